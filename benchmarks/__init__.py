@@ -1,0 +1,1 @@
+"""Seeded workloads, each timed beside a peer in the same run."""

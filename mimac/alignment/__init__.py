@@ -1,0 +1,1 @@
+"""Hazard multipliers that bring micro to its targets."""

@@ -1,0 +1,1 @@
+"""Conventions that every layer shares: errors, time, random numbers, compilation."""

@@ -1,0 +1,63 @@
+"""Working files at any path or URL, written whole or not at all."""
+
+import os
+import pickle
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import fsspec
+
+
+@contextmanager
+def write_atomically(url: str) -> Iterator[IO[bytes]]:
+    """Open `url` for writing. It appears only if the block ends without an error."""
+    system, path = fsspec.core.url_to_fs(url)
+    if "file" not in system.protocol:
+        upload = system.open(path, "wb", autocommit=False)
+        try:
+            with upload:
+                yield upload
+        except BaseException:
+            upload.discard()
+            raise
+        upload.commit()
+        return
+    target = Path(path)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    partial = target.with_name(f".{target.name}.{uuid.uuid4().hex}.partial")
+    try:
+        with partial.open("wb") as file:
+            yield file
+        os.replace(partial, target)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def exists(url: str) -> bool:
+    """Whether there is a file or folder at `url` now."""
+    system, path = fsspec.core.url_to_fs(url)
+    system.invalidate_cache()
+    return bool(system.exists(path))
+
+
+def remove(url: str) -> None:
+    """Delete a working file or folder, if it is there."""
+    system, path = fsspec.core.url_to_fs(url)
+    if exists(url):
+        system.rm(path, recursive=True)
+
+
+def save(url: str, value: Any) -> None:
+    """Keep a working value for this version of mimac. Published results never use this."""
+    with write_atomically(url) as file:
+        pickle.dump(value, file, protocol=5)
+
+
+def load(url: str) -> Any:
+    """Read back what `save` wrote."""
+    system, path = fsspec.core.url_to_fs(url)
+    with system.open(path, "rb") as file:
+        return pickle.load(file)

@@ -1,0 +1,15 @@
+"""Sizes past which a run is refused before anything is allocated."""
+
+from mimac.core.errors import InputError
+
+CUBE_CELLS = 200_000_000
+CATEGORIES = 10_000
+STATES = 2_000
+BANDS = 5_000
+REPLICATES = 100_000
+
+
+def require_within(size: int, limit: int, what: str, *, mend: str, key: str | None = None) -> None:
+    """Refuse `size` of `what` when it is past `limit`."""
+    if size > limit:
+        raise InputError(f"{size:,} {what} is past the limit of {limit:,}", mend=mend, key=key)

@@ -1,0 +1,1 @@
+"""Life histories: layouts, checks and partitions."""

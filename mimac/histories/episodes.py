@@ -1,0 +1,47 @@
+"""Checked episodes as plain arrays: what every estimator reads."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mimac.core.ticks import Ticks
+
+CENSORED = -1
+
+
+@dataclass(frozen=True)
+class Coded:
+    """A categorical column. Its labels are the same in every partition; -1 is missing."""
+
+    codes: NDArray[np.int32]
+    labels: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Episodes:
+    """Whole persons' episodes. A person's rows are adjacent and in order of time."""
+
+    person: NDArray[np.uint64]
+    """A scrambled key that depends on the id alone."""
+    birth: Ticks
+    """Zero where the data hold ages or durations instead of dates."""
+    start: Ticks
+    stop: Ticks
+    origin: NDArray[np.int16]
+    destination: NDArray[np.int16]
+    """An index into `states`, or `CENSORED`."""
+    states: tuple[str, ...]
+    entered: Ticks | None = None
+    """When the origin was entered, or `ticks.MISSING` where unknown. Loaded on request."""
+    weight: NDArray[np.float64] | None = None
+    attributes: Mapping[str, Coded] = field(default_factory=dict)
+    """Categorical columns, and the other changing variables as they stood in the episode."""
+    numbers: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)
+    """Columns loaded as numbers."""
+
+    def __len__(self) -> int:
+        return len(self.start)

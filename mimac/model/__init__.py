@@ -1,0 +1,1 @@
+"""The factored projection model that macro and micro share."""

@@ -1,0 +1,1 @@
+"""Prefect: one task a stage, with retries, progress and artifacts."""

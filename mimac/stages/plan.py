@@ -1,0 +1,70 @@
+"""The stages, in order: what turns each on, and what its results depend on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from importlib import import_module
+from types import ModuleType
+
+from mimac.study.schema import Study
+
+
+@dataclass(frozen=True)
+class Stage:
+    """The module `mimac.stages.<name>` has `run(context)`, and may have `check(context)`."""
+
+    name: str
+    title: str
+    section: str
+    """The section that turns it on."""
+    reads: tuple[str, ...] = ()
+    """The other keys of the study on which its results depend."""
+    needs: tuple[str, ...] = ()
+
+    @property
+    def module(self) -> ModuleType:
+        """Imported late, since a study pays only for the stages that it has."""
+        return import_module(f"mimac.stages.{self.name}")
+
+
+def _on_histories(name: str, title: str) -> Stage:
+    return Stage(name, title, name, ("seed", "estimate"), ("histories",))
+
+
+_RATES = ("histories", "rates", "panel", "models")
+_MODEL = ("variables", "impossible", "population", "immigration", "net_migration", "events")
+_PROJECTED = ("assumptions", "macro", "micro", "alignment")
+
+STAGES = (
+    Stage("histories", "Read and check histories", "histories", ("variables",)),
+    Stage("rates", "Estimate rates", "estimate", ("seed",), ("histories",)),
+    _on_histories("lexis", "Lexis tallies and standardisation"),
+    _on_histories("kaplan_meier", "Kaplan-Meier"),
+    _on_histories("nelson_aalen", "Nelson-Aalen"),
+    _on_histories("aalen_johansen", "Aalen-Johansen"),
+    _on_histories("turnbull", "Turnbull"),
+    _on_histories("panel", "Rates from panel data"),
+    _on_histories("long_period", "Long-period life table"),
+    _on_histories("sequences", "Life paths"),
+    _on_histories("models", "Fit rate models"),
+    Stage("life_table", "Multistate life table", "life_table", ("seed", "estimate"), _RATES),
+    Stage("actuarial", "Actuarial life table", "actuarial", ("estimate",), _RATES),
+    Stage("assumptions", "Build the model", "projection", (*_MODEL, "scenarios"), _RATES),
+    Stage("macro", "Macro projection", "projection", (), ("assumptions",)),
+    Stage("micro", "Microsimulation", "simulation", ("seed",), _PROJECTED[:2]),
+    Stage("alignment", "Alignment", "alignment", ("seed", "simulation"), _PROJECTED[:2]),
+    Stage("replay", "Replay observed lives", "replay", ("seed", "estimate"), _RATES),
+    Stage("indicators", "Indicators", "projection", ("indicators",), _PROJECTED),
+    Stage(
+        "uncertainty",
+        "Prediction intervals",
+        "uncertainty",
+        ("seed", "simulation", "indicators"),
+        _RATES + _PROJECTED[:2],
+    ),
+)
+
+
+def plan(study: Study) -> list[Stage]:
+    """The stages that the study turns on."""
+    return [stage for stage in STAGES if getattr(study, stage.section) not in (None, {})]

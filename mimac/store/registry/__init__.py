@@ -1,0 +1,14 @@
+"""Every result table's columns, types and meanings, one module a subject."""
+
+from mimac.store.registry import (
+    estimation,
+    estimators,
+    histories,
+    projection,
+    regression,
+    simulation,
+)
+
+_SUBJECTS = (histories, estimation, estimators, regression, projection, simulation)
+
+TABLES = {table.name: table for subject in _SUBJECTS for table in subject.TABLES}

@@ -1,0 +1,5 @@
+"""Tables of estimators."""
+
+from mimac.store.registry.spec import Table
+
+TABLES: tuple[Table, ...] = ()

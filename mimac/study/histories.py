@@ -1,0 +1,7 @@
+"""The histories section."""
+
+from mimac.study.section import Section
+
+
+class Histories(Section):
+    """."""

@@ -1,0 +1,7 @@
+"""The section on what is published."""
+
+from mimac.study.section import Section
+
+
+class Publication(Section):
+    """."""

@@ -1,0 +1,7 @@
+"""The section of a rate model."""
+
+from mimac.study.section import Section
+
+
+class RateModel(Section):
+    """."""

@@ -1,0 +1,1 @@
+"""Synthetic data made from known rates."""
