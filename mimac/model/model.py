@@ -59,7 +59,7 @@ class Event:
     """Further variables that the event sets: the new category, indexed by the old one."""
     child: Child | None = None
     duration_of: str | None = None
-    """Whose clock `rates.durations` reads. A clock restarts when its variable's category changes."""
+    """Whose clock `rates.durations` reads. It restarts when that variable changes."""
     at_age: float | None = None
     """The exact age at which it happens. `rates.values` then holds probabilities."""
     frailty: int | None = None
