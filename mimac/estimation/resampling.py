@@ -1,0 +1,99 @@
+"""The bootstrap over persons: weights that depend on the seed, the person and the replicate."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mimac.core.draws import derive, stream, uniform
+from mimac.core.jit import kernel
+
+Keys = NDArray[np.uint64]
+
+GROUPS = 2048
+MOST_PERSONS = 2 * GROUPS
+_POISSON = np.cumsum([math.exp(-1) / math.factorial(count) for count in range(16)])
+
+
+@dataclass(frozen=True)
+class Resampling:
+    """Poisson(1) weights for units, which are persons or, in large data, random groups of them.
+
+    Groups cut across partitions. A group inside one birth cohort would share that cohort's
+    departure from the pooled rate, and the intervals would come out too wide.
+    """
+
+    seed: int
+    persons: int
+    """How many there are in all partitions together."""
+
+    @property
+    def grouped(self) -> bool:
+        """Whether the units are the same `GROUPS` groups in every partition."""
+        return self.persons > MOST_PERSONS
+
+    def units(self, person: Keys) -> tuple[NDArray[np.int32], Keys]:
+        """Each episode's unit, as an index into the units' keys, and those keys."""
+        if not self.grouped:
+            keys, index = np.unique(person, return_inverse=True)
+            return index.astype(np.int32), keys
+        index = np.empty(len(person), np.int32)
+        _assign_groups(np.array(person), stream(self.seed, "bootstrap groups"), index)
+        return index, np.arange(GROUPS, dtype=np.uint64)
+
+    def weights(self, keys: Keys, replicates: int, *, first: int = 0) -> NDArray[np.float64]:
+        """How often each unit is drawn, [replicate, unit], for the replicates from `first` on."""
+        drawn = np.empty((replicates, len(keys)))
+        _draw_counts(np.array(keys), stream(self.seed, "bootstrap"), first, _POISSON, drawn)
+        return drawn
+
+    def resample(self, sums: np.ndarray, keys: Keys, replicates: int) -> NDArray[np.float64]:
+        """Turn the units' sums [unit, ...] into the replicates' sums [replicate, ...]."""
+        flat = sums.reshape(len(keys), -1)
+        used = np.flatnonzero(flat.any(axis=0))
+        filled = flat[:, used].astype(np.float64)
+        # On a grid of 46 bits every sum is exact, so the order in which BLAS adds cannot matter.
+        step = np.exp2(np.ceil(np.log2(np.abs(filled).sum(axis=0))) - 46)
+        resampled = np.zeros((replicates, flat.shape[1]))
+        resampled[:, used] = self.weights(keys, replicates) @ np.rint(filled / step) * step
+        return resampled.reshape(replicates, *sums.shape[1:])
+
+
+def percentile_interval(draws: np.ndarray, level: float = 0.95) -> NDArray[np.float64]:
+    """The lower and upper ends [2, ...] over the first axis.
+
+    Draws with no value are left out, and where more than a tenth have none there is no interval.
+    """
+    ordered = np.sort(draws, axis=0)
+    known = (~np.isnan(draws)).sum(axis=0, keepdims=True)
+    ends = []
+    for share in ((1 - level) / 2, (1 + level) / 2):
+        # The rank (n + 1) p keeps the coverage right when the draws are few.
+        rank = np.clip((known + 1) * share - 1, 0, np.maximum(known - 1, 0))
+        below, above = (
+            np.take_along_axis(ordered, to_whole(rank).astype(np.intp), axis=0)
+            for to_whole in (np.floor, np.ceil)
+        )
+        ends.append(np.where(known >= 0.9 * len(draws), below + rank % 1 * (above - below), np.nan))
+    return np.concatenate(ends)
+
+
+@kernel
+def _assign_groups(person: Any, key: Any, index: Any) -> None:
+    for row in range(len(person)):
+        index[row] = derive(key, person[row]) % np.uint64(GROUPS)
+
+
+@kernel
+def _draw_counts(keys: Any, key: Any, first: int, cumulative: Any, drawn: Any) -> None:
+    for replicate in range(len(drawn)):
+        of_replicate = derive(key, np.uint64(first + replicate))
+        for unit in range(len(keys)):
+            chance, count = uniform(derive(of_replicate, keys[unit])), 0
+            for bound in cumulative:
+                count += chance > bound
+            drawn[replicate, unit] = count

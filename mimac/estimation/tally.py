@@ -1,0 +1,216 @@
+"""Events and exposure by age, period, duration, birth cohort and attributes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from mimac.core import ticks
+from mimac.core.limits import CUBE_CELLS, require_within
+from mimac.estimation import kernels
+from mimac.estimation.grid import CLOCKS, Grid, label_coordinate
+from mimac.histories.episodes import Episodes
+
+Counts = NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Sums over episodes. Partitions' tallies add up with `+`.
+
+    The axes are `dims`, which are (*by, cohort, period, age, duration) less those that the
+    grid lacks, then the origin, and for events the destination.
+    """
+
+    grid: Grid
+    states: tuple[str, ...]
+    labels: Mapping[str, tuple[str, ...]]
+    counts: Counts
+    """Events, unweighted."""
+    time: Counts
+    """Exposure in ticks, unweighted."""
+    weighted: tuple[np.ndarray, np.ndarray] | None
+    """Events and ticks, each with a last axis of two: summed by weight, and by its square."""
+    moves: Counts
+    """All events by origin and destination, in the grid or not."""
+    left_out: Counts
+    """Episodes whose elapsed duration is unknown, and others that lack an attribute."""
+
+    def __add__(self, other: Tally) -> Tally:
+        weighted = None
+        if self.weighted and other.weighted:
+            weighted = (self.weighted[0] + other.weighted[0], self.weighted[1] + other.weighted[1])
+        return replace(
+            self,
+            counts=self.counts + other.counts,
+            time=self.time + other.time,
+            weighted=weighted,
+            moves=self.moves + other.moves,
+            left_out=self.left_out + other.left_out,
+        )
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        """The names of the axes before the origin's."""
+        return (*self.grid.by, *self.grid.banded)
+
+    @property
+    def events(self) -> np.ndarray:
+        """Events, weighted where there are weights."""
+        return self.weighted[0][..., 0] if self.weighted else self.counts
+
+    @property
+    def exposure(self) -> NDArray[np.float64]:
+        """Person-years, weighted where there are weights."""
+        return (self.weighted[1][..., 0] if self.weighted else self.time) / ticks.YEAR
+
+    @property
+    def coords(self) -> dict[str, Any]:
+        """The labels of every axis."""
+        labelled = {**self.labels, "from": self.states, "to": self.states}
+        coords: dict[str, Any] = {name: label_coordinate(of) for name, of in labelled.items()}
+        return coords | {name: self.grid.coordinate(name) for name in self.grid.banded}
+
+    def to_dataset(self) -> xr.Dataset:
+        """`events` [*dims, from, to] and `exposure` [*dims, from], labelled."""
+        events = ((*self.dims, "from", "to"), self.events)
+        exposure = ((*self.dims, "from"), self.exposure)
+        return xr.Dataset({"events": events, "exposure": exposure}, self.coords)
+
+
+def tally(episodes: Episodes, grid: Grid) -> Tally:
+    """Tally episodes that hold the attributes `grid.by`, and `entered` if it has durations."""
+    labels = {name: episodes.attributes[name].labels for name in grid.by}
+    shape = tally_shape(grid, labels, len(episodes.states))
+    stratum, left_out = _strata(episodes, grid)
+    edges = [grid.edges(clock) for clock in CLOCKS]
+    bands = [len(clock) - 1 for clock in edges]
+    states = len(episodes.states)
+    cells = (math.prod(shape[:-1]) // math.prod(bands), *bands, states)
+    columns = _Columns.of(episodes, grid, stratum)
+    counts, moves = np.zeros((*cells, states), np.int64), np.zeros((states, states), np.int64)
+    events, exposure = (
+        np.zeros((*of, 0 if episodes.weight is None else 2)) for of in (counts.shape, cells)
+    )
+    kernels.count_events(
+        *columns.times,
+        columns.origin,
+        _plain(episodes.destination, np.int16),
+        columns.stratum,
+        columns.weight,
+        *edges,
+        int(grid.boundary == "right"),
+        counts,
+        events,
+        moves,
+    )
+    time = _exposure(columns, grid, cells, exposure)
+    weighted = None
+    if episodes.weight is not None:
+        weighted = (events.reshape(*shape, states, 2), exposure.reshape(*shape, 2))
+    counts, time = counts.reshape(*shape, states), time.reshape(shape)
+    return Tally(grid, episodes.states, labels, counts, time, weighted, moves, left_out)
+
+
+def tally_shape(grid: Grid, labels: Mapping[str, tuple[str, ...]], states: int) -> tuple[int, ...]:
+    """The shape of the exposure. Refuses a cube past the limit before anything is allocated."""
+    bands = [len(grid.edges(name)) - 1 for name in grid.banded]
+    shape = (*(len(labels[name]) for name in grid.by), *bands, states)
+    mend = "Use wider bands, or stratify on fewer attributes"
+    require_within(math.prod(shape) * states, CUBE_CELLS, "cells of rates", mend=mend)
+    return shape
+
+
+@dataclass(frozen=True)
+class _Columns:
+    birth: np.ndarray
+    entered: np.ndarray
+    start: np.ndarray
+    stop: np.ndarray
+    origin: np.ndarray
+    stratum: np.ndarray
+    weight: np.ndarray
+
+    @classmethod
+    def of(cls, episodes: Episodes, grid: Grid, stratum: np.ndarray) -> _Columns:
+        entered = episodes.start if grid.durations is None else episodes.entered
+        times = (episodes.birth, entered, episodes.start, episodes.stop)
+        birth, entered, start, stop = (_plain(column, np.int64) for column in times)
+        weight = _plain(() if episodes.weight is None else episodes.weight, np.float64)
+        origin = _plain(episodes.origin, np.int16)
+        return cls(birth, entered, start, stop, origin, _plain(stratum, np.int32), weight)
+
+    @property
+    def times(self) -> tuple[np.ndarray, ...]:
+        return self.birth, self.entered, self.start, self.stop
+
+
+def _plain(column: Any, dtype: type) -> np.ndarray:
+    # numba compiles anew for each mix of read-only and writable arrays.
+    view = np.ascontiguousarray(column, dtype=dtype).view()
+    view.flags.writeable = False
+    return view
+
+
+def _strata(episodes: Episodes, grid: Grid) -> tuple[np.ndarray, Counts]:
+    """Each episode's flat index over attributes and cohorts, or -1, and the counts left out."""
+    stratum = np.zeros(len(episodes), np.int32)
+    if not (grid.by or grid.durations is not None or grid.cohorts is not None):
+        return stratum, np.zeros(2, np.int64)
+    unknown, lacking, outside = np.zeros((3, len(episodes)), bool)
+    for name in grid.by:
+        attribute = episodes.attributes[name]
+        stratum = stratum * len(attribute.labels) + attribute.codes
+        lacking |= attribute.codes < 0
+    if grid.cohorts is not None:
+        edges = grid.edges("cohort")
+        cohort = np.searchsorted(edges, episodes.birth, side="right") - 1
+        outside = (cohort < 0) | (cohort == len(edges) - 1)
+        stratum = stratum * (len(edges) - 1) + cohort.astype(np.int32)
+    if grid.durations is not None:
+        if episodes.entered is None:
+            raise ValueError("a tally by duration needs episodes loaded with durations=True")
+        unknown = episodes.entered == ticks.MISSING
+    stratum[unknown | lacking | outside] = -1
+    return stratum, np.array([unknown.sum(), (lacking & ~unknown).sum()])
+
+
+def _exposure(
+    columns: _Columns, grid: Grid, cells: tuple[int, ...], weighted: np.ndarray
+) -> Counts:
+    """Ticks by stratum, period, age, duration and origin, by the quickest way that is exact."""
+    periods, ages, durations = (grid.edges(clock) for clock in CLOCKS)
+    # Differences of weighted sums would leave rounding errors in cells with nobody in them.
+    if not weighted.size and grid.ages is not None and grid.durations is None:
+        ends = (columns.birth, columns.start, columns.stop, columns.origin, columns.stratum)
+        if grid.periods is None:
+            return _by_age(ends, ages, cells)
+        if len({*np.diff(ages), *np.diff(periods)}) == 1:
+            return _by_squares(ends, periods, ages, cells)
+    time = np.zeros(cells, np.int64)
+    who = (columns.origin, columns.stratum, columns.weight)
+    kernels.walk_exposure(*columns.times, *who, periods, ages, durations, time, weighted)
+    return time
+
+
+def _by_age(ends: tuple[np.ndarray, ...], ages: Counts, cells: tuple[int, ...]) -> Counts:
+    marks = np.zeros((cells[0], cells[-1], len(ages) - 1, 2), np.int64)
+    kernels.age_differences(*ends, ages, marks)
+    time = marks[..., 0] - marks[..., 1].cumsum(axis=-1) * np.diff(ages)
+    return time.transpose(0, 2, 1)
+
+
+def _by_squares(
+    ends: tuple[np.ndarray, ...], periods: Counts, ages: Counts, cells: tuple[int, ...]
+) -> Counts:
+    marks = np.zeros((cells[0], cells[-1], len(periods), len(ages)), np.int64)
+    kernels.lexis_differences(*ends, periods, ages, marks)
+    for period in range(1, len(periods) - 1):
+        marks[:, :, period, 1:] += marks[:, :, period - 1, :-1]
+    return marks[:, :, :-1, :-1].transpose(0, 2, 3, 1)
