@@ -9,6 +9,10 @@ PUBLIC = {
     "MimacWarning": "mimac.core.errors:MimacWarning",
     "Study": "mimac.study.schema:Study",
     "load_study": "mimac.study.load:load_study",
+    "run": "mimac.orchestration.launch:run",
+    "open": "mimac.store.results:open_results",
+    "Results": "mimac.store.results:Results",
+    "RunError": "mimac.core.failure:RunError",
     # Histories
     # Rates and life tables
     # Estimators

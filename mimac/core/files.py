@@ -11,6 +11,17 @@ from typing import IO, Any
 import fsspec
 
 
+def locate(place: str | os.PathLike[str]) -> str:
+    """A URL as it stands, or a path made absolute, so that it means the same to every worker."""
+    text = os.fspath(place).removeprefix("file://")
+    return text.rstrip("/") if is_remote(text) else Path(text).expanduser().resolve().as_posix()
+
+
+def is_remote(url: str) -> bool:
+    """Whether `url` lies outside this machine's file systems."""
+    return "://" in url and not url.startswith("file://")
+
+
 @contextmanager
 def write_atomically(url: str) -> Iterator[IO[bytes]]:
     """Open `url` for writing. It appears only if the block ends without an error."""
@@ -48,6 +59,26 @@ def remove(url: str) -> None:
     system, path = fsspec.core.url_to_fs(url)
     if exists(url):
         system.rm(path, recursive=True)
+
+
+def read_bytes(url: str) -> bytes:
+    """A file's content."""
+    system, path = fsspec.core.url_to_fs(url)
+    return bytes(system.cat_file(path))
+
+
+def write_bytes(url: str, content: bytes) -> None:
+    """Write a file whole."""
+    with write_atomically(url) as file:
+        file.write(content)
+
+
+def sizes(url: str) -> dict[str, int]:
+    """The size of each file under a folder, by its path from there. A lone file is named ""."""
+    system, path = fsspec.core.url_to_fs(url)
+    system.invalidate_cache()
+    found = system.find(path, detail=True)
+    return {name[len(path) :].lstrip("/"): found[name]["size"] for name in sorted(found)}
 
 
 def save(url: str, value: Any) -> None:

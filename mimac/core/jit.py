@@ -1,18 +1,67 @@
 """The one way in which kernels are compiled."""
 
+import inspect
+import os
+import tempfile
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import filelock
 import numba
+from numba.core.compiler_lock import global_compiler_lock
+
+from mimac.core.fingerprint import module_fingerprint
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 
 def kernel(function: F) -> F:
-    """Compile on first use, cache on disk, and release the GIL."""
-    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    """Compile on first use, once a machine, and release the GIL.
+
+    numba's own cache overlooks a change to a helper in another file. So each kernel is cached
+    under a digest of its module and of all that the module imports.
+    """
+    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    source = Path(inspect.getfile(function))
+    if numba.config.DISABLE_JIT or not source.is_file():
+        return cast(F, compiled)
+    folder = _cache_root() / module_fingerprint(source)
+    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    try:
+        compiled.enable_caching()
+    finally:
+        numba.config.CACHE_DIR = usual
+    compiled.compile = _in_turn(compiled.compile, folder / f"{function.__name__}.lock")
+    return cast(F, compiled)
 
 
 def inline(function: F) -> F:
     """Compile a small helper into each kernel that calls it."""
     return cast(F, numba.njit(inline="always", nogil=True, error_model="numpy")(function))
+
+
+def _in_turn(compile_or_load: Callable[[Any], Any], lock: Path) -> Callable[[Any], Any]:
+    """The first worker compiles while the rest wait and then load, so none races for the cache."""
+    turn = filelock.FileLock(lock)
+
+    def guarded(signature: Any) -> Any:
+        # numba's lock comes first, or two threads could each hold what the other needs.
+        with global_compiler_lock, turn:
+            return compile_or_load(signature)
+
+    return guarded
+
+
+@cache
+def _cache_root() -> Path:
+    """A folder on this machine's own disk that nobody else can write to, since it holds code."""
+    user = os.getuid() if hasattr(os, "getuid") else None
+    base = numba.config.CACHE_DIR or tempfile.gettempdir()
+    root = Path(base, "mimac-kernels" if user is None else f"mimac-kernels-{user}")
+    root.mkdir(mode=0o700, parents=True, exist_ok=True)
+    status = root.lstat()
+    if user is not None and (status.st_uid != user or status.st_mode & 0o022):
+        return Path(tempfile.mkdtemp(prefix="mimac-kernels-"))
+    return root

@@ -42,3 +42,5 @@ class Context:
     """A path or URL of this stage's own, which workers can reach. It outlives a killed run."""
     upstream: Mapping[str, StageResult]
     """The results of the stages that it needs, where they ran."""
+    thorough: bool = False
+    """True under `mimac check`. Before a run it is false, and `check` leaves long reads to `run`."""

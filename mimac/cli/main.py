@@ -1,0 +1,108 @@
+"""The `mimac` command: its options and its exit status.
+
+Nothing heavy is imported here, so that `--help` answers at once.
+"""
+
+from __future__ import annotations
+
+import argparse
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from mimac.core.version import __version__
+
+BAD_INPUT = 2
+FAILED = 1
+
+
+def _positive(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError("give a whole number of at least 1")
+    return int(text)
+
+
+def _add_cluster_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--workers",
+        type=_positive,
+        metavar="N",
+        help="how many worker processes (default: one a core, and none for a small job)",
+    )
+    parser.add_argument(
+        "--cluster",
+        metavar="WHERE",
+        help="local, slurm, pbs, sge, kubernetes, or a scheduler's tcp:// or tls:// address",
+    )
+
+
+def _add_run_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--out", required=True, metavar="DIR", help="folder or URL for the results")
+    _add_cluster_options(parser)
+    parser.add_argument("--no-prefect", action="store_true", help="run the stages without Prefect")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """Every command and its options."""
+    parser = argparse.ArgumentParser(
+        prog="mimac",
+        description="From life histories to rates, life tables and population projections.",
+        epilog="Exit status: 0 on success, 2 for a fault in the input, 1 for any other.",
+    )
+    parser.add_argument("--version", action="version", version=f"mimac {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=purpose, description=purpose)
+
+    demo = command("demo", "write a synthetic register, and run every stage on it")
+    _add_run_options(demo)
+    demo.add_argument("--persons", type=_positive, metavar="N", help="the register's size")
+
+    check = command("check", "check a study and its files, and estimate time and memory")
+    check.add_argument("study", metavar="STUDY", help="the study file")
+    _add_cluster_options(check)
+
+    run = command("run", "run a study, reusing the stages that are already done")
+    run.add_argument("study", metavar="STUDY", help="the study file")
+    _add_run_options(run)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and give its exit status."""
+    options = build_parser().parse_args(arguments)
+    # Workers have one BLAS thread, and a sum's last digit can depend on the number.
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        getattr(import_module("mimac.cli.commands"), options.command)(options)
+    except KeyboardInterrupt:
+        print("mimac: Stopped. The same command takes up from here.", file=sys.stderr)
+        return FAILED
+    except Exception as error:
+        return _tell(error, getattr(options, "out", None))
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    return 0
+
+
+def _tell(error: Exception, out: str | None) -> int:
+    import traceback
+
+    from mimac.core.errors import InputError
+    from mimac.core.failure import FAILURE, cause, is_foreseen, without_secrets
+    from mimac.core.files import exists, locate
+    from mimac.orchestration.terminal import printable
+
+    told = cause(error)
+    if not is_foreseen(error):
+        if out is not None and exists(f"{locate(out)}/{FAILURE}"):
+            told += f" The traceback, which may quote data, is in {without_secrets(out)}/{FAILURE}."
+        else:
+            traceback.print_tb(error.__traceback__)
+    print(f"mimac: {printable(told)}", file=sys.stderr)
+    return BAD_INPUT if isinstance(error, InputError) else FAILED

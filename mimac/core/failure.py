@@ -1,0 +1,72 @@
+"""Faults that are not in the user's input, and how any fault is told."""
+
+import errno
+import re
+import traceback
+from pathlib import Path
+
+from mimac.core.errors import InputError
+from mimac.core.fingerprint import PACKAGE
+
+FAILURE = ".mimac/failure.txt"
+"""Where in a run's folder the traceback of an unforeseen error goes."""
+
+_SECRETS = re.compile(r"(?<=://)[^/\s]*@|\?[^\s/'\"=]+=[^\s'\"]*")
+_LASTING = (errno.EACCES, errno.EPERM, errno.EROFS)
+
+
+class RunError(Exception):
+    """A fault in a run's surroundings, told in one sentence that is safe to log.
+
+    `passing` says that trying again may help.
+    """
+
+    def __init__(self, sentence: str, passing: bool = False) -> None:
+        super().__init__(sentence)
+        self.passing = passing
+
+
+def without_secrets(text: str) -> str:
+    """The text without any URL's password or signed query."""
+    return _SECRETS.sub("", text) if "://" in text else text
+
+
+def is_passing(error: BaseException) -> bool:
+    """Whether a fault may be gone on a second try, as a full disk or a lost connection may."""
+    if isinstance(error, RunError):
+        return error.passing
+    if isinstance(error, OSError):
+        return not isinstance(error, PermissionError) and error.errno not in _LASTING
+    return type(error).__module__.partition(".")[0] in ("botocore", "aiohttp")
+
+
+def is_foreseen(error: BaseException) -> bool:
+    """Whether the fault lies outside mimac, so that a traceback would tell nothing."""
+    return isinstance(error, InputError | RunError | OSError | MemoryError) or is_passing(error)
+
+
+def cause(error: BaseException) -> str:
+    """A fault's cause, fit for logs and dashboards.
+
+    The text of an unforeseen error is left out, since it may quote a person's record.
+    """
+    if isinstance(error, InputError | RunError):
+        return without_secrets(str(error))
+    if isinstance(error, MemoryError):
+        return "The machine ran out of memory: `mimac check` estimates how much the study needs."
+    if is_foreseen(error):
+        reason = getattr(error, "strerror", None) or str(error) or type(error).__name__
+        file = getattr(error, "filename", None)
+        told = (
+            f"Reading or writing {file or 'a file'} failed: {reason.splitlines()[0].rstrip('.')}."
+        )
+        return without_secrets(told)
+    return f"mimac met an unexpected {type(error).__name__}{_place(error)}."
+
+
+def _place(error: BaseException) -> str:
+    for frame in reversed(traceback.extract_tb(error.__traceback__)):
+        file = Path(frame.filename)
+        if file.is_relative_to(PACKAGE):
+            return f" at {file.relative_to(PACKAGE.parent)}, line {frame.lineno}"
+    return ""
