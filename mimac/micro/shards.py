@@ -1,0 +1,94 @@
+"""Split the simulated persons into shards, and make each one where it runs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from mimac.micro.entrants import Quota, generate, nobody, quotas
+from mimac.micro.hazards import Plan
+from mimac.micro.persons import Arrivals, Persons, join, join_arrivals
+from mimac.model.people import People
+
+
+class Piece(Protocol):
+    """Part of a file of people, which a worker can load."""
+
+    @property
+    def count(self) -> float: ...
+    @property
+    def immigrants(self) -> bool: ...
+    def load(self) -> People: ...
+
+
+@dataclass(frozen=True)
+class HeldPiece:
+    """A piece that is in memory already."""
+
+    people: People
+    count: float
+    immigrants: bool
+
+    def load(self) -> People:
+        return self.people
+
+
+class Slice(NamedTuple):
+    """Some of a piece's simulated persons."""
+
+    piece: Piece
+    quota: Quota
+    first: int
+    last: int
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How to make one shard."""
+
+    number: int
+    scale: float
+    slices: tuple[Slice, ...]
+
+    @property
+    def size(self) -> int:
+        """Its residents and immigrants."""
+        return sum(part.last - part.first for part in self.slices)
+
+
+class Shard(NamedTuple):
+    """Residents on a 1 January, and the immigrants of all years."""
+
+    residents: Persons
+    immigrants: Arrivals
+
+
+def split(pieces: Sequence[Piece], scale: float, shard_size: int | None = None) -> list[Recipe]:
+    """Recipes for shards of at most `shard_size` persons. No result depends on the split."""
+    shares = quotas([p.count for p in pieces], [p.immigrants for p in pieces], scale)
+    persons = sum(quota.size for quota in shares)
+    # Enough shards to keep a few workers busy, but none so small that scheduling shows.
+    most = shard_size or min(max(-(-persons // 16), 100_000), 4_000_000)
+    shards: list[list[Slice]] = [[]]
+    room = most
+    for piece, quota in zip(pieces, shares, strict=True):
+        first = 0
+        while first < quota.size:
+            if not room:
+                shards.append([])
+                room = most
+            last = min(first + room, quota.size)
+            shards[-1].append(Slice(piece, quota, first, last))
+            first, room = last, room - (last - first)
+    return [Recipe(number, scale, tuple(slices)) for number, slices in enumerate(shards)]
+
+
+def make_shard(recipe: Recipe, plan: Plan, *, spare: float = 0.125) -> Shard:
+    """The shard on the projection's first day, with room to grow by the share `spare`."""
+    made = {False: [nobody(plan.model)], True: [nobody(plan.model)]}
+    for piece, quota, first, last in recipe.slices:
+        people = piece.load()
+        made[piece.immigrants].append(generate(plan, people, recipe.scale, quota, first, last))
+    residents = join([part.persons for part in made[False]], room=int(recipe.size * spare))
+    return Shard(residents, join_arrivals(made[True]))

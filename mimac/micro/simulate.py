@@ -1,0 +1,50 @@
+"""Run shards through all the years."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+
+from mimac.micro.hazards import Plan
+from mimac.micro.shards import HeldPiece, Shard, make_shard, split
+from mimac.micro.tally import Ledger, Simulated, Tally, total
+from mimac.micro.year import Year, move_on, run_year
+from mimac.model.model import Floats, Model
+from mimac.model.people import People
+
+
+def run_shard(
+    shard: Shard,
+    plan: Plan,
+    ledger: Ledger,
+    multipliers: Mapping[int, Floats] | None = None,
+    observe: Callable[[Year], None] | None = None,
+) -> Tally:
+    """Tally a new shard over the whole projection, using it up. Multipliers are by year."""
+    residents = shard.residents
+    tallies = [ledger.census(residents, plan.model.start)]
+    for year in range(plan.model.start, plan.model.stop):
+        candidates = shard.immigrants.during(year)
+        lived = run_year(plan, year, residents, candidates, (multipliers or {}).get(year))
+        if observe is not None:
+            observe(lived)
+        residents = move_on(residents, lived)
+        tallies += [ledger.events(lived), ledger.census(residents, year + 1)]
+    return total(tallies)
+
+
+def simulate(
+    model: Model,
+    people: Sequence[People],
+    *,
+    scale: float,
+    seed: int,
+    by: Sequence[str],
+    replicate: int = 0,
+    shard_size: int | None = None,
+) -> Simulated:
+    """Simulate `scale` persons for each real one in this process, with tables by `by`."""
+    plan, ledger = Plan(model, seed=seed, replicate=replicate), Ledger(model, by)
+    pieces = [HeldPiece(part, float(part.count.sum()), part.immigrants) for part in people]
+    recipes = split(pieces, scale, shard_size)
+    tallies = (run_shard(make_shard(recipe, plan), plan, ledger) for recipe in recipes)
+    return ledger.tables(total(tallies), scale)

@@ -1,0 +1,218 @@
+"""Counts of persons and events, kept sparse so that shards add up exactly and cheaply."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from mimac.core.jit import kernel
+from mimac.micro.cells import strides
+from mimac.micro.hazards import Integers
+from mimac.micro.persons import Persons
+from mimac.micro.screen import BLOCK
+from mimac.micro.waiting import INSTANT
+from mimac.micro.year import Year
+from mimac.model.model import IMMIGRATION, NEWBORN, Model
+
+_AGES = 2**15
+
+
+class Counts(NamedTuple):
+    """Counts of the cells that have any, by rising code."""
+
+    codes: Integers
+    counts: Integers
+
+
+def _added(parts: Sequence[Counts]) -> Counts:
+    none = np.empty(0, np.int64)
+    codes = np.concatenate([none, *(part.codes for part in parts)])
+    counts = np.concatenate([none, *(part.counts for part in parts)])
+    # A stable sort merges runs that are in order already.
+    order = np.argsort(codes, kind="stable")
+    starts = np.flatnonzero(np.diff(codes[order], prepend=-1))
+    return Counts(codes[order[starts]], np.add.reduceat(counts[order], starts))
+
+
+class Tally(NamedTuple):
+    """Simulated persons and events, of any shards and years."""
+
+    population: Counts = _added([])
+    events: Counts = _added([])
+    prevalence: Counts = _added([])
+
+
+def total(tallies: Iterable[Tally]) -> Tally:
+    """The sum of tallies, holding few at once."""
+    held: list[Tally] = [Tally()]
+    for tally in tallies:
+        held.append(tally)
+        if len(held) > 32:
+            held = [Tally(*map(_added, zip(*held, strict=True)))]
+    return Tally(*map(_added, zip(*held, strict=True)))
+
+
+@dataclass(frozen=True)
+class Simulated:
+    """Tidy tables at real scale."""
+
+    population: pd.DataFrame
+    events: pd.DataFrame
+    prevalence: pd.DataFrame
+
+
+class Ledger:
+    """Codes persons and events by year, age and the variables `by`, and decodes them again."""
+
+    def __init__(self, model: Model, by: Sequence[str]) -> None:
+        self.model, self.by = model, tuple(by)
+        self.strides = strides(model.variables, self.by)
+        self.shape = tuple(len(model.variables[name]) for name in self.by)
+        self.groups = math.prod(self.shape)
+        self.kinds: list[tuple[str, str | None]] = []
+        first_kinds = []
+        for event in model.events:
+            first_kinds.append(len(self.kinds))
+            destinations = model.variables[event.changes] if event.changes else (None,)
+            self.kinds += [(event.name, destination) for destination in destinations]
+        self.first_kinds = np.array(first_kinds, dtype=np.int64)
+        self.kinds += [(IMMIGRATION, None), (NEWBORN, None)]
+        self.categories = [(v, label) for v, labels in model.variables.items() for label in labels]
+        self.sizes = np.array([len(labels) for labels in model.variables.values()], dtype=np.int64)
+
+    def census(self, persons: Persons, year: int) -> Tally:
+        """The population on 1 January."""
+        if not persons.size:
+            return Tally()
+        index = year - self.model.start
+        by_age, by_category = _census(persons, year, self.strides, self.groups, self.sizes)
+        age, group = np.nonzero(by_age)
+        codes = (index * _AGES + age) * self.groups + group
+        (categories,) = np.nonzero(by_category)
+        return Tally(
+            population=Counts(codes, by_age[age, group]),
+            prevalence=Counts(index * len(self.categories) + categories, by_category[categories]),
+        )
+
+    def events(self, lived: Year) -> Tally:
+        """A year's events, arrivals included."""
+        _, birth, states, *_ = lived.arrivals.persons.columns
+        arrival_age = (lived.arrivals.time - birth + INSTANT).astype(np.int64)
+        immigrants = (len(self.kinds) - 2) * _AGES + arrival_age
+        newborns = (len(self.kinds) - 1) * _AGES
+        codes = np.concatenate(
+            [
+                _event_codes(*lived.log, self.first_kinds, self.strides, self.groups),
+                immigrants * self.groups + self.strides @ states,
+                newborns * self.groups + self.strides @ lived.newborn_states(),
+            ]
+        )
+        codes, counts = np.unique(codes, return_counts=True)
+        earlier = (lived.year - self.model.start) * len(self.kinds) * _AGES * self.groups
+        return Tally(events=Counts(earlier + codes, counts))
+
+    def tables(self, tally: Tally, scale: float) -> Simulated:
+        """Decode a tally."""
+        start, years = self.model.start, self.model.stop - self.model.start + 1
+        year, age, *groups = np.unravel_index(tally.population.codes, (years, _AGES, *self.shape))
+        population = {"year": year + start, **self._labelled(groups), "age": age}
+        shape = (years, len(self.kinds), _AGES, *self.shape)
+        year, kind, age, *groups = np.unravel_index(tally.events.codes, shape)
+        events = {"year": year + start, **_named(kind, self.kinds, ("event", "to"))}
+        events |= {**self._labelled(groups), "age": age}
+        year, category = np.divmod(tally.prevalence.codes, max(len(self.categories), 1))
+        names = _named(category, self.categories, ("variable", "category"))
+        keys = (population, events, {"year": year + start, **names})
+        return Simulated(
+            *(
+                pd.DataFrame(columns | {"count": counts.counts / scale})
+                for columns, counts in zip(keys, tally, strict=True)
+            )
+        )
+
+    def _labelled(self, groups: Sequence[Integers]) -> dict[str, Any]:
+        return {
+            name: pd.Categorical.from_codes(codes, self.model.variables[name])
+            for name, codes in zip(self.by, groups, strict=True)
+        }
+
+
+def _named(codes: Integers, pairs: Sequence[Any], names: tuple[str, str]) -> dict[str, Any]:
+    return {
+        name: pd.Categorical([pair[side] for pair in pairs]).take(codes)
+        for side, name in enumerate(names)
+    }
+
+
+@kernel
+def _event_codes(
+    records: NDArray[Any],
+    states: NDArray[np.int16],
+    first_kinds: Integers,
+    steps: Integers,
+    groups: int,
+) -> Integers:
+    codes = np.empty(len(records), np.int64)
+    for i, record in enumerate(records):
+        code = ((first_kinds[record.event] + record.destination) * _AGES + record.age) * groups
+        for variable in range(len(steps)):
+            code += states[i, variable] * steps[variable]
+        codes[i] = code
+    return codes
+
+
+@kernel
+def _census(
+    persons: Persons, year: int, steps: Integers, groups: int, sizes: Integers
+) -> tuple[Integers, Integers]:
+    """Persons by completed age and group, and by each variable's category."""
+    by_cell, by_category = np.zeros(128 * groups, np.int64), np.zeros(sizes.sum(), np.int64)
+    cell = np.empty(BLOCK, np.uint32)
+    for start in range(0, persons.size, BLOCK):
+        size = min(BLOCK, persons.size - start)
+        birth, oldest = persons.birth[start:], np.int32(0)
+        for i in range(size):
+            age = np.int32(year - birth[i])
+            cell[i] = np.uint32(age) * np.uint32(groups)
+            oldest = max(oldest, age)
+        while (oldest + 1) * groups > len(by_cell):
+            by_cell = np.concatenate((by_cell, np.zeros(32 * groups, np.int64)))
+        first = 0
+        for variable in range(len(steps)):
+            state, step = persons.states[variable, start:], np.uint32(steps[variable])
+            if step:
+                for i in range(size):
+                    cell[i] += np.uint32(state[i]) * step
+            else:
+                _count_categories(state[:size], by_category[first : first + sizes[variable]])
+            first += sizes[variable]
+        for i in range(size):
+            by_cell[cell[i]] += 1
+    first = 0
+    for variable in range(len(steps)):
+        if steps[variable]:
+            for at in range(len(by_cell)):
+                if by_cell[at]:
+                    by_category[first + at // steps[variable] % sizes[variable]] += by_cell[at]
+        first += sizes[variable]
+    return by_cell.reshape(-1, groups), by_category
+
+
+@kernel
+def _count_categories(state: NDArray[np.int16], counts: Integers) -> None:
+    if len(counts) > 8:
+        for i in range(len(state)):
+            counts[np.uint16(state[i])] += 1
+        return
+    # With few categories, one vectorised pass for each is faster than scattered increments.
+    for category in range(len(counts)):
+        found = np.int16(0)
+        for i in range(len(state)):
+            found = np.int16(found + np.int16(state[i] == np.int16(category)))
+        counts[category] += found

@@ -1,0 +1,174 @@
+"""When one person's next event of one kind falls, on piecewise-constant hazards.
+
+Times are fractions of the current year. An event happens when its own hazard, summed over the
+person's spells since it last happened, passes its own draw; other events reroll nothing.
+
+During alignment each cell's multiplier is known only to within a `width`. A person is then
+marked `marginal` if some multipliers within those widths might change their count in any cell.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mimac.core.draws import uniform
+from mimac.micro.bare import bare
+from mimac.micro.hazards import Hazards
+from mimac.model.model import Floats
+
+# Dates closer than this differ only by rounding.
+INSTANT = 1e-9
+
+CLOCK = np.dtype(
+    [
+        ("key", np.uint64),  # of the current draw
+        ("spell", np.int64),  # in which the draw began
+        ("ceiling", np.float64),  # on the rate, over the spells since
+        ("time", np.float64),  # of the event if nothing else happens, or infinity
+        ("slack", np.float64),  # how far the widths could move that time
+        ("entry", np.int64),  # of the rate table, at that time
+        ("cell", np.int64),
+    ]
+)
+
+LIFE = np.dtype(
+    [
+        ("age", np.float64),  # on 1 January; negative for those born since
+        ("cohort", np.int64),  # completed age on 1 January, as the ceilings have it
+        ("spell", np.int64),  # the current one
+        ("drift", np.float64),  # how far the widths could move the start of a spell
+        ("marginal", np.int64),
+    ]
+)
+
+
+class Setting(NamedTuple):
+    """What holds for everybody in a year."""
+
+    year: int
+    streams: NDArray[np.uint64]
+    multipliers: Floats
+    widths: Floats
+    watch: bool
+    """Whether any width is above zero."""
+    ceilings: NDArray[np.float32]
+
+
+class Desk(NamedTuple):
+    """Working space for one person's year. Every event begins a new spell."""
+
+    life: NDArray[Any]
+    clocks: NDArray[Any]
+    start: Floats
+    states: NDArray[np.int16]
+    """Shape (spell, variable)."""
+    entered: Floats
+    """Shape (spell, duration clock)."""
+    frailty: Floats
+
+
+@bare
+def flat_index(hazards: Hazards, terms_at: int, desk: Desk, spell: int) -> int:
+    """The position of a spell's state in a table, from that table's list of terms."""
+    codes, index = hazards.codes, 0
+    for at in range(terms_at + 1, terms_at + 1 + 2 * codes[terms_at], 2):
+        index += desk.states[spell, codes[at]] * codes[at + 1]
+    return index
+
+
+@bare
+def row_ceiling(hazards: Hazards, setting: Setting, desk: Desk, e: int, spell: int) -> float:
+    """The ceiling on an event's rate for this person in one spell."""
+    event = hazards.events[e]
+    row = flat_index(hazards, event.reads_at, desk, spell)
+    at = event.ceilings_at + row * hazards.first_band.shape[1] + desk.life[0].cohort
+    return setting.ceilings[at] * (desk.frailty[event.frailty] if event.frailty >= 0 else 1.0)
+
+
+@bare
+def _bands(hazards: Hazards, desk: Desk, e: int, spell: int, now: float) -> tuple[Any, ...]:
+    """The age, period and duration bands at a time, and when the duration clock started."""
+    event, edges, age = hazards.events[e], hazards.edges, desk.life[0].age
+    band = hazards.first_band[e, desk.life[0].cohort]
+    while edges[event.ages_at + band] - age <= now:
+        band += 1
+    period = 0
+    while edges[event.periods_at + period] <= now:
+        period += 1
+    entered = desk.entered[spell, event.clock] if event.clock >= 0 else 0.0
+    duration = 0
+    while edges[event.durations_at + duration] + entered <= now:
+        duration += 1
+    return band, period, duration, entered
+
+
+@bare
+def _cell(hazards: Hazards, desk: Desk, e: int, row: int, band: int) -> int:
+    event = hazards.events[e]
+    if event.at_year_end:
+        band = hazards.first_band[
+            e, min(int(desk.life[0].age + 1), hazards.first_band.shape[1] - 1)
+        ]
+    return hazards.codes[event.row_cells_at + row] + hazards.codes[event.band_cells_at + band]
+
+
+@bare
+def schedule_at_age(hazards: Hazards, setting: Setting, desk: Desk, e: int, latest: int) -> None:
+    """Decide an event at a fixed age. Those at one age take their turns in the model's order."""
+    event, clock, life = hazards.events[e], desk.clocks[e], desk.life[0]
+    time, now = event.at_age - life.age, desk.start[life.spell]
+    if time >= 1 or time < now - INSTANT or (time < now + INSTANT and e <= latest):
+        return
+    row = flat_index(hazards, event.reads_at, desk, life.spell)
+    band, period, duration, _ = _bands(hazards, desk, e, life.spell, time)
+    entry = ((row * event.periods + period) * event.durations + duration) * event.bands + band
+    cell = _cell(hazards, desk, e, row, band)
+    chance = hazards.rates[event.rates_at + entry]
+    spare = chance * setting.multipliers[cell] - uniform(clock.key)
+    if abs(spare) < chance * setting.widths[cell]:
+        life.marginal = 1
+    if spare > 0:
+        clock.time, clock.slack, clock.entry, clock.cell = max(time, now), 0.0, entry, cell
+
+
+@bare
+def schedule(hazards: Hazards, setting: Setting, desk: Desk, e: int) -> None:
+    """Spend an event's draw on the past spells, then on the rest of the year."""
+    event, clock, life, edges = hazards.events[e], desk.clocks[e], desk.life[0], hazards.edges
+    frailty = desk.frailty[event.frailty] if event.frailty >= 0 else 1.0
+    left = -math.log1p(-uniform(clock.key))
+    doubt = life.drift * clock.ceiling
+    for spell in range(clock.spell, life.spell + 1):
+        current = spell == life.spell
+        now, end = desk.start[spell], 1.0 if current else desk.start[spell + 1]
+        row = flat_index(hazards, event.reads_at, desk, spell)
+        band, period, duration, entered = _bands(hazards, desk, e, spell, now)
+        cell = _cell(hazards, desk, e, row, band)
+        while now < end:
+            band_ends = edges[event.ages_at + band] - life.age
+            period_ends = edges[event.periods_at + period]
+            duration_ends = edges[event.durations_at + duration] + entered
+            stop = min(end, band_ends, period_ends, duration_ends)
+            entry = (
+                (row * event.periods + period) * event.durations + duration
+            ) * event.bands + band
+            base = hazards.rates[event.rates_at + entry] * frailty
+            rate = base * setting.multipliers[cell]
+            doubt += base * setting.widths[cell] * (stop - now)
+            if current and clock.time > 1 and rate * (stop - now) > max(left, 0.0):
+                clock.time = now + max(left, 0.0) / rate
+                clock.slack, clock.entry, clock.cell = doubt / rate, entry, cell
+                if not setting.watch:
+                    return
+            left -= rate * (stop - now)
+            now, was = stop, cell
+            band += band_ends <= now
+            period += period_ends <= now
+            duration += duration_ends <= now
+            cell = _cell(hazards, desk, e, row, band)
+            if abs(left) < doubt and (now == end or cell != was):
+                life.marginal = 1
