@@ -1,0 +1,1 @@
+"""The tests. This file keeps a stray `tests` package in site-packages from hiding them."""
