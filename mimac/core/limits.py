@@ -5,6 +5,7 @@ from mimac.core.errors import InputError
 CUBE_CELLS = 200_000_000
 CATEGORIES = 10_000
 STATES = 2_000
+MACRO_STATES = 20_000
 BANDS = 5_000
 REPLICATES = 100_000
 

@@ -6,12 +6,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 
 IMMIGRATION = "immigration"
 NEWBORN = "newborn"
+NET_EMIGRATION = "net_emigration"
+BASELINE = "baseline"
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,12 @@ class Rates:
     ages: Floats
     durations: Floats
     values: Floats
+
+    @classmethod
+    def constant(cls, variables: tuple[str, ...], values: ArrayLike) -> Rates:
+        """Rates that read no clock, from values of the shape (*variables, destination)."""
+        full = np.expand_dims(np.asarray(values, dtype=np.float64), (-4, -3, -2))
+        return cls(variables, np.zeros(1), np.zeros(1), np.zeros(1), full)
 
 
 @dataclass(frozen=True)
@@ -66,6 +74,9 @@ class Event:
     """Which of the person's normal effects is added to the log rate."""
     two_sex: str | None = None
     """A variable with two categories, between which the yearly counts must agree."""
+    survivors_from: float | None = 0.0
+    """The age since which selection has acted on the frailty of those who enter. With None,
+    they draw from the normal distribution at any age."""
 
 
 @dataclass(frozen=True)
@@ -84,3 +95,15 @@ class Model:
         """The variables whose duration some rate reads."""
         read = {event.duration_of for event in self.events if len(event.rates.durations) > 1}
         return tuple(name for name in self.variables if name in read)
+
+
+@dataclass(frozen=True)
+class Departures:
+    """The negative counts of net migration, which macro meets with an exit event."""
+
+    variables: tuple[str, ...]
+    ages: Floats
+    """Lower edges from 0. The last band is open."""
+    counts: Floats
+    """Persons who leave, with the shape (*variables, year of the projection, age)."""
+    event: str = NET_EMIGRATION

@@ -2,7 +2,13 @@
 
 from pydantic import Field
 
-from mimac.study.assumptions import EventSection, Immigration, NetMigration, Population, Scenario
+from mimac.study.assumptions import (
+    EventSection,
+    Immigration,
+    NetMigration,
+    Population,
+    ScenarioSection,
+)
 from mimac.study.cluster import Cluster
 from mimac.study.estimation import Actuarial, Estimate, Lexis, LifeTable
 from mimac.study.estimators import (
@@ -56,7 +62,7 @@ class Study(Section):
     simulation: Simulation | None = None
     alignment: Alignment | None = None
     replay: Replay | None = None
-    scenarios: dict[str, Scenario] = {}
+    scenarios: dict[str, ScenarioSection] = {}
     indicators: Indicators | None = None
     uncertainty: Uncertainty | None = None
 

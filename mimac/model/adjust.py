@@ -1,0 +1,115 @@
+"""A scenario's multipliers, on rates and on the numbers of immigrants."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mimac.core.errors import InputError
+from mimac.model.clocks import Reach
+from mimac.model.effect import Effect
+from mimac.model.model import Floats, Rates
+from mimac.model.people import People
+from mimac.model.rates import multiply
+from mimac.model.space import Condition, Space, meets
+from mimac.study.assumptions import Adjustment
+
+
+@dataclass(frozen=True)
+class Multiplier:
+    """An adjustment, checked and integer-coded."""
+
+    key: str
+    events: tuple[str, ...]
+    when: Condition
+    to: tuple[str, ...]
+    from_age: float
+    to_age: float
+    start: int
+    yearly: Floats
+    """The multiplier in each year of the projection."""
+
+    def check(self, event: str, effect: Effect | None) -> None:
+        """Refuse a multiplier that cannot apply to the event. Immigration has no effect."""
+        if self.to:
+            if effect is None or effect.changes is None:
+                problem = f"`{event}` changes no variable, so it has no destinations"
+                raise InputError(problem, mend="Drop this key", key=f"{self.key}.to")
+            for category in self.to:
+                effect.space.code(effect.changes, category, f"{self.key}.to")
+        if effect is None:
+            return
+        names = effect.space.ordered(self.when)
+        reached = effect.at_risk(names) & meets(self.when, effect.space.grid(names))
+        if not reached.any() or not (
+            effect.at_age is None or self.from_age <= effect.at_age < self.to_age
+        ):
+            problem = f"Nobody in these groups and ages is at risk of `{event}`"
+            raise InputError(problem, mend="Change them, or take the event out", key=self.key)
+
+    def fits(self, effect: Effect) -> bool:
+        """Whether an event on these variables can tell to whom the multiplier applies."""
+        return self.when.keys() <= effect.space.variables.keys() and bool(
+            effect.changes or not self.to
+        )
+
+    def on_rates(self, rates: Rates, effect: Effect) -> Rates:
+        """The rates, multiplied."""
+        space = effect.space
+        names = space.ordered(self.when)
+        ages = np.unique([0.0, self.from_age, self.to_age])
+        ages = ages[np.isfinite(ages)] if effect.at_age is None else np.zeros(1)
+        moment = ages if effect.at_age is None else np.array([effect.at_age])
+        applies = meets(self.when, space.grid(names, trailing=4))
+        applies = applies & ((moment >= self.from_age) & (moment < self.to_age))[:, None, None]
+        if self.to and effect.changes:
+            applies = (
+                applies
+                & space.condition({effect.changes: self.to}, f"{self.key}.to")[effect.changes]
+            )
+        values = np.where(applies, self.yearly[:, None, None, None], 1.0)
+        periods = self.start + np.arange(len(self.yearly), dtype=np.float64)
+        return multiply(
+            rates, Rates(names, periods, ages, np.zeros(1), values), space, keep=effect.changed
+        )
+
+    def on_people(self, people: People, variables: tuple[str, ...]) -> People:
+        """The immigrants, with their counts multiplied. Age is that on arrival."""
+        grouped = np.isnan(people.birth)
+        exact = np.round((people.arrival_from + people.arrival_to) / 2 - people.birth, 9)
+        age = np.where(grouped, people.age_from, exact)
+        applies = meets(self.when, dict(zip(variables, people.states, strict=True)))
+        for name, edge in (("from_age", self.from_age), ("to_age", self.to_age)):
+            if (applies & grouped & (people.age_from < edge) & (edge < people.age_to)).any():
+                problem = f"Age {edge:g} cuts through an age group of the immigrants"
+                raise InputError(
+                    problem, mend="Use an edge of their groups", key=f"{self.key}.{name}"
+                )
+        applies = applies & (age >= self.from_age) & (age < self.to_age)
+        factor = self.yearly[people.arrival_from.astype(np.int64) - self.start]
+        return replace(people, count=people.count * np.where(applies, factor, 1.0))
+
+
+def build_multiplier(section: Adjustment, space: Space, reach: Reach, key: str) -> Multiplier:
+    """Check an adjustment against the variables and the projection's years."""
+    years = np.arange(reach.start, reach.stop)
+    first = reach.start if section.from_year is None else section.from_year
+    last = reach.stop if section.to_year is None else section.to_year
+    if first >= reach.stop or (last <= reach.start and (section.trend is None or last <= first)):
+        mend = f"Choose years between {reach.start} and {reach.stop}"
+        raise InputError("Its years lie outside the projection", mend=mend, key=key)
+    if section.factor is not None:
+        yearly = np.where((years >= first) & (years < last), section.factor, 1.0)
+    else:
+        yearly = (1.0 + (section.trend or 0.0)) ** (np.clip(years, first, last) - first)
+    return Multiplier(
+        key,
+        tuple(section.events),
+        space.condition(section.when, f"{key}.when"),
+        tuple(section.to),
+        section.from_age or 0.0,
+        section.to_age or np.inf,
+        reach.start,
+        yearly,
+    )

@@ -1,0 +1,131 @@
+"""The state of a newborn."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from mimac.core.errors import InputError
+from mimac.model.columns import refuse_other_columns
+from mimac.model.effect import Effect
+from mimac.model.model import Child
+from mimac.model.space import meets, spread
+from mimac.reading.long_table import place_rows, require_rows
+from mimac.reading.table import open_table
+from mimac.study.assumptions import ChildSection
+from mimac.study.source import Source
+
+SHARE_TOLERANCE = 0.005
+"""How far from 1 rounded shares may add up. They are then scaled to 1."""
+
+
+def build_child(section: ChildSection, effect: Effect, key: str) -> Child:
+    """Check that the section settles every variable once, and never on an impossible state."""
+    space = effect.space
+    inherit = space.ordered(space.require(name, f"{key}.inherit") for name in section.inherit)
+    fixed = {
+        name: space.code(name, new, f"{key}.set.{name}") for name, new in section.fixed.items()
+    }
+    for name in inherit:
+        if name in fixed:
+            problem = f"The child's {name} is both inherited and set"
+            raise InputError(problem, mend="Keep one of the two", key=f"{key}.set.{name}")
+    child = Child(inherit, fixed, (), (), np.array(1.0))
+    if section.draw is not None:
+        child = _with_draw(child, section.draw, effect, f"{key}.draw")
+    unsettled = [name for name in space.variables if name not in {*inherit, *fixed, *child.drawn}]
+    if unsettled:
+        mend = "Name it in `inherit` or `set`, or give the table in `draw` a column for it"
+        raise InputError(f"The child has no {' or '.join(unsettled)}", mend=mend, key=key)
+    _refuse_impossible(child, effect, key)
+    return child
+
+
+def _with_draw(child: Child, source: Source, effect: Effect, key: str) -> Child:
+    space = effect.space
+    table = open_table(source, key=key)
+    table.require(["share"])
+    own = [name for name in space.variables if table.has(name)]
+    for name in own:
+        if name in child.fixed:
+            mend = f"Take it out of `set`, or name the column `mother_{name}` if it is the mother's"
+            raise InputError(
+                f"The child's {name} is both set and drawn", mend=mend, file=table.name, key=key
+            )
+    columns = {name: f"mother_{name}" for name in space.variables if table.has(f"mother_{name}")}
+    columns |= {name: name for name in own if name in child.inherit}
+    given, drawn = space.ordered(columns), tuple(name for name in own if name not in child.inherit)
+    known = [
+        "share",
+        *columns.values(),
+        *(name for name in space.variables if name not in columns),
+        *drawn,
+    ]
+    refuse_other_columns(table, known, otherwise="A share depends on every column of its table")
+    if not drawn:
+        mend = "Add a column for a variable that is not inherited"
+        raise InputError("The table draws nothing", mend=mend, file=table.name, key=key)
+    block = table.read()
+    require_rows(block)
+    index = [block.categories(columns[name], space.variables[name])[0] for name in given]
+    index += [block.categories(name, space.variables[name])[0] for name in drawn]
+    rows = place_rows(block, index, space.shape(given + drawn))
+    figures = block.numbers("share")
+    block.flag(figures < 0, kind="negative", problem="The share is negative", mend="Correct it")
+    shares = np.where(rows >= 0, figures[rows], 0.0)
+    totals = shares.sum(axis=tuple(range(len(given), shares.ndim)))
+    mothers = effect.at_risk(given)
+    for cell in map(tuple, np.argwhere(mothers & ~(np.abs(totals - 1) <= SHARE_TOLERANCE))):
+        whose = f" for {', '.join(space.describe(given, cell))}" if given else ""
+        raise block.error(
+            max(int(rows[cell].max()), 0),
+            f"The shares{whose} add up to {totals[cell]:g}, not 1",
+            mend="Give each group of mothers shares that add up to 1",
+        )
+    # Groups that have no children get even shares, so that every group's add up to 1.
+    shares[~mothers] = 1.0
+    shares /= shares.sum(axis=tuple(range(len(given), shares.ndim)), keepdims=True)
+    return replace(child, given=given, drawn=drawn, shares=shares)
+
+
+def _refuse_impossible(child: Child, effect: Effect, key: str) -> None:
+    space = effect.space
+    for number, rule in enumerate(space.impossible, start=1):
+        mother = space.ordered(child.given, rule.keys() & set(child.inherit))
+        trailing = len(child.drawn)
+        codes = {
+            name: code
+            for name, code in space.grid(mother, trailing=trailing).items()
+            if name in child.inherit
+        }
+        codes |= {**child.fixed, **space.grid(child.drawn)}
+        at_risk = effect.at_risk(mother).reshape(space.shape(mother) + (1,) * trailing)
+        if (at_risk & (spread(child.shares, child.given, mother) > 0) & meets(rule, codes)).any():
+            problem = f"A child can be born into impossible combination number {number}"
+            raise InputError(problem, mend="Change the child, or `impossible`", key=key)
+
+
+def coarse_child(child: Child, effect: Effect, carried: Mapping[str, object]) -> Child:
+    """The child on a subset of the variables. Its `given` keeps any other that still matters."""
+    first = len(child.given)
+    dropped = tuple(first + axis for axis, name in enumerate(child.drawn) if name not in carried)
+    shares, given = np.asarray(child.shares.sum(axis=dropped)), child.given
+    for name in [name for name in given if name not in carried]:
+        axis = given.index(name)
+        mothers = effect.at_risk(given).reshape(
+            shares.shape[: len(given)] + (1,) * (shares.ndim - len(given))
+        )
+        typical = np.take_along_axis(
+            shares, np.argmax(mothers, axis=axis, keepdims=True), axis=axis
+        )
+        if np.allclose(np.where(mothers, shares, typical), typical, rtol=0, atol=1e-12):
+            shares, given = np.asarray(typical.squeeze(axis)), given[:axis] + given[axis + 1 :]
+    return Child(
+        tuple(name for name in child.inherit if name in carried),
+        {name: code for name, code in child.fixed.items() if name in carried},
+        given,
+        tuple(name for name in child.drawn if name in carried),
+        shares,
+    )

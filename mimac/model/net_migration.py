@@ -1,0 +1,50 @@
+"""Net migration counts: the positive ones arrive, and the negative ones depart."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mimac.core.errors import InputError
+from mimac.model.model import Departures
+from mimac.model.people_table import PeopleColumns, Rows
+from mimac.model.space import Space
+from mimac.reading.long_table import place_rows
+
+if TYPE_CHECKING:
+    from mimac.reading.block import Block
+
+
+def departures_of(
+    block: Block, rows: Rows, columns: PeopleColumns, carried: Space, key: str
+) -> Departures | None:
+    """The negative counts by year and age band, on the variables that the table has."""
+    space, reach = columns.space, columns.reach
+    names = tuple(name for name in space.variables if name not in columns.fixed)
+    states = [
+        codes for name, codes in zip(space.variables, rows.states, strict=True) if name in names
+    ]
+    ages = np.union1d(np.r_[0.0, rows.age_from], rows.age_to[np.isfinite(rows.age_to)])
+    band = np.searchsorted(ages, rows.age_from)
+    block.flag(
+        np.r_[ages[1:], np.inf][band] != rows.age_to,
+        kind="overlap",
+        problem="This age group overlaps another",
+        mend="Use the same age groups throughout",
+    )
+    periods, period = np.unique(rows.arrival_from, return_inverse=True)
+    place_rows(block, [*states, period, band], (*space.shape(names), len(periods), len(ages)))
+    counts = np.zeros((*space.shape(names), reach.stop - reach.start, len(ages)))
+    leaving = np.maximum(-rows.count, 0.0)
+    for index, year in enumerate(range(reach.start, reach.stop)):
+        part = np.minimum(rows.arrival_to, year + 1) - np.maximum(rows.arrival_from, year)
+        np.add.at(counts, (*states, index, band), leaving * np.maximum(part, 0.0))
+    if not counts.any():
+        return None
+    for name in names:
+        if name not in carried.variables:
+            problem = f"Macro meets the negative counts, and it does not carry {name}"
+            mend = f"Add it to `projection.variables`, or take it out of the table and put it in `{key}.set`"
+            raise InputError(problem, mend=mend, file=block.file, key=key)
+    return Departures(names, ages, counts)

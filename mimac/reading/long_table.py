@@ -1,0 +1,109 @@
+"""From the rows of a long table, such as one of rates, to the cells of an array."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mimac.core.errors import InputError, warn
+from mimac.core.limits import BANDS, CUBE_CELLS, require_within
+from mimac.reading.block import Block, Floats
+
+
+@dataclass(frozen=True)
+class Clock:
+    """One clock of a table."""
+
+    column: str
+    edges: Floats
+    """The bands' lower edges."""
+    top: float
+    """The last band's upper edge. NaN where it was given as a plain number."""
+    band: NDArray[np.intp]
+    """Each row's band."""
+
+    @property
+    def uppers(self) -> Floats:
+        """The bands' upper edges."""
+        return np.r_[self.edges[1:], np.inf if np.isnan(self.top) else self.top]
+
+
+def read_clock(block: Block, column: str) -> Clock:
+    """A clock's bands. Labels such as `5-9` must leave no hole and must not overlap."""
+    lower, upper = block.periods(column) if column == "period" else block.ages(column)
+    block.flag(lower < 0, kind="negative", problem=f"The {column} is negative", mend="Correct it")
+    edges, band = np.unique(lower, return_inverse=True)
+    require_within(len(edges), BANDS, f"{column} bands in {block.file}", mend="Use wider bands")
+    last = band == len(edges) - 1
+    labelled = upper[last & ~np.isnan(upper)]
+    top = float(labelled[0]) if len(labelled) else np.nan
+    expected = np.r_[edges[1:], top][band]
+    astray = ~np.isnan(upper) & ~np.isclose(upper, expected, rtol=0, atol=1e-9)
+    if astray.any():
+        row = int(np.argmax(astray))
+        problem = f"This {column} band overlaps another at {expected[row]:g}"
+        if upper[row] < expected[row]:
+            problem = f"There is a gap from {column} {upper[row]:g} to {expected[row]:g}"
+        mend = "Give every group the same bands, each beginning where the one before ends"
+        raise block.error(row, problem, mend=mend)
+    if column == "age" and edges[0] == 12 and top == np.inf and "12-" in block.text(column):
+        # The Human Fertility Database divides the births at `55+` by the women aged 55.
+        top = np.nan
+    return Clock(column, edges, top, band)
+
+
+def require_rows(block: Block) -> None:
+    """Refuse a table with nothing under its header."""
+    if not len(block):
+        raise InputError("The table has no rows", mend="Add them", file=block.file)
+
+
+def place_rows(
+    block: Block, index: Sequence[NDArray[Any]], shape: Sequence[int]
+) -> NDArray[np.intp]:
+    """For each cell, the position of its row in the block, or -1. No cell may have two."""
+    mend = "Use fewer columns or wider bands"
+    require_within(math.prod(shape), CUBE_CELLS, f"cells in {block.file}", mend=mend)
+    flat = np.ravel_multi_index(tuple(index), tuple(shape))
+    positions = np.arange(len(flat))
+    cells, first, inverse = np.unique(flat, return_index=True, return_inverse=True)
+    if len(cells) < len(flat):
+        again = int(np.argmax(first[inverse] != positions))
+        raise block.error(
+            again,
+            f"This row is a duplicate: it is for the same cell as row {block.rows[first[inverse[again]]]}",
+            mend="Keep one of the two, or add the column that tells them apart",
+        )
+    rows = np.full(shape, -1, dtype=np.intp)
+    rows.flat[flat] = positions
+    return rows
+
+
+def rates_from_probabilities(
+    values: Floats, widths: Floats, refuse: Callable[[NDArray[np.bool_], str, str], None], file: str
+) -> Floats:
+    """The constant competing rates that give these probabilities over each age band's width.
+
+    `values` has the shape (..., age, duration, destination). `refuse(cells, problem, mend)` raises
+    if any cell is marked; the mask broadcasts against `values`.
+    """
+    total = values.sum(axis=-1, keepdims=True)
+    years = widths[:, None, None]
+    no_rate = (total >= 1 - 1e-12) | (np.isinf(years) & (total > 0))
+    # A life table closes with a probability of 1, which says nothing about the rate.
+    last = (np.arange(len(widths)) == len(widths) - 1) & (len(widths) > 1)
+    closing = no_rate & last[:, None, None]
+    mend = "Give rates instead, or use `at_age` for an event that is certain"
+    refuse(no_rate & ~closing, "No finite rate gives this probability", mend)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        rates = np.where(total > 0, -np.log1p(-total) / years * values / total, 0.0)
+    if closing.any():
+        warn(
+            f"{file}: the last age's probability gives no rate, so that of the age before is used."
+        )
+    return np.where(closing, np.roll(rates, 1, axis=-3), rates)
