@@ -10,6 +10,7 @@ import xarray as xr
 
 from mimac.core.errors import warn
 from mimac.core.limits import CUBE_CELLS
+from mimac.macro.sums import sum_onto
 from mimac.stages.stage import StageResult
 
 
@@ -26,15 +27,11 @@ def tidy_table(frames: Mapping[str, pd.DataFrame], *, source: str | None = None)
 
 def count_cube(table: pd.DataFrame, axes: Mapping[str, Sequence[object]]) -> xr.DataArray:
     """A tidy table's `count`, summed on to the labels of `axes`, with zero in empty cells."""
-    shape = tuple(len(labels) for labels in axes.values())
-    codes = [pd.Index(labels).get_indexer(table[name]) for name, labels in axes.items()]
-    cells = np.ravel_multi_index(codes, shape)
-    counts = np.bincount(cells, table["count"].to_numpy(float), minlength=int(np.prod(shape)))
     coords = {
         name: np.array(labels, dtype=int if name in ("year", "age") else object)
         for name, labels in axes.items()
     }
-    return xr.DataArray(counts.reshape(shape), coords, tuple(axes), attrs={"units": "persons"})
+    return xr.DataArray(sum_onto(table, axes), coords, tuple(axes), attrs={"units": "persons"})
 
 
 def projected_result(

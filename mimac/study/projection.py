@@ -1,8 +1,14 @@
 """Sections on the projection and its tables."""
 
-from pydantic import Field
+from typing import Annotated, Self
 
-from mimac.study.section import Section
+from pydantic import Field, model_validator
+
+from mimac.core.limits import REPLICATES
+from mimac.study.bands import Edges
+from mimac.study.section import Labels, Section
+
+Age = Annotated[int, Field(ge=0, le=150)]
 
 
 class Projection(Section):
@@ -15,12 +21,56 @@ class Projection(Section):
     variables: list[str] | None = None
     """The variables that macro carries. Default: all."""
     by: list[str] | None = None
-    """The variables that break down the population and event tables."""
+    """The variables that break down the population and event tables. Default: all, while they
+    make few combinations."""
 
 
 class Indicators(Section):
-    """."""
+    """Options of the yearly indicators, which every projection has."""
+
+    by: Labels = []
+    """Variables by which to break them down, beside the figures for the whole population. They
+    must be among those of `projection.by`."""
+    deaths: Labels | None = None
+    """The exit events that are deaths. Default: those whose names begin with `death`."""
+    women: dict[str, Labels] | None = None
+    """Who counts in the fertility rates, such as `{ sex = "f" }`. Default: the categories that
+    give birth, of the variables that no event changes."""
+    ages: list[Age] = [0, 65]
+    """The ages at which to give life expectancy."""
+    open_age: Age = 100
+    """Where the last, open band of the life table begins."""
+    working_ages: tuple[Age, Age] = (15, 65)
+    """For the dependency ratios: the first working age, and the first age past them."""
+
+    @model_validator(mode="after")
+    def _coherent(self) -> Self:
+        if "ages" in self.model_fields_set and max(self.ages, default=0) > self.open_age:
+            raise ValueError("`ages` go past `open_age`; drop those, or raise `open_age`")
+        if self.working_ages[0] >= self.working_ages[1]:
+            raise ValueError("`working_ages` must rise, as in [15, 65]")
+        if len(set(self.by)) < len(self.by):
+            raise ValueError("`by` names a variable twice")
+        return self
 
 
 class Uncertainty(Section):
-    """."""
+    """Carries bootstrap draws of the estimated rates through macro and micro."""
+
+    replicates: int = Field(default=200, ge=2, le=REPLICATES)
+    """The number of draws."""
+    runs: int = Field(default=2, ge=2, le=REPLICATES)
+    """Micro's runs for each draw. The spread among them gives the Monte Carlo variance."""
+    micro: bool = True
+    """`false` leaves micro out, though the study has a `[simulation]`."""
+    level: float = Field(default=0.95, gt=0, lt=1)
+    """The coverage of the intervals."""
+    ages: Edges = [float(age) for age in range(0, 101, 5)]
+    """Lower edges, in whole years, of the age groups whose numbers get intervals. The last is
+    open."""
+
+    @model_validator(mode="after")
+    def _whole_ages(self) -> Self:
+        if any(age < 0 or age % 1 for age in self.ages):
+            raise ValueError("`ages` must be whole years from 0 up, since ages are completed years")
+        return self

@@ -1,0 +1,193 @@
+"""The base population and immigrants, as life lines on the mesh."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from mimac.core.ticks import YEAR, Ticks, from_years
+from mimac.macro.flows import encode
+from mimac.macro.mesh import LANES, POINTS, WEIGHTS, Indices, Mesh, split_age
+from mimac.model.model import Floats, Model
+from mimac.model.people import People
+
+# Rows that agree in these columns differ only in state and count. Times count from 1 January, and
+# `young` and `old` bound a group's ages on arrival, or both hold a person's age on 1 January.
+_SHAPE = ["year", "person", "early", "late", "young", "old"]
+
+
+class Lines(NamedTuple):
+    """Life lines that stand in for shapes. Each is joined evenly between `early` and `late`."""
+
+    shape: Indices
+    age: Floats
+    """On 1 January."""
+    early: Floats
+    late: Floats
+    share: Floats
+
+
+class Arrivals(NamedTuple):
+    """One year's immigrants, as the kernel reads them."""
+
+    first_line: Indices
+    """By cohort and strip, with a closing entry."""
+    times: Floats
+    """Each line's phase, and its earliest and latest arrival."""
+    lanes: Floats
+    shape: Indices
+    first_row: Indices
+    """By shape, with a closing entry."""
+    state: Indices
+    count: Floats
+
+
+@dataclass(frozen=True)
+class Entrants:
+    """Everybody who enters from outside. Those of several files add up with `+`."""
+
+    mesh: Mesh
+    codes: Indices
+    """The base population's states, in rising order."""
+    base: Floats
+    """Shape (state, cohort, strip, lane)."""
+    immigrants: pd.DataFrame
+    """Counts by shape and state."""
+
+    @classmethod
+    def of(cls, people: People, model: Model, mesh: Mesh) -> Entrants:
+        """Summarise one file's rows."""
+        rows = _rows(people, model)
+        base, immigrants = (rows[:0], rows) if people.immigrants else (rows, rows[:0])
+        first = _first_rows(base)
+        lines = _lines(base.iloc[first[:-1]], mesh)
+        codes, state = np.unique(base["code"].to_numpy(), return_inverse=True)
+        size = (len(first) - 1, len(codes))
+        counts = sparse.csr_array((base["count"].to_numpy(), state, first), shape=size)
+        lanes = (counts.T @ mesh.onto_lanes(lines.shape, size[0], lines.age, lines.share)).toarray()
+        cohorts = lanes.shape[1] // (mesh.strips * LANES)
+        return cls(mesh, codes, lanes.reshape(len(codes), cohorts, mesh.strips, LANES), immigrants)
+
+    def __add__(self, other: Entrants) -> Entrants:
+        codes = np.union1d(self.codes, other.codes)
+        cohorts = max(self.base.shape[1], other.base.shape[1])
+        base = np.zeros((len(codes), cohorts, self.mesh.strips, LANES))
+        for part in (self, other):
+            base[np.searchsorted(codes, part.codes), : part.base.shape[1]] += part.base
+        return Entrants(
+            self.mesh, codes, base, _merge(pd.concat([self.immigrants, other.immigrants]))
+        )
+
+    @property
+    def states(self) -> Indices:
+        """The codes of all states in which somebody enters."""
+        return np.union1d(self.codes, self.immigrants["code"])
+
+    def cohorts(self, years: int) -> int:
+        """Enough cohorts to hold everybody to the end."""
+        final = self.immigrants["old"] // YEAR + 2 + years - self.immigrants["year"]
+        return int(max(self.base.shape[1] + years, final.to_numpy().max(initial=0)))
+
+    def arrivals(self, year: int, codes: Indices, cohorts: int) -> Arrivals:
+        """The immigrants of a year of the projection, with states numbered as in `codes`."""
+        rows = self._of_year(year)
+        first_row = _first_rows(rows)
+        lines = _lines(rows.iloc[first_row[:-1]], self.mesh)
+        cohort, phase = split_age(lines.age)
+        strip, lanes = self.mesh.locate(phase)
+        place = cohort * self.mesh.strips + strip
+        order = np.argsort(place, kind="stable")
+        return Arrivals(
+            np.searchsorted(place[order], np.arange(cohorts * self.mesh.strips + 1)),
+            np.column_stack([phase, lines.early, lines.late])[order],
+            (lanes * lines.share[:, None])[order],
+            lines.shape[order],
+            first_row,
+            np.searchsorted(codes, rows["code"].to_numpy()),
+            rows["count"].to_numpy(copy=True),
+        )
+
+    def arrived(self, year: int, codes: Indices, ages: int) -> Floats:
+        """A year's immigrants by completed age on arrival, and state."""
+        rows = self._of_year(year)
+        person, early, late, young, old = (rows[name].to_numpy() for name in _SHAPE[1:])
+        young = (young + person * early).clip(0)
+        old = np.maximum(old + person * late, young + 1)
+        row, age = _whole_years(young, old)
+        inside = np.minimum(old[row], (age + 1) * YEAR) - np.maximum(young[row], age * YEAR)
+        cells = age * len(codes) + np.searchsorted(codes, rows["code"].to_numpy())[row]
+        counts = rows["count"].to_numpy()[row] * inside / (old - young)[row]
+        return np.bincount(cells, counts, ages * len(codes)).reshape(ages, len(codes))
+
+    def _of_year(self, year: int) -> pd.DataFrame:
+        first, last = np.searchsorted(self.immigrants["year"].to_numpy(), [year, year + 1])
+        return self.immigrants[first:last]
+
+
+def _rows(people: People, model: Model) -> pd.DataFrame:
+    year, early = np.divmod(from_years(people.arrival_from), YEAR)
+    late = from_years(people.arrival_to) - year * YEAR
+    grouped = np.isnan(people.birth)
+    given = np.where(grouped, [people.age_from, people.age_to], year - people.birth)
+    young, old = from_years(given)
+    # A group of one exact age is one person's line if it comes at once, and else a thin band.
+    at_once = grouped & (young == old) & (early == late)
+    young = young - at_once * early
+    person = ~grouped | at_once
+    old = np.where(person, young, np.maximum(old, young + 1))
+    columns = dict(zip(_SHAPE, (year - model.start, person, early, late, young, old), strict=True))
+    rows = pd.DataFrame({**columns, "code": encode(model, people.states), "count": people.count})
+    return _merge(rows[rows["count"] > 0].astype({"count": float}))
+
+
+def _merge(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.groupby([*_SHAPE, "code"], as_index=False)["count"].sum()
+
+
+def _first_rows(rows: pd.DataFrame) -> Indices:
+    """Where each shape begins among sorted rows, and where the last ends."""
+    begins = np.arange(len(rows)) == 0
+    for name in _SHAPE:
+        begins[1:] |= np.diff(rows[name].to_numpy()) != 0
+    return np.append(np.flatnonzero(begins), len(rows))
+
+
+def _whole_years(lower: Ticks, upper: Ticks) -> tuple[Indices, Indices]:
+    """Each interval's number, once for each whole year that it meets, and those years."""
+    first = lower // YEAR
+    counts = (upper - 1) // YEAR - first + 1
+    interval = np.repeat(np.arange(len(first)), counts)
+    return interval, np.arange(counts.sum()) + (first - counts.cumsum() + counts)[interval]
+
+
+def _lines(shapes: pd.DataFrame, mesh: Mesh) -> Lines:
+    person, early, late, young, old = (shapes[name].to_numpy() for name in _SHAPE[1:])
+    one, many = np.flatnonzero(person), np.flatnonzero(~person)
+    born = np.maximum(early, -young)[one]
+    persons = Lines(one, young[one], born, np.maximum(born, late[one]), np.ones(len(one)))
+    groups = _group_lines(early[many], late[many], young[many], old[many], mesh)
+    return Lines(*map(np.append, persons, groups._replace(shape=many[groups.shape])))
+
+
+def _group_lines(early: Ticks, late: Ticks, young: Ticks, old: Ticks, mesh: Mesh) -> Lines:
+    """Gauss points between the ages on 1 January at which a group's outline or the mesh bends."""
+    ages = np.column_stack([young, old, np.tile(mesh.age_cuts, (len(young), 1))])
+    times = np.column_stack([early, late, np.tile(mesh.time_cuts, (len(young), 1))])
+    bends = (ages[:, :, None] - times[:, None, :]) % YEAR
+    bends = bends.reshape(len(young), ages.shape[1] * times.shape[1])
+    bends = np.sort(np.column_stack([bends, np.full(len(young), YEAR)]))
+    group, year = _whole_years(young - late, old - early)
+    edges = bends[group] + year[:, None] * YEAR
+    edges = edges.clip((young - late)[group, None], (old - early)[group, None])
+    row, column = np.nonzero(np.diff(edges))
+    width = np.diff(edges)[row, column, None]
+    age = (edges[row, column, None] + width * POINTS).ravel()
+    shape = group[row].repeat(len(POINTS))
+    first = np.maximum(early[shape], young[shape] - age)
+    last = np.minimum(late[shape], old[shape] - age)
+    share = (width * WEIGHTS).ravel() * np.where((late > early)[shape], last - first, 1)
+    return Lines(shape, age, first, last, share / np.bincount(shape, share)[shape])

@@ -1,0 +1,150 @@
+"""A projection's expected numbers by state, and tidy tables of them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from mimac.core.ticks import YEAR, Ticks, from_years
+from mimac.macro.flows import Flows, cell_of, decode, flat_rates
+from mimac.macro.mesh import Indices, band_of
+from mimac.model.model import IMMIGRATION, NEWBORN, Floats
+
+
+def adder(groups: Indices, count: int) -> Any:
+    """A sparse matrix that sums columns into their groups, from the right."""
+    entries = np.ones(len(groups)), groups, np.arange(len(groups) + 1)
+    return sparse.csr_array(entries, shape=(len(groups), count))
+
+
+@dataclass(frozen=True)
+class Expected:
+    """Events are kept as exposures, which take far less room, and counted when asked for.
+
+    Years are counted from the projection's start, and every array's last axis is the state.
+    """
+
+    flows: Flows
+    periods: Ticks
+    """Lower edges of the bands in which no rate changes. None spans two years."""
+    ages: Ticks
+    """The same for age."""
+    alive: Floats
+    """By 1 January and completed age."""
+    exposure: Floats
+    """By period band and age band."""
+    reached: Floats
+    """By period band and event at a fixed age."""
+    newborns: Floats
+    immigrants: list[Any]
+    """For each year, a sparse matrix by completed age."""
+
+    def bands_in(self, year: int) -> range:
+        """The period bands of a year."""
+        first = (self.flows.model.start + year) * YEAR
+        return range(*np.searchsorted(self.periods, [first, first + YEAR]))
+
+    def occurrences(self, number: int, year: int) -> Floats:
+        """How often an event happens in a year, by age band and channel."""
+        events, channels = self.flows.model.events, self.flows.channels[number]
+        event = events[number]
+        ages = band_of(event.rates.ages, self.ages)
+        counts = np.zeros((len(self.ages), len(channels.origin)))
+        for band in self.bands_in(year):
+            period = band_of(event.rates.periods, self.periods[band])
+            rates = flat_rates(event)[channels.cell, period, :, channels.to].T[ages]
+            if event.at_age is None:
+                counts += rates * self.exposure[band][:, channels.origin]
+            else:
+                due = sum(other.at_age is not None for other in events[:number])
+                at = self.ages == from_years(event.at_age)
+                counts[at] += rates[at] * self.reached[band, due, channels.origin]
+        return counts
+
+    def population(self, by: Sequence[str]) -> pd.DataFrame:
+        """`year, age, *by, count`."""
+        return self._by_age(self.alive, by, "count")
+
+    def person_years(self, by: Sequence[str]) -> pd.DataFrame:
+        """`year, age, *by, exposure`."""
+        years = range(len(self.alive) - 1)
+        lived = [self._whole_ages(self.exposure[self.bands_in(y)].sum(axis=0)) for y in years]
+        return self._by_age(lived, by, "exposure")
+
+    def prevalence(self) -> pd.DataFrame:
+        """`year, variable, category, count`."""
+        model, totals = self.flows.model, self.alive.sum(axis=1)
+        state = decode(model, self.flows.codes)
+        rows = [
+            (model.start + year, name, label, count)
+            for year, total in enumerate(totals)
+            for name, labels in model.variables.items()
+            for label, count in zip(labels, np.bincount(state[name], total), strict=False)
+            if count > 0
+        ]
+        return pd.DataFrame(rows, columns=["year", "variable", "category", "count"])
+
+    def events(self, by: Sequence[str]) -> pd.DataFrame:
+        """`year, event, to, age, *by, count`."""
+        model = self.flows.model
+        names = [*(event.name for event in model.events), IMMIGRATION, NEWBORN]
+        changed = [model.variables.get(event.changes or "", ()) for event in model.events]
+        labels = list(dict.fromkeys(label for categories in changed for label in categories))
+        moves = [np.array([labels.index(to) for to in c] or [-1]) for c in [*changed, (), ()]]
+        first, group = self._groups(by)
+        parts = []
+        for year in range(len(self.alive) - 1):
+            for number, counts in enumerate(self._events_in(year, group, len(first))):
+                to, age, cell = np.nonzero(counts > 0)
+                constant = np.full((2, len(age)), [[model.start + year], [number]])
+                parts.append((*constant, moves[number][to], age, cell, counts[counts > 0]))
+        years, event, to, age, cell, count = map(np.concatenate, zip(*parts, strict=True))
+        columns = {
+            "year": years,
+            "event": pd.Categorical.from_codes(event, names),
+            "to": pd.Categorical.from_codes(to, pd.Index(labels, dtype=str)),
+            "age": age,
+        }
+        return pd.DataFrame(
+            {**columns, **self._labels(by, first, cell), "count": count}, copy=False
+        )
+
+    def _events_in(self, year: int, group: Indices, groups: int) -> Iterator[Floats]:
+        """Counts by category moved to, completed age and group: each event's, then arrivals."""
+        for number, event in enumerate(self.flows.model.events):
+            channels, moves = self.flows.channels[number], event.rates.values.shape[-1]
+            cells = adder(channels.to * groups + group[channels.origin], moves * groups)
+            counts = self._whole_ages(self.occurrences(number, year) @ cells)
+            yield counts.reshape(len(counts), moves, groups).swapaxes(0, 1)
+        yield (self.immigrants[year] @ adder(group, groups)).toarray()[None]
+        yield np.bincount(group, self.newborns[year], groups)[None, None]
+
+    def _whole_ages(self, values: Floats) -> Floats:
+        if len(self.ages) == self.alive.shape[1]:
+            return values
+        return np.add.reduceat(values, np.flatnonzero(self.ages % YEAR == 0), axis=0)
+
+    def _groups(self, by: Sequence[str]) -> tuple[Indices, Indices]:
+        """One state of each group, and each state's group."""
+        cells = cell_of(self.flows.model, self.flows.codes, by)
+        return np.unique(cells, return_index=True, return_inverse=True)[1:]
+
+    def _labels(self, by: Sequence[str], first: Indices, cell: Indices) -> dict[str, Any]:
+        model = self.flows.model
+        state = decode(model, self.flows.codes[first])
+        return {n: pd.Categorical.from_codes(state[n], model.variables[n])[cell] for n in by}
+
+    def _by_age(
+        self, yearly: Sequence[Floats] | Floats, by: Sequence[str], name: str
+    ) -> pd.DataFrame:
+        first, group = self._groups(by)
+        groups = adder(group, len(first))
+        sums = np.array([values @ groups for values in yearly])
+        year, age, cell = np.nonzero(sums > 0)
+        columns = {"year": year + self.flows.model.start, "age": age}
+        return pd.DataFrame({**columns, **self._labels(by, first, cell), name: sums[sums > 0]})

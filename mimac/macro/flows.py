@@ -1,0 +1,141 @@
+"""The composite states that somebody can reach, and the sparse flows between them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from mimac.core.limits import MACRO_STATES, require_within
+from mimac.macro.mesh import Indices
+from mimac.model.model import Child, Event, Floats, Model
+
+NOWHERE = -1
+
+Categories = dict[str, Indices]
+
+
+def encode(model: Model, categories: NDArray[Any], names: Sequence[str] | None = None) -> Indices:
+    """One number for each column of categories, whose rows are `names` or all the variables."""
+    codes = np.zeros(categories.shape[1], dtype=np.int64)
+    for name, row in zip(model.variables if names is None else names, categories, strict=True):
+        codes = codes * len(model.variables[name]) + row
+    return codes
+
+
+def decode(model: Model, codes: Indices) -> Categories:
+    """Each variable's category in each state."""
+    categories = {}
+    for name, labels in reversed(list(model.variables.items())):
+        codes, categories[name] = np.divmod(codes, len(labels))
+    return categories
+
+
+def _cell(model: Model, categories: Categories, names: Sequence[str], count: int) -> Indices:
+    rows = np.array([categories[name] for name in names], dtype=np.int64)
+    return encode(model, rows.reshape(len(names), count), names)
+
+
+def cell_of(model: Model, codes: Indices, names: Sequence[str]) -> Indices:
+    """Each state's place in the product of some of the variables."""
+    return _cell(model, decode(model, codes), names, len(codes))
+
+
+@dataclass(frozen=True)
+class Channels:
+    """The ways in which one event can happen: one for each origin and category moved to."""
+
+    origin: Indices
+    to: Indices
+    destination: Indices
+    """A state's code, or `NOWHERE` for an exit."""
+    cell: Indices
+    """The origin's place among the variables of the event's rates."""
+
+
+def flat_rates(event: Event) -> Floats:
+    """An event's rates with the shape (cell, period, age, to)."""
+    periods, ages, _, moves = event.rates.values.shape[-4:]
+    return event.rates.values.reshape(-1, periods, ages, moves)
+
+
+def _channels(model: Model, event: Event, codes: Indices) -> Channels:
+    cell = cell_of(model, codes, event.rates.variables)
+    origin, to = np.nonzero(flat_rates(event).any(axis=(1, 2))[cell])
+    after = decode(model, codes[origin])
+    after |= {name: np.asarray(new, np.int64)[after[name]] for name, new in event.sets.items()}
+    if event.changes is not None:
+        after[event.changes] = to
+    destination = _cell(model, after, list(model.variables), len(origin))
+    return Channels(origin, to, np.where(event.exit, NOWHERE, destination), cell[origin])
+
+
+def _children(model: Model, child: Child, mothers: Indices) -> tuple[Indices, Indices, Floats]:
+    """Each mother's number, once for each state of her child; those states; and their shares."""
+    draws = tuple(len(model.variables[name]) for name in child.drawn)
+    shares = np.reshape(child.shares, (-1, math.prod(draws)))[cell_of(model, mothers, child.given)]
+    mother, draw = np.nonzero(shares)
+    state = decode(model, mothers[mother])
+    state |= {name: np.full(len(mother), category) for name, category in child.fixed.items()}
+    if draws:
+        state |= dict(zip(child.drawn, np.unravel_index(draw, draws), strict=True))
+    return mother, _cell(model, state, list(model.variables), len(mother)), shares[mother, draw]
+
+
+@dataclass(frozen=True)
+class Flows:
+    """A model on the states that can be reached. States are numbered by their place in `codes`."""
+
+    model: Model
+    codes: Indices
+
+    @classmethod
+    def reaching(cls, model: Model, entered: Indices) -> Flows:
+        """Follow every event and birth from the states in which people enter."""
+        codes = fresh = entered
+        while len(fresh):
+            found = [fresh]
+            for event in model.events:
+                channels = _channels(model, event, fresh)
+                found.append(channels.destination)
+                if event.child is not None:
+                    found.append(_children(model, event.child, fresh[channels.origin])[1])
+            fresh = np.setdiff1d(np.concatenate(found), np.append(codes, NOWHERE))
+            codes = np.union1d(codes, fresh)
+            mend = "Let macro carry fewer variables"
+            require_within(
+                len(codes), MACRO_STATES, "states", mend=mend, key="projection.variables"
+            )
+        return cls(model, codes)
+
+    @cached_property
+    def channels(self) -> list[Channels]:
+        """By event."""
+        return [_channels(self.model, event, self.codes) for event in self.model.events]
+
+    @cached_property
+    def broods(self) -> tuple[list[Indices], Any]:
+        """Births of one event whose children have the same shares of states form a brood.
+
+        Gives each event's channels' broods, and the sparse shares by brood and state.
+        """
+        broods, shares, count = [], [sparse.csr_array((0, len(self.codes)))], 0
+        for event, channels in zip(self.model.events, self.channels, strict=True):
+            if event.child is None:
+                broods.append(np.full(len(channels.origin), NOWHERE))
+                continue
+            mothers = self.codes[channels.origin]
+            kind = cell_of(self.model, mothers, sorted({*event.child.inherit, *event.child.given}))
+            _, first, brood = np.unique(kind, return_index=True, return_inverse=True)
+            mother, child, share = _children(self.model, event.child, mothers[first])
+            entries = share, (mother, np.searchsorted(self.codes, child))
+            shares.append(sparse.csr_array(entries, shape=(len(first), len(self.codes))))
+            broods.append(brood + count)
+            count += len(first)
+        return broods, sparse.vstack(shares, format="csr")

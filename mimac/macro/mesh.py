@@ -1,0 +1,188 @@
+"""The Lexis diagram of one cohort in one year, cut so that rates are constant in each cell.
+
+A life line's phase is the part of a year by which its age on 1 January passes its cohort's, in
+(0, 1]. Phases fall into strips, within which lines meet age and period edges in the same order,
+so that whatever happens to a line is a smooth function of its phase. A strip is carried by seven
+lines at its Gauss points, and by an eighth for those exactly on its upper edge.
+
+Times are in ticks, so that ties are exact.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import legendre
+from numpy.typing import NDArray
+from scipy import sparse
+
+from mimac.core.ticks import YEAR, Ticks, from_years
+from mimac.model.model import Departures, Floats, Model
+
+Indices = NDArray[np.int64]
+
+ORDER = 7
+LANES = ORDER + 1
+_POINTS, _WEIGHTS = legendre.leggauss(ORDER)
+POINTS, WEIGHTS = (_POINTS + 1) / 2, _WEIGHTS / 2
+
+# A year is cut until the rate of leaving a state, times a cut's length, is at most this.
+SMOOTH = 3.0
+MOST_CUTS = 12
+# Fitted death rates soar at ages where nobody is left to need finer cuts.
+_OLDEST = 110
+
+START, START_SLOPE, STOP, STOP_SLOPE, AGE, SLAB = range(6)
+
+
+def polynomials(place: Floats) -> Floats:
+    """The Legendre polynomials on [0, 1], along a new last axis."""
+    return legendre.legvander(2 * place - 1, ORDER - 1)
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """Where a year of age and a calendar year are cut. Both start with 0."""
+
+    age_cuts: Ticks
+    time_cuts: Ticks
+
+    @classmethod
+    def of(cls, models: Sequence[Model], departures: Departures | None = None) -> Mesh:
+        """The mesh for the edges of all the models, and for the speed of the first."""
+        count = min(math.ceil(fastest_rate(models[0]) / SMOOTH), MOST_CUTS) or 1
+        times = [np.arange(count) * YEAR // count, *map(period_edges, models)]
+        ages = [from_years(departures.ages if departures else [0]), *map(age_edges, models)]
+        return cls(*(np.unique(np.concatenate(edges) % YEAR) for edges in (ages, times)))
+
+    @cached_property
+    def edges(self) -> Ticks:
+        """The strips' edges, from 0 to a whole year."""
+        return np.union1d(np.subtract.outer(self.age_cuts, self.time_cuts) % YEAR, YEAR)
+
+    @property
+    def strips(self) -> int:
+        return len(self.edges) - 1
+
+    @property
+    def size(self) -> int:
+        """The number of cells."""
+        return self.strips * (len(self.age_cuts) + len(self.time_cuts))
+
+    @cached_property
+    def cells(self) -> Indices:
+        """Shape (strip, cell, 6), in the order that a line meets them.
+
+        The line of phase v is in a cell from START - START_SLOPE * v to STOP - STOP_SLOPE * v.
+        AGE counts the age cuts passed since the cohort's whole age, and SLAB the time cuts.
+        """
+        return np.array([self._cells_of(strip) for strip in range(self.strips)], dtype=np.int64)
+
+    def _cells_of(self, strip: int) -> list[tuple[int, ...]]:
+        lower, middle = self.edges[strip], self.edges[strip : strip + 2].mean()
+        sides = [(cut, 0) for cut in self.time_cuts]
+        sides += [(cut + YEAR * (cut <= lower), 1) for cut in self.age_cuts]
+        sides.sort(key=lambda side: side[0] - side[1] * middle)
+        age, slab, cells = int((self.age_cuts <= lower).sum()) - 1, -1, []
+        for start, stop in zip(sides, [*sides[1:], (YEAR, 0)], strict=True):
+            age, slab = age + start[1], slab + 1 - start[1]
+            cells.append((*start, *stop, age, slab))
+        return cells
+
+    @cached_property
+    def spans(self) -> tuple[Floats, Floats]:
+        """When each lane enters and leaves each cell, with the shape (strip, cell, lane)."""
+        phases = self.edges[:-1, None] + np.diff(self.edges)[:, None] * np.append(POINTS, 1)
+        cells, phases = self.cells[..., None], phases[:, None, :]
+        return (
+            cells[:, :, START] - cells[:, :, START_SLOPE] * phases,
+            cells[:, :, STOP] - cells[:, :, STOP_SLOPE] * phases,
+        )
+
+    def locate(self, phases: Floats) -> tuple[Indices, Floats]:
+        """Each phase's strip, and the weights by which the strip's lanes stand in for it."""
+        strip = np.searchsorted(self.edges, phases).clip(1, self.strips) - 1
+        place = (phases - self.edges[strip]) / np.diff(self.edges)[strip]
+        lagrange = (2 * np.arange(ORDER) + 1)[:, None] * polynomials(POINTS).T * WEIGHTS
+        weights = np.zeros((len(phases), LANES))
+        weights[:, :ORDER] = polynomials(place) @ lagrange
+        weights[place == 1] = np.arange(LANES) == ORDER
+        return strip, weights
+
+    def onto_lanes(self, rows: Indices, count: int, ages: Floats, weights: Floats) -> Any:
+        """A sparse matrix that takes `count` rows of lines, by their ages on 1 January, to lanes.
+
+        Its columns run over (cohort, strip, lane), from the cohort that is born in the year.
+        """
+        cohort, phase = split_age(ages)
+        strip, lanes = self.locate(phase)
+        columns = (cohort * self.strips + strip)[:, None] * LANES + np.arange(LANES)
+        entries = (lanes * weights[:, None]).ravel(), (rows.repeat(LANES), columns.ravel())
+        width = (cohort.max(initial=0) + 1) * self.strips * LANES
+        return sparse.csr_array(entries, shape=(count, width))
+
+    @cached_property
+    def newborns(self) -> Any:
+        """Takes births by (strip, cell, moment, lane) to the children's (strip, lane).
+
+        The first moments are the birth rate's, against the Legendre polynomials over the cell.
+        The last is the number born at the instant when the cell is entered.
+        """
+        start, stop = (side.ravel() for side in self.spans)
+        first = np.arange(len(start)) // LANES * LANES**2 + np.arange(len(start)) % LANES
+        lower = np.maximum(start[:, None], YEAR - self.edges[1:])
+        upper = np.minimum(stop[:, None], YEAR - self.edges[:-1])
+        line, strip = np.nonzero(upper > lower)
+        width = (upper - lower)[line, strip, None]
+        times = lower[line, strip, None] + width * POINTS
+        basis = polynomials((times - start[line, None]) / (stop - start)[line, None])
+        weights = (width * WEIGHTS / YEAR)[..., None] * (2 * np.arange(ORDER) + 1) * basis
+        rows = np.broadcast_to(first[line, None, None] + np.arange(ORDER) * LANES, weights.shape)
+        return self.onto_lanes(
+            np.append(rows, first + ORDER * LANES),
+            len(start) * LANES,
+            -np.append(times.repeat(ORDER), start),
+            np.append(weights, np.ones(len(start))),
+        )
+
+
+def split_age(ages: Floats) -> tuple[Indices, Floats]:
+    """Ages on 1 January as cohorts and phases. Cohort 0 is born in the year."""
+    cohort = np.ceil(ages / YEAR).astype(np.int64)
+    return cohort, ages - (cohort - 1) * YEAR
+
+
+def age_edges(model: Model) -> Ticks:
+    """Every age at which a rate changes or an event is due."""
+    edges = [e.rates.ages if e.at_age is None else [e.at_age] for e in model.events]
+    return np.unique(from_years(np.concatenate([[0.0], *edges]))).clip(0)
+
+
+def period_edges(model: Model) -> Ticks:
+    """Every 1 January of the projection but the last, and every date on which a rate changes."""
+    years = np.arange(model.start, model.stop)
+    edges = from_years(np.concatenate([years, *(event.rates.periods for event in model.events)]))
+    return np.unique(edges[(edges >= model.start * YEAR) & (edges < model.stop * YEAR)])
+
+
+def fastest_rate(model: Model, *, below: float = _OLDEST) -> float:
+    """A bound on the total rate of anybody's events, at ages below `below`."""
+    ages = age_edges(model)
+    ages = ages[ages < below * YEAR]
+    total = np.zeros(len(ages))
+    for event in model.events:
+        if event.at_age is None:
+            by_age = np.moveaxis(event.rates.values.sum(axis=-1), -2, 0)
+            highest = by_age.reshape(len(by_age), -1).max(axis=1)
+            total += highest[band_of(event.rates.ages, ages)]
+    return float(total.max())
+
+
+def band_of(edges: Floats, times: Ticks) -> Indices:
+    """The band of a clock, given by its lower edges in years, in which each time lies."""
+    return (np.searchsorted(from_years(edges), times, side="right") - 1).clip(0)

@@ -1,0 +1,101 @@
+"""The macro projection of one model."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+
+import numpy as np
+import pandas as pd
+
+from mimac.core.errors import InputError
+from mimac.macro.calibration import HIGHEST, Calibration, Shortfall, open_to_calibration
+from mimac.macro.entrants import Entrants
+from mimac.macro.expected import Expected
+from mimac.macro.mesh import Mesh, fastest_rate
+from mimac.macro.poisson import weights_up_to
+from mimac.macro.years import Years
+from mimac.model.model import Departures, Model
+from mimac.model.people import People
+
+_MOST_CELLS = 6_000
+_FASTEST = 10_000
+
+
+@dataclass(frozen=True)
+class Projected:
+    """One scenario after macro. Its tables are None where macro could not run."""
+
+    model: Model
+    """Micro's model, with the exit event that meets any negative counts of net migration."""
+    expected: Expected | None
+    shortfalls: tuple[Shortfall, ...] = ()
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """Those that macro carried."""
+        return () if self.expected is None else tuple(self.expected.flows.model.variables)
+
+    @property
+    def population(self) -> pd.DataFrame | None:
+        return self.population_by(self.variables)
+
+    @property
+    def events(self) -> pd.DataFrame | None:
+        return self.events_by(self.variables)
+
+    def population_by(self, variables: Sequence[str]) -> pd.DataFrame | None:
+        """`year, age, *variables, count`."""
+        return None if self.expected is None else self.expected.population(variables)
+
+    def events_by(self, variables: Sequence[str]) -> pd.DataFrame | None:
+        """`year, event, to, age, *variables, count`."""
+        return None if self.expected is None else self.expected.events(variables)
+
+
+def obstacle(model: Model, departures: Departures | None = None) -> str | None:
+    """Why this model cannot be projected, if it cannot."""
+    if model.clocks:
+        return f"rates depend on the duration of {', '.join(model.clocks)}"
+    if any(event.frailty is not None for event in model.events):
+        return "rates depend on each person's frailty"
+    if fastest_rate(model, below=np.inf) > _FASTEST:
+        return f"rates add up to more than {_FASTEST:,} a year"
+    if Mesh.of([model], departures).size > _MOST_CELLS:
+        return "the rates' age and period edges fall at too many different points of a year"
+    return None
+
+
+def project_entrants(
+    model: Model,
+    entrants: Entrants,
+    *,
+    departures: Departures | None = None,
+    micro: Model | None = None,
+) -> Projected:
+    """Project `model`. `micro` is the fuller model that it stands for, if there is one."""
+    if reason := obstacle(model, departures):
+        raise InputError(f"Macro cannot carry this model: {reason}", mend="Simulate it instead")
+    calibrated = departures is not None or any(event.two_sex for event in model.events)
+    opened = open_to_calibration(model, departures)
+    fastest = fastest_rate(opened, below=np.inf) * (HIGHEST if calibrated else 1)
+    years = Years(opened, entrants, weights_up_to(fastest))
+    calibration, shortfalls = Calibration(years, departures), []
+    for _ in range(model.start, model.stop):
+        shortfalls += calibration.settle()
+        years.close()
+    micro = micro or model
+    leaving = years.expected.flows.model.events[len(model.events) :]
+    micro = replace(micro, events=micro.events + leaving)
+    return Projected(micro, years.expected, tuple(shortfalls))
+
+
+def project(
+    model: Model, people: Iterable[People], *, departures: Departures | None = None
+) -> Projected:
+    """Project `people` in one process."""
+    mesh = Mesh.of([model], departures)
+    entrants = reduce(operator.add, (Entrants.of(part, model, mesh) for part in people))
+    return project_entrants(model, entrants, departures=departures)

@@ -1,0 +1,28 @@
+"""From tidy tables to dense arrays."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from mimac.model.model import Floats
+
+Axes = Mapping[str, Sequence[object]]
+
+
+def sum_onto(table: pd.DataFrame, axes: Axes, column: str = "count") -> Floats:
+    """Sum a column on to the labels of some others. Every row must have its place."""
+    shape = tuple(len(labels) for labels in axes.values())
+    codes = [_places(table[name], pd.Index(labels)) for name, labels in axes.items()]
+    cells = np.ravel_multi_index(codes, shape)
+    sums = np.bincount(cells, table[column].to_numpy(float), minlength=math.prod(shape))
+    return sums.astype(float, copy=False).reshape(shape)
+
+
+def _places(values: pd.Series, labels: pd.Index) -> np.ndarray:
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return np.append(labels.get_indexer(values.cat.categories), -1)[values.cat.codes]
+    return labels.get_indexer(values)
