@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from contextlib import closing
 
 
 def run(options: Namespace) -> None:
@@ -18,3 +19,19 @@ def run(options: Namespace) -> None:
         prefect=not options.no_prefect,
     )
     print(closing_summary(results))
+
+
+def check(options: Namespace) -> None:
+    """Check a study, and print what running it would take."""
+    from mimac.cli.estimates import describe
+    from mimac.orchestration.terminal import TerminalWatcher, printable
+    from mimac.stages.check import check_study
+    from mimac.stages.cluster_runner import worker_count
+    from mimac.study.load import load_study
+
+    study = load_study(options.study)
+    with closing(TerminalWatcher()) as watcher:
+        checked = check_study(study, watcher)
+    workers = options.workers or worker_count(study.cluster)
+    local = study.cluster is None or study.cluster.kind == "local"
+    print(printable(describe(study.title, checked, workers, local=local)))

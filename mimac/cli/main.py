@@ -24,7 +24,8 @@ def _positive(text: str) -> int:
     return int(text)
 
 
-def _add_cluster_options(parser: argparse.ArgumentParser) -> None:
+def _add_run_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--out", required=True, metavar="DIR", help="folder or URL for the results")
     parser.add_argument(
         "--workers",
         type=_positive,
@@ -36,11 +37,6 @@ def _add_cluster_options(parser: argparse.ArgumentParser) -> None:
         metavar="WHERE",
         help="local, slurm, pbs, sge, kubernetes, or a scheduler's tcp:// or tls:// address",
     )
-
-
-def _add_run_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--out", required=True, metavar="DIR", help="folder or URL for the results")
-    _add_cluster_options(parser)
     parser.add_argument("--no-prefect", action="store_true", help="run the stages without Prefect")
 
 
@@ -63,7 +59,9 @@ def build_parser() -> argparse.ArgumentParser:
 
     check = command("check", "check a study and its files, and estimate time and memory")
     check.add_argument("study", metavar="STUDY", help="the study file")
-    _add_cluster_options(check)
+    check.add_argument(
+        "--workers", type=_positive, metavar="N", help="estimate for so many workers"
+    )
 
     run = command("run", "run a study, reusing the stages that are already done")
     run.add_argument("study", metavar="STUDY", help="the study file")
@@ -74,7 +72,7 @@ def build_parser() -> argparse.ArgumentParser:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and give its exit status."""
     options = build_parser().parse_args(arguments)
-    # Workers have one BLAS thread, and a sum's last digit can depend on the number.
+    # The stages use one BLAS thread, so the libraries need not start more.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -1,10 +1,7 @@
 """The one way in which kernels are compiled."""
 
 import inspect
-import os
-import tempfile
 from collections.abc import Callable
-from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -13,6 +10,7 @@ import numba
 from numba.core.compiler_lock import global_compiler_lock
 
 from mimac.core.fingerprint import module_fingerprint
+from mimac.core.machine import machine_cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -27,7 +25,7 @@ def kernel(function: F) -> F:
     source = Path(inspect.getfile(function))
     if numba.config.DISABLE_JIT or not source.is_file():
         return cast(F, compiled)
-    folder = _cache_root() / module_fingerprint(source)
+    folder = machine_cache(numba.config.CACHE_DIR) / "kernels" / module_fingerprint(source)
     usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
         compiled.enable_caching()
@@ -52,16 +50,3 @@ def _in_turn(compile_or_load: Callable[[Any], Any], lock: Path) -> Callable[[Any
             return compile_or_load(signature)
 
     return guarded
-
-
-@cache
-def _cache_root() -> Path:
-    """A folder on this machine's own disk that nobody else can write to, since it holds code."""
-    user = os.getuid() if hasattr(os, "getuid") else None
-    base = numba.config.CACHE_DIR or tempfile.gettempdir()
-    root = Path(base, "mimac-kernels" if user is None else f"mimac-kernels-{user}")
-    root.mkdir(mode=0o700, parents=True, exist_ok=True)
-    status = root.lstat()
-    if user is not None and (status.st_uid != user or status.st_mode & 0o022):
-        return Path(tempfile.mkdtemp(prefix="mimac-kernels-"))
-    return root

@@ -1,1 +1,7 @@
-"""Prefect: one task a stage, with retries, progress and artifacts."""
+"""Runs as Prefect flows: one task a stage, with retries, progress and artifacts."""
+
+import os
+
+# Our users hold register data. Prefect reads these when it is first imported.
+os.environ.setdefault("PREFECT_SERVER_ANALYTICS_ENABLED", "false")
+os.environ.setdefault("DO_NOT_TRACK", "1")

@@ -19,7 +19,7 @@ def run(
     prefect: bool = False,
     progress: bool = True,
 ) -> Results:
-    """Run a study, given as a `Study` or as its file, and publish the results in `out`.
+    """Run a study, given as its file, a dict or a `Study`, and publish its results in `out`.
 
     Stages that an earlier run in `out` finished on the same inputs are reused. `workers` and
     `cluster` amend the study's `[cluster]`. With `prefect`, the run is a Prefect flow, on the

@@ -27,6 +27,8 @@ def printable(text: str) -> str:
 class TerminalWatcher(Watcher):
     """A line for each stage, and a bar for a long step. Log files get a line now and then."""
 
+    shows_links = True
+
     def __init__(self) -> None:
         self._console = Console(stderr=True, markup=False, highlight=False, emoji=False)
         self._bar: Progress | None = None

@@ -12,14 +12,16 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from mimac.core import files
 from mimac.core.errors import InputError, MimacWarning
 from mimac.core.failure import FAILURE, RunError, is_foreseen, without_secrets
 from mimac.stages.cluster_runner import ClusterRunner
-from mimac.stages.inputs import Inputs, input_name, settings
+from mimac.stages.inputs import Inputs, digest, settings
 from mimac.stages.plan import Stage, plan
 from mimac.stages.publish import stage_results
-from mimac.stages.reuse import Finished, StageCache, digest, stage_keys
+from mimac.stages.reuse import Finished, StageCache, stage_keys
 from mimac.stages.stage import Context
 from mimac.stages.watcher import Watcher
 from mimac.store.folder import RunFolder
@@ -30,12 +32,7 @@ from mimac.study.cluster import choose_cluster
 from mimac.study.load import load_study
 from mimac.study.schema import Study
 
-StudyLike = Study | str | os.PathLike[str]
-
-
-def as_study(study: StudyLike) -> Study:
-    """A study, read from its file if need be."""
-    return study if isinstance(study, Study) else load_study(os.fspath(study))
+StudyLike = Study | Mapping[str, Any] | str | os.PathLike[str]
 
 
 def planned(study: Study, only: Collection[str] | None = None) -> list[Stage]:
@@ -88,7 +85,7 @@ class Run:
         only: Collection[str] | None = None,
         watcher: Watcher | None = None,
     ) -> None:
-        self.study = as_study(study)
+        self.study = load_study(study)
         self.stages = planned(self.study, only)
         self.folder = RunFolder(files.locate(out))
         self.watcher = watcher or Watcher()
@@ -121,7 +118,7 @@ class Run:
             self.folder.recover()
             self.folder.refuse_foreign()
             files.remove(f"{self.folder.url}/{FAILURE}")
-            self._inputs = Inputs()
+            self._inputs = Inputs(self.study)
             self._keys = stage_keys(self.study, self.stages, self._inputs)
             self._cache = StageCache(self.folder.url, self._keys)
             kept = {stage.name: self._cache.load(stage.name) for stage in self.stages}
@@ -164,10 +161,11 @@ class Run:
         context = self._context(stage, self.finished)
         if not files.is_remote(context.folder):
             Path(context.folder).mkdir(parents=True, exist_ok=True)
-        started = time.perf_counter()
+        module, started = stage.module, time.perf_counter()
         try:
-            with collected_warnings() as warned, self.runner.recovering():
-                result = stage.module.run(context)
+            # Workers have one BLAS thread, and a sum's last digit can depend on the number.
+            with threadpool_limits(1), collected_warnings() as warned, self.runner.recovering():
+                result = module.run(context)
         finally:
             self._discard_if_inputs_changed(stage)
         finished = Finished(result, warned, time.perf_counter() - started)
@@ -198,7 +196,7 @@ class Run:
             raise
 
     def _key(self) -> str:
-        return digest(self._keys, settings([self.study.title, self.study.publication], input_name))
+        return digest(self._keys, settings([self.study.title, self.study.publication]))
 
     def _provenance(self) -> Manifest:
         stages = {}
@@ -213,7 +211,7 @@ class Run:
                 "warnings": finished.warnings,
                 "facts": finished.result.facts,
             }
-        study = settings(self.study, input_name)
+        study = settings(self.study)
         study.pop("cluster", None)  # It changes no result, and may hold secrets.
         provenance = {
             "program": "mimac",

@@ -2,26 +2,18 @@
 
 from __future__ import annotations
 
-import hashlib
-import json
 import pickle
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import fsspec
 
 from mimac.core import files
-from mimac.stages.inputs import Inputs, settings
+from mimac.stages.inputs import Inputs, digest, settings
 from mimac.stages.plan import Stage
 from mimac.stages.stage import StageResult
 from mimac.store.manifest import WORK, versions
 from mimac.study.schema import Study
-
-
-def digest(*parts: Any) -> str:
-    """A short digest of plain values. The order of a table's keys counts, as it can in results."""
-    return hashlib.sha256(json.dumps(parts, default=repr).encode()).hexdigest()[:20]
 
 
 def stage_keys(study: Study, stages: Sequence[Stage], inputs: Inputs) -> dict[str, str]:

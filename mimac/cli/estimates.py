@@ -1,0 +1,41 @@
+"""What `mimac check` prints."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import psutil
+
+from mimac.stages.check import Checked
+
+# Python and its libraries, in each process.
+_BASE_BYTES = 0.3e9
+
+
+def _duration(seconds: float) -> str:
+    for unit, size in (("days", 86_400), ("hours", 3_600), ("minutes", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.0f} {unit}"
+    return f"{max(seconds, 1):.0f} s"
+
+
+def describe(title: str, checked: Sequence[Checked], workers: int, *, local: bool) -> str:
+    """Each stage's findings and estimate, and then the whole run's."""
+    lines = [title]
+    for found in checked:
+        estimate = ""
+        if found.core_seconds is not None and found.peak_bytes is not None:
+            memory = (found.peak_bytes + _BASE_BYTES) / 1e9
+            estimate = f" (about {_duration(found.seconds(workers))}, {memory:.1f} GB)"
+        lines += [f"  {found.stage.title}{estimate}", *(f"    {line}" for line in found.lines)]
+        lines += [f"    Warning: {line}" for line in found.warnings]
+    seconds = sum(found.seconds(workers) for found in checked)
+    peak = max(found.peak_bytes or 0 for found in checked) + _BASE_BYTES
+    lines += [
+        "",
+        f"No fault found. On {workers} worker{'s' * (workers != 1)}, expect roughly "
+        f"{_duration(seconds)} and {peak / 1e9:.1f} GB of memory, besides starting up.",
+    ]
+    if local and peak > (total := psutil.virtual_memory().total):
+        lines.append(f"Warning: this machine has only {total / 1e9:.1f} GB.")
+    return "\n".join(lines)

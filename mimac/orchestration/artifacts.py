@@ -1,0 +1,123 @@
+"""What a run shows in Prefect's dashboard. None of it is worth failing the run for."""
+
+from __future__ import annotations
+
+import base64
+import contextlib
+import re
+import time
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+from uuid import UUID
+
+from prefect import artifacts, get_run_logger
+
+from mimac.core.failure import cause, without_secrets
+from mimac.orchestration.terminal import printable
+from mimac.stages.watcher import Watcher
+
+if TYPE_CHECKING:
+    from mimac.stages.plan import Stage
+    from mimac.stages.reuse import Finished
+    from mimac.store.results import Results
+
+_SECONDS_BETWEEN_UPDATES = 2.0
+
+
+def as_text(text: str) -> str:
+    """Markdown that shows as this very text, on one line, whatever labels it quotes."""
+    line = " ".join(printable(text).split())
+    return re.sub(r"[\\`*_{}\[\]()<>#|!~&:@$]|(?<=www)\.|^[-+=]", lambda c: f"&#{ord(c[0])};", line)
+
+
+@contextlib.contextmanager
+def _at_best() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        get_run_logger().warning("An artifact could not be shown. %s", cause(error))
+
+
+class DashboardWatcher(Watcher):
+    """Passes a run's news to Prefect, and to another watcher such as the terminal's."""
+
+    shows_links = True
+
+    def __init__(self, also: Watcher) -> None:
+        self._also = also
+        self._title = ""
+        self._bar: UUID | None = None
+        self._updated = 0.0
+
+    def note(self, sentence: str) -> None:
+        self._also.note(sentence)
+        get_run_logger().info("%s", sentence)
+
+    def cluster_started(self, workers: int, dashboard: str | None) -> None:
+        self._also.cluster_started(workers, dashboard)
+        get_run_logger().info("Workers: %d", workers)
+        if dashboard:
+            with _at_best():
+                artifacts.create_link_artifact(
+                    dashboard,
+                    link_text="Dask's dashboard",
+                    key="dask-dashboard",
+                    description="The workers and their tasks, while the run lasts",
+                )
+
+    def stage_started(self, stage: Stage) -> None:
+        self._also.stage_started(stage)
+        self._title, self._bar, self._updated = stage.title, None, 0.0
+
+    def progress(self, label: str, done: int, total: int) -> None:
+        self._also.progress(label, done, total)
+        if time.monotonic() - self._updated > _SECONDS_BETWEEN_UPDATES:
+            step = f"{self._title}: {label}" if label else self._title
+            self._show_progress(100 * done / max(total, 1), as_text(step))
+
+    def stage_finished(self, stage: Stage, finished: Finished) -> None:
+        self._also.stage_finished(stage, finished)
+        if self._bar is not None:
+            self._show_progress(100, stage.title)
+        logger = get_run_logger()
+        if finished.reused:
+            logger.info("Reused: nothing that this stage depends on has changed.")
+        for line in finished.result.summary:
+            logger.info("%s", printable(line))
+        for line in finished.warnings:
+            logger.warning("%s", printable(line))
+
+    def _show_progress(self, percent: float, description: str) -> None:
+        with _at_best():
+            if self._bar is None:
+                self._bar = artifacts.create_progress_artifact(percent, description=description)
+            else:
+                artifacts.update_progress_artifact(self._bar, percent, description=description)
+        self._updated = time.monotonic()
+
+
+def summary_table(results: Results) -> str:
+    """Each stage's time and main figures, and the warnings, as Markdown."""
+    lines = [f"### {as_text(results.title)}", "", "| Stage | Time | Result |", "|:--|--:|:--|"]
+    for stage in results.manifest["stages"].values():
+        took = "reused" if stage["reused"] else f"{stage['seconds']:.1f}&nbsp;s"
+        lines.append(f"| {stage['title']} | {took} | {as_text(' '.join(stage['summary']))} |")
+    lines += ["", *(f"- **Warning:** {as_text(line)}" for line in results.warnings)]
+    lines += ["", f"Results are in {as_text(without_secrets(results.folder))}"]
+    return "\n".join(lines)
+
+
+def show_results(results: Results) -> None:
+    """The summary table, and the key figures as pictures."""
+    with _at_best():
+        artifacts.create_markdown_artifact(
+            summary_table(results), key="summary", description="Each stage's main figures"
+        )
+    with _at_best():
+        from mimac.report.figures import key_figures
+
+        for number, (title, png) in enumerate(key_figures(results).items(), start=1):
+            picture = f"data:image/png;base64,{base64.b64encode(png).decode()}"
+            artifacts.create_image_artifact(
+                picture, key=f"figure-{number}", description=as_text(title)
+            )

@@ -1,0 +1,125 @@
+"""A study as the tasks of a Prefect flow. Every flow of mimac's is built on `run_as_tasks`."""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import os
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeVar
+
+from prefect import get_client, get_run_logger, task
+from prefect.cache_policies import NO_CACHE
+from prefect.concurrency.sync import concurrency
+from prefect.runtime import flow_run
+from prefect.states import Completed, Failed, State
+
+from mimac.core import files
+from mimac.core.failure import FAILURE, RunError, cause, is_foreseen, is_passing, without_secrets
+from mimac.orchestration.artifacts import DashboardWatcher, show_results
+from mimac.orchestration.terminal import printable
+from mimac.stages.execute import Run
+from mimac.stages.watcher import Watcher
+from mimac.store.results import Results
+from mimac.study.schema import Study
+
+T = TypeVar("T")
+
+RETRY_DELAYS = [2.0, 20.0]
+"""Seconds before each further try of a step that met a passing fault."""
+
+
+@dataclass
+class Ending:
+    """How a run ended: the flow's final state, and the results or the error behind it."""
+
+    state: State[Any]
+    results: Results | None = None
+    error: Exception | None = None
+
+
+def run_as_tasks(
+    load: Callable[[], Study],
+    out: str | os.PathLike[str],
+    *,
+    workers: int | None = None,
+    cluster: str | None = None,
+    only: Collection[str] | None = None,
+    refresh: bool = False,
+    watcher: Watcher | None = None,
+    show: bool = True,
+) -> Ending:
+    """Run the study that `load` gives, inside the current flow, with one task a stage.
+
+    A `refresh` does nothing if the folder's results are current, and else keeps the earlier ones.
+    Prefect is given no data and no error, only sentences that are safe to show.
+    """
+    watcher = DashboardWatcher(watcher or Watcher())
+    step = partial(_step, watcher)
+    try:
+        study = step("Read the study", load)
+        with Run(study, out, workers=workers, cluster=cluster, only=only, watcher=watcher) as run:
+            step("Check the inputs", run.prepare)
+            if refresh and (current := run.current()):
+                return Ending(Completed(name="Unchanged", message="No input has changed."), current)
+            for stage in run.stages:
+                step(stage.title, partial(run.execute, stage))
+            results = step("Publish the results", partial(run.publish, keep_earlier=refresh))
+    except Exception as error:
+        sentence = printable(cause(error))
+        get_run_logger().error("%s", sentence)
+        if not is_foreseen(error):
+            get_run_logger().error("The run's folder has the traceback, in %s.", FAILURE)
+        return Ending(Failed(message=sentence), error=error)
+    if show:
+        step("Show the results", partial(show_results, results))
+    return Ending(Completed(message=f"Results are in {without_secrets(results.folder)}"), results)
+
+
+def _step(watcher: Watcher, title: str, work: Callable[[], T]) -> T:
+    """Do `work` as a task. Prefect retries a task that raises, and not one that returns Failed."""
+    values: list[T] = []
+    errors: list[Exception] = []
+
+    def attempt() -> State[Any] | None:
+        try:
+            values.append(work())
+            return None
+        except Exception as error:
+            errors.append(error)
+        sentence = printable(cause(errors[-1]))
+        if not is_passing(errors[-1]) or len(errors) > len(RETRY_DELAYS):
+            return Failed(message=sentence)
+        watcher.note(f"{sentence} Trying again in {RETRY_DELAYS[len(errors) - 1]:g} s.")
+        raise RunError(sentence)
+
+    task(
+        attempt,
+        name=title,
+        task_run_name=title,
+        cache_policy=NO_CACHE,
+        persist_result=False,
+        retries=len(RETRY_DELAYS),
+        retry_delay_seconds=RETRY_DELAYS,
+    )(return_state=True)
+    if not values:
+        raise errors[-1]
+    return values[0]
+
+
+@contextlib.contextmanager
+def turn_in_folder(out: str) -> Iterator[None]:
+    """Queue behind any other flow run on the same folder, whichever deployment it came from."""
+    limit = f"mimac-folder-{hashlib.sha256(files.locate(out).encode()).hexdigest()[:16]}"
+    with get_client(sync_client=True) as client:
+        client.upsert_global_concurrency_limit_by_name(limit, 1)
+    # The folder's own lock is the safeguard, so a lapse of this lease need not end the run.
+    with concurrency(limit, lease_duration=60, raise_on_lease_renewal_failure=False):
+        yield
+
+
+def run_name() -> str:
+    """A flow run is named after its folder."""
+    return without_secrets(str(flow_run.parameters["out"])).rstrip("/").rpartition("/")[2] or "run"

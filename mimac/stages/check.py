@@ -1,0 +1,57 @@
+"""Check a study and its files without running it, and estimate what the run will take."""
+
+from __future__ import annotations
+
+import contextlib
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+from mimac.reading.inputs import files_of, sources_in
+from mimac.stages.cluster_runner import WORTH_A_CLUSTER_SECONDS, ClusterRunner
+from mimac.stages.execute import collected_warnings, planned
+from mimac.stages.plan import Stage
+from mimac.stages.stage import Context
+from mimac.stages.watcher import Watcher
+from mimac.study.schema import Study
+
+
+@dataclass(frozen=True)
+class Checked:
+    """What was found for one stage. A stage too small to matter gives no estimate."""
+
+    stage: Stage
+    lines: list[str]
+    warnings: list[str]
+    core_seconds: float | None
+    peak_bytes: float | None
+
+    def seconds(self, workers: int) -> float:
+        """The time on so many workers."""
+        seconds = self.core_seconds or 0.0
+        if seconds < WORTH_A_CLUSTER_SECONDS:
+            return seconds
+        return min(seconds, seconds / workers + WORTH_A_CLUSTER_SECONDS / 2)
+
+
+def check_study(study: Study, watcher: Watcher | None = None) -> list[Checked]:
+    """Read everything that the study names, and raise the first fault in it."""
+    for key, source in sources_in(study):
+        files_of(source, key=key)
+    watcher = watcher or Watcher()
+    checked = []
+    with (
+        tempfile.TemporaryDirectory(prefix="mimac-check-") as scratch,
+        contextlib.closing(ClusterRunner(None, watcher, scratch)) as runner,
+    ):
+        for stage in planned(study):
+            watcher.stage_started(stage)
+            folder = Path(scratch, stage.name)
+            folder.mkdir()
+            context = Context(study, runner, folder.as_posix(), {}, thorough=True)
+            module = stage.module
+            with collected_warnings() as warned:
+                lines = module.check(context) if hasattr(module, "check") else []
+                cost = module.cost(context) if hasattr(module, "cost") else (None, None)
+            checked.append(Checked(stage, lines, warned, *cost))
+    return checked

@@ -1,0 +1,204 @@
+"""Start each kind of cluster, and connect to it."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import sys
+import uuid
+from collections.abc import Iterator
+from importlib import import_module
+from importlib.machinery import ModuleSpec
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from distributed import Client, LocalCluster, Security
+
+from mimac.core import files
+from mimac.core.errors import InputError
+from mimac.core.failure import RunError, without_secrets
+from mimac.store.manifest import WORK
+from mimac.study.cluster import Cluster
+
+DEFAULT_MEMORY = "4GB"
+_LOOPBACK = "127.0.0.1:0"
+_BATCH_CLUSTERS = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "sge": "SGECluster"}
+_CONNECT_SECONDS = 60
+# A worker that would pause for memory waits for ever when the memory is a kernel's own.
+_WORKER_ENVIRONMENT = {"DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE": "False"}
+
+
+@contextlib.contextmanager
+def connect(section: Cluster, workers: int, out: str, dashboard: bool) -> Iterator[Client]:
+    """A client of the cluster. On leaving, every worker and batch job started here is ended."""
+    with contextlib.ExitStack() as stack:
+        if section.kind == "scheduler":
+            yield stack.enter_context(_join(section))
+            return
+        if section.kind == "local":
+            stack.enter_context(_script_hidden())
+            cluster = stack.enter_context(_local(section, workers, dashboard))
+        elif section.kind == "kubernetes":
+            operator = _extra("dask_kubernetes.operator", "kubernetes")
+            spec = kubernetes_spec(section)
+            cluster = operator.KubeCluster(
+                custom_cluster_spec=spec,
+                namespace=section.namespace,
+                resource_timeout=int(section.wait),
+                shutdown_on_close=True,
+                quiet=True,
+            )
+            stack.enter_context(cluster).adapt(minimum=section.min_workers, maximum=workers)
+        else:
+            cluster = stack.enter_context(batch_cluster(section, out, dashboard))
+            _submit_first_jobs(cluster, section)
+            # A job is slow to get, so an idle worker is kept for a minute.
+            cluster.adapt(
+                minimum=section.min_workers, maximum=workers, interval="2s", wait_count=30
+            )
+        yield stack.enter_context(Client(cluster, set_as_default=False))
+
+
+def _local(section: Cluster, workers: int, dashboard: bool) -> LocalCluster:
+    return LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        memory_limit=section.memory,
+        host="127.0.0.1",
+        dashboard_address=_LOOPBACK,
+        worker_dashboard_address=None,
+        scheduler_kwargs={"dashboard": dashboard, "dashboard_address": _LOOPBACK},
+        silence_logs=logging.CRITICAL,
+    )
+
+
+@contextlib.contextmanager
+def _script_hidden() -> Iterator[None]:
+    """Keep new workers from running the caller's script, which may lack a `__main__` guard."""
+    main = sys.modules["__main__"]
+    usual, main.__spec__ = getattr(main, "__spec__", None), ModuleSpec("__main__", None)
+    try:
+        yield
+    finally:
+        main.__spec__ = usual
+
+
+def _join(section: Cluster) -> Client:
+    security = None
+    if section.tls is not None:
+        for key, file in section.tls.model_dump().items():
+            if not Path(file).is_file():
+                mend = "Give its path from the study file"
+                raise InputError(
+                    "There is no such file", mend=mend, file=file, key=f"cluster.tls.{key}"
+                )
+        security = Security(
+            tls_ca_file=section.tls.ca_file,
+            tls_client_cert=section.tls.certificate,
+            tls_client_key=section.tls.key,
+            require_encryption=True,
+        )
+    elif str(section.address).startswith("tls://") and not Security().tls_ca_file:
+        raise InputError(
+            "A tls:// address needs certificates",
+            mend="Add tls = { ca_file = ..., certificate = ..., key = ... }",
+            key="cluster.tls",
+        )
+    timeout = min(section.wait, _CONNECT_SECONDS)
+    try:
+        return Client(section.address, security=security, timeout=timeout, set_as_default=False)
+    except OSError as error:
+        raise RunError(
+            f"The scheduler at {without_secrets(str(section.address))} did not let this run in: "
+            "check its address, and its certificates if it uses TLS.",
+            passing=True,
+        ) from error
+
+
+def job_folder(out: str) -> Path:
+    """Where batch jobs find their certificates and leave their logs."""
+    return Path.home() / ".cache/mimac/jobs" if files.is_remote(out) else Path(out, WORK, "jobs")
+
+
+def batch_cluster(section: Cluster, out: str, dashboard: bool) -> Any:
+    """A scheduler here, ready to submit jobs of one worker each.
+
+    The nodes' network is shared with other users, so each run has certificates of its own.
+    """
+    jobqueue = _extra("dask_jobqueue", "hpc")
+    hours, minutes, seconds = map(int, section.walltime.split(":"))
+    walltime = 3600 * hours + 60 * minutes + seconds
+    folder = job_folder(out)
+    folder.mkdir(parents=True, exist_ok=True)
+    exports = [f"export {name}={value}" for name, value in _WORKER_ENVIRONMENT.items()]
+    scheduler = {"dashboard": dashboard, "dashboard_address": _LOOPBACK}
+    return getattr(jobqueue, _BATCH_CLUSTERS[section.kind])(
+        cores=1,
+        processes=1,
+        memory=section.memory or DEFAULT_MEMORY,
+        walltime=section.walltime,
+        queue=section.queue,
+        **{"project" if section.kind == "sge" else "account": section.account},
+        job_name="mimac-worker",
+        job_extra_directives=section.directives,
+        job_script_prologue=[*section.setup, *exports],
+        worker_extra_args=[
+            *(
+                "--lifetime",
+                f"{0.8 * walltime:.0f}s",
+                "--lifetime-stagger",
+                f"{walltime / 10:.0f}s",
+            ),
+            *("--no-dashboard", "--dashboard-address", _LOOPBACK),
+        ],
+        log_directory=str(folder),
+        interface=section.interface,
+        scheduler_options=scheduler | ({"host": section.host} if section.host else {}),
+        security=Security.temporary(),
+        shared_temp_directory=str(folder),
+        silence_logs=logging.CRITICAL,
+    )
+
+
+def _submit_first_jobs(cluster: Any, section: Cluster) -> None:
+    """Submit before adapting, which would hide a refusal and try again for ever."""
+
+    async def submitted() -> None:
+        await cluster
+
+    try:
+        cluster.scale(section.min_workers)
+        cluster.sync(submitted)
+    except FileNotFoundError:
+        command = cluster.job_cls.submit_command
+        raise RunError(f"There is no `{command}` here: run mimac on a login node.") from None
+    except RuntimeError as error:
+        said = " ".join(str(error).rpartition("stderr:")[2].split())
+        raise RunError(f"The batch system refused a worker's job: {said.rstrip('.')}.") from None
+
+
+def kubernetes_spec(section: Cluster) -> dict[str, Any]:
+    """The DaskCluster resource from which the Dask operator makes a scheduler and workers."""
+    operator = _extra("dask_kubernetes.operator", "kubernetes")
+    size = {"cpu": "1", "memory": (section.memory or DEFAULT_MEMORY).replace(" ", "").rstrip("B")}
+    spec: dict[str, Any] = operator.make_cluster_spec(
+        name=f"mimac-{uuid.uuid4().hex[:8]}",
+        image=section.image,
+        n_workers=section.min_workers,
+        resources={"requests": size, "limits": size},
+        env=_WORKER_ENVIRONMENT,
+        worker_command=["dask", "worker", "--nthreads", "1"],
+        idle_timeout=3600,  # So that the cluster of a killed run goes too.
+    )
+    if section.secret is not None:
+        worker = spec["spec"]["worker"]["spec"]["containers"][0]
+        worker["envFrom"] = [{"secretRef": {"name": section.secret}}]
+    return spec
+
+
+def _extra(module: str, extra: str) -> ModuleType:
+    try:
+        return import_module(module)
+    except ImportError:
+        raise RunError(f"This cluster needs an extra: pip install 'mimac[{extra}]'.") from None
