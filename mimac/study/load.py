@@ -1,13 +1,130 @@
-"""Read a study file."""
+"""Read a study file, and put its faults in the user's terms."""
 
+from __future__ import annotations
+
+import codecs
+import os
+import re
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from mimac.study.schema import Study
+from pydantic import ValidationError
+
+from mimac.core.errors import InputError, warn
+from mimac.study.explain import explain
+
+if TYPE_CHECKING:
+    from mimac.study.schema import Study
+
+LARGEST_FILE = 10 << 20
 
 
-def load_study(path: str | Path) -> Study:
-    """Parse and check a study file, resolving its paths against its folder."""
-    file = Path(path).resolve()
-    keys = tomllib.loads(file.read_text(encoding="utf-8-sig"))
-    return Study.model_validate(keys, context={"folder": str(file.parent)})
+def load_study(
+    study: str | os.PathLike[str] | Mapping[str, Any] | Study, *, folder: str | Path | None = None
+) -> Study:
+    """Check a study: a TOML file at a path or URL, or the same keys in a dict.
+
+    In a dict, a pandas or Dask frame may stand wherever a file is named. Relative paths start at
+    `folder`, by default the study file's folder or else the working directory.
+    """
+    from mimac.study.schema import Study
+
+    if isinstance(study, Study):
+        return study
+    if isinstance(study, Mapping):
+        keys, name, home = dict(study), None, os.getcwd()
+    else:
+        url = os.fspath(study)
+        keys, name = _parse(_decode(_fetch(url), shown(url)), shown(url)), shown(url)
+        home = (
+            url.partition("?")[0].rpartition("/")[0]
+            if "://" in url
+            else str(Path(url).resolve().parent)
+        )
+    if folder is not None:
+        home = str(folder) if "://" in str(folder) else str(Path(folder).resolve())
+    try:
+        return Study.model_validate(keys, context={"folder": home})
+    except ValidationError as error:
+        raise explain(error, Study, keys, file=name) from None
+
+
+def shown(url: str) -> str:
+    """A path or URL without the password or signature that it may carry."""
+    if "://" not in url:
+        return url
+    url = re.sub(r"://[^/]*@", "://", url)
+    return url.partition("?")[0] if url.startswith("http") else url
+
+
+def _fetch(url: str) -> bytes:
+    import fsspec
+
+    try:
+        system, path = fsspec.core.url_to_fs(url)
+        with system.open(path, "rb") as file:
+            data = file.read(LARGEST_FILE + 1)
+    except (FileNotFoundError, NotADirectoryError):
+        problem, mend = (
+            "There is no such study file",
+            "Check the path, or write one with `mimac init`",
+        )
+    except IsADirectoryError:
+        problem, mend = "This is a folder", "Name the study file in it"
+    except PermissionError:
+        problem, mend = "The study file may not be read", "Check its permissions"
+    except (ImportError, ValueError):
+        problem, mend = "This kind of URL cannot be opened", "For s3://, install `mimac[s3]`"
+    else:
+        if len(data) <= LARGEST_FILE:
+            return data
+        problem, mend = "This is too large for a study file", "For a table, try `mimac init`"
+    raise InputError(problem, mend=mend, file=shown(url))
+
+
+def _decode(data: bytes, name: str) -> str:
+    """Text as any of Notepad's encodings and line ends."""
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif 0 in data[:2]:
+        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    else:
+        encoding = "utf-8-sig"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", "replace")
+        warn(f"{name} is not in UTF-8, so it was read as Windows-1252. Save it as UTF-8.")
+    return re.sub(r"\r+\n?", "\n", text).rstrip("\x1a")
+
+
+def _parse(text: str, name: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        reason, _, place = str(error).rpartition(" (at ")
+    except RecursionError:
+        reason, place = "It is nested too deeply", ""
+    lines = text.split("\n")
+    found = re.match(r"line (\d+)", place)
+    row = int(found[1]) if found else len(lines)
+    problem = f"This is not valid TOML: {reason[:1].lower()}{reason[1:]}"
+    raise InputError(problem, mend=_mend(lines[row - 1], reason), file=name, row=row)
+
+
+def _mend(line: str, reason: str) -> str:
+    if re.search("[“”„‘’]", line):
+        return 'Use straight quotes (") in place of curly ones'
+    if re.search("[\u00a0\u200b\u202f\ufeff]", line):
+        return "Type the line again: it holds a special space, as text pasted from a page may"
+    if "\\" in line:
+        return "Write paths with /, or between single quotes"
+    if reason.startswith("Cannot"):
+        return "Give each key and each section once"
+    if re.search(r"=\s*-?\d+,\d+\s*$", line):
+        return "Write numbers with a decimal point, and no thousands separators"
+    return "Write `key = value`, with text in quotes, and close every bracket"

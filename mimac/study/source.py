@@ -1,32 +1,119 @@
 """Where a table is, and how it is spelled."""
 
+import codecs
+import os
 import posixpath
-from typing import Any
+import re
+from typing import Any, Literal, get_args
 
-from pydantic import ValidationInfo, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from mimac.study.section import Section
+from mimac.study.section import Label, Section
+
+DateForm = Literal[
+    "iso",
+    "dmy",
+    "mdy",
+    "yyyymmdd",
+    "yyyymm",
+    "cmc",
+    "year",
+    "calendar_year",
+    "stata",
+    "sas",
+    "excel",
+    "age",
+    "duration",
+]
+_ABSOLUTE = re.compile(r"/|[A-Za-z]:[/\\]|\\\\|.*://")
+
+
+def is_frame(value: Any) -> bool:
+    """Whether `value` is a pandas or Dask frame, found out without importing either."""
+    return hasattr(value, "columns") and hasattr(value, "iloc")
+
+
+def _resolve(path: Any, folder: str | None) -> str:
+    if not isinstance(path, str | os.PathLike) or not os.fspath(path).strip():
+        raise ValueError("write a path or a URL in quotes")
+    text = os.path.expanduser(os.fspath(path))
+    if re.search(r"[\x00-\x1f]", text):
+        raise ValueError("a backslash in double quotes starts an escape; write the path with /")
+    if folder is None or _ABSOLUTE.match(text):
+        return text
+    scheme, separator, base = folder.rpartition("://")
+    joined = posixpath.join(base, text.replace("\\", "/"))
+    # Object stores take `..` literally, while on a disk it may cross a link.
+    return scheme + separator + posixpath.normpath(joined) if scheme else joined
 
 
 class Source(Section):
     """A table of the user's. A plain path stands for `{ file = path }`."""
 
     file: Any
-    """A path relative to the study file, or a URL."""
-    columns: dict[str, str] = {}
+    """A file, a folder, a pattern with `*`, or a list of these: relative to the study file, or a
+    URL. From Python it may be a pandas or Dask frame."""
+    columns: dict[str, Label] = {}
     """Our column names, each with the file's name for it."""
-    dates: str | None = None
-    """How dates are written."""
+    recode: dict[str, dict[str, Label]] = {}
+    """For a column, the file's categories, each with the category that it stands for. An empty
+    text makes it missing."""
+    dates: DateForm | dict[str, DateForm] | None = None
+    """How dates are written: one form, or a form for each column. `year` is decimal years,
+    `calendar_year` a year alone, and `stata`, `sas` and `excel` count days. Dates that can be read
+    in only one way need no form."""
+    date_place: Literal["start", "middle", "end"] | None = None
+    """Where in its month or year a coarse date lies. Default: the start of a month, and the
+    middle of a year."""
+    time_unit: Literal["years", "months", "weeks", "days"] = "years"
+    """The unit of times written as `age` or `duration`. A year has 365.25 days."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, where a column's own numbers do not show it."""
+    missing: list[Label] | None = None
+    """What stands for a missing value, besides a blank. It replaces the usual `NA`, `.` and
+    the like."""
+    delimiter: str | None = Field(default=None, pattern=r"^[\t -!#-~]$")
+    """What separates the columns of a text file. Default: found from its first lines."""
+    encoding: str | None = None
+    """The code page of a file that is not in Unicode, such as `cp1250`."""
+    header_row: int | None = Field(default=None, ge=1)
+    """The row that names the columns. Default: the first one under any title."""
+    sheet: Label | None = None
+    """The sheet of a workbook, or the data frame of an R file, where there are several."""
 
     @model_validator(mode="before")
     @classmethod
     def _from_path(cls, value: Any) -> Any:
-        return {"file": value} if isinstance(value, str) else value
+        bare = isinstance(value, str | os.PathLike | list) or is_frame(value)
+        return {"file": value} if bare else value
 
     @field_validator("file")
     @classmethod
-    def _resolve(cls, file: Any, info: ValidationInfo) -> Any:
+    def _resolve_files(cls, file: Any, info: ValidationInfo) -> Any:
         folder = (info.context or {}).get("folder")
-        if folder is None or not isinstance(file, str) or "://" in file:
+        if is_frame(file):
             return file
-        return posixpath.join(folder, file)
+        if isinstance(file, list | tuple) and file:
+            return [_resolve(path, folder) for path in file]
+        return _resolve(file, folder)
+
+    @field_validator("dates", mode="before")
+    @classmethod
+    def _known_forms(cls, dates: Any) -> Any:
+        for form in dates.values() if isinstance(dates, dict) else [dates]:
+            if form is not None and form not in get_args(DateForm):
+                raise ValueError(
+                    f"{form!r} is not a form of dates; use one of {', '.join(get_args(DateForm))}"
+                )
+        return dates
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, encoding: str | None) -> str | None:
+        if encoding is None:
+            return None
+        try:
+            "a".encode(encoding)
+        except LookupError:
+            raise ValueError(f"{encoding!r} is not an encoding; name one such as cp1252") from None
+        return codecs.lookup(encoding).name

@@ -1,0 +1,222 @@
+"""Days of the calendar as ticks, from counts of days and from text."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from mimac.core import ticks
+from mimac.core.jit import kernel
+from mimac.core.ticks import MISSING, MONTH, YEAR, Ticks
+from mimac.reading import cells
+from mimac.reading.column import Column
+
+UNREADABLE, IMPOSSIBLE, SHORT_YEAR, YEAR_ALONE = MISSING + 1, MISSING + 2, MISSING + 3, MISSING + 4
+"""In place of a tick: why a cell gave none."""
+
+FIRST_DAY, LAST_DAY = -719_162, 2_932_896
+"""1 January of year 1 and 31 December 9999, in days since 1970."""
+
+_MONTHS = (
+    "january february march april may june july august september october november december",
+    "januar februar märz april mai juni juli august september oktober november dezember",
+    "janvier février mars avril mai juin juillet août septembre octobre novembre décembre",
+    "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
+    "januari februari maart april mei juni juli augustus september oktober november december",
+    "gennaio febbraio marzo aprile maggio giugno luglio agosto settembre ottobre novembre dicembre",
+    "janeiro fevereiro março abril maio junho julho agosto setembro outubro novembro dezembro",
+)
+_TIME = (
+    r"(?:(?:t|,? +|:)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)?"
+    r" ?(?P<half>[ap]m)? ?(?:z|utc|[-+]\d\d(?::?\d\d)?)?)?"
+)
+_GAP, _NAME = r"(?:[-/]|\. ?| )", r"(?P<name>[a-zäéûç]{3,})\.?"
+_DAY, _YEAR = r"(?P<day>\d\d?)(?:st|nd|rd|th)?", r"(?P<year>\d{4})"
+_EITHER = rf"(?P<day>\d\d?){_GAP}(?P<month>\d\d?){_GAP}{_YEAR}\.?{_TIME}"
+_SPELLINGS = (
+    rf"{_YEAR}{_GAP}(?P<month>\d\d?){_GAP}(?P<day>\d\d?)\.?{_TIME}",
+    _EITHER,
+    rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d){_TIME}",
+    rf"{_DAY}{_GAP}?{_NAME},?{_GAP}?{_YEAR}{_TIME}",
+    rf"{_NAME} {_DAY},? {_YEAR}{_TIME}",
+    rf"{_YEAR}[-/m](?P<month>\d\d?)",
+    rf"(?P<month>\d\d?)[-/.]{_YEAR}",
+    rf"{_NAME}{_GAP}?{_YEAR}",
+    _YEAR,
+)
+_SHORT = rf"(?:\d\d?{_GAP}(?:\d\d?|[a-z]{{3}}){_GAP}|[a-z]{{3}}-)\d\d(?: .*)?"
+
+
+def from_days(days: NDArray[Any]) -> Ticks:
+    """Days since 1970 as ticks. A fraction is the time of day, and NaN is missing."""
+    first, last = _span(days)
+    dates = np.arange(first, max(last, first) + 1).astype("datetime64[D]")
+    months = dates.astype("datetime64[M]")
+    year, month = np.divmod(months.astype(np.int64), 12)
+    starts = ticks.from_calendar(year + 1970, month + 1, (dates - months).astype(np.int64) + 1)
+    return _look_up(days, first, starts, MONTH // ticks.DAYS_IN_MONTH[month])
+
+
+@kernel
+def _span(days: NDArray[Any]) -> tuple[int, int]:
+    first, last = LAST_DAY, FIRST_DAY
+    for day in days:
+        if FIRST_DAY <= day < LAST_DAY + 1:
+            first, last = min(first, int(np.floor(day))), max(last, int(np.floor(day)))
+    return first, last
+
+
+@kernel
+def _look_up(days: NDArray[Any], first: int, starts: Ticks, lengths: Ticks) -> Ticks:
+    found = np.empty(len(days), np.int64)
+    for row in range(len(days)):
+        day = days[row]
+        if FIRST_DAY <= day < LAST_DAY + 1:
+            whole = int(np.floor(day))
+            found[row] = starts[whole - first]
+            if day != whole:
+                found[row] += int((day - whole) * lengths[whole - first] + 1e-3)
+        else:
+            found[row] = MISSING if day != day else IMPOSSIBLE
+    return found
+
+
+def from_typed(dates: pa.Array) -> Ticks:
+    """Dates or timestamps as ticks, by the clock on the wall where they were recorded."""
+    if pa.types.is_date32(dates.type):
+        return from_days(np.asarray(dates.view(pa.int32())))
+    if getattr(dates.type, "tz", None):
+        dates = pc.local_timestamp(dates)
+    seconds = dates.cast(pa.timestamp("s"), safe=False).view(pa.int64())
+    return from_days(np.asarray(seconds) / 86_400)
+
+
+def from_parts(year: NDArray[Any], month: NDArray[Any], day: NDArray[Any]) -> Ticks:
+    """The start of each day, or `IMPOSSIBLE` where the calendar has none."""
+    known = np.clip(month, 1, 12)
+    exists = (month == known) & (year >= 1) & (year <= 9999) & (day >= 1)
+    exists &= day <= _month_length(year, known)
+    return np.where(exists, ticks.from_calendar(year, known, day), IMPOSSIBLE)
+
+
+def _month_length(year: NDArray[Any], month: NDArray[Any]) -> NDArray[np.int64]:
+    leap = (year % 4 == 0) & ((year % 100 != 0) | (year % 400 == 0))
+    return ticks.DAYS_IN_MONTH[month - 1] - ((month == 2) & ~leap)
+
+
+def day_widths(times: Ticks) -> Ticks:
+    """From the start of each tick's day to the start of the next."""
+    year, month = times // YEAR, times % YEAR // MONTH + 1
+    day = ((times % MONTH + 1) * ticks.DAYS_IN_MONTH[month - 1] - 1) // MONTH + 1
+    following = np.where(
+        day >= _month_length(year, month),
+        year * YEAR + month * MONTH,
+        ticks.from_calendar(year, month, day + 1),
+    )
+    return following - ticks.from_calendar(year, month, day)
+
+
+def from_text(text: pa.Array, column: Column, form: str | None, clip: bool) -> tuple[Ticks, Ticks]:
+    """Written dates as the starts and widths of their days, months or years."""
+    text = pc.utf8_lower(text)
+    left = cells.present(text).copy()
+    starts, widths = np.where(left, UNREADABLE, MISSING), np.zeros(len(text), np.int64)
+    for spelling in _SPELLINGS:
+        if not left.any() or (spelling is _EITHER and form == "iso"):
+            continue
+        fits, parts = _extract(text.filter(left), spelling)
+        rows = np.flatnonzero(left)[fits]
+        if spelling is _EITHER and len(rows) and _order(parts, column, form) == "mdy":
+            parts["day"], parts["month"] = parts["month"], parts["day"]
+        starts[rows], widths[rows] = _from_fields(parts, clip)
+        left[rows] = False
+    if left.any():
+        starts[left & cells.matches(text, _SHORT)] = SHORT_YEAR
+    return starts, widths
+
+
+def _extract(text: pa.Array, spelling: str) -> tuple[NDArray[np.bool_], dict[str, Ticks]]:
+    found = pc.extract_regex(text, f"^{spelling}$")
+    fits, parts = cells.present(found), {}
+    for name, field in zip(found.type.names, found.filter(fits).flatten(), strict=True):
+        indices, words = cells.distinct(field)
+        read = {"name": _month_number, "half": ["", "am", "pm"].index}.get(name, _digits)
+        numbers = np.array([read(word) for word in words[:-1].to_pylist()], np.int64)
+        parts["month" if name == "name" else name] = numbers[indices]
+    return fits, parts
+
+
+def _digits(word: str) -> int:
+    return int(word or 0)
+
+
+def _month_number(word: str) -> int:
+    numbers = {
+        number
+        for names in _MONTHS
+        for number, name in enumerate(names.split(), start=1)
+        if name.startswith(word)
+    }
+    return numbers.pop() if len(numbers) == 1 else 0
+
+
+def _from_fields(parts: dict[str, Ticks], clip: bool) -> tuple[Ticks, Ticks]:
+    year, ones = parts["year"], np.ones_like(parts["year"])
+    month, day = parts.get("month", ones), parts.get("day", ones)
+    starts = from_parts(year, month, clip_days(year, month, day) if clip else day)
+    if "day" not in parts:
+        return starts, ones * (MONTH if "month" in parts else YEAR)
+    hour = np.where(parts["half"], parts["hour"] % 12 + 12 * (parts["half"] - 1), parts["hour"])
+    seconds = hour * 3600 + parts["minute"] * 60 + parts["second"]
+    exists = (starts != IMPOSSIBLE) & (seconds < 86_400) & (parts["minute"] < 60)
+    within = seconds * (MONTH // ticks.DAYS_IN_MONTH[np.clip(month, 1, 12) - 1]) // 86_400
+    return np.where(exists, starts + within, IMPOSSIBLE), day_widths(np.where(exists, starts, 0))
+
+
+def clip_days(year: NDArray[Any], month: NDArray[Any], day: NDArray[Any]) -> NDArray[Any]:
+    """Days such as 30 February moved to their month's last day."""
+    return np.where(day <= 31, np.minimum(day, _month_length(year, np.clip(month, 1, 12))), day)
+
+
+def _telling(parts: dict[str, Ticks]) -> dict[str, int]:
+    """How many dates can only be day first, and how many only month first."""
+    first, second = parts["day"], parts["month"]
+    return {
+        "dmy": int(((first > 12) & (first <= 31) & (second >= 1) & (second <= 12)).sum()),
+        "mdy": int(((second > 12) & (second <= 31) & (first >= 1) & (first <= 12)).sum()),
+    }
+
+
+def _order(parts: dict[str, Ticks], column: Column, form: str | None) -> str:
+    if form in ("dmy", "mdy"):
+        return form
+    order = column.decide(_find_order)
+    if _telling(parts)["mdy" if order == "dmy" else "dmy"]:
+        raise column.error(
+            "has the day first in some rows and the month first in others",
+            mend='Set `dates = "dmy"` or `dates = "mdy"` to have the other rows listed',
+            setting="dates",
+        )
+    return order
+
+
+def _find_order(column: Column) -> str:
+    """The order of the column's first telling dates. `_order` holds the rest to it."""
+    matters = False
+    for text in filter(cells.is_text, column.scan()):
+        parts = _extract(pc.utf8_lower(text), _EITHER)[1]
+        telling = _telling(parts)
+        if any(telling.values()):
+            return max(telling, key=telling.__getitem__)
+        matters |= bool((parts["day"] != parts["month"]).any())
+    if matters:
+        raise column.error(
+            "is ambiguous: its dates fit both day first and month first",
+            mend='Set `dates = "dmy"` for day first, or `dates = "mdy"` for month first',
+            setting="dates",
+        )
+    return "dmy"

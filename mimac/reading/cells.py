@@ -1,0 +1,113 @@
+"""Columns as the file held them, and the steps that every conversion shares."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+MISSING_LABELS = ("NA", ".", "N/A", "n/a", "#N/A", "NULL", "NaN", "nan", "<NA>", r"\N")
+MISSING_VALUES = (*MISSING_LABELS, "na", "n.a.", "null", "None", "NaT", "..", "...", ":", "-")
+SPACES = " \t\r\n\u00a0\u202f\u2009\u200b\ufeff"
+
+
+def is_text(cells: pa.Array) -> bool:
+    """Whether the cells are strings."""
+    return pa.types.is_string(cells.type) or pa.types.is_large_string(cells.type)
+
+
+def is_number(cells: pa.Array) -> bool:
+    """Whether the cells are integers or floats."""
+    return pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type)
+
+
+def is_date(cells: pa.Array) -> bool:
+    """Whether the cells are dates, with or without a time."""
+    return pa.types.is_date(cells.type) or pa.types.is_timestamp(cells.type)
+
+
+def labelled(codes: pa.Array, labels: pa.Array) -> pa.Array:
+    """A column with value labels, as Stata, SPSS and SAS keep it."""
+    return pa.StructArray.from_arrays([codes, labels], names=["code", "label"])
+
+
+def is_labelled(cells: pa.Array) -> bool:
+    """Whether `labelled` made the column."""
+    return pa.types.is_struct(cells.type) and cells.type.names == ["code", "label"]
+
+
+def plain(cells: pa.Array) -> pa.Array:
+    """Numbers, dates, text or a dictionary of text, whatever type the file used."""
+    if is_labelled(cells):
+        return plain(cells.field("code"))
+    if pa.types.is_dictionary(cells.type):
+        return cells if is_text(cells.dictionary) else plain(cells.dictionary_decode())
+    if is_text(cells) or is_date(cells) or is_number(cells):
+        return cells
+    if pa.types.is_decimal(cells.type) and cells.type.scale > 0:
+        return cells.cast(pa.string()).cast(pa.float64())
+    return cells.cast(pa.string())
+
+
+def distinct(cells: pa.Array) -> tuple[NDArray[np.integer], pa.Array]:
+    """Indices, and the distinct cells that they point to. The last of these is a null."""
+    coded = cells if pa.types.is_dictionary(cells.type) else cells.dictionary_encode()
+    values, indices = coded.dictionary, coded.indices
+    if indices.null_count:
+        indices = indices.cast(pa.int32()).fill_null(len(values))
+    return indices.to_numpy(), pa.concat_arrays([values, pa.nulls(1, values.type)])
+
+
+def as_text(cells: pa.Array) -> pa.Array:
+    """Any cells as strings."""
+    cells = plain(cells)
+    if pa.types.is_floating(cells.type):
+        cells = pc.if_else(pc.is_nan(cells), None, cells)
+    return cells.cast(pa.string())
+
+
+def trimmed(cells: pa.Array, missing: Sequence[str]) -> pa.Array:
+    """Text without spaces around it, and null where it is blank or stands for a missing value."""
+    text = pc.utf8_trim(as_text(cells), SPACES)
+    absent = pc.is_in(text, pa.array(["", *missing], pa.string()))
+    return pc.if_else(absent, None, text)
+
+
+def without(numbers: pa.Array, missing: Sequence[str]) -> pa.Array:
+    """Numeric cells, null where a code such as `-9` stands for a missing value."""
+    codes = [float(code) for code in missing if code.lstrip("-").replace(".", "", 1).isdigit()]
+    if not codes:
+        return numbers
+    absent = pc.is_in(numbers.cast(pa.float64(), safe=False), pa.array(codes))
+    return pc.if_else(absent, None, numbers)
+
+
+def matches(text: pa.Array, pattern: str) -> NDArray[np.bool_]:
+    """Which cells are wholly of the form `pattern`."""
+    found = pc.match_substring_regex(text, f"^(?:{pattern})$")
+    return np.asarray(found.fill_null(False))
+
+
+def present(cells: pa.Array) -> NDArray[np.bool_]:
+    """Which cells are not null."""
+    return np.asarray(cells.is_valid())
+
+
+def text_buffers(text: pa.Array) -> tuple[NDArray[np.int64], NDArray[np.uint8]]:
+    """The offsets and bytes of strings. Cell `i` is `bytes[offsets[i]:offsets[i + 1]]`."""
+    wide = text.cast(pa.large_string())
+    _, offsets, data = wide.buffers()
+    ends = np.frombuffer(offsets, np.int64)[wide.offset : wide.offset + len(wide) + 1]
+    return ends, np.frombuffer(data or b"", np.uint8)
+
+
+def cast_or_none(text: pa.Array, to: pa.DataType) -> pa.Array | None:
+    """Cleanly written text as `to`, or None. A trial comes first, since failing is slow."""
+    try:
+        text[:64].cast(to)
+        return text.cast(to)
+    except pa.ArrowInvalid:
+        return None

@@ -1,0 +1,87 @@
+"""One column of a table: the keys that govern it, and what only the whole of it can show."""
+
+from __future__ import annotations
+
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import pyarrow as pa
+
+from mimac.core.errors import InputError
+from mimac.reading import cells
+from mimac.reading.labels import fold
+from mimac.reading.slices import Located
+from mimac.study.source import Source
+
+T = TypeVar("T")
+
+# Pieces reach a worker one by one, each with its own copy of the survey.
+_ANSWERS: dict[tuple[str, str, str], Any] = {}
+_ANSWERS_KEPT = 1_000
+
+
+@dataclass(frozen=True)
+class Survey:
+    """All of a table, for the questions that one piece cannot answer alone."""
+
+    name: str
+    key: str | None
+    source: Source
+    """Without its file, which may be a large frame."""
+    slices: Sequence[Located]
+    token: str = field(default_factory=lambda: uuid.uuid4().hex, compare=False)
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column, by our name for it."""
+
+    name: str
+    survey: Survey
+
+    @property
+    def source(self) -> Source:
+        """The keys that say how the table is spelled."""
+        return self.survey.source
+
+    @property
+    def missing(self) -> Sequence[str]:
+        """What stands for a missing number or date."""
+        return cells.MISSING_VALUES if self.source.missing is None else self.source.missing
+
+    def entry(self, by_column: dict[str, T]) -> T | None:
+        """This column's entry in a key that lists columns, under our name or the file's."""
+        names = {fold(self.name)}
+        names |= {fold(its) for ours, its in self.source.columns.items() if fold(ours) in names}
+        return next((entry for name, entry in by_column.items() if fold(name) in names), None)
+
+    def scan(self) -> Iterator[pa.Array]:
+        """The distinct values of each slice in turn, without the missing ones."""
+        for located in self.survey.slices:
+            for chunk in located.load([self.name])[0][0].chunks:
+                values = cells.plain(chunk).unique()
+                if cells.is_number(values):
+                    yield cells.without(values, self.missing).drop_null()
+                else:
+                    yield cells.trimmed(values, self.missing).drop_null()
+
+    def decide(self, question: Callable[[Column], T]) -> T:
+        """Ask about the whole column once, so that every piece gets the same answer."""
+        key = (self.survey.token, fold(self.name), question.__qualname__)
+        try:
+            return _ANSWERS[key]
+        except KeyError:
+            answer = question(self)
+        if len(_ANSWERS) >= _ANSWERS_KEPT:
+            _ANSWERS.clear()
+        _ANSWERS[key] = answer
+        return answer
+
+    def error(self, problem: str, *, mend: str, setting: str) -> InputError:
+        """A fault of the whole column, which the key `setting` settles."""
+        key = f"{self.survey.key}.{setting}" if self.survey.key else setting
+        return InputError(
+            f"Column {self.name!r} {problem}", mend=mend, file=self.survey.name, key=key
+        )

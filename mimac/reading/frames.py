@@ -1,0 +1,99 @@
+"""pandas and Dask frames. Rows are numbered from 1, whatever their index."""
+
+from __future__ import annotations
+
+import datetime
+import hashlib
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from mimac.reading import cells, slices
+from mimac.reading.slices import ArrowSlice, Opened, Slice, Spool, as_table
+
+
+def open_frame(frame: Any, spool: Spool) -> Opened:
+    """A frame as a table. A named index counts as a column."""
+    in_memory = isinstance(frame, pd.DataFrame)
+
+    def cut() -> Iterator[Slice]:
+        first_row = 1
+        for columns in _runs(frame):
+            if in_memory and spool.scratch is None:
+                yield ArrowSlice(as_table(columns), len(columns[0]), first_row)
+            else:
+                yield spool.keep_columns(columns, first_row)
+            first_row += len(columns[0])
+
+    return Opened(_header(frame), cut)
+
+
+def frame_digest(frame: Any) -> str:
+    """A SHA-256 of a frame's names, types and values."""
+    digest = hashlib.sha256(repr(_header(frame)).encode())
+    for columns in _runs(frame):
+        for column in columns:
+            values = column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
+            series = (
+                values.to_pandas() if cells.is_number(values) and not values.null_count else None
+            )
+            if series is None:
+                series = cells.as_text(values).fill_null("").to_pandas()
+            digest.update(str(values.type).encode())
+            digest.update(pd.util.hash_pandas_object(series, index=False).to_numpy().tobytes())
+    return digest.hexdigest()
+
+
+def _index_names(frame: Any) -> list[Any]:
+    names = frame.index.names if isinstance(frame, pd.DataFrame) else [frame.index.name]
+    return [name for name in names if name is not None and name not in frame.columns]
+
+
+def _header(frame: Any) -> list[str]:
+    return [str(name) for name in [*_index_names(frame), *frame.columns]]
+
+
+def _runs(frame: Any) -> Iterator[list[pa.Array]]:
+    parts = [frame] if isinstance(frame, pd.DataFrame) else (p.compute() for p in frame.partitions)
+    for part in parts:
+        for start in range(0, len(part) if _header(frame) else 0, slices.PIECE_ROWS):
+            run = part.iloc[start : start + slices.PIECE_ROWS]
+            index = [run.index.get_level_values(name).to_series() for name in _index_names(frame)]
+            yield [from_series(series) for series in [*index, *(s for _, s in run.items())]]
+
+
+def from_series(series: pd.Series) -> pa.Array:
+    """A column with the type it has, or as text where it has several or an unusual one."""
+    kind = getattr(series.dtype, "categories", series).dtype
+    if not isinstance(kind, pd.PeriodDtype | pd.IntervalDtype):
+        try:
+            column = pa.array(series, from_pandas=True)
+        except (pa.ArrowException, OverflowError, TypeError):
+            pass
+        else:
+            column = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
+            if not column.type.num_fields:
+                return column
+    return mixed_text(series.astype(object).where(series.notna(), None).tolist())
+
+
+def mixed_text(values: Sequence[Any], decimal: str | None = None) -> pa.Array:
+    """Cells of several types as text that reads back as the same numbers and dates."""
+    return pa.array([_written(value, decimal) for value in values], pa.string())
+
+
+def _written(value: Any, decimal: str | None) -> str | None:
+    if isinstance(value, float | np.floating):
+        if float(value).is_integer() and abs(value) < 1e15:
+            return str(int(value))
+        text = f"{value:.15e}" if abs(value) >= 1e15 else repr(float(value))
+        # A fourth decimal keeps 1.234 from being read as a thousand and more.
+        text += "0" if re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text) else ""
+        return text.replace(".", decimal or ".")
+    if isinstance(value, datetime.date):
+        return value.isoformat()
+    return None if value is None else str(value)

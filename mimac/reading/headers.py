@@ -1,0 +1,112 @@
+"""Finding the header under any title, and the delimiter between its names."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from mimac.reading.labels import fold
+from mimac.reading.slices import Request
+
+ROWS_SEEN = 200
+_DELIMITERS = ("\t", ";", ",", "|")
+_OUR_NAMES = "id birth start stop from to date age period year duration rate count share sex state"
+
+
+def find_header(rows: Sequence[Sequence[str]], request: Request) -> int:
+    """The index of the row that names the columns."""
+    filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
+    declared = request.source.header_row
+    if declared is not None:
+        if declared > len(rows) or not filled[declared - 1]:
+            problem = f"Row {declared} is empty"
+            raise request.error(problem, mend="Give the header's row", setting="header_row")
+        return declared - 1
+    if not any(filled):
+        raise request.error("The file is empty", mend="Give it a header and rows")
+    known = {*_OUR_NAMES.split(), *map(fold, request.source.columns.values())}
+    scores = [len(known.intersection(map(fold, row))) for row in rows[:50]]
+    if scores and max(scores) >= 2:
+        return scores.index(max(scores))
+    # A header is about as full as the rows below it, and a title is not.
+    return next(index for index, count in enumerate(filled) if count > max(filled) * 2 / 3)
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """How a text file is laid out."""
+
+    delimiter: str | None
+    """None where runs of spaces align the columns."""
+    header: list[str]
+    header_end: int
+    """The header's last line, counted from 1."""
+    title: str
+
+
+def find_dialect(head: str, whole: bool, request: Request) -> Dialect:
+    """Tell the layout from a file's first lines."""
+    if "\x00" in head:
+        raise request.error(
+            "The file is neither text nor in a format that can be read",
+            mend="Save it as CSV, Parquet or .xlsx",
+        )
+    lines = re.findall(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+", head)
+    lines = lines[: None if whole else -1][: ROWS_SEEN + (request.source.header_row or 0)]
+    hint = re.fullmatch(r'"?sep=([ -~\t])"?\s*', lines[0]) if lines else None
+    if hint:
+        lines[0] = "\n"
+    delimiter = request.source.delimiter or (hint[1] if hint else _find_delimiter(lines))
+    rows, ends = _split(lines, delimiter)
+    if request.source.header_row is None:
+        index = find_header([[] if _is_comment(row) else row for row in rows], request)
+    else:
+        # The key counts lines, as an editor does, and a quoted title may span several.
+        by_line: list[list[str]] = [[] for _ in lines]
+        starts = [0, *ends[:-1]]
+        for start, row in zip(starts, rows, strict=False):
+            by_line[start] = row
+        index = starts.index(find_header(by_line, request))
+    title = "".join(lines[: ends[index - 1] if index else 0])
+    return Dialect(delimiter, rows[index], ends[index], title)
+
+
+def _is_comment(row: Sequence[str]) -> bool:
+    return bool(row) and row[0].startswith("# ")
+
+
+def _split(lines: Sequence[str], delimiter: str | None) -> tuple[list[list[str]], list[int]]:
+    """The rows, and the line on which each ends."""
+    if delimiter is None:
+        return [line.split() for line in lines], list(range(1, len(lines) + 1))
+    ended = (line.rstrip("\r\n") + "\n" for line in lines)
+    reader = csv.reader(ended, delimiter=delimiter, skipinitialspace=delimiter != " ")
+    rows, ends = [], []
+    try:
+        for row in reader:
+            rows.append(row)
+            ends.append(reader.line_num)
+    except csv.Error:
+        pass  # An unclosed quote, which the pass over the whole file reports with its row.
+    return rows, ends
+
+
+def _evenness(lines: Sequence[str], delimiter: str | None) -> tuple[int, int]:
+    """How many rows split into the commonest number of cells, and that number."""
+    widths = Counter(len(row) for row in _split(lines, delimiter)[0] if len(row) > 1)
+    return max(((count, width) for width, count in widths.items()), default=(0, 0))
+
+
+def _find_delimiter(lines: Sequence[str]) -> str | None:
+    filled = sum(bool(line.strip()) for line in lines)
+    evenness = {mark: _evenness(lines, mark) for mark in _DELIMITERS}
+    # Decimal commas split rows evenly too, but not the header, and they lose a tie.
+    best = max(_DELIMITERS, key=lambda mark: (evenness[mark][0], mark != ",", evenness[mark][1]))
+    spaced = " " if any('"' in line for line in lines) else None
+    count = _evenness(lines, spaced)[0]
+    if evenness[best][0] <= filled / 2 and count > max(evenness[best][0], filled / 3, 1):
+        return spaced
+    return best if evenness[best][0] else ","

@@ -1,0 +1,100 @@
+"""Persons' ids as scrambled 64-bit keys, the same from every format."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from mimac.core.draws import derive, mix
+from mimac.core.jit import kernel
+from mimac.reading import cells
+from mimac.reading.column import Column
+
+ABSENT, ROUNDED = 1, 2
+_SALT = np.uint64(0x6D696D6163206964)
+_ZERO, _POINT, _COMMA, _MINUS, _PLUS = b"0.,-+"
+
+
+def to_keys(values: pa.Array, column: Column) -> tuple[NDArray[np.uint64], NDArray[np.int8]]:
+    """Each id's key, and whether it is `ABSENT`, `ROUNDED` or sound (0)."""
+    values = cells.plain(values)
+    if pa.types.is_dictionary(values.type):
+        indices, text = cells.distinct(values)
+        keys, state = to_keys(text, column)
+        return keys[indices], state[indices]
+    if pa.types.is_integer(values.type):
+        values = cells.without(values, column.missing)
+        whole = values.fill_null(0) if values.null_count else values
+        return _number_keys(whole.to_numpy()), _absent(values)
+    if pa.types.is_floating(values.type):
+        return _float_keys(cells.without(values, column.missing))
+    return _written_keys(cells.trimmed(values, column.missing))
+
+
+def _absent(values: pa.Array) -> NDArray[np.int8]:
+    if not values.null_count:
+        return np.zeros(len(values), np.int8)
+    return (~cells.present(values)).astype(np.int8)
+
+
+def _float_keys(values: pa.Array) -> tuple[NDArray[np.uint64], NDArray[np.int8]]:
+    numbers = np.asarray(values)
+    exact = np.abs(numbers) < 2.0 ** (np.finfo(numbers.dtype).nmant + 1)
+    whole = np.where(exact, numbers, 0).astype(np.int64)
+    keys = _number_keys(whole)
+    fractional = exact & (whole != numbers)
+    if fractional.any():
+        keys[fractional] = _written_keys(cells.as_text(values.filter(fractional)))[0]
+    return keys, np.where(exact, 0, np.where(np.isnan(numbers), ABSENT, ROUNDED)).astype(np.int8)
+
+
+def _written_keys(text: pa.Array) -> tuple[NDArray[np.uint64], NDArray[np.int8]]:
+    offsets, data = cells.text_buffers(text)
+    keys, state = _text_keys(offsets, data), _absent(text)
+    if (data == _PLUS).any():
+        # R writes 100000 as 1e+05 and loses nothing. Spreadsheets write 1.23457E+11, and do.
+        short = cells.matches(text, r"\d(?:[.,]\d+)?e\+(?:0\d|1[0-4])")
+        numbers = pc.replace_substring(text.filter(short), ",", ".").cast(pa.float64())
+        keys[short] = _number_keys(np.rint(np.asarray(numbers)).astype(np.int64))
+        state[cells.matches(text, r"\d(?:[.,]\d+)?[eE]\+\d+") & ~short] = ROUNDED
+    return keys, state
+
+
+@kernel
+def _number_keys(numbers: Any) -> NDArray[np.uint64]:
+    keys = np.empty(len(numbers), np.uint64)
+    for row in range(len(numbers)):
+        keys[row] = derive(_SALT, np.uint64(np.int64(numbers[row])))
+    return keys
+
+
+@kernel
+def _text_keys(offsets: NDArray[np.int64], data: NDArray[np.uint8]) -> NDArray[np.uint64]:
+    """Whole numbers written plainly get their number's key, and other text a hash."""
+    keys = np.empty(len(offsets) - 1, np.uint64)
+    for row in range(len(keys)):
+        start, stop = offsets[row], offsets[row + 1]
+        negative = stop > start and data[start] == _MINUS
+        first = at = start + negative
+        number = np.uint64(0)
+        while at < stop and _ZERO <= data[at] <= _ZERO + 9:
+            number = number * np.uint64(10) + np.uint64(data[at] - _ZERO)
+            at += 1
+        whole = at - first == 1 or (1 < at - first <= 19 and data[first] != _ZERO)
+        if at + 2 == stop and data[at + 1] == _ZERO and data[at] in (_POINT, _COMMA):
+            at = stop
+        if whole and at == stop:
+            keys[row] = derive(_SALT, np.uint64(0) - number if negative else number)
+            continue
+        key = mix(_SALT + np.uint64(stop - start))
+        for word in range(start, stop, 8):
+            number = np.uint64(0)
+            for at in range(word, min(word + 8, stop)):
+                number = (number << np.uint64(8)) | np.uint64(data[at])
+            key = mix(key ^ number)
+        keys[row] = key
+    return keys

@@ -1,0 +1,75 @@
+"""Names and categories, matched as a reader would match them."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u00ad]")
+_WHOLE = re.compile(r"(-?\d+)[.,]0+")
+_MARKS = str.maketrans("‐‑‒–—−’‘", "------''")
+
+
+def tidy(label: str) -> str:
+    """A label without stray spaces, and `1.0` as `1`."""
+    text = " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", label)).split())
+    whole = _WHOLE.fullmatch(text)
+    return whole[1] if whole else text
+
+
+def fold(label: str) -> str:
+    """What all spellings of one label have in common."""
+    return tidy(label).casefold().translate(_MARKS)
+
+
+def merge_labels(
+    lists: Iterable[Sequence[str]],
+) -> tuple[tuple[str, ...], list[NDArray[np.int32]]]:
+    """Join lists of labels, keeping each label's first spelling, in sorted order.
+
+    Each list gets an array that its codes index to become the joint codes; -1 stays -1.
+    """
+    lists = list(lists)
+    spelled: dict[str, str] = {}
+    for labels in lists:
+        for label in labels:
+            spelled.setdefault(fold(label), label)
+    joint = tuple(sorted(spelled.values()))
+    code = {fold(label): index for index, label in enumerate(joint)}
+    recodes = [[code[fold(label)] for label in labels] + [-1] for labels in lists]
+    return joint, [np.array(recode, dtype=np.int32) for recode in recodes]
+
+
+class Matcher:
+    """Finds a spelling among known labels: exactly, or else by the only one that is like it."""
+
+    def __init__(self, labels: Sequence[str]) -> None:
+        self._exact = {label: index for index, label in enumerate(labels)}
+        self._alike: dict[str, list[int]] = {}
+        self._unpadded: dict[str, list[int]] = {}
+        for label, index in self._exact.items():
+            self._alike.setdefault(fold(label), []).append(index)
+            self._unpadded.setdefault(_unpad(label), []).append(index)
+
+    def find(self, spelling: str) -> int | None:
+        """The index of the label meant, if there is exactly one."""
+        if spelling.strip() in self._exact:
+            return self._exact[spelling.strip()]
+        found = self._alike.get(fold(spelling)) or self._unpadded.get(_unpad(spelling), [])
+        return found[0] if len(found) == 1 else None
+
+
+def _unpad(label: str) -> str:
+    """Spreadsheets drop the zeros before a code such as `01`."""
+    folded = fold(label)
+    return folded.lstrip("0") or "0" if folded.isdigit() else folded
+
+
+def listed(labels: Sequence[str], most: int = 12) -> str:
+    """Labels for a message."""
+    shown = ", ".join(repr(label[:40]) for label in labels[:most])
+    return shown + (", ..." if len(labels) > most else "")

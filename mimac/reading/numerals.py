@@ -1,0 +1,90 @@
+"""Numbers, whatever marks their decimals and thousands."""
+
+from __future__ import annotations
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from mimac.reading import cells
+from mimac.reading.column import Column
+
+UNREADABLE = np.inf
+_GAPS = " '’\u00a0\u202f\u2009"
+_OTHER = {".": ",", ",": "."}
+
+
+def _pattern(decimal: str) -> str:
+    """A number with this decimal mark, with its digits in threes, in lakhs, or ungrouped."""
+    mark = f"[{_OTHER[decimal]}{_GAPS}]"
+    whole = rf"\d+|[1-9]\d{{0,2}}(?:{mark}\d{{3}})+"
+    if decimal == ".":
+        whole += r"|[1-9]\d?(?:,\d\d)+,\d{3}"
+    return rf"[-+−]?(?:(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?"
+
+
+def is_numeral(text: pa.Array) -> NDArray[np.bool_]:
+    """Which cells are numbers under either decimal mark."""
+    return cells.matches(text, f"{_pattern('.')}|{_pattern(',')}")
+
+
+def to_numbers(values: pa.Array, column: Column) -> NDArray[np.float64]:
+    """Cells as floats: NaN where missing, and infinite where they are no numbers."""
+    values = cells.plain(values)
+    if cells.is_number(values):
+        numbers = cells.without(values, column.missing)
+        return np.asarray(numbers.cast(pa.float64(), safe=False))
+    clean = cells.cast_or_none(values, pa.float64()) if cells.is_text(values) else None
+    if clean is not None and (not _has_point(values) or _decimal(column) == "."):
+        return np.asarray(cells.without(clean, column.missing))
+    indices, text = cells.distinct(values)
+    return _parse(cells.trimmed(text, column.missing), column)[indices]
+
+
+def _has_point(text: pa.Array) -> bool:
+    offsets, data = cells.text_buffers(text)
+    return bool((data[offsets[0] : offsets[-1]] == ord(".")).any())
+
+
+def _parse(text: pa.Array, column: Column) -> NDArray[np.float64]:
+    decimal = _decimal(column) if cells.matches(text, ".*[.,].*").any() else "."
+    fits = cells.matches(text, _pattern(decimal))
+    others = text.filter(cells.present(text) & ~fits)
+    if column.source.decimal is None and is_numeral(others).any():
+        raise column.error(
+            "has decimal points in some rows and decimal commas in others",
+            mend="Write them all one way, or set `decimal` to have the other rows listed",
+            setting="decimal",
+        )
+    bare = text.filter(fits)
+    if cells.matches(bare, f".*[{_GAPS}].*").any():
+        bare = pc.replace_substring_regex(bare, f"[{_GAPS}]", "")
+    for old, new in (_OTHER[decimal], ""), (",", "."), ("−", "-"):
+        bare = pc.replace_substring(bare, old, new)
+    numbers = np.where(cells.present(text), UNREADABLE, np.nan)
+    numbers[fits] = np.asarray(cells.without(bare.cast(pa.float64()), column.missing))
+    return numbers
+
+
+def _decimal(column: Column) -> str:
+    return column.source.decimal or column.decide(_find_decimal)
+
+
+def _find_decimal(column: Column) -> str:
+    """The mark that the column's first telling numbers use. `_parse` holds the rest to it."""
+    doubtful = set()
+    for text in filter(cells.is_text, column.scan()):
+        point, comma = (cells.matches(text, _pattern(mark)) for mark in ".,")
+        if (point != comma).any():
+            return "." if point.sum() >= comma.sum() else ","
+        doubtful |= {mark for mark in ".," if (point & cells.matches(text, f".*[{mark}].*")).any()}
+    if all(located.point_is_decimal for located in column.survey.slices):
+        doubtful -= set() if "," in doubtful else {"."}
+    if doubtful:
+        raise column.error(
+            f"has numbers like 1{min(doubtful)}234, which may be a thousand and more or just over one",
+            mend='Set `decimal = "."` or `decimal = ","` to say which mark the decimals follow',
+            setting="decimal",
+        )
+    return "."

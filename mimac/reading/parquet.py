@@ -1,0 +1,105 @@
+"""Parquet files, cut between their row groups."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from mimac.reading import slices
+from mimac.reading.inputs import is_web, open_binary, system_of
+from mimac.reading.slices import Loaded, Opened, Request, Slice
+
+LARGEST_GROUP = 4
+"""In pieces. A larger row group is spooled, since it can only be read from its start."""
+
+
+@contextmanager
+def _opened(url: str, **options: Any) -> Iterator[pq.ParquetFile]:
+    system, path = system_of(url)
+    if is_web(url):
+        with open_binary(url) as file:
+            yield pq.ParquetFile(pa.BufferReader(file.read()), **options)
+    elif "file" in system.protocol:
+        with pq.ParquetFile(path, **options) as parquet:
+            yield parquet
+    else:
+        with system.open(path, "rb", cache_type="none") as file:
+            yield pq.ParquetFile(file, **options)
+
+
+@dataclass(frozen=True)
+class RowGroups:
+    """Neighbouring row groups."""
+
+    url: str
+    groups: range
+    header: Sequence[str]
+    repetitive: Sequence[str]
+    """Text columns of few values, which stay dictionaries."""
+    rows: int
+    first_row: int
+
+    def load(self, positions: Sequence[int]) -> Loaded:
+        """The columns at these places in the header."""
+        names = [self.header[place] for place in positions]
+        with _opened(self.url, read_dictionary=self.repetitive) as file:
+            table = file.read_row_groups(self.groups, list(dict.fromkeys(names)), use_threads=False)
+        columns = [table.column(name) for name in names]
+        return [part if part.num_chunks < 2 else _combined(part) for part in columns], None
+
+
+def _combined(column: Any) -> Any:
+    """Many small row groups would each pay for a conversion of their own."""
+    return pa.table([column], names=[""]).unify_dictionaries().combine_chunks().column(0)
+
+
+def open_parquet(request: Request) -> Opened:
+    """Read a file's footer."""
+    with _opened(request.url) as file:
+        names, metadata = file.schema_arrow.names, file.metadata
+    header = [name for name in names if not name.startswith("__index_level_")]
+    sizes = [metadata.row_group(group).num_rows for group in range(metadata.num_row_groups)]
+    repetitive = _repetitive(metadata) if sizes else []
+
+    def cut() -> Iterator[Slice]:
+        first_row = 1
+        for groups in _bundles(sizes):
+            rows = sum(sizes[group] for group in groups)
+            if rows <= LARGEST_GROUP * slices.PIECE_ROWS:
+                yield RowGroups(request.url, groups, header, repetitive, rows, first_row)
+                first_row += rows
+                continue
+            with _opened(request.url, read_dictionary=repetitive, buffer_size=1 << 20) as file:
+                for batch in file.iter_batches(
+                    slices.PIECE_ROWS, groups, header, use_threads=False
+                ):
+                    yield request.spool.keep_columns(batch.columns, first_row)
+                    first_row += len(batch)
+
+    return Opened(header, cut)
+
+
+def _repetitive(metadata: Any) -> list[str]:
+    group = metadata.row_group(0)
+    return [
+        column.path_in_schema
+        for column in map(group.column, range(group.num_columns))
+        if column.physical_type == "BYTE_ARRAY"
+        and column.has_dictionary_page
+        and column.total_uncompressed_size < 4 * column.num_values + 1_000
+    ]
+
+
+def _bundles(sizes: Sequence[int]) -> Iterator[range]:
+    first = rows = 0
+    for group, size in enumerate(sizes):
+        if rows and rows + size > slices.PIECE_ROWS:
+            yield range(first, group)
+            first, rows = group, 0
+        rows += size
+    yield range(first, len(sizes))

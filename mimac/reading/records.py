@@ -1,0 +1,102 @@
+"""Where the rows of a text file begin and end, with quotes taken into account."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mimac.core.jit import kernel
+
+SOUND, SHORT, LONG, RUNAWAY = range(4)
+_QUOTE, _FEED, _RETURN, _SPACE, _TAB, _END_OF_FILE = b'"\n\r \t\x1a'
+
+
+class Records(NamedTuple):
+    """The whole rows at the start of some text."""
+
+    lines: NDArray[np.int64]
+    """How many lines come before each row that is not empty."""
+    used: int
+    """The bytes that they take up."""
+    line_count: int
+    regular: bool
+    """Whether the text can go to the parser as it is."""
+    fault: int
+    """`SOUND`, or what is wrong with the row that follows them."""
+
+
+def find_records(data: bytes, delimiter: str, width: int, *, last: bool) -> Records:
+    """Scan text that begins at a row. Unless it is the `last`, its final row may be cut off."""
+    array = np.frombuffer(data, np.uint8)
+    return Records(*_scan(array, ord(delimiter), width, last, np.empty(0, np.uint8))[:5])
+
+
+def regularise(data: bytes, delimiter: str, width: int) -> bytes:
+    """Whole rows without empty rows, spare empty cells, or spaces before a quote."""
+    tidied = np.empty(len(data) + 1, np.uint8)
+    size = _scan(np.frombuffer(data, np.uint8), ord(delimiter), width, True, tidied)[5]
+    return tidied[:size].tobytes()
+
+
+@kernel
+def _scan(
+    data: NDArray[np.uint8], delimiter: int, width: int, last: bool, tidied: NDArray[np.uint8]
+) -> tuple[NDArray[np.int64], int, int, bool, int, int]:
+    """Find rows of `width` cells, and copy them to `tidied` if that has room."""
+    size, copying = len(data), len(tidied) > 0
+    lines = np.empty(size // max(width, 2) + 1, np.int64)
+    count = used = line = written = 0
+    regular = True
+    while used < size:
+        at, end, breaks = used, written, 0
+        cells = filled = 0
+        while True:
+            begin = at
+            while at < size and data[at] != delimiter and data[at] in (_SPACE, _TAB, _END_OF_FILE):
+                at += 1
+            content = at
+            if at < size and data[at] == _QUOTE:
+                regular &= at == begin
+                begin, closed, inner = at, False, 0
+                while at + 1 < size and not closed:
+                    at += 1
+                    inner += data[at] == _FEED
+                    if data[at] == _QUOTE:
+                        closed = at + 1 == size or data[at + 1] != _QUOTE
+                        at += 1
+                # A stray quote swallows the rows up to the next, where text follows it at once.
+                stray = inner > 0 and at < size and data[at] > _SPACE and data[at] != delimiter
+                if not closed or stray:
+                    fault = RUNAWAY if last or closed else SOUND
+                    return lines[:count], used, line, regular, fault, written
+                breaks += inner
+                content += 2 if at == begin + 2 else 0
+            while at < size and data[at] != delimiter and data[at] != _FEED and data[at] != _RETURN:
+                at += 1
+            cells += 1
+            filled = cells if at > content else filled
+            if copying and cells <= width:
+                for source in range(begin, at):
+                    tidied[end] = data[source]
+                    end += 1
+                tidied[end] = delimiter if cells < width else _FEED
+                end += 1
+            if at == size or data[at] != delimiter:
+                break
+            at += 1
+        ending = at
+        while ending < size and data[ending] == _RETURN:
+            ending += 1
+        if ending == size and not last:
+            break
+        fed = ending < size and data[ending] == _FEED
+        if filled > 0 and (cells < width or filled > width):
+            return lines[:count], used, line, regular, SHORT if cells < width else LONG, written
+        if filled > 0:
+            lines[count] = line
+            count, written = count + 1, end
+        regular &= filled > 0 and cells == width and ending - at < 2
+        used, line = min((ending if fed else at) + 1, size), line + breaks + 1
+    return lines[:count], used, line, regular, SOUND, written

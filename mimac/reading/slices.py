@@ -1,0 +1,181 @@
+"""What every format delivers: a header, and runs of rows that can be loaded anywhere."""
+
+from __future__ import annotations
+
+import posixpath
+import shutil
+import tempfile
+import uuid
+import weakref
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from mimac.core.errors import InputError
+from mimac.core.files import write_atomically
+from mimac.reading.inputs import reading, system_of
+from mimac.reading.labels import fold
+from mimac.study.source import Source
+
+PIECE_ROWS = 1 << 20
+PIECE_BYTES = 32 << 20
+HELD_BYTES = 4 << 20
+
+Loaded = tuple[list[pa.ChunkedArray], NDArray[np.int64] | None]
+"""Columns, and their row numbers unless these simply count on from the first."""
+
+
+class Slice(Protocol):
+    """A run of rows of one file."""
+
+    @property
+    def rows(self) -> int:
+        """How many there are."""
+
+    @property
+    def first_row(self) -> int:
+        """The number of the first."""
+
+    def load(self, positions: Sequence[int]) -> Loaded:
+        """The columns at these places in the header."""
+
+
+@dataclass(frozen=True)
+class Opened:
+    """A file whose header has been read. Cutting it may take a pass over the rest."""
+
+    header: Sequence[str]
+    cut: Callable[[], Iterable[Slice]]
+    aliases: Mapping[str, str] = field(default_factory=dict)
+    """Other names that columns answer to."""
+    point_is_decimal: bool = True
+    """False where the file may come from a place that writes a thousand as `1.000`."""
+
+
+@dataclass(frozen=True)
+class Located:
+    """A slice, with its file and the places of our columns in it."""
+
+    file: str
+    slice: Slice
+    positions: Mapping[str, Sequence[int]]
+    """By folded name. A name that the header repeats has several."""
+    point_is_decimal: bool
+
+    def load(self, names: Sequence[str]) -> Loaded:
+        """The columns that we call `names`."""
+        for name in names:
+            count = len(self.positions.get(fold(name), ()))
+            if count != 1:
+                raise InputError(
+                    f"There {'are several columns' if count else 'is no column'} {name!r}",
+                    mend="Give every file of the table exactly one column of that name",
+                    file=self.file,
+                )
+        with reading(self.file):
+            return self.slice.load([self.positions[fold(name)][0] for name in names])
+
+
+@dataclass(frozen=True)
+class Stored:
+    """Bytes in a file."""
+
+    url: str
+    start: int
+    stop: int
+    spool: Spool | None = field(default=None, compare=False)
+    """Keeps a temporary file alive."""
+
+    def read(self) -> bytes:
+        """Fetch them."""
+        system, path = system_of(self.url)
+        return system.cat_file(path, start=self.start, end=self.stop)
+
+
+def fetch(data: bytes | Stored) -> bytes:
+    """Bytes, wherever they were kept."""
+    return data.read() if isinstance(data, Stored) else data
+
+
+class Spool:
+    """Keeps the pieces of files that can only be read from their start, such as gzipped ones.
+
+    A little stays in memory. The rest goes to `scratch`, or else to a private temporary folder
+    that is removed along with the last piece.
+    """
+
+    def __init__(self, scratch: str | None) -> None:
+        self.scratch, self._folder, self._held = scratch, scratch, 0
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.scratch,)
+
+    def keep(self, data: bytes) -> bytes | Stored:
+        """Keep `data` for `fetch`."""
+        if self._held + len(data) <= HELD_BYTES:
+            self._held += len(data)
+            return data
+        if self._folder is None:
+            self._folder = tempfile.mkdtemp(prefix="mimac-")
+            weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
+        url = posixpath.join(self._folder, f"{uuid.uuid4().hex}.piece")
+        with write_atomically(url) as file:
+            file.write(data)
+        return Stored(url, 0, len(data), self)
+
+    def keep_columns(
+        self, columns: Sequence[Any], first_row: int, numbers: NDArray[np.int64] | None = None
+    ) -> ArrowSlice:
+        """Keep typed columns as a slice."""
+        table, sink = as_table(columns), pa.BufferOutputStream()
+        with pa.ipc.new_stream(sink, table.schema) as writer:
+            writer.write_table(table)
+        return ArrowSlice(self.keep(sink.getvalue().to_pybytes()), len(table), first_row, numbers)
+
+
+def as_table(columns: Sequence[Any]) -> pa.Table:
+    """Columns named by their places, since a header may repeat a name."""
+    return pa.table(list(columns), names=[str(place) for place in range(len(columns))])
+
+
+@dataclass(frozen=True)
+class ArrowSlice:
+    """Typed columns, in memory or spooled."""
+
+    data: pa.Table | bytes | Stored
+    rows: int
+    first_row: int
+    numbers: NDArray[np.int64] | None = None
+
+    def load(self, positions: Sequence[int]) -> Loaded:
+        """The columns at these places in the header."""
+        table = self.data
+        if not isinstance(table, pa.Table):
+            table = pa.ipc.open_stream(fetch(table)).read_all()
+        return [table.column(place) for place in positions], self.numbers
+
+
+@dataclass(frozen=True)
+class Request:
+    """A file to open, and what its reader needs to know."""
+
+    url: str
+    name: str
+    source: Source
+    key: str | None
+    spool: Spool
+
+    def dotted(self, setting: str) -> str:
+        """The full key of one of the source's settings."""
+        return f"{self.key}.{setting}" if self.key else setting
+
+    def error(
+        self, problem: str, *, mend: str, row: int | None = None, setting: str | None = None
+    ) -> InputError:
+        """A fault of this file, which the key `setting` may settle."""
+        key = self.dotted(setting) if setting else self.key
+        return InputError(problem, mend=mend, file=self.name, row=row, key=key)

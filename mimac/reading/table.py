@@ -1,0 +1,168 @@
+"""The one way in for every table of the user's."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+from functools import cached_property
+
+from mimac.core.errors import InputError
+from mimac.reading.block import Block
+from mimac.reading.column import Column, Survey
+from mimac.reading.dates import form_of
+from mimac.reading.formats import open_files
+from mimac.reading.inputs import name_of, reading
+from mimac.reading.labels import fold, listed, tidy
+from mimac.reading.slices import Located, Opened, Spool
+from mimac.study.source import Source
+
+
+def open_table(source: Source, *, key: str | None = None, scratch: str | None = None) -> Table:
+    """Read a table's header. `key` is its dotted place in the study file, for messages.
+
+    Large files that cannot be read from the middle, such as gzipped ones, are copied in pieces
+    to `scratch`: a folder or URL that workers can reach, and that the caller removes. Without
+    it they go to a temporary folder, which only this machine can reach.
+    """
+    return Table(source, key, open_files(source, key, Spool(scratch)))
+
+
+@dataclass(frozen=True)
+class Piece:
+    """A bounded run of rows of one file, which any worker can read."""
+
+    located: Located
+    survey: Survey
+
+    @property
+    def file(self) -> str:
+        """The file's name, for messages."""
+        return self.located.file
+
+    @property
+    def rows(self) -> int:
+        """How many rows it has."""
+        return self.located.slice.rows
+
+    @property
+    def first_row(self) -> int:
+        """The number in its file at which its rows begin."""
+        return self.located.slice.first_row
+
+    def read(self, columns: Iterable[str]) -> Block:
+        """Load these columns."""
+        return Block(self.survey, [self.located], list(columns))
+
+
+class Table:
+    """One table, in one file or many. Names are matched without regard to case and spaces."""
+
+    def __init__(self, source: Source, key: str | None, files: dict[str, Opened]) -> None:
+        self.name, self.key, self.source = name_of(source), key, source
+        self._files = files
+        self._positions: dict[str, dict[str, list[int]]] = {}
+        spelled: dict[str, str] = {}
+        for file, opened in files.items():
+            positions = self._positions[file] = {}
+            for name, place in self._our_names(file, opened):
+                spelled.setdefault(fold(name), name)
+                positions.setdefault(fold(name), []).append(place)
+            for alias, name in opened.aliases.items():
+                if fold(name) in positions:
+                    positions.setdefault(alias, positions[fold(name)])
+        self.columns: tuple[str, ...] = tuple(spelled.values())
+        self._check_column_keys()
+
+    def has(self, name: str) -> bool:
+        """Whether there is such a column."""
+        return any(fold(name) in positions for positions in self._positions.values())
+
+    def require(self, names: Iterable[str]) -> None:
+        """Refuse a table that lacks any of these columns."""
+        lacking = [name for name in names if not self.has(name)]
+        if lacking:
+            mend = (
+                f'Add it, or give the file\'s name for it: `columns = {{ {lacking[0]} = "..." }}`'
+            )
+            raise self._no_column(self.name, lacking, self.columns, mend, None)
+
+    @property
+    def rows(self) -> int:
+        """How many rows there are. Counting those of a text file takes a pass over it."""
+        return sum(located.slice.rows for located in self._survey.slices)
+
+    def pieces(self) -> list[Piece]:
+        """The table in order, cut at places that depend on the data alone."""
+        return [Piece(located, self._survey) for located in self._survey.slices]
+
+    def read(self, columns: Iterable[str] | None = None) -> Block:
+        """Load the whole table, or some of its columns."""
+        names = list(self.columns if columns is None else columns)
+        self.require(names)
+        if columns is None:
+            aliases = {alias for opened in self._files.values() for alias in opened.aliases}
+            names += filter(self.has, sorted(aliases))
+        return Block(self._survey, self._survey.slices, names)
+
+    def date_form(self, name: str, *, default: str | None = None) -> str:
+        """The form in which `Block.dates` reads a column; `calendar` if written out or typed."""
+        return form_of(Column(name, self._survey), default)
+
+    @cached_property
+    def _survey(self) -> Survey:
+        slices = []
+        for file, opened in self._files.items():
+            with reading(file, self.key):
+                slices += [
+                    Located(file, part, self._positions[file], opened.point_is_decimal)
+                    for part in opened.cut()
+                    if part.rows
+                ]
+        return Survey(self.name, self.key, self.source.model_copy(update={"file": None}), slices)
+
+    def _our_names(self, file: str, opened: Opened) -> list[tuple[str, int]]:
+        """Each column's names and place. A renamed column hides one that already had its name."""
+        header = [tidy(name) for name in opened.header]
+        renamed = []
+        for ours, theirs in self.source.columns.items():
+            wanted = fold(opened.aliases.get(fold(theirs), theirs))
+            places = [place for place, name in enumerate(header) if name == tidy(theirs)]
+            places = places or [place for place, name in enumerate(header) if fold(name) == wanted]
+            if not places:
+                raise self._no_column(file, [theirs], header, "Correct the name", f"columns.{ours}")
+            renamed += [(ours, place) for place in places]
+        taken = {fold(name) for name, _ in renamed} | {""}
+        moved = {place for _, place in renamed}
+        kept = [
+            (name, place)
+            for place, name in enumerate(header)
+            if place not in moved and fold(name) not in taken
+        ]
+        return sorted(renamed + kept, key=lambda pair: pair[1])
+
+    def _check_column_keys(self) -> None:
+        theirs = {fold(name) for name in self.source.columns.values()}
+        for setting in "dates", "recode":
+            entries = getattr(self.source, setting)
+            for name in entries if isinstance(entries, dict) else ():
+                if not self.has(name) and fold(name) not in theirs:
+                    mend = "Correct the name"
+                    raise self._no_column(self.name, [name], self.columns, mend, setting)
+
+    def _no_column(
+        self, file: str, lacking: list[str], header: Sequence[str], mend: str, setting: str | None
+    ) -> InputError:
+        problem = f"There is no column {listed(lacking)}"
+        if any(re.fullmatch(r"[-\d.,/: ]+|\D{0,3}\d{5,}.*", name) for name in header):
+            # What was taken for the header may be a person's row, which no message may quote.
+            problem += ", and the first row holds numbers rather than names"
+            mend = f"Put a header above the rows, or point to it with `header_row`. Else: {mend}"
+        else:
+            problem += f"; the columns are {listed(header, 30)}"
+            folded = {fold(name): name for name in header}
+            for near in get_close_matches(fold(lacking[0]), folded, n=1):
+                mend += f". Did you mean {folded[near]!r}?"
+        key = ".".join(filter(None, [self.key, setting])) or None
+        return InputError(problem, mend=mend, file=file, key=key)
