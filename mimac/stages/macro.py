@@ -143,5 +143,5 @@ def _warn_of_limits(projected: Projected, where: str) -> None:
     if fastest > 3 * SMOOTH * MOST_CUTS:
         warn(
             f"Rates add up to {fastest:,.0f} a year{where}. Macro's counts within days of a "
-            "birthday or an arrival are then approximate; use `at_age` or `set` for instant changes."
+            "birthday or an arrival are then approximate. Instant changes can use `at_age`."
         )

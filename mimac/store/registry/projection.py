@@ -60,7 +60,7 @@ _INTERVAL = (
         "lower",
         "number",
         "The interval's lower end: for the expected figure in macro, and for the real "
-        "population's figure, chance included, in micro.",
+        "population's figure, chance included, in micro. A scale below 1 widens it.",
     ),
     Column("upper", "number", "Its upper end."),
 )

@@ -1,0 +1,43 @@
+"""Prediction intervals from replicates, with sampling and Monte Carlo variance apart."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mimac.model.model import Floats
+
+
+def intervals(
+    values: Floats, *, level: float, scale: float = 1.0, drawn: bool = True
+) -> dict[str, Floats]:
+    """Summarise figures of the shape (draw of the rates, run, figure).
+
+    One run a draw stands for exact expectations. With several, a one-way analysis of variance
+    parts the draws' spread from the runs'. `drawn` is false where all draws have the same rates.
+    """
+    draws, runs, _ = values.shape
+    # Deviations from the first value are exactly zero for a figure that never varies.
+    shifted = values - values[0, 0]
+    mean = shifted.mean(axis=(0, 1))
+    centres = shifted.mean(axis=1, keepdims=True) if drawn else mean[None, None]
+    within, freedom = shifted - centres, max(draws * runs - len(centres), 1)
+    chance = (within**2).sum(axis=(0, 1)) / freedom
+    between = ((centres - mean) ** 2).sum(axis=(0, 1)) / (draws - 1)
+    # A run of more persons than there are varies less by chance than the real population will.
+    widening = np.sqrt(1 + max(scale - 1, 0) * draws * runs / freedom)
+    outcomes = (centres + widening * within).reshape(draws * runs, values.shape[2])
+    # With these plotting positions a new draw falls between the ends as often as the level says.
+    tails = [(1 - level) / 2, (1 + level) / 2]
+    lower, upper = np.quantile(outcomes, tails, axis=0, method="weibull")
+    return {
+        "mean": values[0, 0] + mean,
+        "sampling_variance": np.maximum(between - chance / runs, 0),
+        "monte_carlo_variance": chance,
+        "lower": values[0, 0] + lower,
+        "upper": values[0, 0] + upper,
+    }
+
+
+def is_noisy(sampling: float, chance: float, *, draws: int, runs: int) -> bool:
+    """Whether the runs' noise gives the sampling variance a standard error of over half of it."""
+    return bool(chance / runs * np.sqrt(2 / (draws - 1)) > sampling / 2)

@@ -1,0 +1,84 @@
+"""One draw of the rates, carried through macro and micro to their indicators."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mimac.core import files
+from mimac.macro.entrants import Entrants
+from mimac.macro.expected import Expected
+from mimac.macro.indicators import Measures
+from mimac.micro.simulate import simulate
+from mimac.model.model import Floats
+from mimac.stages import macro
+from mimac.stages.assumptions import Assumptions
+from mimac.stages.indicators import with_exposure
+
+_PERSON_YEARS_PER_SECOND = 2e7
+_SECONDS_PER_TABLE = 0.05
+
+Figures = dict[tuple[str, str], Floats]
+"""By source and scenario: the values of the source's indicators, one row a run."""
+
+
+@dataclass(frozen=True)
+class Replication:
+    """What every replicate needs."""
+
+    measures: dict[str, Measures]
+    """For the sources that get intervals."""
+    entrants: dict[str, Entrants]
+    """For the scenarios that macro must project."""
+    scale: float
+    seed: int
+    runs: int
+    folder: str
+    """Finished replicates are kept here, so that a killed run goes on from them."""
+
+    def seconds(self, assumptions: Assumptions) -> float:
+        """About how long one replicate takes."""
+        total = 0.0
+        for name, scenario in assumptions.scenarios.items():
+            if name in self.entrants:
+                total += macro.seconds_for(scenario) + _SECONDS_PER_TABLE
+            if "micro" in self.measures:
+                persons = self.scale * sum(file.count for file in scenario.people)
+                lived = persons * (scenario.model.stop - scenario.model.start)
+                total += self.runs * (lived / _PERSON_YEARS_PER_SECOND + _SECONDS_PER_TABLE)
+        return total
+
+
+def macro_indicators(expected: Expected, measures: Measures, by: tuple[str, ...]) -> pd.DataFrame:
+    """The indicators of one macro projection."""
+    return measures.table(with_exposure(macro.macro_tables(expected, by), expected, measures))
+
+
+def run_replicate(numbered: tuple[int, Assumptions], job: Replication) -> Figures:
+    """Scenarios share each run's random numbers, and no two runs share any."""
+    number, draw = numbered
+    kept = f"{job.folder}/{number}"
+    if files.exists(kept):
+        return files.load(kept)
+    tables: dict[tuple[str, str], list[pd.DataFrame]] = {}
+    for name, scenario in draw.scenarios.items():
+        model = scenario.model
+        if name in job.entrants:
+            projected = macro.project((scenario, job.entrants[name]))
+            model, expected = projected.model, projected.expected
+            if expected is not None:
+                tables["macro", name] = [macro_indicators(expected, job.measures["macro"], draw.by)]
+        if "micro" in job.measures:
+            people = [file.load() for file in scenario.people]
+            runs = (
+                simulate(
+                    model, people, scale=job.scale, seed=job.seed, by=draw.by, replicate=run + 1
+                )
+                for run in range(number * job.runs, (number + 1) * job.runs)
+            )
+            tables["micro", name] = [job.measures["micro"].table(vars(run)) for run in runs]
+    figures = {key: np.array([table["value"] for table in own]) for key, own in tables.items()}
+    files.save(kept, figures)
+    return figures
