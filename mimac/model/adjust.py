@@ -9,10 +9,10 @@ import numpy as np
 from mimac.core.errors import InputError
 from mimac.model.clocks import Reach
 from mimac.model.effect import Effect
-from mimac.model.model import Floats, Rates
+from mimac.model.model import Departures, Floats, Rates
 from mimac.model.people import People
 from mimac.model.rates import multiply
-from mimac.model.space import Condition, Space, meets
+from mimac.model.space import Condition, Mask, Space, meets
 from mimac.study.assumptions import Adjustment
 
 
@@ -62,7 +62,7 @@ class Multiplier:
         ages = ages[np.isfinite(ages)] if effect.at_age is None else np.zeros(1)
         moment = ages if effect.at_age is None else np.array([effect.at_age])
         applies = meets(self.when, space.grid(names, trailing=4))
-        applies = applies & ((moment >= self.from_age) & (moment < self.to_age))[:, None, None]
+        applies = applies & self._at(moment)[:, None, None]
         if self.to and effect.changes:
             applies = (
                 applies
@@ -80,15 +80,32 @@ class Multiplier:
         exact = np.round((people.arrival_from + people.arrival_to) / 2 - people.birth, 9)
         age = np.where(grouped, people.age_from, exact)
         applies = meets(self.when, dict(zip(variables, people.states, strict=True)))
-        for name, edge in (("from_age", self.from_age), ("to_age", self.to_age)):
-            if (applies & grouped & (people.age_from < edge) & (edge < people.age_to)).any():
-                problem = f"Age {edge:g} cuts through an age group of the immigrants"
-                raise InputError(
-                    problem, mend="Use an edge of their groups", key=f"{self.key}.{name}"
-                )
-        applies = applies & (age >= self.from_age) & (age < self.to_age)
+        self._refuse_cuts(people.age_from[applies & grouped], people.age_to[applies & grouped])
         factor = self.yearly[people.arrival_from.astype(np.int64) - self.start]
-        return replace(people, count=people.count * np.where(applies, factor, 1.0))
+        return replace(people, count=people.count * np.where(applies & self._at(age), factor, 1.0))
+
+    def on_departures(self, departures: Departures) -> Departures:
+        """The negative counts of net migration, multiplied."""
+        counts, ages = departures.counts, departures.ages
+        for name in self.when.keys() - set(departures.variables):
+            problem = f"The table of net migration has no column for {name}"
+            raise InputError(problem, mend="Take it out", key=f"{self.key}.when.{name}")
+        codes = dict(zip(departures.variables, np.indices(counts.shape, sparse=True), strict=False))
+        applies = meets(self.when, codes)
+        filled = (applies & (counts > 0)).reshape(-1, len(ages)).any(axis=0)
+        self._refuse_cuts(ages[filled], np.r_[ages[1:], np.inf][filled])
+        factor = np.where(applies & self._at(ages), self.yearly[:, None], 1.0)
+        return replace(departures, counts=counts * factor)
+
+    def _at(self, age: Floats) -> Mask:
+        return (age >= self.from_age) & (age < self.to_age)
+
+    def _refuse_cuts(self, lower: Floats, upper: Floats) -> None:
+        for name, edge in (("from_age", self.from_age), ("to_age", self.to_age)):
+            if ((lower < edge) & (edge < upper)).any():
+                problem = f"Age {edge:g} cuts through an age group of the migrants"
+                mend = "Use an edge of their groups"
+                raise InputError(problem, mend=mend, key=f"{self.key}.{name}")
 
 
 def build_multiplier(section: Adjustment, space: Space, reach: Reach, key: str) -> Multiplier:
@@ -103,10 +120,11 @@ def build_multiplier(section: Adjustment, space: Space, reach: Reach, key: str) 
         yearly = np.where((years >= first) & (years < last), section.factor, 1.0)
     else:
         yearly = (1.0 + (section.trend or 0.0)) ** (np.clip(years, first, last) - first)
+    when = space.condition(section.when, f"{key}.when")
     return Multiplier(
         key,
         tuple(section.events),
-        space.condition(section.when, f"{key}.when"),
+        when,
         tuple(section.to),
         section.from_age or 0.0,
         section.to_age or np.inf,

@@ -16,7 +16,9 @@ from mimac.model.model import (
     BASELINE,
     IMMIGRATION,
     NET_EMIGRATION,
+    NET_MIGRATION,
     NEWBORN,
+    Child,
     Event,
     Rates,
 )
@@ -44,12 +46,18 @@ class Variant:
     name: str
     section: ScenarioSection
     multipliers: tuple[Multiplier, ...]
+    children: Mapping[str, Child]
+
+    @property
+    def key(self) -> str:
+        """Its place in the study file."""
+        return f"scenarios.{self.name}"
 
     def source(self, outline: Outline, which: str) -> tuple[RateSource | None, str]:
         """An event's `rates` or `macro_rates` in this scenario, and their key."""
         name, replaced = outline.event.name, getattr(self.section, which)
         if name in replaced:
-            return replaced[name], f"scenarios.{self.name}.{which}.{name}"
+            return replaced[name], f"{self.key}.{which}.{name}"
         return getattr(outline.section, which), f"events.{name}.{which}"
 
     def multipliers_of(self, event: str) -> list[Multiplier]:
@@ -68,44 +76,39 @@ class Blueprint:
     outlines: Mapping[str, Outline]
     variants: Mapping[str, Variant]
 
+    def outline(self, event: str, key: str) -> Outline:
+        """The event that a key of the study names."""
+        if event not in self.outlines:
+            mend = suggest(event, self.outlines)
+            raise InputError(f"There is no event `{event}`", mend=mend, key=key)
+        return self.outlines[event]
+
 
 def build_blueprint(study: Study) -> Blueprint:
     """Check the sections against one another."""
     projection = study.projection
     if projection is None:
-        raise InputError(
-            "There is no projection", mend="Add it, with `from` and `to`", key="projection"
-        )
-    if projection.stop <= projection.start:
-        raise InputError(
-            "The projection has no years", mend="Put `to` after `from`", key="projection.to"
-        )
+        mend = "Add it, with `from` and `to`"
+        raise InputError("The study has no projection", mend=mend, key="projection")
+    if BASELINE in study.scenarios:
+        problem, mend = "The baseline is the study as it stands", "Give the scenario another name"
+        raise InputError(problem, mend=mend, key=f"scenarios.{BASELINE}")
     space = build_space(study.variables, study.impossible)
     for key in ("variables", "by"):
         for name in getattr(projection, key) or ():
             space.require(name, f"projection.{key}")
     carried = space if projection.variables is None else space.subset(projection.variables)
-    years = Reach(projection.start, projection.stop)
-    outlines = {
-        name: _outline(name, section, space, carried) for name, section in study.events.items()
-    }
-    if BASELINE in study.scenarios:
-        problem = "The baseline is the study as it stands"
-        raise InputError(
-            problem, mend="Give the scenario another name", key=f"scenarios.{BASELINE}"
-        )
-    blueprint = Blueprint(space, carried, years, outlines, {})
+    outlines = {name: _outline(name, event, space, carried) for name, event in study.events.items()}
+    blueprint = Blueprint(space, carried, Reach(projection.start, projection.stop), outlines, {})
     sections = {BASELINE: ScenarioSection(), **study.scenarios}
-    variants = {
-        name: _variant(name, section, blueprint, study) for name, section in sections.items()
-    }
+    variants = {name: _variant(name, each, blueprint, study) for name, each in sections.items()}
     return replace(blueprint, variants=variants)
 
 
 def _outline(name: str, section: EventSection, space: Space, carried: Space) -> Outline:
     key = f"events.{name}"
-    if name in (IMMIGRATION, NEWBORN, NET_EMIGRATION):
-        problem = f"The tables of results have an event `{name}` already"
+    if name in (IMMIGRATION, NEWBORN, NET_EMIGRATION, NET_MIGRATION):
+        problem = f"`{name}` has a meaning of its own among the events"
         raise InputError(problem, mend="Give yours another name", key=key)
     effect = build_effect(section, space, key)
     if section.duration_of is not None:
@@ -116,7 +119,7 @@ def _outline(name: str, section: EventSection, space: Space, carried: Space) -> 
         exit=section.exit,
         changes=section.changes,
         sets=effect.sets,
-        child=section.child and build_child(section.child, effect, f"{key}.child"),
+        child=build_child(section.child, effect, f"{key}.child") if section.child else None,
         duration_of=section.duration_of or section.changes,
         at_age=section.at_age,
         two_sex=section.two_sex,
@@ -131,16 +134,15 @@ def _outline(name: str, section: EventSection, space: Space, carried: Space) -> 
 def _require_in_macro(event: Event, carried: Space, key: str) -> None:
     if not concerns(event, carried):
         problem = f"Macro leaves out `{event.name}`, which changes none of its variables"
-        mend = f"Drop this key, or add {event.changes or next(iter(event.sets))} to `projection.variables`"
+        changed = event.changes or next(iter(event.sets))
+        mend = f"Drop this key, or add {changed} to `projection.variables`"
         raise InputError(problem, mend=mend, key=key)
 
 
 def _check_two_sex(event: Event, sex: str, effect: Effect, carried: Space) -> None:
     key = f"events.{event.name}.two_sex"
     if len(effect.space.variables[sex]) != 2:
-        raise InputError(
-            f"{sex} does not have two categories", mend="Name a variable that does", key=key
-        )
+        raise InputError(f"{sex} does not have two categories", mend="Name one that does", key=key)
     if not effect.at_risk([sex]).all() or sex in (event.changes, *event.sets):
         problem = f"The event must happen in both categories of {sex}, and leave it as it is"
         raise InputError(problem, mend="Drop `two_sex`, or change the event", key=key)
@@ -152,45 +154,47 @@ def _check_two_sex(event: Event, sex: str, effect: Effect, carried: Space) -> No
 
 def _variant(name: str, section: ScenarioSection, blueprint: Blueprint, study: Study) -> Variant:
     key = f"scenarios.{name}"
-
-    def outline_of(event: str, place: str) -> Outline:
-        if event not in blueprint.outlines:
-            mend = suggest(event, blueprint.outlines)
-            raise InputError(f"There is no event `{event}`", mend=mend, key=place)
-        return blueprint.outlines[event]
-
     for event in section.rates:
-        outline_of(event, f"{key}.rates.{event}")
+        blueprint.outline(event, f"{key}.rates.{event}")
     for event in section.macro_rates:
         place = f"{key}.macro_rates.{event}"
-        _require_in_macro(outline_of(event, place).event, blueprint.carried, place)
+        _require_in_macro(blueprint.outline(event, place).event, blueprint.carried, place)
+    children = {}
+    for event, draw in section.draw.items():
+        place = f"{key}.draw.{event}"
+        outline = blueprint.outline(event, place)
+        if outline.section.child is None:
+            raise InputError(f"`{event}` has no child", mend="Name an event that does", key=place)
+        child = outline.section.child.model_copy(update={"draw": draw})
+        children[event] = build_child(child, outline.effect, place)
     multipliers = []
     for number, adjustment in enumerate(section.adjust, start=1):
         place = f"{key}.adjust[{number}]"
-        multipliers.append(build_multiplier(adjustment, blueprint.space, blueprint.years, place))
+        multiplier = build_multiplier(adjustment, blueprint.space, blueprint.years, place)
         for event in adjustment.events:
-            if event == IMMIGRATION and not (study.immigration or section.immigration):
-                raise InputError(
-                    "There is no [immigration] to adjust",
-                    mend="Add it, or replace the table of net migration instead",
-                    key=f"{place}.events",
-                )
-            effect = None if event == IMMIGRATION else outline_of(event, f"{place}.events").effect
-            multipliers[-1].check(event, effect)
-    return Variant(name, section, tuple(multipliers))
+            if event not in (IMMIGRATION, NET_MIGRATION):
+                multiplier.check(event, blueprint.outline(event, f"{place}.events").effect)
+            elif getattr(study, event) or getattr(section, event):
+                multiplier.check(event, None)
+            else:
+                problem = f"The study has no [{event}] to adjust"
+                raise InputError(problem, mend="Add it, or take it out", key=f"{place}.events")
+        multipliers.append(multiplier)
+    return Variant(name, section, tuple(multipliers), children)
 
 
 def default_breakdown(blueprint: Blueprint) -> tuple[str, ...]:
-    """All the variables while their product is modest; otherwise fewer, macro's first."""
-    space, chosen = blueprint.space, list[str]()
-    for name in dict.fromkeys([*blueprint.carried.variables, *space.variables]):
-        if not chosen or math.prod(space.shape([*chosen, name])) <= BREAKDOWN:
-            chosen.append(name)
-    by = space.ordered(chosen)
-    if len(by) < len(space.variables):
-        by = space.ordered(set(by) & blueprint.carried.variables.keys())
-        warn(
-            f"The variables make {math.prod(space.shape(list(space.variables))):,} combinations, so the tables of population "
-            f"and events are broken down by {', '.join(by) or 'age'} only. Choose with `projection.by`."
-        )
+    """All the variables while their product is modest; otherwise the first of macro's that fit."""
+    space, every = blueprint.space, tuple(blueprint.space.variables)
+    combinations = math.prod(space.shape(every))
+    if combinations <= BREAKDOWN or len(every) == 1:
+        return every
+    by: tuple[str, ...] = ()
+    for name in blueprint.carried.variables:
+        if math.prod(space.shape([*by, name])) <= BREAKDOWN:
+            by += (name,)
+    warn(
+        f"The variables make {combinations:,} combinations, so the tables of population and events "
+        f"are broken down by {', '.join(('age', *by))} only. Choose others with `projection.by`."
+    )
     return by

@@ -11,13 +11,9 @@ import numpy as np
 from mimac.core.errors import InputError
 from mimac.model.adjust import Multiplier
 from mimac.model.blueprint import Blueprint, Outline, Variant
-from mimac.model.coarse import Obstacle, coarse_event, concerns, require_few_states
+from mimac.model.coarse import Obstacle, coarse_event, concerns, in_words, too_many_states
 from mimac.model.effect import Effect
-from mimac.model.model import (
-    Floats,
-    Model,
-    Rates,
-)
+from mimac.model.model import Event, Floats, Model, Rates
 from mimac.model.sources import RateSources, Sourced
 from mimac.model.space import Space
 
@@ -29,42 +25,41 @@ class Models:
     model: Model
     macro_model: Model | None
     macro_obstacle: str | None
+    """Why macro cannot carry the model, in words that follow "Macro cannot run: "."""
 
 
 def build_models(blueprint: Blueprint, variant: Variant, sources: RateSources) -> Models:
     """One scenario's models."""
-    found = {
-        name: micro_rates(outline, variant, sources) for name, outline in blueprint.outlines.items()
-    }
+    outlines, carried = blueprint.outlines, blueprint.carried
+    found = {name: micro_rates(outline, variant, sources) for name, outline in outlines.items()}
     covariance, frail = _frailty({name: it.frailty for name, it in found.items() if it.frailty})
-    events = []
-    for name, outline in blueprint.outlines.items():
-        rates = _adjusted(found[name].rates, outline.effect, variant.multipliers_of(name))
-        events.append(replace(outline.event, rates=rates, **frail.get(name, {})))
+    events = tuple(
+        replace(
+            outline.event,
+            rates=_adjusted(found[name].rates, outline.effect, variant.multipliers_of(name)),
+            child=variant.children.get(name, outline.event.child),
+            **frail.get(name, {}),
+        )
+        for name, outline in outlines.items()
+    )
     start, stop = blueprint.years.start, blueprint.years.stop
-    model = Model(blueprint.space.variables, tuple(events), start, stop, covariance)
-    coarse, obstacles = [], []
-    for event in events:
-        try:
-            if concerns(event, blueprint.carried):
-                outline = blueprint.outlines[event.name]
-                own = _macro_rates(outline, variant, sources, blueprint.carried)
-                coarse.append(coarse_event(event, outline.effect, blueprint.carried, own))
-        except Obstacle as obstacle:
-            obstacles.append(str(obstacle))
-    try:
-        require_few_states(blueprint.carried)
-    except Obstacle as obstacle:
-        obstacles.insert(0, str(obstacle))
+    model = Model(blueprint.space.variables, events, start, stop, covariance)
+    coarse = [
+        _for_macro(event, outlines[event.name], variant, sources, carried)
+        for event in events
+        if concerns(event, carried)
+    ]
+    obstacles = [item for item in (too_many_states(carried), *coarse) if isinstance(item, Obstacle)]
     if obstacles:
-        return Models(model, None, " Also, ".join(obstacles))
-    return Models(model, Model(blueprint.carried.variables, tuple(coarse), start, stop), None)
+        return Models(model, None, in_words(obstacles))
+    kept = tuple(item for item in coarse if isinstance(item, Event))
+    return Models(model, Model(carried.variables, kept, start, stop), None)
 
 
 def micro_rates(outline: Outline, variant: Variant, sources: RateSources) -> Sourced:
     """An event's own rates in a scenario, before any multiplier."""
     source, key = variant.source(outline, "rates")
-    found = sources.get(source, outline.effect, key, exits=outline.event.exit)
+    found = sources.get(source, outline.effect, key)
     if found.timed and outline.event.duration_of is None:
         problem = "The rates depend on a duration, and nothing says since when"
         mend = "Name the variable whose last change starts the clock"
@@ -72,27 +67,23 @@ def micro_rates(outline: Outline, variant: Variant, sources: RateSources) -> Sou
     return found
 
 
-def _macro_rates(
-    outline: Outline, variant: Variant, sources: RateSources, carried: Space
-) -> Rates | None:
-    name = outline.event.name
+def _for_macro(
+    event: Event, outline: Outline, variant: Variant, sources: RateSources, carried: Space
+) -> Event | Obstacle:
     source, key = variant.source(outline, "macro_rates")
     if source is None:
-        return None
+        return coarse_event(event, outline.effect, carried, None)
     effect = outline.effect.on(carried)
-    found = sources.get(source, effect, key, exits=outline.event.exit, macro=True)
+    found = sources.get(source, effect, key, macro=True)
     if len(found.rates.durations) > 1:
         raise InputError("Macro cannot carry a duration", mend="Give rates without one", key=key)
-    multipliers = variant.multipliers_of(name)
+    multipliers = variant.multipliers_of(event.name)
     fitting = [multiplier for multiplier in multipliers if multiplier.fits(effect)]
-    if name not in variant.section.macro_rates and (
-        name in variant.section.rates or len(fitting) < len(multipliers)
-    ):
-        raise Obstacle(
-            f"the scenario changes `{name}` in a way that its `macro_rates` cannot follow. "
-            f"Give new ones in `scenarios.{variant.name}.macro_rates`."
-        )
-    return _adjusted(found.rates, effect, fitting)
+    unseen = event.name in variant.section.rates or len(fitting) < len(multipliers)
+    if unseen and event.name not in variant.section.macro_rates:
+        reason = "the scenario changes {} in a way that the `macro_rates` cannot follow"
+        return Obstacle(event.name, reason, f"give new ones in `{variant.key}.macro_rates`")
+    return coarse_event(event, outline.effect, carried, _adjusted(found.rates, effect, fitting))
 
 
 def _adjusted(rates: Rates, effect: Effect, multipliers: Sequence[Multiplier]) -> Rates:
@@ -121,7 +112,7 @@ def _frailty(
     fields = {
         event: {
             "frailty": offsets[use["model"]] + int(use["index"]),
-            "survivors_from": use["from_age"] if use["survivors"] else None,
+            "survivors_from": use["from_age"] if use.get("survivors") else None,
         }
         for event, use in uses.items()
     }

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,11 +13,25 @@ from mimac.model.child import coarse_child
 from mimac.model.effect import Effect
 from mimac.model.model import Event, Rates
 from mimac.model.rates import simplified
-from mimac.model.space import Space
+from mimac.model.space import Space, listed
 
 
-class Obstacle(Exception):
-    """Why macro cannot carry the model as written, in a sentence with the mend."""
+@dataclass(frozen=True)
+class Obstacle:
+    """Why macro cannot carry an event. `{}` in the reason stands for the names of such events."""
+
+    event: str
+    reason: str
+    mend: str
+
+
+def in_words(obstacles: Sequence[Obstacle]) -> str:
+    """All the obstacles, each reason and each mend once."""
+    reasons: dict[str, list[str]] = {}
+    for obstacle in obstacles:
+        reasons.setdefault(obstacle.reason, []).append(f"`{obstacle.event}`")
+    why = "; ".join(reason.replace("{}", listed(events), 1) for reason, events in reasons.items())
+    return f"{why}. To run it, {listed(dict.fromkeys(item.mend for item in obstacles))}."
 
 
 def concerns(event: Event, space: Space) -> bool:
@@ -25,48 +40,37 @@ def concerns(event: Event, space: Space) -> bool:
     return event.exit or event.child is not None or bool(touched & space.variables.keys())
 
 
-def require_few_states(space: Space) -> None:
+def too_many_states(space: Space) -> Obstacle | None:
     """Macro carries every possible combination of its variables, so they must be few."""
     ruled = space.ordered(*space.impossible)
-    states = math.prod(space.shape([name for name in space.variables if name not in ruled]))
-    combinations = math.prod(space.shape(ruled))
-    if combinations <= CUBE_CELLS and states <= MACRO_STATES:
-        combinations = int(
-            np.broadcast_to(space.possible(space.grid(ruled)), space.shape(ruled)).sum()
-        )
-    if states * combinations > MACRO_STATES:
-        raise Obstacle(
-            f"its variables make {'up to ' if ruled else ''}{states * combinations:,} states, and it carries "
-            f"{MACRO_STATES:,} at most. Name fewer in `projection.variables`."
-        )
+    free = math.prod(space.shape([name for name in space.variables if name not in ruled]))
+    bound = math.prod(space.shape(ruled))
+    if bound <= CUBE_CELLS:
+        bound = int(np.broadcast_to(space.possible(space.grid(ruled)), space.shape(ruled)).sum())
+    if free * bound <= MACRO_STATES:
+        return None
+    reason = f"its variables make {free * bound:,} states, and it carries {MACRO_STATES:,} at most"
+    return Obstacle("", reason, "name fewer in `projection.variables`")
 
 
-def coarse_event(event: Event, effect: Effect, space: Space, own: Rates | None) -> Event:
+def coarse_event(event: Event, effect: Effect, space: Space, own: Rates | None) -> Event | Obstacle:
     """The event on macro's variables, with its `own` coarser rates or else exactly micro's."""
     seen = effect.on(space)
     rates = own or _summed(event.rates, seen)
-    mend = f"Give it `macro_rates`{{}} under [events.{event.name}]."
+    coarser = "give each such event `macro_rates` without that dependence"
     if own is None and event.frailty is not None:
-        hint = mend.format(" (naming the same model gives its average)")
-        raise Obstacle(f"the rates of `{event.name}` differ between persons by a frailty. {hint}")
+        mend = "name the same rate model in `macro_rates`, which gives its average"
+        return Obstacle(event.name, "the rates of {} differ between persons by a frailty", mend)
     if len(rates.durations) > 1:
-        hint = mend.format(" with no duration")
-        raise Obstacle(
-            f"the rates of `{event.name}` depend on the time spent in a category of {event.duration_of}. {hint}"
-        )
+        reason = f"the rates of {{}} depend on the duration in a category of {event.duration_of}"
+        return Obstacle(event.name, reason, coarser)
     if lacking := [name for name in rates.variables if name not in space.variables]:
-        hint = mend.format(" on macro's variables").replace(
-            "Give", "Add to `projection.variables`, or give"
-        )
-        raise Obstacle(
-            f"the rates of `{event.name}` depend on {' and '.join(lacking)}, which it does not carry. {hint}"
-        )
+        reason = f"the rates of {{}} depend on {listed(lacking)}, which it does not carry"
+        return Obstacle(event.name, reason, coarser)
     child = event.child and coarse_child(event.child, effect, space.variables)
     if child and (lacking := [name for name in child.given if name not in space.variables]):
-        raise Obstacle(
-            f"the child of `{event.name}` depends on the mother's {' and '.join(lacking)}, "
-            "which it does not carry. Add to `projection.variables`."
-        )
+        reason = f"the child of {{}} depends on the mother's {listed(lacking)}"
+        return Obstacle(event.name, reason, f"add {listed(lacking)} to `projection.variables`")
     return replace(
         event,
         rates=rates,

@@ -20,10 +20,9 @@ def refuse_other_columns(table: Table, known: Iterable[str], *, otherwise: str) 
             continue
         free = [name for name in names if not table.has(name)]
         near = get_close_matches("period" if fold(column) == "year" else column, free, n=1)
-        rename = (
-            f'If it is `{near[0]}`, say `columns = {{ {near[0]} = "{column}" }}`. ' if near else ""
-        )
-        mend = f"{rename}{otherwise}; the columns may be {', '.join(names)}"
+        mend = f"{otherwise}; the columns may be {', '.join(names)}"
+        if near:
+            mend = f'If it is `{near[0]}`, say `columns = {{ {near[0]} = "{column}" }}`. {mend}'
         raise InputError(
             f"The column `{column}` is unknown", mend=mend, file=table.name, key=table.key
         )

@@ -25,6 +25,7 @@ class Effect:
     to: int | None
     sets: Mapping[str, NDArray[np.int16]]
     at_age: float | None
+    exits: bool
 
     @property
     def changed(self) -> tuple[str, ...]:
@@ -107,7 +108,7 @@ def build_effect(section: EventSection, space: Space, key: str) -> Effect:
         for name, new in section.sets.items()
     }
     when = space.condition(section.when, f"{key}.when")
-    effect = Effect(space, when, changes, to, sets, section.at_age)
+    effect = Effect(space, when, changes, to, sets, section.at_age, section.exit)
     if not effect.at_risk(()):
         problem = "Nobody can be at risk, since this combination is listed as impossible"
         raise InputError(problem, mend="Change `when` or `impossible`", key=f"{key}.when")

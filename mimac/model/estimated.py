@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mimac.core.errors import InputError
+from mimac.estimation.complete import complete_rates
 from mimac.model.clocks import CLOCKS, OLDEST, Reach
 from mimac.model.effect import Effect
 from mimac.model.model import Floats, Rates
@@ -69,27 +70,21 @@ def estimated_rates(
     reach: Reach,
     *,
     whole: Space,
-    exits: bool,
     key: str,
 ) -> tuple[Rates, set[Move]]:
     """The event's rates, complete for those at risk, and the cube's moves that it uses.
 
     `whole` has all the variables, of which the effect may see only those that macro carries.
     """
-    from mimac.estimation.complete import complete_rates
-
     moves = moves_of(rate)
     state = _state_variable(rate, moves, reference, effect, whole, key)
     _check_axes(rate, moves, state, effect.space, reach, key)
-    destinations = _destinations(moves, reference, effect, state, exits, key)
+    destinations = _destinations(moves, reference, effect, state, key)
     names = effect.space.ordered(_strata(rate), [state] if state else [])
     rate = rate.copy(
         data=np.where(_needed(rate, effect, names, state, destinations), rate.values, 0.0)
     )
-    ages = (reach.youngest, min(reach.oldest, OLDEST))
-    rate = complete_rates(
-        rate, outside=reference.outside, ages=ages, key=f"{key}.outside", name=key
-    )
+    rate = completed(rate, reference, reach, key)
     variables = effect.space.variables
     rates = rates_from_cube(
         rate, variables, changes=effect.changes, state=state, destinations=destinations
@@ -98,15 +93,26 @@ def estimated_rates(
     if state and reference.origin is not None:
         origin = _codes([reference.origin], variables[state])[0]
         needed = needed & (effect.space.grid(names, trailing=4)[state] == origin)
-    for cell in np.argwhere(needed & np.isnan(rates.values))[:1]:
+    if len(gaps := np.argwhere(needed & np.isnan(rates.values))):
+        group = ", ".join(effect.space.describe(names, gaps[0])) or "the event"
         raise InputError(
-            f"There is a gap: no rate was estimated for {', '.join(effect.space.describe(names, cell))}",
+            f"There is a gap: the histories give no rate, at any age, for {group}",
             mend="Narrow the event's `when`, or estimate by fewer strata",
             key=key,
         )
     values = np.where(needed, rates.values, 0.0)
     used = {move for move in moves if move[1] in destinations}
     return Rates(names, rates.periods, rates.ages, rates.durations, values), used
+
+
+def completed(
+    rate: xr.DataArray, reference: EstimatedRates, reach: Reach, key: str
+) -> xr.DataArray:
+    """The cube over all the ages that occur. A series with no rate at any age stays NaN."""
+    ages = (reach.youngest, min(reach.oldest, OLDEST))
+    return complete_rates(
+        rate, outside=reference.outside, ages=ages, key=key, name=key, keep_empty=True
+    )
 
 
 def moves_of(rate: xr.DataArray) -> set[Move]:
@@ -148,11 +154,6 @@ def _state_variable(
     key: str,
 ) -> str | None:
     """The variable over which the cube's origins run. One origin may stand for everybody."""
-    if reference.variable is not None:
-        whole.require(reference.variable, f"{key}.variable")
-        if effect.changes not in (None, reference.variable):
-            problem = f"The event changes {effect.changes}, so its origins are that variable's"
-            raise InputError(problem, mend="Drop this key", key=f"{key}.variable")
     if effect.changes or reference.variable:
         return effect.changes or reference.variable
     origins = sorted({origin for origin, _ in moves})
@@ -163,7 +164,10 @@ def _state_variable(
     ]
     if len(fitting) == 1 or (not fitting and len(origins) <= 1):
         return fitting[0] if fitting else None
-    problem = f"The rates differ by origin ({', '.join(origins)}), and {len(fitting) or 'none'} of the variables have these categories"
+    problem = (
+        f"The rates differ by origin ({', '.join(origins)}), "
+        f"and {len(fitting) or 'none'} of the variables have these categories"
+    )
     mend = (
         "Name one with `variable`"
         if fitting
@@ -210,7 +214,6 @@ def _destinations(
     reference: EstimatedRates,
     effect: Effect,
     state: str | None,
-    exits: bool,
     key: str,
 ) -> list[str]:
     seen = sorted({destination for _, destination in moves})
@@ -221,7 +224,7 @@ def _destinations(
             for label, code in zip(seen, codes, strict=True)
             if code >= 0 and effect.to in (None, code)
         ]
-    elif exits and reference.destination is None:
+    elif effect.exits and reference.destination is None:
         chosen = [label for label, code in zip(seen, codes, strict=True) if code < 0]
     else:
         chosen = seen if len(seen) == 1 else []

@@ -13,6 +13,7 @@ Floats = NDArray[np.float64]
 IMMIGRATION = "immigration"
 NEWBORN = "newborn"
 NET_EMIGRATION = "net_emigration"
+NET_MIGRATION = "net_migration"
 BASELINE = "baseline"
 
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from mimac.core.errors import InputError
 from mimac.model.model import Departures
-from mimac.model.people_table import PeopleColumns, Rows
+from mimac.model.people_columns import PeopleColumns
+from mimac.model.people_rows import Rows
 from mimac.model.space import Space
 from mimac.reading.long_table import place_rows
 
@@ -45,6 +46,6 @@ def departures_of(
     for name in names:
         if name not in carried.variables:
             problem = f"Macro meets the negative counts, and it does not carry {name}"
-            mend = f"Add it to `projection.variables`, or take it out of the table and put it in `{key}.set`"
+            mend = f"Add it to `projection.variables`, or move it from the table to `{key}.set`"
             raise InputError(problem, mend=mend, file=block.file, key=key)
     return Departures(names, ages, counts)

@@ -183,7 +183,8 @@ def _fill_missing(layout: _Layout, values: Floats, source: RateTable) -> Floats:
         )
         first = layout.describe(tuple(np.argwhere(missing)[0]))
         warn(
-            f"{layout.block.file}: {missing.sum():,} missing rates borrow the age before; the first is {first}."
+            f"{layout.block.file}: {missing.sum():,} missing rates borrow that of the age "
+            f"before. The first is {first}."
         )
     mend = "Fill it in, or say `borrow = true` beside its `file` to use the age before"
     layout.refuse(np.isnan(values), "There is a gap: the rate is missing", mend)

@@ -36,6 +36,12 @@ def suggest(name: str, known: Iterable[str]) -> str:
     return f"Use one of: {listed}" if names else "Declare it first"
 
 
+def listed(words: Iterable[str]) -> str:
+    """`a, b and c`."""
+    *others, last = words
+    return f"{', '.join(others)} and {last}" if others else last
+
+
 def meets(condition: Condition, codes: Codes) -> Mask:
     """Where `codes` meet every part of the condition."""
     met = np.array(True)

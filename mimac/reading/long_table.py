@@ -74,9 +74,10 @@ def place_rows(
     cells, first, inverse = np.unique(flat, return_index=True, return_inverse=True)
     if len(cells) < len(flat):
         again = int(np.argmax(first[inverse] != positions))
+        earlier = block.rows[first[inverse[again]]]
         raise block.error(
             again,
-            f"This row is a duplicate: it is for the same cell as row {block.rows[first[inverse[again]]]}",
+            f"This row is a duplicate: it is for the same cell as row {earlier}",
             mend="Keep one of the two, or add the column that tells them apart",
         )
     rows = np.full(shape, -1, dtype=np.intp)
@@ -103,7 +104,5 @@ def rates_from_probabilities(
     with np.errstate(divide="ignore", invalid="ignore"):
         rates = np.where(total > 0, -np.log1p(-total) / years * values / total, 0.0)
     if closing.any():
-        warn(
-            f"{file}: the last age's probability gives no rate, so that of the age before is used."
-        )
+        warn(f"{file}: the last age's probability gives no rate, so the age before lends its own.")
     return np.where(closing, np.roll(rates, 1, axis=-3), rates)

@@ -2,40 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from mimac.core import files
 from mimac.core.errors import InputError, warn
 from mimac.model.adjust import Multiplier
-from mimac.model.blueprint import Blueprint
-from mimac.model.model import Departures
+from mimac.model.arrivals import ROW_STRIDE, to_people, yearly_spans
+from mimac.model.blueprint import Blueprint, Variant
+from mimac.model.model import IMMIGRATION, NET_MIGRATION, Departures
 from mimac.model.net_migration import departures_of
 from mimac.model.people import People
-from mimac.model.people_table import (
-    ROW_STRIDE,
-    PeopleColumns,
-    Rows,
-    people_columns,
-    read_rows,
-    to_people,
-    yearly_spans,
-)
+from mimac.model.people_columns import PeopleColumns, people_columns
+from mimac.model.people_rows import Rows, read_rows
 from mimac.reading.faults import Faults
 from mimac.reading.long_table import require_rows
-from mimac.reading.table import open_table
+from mimac.reading.table import Piece, Table, open_table
 from mimac.stages.stage import Context
-from mimac.study.assumptions import Immigration, NetMigration, Population
+from mimac.study.assumptions import Population
 
-if TYPE_CHECKING:
-    from mimac.reading.table import Piece, Table
-
+TABLES = ("population", IMMIGRATION, NET_MIGRATION)
 NET_ROWS = 1 << 60
 """Net migration's rows are numbered from here, apart from the other immigrants'."""
-ROWS_PER_SECOND = 1_000_000
+ROWS_PER_SECOND = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -47,8 +38,8 @@ class PeopleFile:
     rows: int
     count: float
     """Real persons."""
-    first_row: int = 0
     variables: tuple[str, ...] = ()
+    first_row: int = 0
     multipliers: tuple[Multiplier, ...] = ()
 
     def load(self) -> People:
@@ -61,49 +52,108 @@ class PeopleFile:
 
 @dataclass(frozen=True)
 class Entrants:
-    """One table of people, read and checked."""
+    """A table of people, or a piece of one, read and checked."""
 
-    files: list[PeopleFile]
-    rows: int
-    """Rows of the table."""
-    outside: int
-    """Those that lie wholly outside the projection's years."""
-    youngest: float
-    oldest: float
+    files: list[PeopleFile] = field(default_factory=list)
+    rows: int = 0
+    outside: int = 0
+    """Rows that are for years outside the projection."""
+    youngest: float = np.inf
+    oldest: float = 0.0
     """The greatest age that any of them can have at the projection's end."""
+    single_ages: frozenset[float] = frozenset()
+    """The ages of the groups that are one year wide."""
     departures: Departures | None = None
 
     @property
-    def count(self) -> float:
-        """Real persons who enter."""
-        return sum(file.count for file in self.files)
+    def account(self) -> dict[str, float]:
+        """What became of the rows, for the manifest."""
+        return {
+            "rows_read": self.rows,
+            "rows_used": self.rows - self.outside,
+            "rows_for_other_years": self.outside,
+            "persons": sum(file.count for file in self.files),
+        }
 
 
-def read_entrants(
-    context: Context, source: Population, blueprint: Blueprint, key: str, *, folder: str
+def read_people(context: Context, blueprint: Blueprint) -> dict[str, Entrants]:
+    """Every table of people in the study, by its key.
+
+    Unless the context is thorough, only the header is read of a table that may be long.
+    """
+    study = context.study
+    if study.population is None:
+        mend = "Add [population], with its `file`"
+        raise InputError("The projection has no base population", mend=mend, key="population")
+    owners = {"": study} | {f"scenarios.{name}.": each for name, each in study.scenarios.items()}
+    sources = {at + name: getattr(owner, name) for at, owner in owners.items() for name in TABLES}
+    tables = {
+        key: _read_table(context, source, blueprint, key, f"{context.folder}/people-{number}")
+        for number, (key, source) in enumerate(sources.items())
+        if source is not None
+    }
+    if context.thorough and not any(table.files for table in tables.values()):
+        mend = "Add rows with a count above 0"
+        raise InputError("There is nobody to project", mend=mend, key="population.file")
+    return tables
+
+
+def people_of(
+    context: Context, variant: Variant, tables: Mapping[str, Entrants]
+) -> tuple[list[PeopleFile], Departures | None]:
+    """Those who enter in one scenario, and those whom its net migration takes out."""
+    people: list[PeopleFile] = []
+    departures = None
+    for name in TABLES:
+        table = tables.get(f"{variant.key}.{name}") or tables.get(name) or Entrants()
+        multipliers = () if name == "population" else tuple(variant.multipliers_of(name))
+        scaled = [replace(file, multipliers=multipliers) for file in table.files]
+        people += context.runner.map(_recounted, scaled) if multipliers and scaled else scaled
+        if departures := table.departures:
+            for multiplier in multipliers:
+                departures = multiplier.on_departures(departures)
+    return people, departures
+
+
+def _recounted(file: PeopleFile) -> PeopleFile:
+    return replace(file, count=float(file.load().count.sum()))
+
+
+def _read_table(
+    context: Context, source: Population, blueprint: Blueprint, key: str, folder: str
 ) -> Entrants:
-    """Check a table of people, and keep its pieces under `folder`."""
-    scratch = f"{folder}/spool"
     try:
-        table = open_table(source, key=key, scratch=scratch)
-        events = [outline.event for outline in blueprint.outlines.values()]
-        clocks = blueprint.space.ordered(event.duration_of for event in events if event.duration_of)
-        columns = people_columns(table, source, blueprint.space, blueprint.years, list(clocks), key)
-        if isinstance(source, Immigration) and columns.yearly:
-            return _read_yearly(table, source, columns, blueprint, key, f"{folder}/0")
-        if isinstance(source, NetMigration):
-            mend = "Give it the columns `age`, `count` and optionally `period`"
-            raise InputError(
-                "Net migration is counted in groups, not persons or dates",
-                mend=mend,
-                file=table.name,
-            )
-        if isinstance(source, Immigration) and source.outside_periods:
-            problem = "The rule is for a table of groups by period, and this has births or dates"
-            raise InputError(problem, mend="Drop this key", key=f"{key}.outside_periods")
-        return _read_pieces(context, table, columns, folder)
+        table = open_table(source, key=key, scratch=f"{folder}/spool")
+        columns = people_columns(table, source, blueprint, key)
+        if columns.yearly:
+            entrants = _read_yearly(table, columns, blueprint, f"{folder}/0")
+        elif context.thorough:
+            entrants = _read_pieces(context, table, columns, folder)
+        else:
+            return Entrants()
     finally:
-        files.remove(scratch)
+        files.remove(f"{folder}/spool")
+    _review(entrants, table, columns)
+    return entrants
+
+
+def _review(entrants: Entrants, table: Table, columns: PeopleColumns) -> None:
+    if entrants.outside and not columns.immigrants:
+        if entrants.outside == entrants.rows:
+            mend = "Start the projection in a year that the table has"
+            problem = f"No row is for {columns.reach.start}"
+            raise InputError(problem, mend=mend, file=table.name, key=table.key)
+    elif entrants.outside and (not columns.yearly or entrants.outside == entrants.rows):
+        warn(
+            f"{table.name}: {entrants.outside:,} of {entrants.rows:,} rows arrive outside the "
+            "projection's years, and are left out."
+        )
+    ages = entrants.single_ages - {1}
+    if len(ages) >= 10 and not any(age % 5 for age in ages):
+        warn(
+            f"{table.name}: the ages are all multiples of 5, and each is taken as a single year. "
+            "Write groups as 5-9."
+        )
 
 
 def _read_pieces(context: Context, table: Table, columns: PeopleColumns, folder: str) -> Entrants:
@@ -112,101 +162,70 @@ def _read_pieces(context: Context, table: Table, columns: PeopleColumns, folder:
     parts, faults = [], Faults()
     for part in context.runner.map(_read_piece, work, columns, label="Reading people"):
         if isinstance(part, Faults):
-            for fault in part.found:
-                faults.add(fault)
+            faults.found += part.found
         else:
             parts.append(part)
-    if faults.found:
+    if faults:
         raise faults.error()
-    joined = _joined(parts, ROW_STRIDE if columns.immigrants else 1)
-    if joined.outside:
-        warn(
-            f"{table.name}: {joined.outside:,} of {joined.rows:,} rows arrive outside the projection's years, and are left out."
-        )
-    return joined
+    return _joined(parts, ROW_STRIDE if columns.immigrants else 1)
 
 
 def _read_piece(work: tuple[Piece, str], columns: PeopleColumns) -> Entrants | Faults:
     piece, url = work
     faults = Faults()
     rows = read_rows(piece.read(columns.names), columns, faults)
-    return faults if faults.found else _keep(rows, columns, url)
+    return faults or _keep(rows, columns, url)
 
 
-def _read_yearly(
-    table: Table,
-    source: Immigration,
-    columns: PeopleColumns,
-    blueprint: Blueprint,
-    key: str,
-    url: str,
-) -> Entrants:
+def _read_yearly(table: Table, columns: PeopleColumns, blueprint: Blueprint, url: str) -> Entrants:
     """A table of groups is read whole, since each period ends where the next begins."""
-    net = isinstance(source, NetMigration)
-    table.require(["count"] if net else [])
     block, faults = table.read(columns.names), Faults()
     require_rows(block)
-    rows = read_rows(block, columns, faults, signed=net)
-    if faults.found:
+    rows = read_rows(block, columns, faults)
+    if faults:
         raise faults.error()
     if "period" in columns.present:
-        rows.arrival_from, rows.arrival_to = yearly_spans(
-            block, columns.reach, source.outside_periods
-        )
+        first, last = yearly_spans(block, columns.reach, columns.outside_periods)
+        rows = replace(rows, arrival_from=first, arrival_to=last)
     entrants = _keep(rows, columns, url)
-    if not net:
+    if not columns.net:
         return entrants
     return replace(
         entrants,
         files=[replace(file, first_row=NET_ROWS) for file in entrants.files],
-        departures=departures_of(block, rows, columns, blueprint.carried, key),
+        departures=departures_of(block, rows, columns, blueprint.carried, str(table.key)),
     )
 
 
 def _keep(rows: Rows, columns: PeopleColumns, url: str) -> Entrants:
     people, reach = to_people(rows, columns), columns.reach
-    before = (rows.arrival_to <= reach.start) & (rows.arrival_from < reach.start)
-    outside = int(np.count_nonzero(before | (rows.arrival_from >= reach.stop)))
+    single = frozenset(np.unique(rows.age_from[rows.age_to == rows.age_from + 1]).tolist())
+    outside = int(np.count_nonzero(rows.outside(reach)))
+    entrants = Entrants(rows=len(rows.count), outside=outside, single_ages=single)
     if not len(people):
-        return Entrants([], len(rows.count), outside, np.inf, 0.0)
+        return entrants
     files.save(url, people)
-    file = PeopleFile(
-        url,
-        columns.immigrants,
-        len(people),
-        float(people.count.sum()),
-        variables=tuple(columns.space.variables),
-    )
+    count, variables = float(people.count.sum()), tuple(columns.space.variables)
     youngest = np.fmin(people.arrival_from - people.birth, people.age_from).min()
-    born = np.fmin(people.birth, people.arrival_from - people.age_to).min()
-    return Entrants(
-        [file],
-        len(rows.count),
-        outside,
-        round(float(youngest), 9),
-        round(reach.stop - float(born), 9),
+    first_born = np.fmin(people.birth, people.arrival_from - people.age_to).min()
+    return replace(
+        entrants,
+        files=[PeopleFile(url, columns.immigrants, len(people), count, variables)],
+        youngest=round(float(youngest), 9),
+        oldest=round(reach.stop - float(first_born), 9),
     )
 
 
 def _joined(parts: Sequence[Entrants], stride: int) -> Entrants:
-    kept, rows = [], 0
+    """Rows are numbered through the whole table, so their draws do not depend on the pieces."""
+    whole = Entrants()
     for part in parts:
-        kept += [replace(file, first_row=rows * stride) for file in part.files]
-        rows += part.rows
-    youngest = min((part.youngest for part in parts), default=np.inf)
-    oldest = max((part.oldest for part in parts), default=0.0)
-    return Entrants(kept, rows, sum(part.outside for part in parts), youngest, oldest)
-
-
-def multiplied(
-    context: Context, people: Sequence[PeopleFile], multipliers: Sequence[Multiplier]
-) -> list[PeopleFile]:
-    """The same files, with a scenario's multipliers and their new totals."""
-    if not multipliers:
-        return list(people)
-    scaled = [replace(file, multipliers=tuple(multipliers)) for file in people]
-    return list(context.runner.map(_recounted, scaled, label="Scaling immigrants"))
-
-
-def _recounted(file: PeopleFile) -> PeopleFile:
-    return replace(file, count=float(file.load().count.sum()))
+        whole = Entrants(
+            whole.files + [replace(file, first_row=whole.rows * stride) for file in part.files],
+            whole.rows + part.rows,
+            whole.outside + part.outside,
+            min(whole.youngest, part.youngest),
+            max(whole.oldest, part.oldest),
+            whole.single_ages | part.single_ages,
+        )
+    return whole

@@ -1,5 +1,6 @@
 """Sections that define the projection model."""
 
+import math
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
@@ -9,6 +10,7 @@ from mimac.study.section import Label, Labels, Section
 from mimac.study.source import Source
 
 Outside = Literal["zero", "carry"]
+_ESTIMATED = {"estimate", "model", "panel", "process", "from", "to"}
 
 
 class RateTable(Source):
@@ -39,12 +41,12 @@ def _as_rates(value: Any, info: ValidationInfo) -> Any:
     if isinstance(value, RateTable | EstimatedRates):
         return value
     if isinstance(value, int | float) and not isinstance(value, bool):
-        if value < 0:
-            raise ValueError("a rate cannot be negative")
+        if not 0 <= value < math.inf:
+            raise ValueError("a rate is a finite number of 0 or more")
         return float(value)
     if isinstance(value, str) and value == "estimated":
         return EstimatedRates(estimate=True)
-    if isinstance(value, dict) and value.keys() & {"estimate", "model", "panel"}:
+    if isinstance(value, dict) and "file" not in value and value.keys() & _ESTIMATED:
         return EstimatedRates.model_validate(value)
     return RateTable.model_validate(value, context=info.context)
 
@@ -128,10 +130,10 @@ class EventSection(Section):
 
 
 class Adjustment(Section):
-    """Multiplies rates, or the numbers of immigrants, for some ages, years or groups."""
+    """Multiplies rates, or the numbers of migrants, for some ages, years or groups."""
 
     events: Labels = Field(min_length=1)
-    """Names of events, or `immigration`."""
+    """Names of events, `immigration` or `net_migration`."""
     factor: float | None = Field(default=None, ge=0)
     """The multiplier from `from_year` until `to_year`."""
     trend: float | None = Field(default=None, gt=-1)
@@ -168,6 +170,10 @@ class ScenarioSection(Section):
     """Events whose rates are replaced, each with its new ones."""
     macro_rates: dict[str, RateSource] = {}
     """The same for macro's coarser rates."""
+    draw: dict[str, Source] = {}
+    """Events whose child is drawn from another table, each with that table."""
+    population: Population | None = None
+    """Replaces `[population]`."""
     immigration: Immigration | None = None
     """Replaces `[immigration]`."""
     net_migration: NetMigration | None = None

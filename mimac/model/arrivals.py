@@ -1,0 +1,57 @@
+"""Spread the rows of a table of people over the calendar years in which they arrive."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mimac.model.clocks import Reach, cover
+from mimac.model.model import Floats
+from mimac.model.people import People
+from mimac.model.people_columns import PeopleColumns
+from mimac.model.people_rows import Rows
+from mimac.reading.block import Block
+from mimac.reading.long_table import read_clock
+
+ROW_STRIDE = 4096
+"""A row of immigrants has this many row numbers, one for each year in which it can arrive."""
+
+
+def yearly_spans(block: Block, reach: Reach, rule: str | None) -> tuple[Floats, Floats]:
+    """For each row of a table of groups, the time over which its yearly count arrives."""
+    clock = read_clock(block, "period")
+    edges, bands = cover(clock, reach, rule, block)
+    used = bands >= 0
+    return edges[used][clock.band], np.r_[edges[1:], np.inf][used][clock.band]
+
+
+def to_people(rows: Rows, columns: PeopleColumns) -> People:
+    """Keep what arrives within the projection, one row for each calendar year.
+
+    Rows are numbered from the block's first. Those with a count of 0 are left out.
+    """
+    start, stop = columns.reach.start, columns.reach.stop
+    lower, upper = rows.arrival_from, rows.arrival_to
+    exact = lower == upper
+    first = np.floor(np.clip(lower, start, stop)).astype(np.int64)
+    years = np.where(
+        exact, (lower >= start) & (lower < stop), np.ceil(np.clip(upper, start, stop)) - first
+    )
+    years = np.where(rows.count > 0, years, 0).astype(np.int64)
+    source = np.repeat(np.arange(len(years)), years)
+    year = first[source] + np.arange(len(source)) - np.repeat(np.cumsum(years) - years, years)
+    arrival_from, arrival_to = np.maximum(lower[source], year), np.minimum(upper[source], year + 1)
+    whole = 1.0 if columns.yearly else np.where(exact, 1.0, upper - lower)[source]
+    share = np.where(exact[source], 1.0, (arrival_to - arrival_from) / whole)
+    return People(
+        immigrants=columns.immigrants,
+        row=source * ROW_STRIDE + year % ROW_STRIDE if columns.immigrants else source,
+        count=rows.count[source] * share,
+        states=np.ascontiguousarray(rows.states[:, source]),
+        birth=rows.birth[source],
+        age_from=rows.age_from[source],
+        # An open group sits in its first year.
+        age_to=np.where(np.isinf(rows.age_to), rows.age_from + 1, rows.age_to)[source],
+        arrival_from=arrival_from,
+        arrival_to=arrival_to,
+        durations={name: elapsed[source] for name, elapsed in rows.durations.items()},
+    )

@@ -1,0 +1,128 @@
+"""What the header of a table of people says about its rows."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from mimac.core.errors import InputError, warn
+from mimac.model.blueprint import Blueprint
+from mimac.model.clocks import Reach
+from mimac.model.columns import refuse_other_columns
+from mimac.model.space import Space
+from mimac.reading.table import Table, open_table
+from mimac.study.assumptions import (
+    EstimatedRates,
+    Immigration,
+    NetMigration,
+    Population,
+    RateTable,
+)
+
+
+@dataclass(frozen=True)
+class PeopleColumns:
+    """What a table of people has, and how to read it."""
+
+    space: Space
+    reach: Reach
+    immigrants: bool
+    net: bool
+    """Whether counts may be negative."""
+    fixed: Mapping[str, int]
+    present: tuple[str, ...]
+    """Those of birth, age, count, date, period and year that are used."""
+    durations: Mapping[str, str]
+    """For each variable whose elapsed duration is given, its column."""
+    outside_periods: str | None
+
+    @property
+    def names(self) -> list[str]:
+        """The columns to read."""
+        own = [name for name in self.space.variables if name not in self.fixed]
+        return [*self.present, *own, *self.durations.values()]
+
+    @property
+    def yearly(self) -> bool:
+        """Whether the rows are groups whose count arrives in each year of a period."""
+        return self.immigrants and not {"date", "birth"} & set(self.present)
+
+
+def people_columns(
+    table: Table, source: Population, blueprint: Blueprint, key: str
+) -> PeopleColumns:
+    """Check a table's header against its section."""
+    space = blueprint.space
+    fixed = {name: space.code(name, new, f"{key}.set.{name}") for name, new in source.fixed.items()}
+    for name in filter(table.has, fixed):
+        problem = f"{name} is set for everybody, but the file has a column for it"
+        raise InputError(problem, mend="Take it out of `set`", key=f"{key}.set.{name}")
+    table.require([name for name in space.variables if name not in fixed] + source.add_over)
+    columns = PeopleColumns(
+        space,
+        blueprint.years,
+        isinstance(source, Immigration),
+        isinstance(source, NetMigration),
+        fixed,
+        _present(table, source),
+        _durations(table, blueprint),
+        getattr(source, "outside_periods", None),
+    )
+    if columns.outside_periods and not (columns.yearly and "period" in columns.present):
+        problem = "The rule is for a table of age groups by `period`, which this is not"
+        raise InputError(problem, mend="Drop this key", key=f"{key}.outside_periods")
+    if _holds_groups(table) or columns.net:
+        mend = f"If its rows are to be added together, list it in `{key}.add_over`"
+        refuse_other_columns(table, [*columns.names, "count", *source.add_over], otherwise=mend)
+    elif table.has("weight") and "count" not in columns.present:
+        mend = 'To use its weights, say `columns = { count = "weight" }`.'
+        warn(f"{table.name}: each row counts as one person. {mend}")
+    return columns
+
+
+def _holds_groups(table: Table) -> bool:
+    return not (table.has("birth") or table.has("id"))
+
+
+def _present(table: Table, source: Population) -> tuple[str, ...]:
+    if isinstance(source, NetMigration):
+        table.require(["age", "count"])
+        return tuple(filter(table.has, ("age", "count", "period")))
+    present = [_one_of(table, "birth", "age"), *filter(table.has, ["count"])]
+    if isinstance(source, Immigration):
+        present.append(_one_of(table, "date", "period"))
+    elif _holds_groups(table) and table.has("year") and "year" not in source.add_over:
+        present.append("year")
+    return tuple(present)
+
+
+def _one_of(table: Table, first: str, second: str) -> str:
+    if not (table.has(first) or table.has(second)):
+        problem = f"There is no column `{first}` or `{second}`"
+        mend = f'Add one, or give the file\'s name for it: `columns = {{ {second} = "..." }}`'
+        raise InputError(problem, mend=mend, file=table.name, key=table.key)
+    return first if table.has(first) else second
+
+
+def _durations(table: Table, blueprint: Blueprint) -> dict[str, str]:
+    named = {name: f"duration_{name}" for name in blueprint.space.variables}
+    durations = {name: column for name, column in named.items() if table.has(column)}
+    if table.has("duration") and (clocks := _clocks(blueprint)):
+        if len(clocks) > 1 or clocks[0] in durations:
+            problem = f"The column `duration` is ambiguous; the clocks are {', '.join(clocks)}"
+            mend = f"Name it after its variable, as in `duration_{clocks[0]}`"
+            raise InputError(problem, mend=mend, file=table.name, key=table.key)
+        durations[clocks[0]] = "duration"
+    return durations
+
+
+def _clocks(blueprint: Blueprint) -> tuple[str, ...]:
+    """The variables whose duration an event may read."""
+    clocks = set()
+    for outline in blueprint.outlines.values():
+        for variant in blueprint.variants.values():
+            source, key = variant.source(outline, "rates")
+            timed = isinstance(source, RateTable) and open_table(source, key=key).has("duration")
+            if outline.event.duration_of and (timed or isinstance(source, EstimatedRates)):
+                clocks.add(outline.event.duration_of)
+    return blueprint.space.ordered(clocks)
