@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from argparse import Namespace
 from contextlib import closing
 
@@ -35,3 +36,14 @@ def check(options: Namespace) -> None:
     workers = options.workers or worker_count(study.cluster)
     local = study.cluster is None or study.cluster.kind == "local"
     print(printable(describe(study.title, checked, workers, local=local)))
+
+
+def demo(options: Namespace) -> None:
+    """Write a synthetic register, and run its study."""
+    from mimac.cli.demo import place_demo
+    from mimac.core.files import locate
+
+    print(f"Writing a synthetic register of {options.persons:,} persons", file=sys.stderr)
+    options.study = place_demo(locate(options.out), options.persons)
+    run(options)
+    print(f"Study:  {options.study}")

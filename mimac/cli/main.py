@@ -55,13 +55,13 @@ def build_parser() -> argparse.ArgumentParser:
 
     demo = command("demo", "write a synthetic register, and run every stage on it")
     _add_run_options(demo)
-    demo.add_argument("--persons", type=_positive, metavar="N", help="the register's size")
+    demo.add_argument(
+        "--persons", type=_positive, default=200_000, metavar="N", help="the register's size"
+    )
 
     check = command("check", "check a study and its files, and estimate time and memory")
     check.add_argument("study", metavar="STUDY", help="the study file")
-    check.add_argument(
-        "--workers", type=_positive, metavar="N", help="estimate for so many workers"
-    )
+    check.add_argument("--workers", type=_positive, metavar="N", help="the workers to estimate for")
 
     run = command("run", "run a study, reusing the stages that are already done")
     run.add_argument("study", metavar="STUDY", help="the study file")

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import contextlib
 import hashlib
 import os
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
 
-from prefect import get_client, get_run_logger, task
+from prefect import flow, get_client, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 from prefect.concurrency.sync import concurrency
 from prefect.runtime import flow_run
@@ -109,17 +108,20 @@ def _step(watcher: Watcher, title: str, work: Callable[[], T]) -> T:
     return values[0]
 
 
-@contextlib.contextmanager
-def turn_in_folder(out: str) -> Iterator[None]:
-    """Queue behind any other flow run on the same folder, whichever deployment it came from."""
+def deployable(name: str) -> Any:
+    """Make a function a flow whose runs are named after their parameter `out`."""
+    return flow(name=name, flow_run_name=_folder_name, persist_result=False)
+
+
+def _folder_name() -> str:
+    return without_secrets(str(flow_run.parameters["out"])).rstrip("/").rpartition("/")[2] or "run"
+
+
+def run_deployed(load: Callable[[], Study], out: str, **options: Any) -> State[Any]:
+    """`run_as_tasks`, queued behind any other flow run on the same folder."""
     limit = f"mimac-folder-{hashlib.sha256(files.locate(out).encode()).hexdigest()[:16]}"
     with get_client(sync_client=True) as client:
         client.upsert_global_concurrency_limit_by_name(limit, 1)
     # The folder's own lock is the safeguard, so a lapse of this lease need not end the run.
     with concurrency(limit, lease_duration=60, raise_on_lease_renewal_failure=False):
-        yield
-
-
-def run_name() -> str:
-    """A flow run is named after its folder."""
-    return without_secrets(str(flow_run.parameters["out"])).rstrip("/").rpartition("/")[2] or "run"
+        return run_as_tasks(load, out, **options).state

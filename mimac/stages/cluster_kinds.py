@@ -191,6 +191,8 @@ def kubernetes_spec(section: Cluster) -> dict[str, Any]:
         worker_command=["dask", "worker", "--nthreads", "1"],
         idle_timeout=3600,  # So that the cluster of a killed run goes too.
     )
+    # The operator's own command, `dask-scheduler`, is gone from Dask.
+    spec["spec"]["scheduler"]["spec"]["containers"][0]["args"] = ["dask", "scheduler"]
     if section.secret is not None:
         worker = spec["spec"]["worker"]["spec"]["containers"][0]
         worker["envFrom"] = [{"secretRef": {"name": section.secret}}]

@@ -154,7 +154,7 @@ class Session:
         return f"{who} arrived within {self._section.wait:g} s: {look}, or raise cluster.wait."
 
     def _vet(self) -> None:
-        """Refuse at once a cluster with another mimac, or one that cannot reach the run's folder."""
+        """Refuse a cluster with another mimac, or one that cannot reach the run's folder."""
         try:
             self._client.run_on_scheduler(pkgutil.resolve_name, _BUILD)
         except (ImportError, AttributeError):

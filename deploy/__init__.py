@@ -1,0 +1,1 @@
+"""Prefect deployments, and the command that serves them on this machine."""

@@ -1,0 +1,1 @@
+"""Flows to deploy on a Prefect server. `deploy/prefect.yaml` names them."""
