@@ -26,6 +26,7 @@ from mimac.model.space import Space, build_space, suggest
 from mimac.study.assumptions import EventSection, RateSource, ScenarioSection
 from mimac.study.schema import Study
 
+LONGEST = 1_000
 BREAKDOWN = 500
 """By default the tables are broken down into at most this many groups."""
 
@@ -90,6 +91,9 @@ def build_blueprint(study: Study) -> Blueprint:
     if projection is None:
         mend = "Add it, with `from` and `to`"
         raise InputError("The study has no projection", mend=mend, key="projection")
+    if not 0 < projection.stop - projection.start <= LONGEST:
+        problem = f"A projection runs for 1 to {LONGEST:,} years"
+        raise InputError(problem, mend="Correct `from` or `to`", key="projection.to")
     if BASELINE in study.scenarios:
         problem, mend = "The baseline is the study as it stands", "Give the scenario another name"
         raise InputError(problem, mend=mend, key=f"scenarios.{BASELINE}")
@@ -169,7 +173,7 @@ def _variant(name: str, section: ScenarioSection, blueprint: Blueprint, study: S
         children[event] = build_child(child, outline.effect, place)
     multipliers = []
     for number, adjustment in enumerate(section.adjust, start=1):
-        place = f"{key}.adjust[{number}]"
+        place = f"{key}.adjust.{number}"
         multiplier = build_multiplier(adjustment, blueprint.space, blueprint.years, place)
         for event in adjustment.events:
             if event not in (IMMIGRATION, NET_MIGRATION):

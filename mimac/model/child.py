@@ -103,7 +103,7 @@ def _refuse_impossible(child: Child, effect: Effect, key: str) -> None:
         codes |= {**child.fixed, **space.grid(child.drawn)}
         at_risk = effect.at_risk(mother).reshape(space.shape(mother) + (1,) * trailing)
         if (at_risk & (spread(child.shares, child.given, mother) > 0) & meets(rule, codes)).any():
-            problem = f"A child can be born into impossible combination number {number}"
+            problem = f"A child can be born into the combination `impossible.{number}`"
             raise InputError(problem, mend="Change the child, or `impossible`", key=key)
 
 

@@ -87,7 +87,7 @@ class _Reader:
         known = peopled & (states >= 0).all(axis=0)
         for number, rule in enumerate(space.impossible, start=1):
             inside = known & meets(rule, dict(zip(space.variables, states, strict=True)))
-            problem = f"The row's {' and '.join(rule)} break `impossible[{number}]`"
+            problem = f"The row's {' and '.join(rule)} break `impossible.{number}`"
             self.flag(inside, "impossible_combination", problem, "Correct the row, or the rule")
         return states
 

@@ -71,9 +71,10 @@ class RateSources:
                 found = Sourced(rates, timed=len(rates.durations) > 1)
             else:
                 found = Sourced(_constant(1.0 if source is None else source, effect, key))
-            rates = within_years(found.rates, self.reach.start, self.reach.stop)
+            years = self.reach.start, self.reach.stop
+            rates = within_years(found.rates, *years)
             if found.known:
-                rates = effect.restrict(_without_staying(rates, effect))
+                rates = within_years(effect.restrict(_without_staying(rates, effect)), *years)
             cache[key] = replace(found, rates=rates)
         return cache[key]
 

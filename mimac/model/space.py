@@ -132,7 +132,7 @@ def build_space(
     space = Space({name: tuple(categories) for name, categories in variables.items()})
     rules = []
     for number, rule in enumerate(impossible, start=1):
-        key = f"impossible[{number}]"
+        key = f"impossible.{number}"
         rules.append(space.condition(rule, key))
         if all(mask.all() for mask in rules[-1].values()):
             raise InputError("This rules out everybody", mend="List fewer categories", key=key)

@@ -56,16 +56,31 @@ def run(context: Context) -> StageResult:
 
 def check(context: Context) -> list[str]:
     """Refuse a model that contradicts itself, as far as that shows before any estimation."""
-    context = replace(context, folder=f"{context.folder}/check")
-    try:
-        assumptions, _ = _assemble(context, estimated=False)
-    finally:
-        files.remove(context.folder)
+    assumptions = _foreseen(context)
     lines = [_described(assumptions)] if context.thorough else []
     for name, scenario in assumptions.scenarios.items():
         if scenario.macro_obstacle:
             lines.append(f"Macro cannot run {_called(name)}: {scenario.macro_obstacle}")
     return lines
+
+
+def outline_of(context: Context) -> Assumptions:
+    """The assumptions for another stage's check. Its people and estimated rates are not usable."""
+    with _quietly():
+        return _foreseen(replace(context, thorough=False))
+
+
+def _foreseen(context: Context) -> Assumptions:
+    folder = f"{context.folder}/check"
+    try:
+        return _assemble(replace(context, folder=folder), estimated=False)[0]
+    finally:
+        files.remove(folder)
+
+
+def _quietly() -> warnings.catch_warnings:
+    """The stage itself says all that there is to say about the model."""
+    return warnings.catch_warnings(action="ignore", category=MimacWarning)
 
 
 def replicate_scenarios(context: Context, replicates: int) -> list[Assumptions]:
@@ -89,9 +104,7 @@ def replicate_scenarios(context: Context, replicates: int) -> list[Assumptions]:
 
     sources = RateSources(context.study, blueprint.space, point.reach, partial(draw, 0))
     results = []
-    with warnings.catch_warnings():
-        # The stage itself has said all that there is to say about these rates.
-        warnings.simplefilter("ignore", MimacWarning)
+    with _quietly():
         for replicate in range(replicates):
             sources = sources.with_cubes(partial(draw, replicate))
             scenarios = {}
