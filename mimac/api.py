@@ -15,7 +15,19 @@ PUBLIC = {
     "RunError": "mimac.core.failure:RunError",
     # Histories
     # Rates and life tables
+    "estimate_rates": "mimac.estimation.frames:estimate_rates",
+    "lexis": "mimac.estimation.frames:lexis",
+    "life_table": "mimac.lifetable.frames:life_table",
+    "actuarial_table": "mimac.lifetable.frames:actuarial_table",
     # Estimators
+    "kaplan_meier": "mimac.estimators.frames:kaplan_meier",
+    "nelson_aalen": "mimac.estimators.frames:nelson_aalen",
+    "aalen_johansen": "mimac.estimators.frames:aalen_johansen",
+    "turnbull": "mimac.estimators.frames:turnbull",
+    "panel_rates": "mimac.estimators.frames:panel_rates",
+    "long_period_table": "mimac.estimators.frames:long_period_table",
+    "life_paths": "mimac.estimators.frames:life_paths",
+    "occupancy": "mimac.estimators.frames:occupancy",
     # Rate models
     # Figures
 }

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -12,6 +12,8 @@ import xarray as xr
 from mimac.core import ticks
 from mimac.core.errors import InputError
 from mimac.core.ticks import Ticks
+from mimac.histories.episodes import Episodes
+from mimac.study.estimation import Estimate, Tallied
 
 CLOCKS = ("period", "age", "duration")
 BANDED = ("cohort", *CLOCKS)
@@ -44,10 +46,47 @@ class Grid:
                 mend = "List each attribute once, and rename this one with `columns` if need be"
                 raise InputError(f"The results already have a column {name!r}", mend=mend, key="by")
 
+    @classmethod
+    def of(cls, section: Tallied, estimate: Estimate | None = None) -> Grid:
+        """A section's grid. The ages and boundary that it omits are those of `[estimate]`."""
+        ages = section.ages or (estimate.ages if estimate else None)
+        if ages is None:
+            raise InputError("There are no age bands", mend="Give their edges", key="ages")
+        return cls(
+            ages=ages,
+            periods=getattr(section, "periods", None),
+            durations=getattr(section, "durations", None),
+            by=tuple(section.by),
+            boundary=section.boundary or (estimate.boundary if estimate else "left"),
+        )
+
     @property
     def banded(self) -> tuple[str, ...]:
         """The banded dimensions that this grid has, in the order of a tally's axes."""
         return tuple(name for name in BANDED if getattr(self, f"{name}s") is not None)
+
+    @property
+    def bands(self) -> tuple[int, ...]:
+        """How many bands each of those dimensions has."""
+        return tuple(len(self.edges(name)) - 1 for name in self.banded)
+
+    def around(self, episodes: Episodes) -> tuple[Grid, tuple[slice, ...]]:
+        """The part of the grid that these episodes can touch, and where it lies in the whole."""
+        spans = {
+            "cohort": (episodes.birth, episodes.birth),
+            "period": (episodes.start, episodes.stop),
+        }
+        spans["age"] = (episodes.start - episodes.birth, episodes.stop - episodes.birth)
+        narrowed: dict[str, Any] = {}
+        places = []
+        for name, count in zip(self.banded, self.bands, strict=True):
+            first, last = 0, count - 1
+            if name in spans and len(episodes):
+                ends = spans[name][0].min(), spans[name][1].max()
+                first, last = np.clip(np.searchsorted(self.edges(name), ends, "right") - 1, 0, last)
+            narrowed[f"{name}s"] = getattr(self, f"{name}s")[first : last + 2]
+            places.append(slice(first, last + 1))
+        return replace(self, **narrowed), tuple(places)
 
     def edges(self, name: str) -> Ticks:
         """One dimension's edges as ticks. An absent one is a single band that holds all time."""
@@ -78,3 +117,13 @@ def whole_if_possible(years: np.ndarray) -> np.ndarray:
 def label_coordinate(labels: Sequence[str]) -> np.ndarray:
     """Labels as objects, since zarr has no settled form for fixed-width text."""
     return np.array(labels, dtype=object)
+
+
+def state_indices(states: Sequence[str], named: Iterable[str], key: str) -> list[int]:
+    """Where the states that a key names are among `states`."""
+    known = list(states)
+    for name in named:
+        if name not in known:
+            mend = f"Choose from {', '.join(map(repr, known[:20]))}" if known else "Define it"
+            raise InputError(f"There is no {name!r}", mend=mend, key=key)
+    return [known.index(name) for name in named]

@@ -78,7 +78,9 @@ def percentile_interval(draws: np.ndarray, level: float = 0.95) -> NDArray[np.fl
             np.take_along_axis(ordered, to_whole(rank).astype(np.intp), axis=0)
             for to_whole in (np.floor, np.ceil)
         )
-        ends.append(np.where(known >= 0.9 * len(draws), below + rank % 1 * (above - below), np.nan))
+        with np.errstate(invalid="ignore"):
+            end = np.where(above == below, below, below + rank % 1 * (above - below))
+        ends.append(np.where(known >= 0.9 * len(draws), end, np.nan))
     return np.concatenate(ends)
 
 

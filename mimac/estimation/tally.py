@@ -15,6 +15,7 @@ from mimac.core import ticks
 from mimac.core.limits import CUBE_CELLS, require_within
 from mimac.estimation import kernels
 from mimac.estimation.grid import CLOCKS, Grid, label_coordinate
+from mimac.estimation.intervals import divide
 from mimac.histories.episodes import Episodes
 
 Counts = NDArray[np.int64]
@@ -71,6 +72,18 @@ class Tally:
         return (self.weighted[1][..., 0] if self.weighted else self.time) / ticks.YEAR
 
     @property
+    def event_variance(self) -> np.ndarray:
+        """The variance of `events`: the sum of their squared weights."""
+        return self.weighted[0][..., 1] if self.weighted else self.counts
+
+    @property
+    def mean_weight(self) -> NDArray[np.float64]:
+        """The weight to be expected of a further event, in each cell that has exposure."""
+        if not self.weighted:
+            return np.ones(self.time.shape)
+        return divide(self.weighted[1][..., 1], self.weighted[1][..., 0])
+
+    @property
     def coords(self) -> dict[str, Any]:
         """The labels of every axis."""
         labelled = {**self.labels, "from": self.states, "to": self.states}
@@ -88,7 +101,7 @@ def tally(episodes: Episodes, grid: Grid) -> Tally:
     """Tally episodes that hold the attributes `grid.by`, and `entered` if it has durations."""
     labels = {name: episodes.attributes[name].labels for name in grid.by}
     shape = tally_shape(grid, labels, len(episodes.states))
-    stratum, left_out = _strata(episodes, grid)
+    stratum, left_out = strata_of(episodes, grid)
     edges = [grid.edges(clock) for clock in CLOCKS]
     bands = [len(clock) - 1 for clock in edges]
     states = len(episodes.states)
@@ -120,8 +133,7 @@ def tally(episodes: Episodes, grid: Grid) -> Tally:
 
 def tally_shape(grid: Grid, labels: Mapping[str, tuple[str, ...]], states: int) -> tuple[int, ...]:
     """The shape of the exposure. Refuses a cube past the limit before anything is allocated."""
-    bands = [len(grid.edges(name)) - 1 for name in grid.banded]
-    shape = (*(len(labels[name]) for name in grid.by), *bands, states)
+    shape = (*(len(labels[name]) for name in grid.by), *grid.bands, states)
     mend = "Use wider bands, or stratify on fewer attributes"
     require_within(math.prod(shape) * states, CUBE_CELLS, "cells of rates", mend=mend)
     return shape
@@ -158,7 +170,7 @@ def _plain(column: Any, dtype: type) -> np.ndarray:
     return view
 
 
-def _strata(episodes: Episodes, grid: Grid) -> tuple[np.ndarray, Counts]:
+def strata_of(episodes: Episodes, grid: Grid) -> tuple[np.ndarray, Counts]:
     """Each episode's flat index over attributes and cohorts, or -1, and the counts left out."""
     stratum = np.zeros(len(episodes), np.int32)
     if not (grid.by or grid.durations is not None or grid.cohorts is not None):

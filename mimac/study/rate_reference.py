@@ -1,8 +1,8 @@
 """How a section names rates that an earlier stage makes."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from mimac.study.section import Label, Section
 
@@ -23,4 +23,13 @@ class RateReference(Section):
     destination: Label | None = Field(default=None, alias="to")
     """Use only the moves to this state."""
     outside: Literal["zero", "carry", "gompertz", "makeham"] | None = None
-    """The rule beyond the estimated ages."""
+    """The rule beyond the estimated ages: zero, the edge's rate, or a curve fitted to the nearest
+    30 years of age."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if [bool(self.estimate), self.model is not None, self.panel].count(True) != 1:
+            raise ValueError("give exactly one of `estimate`, `model` and `panel`, or a `file`")
+        if self.process is not None and self.model is None:
+            raise ValueError("`process` needs `model`")
+        return self

@@ -1,0 +1,55 @@
+"""Stage: the actuarial life table, from the histories, from counts or from rates."""
+
+from __future__ import annotations
+
+from mimac.core.errors import InputError
+from mimac.lifetable import basis
+from mimac.lifetable.actuarial import actuarial_cubes, actuarial_tables
+from mimac.stages.rate_sources import rate_cube, stage_of
+from mimac.stages.stage import Context, StageResult
+from mimac.stages.tallying import Partitioned
+from mimac.study.rate_reference import RateReference
+
+_KEY = "actuarial.rates"
+_SENTENCES = 4
+
+
+def check(context: Context) -> list[str]:
+    """Refuse a table with nothing to build on, and try one that comes from a file."""
+    settings = context.study.actuarial
+    assert settings is not None
+    if isinstance(settings.rates, RateReference):
+        stage_of(context.study, settings.rates, _KEY)
+    elif settings.rates or settings.counts:
+        if context.thorough:
+            actuarial_cubes(basis.from_file(settings), settings)
+    elif context.study.histories is None:
+        mend = "Give `counts` or `rates`, or add [histories]"
+        raise InputError("There is nothing to build the table on", mend=mend, key="actuarial")
+    return [f"An actuarial life table in the {settings.form} form."]
+
+
+def run(context: Context) -> StageResult:
+    """Make a table for each stratum, period or cohort."""
+    settings = context.study.actuarial
+    assert settings is not None
+    if isinstance(settings.rates, RateReference):
+        built_on = basis.from_cube(
+            rate_cube(context, settings.rates, averaged=True, key=_KEY), settings
+        )
+    elif settings.rates or settings.counts:
+        built_on = basis.from_file(settings)
+    else:
+        source = Partitioned.of(context, "actuarial", "Risk sets")
+        built_on = basis.from_histories(source, settings, context.study.estimate)
+    cubes = actuarial_cubes(built_on, settings)
+    tables = actuarial_tables(cubes)
+    table, strata = tables["actuarial"], cubes["actuarial"]["expectancy"].dims[:-1]
+    first = table[(table["age"] == table["age"].min()) & table["expectancy"].notna()]
+    until = "" if settings.to_age is None else f" to {settings.to_age:g}"
+    summary = [
+        f"Expectancy from {row['age']:g}{until}{''.join(f', {dim} {row[dim]}' for dim in strata)}: "
+        f"{row['expectancy']:.2f} years."
+        for row in first.head(_SENTENCES).to_dict("records")
+    ]
+    return StageResult(tables=tables, cubes=cubes, summary=summary)

@@ -1,0 +1,39 @@
+"""Stage: Lexis tallies, standardisation and rate ratios."""
+
+from __future__ import annotations
+
+from mimac.core.errors import InputError
+from mimac.estimation.lexis import lexis_results, square_grid
+from mimac.estimation.standardise import read_reference, read_standard
+from mimac.stages.stage import Context, StageResult
+from mimac.stages.tallying import Partitioned
+
+
+def check(context: Context) -> list[str]:
+    """Refuse a plan without its bands, and read the reference and the standard."""
+    settings = context.study.lexis
+    assert settings is not None
+    if context.study.histories is None:
+        raise InputError("This section needs histories", mend="Add [histories]", key="lexis")
+    square_grid(settings, context.study.estimate)
+    if context.thorough and settings.reference:
+        read_reference(settings.reference)
+    if context.thorough and settings.standard:
+        read_standard(settings.standard)
+    return [f"Lexis tallies in the {settings.plan} plan."]
+
+
+def run(context: Context) -> StageResult:
+    """Tally the plan's cells, and make the comparisons asked for."""
+    settings = context.study.lexis
+    assert settings is not None
+    source = Partitioned.of(context, "lexis", "Lexis tallies")
+    cube, tables, counted = lexis_results(source, settings, context.study.estimate)
+    events, years = float(cube["events"].sum()), float(cube["exposure"].sum())
+    summary = [f"Lexis, {settings.plan}: {events:,.0f} events in {years:,.0f} person-years."]
+    if "standardised_ratios" in tables:
+        observed, expected = tables["standardised_ratios"][["events", "expected"]].sum()
+        summary.append(
+            f"{observed:,.0f} events observed, and {expected:,.1f} expected at the reference rates."
+        )
+    return StageResult(tables=tables, cubes={"lexis": cube}, facts=dict(counted), summary=summary)

@@ -1,0 +1,90 @@
+"""Stage: the multistate life table, on rates from earlier stages or from tables."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+
+from mimac.core.errors import InputError
+from mimac.lifetable.combine import RateInput, table_input
+from mimac.lifetable.multistate import ALL, life_tables, multistate_table
+from mimac.stages.rate_sources import rate_cube, rate_draws, stage_of
+from mimac.stages.stage import Context, StageResult
+from mimac.study.rate_reference import RateReference
+
+_KEY = "life_table.rates"
+_SENTENCES = 4
+
+
+def check(context: Context) -> list[str]:
+    """Refuse rates that the study does not make, and read those that are tables."""
+    settings = context.study.life_table
+    assert settings is not None
+    stages = [
+        stage_of(context.study, one, _KEY)
+        for one in settings.rates
+        if isinstance(one, RateReference)
+    ]
+    if settings.bootstrap and not stages:
+        problem = "Rates from a table have no persons to resample"
+        raise InputError(problem, mend="Remove this key", key="life_table.bootstrap")
+    if context.thorough:
+        tables = [table_input(one) for one in settings.rates if not isinstance(one, RateReference)]
+        if not stages:
+            multistate_table(tables, settings)
+    end = "an open last band" if settings.to_age is None else f"its end at age {settings.to_age:g}"
+    return [f"A life table with {end} and {settings.bootstrap:,} replicates."]
+
+
+def run(context: Context) -> StageResult:
+    """Make a table for each stratum and period."""
+    settings = context.study.life_table
+    assert settings is not None
+    inputs = [
+        _made_earlier(context, one, settings.bootstrap)
+        if isinstance(one, RateReference)
+        else table_input(one)
+        for one in settings.rates
+    ]
+    cube = multistate_table(inputs, settings)
+    return StageResult(
+        tables=life_tables(cube),
+        cubes={"life_table": cube},
+        facts={"replicates": settings.bootstrap},
+        summary=_summary(cube, settings.to_age),
+    )
+
+
+def _made_earlier(context: Context, reference: RateReference, replicates: int) -> RateInput:
+    cube = rate_cube(context, reference, averaged=True, key=_KEY)
+    draws = (
+        rate_draws(context, reference, replicates, averaged=True, key=_KEY) if replicates else None
+    )
+    omitted = frozenset(
+        map(tuple, cube.attrs.get("omitted", cube["rate"].attrs.get("omitted", ())))
+    )
+    return RateInput(cube["rate"], draws, reference.outside, omitted)
+
+
+def _summary(cube: xr.Dataset, to_age: float | None) -> list[str]:
+    first = cube.isel(age=0, state=cube["living"].to_numpy())
+    origins = list(first["origin"].to_numpy())
+    first = first.sel(origin=ALL if ALL in origins else origins[0])
+    span = f"From age {first['age'].item():g}" + ("" if to_age is None else f" to {to_age:g}")
+    span += "" if ALL in origins else f", starting in {origins[0]}"
+    strata = first["total"].dims
+    lines = []
+    for place in list(np.ndindex(first["total"].shape))[:_SENTENCES]:
+        one = first.isel(dict(zip(strata, place, strict=True)))
+        who = "".join(f", {dim} {one[dim].item()}" for dim in strata)
+        years = [_years(one.isel(state=index)) for index in range(min(one.sizes["state"], 6))]
+        if one["total"].notnull():
+            lines.append(f"{span}{who}: {', '.join(years)}.")
+    return lines
+
+
+def _years(one: xr.Dataset) -> str:
+    text = f"{one['years'].item():.2f} years in {one['state'].item()}"
+    if "years_lower" in one and one["years_lower"].notnull():
+        text += f" ({one['years_lower'].item():.2f} to {one['years_upper'].item():.2f})"
+    return text

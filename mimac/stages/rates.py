@@ -1,0 +1,102 @@
+"""Stage: tally the partitions, and make the rate cubes of `[estimate]` and its sets."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+import xarray as xr
+
+from mimac.core.errors import InputError
+from mimac.estimation.draws import resampled_rates
+from mimac.estimation.grid import Grid
+from mimac.estimation.rates import account_for, rate_dataset, rate_table
+from mimac.estimation.source import Selection, tally_all
+from mimac.stages.stage import Context, StageResult
+from mimac.stages.tallying import Partitioned
+from mimac.study.rate_reference import RateReference
+from mimac.study.schema import Study
+
+MAIN = ""
+
+
+@dataclass(frozen=True)
+class Estimated:
+    """The stage's product: the cubes by the name of their set."""
+
+    cubes: dict[str, xr.Dataset]
+    drawn: dict[tuple[str, int, int], xr.DataArray] = field(default_factory=dict)
+    """Replicates made so far in this process, since several events may ask for the same."""
+
+
+def check(context: Context) -> list[str]:
+    """Refuse bands that hold nothing, and say what will be tallied."""
+    if context.study.histories is None:
+        raise InputError("This section needs histories", mend="Add [histories]", key="estimate")
+    return [
+        f"{_title(name)} by {', '.join((*selection.grid.by, *selection.grid.banded))}."
+        for name, selection in _selections(context.study).items()
+    ]
+
+
+def run(context: Context) -> StageResult:
+    """Tally each set of rates."""
+    estimate = context.study.estimate
+    assert estimate is not None
+    source = Partitioned.of(context, "estimate", "Tallies")
+    cubes, result = {}, StageResult()
+    for name, selection in _selections(context.study).items():
+        tallied = tally_all(source, selection)
+        counted = account_for(tallied, _title(name))
+        cubes[name] = rate_dataset(tallied, level=estimate.level, interval=estimate.interval)
+        years = float(tallied.exposure.sum())
+        facts = result.facts.setdefault("sets", {}).setdefault(name, {}) if name else result.facts
+        facts.update(counted, exposure=years)
+        result.cubes[f"rate_sets/{name}" if name else "rates"] = cubes[name].reset_coords()
+        events = f"{tallied.events.sum():,.0f}{' weighted' if tallied.weighted else ''} events"
+        result.summary.append(f"{_title(name)}: {events} in {years:,.0f} person-years.")
+    result.tables["rates"] = rate_table(cubes[MAIN])
+    if estimate.sets:
+        result.tables["rate_sets"] = _joined({name: cubes[name] for name in estimate.sets})
+    result.product = Estimated(cubes)
+    return result
+
+
+def rate_cube(context: Context, reference: RateReference) -> xr.Dataset:
+    """The cube of the set that `reference` names."""
+    return context.upstream["rates"].product.cubes[_name(reference)]
+
+
+def rate_draws(context: Context, reference: RateReference, replicates: int) -> xr.DataArray:
+    """Its rates in each resample of persons."""
+    product, name, seed = context.upstream["rates"].product, _name(reference), context.study.seed
+    if (name, seed, replicates) not in product.drawn:
+        source = Partitioned.of(context, "estimate", "Bootstrap")
+        selection = _selections(context.study)[name]
+        product.drawn[name, seed, replicates] = resampled_rates(
+            source, selection, product.cubes[name], seed=seed, replicates=replicates
+        )
+    return product.drawn[name, seed, replicates]
+
+
+def _name(reference: RateReference) -> str:
+    return reference.estimate if isinstance(reference.estimate, str) else MAIN
+
+
+def _title(name: str) -> str:
+    return f"Rates of the set {name}" if name else "Rates"
+
+
+def _selections(study: Study) -> dict[str, Selection]:
+    assert study.estimate is not None
+    sections = {MAIN: study.estimate, **study.estimate.sets}
+    return {name: Selection.of(one, Grid.of(one, study.estimate)) for name, one in sections.items()}
+
+
+def _joined(cubes: dict[str, xr.Dataset]) -> pd.DataFrame:
+    """The sets in one table, with blanks under the strata and clocks that a set lacks."""
+    table = pd.concat([rate_table(cube).assign(set=name) for name, cube in cubes.items()])
+    keys = dict.fromkeys(str(dim) for cube in cubes.values() for dim in cube["rate"].dims)
+    last = [name for name in ("period", "age", "duration", "from", "to") if name in keys]
+    first = ["set", *(name for name in keys if name not in last), *last]
+    return table[[*first, *table.columns.drop(first)]].reset_index(drop=True)
