@@ -1,31 +1,211 @@
 """Sections on non-parametric and panel estimators."""
 
-from mimac.study.section import Section
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from mimac.core.limits import BANDS, REPLICATES
+from mimac.study.bands import Edges
+from mimac.study.estimation import Level, Window
+from mimac.study.section import Labels, Section
+from mimac.study.source import Source
+
+Clock = Literal["age", "duration", "follow_up"]
+Interval = Literal["plain", "log", "log-log"]
+Years = Annotated[float, Field(ge=0, le=5000)]
 
 
-class KaplanMeier(Section):
-    """."""
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, int | float) else value
 
 
-class NelsonAalen(Section):
-    """."""
+def _two_or_more(edges: list[float]) -> list[float]:
+    if len(edges) < 2:
+        raise ValueError("list two or more edges, the last upper edge included")
+    return edges
 
 
-class AalenJohansen(Section):
-    """."""
+Points = Annotated[Edges, BeforeValidator(_listed)]
+Bands = Annotated[Edges, AfterValidator(_two_or_more)]
 
 
-class Turnbull(Section):
-    """."""
+class Estimator(Section):
+    """The keys that every estimator has."""
+
+    by: Labels = []
+    """Attributes to stratify on."""
+    variable: str | None = None
+    """Which changing variable to follow, where the histories have several."""
+    level: Level = 0.95
+    """The coverage of the intervals."""
 
 
-class Panel(Section):
-    """."""
+class Dated(Estimator):
+    """The keys of the estimators that need the exact dates of moves."""
+
+    window: Window | None = None
+    """Use only the part of each history that lies in this observation window."""
 
 
-class LongPeriod(Section):
-    """."""
+class Curve(Dated):
+    """The keys of the estimators that step at each event."""
+
+    clock: Clock = "age"
+    """The time scale: `age`, `duration` in the state, or `follow_up` since a person's first
+    episode. `from_age`, `to_age` and `at` are years on this clock."""
+    from_age: Years | None = None
+    """Start the curve here. By default it starts when the first person is at risk."""
+    to_age: Years | None = None
+    """End the curve, and any expected time, here. By default, where the last person leaves."""
+    at: Points | None = None
+    """Report the curve at these times only, instead of at every step."""
+    gaps: Literal["missing", "carry"] = "missing"
+    """What follows a time when nobody is under observation: missing values, or the curve carried
+    on as though nothing had happened meanwhile, as in R."""
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        first, last = self.from_age or 0, self.to_age
+        if last is not None and last <= first:
+            raise ValueError("`to_age` must be above `from_age`")
+        if self.at and (self.at[0] < first or (last is not None and self.at[-1] > last)):
+            raise ValueError("`at` must lie between `from_age` and `to_age`")
+        return self
 
 
-class Sequences(Section):
-    """."""
+class KaplanMeier(Curve):
+    """The Kaplan-Meier survival curve, with its median and restricted mean."""
+
+    origin: Labels | None = Field(default=None, alias="from")
+    """The states at risk. By default, every state that is not in `to`."""
+    destination: Labels | None = Field(default=None, alias="to")
+    """The states whose entry is the event; other exits censor. By default, every state that is
+    not in `from`, or with neither key the absorbing states."""
+    interval: Interval = "log-log"
+    """The scale on which the interval is symmetric."""
+
+
+class NelsonAalen(Curve):
+    """The Nelson-Aalen cumulative hazard of each move."""
+
+    origin: Labels | None = Field(default=None, alias="from")
+    """Only the moves from these states."""
+    destination: Labels | None = Field(default=None, alias="to")
+    """Only the moves to these states."""
+    variance: Literal["aalen", "greenwood"] = "aalen"
+    """Aalen's Poisson variance, or Greenwood's binomial one."""
+    ties: Literal["none", "rounded", "discrete"] = "none"
+    """The correction for tied events: `rounded` takes them one after another, and `discrete`
+    takes time to be truly discrete."""
+    interval: Literal["plain", "log"] = "log"
+    """The scale on which the interval is symmetric."""
+
+    @model_validator(mode="after")
+    def _one_variance(self) -> Self:
+        if self.ties == "discrete" and self.variance == "greenwood":
+            raise ValueError('`ties = "discrete"` has a variance of its own; drop `variance`')
+        return self
+
+
+class AalenJohansen(Curve):
+    """Aalen-Johansen transition probabilities, expected times and cumulative incidence."""
+
+    clock: Literal["age", "follow_up"] = "age"
+    """The time scale: `age`, or `follow_up` since a person's first episode. `from_age`, `to_age`
+    and `at` are years on this clock."""
+    landmark: bool = False
+    """Follow only those who are seen in the origin at `from_age`, which needs no Markov
+    assumption."""
+    interval: Interval = "plain"
+    """The scale on which the intervals of probabilities are symmetric."""
+
+    @model_validator(mode="after")
+    def _has_landmark(self) -> Self:
+        if self.landmark and self.from_age is None:
+            raise ValueError("`landmark` needs `from_age`, the age of the landmark")
+        return self
+
+
+class Intervals(Source):
+    """One row a person: the event lies after `lower` and no later than `upper`, in years.
+
+    An empty `lower` is left censoring, an empty `upper` right censoring, and equal ends an exact
+    time. Current-status data have `age` and `status` (1 once the event has happened) instead.
+    Optional columns: `entry` for those seen only because they were free of the event then, and
+    `cutoff` for those seen only because they had it by then.
+    """
+
+    weight: str | None = None
+    """The column of weights."""
+
+
+class Turnbull(Estimator):
+    """Turnbull's survival curve for an event whose time is known only to lie in an interval."""
+
+    intervals: Intervals | None = None
+    """A table of intervals. Without it they are taken from the panel waves of `[histories]`."""
+    origin: Labels | None = Field(default=None, alias="from")
+    """For histories: the states at risk. By default, every state that is not in `to`."""
+    destination: Labels | None = Field(default=None, alias="to")
+    """For histories: the states whose first entry is the event. By default, every state that is
+    not in `from`, or with neither key the absorbing states."""
+    exact: Labels = []
+    """For histories: the states whose date of entry is exact, such as death."""
+    from_age: Years | None = None
+    """For histories: use only the waves from this age on."""
+    interval: Interval = "log-log"
+    """The scale on which the confidence interval is symmetric."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        for_histories = (self.origin, self.destination, self.exact, self.from_age, self.variable)
+        if self.intervals is not None and any(key not in (None, []) for key in for_histories):
+            keys = "`from`, `to`, `exact`, `from_age` and `variable`"
+            raise ValueError(f"{keys} apply to histories, not to a table of intervals")
+        return self
+
+
+class Panel(Estimator):
+    """Rates by maximum likelihood from states that are seen only at survey waves."""
+
+    ages: Bands
+    """The edges of the age bands within which rates are constant."""
+    shape: Literal["free", "gompertz"] = "free"
+    """A rate for each band, or log rates that are linear in the bands' midpoints."""
+    moves: dict[str, Labels] | None = None
+    """For each state, the states that can follow it directly. By default, every pair that is
+    seen at consecutive waves."""
+    exact: Labels | None = None
+    """The absorbing states whose date of entry is exact, such as death. Needed where there is an
+    absorbing state; `[]` says that it too is seen only at waves."""
+
+
+class LongPeriod(Dated):
+    """The long-period life table beside the one-year table, and a check of the Markov property."""
+
+    nodes: Bands
+    """The ages at which the Markov property is assumed. The table ends at the last."""
+    step: float = Field(default=1, gt=0)
+    """The years between the ages at which states are read, and the short table's period."""
+    bootstrap: int = Field(default=200, ge=0, le=REPLICATES)
+    """The number of resamples of persons behind the intervals."""
+    durations: Edges | None = None
+    """The lower edges of the bands of duration for the Markov check; the last is open."""
+
+    @model_validator(mode="after")
+    def _on_steps(self) -> Self:
+        steps = [(node - self.nodes[0]) / self.step for node in self.nodes]
+        if any(abs(count - round(count)) > 1e-4 for count in steps):
+            raise ValueError("`step` must divide the distance between the nodes")
+        if steps[-1] > BANDS:
+            raise ValueError(f"there are more than {BANDS:,} steps; use a longer `step`")
+        return self
+
+
+class Sequences(Dated):
+    """The most frequent life paths, and state occupancy by age."""
+
+    top: int = Field(default=10, ge=1, le=10_000)
+    """How many paths to list in each stratum."""
+    ages: Bands = [float(age) for age in range(131)]
+    """The edges of the age bands for state occupancy."""

@@ -1,0 +1,211 @@
+"""Aalen-Johansen transition probabilities, expected times and cumulative incidence."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from mimac.core import ticks
+from mimac.core.errors import InputError
+from mimac.core.limits import CUBE_CELLS, require_within
+from mimac.estimators.intervals import with_interval
+from mimac.estimators.product_integral import Jumps, Row, follow
+from mimac.estimators.risk import EMPTY, UNPLACED, Note, RiskSet, Window, about, as_tick
+from mimac.estimators.source import EpisodeSource, origins_seen, run_starts
+from mimac.estimators.stays import INSTANTS, moves_only, stays_of
+from mimac.estimators.steps import Counted, Steps, combine, count_steps, moves_seen
+from mimac.estimators.strata import Columns, Notes, Strata, labelled
+from mimac.histories.episodes import Episodes
+from mimac.study.estimators import AalenJohansen
+
+NOTHING = 1e-12
+UNSEEN = "a state holds probability while nobody is at risk in it, and nobody leaves it meanwhile"
+EXTINCT = "everybody at risk is absorbed before others enter, so the estimates rest on those few"
+
+
+@dataclass(frozen=True)
+class Transitions:
+    """The Aalen-Johansen estimates."""
+
+    probabilities: pd.DataFrame
+    """By age, origin and state: the table `aalen_johansen`."""
+    expectancies: pd.DataFrame
+    """The expected years in each state, by origin."""
+    incidence: pd.DataFrame
+    """The cumulative incidence of each first exit from each origin."""
+
+
+def transition_probabilities(source: EpisodeSource, section: AalenJohansen) -> Transitions:
+    """Estimate each stratum's probabilities from every state that is not absorbing."""
+    strata, states = Strata.of(section.by, source.labels), source.states
+    transient = origins_seen(source)
+    if not transient.any():
+        mend = "Check the columns `start`, `stop` and `to`"
+        raise InputError("Nobody is followed for any time", mend=mend, key="aalen_johansen")
+    counted = combine(source.map(_count, strata, section))
+    moves = moves_seen(counted, len(states))
+    notes = Notes("Aalen-Johansen", strata)
+    notes.left_out(counted.left_out, UNPLACED)
+    tables: tuple[list[tuple[int, Columns]], ...] = ([], [], [])
+    for stratum in range(len(strata)):
+        process = _Process(states, transient, section, partial(notes.add, stratum))
+        for table, parts in zip(tables, process.tables(counted, stratum, moves), strict=True):
+            table += [(stratum, columns) for columns in parts]
+    notes.issue()
+    return Transitions(*map(strata.table, tables))
+
+
+def _count(episodes: Episodes, strata: Strata, section: AalenJohansen) -> Counted:
+    """Steps by stratum, or for a landmark by stratum and state then: first stays, and all."""
+    stratum = strata.codes(episodes.attributes, len(episodes))
+    episodes = replace(episodes, destination=moves_only(episodes))
+    if not section.landmark:
+        stays = stays_of(episodes, stratum, section.clock)
+        return count_steps(stays, stays.stratum)
+    landmark = as_tick(section.from_age or 0) * INSTANTS
+    stays = stays_of(episodes, stratum, section.clock)
+    stays = stays.take(np.flatnonzero(stays.exit > landmark))
+    opens = run_starts(stays.person)
+    first = np.flatnonzero(opens)[np.cumsum(opens) - 1]
+    group = stays.stratum[first] * len(episodes.states) + stays.origin[first]
+    moved = np.cumsum(np.roll(stays.destination >= 0, 1))
+    seen = stays.entry[first] <= landmark
+    placed = seen & (stays.stratum[first] >= 0)
+    unmoved = placed & (moved == moved[first]) & (stays.origin == stays.origin[first])
+    groups = {}
+    for kind, rows in enumerate((np.flatnonzero(unmoved), np.flatnonzero(placed))):
+        groups |= count_steps(stays.take(rows), 2 * group[rows] + kind).groups
+    return Counted(groups, int((opens & seen & ~placed).sum()))
+
+
+class _Sample:
+    """Some persons' steps, ready to be followed from any origin."""
+
+    def __init__(self, steps: Steps, origins: Sequence[int], section: AalenJohansen) -> None:
+        self.window, origin = Window.of(steps, section), steps.origin
+        self.risk = {state: RiskSet.of(steps.take(origin == state)) for state in origins}
+        self.events = self.window.events
+        self.jumps = Jumps.of(self.events, self.risk)
+
+    def followed(self, state: int) -> bool:
+        """Whether anybody is at risk in `state` within the window."""
+        window, risk = self.window, self.risk[state]
+        if window.empty or (window.exits.origin == state).any():
+            return not window.empty
+        return bool(risk.at(np.array([(window.limit + 1) * INSTANTS]))[0, 0] > 0)
+
+
+@dataclass(frozen=True)
+class _Process:
+    """One stratum's estimates."""
+
+    states: tuple[str, ...]
+    transient: np.ndarray
+    section: AalenJohansen
+    note: Note
+
+    def tables(
+        self, counted: Counted, stratum: int, moves: np.ndarray
+    ) -> tuple[list[Columns], list[Columns], list[Columns]]:
+        origins = np.flatnonzero(self.transient).tolist()
+        if self.section.landmark:
+            groups = [2 * (stratum * len(self.states) + origin) for origin in origins]
+            samples = [_Sample(counted[group + 1], origins, self.section) for group in groups]
+            first_stays: Iterator[Steps] = (counted[group] for group in groups)
+            tick = np.unique(np.concatenate([of.window.report(of.events) for of in samples]))
+        else:
+            steps = counted[stratum]
+            samples = [_Sample(steps, origins, self.section)] * len(origins)
+            first_stays = (steps.take(steps.origin == origin) for origin in origins)
+            tick = samples[0].window.report(samples[0].events)
+        size, mend = len(tick) * len(origins) * len(self.states), "Report fewer ages with `at`"
+        require_within(size, CUBE_CELLS, "rows", mend=mend, key="aalen_johansen")
+        pairs = list(zip(samples, origins, strict=True))
+        rows = [self._row(sample, origin, tick) for sample, origin in pairs]
+        years = [self._years(*pair, row) for pair, row in zip(pairs, rows, strict=True)]
+        stays = zip(first_stays, origins, strict=True)
+        incidence = [self._incidence(steps, origin, moves[origin]) for steps, origin in stays]
+        return [self._probabilities(tick, origins, rows)], years, incidence
+
+    def _row(self, sample: _Sample, origin: int, tick: np.ndarray, subject: str = "from") -> Row:
+        """The probabilities at `tick` and the years up to the limit, missing where unknown."""
+        window, count = sample.window, len(self.states)
+        note = about(self.note, f"{subject} {self.states[origin]}")
+        if not sample.followed(origin):
+            note("", problem=EMPTY)
+            return Row(*np.full((2, len(tick), count), np.nan), *np.full((2, count), np.nan))
+        # A landmark's ticks are shared with other origins, and may pass this one's limit.
+        within = np.minimum(np.append(tick, window.limit), window.limit)
+        row = follow(sample.jumps, origin, count, window.start, within)
+        settled = row.probability[-1, list(sample.risk)].sum() < NOTHING
+        known = window.known(np.append(tick, window.limit), note, settled=settled)
+        if len(sample.risk) > 1:
+            self._note_empty_states(sample, origin, note)
+        for values in (row.probability, row.probability_se):
+            values[~known] = np.nan
+        years = (np.where(known[-1], values, np.nan) for values in (row.years, row.years_se))
+        return Row(row.probability[:-1], row.probability_se[:-1], *years)
+
+    def _note_empty_states(self, sample: _Sample, origin: int, note: Note) -> None:
+        window, spans = sample.window, {}
+        for state, risk in sample.risk.items():
+            begins, ends = risk.empty_spans()
+            ends = np.minimum(ends, min(window.limit, window.end))
+            inside = ends > np.maximum(begins, window.start)
+            spans[state] = ends[inside] - 1
+        tick = np.unique(np.concatenate(list(spans.values())))
+        if not len(tick):
+            return
+        held = follow(sample.jumps, origin, len(self.states), window.start, tick).probability
+        for state, ends in spans.items():
+            share = held[np.searchsorted(tick, ends), state]
+            if share.max(initial=0) > NOTHING:
+                place = window.place(ends[share.argmax()])
+                note(f"{place}: {share.max():.2g} in {self.states[state]}", problem=UNSEEN)
+        extinct = tick[held[:, self.transient].sum(axis=1) < NOTHING]
+        if len(extinct) and extinct[0] + 1 < sample.risk[origin].instant[-1] // INSTANTS:
+            note(window.place(extinct[0]), problem=EXTINCT)
+
+    def _probabilities(self, tick: np.ndarray, origins: list[int], rows: list[Row]) -> Columns:
+        count = len(self.states)
+        value = np.stack([row.probability for row in rows], axis=1).ravel()
+        se = np.stack([row.probability_se for row in rows], axis=1).ravel()
+        origin = np.repeat(np.array(origins, np.int16), count)
+        state = np.tile(np.arange(count, dtype=np.int16), len(origins))
+        return {
+            self.section.clock: np.repeat(ticks.to_years(tick), len(state)),
+            "origin": labelled(np.tile(origin, len(tick)), self.states),
+            "state": labelled(np.tile(state, len(tick)), self.states),
+            **self._with_interval("probability", value, se),
+        }
+
+    def _years(self, sample: _Sample, origin: int, row: Row) -> Columns:
+        window, count = sample.window, len(self.states)
+        span = [np.nan] * 2 if window.empty else ticks.to_years([window.start, window.limit])
+        most = span[1] - span[0]
+        return {
+            "origin": labelled(np.full(count, origin), self.states),
+            "state": labelled(np.arange(count), self.states),
+            "from_age": span[0],
+            "to_age": span[1],
+            **with_interval("years", row.years, row.years_se, level=self.section.level, most=most),
+        }
+
+    def _incidence(self, steps: Steps, origin: int, reached: np.ndarray) -> Columns:
+        sample = _Sample(steps, [origin], self.section)
+        tick, destinations = sample.window.report(sample.events), np.flatnonzero(reached)
+        row = self._row(sample, origin, tick, "incidence from")
+        value, se = (of[:, destinations].T.ravel() for of in (row.probability, row.probability_se))
+        return {
+            "from": labelled(np.full(len(value), origin, np.int16), self.states),
+            "to": labelled(np.repeat(destinations.astype(np.int16), len(tick)), self.states),
+            self.section.clock: np.tile(ticks.to_years(tick), len(destinations)),
+            **self._with_interval("incidence", value, se),
+        }
+
+    def _with_interval(self, name: str, value: np.ndarray, se: np.ndarray) -> Columns:
+        return with_interval(name, value, se, level=self.section.level, scale=self.section.interval)

@@ -1,0 +1,151 @@
+"""Event times known only to lie in an interval, from a table of their own or from panel waves."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mimac.core import ticks
+from mimac.estimation.grid import FOREVER
+from mimac.estimators.source import follows_on, run_starts, weights_of
+from mimac.estimators.strata import Strata
+from mimac.estimators.sums import sum_by_columns, weight_powers
+from mimac.histories.episodes import CENSORED, Coded, Episodes
+from mimac.reading.block import Block
+from mimac.reading.labels import merge_labels
+from mimac.reading.table import Piece, Table, open_table
+from mimac.study.estimators import Intervals
+
+NO_ENTRY = -1
+
+
+@dataclass(frozen=True)
+class CensoredTimes:
+    """Distinct observations in ticks: entry <= lower <= upper <= cutoff.
+
+    `upper` is `FOREVER` when the event was not seen, and `cutoff` when there is none.
+    """
+
+    stratum: np.ndarray
+    entry: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    cutoff: np.ndarray
+    sums: np.ndarray
+    """For each: how many persons, their weight, and their squared weights."""
+
+    @classmethod
+    def distinct(cls, columns: Sequence[np.ndarray], sums: np.ndarray) -> CensoredTimes:
+        """Sum the rows that are alike, and drop those of no weight."""
+        used = sums[:, 1] > 0
+        (stratum, *times), sums = sum_by_columns([column[used] for column in columns], sums[used])
+        return cls(stratum, times[0], times[1], times[2], times[3], sums)
+
+    @classmethod
+    def join(cls, parts: Iterable[CensoredTimes]) -> CensoredTimes:
+        """Add up several pieces."""
+        *columns, sums = map(np.concatenate, zip(*(vars(of).values() for of in parts), strict=True))
+        return cls.distinct(columns, sums)
+
+    def take(self, rows: np.ndarray) -> CensoredTimes:
+        """Some of the observations."""
+        return CensoredTimes(*(column[rows] for column in vars(self).values()))
+
+
+@dataclass(frozen=True)
+class FirstEvent:
+    """Which event is read from histories. The arrays say it of each state."""
+
+    at_risk: np.ndarray
+    ending: np.ndarray
+    exact: np.ndarray
+    from_age: int
+    panel: bool
+
+
+def times_from_episodes(episodes: Episodes, strata: Strata, event: FirstEvent) -> CensoredTimes:
+    """The ages that bracket the end of each person's first unbroken time at risk."""
+    start, stop = episodes.start - episodes.birth, episodes.stop - episodes.birth
+    at_risk = event.at_risk[episodes.origin] & (start >= event.from_age)
+    goes_on = follows_on(episodes) & at_risk & np.roll(at_risk, 1)
+    first = np.flatnonzero(at_risk & ~goes_on)
+    last = np.flatnonzero(at_risk & ~np.roll(goes_on, -1))
+    earliest = run_starts(episodes.person[first])
+    first, last = first[earliest], last[earliest]
+    seen = episodes.destination[last]
+    ended = np.append(event.ending, False)[seen]
+    # Between waves, nothing is known of someone who turns up in a state that is not at risk.
+    dated = ~np.bool_(event.panel) | ((seen != CENSORED) & event.exact[seen] & ended)
+    dated |= np.append(event.at_risk, False)[seen]
+    lower, upper = np.where(dated, stop[last], start[last]), np.where(ended, stop[last], FOREVER)
+    stratum = strata.codes(episodes.attributes, len(episodes))[first]
+    columns = (stratum, start[first], lower, upper, np.full(len(first), FOREVER))
+    return CensoredTimes.distinct(columns, weight_powers(weights_of(episodes)[first]))
+
+
+def open_intervals(source: Intervals, by: Sequence[str]) -> tuple[Table, list[str]]:
+    """The table of intervals, and the columns to read from it."""
+    table = open_table(source, key="turnbull.intervals")
+    current_status = table.has("status") and not (table.has("lower") or table.has("upper"))
+    columns = ["age", "status"] if current_status else ["lower", "upper"]
+    columns += [name for name in ("entry", "cutoff") if table.has(name)]
+    columns += [*by, *([source.weight] if source.weight else [])]
+    table.require(columns)
+    return table, columns
+
+
+def read_times(
+    piece: Piece, columns: list[str], source: Intervals, by: Sequence[str]
+) -> tuple[Strata, CensoredTimes]:
+    """One piece's observations, in strata of the categories that it holds."""
+    block = piece.read(columns)
+    attributes = {name: Coded(*block.categories(name, optional=True)) for name in by}
+    strata = Strata({name: tuple(coded.labels) for name, coded in attributes.items()})
+    weight = np.ones(len(block)) if source.weight is None else block.numbers(source.weight)
+    _refuse(block, weight < 0, "The weight is negative", "Give weights of zero or more")
+    times = (strata.codes(attributes, len(block)), *_bounds(block, columns))
+    return strata, CensoredTimes.distinct(times, weight_powers(weight))
+
+
+def join_pieces(pieces: Sequence[tuple[Strata, CensoredTimes]]) -> tuple[Strata, CensoredTimes]:
+    """Add up pieces that each number their strata in their own way."""
+    by = list(pieces[0][0].labels)
+    merged = {name: merge_labels([own.labels[name] for own, _ in pieces]) for name in by}
+    strata, parts = Strata.of(by, lambda name: tuple(merged[name][0])), []
+    for index, (own, times) in enumerate(pieces):
+        placed, stratum = times.stratum >= 0, times.stratum.copy()
+        if by and placed.any():
+            places = zip(by, np.unravel_index(stratum[placed], own.shape), strict=True)
+            codes = [merged[name][1][index][code] for name, code in places]
+            stratum[placed] = np.ravel_multi_index(codes, strata.shape)
+        parts.append(CensoredTimes(**vars(times) | {"stratum": stratum}))
+    return strata, CensoredTimes.join(parts)
+
+
+def _bounds(block: Block, columns: list[str]) -> tuple[np.ndarray, ...]:
+    def time(name: str, missing: np.ndarray | int) -> np.ndarray:
+        if name not in columns:
+            return np.broadcast_to(missing, len(block))
+        tick = block.dates(name, optional=name != "age", default="age")
+        given, mend = tick != ticks.MISSING, "Give a time of zero or more, or leave the cell empty"
+        _refuse(block, given & (tick < 0), f"`{name}` is negative", mend)
+        return np.where(given, tick, missing)
+
+    entry, cutoff = time("entry", NO_ENTRY), time("cutoff", FOREVER)
+    if columns[0] == "age":
+        age, status = time("age", 0), block.numbers("status")
+        mend = "Write 1 where the event has happened, and 0 where it has not"
+        _refuse(block, (status != 0) & (status != 1), "`status` is neither 0 nor 1", mend)
+        lower, upper = np.where(status == 1, entry, age), np.where(status == 1, age, cutoff)
+    else:
+        lower, upper = time("lower", entry), time("upper", cutoff)
+    disordered = (entry > lower) | (lower > upper) | (upper > cutoff)
+    mend = "Make sure that entry <= lower <= upper <= cutoff"
+    _refuse(block, disordered, "The times are out of order", mend)
+    return entry, lower, upper, cutoff
+
+
+def _refuse(block: Block, bad: np.ndarray, problem: str, mend: str) -> None:
+    block.flag(bad, kind="interval", problem=problem, mend=mend)

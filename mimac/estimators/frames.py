@@ -1,0 +1,132 @@
+"""The estimators on a DataFrame.
+
+Each takes the keys of its section of the study file as keywords, with `origin` and `destination`
+for `from` and `to`. Other keywords say how to read the frame, as the keys of `[histories]` do;
+`weight` names a column of weights.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+from pydantic import ValidationError
+
+from mimac.estimators.aalen_johansen import Transitions, transition_probabilities
+from mimac.estimators.kaplan_meier import Survival, survival_curves
+from mimac.estimators.long_period import LongPeriodTable, long_period_tables
+from mimac.estimators.nelson_aalen import cumulative_hazards
+from mimac.estimators.occupancy import state_occupancy
+from mimac.estimators.panel import PanelRates, fit_panel
+from mimac.estimators.sequences import frequent_paths
+from mimac.estimators.source import InMemory, load_for, require_layout
+from mimac.estimators.turnbull import turnbull_from_histories, turnbull_from_table
+from mimac.histories.frames import episodes_from_frame
+from mimac.study import estimators as sections
+from mimac.study.explain import explain
+
+S = TypeVar("S", bound=sections.Estimator)
+
+
+def kaplan_meier(frame: Any, **keys: Any) -> Survival:
+    """Kaplan-Meier curves with late entry, and their medians and restricted means.
+
+    Keywords: `origin`, `destination`, `by`, `clock`, `from_age`, `to_age`, `at`, `gaps`,
+    `interval`, `level`, `window`, and those of `[histories]`.
+    """
+    return survival_curves(*_read(frame, sections.KaplanMeier, keys))
+
+
+def nelson_aalen(frame: Any, **keys: Any) -> pd.DataFrame:
+    """The Nelson-Aalen cumulative hazard of each move.
+
+    Keywords: those of `kaplan_meier`, with `variance` and `ties`.
+    """
+    return cumulative_hazards(*_read(frame, sections.NelsonAalen, keys))
+
+
+def aalen_johansen(frame: Any, **keys: Any) -> Transitions:
+    """Aalen-Johansen probabilities, expected years in each state, and cumulative incidence.
+
+    Keywords: `from_age`, `to_age`, `at`, `landmark`, `by`, `clock`, `gaps`, `interval`, `level`,
+    `window`, and those of `[histories]`.
+    """
+    return transition_probabilities(*_read(frame, sections.AalenJohansen, keys))
+
+
+def turnbull(frame: Any, **keys: Any) -> pd.DataFrame:
+    """Turnbull's survival curve from a frame of intervals or, given a `layout`, from histories.
+
+    Intervals have the columns `lower` and `upper`, or `age` and `status`, and may have `entry`
+    and `cutoff`. Keywords: `by`, `weight`, `interval`, `level`, and for histories `origin`,
+    `destination`, `exact` and `from_age`.
+    """
+    if "layout" in keys:
+        source, section = _read(frame, sections.Turnbull, keys)
+        return turnbull_from_histories(source, section, panel=keys["layout"] == "panel")
+    own, reading = _split(sections.Turnbull, keys)
+    section = _checked(sections.Turnbull, own | {"intervals": {"file": frame, **reading}})
+    assert section.intervals is not None
+    return turnbull_from_table(section.intervals, section)
+
+
+def panel_rates(frame: Any, **keys: Any) -> PanelRates:
+    """Rates by maximum likelihood from a frame with a row for each person and wave.
+
+    Keywords: `ages`, `exact`, `moves`, `shape`, `by`, `level`, and those of `[histories]`.
+    """
+    return fit_panel(*_read(frame, sections.Panel, {"layout": "panel"} | keys))
+
+
+def long_period_table(frame: Any, *, seed: int = 0, **keys: Any) -> LongPeriodTable:
+    """The long-period life table, the one-year table, and a check of the Markov property.
+
+    Keywords: `nodes`, `step`, `bootstrap`, `durations`, `by`, `level`, `window`, and those of
+    `[histories]`.
+    """
+    return long_period_tables(*_read(frame, sections.LongPeriod, keys), seed=seed)
+
+
+def life_paths(frame: Any, **keys: Any) -> pd.DataFrame:
+    """The most frequent sequences of states, with the median age at each step.
+
+    Keywords: `top`, `by`, `level`, `window`, and those of `[histories]`.
+    """
+    return frequent_paths(*_read(frame, sections.Sequences, keys, without="ages"))
+
+
+def occupancy(frame: Any, **keys: Any) -> pd.DataFrame:
+    """The persons seen in each state at each age, and the years that they spend in it.
+
+    Keywords: `ages`, `by`, `level`, `window`, and those of `[histories]`.
+    """
+    return state_occupancy(*_read(frame, sections.Sequences, keys, without="top"))
+
+
+def _read(frame: Any, kind: type[S], keys: dict[str, Any], without: str = "") -> tuple[InMemory, S]:
+    own, reading = _split(kind, keys, without)
+    section = _checked(kind, own)
+    require_layout(section, panel=reading.get("layout") == "panel")
+    return InMemory(load_for(partial(episodes_from_frame, frame, **reading), section)), section
+
+
+def _split(
+    kind: type[S], keys: dict[str, Any], without: str = ""
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The section's keys, and the rest, which the reader refuses if it does not know them."""
+    names = set(kind.model_fields) - {without}
+    own = {
+        name: np.asarray(value).tolist() if isinstance(value, np.ndarray | range) else value
+        for name, value in keys.items()
+        if name in names
+    }
+    return own, {name: value for name, value in keys.items() if name not in names}
+
+
+def _checked(kind: type[S], keys: dict[str, Any]) -> S:
+    try:
+        return kind.model_validate(keys)
+    except ValidationError as error:
+        raise explain(error, kind, keys) from None

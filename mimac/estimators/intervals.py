@@ -1,0 +1,38 @@
+"""Confidence intervals from an estimate and its standard error."""
+
+from typing import Any
+
+import numpy as np
+
+from mimac.estimation.intervals import normal_quantile
+
+
+def with_interval(
+    name: str, value: Any, se: Any, *, level: float, scale: str = "plain", most: float = 1.0
+) -> dict[str, Any]:
+    """The columns `name`, `se`, `lower` and `upper`, the last two between 0 and `most`."""
+    half = normal_quantile(level) * se
+    with np.errstate(all="ignore"):
+        if scale == "plain":
+            ends = value - half, value + half
+        elif scale == "log":
+            ends = value * np.exp(-half / value), value * np.exp(half / value)
+        else:
+            power = np.exp(-half / (value * np.log(value)))
+            ends = value**power, value ** (1 / power)
+    certain, unknown = se == 0, np.isnan(se)
+    lower, upper = (
+        np.where(unknown, np.nan, np.where(certain, value, np.clip(end, 0, most))) for end in ends
+    )
+    return {name: value, "se": se, "lower": lower, "upper": upper}
+
+
+def share_interval(part: Any, whole: Any, squares: Any, level: float) -> dict[str, Any]:
+    """`share` with Wilson's `lower` and `upper`. `squares` sums the whole's squared weights."""
+    with np.errstate(all="ignore"):
+        share, spread = part / whole, normal_quantile(level) ** 2 * squares / whole**2
+        half = np.sqrt(spread * np.maximum(share * (1 - share), 0) + spread**2 / 4)
+        lower, upper = (
+            np.clip((share + spread / 2 + d) / (1 + spread), 0, 1) for d in (-half, half)
+        )
+    return {"share": share, "lower": lower, "upper": upper}

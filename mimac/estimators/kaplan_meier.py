@@ -1,0 +1,130 @@
+"""The Kaplan-Meier survival curve, its median and its restricted mean."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from mimac.core import ticks
+from mimac.estimators.intervals import with_interval
+from mimac.estimators.risk import UNPLACED, Hazards, Note, Window, step_values
+from mimac.estimators.source import EpisodeSource, event_states
+from mimac.estimators.stays import INSTANTS, stays_of
+from mimac.estimators.steps import Counted, combine, count_steps, weighted
+from mimac.estimators.strata import Columns, Notes, Strata
+from mimac.histories.episodes import CENSORED, Episodes
+from mimac.study.estimators import KaplanMeier
+
+
+@dataclass(frozen=True)
+class Survival:
+    """The Kaplan-Meier estimates."""
+
+    curve: pd.DataFrame
+    """A row for each time at which somebody leaves: the table `kaplan_meier`."""
+    summary: pd.DataFrame
+    """A row for each stratum, with the median and the restricted mean."""
+
+
+def survival_curves(source: EpisodeSource, section: KaplanMeier) -> Survival:
+    """Estimate the curve of each stratum."""
+    strata = Strata.of(section.by, source.labels)
+    at_risk, ending = event_states(source, section.origin, section.destination, "kaplan_meier")
+    counted = combine(source.map(_count, strata, section.clock, at_risk, ending))
+    notes = Notes("Kaplan-Meier", strata)
+    notes.left_out(counted.left_out, UNPLACED)
+    curves, summaries = [], []
+    for stratum in range(len(strata)):
+        curve = ProductLimit(Window.of(counted[stratum], section), partial(notes.add, stratum))
+        curves.append((stratum, _curve(curve, section)))
+        summaries.append((stratum, _summary(curve, section)))
+    notes.issue()
+    return Survival(strata.table(curves), strata.table(summaries))
+
+
+def _count(
+    episodes: Episodes, strata: Strata, clock: str, at_risk: np.ndarray, ending: np.ndarray
+) -> Counted:
+    """The steps of a process with one state at risk, 0, and one event, 1."""
+    event = np.append(ending, False)[episodes.destination]
+    binary = replace(
+        episodes,
+        origin=(~at_risk[episodes.origin]).astype(np.int16),
+        destination=np.where(event, 1, CENSORED).astype(np.int16),
+    )
+    stays = stays_of(binary, strata.codes(episodes.attributes, len(episodes)), clock)
+    stays = stays.take(np.flatnonzero(stays.origin == 0))
+    return count_steps(stays, stays.stratum)
+
+
+class ProductLimit:
+    """The survival function in a window that has one state at risk and one event."""
+
+    def __init__(self, window: Window, note: Note) -> None:
+        self.window, self.note, self.events = window, note, window.events
+        hazards = Hazards.of(self.events, window.risk.at(self.events.instant))
+        self.tick = self.events.instant // INSTANTS
+        self.survival, self.greenwood = np.cumprod(1 - hazards.jump), hazards.greenwood
+        extinct = self.tick[self.survival == 0]
+        self.settled = len(extinct) > 0
+        self.gap = min([window.gap, *extinct[extinct < window.end][:1]])
+
+    def known(self, tick: np.ndarray) -> np.ndarray:
+        """Whether the curve has a value at each tick."""
+        return self.window.known(tick, self.note, settled=self.settled, gap=self.gap)
+
+    def at(self, tick: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The survival and its standard error."""
+        survival = step_values(self.survival, 1, self.events, tick)
+        survival[~self.known(tick)] = np.nan
+        relative = step_values(np.cumsum(self.greenwood), 0, self.events, tick)
+        return survival, survival * np.sqrt(relative)
+
+    def restricted_mean(self) -> tuple[np.ndarray, np.ndarray]:
+        """The area under the curve from the window's start to its limit, and its standard error."""
+        window = self.window
+        if not self.known(np.array([window.limit]))[0]:
+            return np.array([np.nan]), np.array([np.nan])
+        widths = np.diff(self.tick, prepend=window.start, append=window.limit) / ticks.YEAR
+        remaining = np.cumsum((np.append(1, self.survival) * widths)[::-1])[::-1]
+        return remaining[:1], np.sqrt([np.nansum(remaining[1:] ** 2 * self.greenwood)])
+
+
+def _estimates(curve: ProductLimit, tick: np.ndarray, section: KaplanMeier) -> Columns:
+    return with_interval("survival", *curve.at(tick), level=section.level, scale=section.interval)
+
+
+def _curve(curve: ProductLimit, section: KaplanMeier) -> Columns:
+    tick = curve.window.report(curve.window.exits)
+    return curve.window.counts(tick, curve.events) | _estimates(curve, tick, section)
+
+
+def _summary(curve: ProductLimit, section: KaplanMeier) -> Columns:
+    window = curve.window
+    estimates = _estimates(curve, curve.tick, section)
+    years = ticks.to_years(curve.tick)
+    median, lower, upper = (_median(years, estimates[of]) for of in ("survival", "lower", "upper"))
+    if np.isnan(median) and not window.empty:
+        curve.note("", problem="the curve does not reach a half, so the median is missing")
+    span = [np.nan] * 2 if window.empty else ticks.to_years([window.start, window.limit])
+    area = with_interval("mean", *curve.restricted_mean(), level=section.level, most=np.inf)
+    return {
+        "events": weighted(curve.events.sums)[0].sum(),
+        "median": median,
+        "median_lower": lower,
+        "median_upper": upper,
+        "from_age": span[0],
+        "to_age": span[1],
+        **{name if name == "mean" else f"mean_{name}": value for name, value in area.items()},
+    }
+
+
+def _median(years: np.ndarray, curve: np.ndarray) -> float:
+    """Where a curve reaches a half, or the middle of a stretch on which it is exactly that."""
+    reached, passed = years[curve <= 0.5 + 1e-12], years[curve < 0.5 - 1e-12]
+    if not len(reached):
+        return np.nan
+    return float((reached[0] + passed[0]) / 2 if len(passed) else reached[0])

@@ -1,0 +1,162 @@
+"""The long-period multistate life table, beside the table that has a node at every step."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from mimac.core import ticks
+from mimac.core.limits import CUBE_CELLS, require_within
+from mimac.estimation.grid import whole_if_possible
+from mimac.estimation.resampling import MOST_PERSONS, Resampling, percentile_interval
+from mimac.estimators.extended_kaplan_meier import (
+    Design,
+    Followed,
+    follow_nodes,
+    node_probabilities,
+    one_step,
+)
+from mimac.estimators.markov_check import markov_check
+from mimac.estimators.risk import Note
+from mimac.estimators.source import EpisodeSource, origins_seen
+from mimac.estimators.stays import moves_only, stays_of
+from mimac.estimators.strata import Columns, Notes, Strata, labelled
+from mimac.histories.episodes import Episodes
+from mimac.study.estimators import LongPeriod
+
+METHODS = ("long_period", "one_step")
+UNFOLLOWED = (
+    "nobody is followed from a node to the next, so what depends on that is missing. "
+    "Set the nodes closer together, or within the ages observed"
+)
+TOO_FEW = "so few are followed that many resamples have no value, and some intervals are missing"
+
+
+@dataclass(frozen=True)
+class LongPeriodTable:
+    """Both life tables, told apart by the column `method`, and the check of the Markov property."""
+
+    expectancies: pd.DataFrame
+    """The years in each state from each node to the last: the table `long_period`."""
+    probabilities: pd.DataFrame
+    """The state probabilities at each step, from the first node."""
+    markov_check: pd.DataFrame
+    """Each move's rate by earlier state and by duration, with a test."""
+
+
+def long_period_tables(source: EpisodeSource, section: LongPeriod, *, seed: int) -> LongPeriodTable:
+    """Build each stratum's tables, with intervals from a bootstrap over persons."""
+    strata, states = Strata.of(section.by, source.labels), source.states
+    nodes = np.rint((np.array(section.nodes) - section.nodes[0]) / section.step).astype(np.int64)
+    ages = np.linspace(section.nodes[0], section.nodes[-1], nodes[-1] + 1)
+    node = nodes[np.searchsorted(nodes, np.arange(nodes[-1]), side="right") - 1]
+    design = Design(ticks.from_years(ages), node, origins_seen(source))
+    designs = (design, one_step(design))
+    size = (
+        max(section.bootstrap * len(strata), MOST_PERSONS)
+        * len(ages)
+        * len(states)
+        * (len(states) + 2)
+    )
+    mend = "Use a longer step, or fewer replicates or strata"
+    require_within(size, CUBE_CELLS, "cells of resampled sums", mend=mend, key="long_period")
+    resampling, totals = Resampling(seed, source.persons), []
+    for part in source.map(_follow, strata, designs, resampling, section.bootstrap):
+        totals = [held + new for held, new in zip(totals, part, strict=True)] if totals else part
+    notes = Notes("Long-period table", strata)
+    expectancies, probabilities = [], []
+    for index, followed in enumerate(totals):
+        stratum, method = divmod(index, len(METHODS))
+        table = _Table(designs[method], method, states, section, partial(notes.add, stratum))
+        steps = table.steps(followed)
+        years = table.expectancies(steps)[:, nodes[:-1]]
+        expectancies.append((stratum, table.rows("years", years, design.ages[nodes[:-1]])))
+        probabilities.append((stratum, table.rows("probability", table.chain(steps), design.ages)))
+    check = markov_check(source, section, strata, ages.tolist(), notes)
+    notes.issue()
+    return LongPeriodTable(strata.table(expectancies), strata.table(probabilities), check)
+
+
+def _follow(
+    episodes: Episodes,
+    strata: Strata,
+    designs: tuple[Design, ...],
+    resampling: Resampling,
+    replicates: int,
+) -> list[Followed]:
+    stratum = strata.codes(episodes.attributes, len(episodes))
+    stays = stays_of(replace(episodes, destination=moves_only(episodes)), stratum)
+    stays = stays.take(np.flatnonzero(designs[0].living[stays.origin]))
+    parts = []
+    for index in range(len(strata)):
+        own = stays
+        if len(strata) > 1:
+            own = stays.take(np.isin(stays.person, stays.person[stays.stratum == index]))
+        parts += [follow_nodes(own, index, design, resampling, replicates) for design in designs]
+    return parts
+
+
+@dataclass(frozen=True)
+class _Table:
+    """One stratum's table by one method. Arrays lead with the estimate and then its replicates."""
+
+    design: Design
+    method: int
+    states: tuple[str, ...]
+    section: LongPeriod
+    note: Note
+
+    def steps(self, followed: Followed) -> np.ndarray:
+        steps = node_probabilities(followed, self.design)
+        for step, origin in np.argwhere(np.isnan(steps[0]).any(axis=-1)):
+            age = ticks.to_years(self.design.ages[self.design.node[step]])
+            self.note(f"{self.states[origin]} at age {age:g}", problem=UNFOLLOWED)
+        return steps
+
+    def chain(self, steps: np.ndarray) -> np.ndarray:
+        """[., age, origin, state] from the first node, linked at the nodes."""
+        reached = [np.broadcast_to(np.eye(len(self.states)), steps[:, 0].shape)]
+        for step, node in enumerate(self.design.node):
+            reached.append(_product(reached[node], steps[:, step]))
+        return np.stack(reached, axis=1)
+
+    def expectancies(self, steps: np.ndarray) -> np.ndarray:
+        """[., age, origin, state] years up to the last node, filled in at this table's nodes."""
+        years = np.zeros((len(steps), len(self.design.ages), *steps.shape[2:]))
+        nodes = np.append(np.unique(self.design.node), len(self.design.node))
+        for node, following in zip(nodes[-2::-1], nodes[:0:-1], strict=True):
+            last, inner = steps[:, following - 1], steps[:, node : following - 1].sum(axis=1)
+            lived = self.section.step * (inner + (np.eye(len(self.states)) + last) / 2)
+            years[:, node] = lived + _product(last, years[:, following])
+        return years
+
+    def rows(self, name: str, values: np.ndarray, ages: np.ndarray) -> Columns:
+        origins = np.flatnonzero(self.design.living)
+        shown = origins if name == "years" else np.arange(len(self.states))
+        values = values[:, :, origins][..., shown].reshape(len(values), -1)
+        ends = np.full((2, values.shape[1]), np.nan)
+        if self.section.bootstrap:
+            ends = np.where(
+                np.isnan(values[0]), np.nan, percentile_interval(values[1:], self.section.level)
+            )
+            if (np.isnan(ends[0]) & ~np.isnan(values[0])).any():
+                self.note("", problem=TOO_FEW)
+        age, origin, state = np.meshgrid(ages, origins, shown, indexing="ij")
+        return {
+            "method": labelled(np.full(age.size, self.method), METHODS),
+            "age": whole_if_possible(ticks.to_years(age.ravel())),
+            "origin": labelled(origin.ravel(), self.states),
+            "state": labelled(state.ravel(), self.states),
+            name: values[0],
+            "lower": ends[0],
+            "upper": ends[1],
+        }
+
+
+def _product(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """A matrix product in which a missing row matters only to those who can reach it."""
+    terms = first[..., None] * second[..., None, :, :]
+    return np.where(first[..., None] == 0, 0, terms).sum(axis=-2)

@@ -1,0 +1,103 @@
+"""The Nelson-Aalen cumulative hazard of each move."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy.special import digamma, polygamma
+
+from mimac.core.errors import InputError
+from mimac.estimation.grid import FOREVER
+from mimac.estimators.intervals import with_interval
+from mimac.estimators.risk import (
+    CARRIED,
+    UNPLACED,
+    Hazards,
+    Note,
+    RiskSet,
+    Window,
+    about,
+    step_values,
+)
+from mimac.estimators.source import EpisodeSource, pick_states
+from mimac.estimators.stays import stays_of
+from mimac.estimators.steps import Counted, Steps, combine, count_steps, moves_seen
+from mimac.estimators.strata import Columns, Notes, Strata, labelled
+from mimac.histories.episodes import Episodes
+from mimac.study.estimators import NelsonAalen
+
+
+def cumulative_hazards(source: EpisodeSource, section: NelsonAalen) -> pd.DataFrame:
+    """Estimate each stratum's curve for every chosen move that occurs in any stratum."""
+    strata, states = Strata.of(section.by, source.labels), source.states
+    chosen = np.outer(
+        pick_states(states, section.origin or states, "nelson_aalen.from"),
+        pick_states(states, section.destination or states, "nelson_aalen.to"),
+    )
+    counted = combine(source.map(_count, strata, section.clock))
+    moves = chosen & moves_seen(counted, len(states))
+    if not moves.any():
+        mend = "Choose `from` and `to` between which somebody moves"
+        raise InputError("The histories hold no such move", mend=mend, key="nelson_aalen")
+    notes = Notes("Nelson-Aalen", strata)
+    notes.left_out(counted.left_out, UNPLACED)
+    table = strata.table(
+        (stratum, columns)
+        for stratum in range(len(strata))
+        for columns in _curves(
+            counted[stratum], moves, states, section, partial(notes.add, stratum)
+        )
+    )
+    notes.issue()
+    return table
+
+
+def _count(episodes: Episodes, strata: Strata, clock: str) -> Counted:
+    stays = stays_of(episodes, strata.codes(episodes.attributes, len(episodes)), clock)
+    return count_steps(stays, stays.stratum)
+
+
+def _curves(
+    steps: Steps, moves: np.ndarray, states: tuple[str, ...], section: NelsonAalen, note: Note
+) -> Iterator[Columns]:
+    interval = partial(with_interval, level=section.level, scale=section.interval, most=np.inf)
+    unobserved, _ = RiskSet.of(steps).empty_spans()
+    for origin in np.flatnonzero(moves.any(axis=1)):
+        window = Window.of(steps.take(steps.origin == origin), section)
+        tick, own = window.report(window.exits), about(note, f"from {states[origin]}")
+        # A state may stand empty for a time. Only a time with nobody in any state ends the curve.
+        gaps = unobserved[(unobserved >= window.start) & (unobserved < window.end)]
+        known = window.known(tick, own, gap=int(gaps.min(initial=FOREVER)))
+        if (tick[known] > window.gap).any():
+            own(window.place(window.gap), problem=CARRIED)
+        for destination in np.flatnonzero(moves[origin]):
+            events = window.exits.take(window.exits.outcome == destination)
+            jumps = _jumps(Hazards.of(events, window.risk.at(events.instant)), section)
+            hazard, variance = (
+                np.where(known, step_values(np.cumsum(of), 0, events, tick), np.nan) for of in jumps
+            )
+            if np.isnan(variance[known]).any():
+                own("", problem="Greenwood's variance is missing once a whole risk set has moved")
+            yield {
+                "from": labelled(np.full(len(tick), origin), states),
+                "to": labelled(np.full(len(tick), destination), states),
+                **window.counts(tick, events),
+                **interval("hazard", hazard, np.sqrt(variance)),
+            }
+
+
+def _jumps(hazards: Hazards, section: NelsonAalen) -> tuple[np.ndarray, np.ndarray]:
+    """The increments of the cumulative hazard and of its variance."""
+    jump, variance = hazards.jump, hazards.event_squares / hazards.at_risk**2
+    if section.ties == "discrete":
+        variance = hazards.binomial_variance
+    if section.ties == "rounded":
+        # The sums of 1 / (Y - k) and of its square, in a form that takes any weights.
+        before, after = hazards.at_risk + 1, hazards.at_risk - hazards.events + 1
+        jump = digamma(before) - digamma(after)
+        variance = polygamma(1, after) - polygamma(1, before)
+        variance *= hazards.event_squares / hazards.events
+    return jump, hazards.greenwood if section.variance == "greenwood" else variance

@@ -1,0 +1,56 @@
+"""State occupancy by age, as observed: who is where at each birthday, and for how long."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from mimac.estimation.grid import Grid, whole_if_possible
+from mimac.estimation.tally import tally
+from mimac.estimators.intervals import share_interval
+from mimac.estimators.source import EpisodeSource, weights_of
+from mimac.estimators.strata import Columns, Notes, Strata, labelled
+from mimac.histories.episodes import Episodes
+from mimac.study.estimators import Sequences
+
+
+def state_occupancy(source: EpisodeSource, section: Sequences) -> pd.DataFrame:
+    """By age and state, over the ages at which anybody in any stratum is seen."""
+    strata, grid = Strata.of(section.by, source.labels), Grid(ages=section.ages, by=section.by)
+    sums = np.sum(list(source.map(_count, strata, grid)), axis=0)
+    sums[1:3, sums[0] == 0] = 0
+    bands = np.flatnonzero(sums.any(axis=(0, 1, 3)))
+    bands = np.arange(bands[0], bands[-1] + 1) if len(bands) else np.arange(1)
+    states = np.flatnonzero(sums.any(axis=(0, 1, 2)) | ~sums.any())
+    notes, parts = Notes("State occupancy", strata), []
+    for stratum in range(len(strata)):
+        _, persons, squares, years = sums[:, stratum, bands][..., states]
+        if not persons.any():
+            notes.add(stratum, "", problem="nobody is seen at the ages, so the shares are missing")
+        whole, whole_squares = (of.sum(axis=1, keepdims=True) for of in (persons, squares))
+        shares = share_interval(persons, whole, whole_squares, section.level)
+        columns: Columns = {
+            "age": np.repeat(whole_if_possible(np.array(section.ages))[bands], len(states)),
+            "state": labelled(np.tile(states, len(bands)), source.states),
+            "persons": persons.ravel(),
+            **{name: values.ravel() for name, values in shares.items()},
+            "exposure": years.ravel(),
+        }
+        parts.append((stratum, columns))
+    notes.issue()
+    return strata.table(parts)
+
+
+def _count(episodes: Episodes, strata: Strata, grid: Grid) -> np.ndarray:
+    """[(count, weight, squared weights at the lower edge; years in the band), stratum, band, state]."""
+    edges, states = grid.edges("age"), len(episodes.states)
+    years = tally(episodes, grid).exposure.reshape(len(strata), -1, states)
+    stratum = strata.codes(episodes.attributes, len(episodes))
+    used, shape = stratum >= 0, (len(strata), len(edges), states)
+    weight, marks = weights_of(episodes)[used], np.zeros((3, np.prod(shape)))
+    for time, sign in ((episodes.start, 1), (episodes.stop, -1)):
+        edge = np.searchsorted(edges[:-1], (time - episodes.birth)[used])
+        cell = np.ravel_multi_index((stratum[used], edge, episodes.origin[used]), shape)
+        for power in range(3):
+            marks[power] += sign * np.bincount(cell, weight**power, marks.shape[1])
+    return np.concatenate([marks.reshape(3, *shape).cumsum(axis=2)[:, :, :-1], years[None]])

@@ -1,0 +1,222 @@
+"""Rates by maximum likelihood from states that are seen only at survey waves."""
+
+from __future__ import annotations
+
+from copy import copy
+from dataclasses import dataclass
+from functools import partial, reduce
+from operator import add
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.sparse.csgraph import shortest_path
+
+from mimac.core import ticks
+from mimac.core.draws import stream
+from mimac.core.errors import InputError
+from mimac.core.limits import CUBE_CELLS, require_within
+from mimac.estimation.grid import band_coordinate, label_coordinate, whole_if_possible
+from mimac.estimation.intervals import normal_quantile
+from mimac.estimators.panel_fit import Fit, Scale, fit_rates
+from mimac.estimators.panel_likelihood import Expected, Process, expect
+from mimac.estimators.risk import EMPTY, Note
+from mimac.estimators.source import EpisodeSource, Local, Pieces, pick_states
+from mimac.estimators.strata import Columns, Notes, Strata, labelled
+from mimac.estimators.waves import Survey, Waves, survey, waves_of
+from mimac.study.estimators import Panel
+
+MOST_RATES = 3_000
+FEW_ROWS = 50_000
+UNDETERMINED = (
+    "the waves do not determine some rates, which are missing. "
+    'Use wider bands, fewer moves or `shape = "gompertz"`'
+)
+UNSETTLED = "the fit does not converge, so its rates are missing. Use wider bands or fewer moves"
+
+
+@dataclass(frozen=True)
+class PanelRates:
+    """Rates estimated from panel waves."""
+
+    table: pd.DataFrame
+    """By age band and move: the table `panel_rates`."""
+    fits: pd.DataFrame
+    """A row for each stratum, with its log-likelihood."""
+    cube: xr.Dataset
+    """`rate` by strata, `age`, `from` and `to`, as the life table takes it."""
+    roots: tuple[np.ndarray, ...]
+    """Each stratum's square root of the covariance of its log rates, [band, move, parameter]."""
+    moves: tuple[np.ndarray, np.ndarray]
+    """Each move's origin and destination."""
+
+    def draws(self, replicates: int, *, seed: int = 0) -> xr.DataArray:
+        """Rates from the estimates' sampling distribution, with a leading `replicate`."""
+        rate = self.cube["rate"]
+        mend = "Use fewer replicates, bands or strata"
+        require_within(replicates * rate.size, CUBE_CELLS, "cells of drawn rates", mend=mend)
+        drawn = np.tile(rate.to_numpy().reshape(-1, *rate.shape[-3:]), (replicates, 1, 1, 1, 1))
+        for stratum, root in enumerate(self.roots):
+            random = np.random.default_rng(int(stream(seed, "panel", stratum)))
+            noise = np.einsum("rp,bmp->rbm", random.normal(size=(replicates, root.shape[-1])), root)
+            drawn[:, stratum][..., *self.moves] *= _factor(noise, np.linalg.norm(root, axis=-1))
+        shaped = drawn.reshape(replicates, *rate.shape)
+        return xr.DataArray(shaped, rate.coords, ("replicate", *rate.dims), name="rate")
+
+
+def _factor(noise: np.ndarray, se: np.ndarray) -> np.ndarray:
+    """What normal noise multiplies a rate by. Near zero, log-normal noise would be boundless."""
+    return np.where(se > 1, np.maximum(1 + noise, 0), np.exp(np.minimum(noise, 100)))
+
+
+def fit_panel(source: EpisodeSource, section: Panel) -> PanelRates:
+    """Fit each stratum apart. The episodes run from one wave to the next."""
+    strata, states = Strata.of(section.by, source.labels), source.states
+    edges = ticks.from_years(section.ages)
+    waves = source.keep(waves_of, strata, edges)
+    seen = reduce(add, waves.map(survey, len(strata), len(states)))
+    process = _process(seen, states, edges, section)
+    if seen.rows <= FEW_ROWS:
+        waves = Local([Waves.join(waves.map(copy))])
+    notes = Notes("Panel rates", strata)
+    notes.left_out(int(seen.left_out[0]), "pairs of waves that begin outside `ages`")
+    notes.left_out(int(seen.left_out[1]), "pairs of waves that lack an attribute")
+    fits = [
+        _fit(waves, stratum, process, totals, section, states, partial(notes.add, stratum))
+        for stratum, totals in enumerate(seen.totals)
+    ]
+    notes.issue()
+    table = strata.table(enumerate(_rows(fit, process, states, section) for fit in fits))
+    summaries = (_summary(fit, totals[0]) for fit, totals in zip(fits, seen.totals, strict=True))
+    cube = _cube(fits, process, strata, states, section)
+    moves = (process.origin, process.destination)
+    roots = tuple(fit.root for fit in fits)
+    return PanelRates(table, strata.table(enumerate(summaries)), cube, roots, moves)
+
+
+def _process(seen: Survey, states: tuple[str, ...], edges: np.ndarray, section: Panel) -> Process:
+    """The moves to fit, checked against what the waves show."""
+    shown = (seen.pairs[:, :-1] > 0) & ~np.eye(len(states), dtype=bool)
+    allowed = shown
+    if section.moves is not None:
+        pick_states(states, list(section.moves), "panel.moves")
+        allowed = np.array(
+            [pick_states(states, section.moves.get(of, ()), "panel.moves") for of in states]
+        )
+    if not allowed.any() or allowed.diagonal().any():
+        mend = "List in `moves`, for each state, the other states that can follow it"
+        raise InputError(
+            "There is no move to estimate, or one within a state", mend=mend, key="panel.moves"
+        )
+    living = allowed.any(axis=1) | (seen.pairs.sum(axis=1) > 0)
+    exact = _exact(states, allowed, living, section)
+    for impossible, problem, mend in (
+        (
+            shown & np.isinf(shortest_path(allowed)),
+            "which `moves` cannot bring about",
+            "Add the move",
+        ),
+        (
+            shown & (seen.instant[:, :-1] > 0) & ~(allowed & exact),
+            "with no time between the two waves",
+            "Correct the dates, or keep one of the two waves",
+        ),
+    ):
+        for origin, destination in np.argwhere(impossible)[:1]:
+            change = f"Somebody goes from {states[origin]!r} to {states[destination]!r}"
+            raise InputError(f"{change}, {problem}", mend=mend, key="panel.moves")
+    bands = len(edges) - 1
+    require_within(
+        int(allowed.sum()) * bands, MOST_RATES, "rates", mend="Use wider bands", key="panel.ages"
+    )
+    origin, destination = np.nonzero(allowed)
+    return Process(edges, origin, destination, exact, living)
+
+
+def _exact(
+    states: tuple[str, ...], allowed: np.ndarray, living: np.ndarray, section: Panel
+) -> np.ndarray:
+    absorbing = [
+        state
+        for state, ends in zip(states, allowed.any(axis=0) & ~allowed.any(axis=1), strict=True)
+        if ends
+    ]
+    if section.exact is None and absorbing:
+        names = ", ".join(f'"{state}"' for state in absorbing)
+        mend = f"Set exact = [{names}] if they are, or exact = [] if it is seen only at waves"
+        problem = "It is not said whether the dates of entering the absorbing state are exact"
+        raise InputError(problem, mend=mend, key="panel.exact")
+    exact = pick_states(states, section.exact or (), "panel.exact")
+    if (exact & living).any():
+        problem = f"The state {states[np.argmax(exact & living)]!r} is not absorbing"
+        mend = "List only states after which nobody is seen again"
+        raise InputError(problem, mend=mend, key="panel.exact")
+    return exact
+
+
+def _fit(
+    waves: Pieces,
+    stratum: int,
+    process: Process,
+    totals: np.ndarray,
+    section: Panel,
+    states: tuple[str, ...],
+    note: Note,
+) -> Fit:
+    def evaluate(rates: np.ndarray, bend: bool) -> Expected:
+        return reduce(add, waves.map(expect, stratum, process, rates, bend))
+
+    ages, (pairs, weight, squares, time, changes) = np.array(section.ages), totals
+    shape = (len(ages) - 1, len(process.origin))
+    if not time:
+        note("", problem=EMPTY)
+        nothing = Expected(np.nan, *np.zeros((4, *shape)))
+        return Fit(np.full(shape, np.nan), np.zeros((*shape, 0)), nothing, 0, False)
+    weighted = not pairs == weight == squares
+    scale = Scale(weight / pairs, time / weight / ticks.YEAR, changes / weight, weighted)
+    midpoints = (ages[1:] + ages[:-1]) / 2 if section.shape == "gompertz" else None
+    fit = fit_rates(evaluate, shape, scale, midpoints)
+    if not fit.converged:
+        note("", problem=UNSETTLED)
+    for band, move in np.argwhere(np.isnan(fit.rates) & fit.converged):
+        origin, destination = states[process.origin[move]], states[process.destination[move]]
+        note(f"{origin} to {destination} at age {ages[band]:g}", problem=UNDETERMINED)
+    return fit
+
+
+def _rows(fit: Fit, process: Process, states: tuple[str, ...], section: Panel) -> Columns:
+    bands, moves = fit.rates.shape
+    rate, log_se = fit.rates.ravel(), np.linalg.norm(fit.root, axis=-1).ravel()
+    log_se = np.where(rate > 0, log_se, np.nan)
+    half = normal_quantile(section.level) * log_se
+    return {
+        "age": np.repeat(whole_if_possible(np.array(section.ages[:-1])), moves),
+        "from": labelled(np.tile(process.origin, bands), states),
+        "to": labelled(np.tile(process.destination, bands), states),
+        "events": np.where(rate == 0, 0, fit.expected.events.ravel()),
+        "exposure": fit.expected.exposure.ravel(),
+        "rate": rate,
+        "se": rate * log_se,
+        "lower": np.where(rate == 0, 0, rate * _factor(-half, log_se)),
+        "upper": rate * _factor(half, log_se),
+    }
+
+
+def _summary(fit: Fit, pairs: float) -> Columns:
+    return {
+        "pairs": [int(pairs)],
+        "parameters": fit.parameters,
+        "log_likelihood": fit.expected.log_likelihood if fit.converged else np.nan,
+    }
+
+
+def _cube(
+    fits: list[Fit], process: Process, strata: Strata, states: tuple[str, ...], section: Panel
+) -> xr.Dataset:
+    rate = np.zeros((len(fits), len(section.ages) - 1, len(states), len(states)))
+    rate[..., process.origin, process.destination] = [fit.rates for fit in fits]
+    labels = {**strata.labels, "from": states, "to": states}
+    coords = {name: label_coordinate(of) for name, of in labels.items()}
+    dims = (*strata.labels, "age", "from", "to")
+    cube = xr.Dataset({"rate": (dims, rate.reshape(*strata.shape, *rate.shape[1:]))}, coords)
+    return cube.assign_coords(age=band_coordinate("age", section.ages))

@@ -1,0 +1,147 @@
+"""One row of the Aalen-Johansen product, with its covariance carried along in a single pass."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mimac.core import ticks
+from mimac.core.jit import inline, kernel
+from mimac.estimators.risk import Hazards, RiskSet
+from mimac.estimators.stays import INSTANTS
+from mimac.estimators.steps import Steps
+
+_YEAR = ticks.YEAR
+
+
+@dataclass(frozen=True)
+class Jumps:
+    """Events in order of instant and origin, as shares of their risk sets."""
+
+    instant: np.ndarray
+    origin: np.ndarray
+    destination: np.ndarray
+    share: np.ndarray
+    event_squares: np.ndarray
+    """The events' squared weights, over the squared weight of the whole risk set."""
+    risk_squares: np.ndarray
+    """The same for all at risk."""
+
+    @classmethod
+    def of(cls, events: Steps, risk: dict[int, RiskSet]) -> Jumps:
+        """`risk` holds the risk set of each origin."""
+        instant, origin = events.instant, events.origin
+        at_risk = np.empty_like(events.sums)
+        for state, risk_set in risk.items():
+            rows = np.flatnonzero(origin == state)
+            at_risk[rows] = risk_set.at(instant[rows])
+        hazards = Hazards.of(events, at_risk)
+        square = hazards.at_risk**2
+        squares = (hazards.event_squares / square, hazards.risk_squares / square)
+        return cls(instant, origin, events.outcome, hazards.jump, *squares)
+
+
+@dataclass(frozen=True)
+class Row:
+    """For one origin: [tick, state] probabilities, and the years in each state by the last tick."""
+
+    probability: np.ndarray
+    probability_se: np.ndarray
+    years: np.ndarray
+    years_se: np.ndarray
+
+
+def follow(jumps: Jumps, origin: int, states: int, start: int, tick: np.ndarray) -> Row:
+    """Carry those in `origin` at the tick `start` to each of the rising ticks `tick`."""
+    # The probabilities, their covariances, and their covariances with each state's years.
+    moments = np.zeros((1 + 2 * states, states))
+    moments[0, origin] = 1
+    at_ticks, years = np.empty((2, len(tick), states)), np.zeros((2, states))
+    _advance(*vars(jumps).values(), start, np.array(tick), moments, at_ticks, years)
+    for value, variance in (at_ticks, years):
+        np.maximum(value, 0, out=value)
+        np.sqrt(np.maximum(variance, 0, out=variance), out=variance)
+    return Row(np.minimum(at_ticks[0], 1, out=at_ticks[0]), at_ticks[1], years[0], years[1])
+
+
+@kernel
+def _advance(
+    instant: Any,
+    origin: Any,
+    destination: Any,
+    share: Any,
+    event_squares: Any,
+    risk_squares: Any,
+    now: int,
+    report: Any,
+    moments: Any,
+    at_ticks: Any,
+    years: Any,
+) -> None:
+    states, first = moments.shape[1], 0
+    flow, before = np.empty(states * states), np.empty(states * states)
+    for row in range(len(report)):
+        while first < len(instant) and instant[first] // INSTANTS <= report[row]:
+            last = first + 1
+            while last < len(instant) and instant[last] == instant[first]:
+                last += 1
+            _live(moments, years, (instant[first] // INSTANTS - now) / _YEAR)
+            now = instant[first] // INSTANTS
+            for event in range(first, last):
+                before[event - first] = moments[0, origin[event]]
+            _move(moments, origin, destination, share, first, last, flow)
+            for one in range(first, last):
+                for other in range(first, last):
+                    if origin[one] == origin[other]:
+                        noise = (risk_squares[one] * share[one] - event_squares[one]) * share[other]
+                        noise += event_squares[other] * ((one == other) - share[one])
+                        noise *= before[one - first] ** 2
+                        _spread(moments, origin[one], destination[one], destination[other], noise)
+            first = last
+        for state in range(states):
+            at_ticks[0, row, state] = moments[0, state]
+            at_ticks[1, row, state] = moments[1 + state, state]
+    _live(moments, years, (report[-1] - now) / _YEAR)
+
+
+@inline
+def _live(moments: Any, years: Any, span: float) -> None:
+    """Add a span without events to the years lived, and to their variances."""
+    states = moments.shape[1]
+    for state in range(states):
+        years[0, state] += span * moments[0, state]
+        years[1, state] += span * (
+            2 * moments[1 + states + state, state] + span * moments[1 + state, state]
+        )
+        for other in range(states):
+            moments[1 + states + state, other] += span * moments[1 + state, other]
+
+
+@inline
+def _move(
+    moments: Any, origin: Any, destination: Any, share: Any, first: int, last: int, flow: Any
+) -> None:
+    """Multiply by I + dA, on both sides for the covariance, touching only the states that move."""
+    for line in range(moments.shape[0]):
+        for event in range(first, last):
+            flow[event - first] = moments[line, origin[event]] * share[event]
+        for event in range(first, last):
+            moments[line, origin[event]] -= flow[event - first]
+            moments[line, destination[event]] += flow[event - first]
+    for column in range(moments.shape[1]):
+        for event in range(first, last):
+            flow[event - first] = moments[1 + origin[event], column] * share[event]
+        for event in range(first, last):
+            moments[1 + origin[event], column] -= flow[event - first]
+            moments[1 + destination[event], column] += flow[event - first]
+
+
+@inline
+def _spread(moments: Any, origin: int, one: int, other: int, noise: float) -> None:
+    """Add the covariance of the flows from `origin` to two destinations."""
+    moments[1 + one, other] += noise
+    moments[1 + one, origin] -= noise
+    moments[1 + origin, other] -= noise
+    moments[1 + origin, origin] += noise

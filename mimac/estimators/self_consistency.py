@@ -1,0 +1,190 @@
+"""The non-parametric maximum-likelihood distribution of censored and truncated times.
+
+The unknowns are the cumulative hazards at the ends of Turnbull's innermost intervals, the cells.
+Node j lies before cell j. All that is left falls in the final cell, so its hazard is infinite.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+
+from mimac.estimation.grid import FOREVER
+from mimac.estimators.censored_times import CensoredTimes
+from mimac.estimators.sums import sum_by_columns
+
+MOST_ROUNDS = 20_000
+MOST_CELLS_FOR_ERRORS = 4_000
+TOLERANCE = 1e-9
+# Room between ticks for the open end of an exact time, and for an event just after an entry.
+FINE = 4
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """The cells that hold probability, in ticks: the event falls in (after, until]."""
+
+    after: np.ndarray
+    until: np.ndarray
+    survival: np.ndarray
+    """Past each cell but the final one."""
+    se: np.ndarray
+    complete: bool
+    """Whether the final cell is known to hold all the remaining probability."""
+    cut_short: bool
+    """Whether some persons enter only after the final cell."""
+    converged: bool
+
+
+@dataclass(frozen=True)
+class _Likelihood:
+    """-survivors . increments + the sum over spans of weight * log(1 - exp(-hazard in the span)).
+
+    An event's interval is a span, and so is a right truncation, with the sign of its weight turned.
+    """
+
+    survivors: np.ndarray
+    first: np.ndarray
+    last: np.ndarray
+    weight: np.ndarray
+    squares: np.ndarray
+
+    def value(self, hazard: np.ndarray) -> float:
+        with np.errstate(all="ignore"):
+            terms = np.log(-np.expm1(hazard[self.first] - hazard[self.last]))
+            return float(self.weight @ terms - self.survivors @ np.diff(hazard))
+
+    def over_cells(self, values: np.ndarray) -> np.ndarray:
+        return _cover(self.first, self.last, values, len(self.survivors))
+
+    def odds(self, hazard: np.ndarray) -> np.ndarray:
+        """The odds of surviving each span."""
+        with np.errstate(over="ignore"):
+            return 1 / np.expm1(hazard[self.last] - hazard[self.first])
+
+    def self_consistent(self, hazard: np.ndarray) -> tuple[np.ndarray, float]:
+        """Turnbull's step, and how far the hazards were from meeting the conditions of a maximum."""
+        odds, events = self.odds(hazard), np.maximum(self.weight, 0)
+        gain, spanning = self.over_cells(events * odds), self.over_cells(events)
+        loss = self.survivors + self.over_cells((events - self.weight) * odds)
+        chance, ratio = -np.expm1(-np.diff(hazard)), (gain + spanning) / (loss + spanning)
+        distance = np.maximum(ratio - 1, np.minimum(1 - ratio, chance)).max(initial=0)
+        chance = np.clip(chance * ratio, 0, 1 - 1e-15)
+        return np.append(0, np.cumsum(-np.log1p(-chance))), float(distance)
+
+    def convex_minorant(self, hazard: np.ndarray) -> np.ndarray:
+        """A diagonal Newton step, kept rising. It empties and refills cells, as EM cannot."""
+        odds, nodes = self.odds(hazard), len(hazard)
+        pull, bend = self.weight * odds, np.maximum(self.weight, 0) * odds * (1 + odds)
+        slope = np.bincount(self.last, pull, nodes) - np.bincount(self.first, pull, nodes)
+        slope += np.diff(self.survivors, prepend=0, append=0)
+        curvature = np.bincount(self.last, bend, nodes) + np.bincount(self.first, bend, nodes)
+        curvature = np.maximum(curvature, 1e-9 * curvature.max())[1:]
+        target = isotonic_regression(hazard[1:] + slope[1:] / curvature, weights=curvature).x
+        step, reached = np.append(0, np.maximum(target, 0)) - hazard, self.value(hazard)
+        for share in 0.5 ** np.arange(12):
+            trial = np.maximum.accumulate(hazard + share * step)
+            if reached - 1e-14 * abs(reached) <= self.value(trial) < np.inf:
+                return trial
+        return hazard
+
+    def variance(self, hazard: np.ndarray, filled: np.ndarray) -> np.ndarray:
+        """Of the cumulative hazard past each filled cell, from the observed information."""
+        count = int(filled.sum())
+        node, odds = np.append(0, np.cumsum(filled)), self.odds(hazard)
+        first, last, bend = node[self.first], node[self.last], odds * (1 + odds)
+        if (last - first <= 1).all():
+            # Each span holds one filled cell, so the increments are independent.
+            bread, meat = (
+                np.bincount(first, of * bend, count) for of in (self.weight, self.squares)
+            )
+            return np.cumsum(meat[:count] / bread[:count] ** 2)
+        if count > MOST_CELLS_FOR_ERRORS:
+            return np.full(count, np.nan)
+        bread, meat = (
+            _laplacian(first, last, of * bend, count) for of in (self.weight, self.squares)
+        )
+        try:
+            inverse = np.linalg.inv(bread)
+        except np.linalg.LinAlgError:
+            return np.full(count, np.nan)
+        return np.einsum("ij,ij->i", inverse @ meat, inverse)
+
+
+def fit_distribution(times: CensoredTimes) -> Distribution:
+    """The estimate for one stratum's observations."""
+    entry, lower, upper, cutoff = _half_open(times)
+    after, until = _innermost(np.append(lower, cutoff), np.append(upper, entry))
+    # Cells are numbered so that an interval (a, b] holds those from node(a) up to node(b).
+    entry, lower, upper, cutoff = (
+        np.searchsorted(until, end, side="right") for end in (entry, lower, upper, cutoff)
+    )
+    cells, ones = len(until), np.ones(len(entry))
+    passed = _cover(entry, lower, ones, cells) + _cover(
+        entry, cutoff, ones * (cutoff < cells), cells
+    )
+    final = int(np.argmax(passed == 0))
+    likelihood = _likelihood((entry, lower, upper, cutoff), times.sums, final)
+    hazard, converged = _maximise(likelihood)
+    filled = np.diff(hazard) > TOLERANCE
+    survival = np.exp(-hazard[1:][filled])
+    with np.errstate(invalid="ignore"):
+        se = survival * np.sqrt(likelihood.variance(hazard, filled))
+    shown = np.append(np.flatnonzero(filled), final)
+    complete = bool(((lower <= final) & (upper > final) & (times.upper < FOREVER)).any())
+    ends = np.maximum(-(-after[shown] // FINE), 0), until[shown] // FINE
+    return Distribution(*ends, survival, se, complete, bool((entry > final).any()), converged)
+
+
+def _half_open(times: CensoredTimes) -> tuple[np.ndarray, ...]:
+    """The observations as half-open intervals on a finer scale, where none is empty."""
+    exact = times.lower == times.upper
+    at_entry = exact & (times.lower == times.entry)
+    lower, upper = times.lower * FINE - (exact & ~at_entry), times.upper * FINE + at_entry
+    return times.entry * FINE, lower, upper, times.cutoff * FINE + 1
+
+
+def _innermost(opening: np.ndarray, closing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The intervals from an opening end to a closing end with no other end between them."""
+    opening, closing = np.unique(opening), np.unique(closing)
+    following = np.searchsorted(closing, opening, side="right")
+    latest = np.append(following[1:] != following[:-1], True) & (following < len(closing))
+    return opening[latest], closing[following[latest]]
+
+
+def _cover(first: np.ndarray, last: np.ndarray, values: np.ndarray, cells: int) -> np.ndarray:
+    """For each cell, the sum of the values of the spans that hold it."""
+    changes = np.bincount(first, values, cells + 1) - np.bincount(last, values, cells + 1)
+    return np.cumsum(changes, dtype=np.float64)[:cells]
+
+
+def _likelihood(nodes: tuple[np.ndarray, ...], sums: np.ndarray, final: int) -> _Likelihood:
+    entry, lower, upper, cutoff = nodes
+    survivors = _cover(np.minimum(entry, final), np.minimum(lower, final), sums[:, 1], final)
+    event, truncated = upper <= final, cutoff <= final
+    ends = np.append(lower[event], entry[truncated]), np.append(upper[event], cutoff[truncated])
+    (first, last), signed = sum_by_columns(ends, np.vstack([sums[event], -sums[truncated]]))
+    return _Likelihood(survivors, first, last, signed[:, 1], signed[:, 2])
+
+
+def _maximise(likelihood: _Likelihood) -> tuple[np.ndarray, bool]:
+    cells = len(likelihood.survivors)
+    if not (likelihood.weight > 0).any():
+        return np.zeros(cells + 1), True
+    hazard = -np.log1p(-np.arange(cells + 1) / (cells + 1))
+    for _ in range(MOST_ROUNDS):
+        hazard, distance = likelihood.self_consistent(hazard)
+        if distance < TOLERANCE:
+            return hazard, True
+        hazard = likelihood.convex_minorant(hazard)
+    return hazard, False
+
+
+def _laplacian(first: np.ndarray, last: np.ndarray, bend: np.ndarray, count: int) -> np.ndarray:
+    """The information on the hazards at nodes 1 to `count`, from spans between nodes."""
+    links = np.zeros((count + 1, count + 1))
+    np.add.at(links, (first, last), bend)
+    links += links.T
+    return (np.diag(links.sum(axis=1)) - links)[1:, 1:]

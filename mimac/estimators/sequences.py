@@ -1,0 +1,152 @@
+"""The most frequent life paths, with the median age at each step."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mimac.core import ticks
+from mimac.core.draws import stream
+from mimac.estimation.intervals import normal_quantile
+from mimac.estimators.intervals import share_interval
+from mimac.estimators.risk import EMPTY
+from mimac.estimators.source import EpisodeSource, first_rows, run_starts, weights_of
+from mimac.estimators.strata import Columns, Notes, Strata, rows_by_group
+from mimac.estimators.sums import sum_by_columns, weight_powers
+from mimac.histories.episodes import Episodes
+from mimac.study.estimators import Sequences
+
+ARROW = " > "
+Sums = tuple[list[np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True)
+class _Paths:
+    """Each person's states in order, as rows of steps, with one key for each stratum and path."""
+
+    state: np.ndarray
+    age: np.ndarray
+    """In ticks; `ticks.MISSING` where the move fell in a gap in the observation."""
+    step: np.ndarray
+    owner: np.ndarray
+    key: np.ndarray
+    stratum: np.ndarray
+    sums: np.ndarray
+
+    @classmethod
+    def of(cls, episodes: Episodes, strata: Strata) -> _Paths:
+        first = first_rows(episodes)
+        ended = np.where(episodes.destination >= 0, episodes.destination, episodes.origin)
+        opens = first | (episodes.origin != np.roll(ended, 1))
+        kept = np.column_stack([opens, episodes.destination >= 0]).ravel()
+        entry = np.where(first, episodes.start - episodes.birth, ticks.MISSING)
+        state = np.column_stack([episodes.origin, episodes.destination]).ravel()[kept]
+        age = np.column_stack([entry, episodes.stop - episodes.birth]).ravel()[kept]
+        owner = np.repeat(np.cumsum(first) - 1, 2)[kept]
+        begins = np.flatnonzero(run_starts(owner))
+        step = np.arange(len(owner)) - begins[owner]
+        stratum = strata.codes(episodes.attributes, len(episodes))[first]
+        # The sum of a random number for each state at each step tells paths apart.
+        shape = (step.max(initial=0) + 1, len(episodes.states))
+        random = np.random.default_rng(int(stream("paths"))).integers(0, 2**64, shape, np.uint64)
+        key = np.add.reduceat(random[step, state], begins) + (stratum + 1).astype(np.uint64)
+        return cls(
+            state, age, step, owner, key, stratum, weight_powers(weights_of(episodes)[first])
+        )
+
+
+def frequent_paths(source: EpisodeSource, section: Sequences) -> pd.DataFrame:
+    """A row for each step of each stratum's `section.top` paths. Step 0 is the first state seen.
+
+    A person belongs to the stratum of their first episode.
+    """
+    strata = Strata.of(section.by, source.labels)
+    (stratum, _, key), sums = _add(source.map(_count, strata))
+    notes = Notes("Life paths", strata)
+    notes.left_out(int(sums[stratum < 0, 0].sum()), "persons who lack an attribute")
+    chosen = {
+        index: (
+            rows[np.argsort(-sums[rows, 1], kind="stable")[: section.top]],
+            sums[rows].sum(axis=0),
+        )
+        for index, rows in rows_by_group(np.where(sums[:, 1] > 0, stratum, -1))
+    }
+    wanted = np.concatenate([key[:0], *(key[rows] for rows, _ in chosen.values())])
+    (owner, *steps), step_sums = _add(source.map(_ages, strata, wanted))
+    parts = []
+    for index in range(len(strata)):
+        if index not in chosen:
+            notes.add(index, "", problem=EMPTY)
+            nobody = _rows(0, np.zeros(3), np.zeros(3), [""], [[np.nan] * 3], section.level)
+            parts.append((index, nobody))
+            continue
+        rows, whole = chosen[index]
+        for rank, row in enumerate(rows, start=1):
+            own = slice(*(np.searchsorted(owner, key[row], side) for side in ("left", "right")))
+            step, state, age = (column[own] for column in steps)
+            names = [source.states[code] for code in state[run_starts(step)]]
+            ages = [
+                _median(age[of], step_sums[own][of], section.level) for _, of in rows_by_group(step)
+            ]
+            parts.append((index, _rows(rank, sums[row], whole, names, ages, section.level)))
+    notes.issue()
+    return strata.table(parts)
+
+
+def _count(episodes: Episodes, strata: Strata) -> Sums:
+    paths = _Paths.of(episodes, strata)
+    # In this order, the shorter of two paths that are equally frequent comes first.
+    return sum_by_columns([paths.stratum, np.bincount(paths.owner), paths.key], paths.sums)
+
+
+def _ages(episodes: Episodes, strata: Strata, wanted: np.ndarray) -> Sums:
+    paths = _Paths.of(episodes, strata)
+    rows = np.isin(paths.key, wanted)[paths.owner]
+    owner = paths.owner[rows]
+    columns = [paths.key[owner], paths.step[rows], paths.state[rows], paths.age[rows]]
+    return sum_by_columns(columns, paths.sums[owner])
+
+
+def _add(parts: Iterable[Sums]) -> Sums:
+    columns, sums = zip(*parts, strict=True)
+    joined = [np.concatenate(column) for column in zip(*columns, strict=True)]
+    return sum_by_columns(joined, np.concatenate(sums))
+
+
+def _median(age: np.ndarray, sums: np.ndarray, level: float) -> list[float]:
+    """The weighted median of rising ages, and its interval from the order statistics."""
+    dated = (age != ticks.MISSING) & (sums[:, 1] > 0)
+    if not dated.any():
+        return [np.nan] * 3
+    years, (_, weight, squares) = ticks.to_years(age[dated]), sums[dated].sum(axis=0)
+    reached = np.cumsum(sums[dated, 1]) / weight
+    middle = years[np.searchsorted(reached, [0.5 - 1e-12, 0.5 + 1e-12])].mean()
+    half = normal_quantile(level) * np.sqrt(squares) / weight / 2
+    if half >= 0.5:
+        return [middle, np.nan, np.nan]
+    return [middle, *years[np.searchsorted(reached, [0.5 - half, 0.5 + half])]]
+
+
+def _rows(
+    rank: int,
+    sums: np.ndarray,
+    whole: np.ndarray,
+    states: list[str],
+    ages: list[list[float]],
+    level: float,
+) -> Columns:
+    median, lower, upper = np.array(ages).T
+    return {
+        "rank": rank,
+        "step": np.arange(len(states)),
+        "path": ARROW.join(states),
+        "persons": sums[1],
+        **share_interval(sums[1], whole[1], whole[2], level),
+        "state": states,
+        "median_age": median,
+        "median_lower": lower,
+        "median_upper": upper,
+    }

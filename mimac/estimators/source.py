@@ -1,0 +1,149 @@
+"""Where an estimator's episodes come from: one frame in memory, or a study's partitions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+
+from mimac.core.errors import InputError
+from mimac.estimation.grid import state_indices
+from mimac.estimation.windows import restrict
+from mimac.histories.episodes import Episodes
+from mimac.study.estimators import Curve, Dated, Estimator, LongPeriod, Panel
+
+T = TypeVar("T")
+
+
+class Pieces(Protocol):
+    """Data in pieces, over which sums are taken."""
+
+    def map(self, function: Callable[..., T], *arguments: Any) -> Iterator[T]:
+        """`function(piece, *arguments)` for each piece, in a fixed order."""
+
+
+class EpisodeSource(Pieces, Protocol):
+    """Pieces that are the `Episodes` of whole persons."""
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The states' labels."""
+
+    @property
+    def persons(self) -> int:
+        """How many there are in all."""
+
+    def labels(self, attribute: str) -> tuple[str, ...]:
+        """One attribute's categories."""
+
+    def keep(self, function: Callable[..., Any], *arguments: Any) -> Pieces:
+        """Like `map`, but the results stay where they were made, for repeated use."""
+
+
+@dataclass(frozen=True)
+class Local:
+    """Pieces in this process."""
+
+    pieces: Sequence[Any]
+
+    def map(self, function: Callable[..., T], *arguments: Any) -> Iterator[T]:
+        return (function(piece, *arguments) for piece in self.pieces)
+
+
+class InMemory(Local):
+    """Episodes in this process, in one piece or several."""
+
+    def __init__(self, *pieces: Episodes) -> None:
+        super().__init__(pieces)
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return self.pieces[0].states
+
+    @property
+    def persons(self) -> int:
+        return sum(int(first_rows(piece).sum()) for piece in self.pieces)
+
+    def labels(self, attribute: str) -> tuple[str, ...]:
+        return self.pieces[0].attributes[attribute].labels
+
+    def keep(self, function: Callable[..., Any], *arguments: Any) -> Pieces:
+        return Local(list(self.map(function, *arguments)))
+
+
+def require_layout(section: Estimator, *, panel: bool, key: str | None = None) -> None:
+    """Refuse panel waves where exact dates are needed, and the other way about."""
+    if panel and isinstance(section, Dated):
+        problem = "This estimator needs the dates of moves, and panel waves do not give them"
+        raise InputError(problem, mend="Use the panel rates or Turnbull's estimator", key=key)
+    if not panel and isinstance(section, Panel):
+        mend = 'Set layout = "panel" if they are waves; otherwise use [estimate]'
+        raise InputError("These histories are not panel waves", mend=mend, key=key)
+
+
+def load_for(loader: Callable[..., Episodes], section: Estimator) -> Episodes:
+    """Call a loader of episodes with what a section needs, and apply its window."""
+    durations = (isinstance(section, Curve) and section.clock == "duration") or (
+        isinstance(section, LongPeriod) and section.durations is not None
+    )
+    episodes = loader(variable=section.variable, attributes=section.by, durations=durations)
+    return restrict(episodes, section.window, "right") if isinstance(section, Dated) else episodes
+
+
+def first_rows(episodes: Episodes) -> np.ndarray:
+    """Whether each episode is its person's first."""
+    return run_starts(episodes.person)
+
+
+def run_starts(*columns: np.ndarray) -> np.ndarray:
+    """Whether each row differs from the one before it in any column."""
+    differs = np.zeros(len(columns[0]), bool)
+    differs[:1] = True
+    for column in columns:
+        differs[1:] |= column[1:] != column[:-1]
+    return differs
+
+
+def follows_on(episodes: Episodes) -> np.ndarray:
+    """Whether each episode begins where the same person's last one ended."""
+    joined = ~first_rows(episodes)
+    joined[1:] &= episodes.start[1:] == episodes.stop[:-1]
+    return joined
+
+
+def weights_of(episodes: Episodes) -> np.ndarray:
+    """The episodes' weights, or ones."""
+    return np.ones(len(episodes)) if episodes.weight is None else episodes.weight
+
+
+def pick_states(states: Sequence[str], names: Sequence[str], key: str) -> np.ndarray:
+    """Whether each state is among `names`, which must all be states."""
+    return np.isin(np.arange(len(states)), state_indices(states, names, key))
+
+
+def origins_seen(source: EpisodeSource) -> np.ndarray:
+    """Whether anybody is followed in each state. The others are absorbing."""
+    return np.any(list(source.map(_origins)), axis=0)
+
+
+def _origins(episodes: Episodes) -> np.ndarray:
+    followed = (episodes.stop > episodes.start) | (episodes.destination >= 0)
+    return np.bincount(episodes.origin[followed], minlength=len(episodes.states)) > 0
+
+
+def event_states(
+    source: EpisodeSource, origin: list[str] | None, destination: list[str] | None, section: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """For a single event: whether each state is at risk, and whether entering it is the event."""
+    at_risk = pick_states(source.states, origin or (), f"{section}.from")
+    ending = pick_states(source.states, destination or (), f"{section}.to")
+    if destination is None:
+        ending = ~(origins_seen(source) if origin is None else at_risk)
+    if origin is None:
+        at_risk = ~ending
+    if (at_risk & ending).any() or not (at_risk.any() and ending.any()):
+        mend = "Name the states at risk in `from`, and other states, which end the risk, in `to`"
+        raise InputError("It is not clear which event is meant", mend=mend, key=f"{section}.to")
+    return at_risk, ending

@@ -1,0 +1,111 @@
+"""Strata: their codes, their labels in result tables, and warnings that name them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mimac.core.errors import InputError, warn
+from mimac.core.limits import CATEGORIES, require_within
+from mimac.histories.episodes import Coded
+
+Columns = dict[str, Any]
+NAMED = 5
+
+
+@dataclass(frozen=True)
+class Strata:
+    """Every combination of some attributes' categories, numbered with the last changing fastest."""
+
+    labels: Mapping[str, tuple[str, ...]]
+
+    @classmethod
+    def of(cls, by: Sequence[str], labels: Callable[[str], tuple[str, ...]]) -> Strata:
+        """The strata of the attributes `by`, whose categories `labels` gives."""
+        strata = cls({name: labels(name) for name in by})
+        for name, categories in strata.labels.items():
+            if not categories:
+                raise InputError(f"The column {name!r} is empty", mend="Take it out", key="by")
+        require_within(len(strata), CATEGORIES, "strata", mend="Use fewer attributes", key="by")
+        return strata
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """How many categories each attribute has."""
+        return tuple(len(categories) for categories in self.labels.values())
+
+    def __len__(self) -> int:
+        return math.prod(self.shape)
+
+    def codes(self, attributes: Mapping[str, Coded], rows: int) -> np.ndarray:
+        """Each row's stratum, or -1 where it lacks an attribute."""
+        stratum, lacking = np.zeros(rows, np.int32), np.zeros(rows, bool)
+        for name, categories in self.labels.items():
+            stratum = stratum * len(categories) + attributes[name].codes
+            lacking |= attributes[name].codes < 0
+        stratum[lacking] = -1
+        return stratum
+
+    def name(self, stratum: int) -> str:
+        """A stratum in words; empty where there are no strata."""
+        places = zip(self.labels.items(), np.unravel_index(stratum, self.shape), strict=True)
+        return ", ".join(f"{name} = {categories[code]}" for (name, categories), code in places)
+
+    def table(self, parts: Iterable[tuple[int, Columns]]) -> pd.DataFrame:
+        """Join the strata's columns into one table, with the attributes first."""
+        numbered = [(stratum, pd.DataFrame(columns, copy=False)) for stratum, columns in parts]
+        frames = [frame for _, frame in numbered]
+        table = frames[0] if len(frames) == 1 else pd.concat(frames, ignore_index=True)
+        for place, (name, categories) in enumerate(self.labels.items()):
+            if name in table:
+                mend = "Rename the attribute with `columns`"
+                raise InputError(f"The results already have a column {name!r}", mend=mend, key="by")
+            codes = [np.unravel_index(stratum, self.shape)[place] for stratum, _ in numbered]
+            sizes = [len(frame) for frame in frames]
+            table.insert(place, name, labelled(np.repeat(codes, sizes), categories))
+        return table
+
+
+def labelled(codes: Any, labels: Sequence[str]) -> pd.Categorical:
+    """Codes as a column of text that takes little memory."""
+    return pd.Categorical.from_codes(codes, pd.Index(labels))
+
+
+def rows_by_group(group: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+    """Each group that occurs, except -1, with its rows in their order."""
+    order = np.argsort(group, kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(group[order])) + 1):
+        if len(rows) and group[rows[0]] >= 0:
+            yield int(group[rows[0]]), rows
+
+
+@dataclass
+class Notes:
+    """Warnings about strata, held until the end so that each is issued once."""
+
+    title: str
+    strata: Strata
+    found: dict[str, dict[str, None]] = field(default_factory=dict)
+
+    def add(self, stratum: int, detail: str, *, problem: str) -> None:
+        """Note a problem in a stratum. `detail` narrows down the place, and may be empty."""
+        place = ", ".join(part for part in (self.strata.name(stratum), detail) if part)
+        self.found.setdefault(problem, {})[place] = None
+
+    def left_out(self, count: int, what: str) -> None:
+        """Note rows that were not used."""
+        if count:
+            self.found[f"{count:,} {what} are left out"] = {}
+
+    def issue(self) -> None:
+        """Warn of everything noted."""
+        for problem, noted in self.found.items():
+            places = [place for place in noted if place]
+            more = f"; and {len(places) - NAMED:,} more" if len(places) > NAMED else ""
+            where = f" ({'; '.join(places[:NAMED])}{more})" if places else ""
+            warn(f"{self.title}: {problem}{where}.")

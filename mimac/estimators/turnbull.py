@@ -1,0 +1,88 @@
+"""Turnbull's survival curve for interval-censored, current-status and truncated data."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mimac.core import ticks
+from mimac.estimators.censored_times import (
+    CensoredTimes,
+    FirstEvent,
+    join_pieces,
+    open_intervals,
+    read_times,
+    times_from_episodes,
+)
+from mimac.estimators.intervals import with_interval
+from mimac.estimators.risk import EMPTY, Note, as_tick
+from mimac.estimators.self_consistency import MOST_CELLS_FOR_ERRORS, fit_distribution
+from mimac.estimators.source import EpisodeSource, Local, Pieces, event_states, pick_states
+from mimac.estimators.strata import Columns, Notes, Strata
+from mimac.study.estimators import Intervals, Turnbull
+
+CUT_SHORT = (
+    "the risk set runs out before others enter it, so later estimates are missing. "
+    "Start from a later age"
+)
+UNSETTLED = "the estimate does not converge, so it is missing. Truncation may leave it undefined"
+NO_ERRORS = (
+    "some standard errors are missing, since the information is singular or there are over "
+    f"{MOST_CELLS_FOR_ERRORS:,} steps. Round the times"
+)
+
+
+def turnbull_from_histories(
+    source: EpisodeSource, section: Turnbull, *, panel: bool
+) -> pd.DataFrame:
+    """The curve of the age at first entering `section.destination`."""
+    strata = Strata.of(section.by, source.labels)
+    at_risk, ending = event_states(source, section.origin, section.destination, "turnbull")
+    exact = pick_states(source.states, section.exact, "turnbull.exact")
+    event = FirstEvent(at_risk, ending, exact, as_tick(section.from_age or 0), panel)
+    times = CensoredTimes.join(source.map(times_from_episodes, strata, event))
+    return _curves(strata, times, section)
+
+
+def turnbull_from_table(
+    intervals: Intervals, section: Turnbull, spread: Callable[[Sequence[Any]], Pieces] = Local
+) -> pd.DataFrame:
+    """The curve from a table of intervals, whose pieces are read wherever `spread` puts them."""
+    table, columns = open_intervals(intervals, section.by)
+    pieces = spread(table.pieces()).map(read_times, columns, intervals, section.by)
+    return _curves(*join_pieces(list(pieces)), section)
+
+
+def _curves(strata: Strata, times: CensoredTimes, section: Turnbull) -> pd.DataFrame:
+    notes = Notes("Turnbull", strata)
+    notes.left_out(int(times.sums[times.stratum < 0, 0].sum()), "persons who lack an attribute")
+    table = strata.table(
+        (index, _curve(times.take(times.stratum == index), section, partial(notes.add, index)))
+        for index in range(len(strata))
+    )
+    notes.issue()
+    return table
+
+
+def _curve(times: CensoredTimes, section: Turnbull, note: Note) -> Columns:
+    after = until = probability = survival = se = np.array([np.nan])
+    if not len(times.entry):
+        note("", problem=EMPTY)
+    elif not (fit := fit_distribution(times)).converged:
+        note("", problem=UNSETTLED)
+    else:
+        after, until = ticks.to_years(fit.after), ticks.to_years(fit.until)
+        until[-1] = until[-1] if fit.complete else np.inf
+        probability = -np.diff(fit.survival, prepend=1, append=0)
+        survival = np.append(fit.survival, 0 if fit.complete else np.nan)
+        se = np.append(fit.se, np.nan)
+        if fit.cut_short:
+            note(f"age {after[-1]:.1f}", problem=CUT_SHORT)
+        if np.isnan(fit.se).any():
+            note("", problem=NO_ERRORS)
+    estimates = with_interval("survival", survival, se, level=section.level, scale=section.interval)
+    return {"after": after, "age": until, "probability": probability, **estimates}

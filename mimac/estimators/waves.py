@@ -1,0 +1,97 @@
+"""Pairs of consecutive waves, summed where they are alike."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mimac.estimators.source import weights_of
+from mimac.estimators.strata import Strata
+from mimac.estimators.sums import sum_by_columns, weight_powers
+from mimac.histories.episodes import CENSORED, Episodes
+
+
+@dataclass(frozen=True)
+class Waves:
+    """Distinct pairs in order of stratum, with ages in ticks.
+
+    A destination of `CENSORED` says that the person was alive in an unknown state.
+    """
+
+    stratum: np.ndarray
+    start: np.ndarray
+    stop: np.ndarray
+    origin: np.ndarray
+    destination: np.ndarray
+    sums: np.ndarray
+    """For each: how many pairs, their weight, and their squared weights."""
+
+    @classmethod
+    def distinct(cls, columns: Sequence[np.ndarray], sums: np.ndarray) -> Waves:
+        """Sum the rows that are alike."""
+        (stratum, *rest), sums = sum_by_columns([of.astype(np.int64) for of in columns], sums)
+        return cls(stratum, rest[0], rest[1], rest[2], rest[3], sums)
+
+    @classmethod
+    def join(cls, parts: Iterable[Waves]) -> Waves:
+        """Add up several pieces."""
+        *columns, sums = map(np.concatenate, zip(*(vars(of).values() for of in parts), strict=True))
+        return cls.distinct(columns, sums)
+
+    def of_stratum(self, stratum: int) -> Waves:
+        """One stratum's pairs."""
+        rows = slice(*np.searchsorted(self.stratum, [stratum, stratum + 1]))
+        return Waves(*(column[rows] for column in vars(self).values()))
+
+
+OUTSIDE, LACKING = -2, -1
+
+
+def waves_of(episodes: Episodes, strata: Strata, edges: np.ndarray) -> Waves:
+    """The pairs that say something. Those not to be used get the stratum `OUTSIDE` or `LACKING`."""
+    start, stop = episodes.start - episodes.birth, episodes.stop - episodes.birth
+    stratum = strata.codes(episodes.attributes, len(episodes))
+    # Choosing by the later wave's age would keep early deaths and drop those who outlive them.
+    stratum[(start < edges[0]) | (start >= edges[-1])] = OUTSIDE
+    moved = (episodes.destination != CENSORED) & (episodes.destination != episodes.origin)
+    weight = weights_of(episodes)
+    used = (moved | (stop > start)) & (weight > 0)
+    columns = (stratum, start, stop, episodes.origin, episodes.destination)
+    return Waves.distinct([column[used] for column in columns], weight_powers(weight[used]))
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What the pairs hold, before any fit. Pieces add up with `+`."""
+
+    rows: int
+    left_out: np.ndarray
+    """Pairs outside the ages, and pairs that lack an attribute."""
+    pairs: np.ndarray
+    """[origin, destination] counts, used or not. The last destination is the unknown state."""
+    instant: np.ndarray
+    """The same for the used pairs with no time between their waves."""
+    totals: np.ndarray
+    """[stratum, (pairs, weight, squared weights, weighted ticks, weighted changes of state)]."""
+
+    def __add__(self, other: Survey) -> Survey:
+        sums = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Survey(*(mine + theirs for mine, theirs in sums))
+
+
+def survey(waves: Waves, strata: int, states: int) -> Survey:
+    """Sum up one piece."""
+    count, weight, used = waves.sums[:, 0], waves.sums[:, 1], waves.stratum >= 0
+    pairs, instant = np.zeros((2, states, states + 1))
+    np.add.at(pairs, (waves.origin, waves.destination), count)
+    np.add.at(
+        instant, (waves.origin, waves.destination), count * (used & (waves.stop == waves.start))
+    )
+    spans = (waves.stop - waves.start, waves.destination != waves.origin)
+    totals = np.zeros((strata, 5))
+    values = np.column_stack([waves.sums, *(weight * of for of in spans)])
+    np.add.at(totals, waves.stratum[used], values[used])
+    left_out = np.array([count[waves.stratum == code].sum() for code in (OUTSIDE, LACKING)])
+    return Survey(len(count), left_out, pairs, instant, totals)

@@ -1,0 +1,25 @@
+"""Stage: Aalen-Johansen transition probabilities."""
+
+from mimac.estimators.aalen_johansen import transition_probabilities
+from mimac.stages.estimating import Histories, check_histories, described
+from mimac.stages.stage import Context, StageResult
+
+
+def check(context: Context) -> list[str]:
+    """Refuse a study without exact histories."""
+    return check_histories(context, "aalen_johansen", "Aalen-Johansen probabilities")
+
+
+def run(context: Context) -> StageResult:
+    """Sum the risk sets over the partitions, and take the product integral."""
+    section = context.study.aalen_johansen
+    assert section is not None
+    found = transition_probabilities(Histories(context, "aalen_johansen", "Risk sets"), section)
+    tables = {
+        "aalen_johansen": found.probabilities,
+        "aalen_johansen_expectancies": found.expectancies,
+        "cumulative_incidence": found.incidence,
+    }
+    times = found.probabilities[section.clock].nunique()
+    line = described(section, f"Aalen-Johansen probabilities at {times:,} times")
+    return StageResult(tables=tables, summary=[line])

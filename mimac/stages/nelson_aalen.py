@@ -1,0 +1,19 @@
+"""Stage: Nelson-Aalen cumulative hazards."""
+
+from mimac.estimators.nelson_aalen import cumulative_hazards
+from mimac.stages.estimating import Histories, check_histories, described
+from mimac.stages.stage import Context, StageResult
+
+
+def check(context: Context) -> list[str]:
+    """Refuse a study without exact histories."""
+    return check_histories(context, "nelson_aalen", "Nelson-Aalen cumulative hazards")
+
+
+def run(context: Context) -> StageResult:
+    """Sum the risk sets over the partitions, and add up each move's hazard."""
+    section = context.study.nelson_aalen
+    assert section is not None
+    table = cumulative_hazards(Histories(context, "nelson_aalen", "Risk sets"), section)
+    line = described(section, f"Nelson-Aalen hazards from {table['events'].sum():,.0f} events")
+    return StageResult(tables={"nelson_aalen": table}, summary=[line])

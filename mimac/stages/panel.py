@@ -1,0 +1,42 @@
+"""Stage: rates from panel waves, which later stages use like any others."""
+
+import xarray as xr
+
+from mimac.estimators.panel import PanelRates, fit_panel
+from mimac.stages.estimating import Histories, check_histories, described
+from mimac.stages.stage import Context, StageResult
+from mimac.study.rate_reference import RateReference
+
+PAIRS_A_SECOND = 10_000
+
+
+def check(context: Context) -> list[str]:
+    """Refuse a study without panel waves."""
+    return check_histories(context, "panel", "Rates from panel waves")
+
+
+def run(context: Context) -> StageResult:
+    """Maximise the likelihood, whose sums are taken where the partitions lie."""
+    section = context.study.panel
+    assert section is not None
+    fitted = fit_panel(Histories(context, "panel", "Likelihood", speed=PAIRS_A_SECOND), section)
+    return StageResult(
+        tables={"panel_rates": fitted.table, "panel_fits": fitted.fits},
+        cubes={"panel_rates": fitted.cube},
+        summary=[described(section, f"Rates from {fitted.fits['pairs'].sum():,} pairs of waves")],
+        product=fitted,
+    )
+
+
+def rate_cube(context: Context, reference: RateReference) -> xr.Dataset:
+    """The fitted rates."""
+    return _fitted(context).cube
+
+
+def rate_draws(context: Context, reference: RateReference, replicates: int) -> xr.DataArray:
+    """Draws from their sampling distribution, the same for every reference."""
+    return _fitted(context).draws(replicates, seed=context.study.seed)
+
+
+def _fitted(context: Context) -> PanelRates:
+    return context.upstream["panel"].product

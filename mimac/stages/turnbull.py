@@ -1,0 +1,36 @@
+"""Stage: Turnbull's survival curve."""
+
+from functools import partial
+
+from mimac.estimators.censored_times import open_intervals, read_times
+from mimac.estimators.turnbull import turnbull_from_histories, turnbull_from_table
+from mimac.stages.estimating import Histories, Spread, check_histories, described
+from mimac.stages.stage import Context, StageResult
+
+TITLE = "Turnbull's survival curve"
+
+
+def check(context: Context) -> list[str]:
+    """Refuse a study with neither histories nor a sound table of intervals."""
+    section = context.study.turnbull
+    assert section is not None
+    if section.intervals is None:
+        return check_histories(context, "turnbull", TITLE)
+    table, columns = open_intervals(section.intervals, section.by)
+    for piece in table.pieces() if context.thorough else ():
+        read_times(piece, columns, section.intervals, section.by)
+    return [described(section, TITLE)]
+
+
+def run(context: Context) -> StageResult:
+    """Sum the distinct intervals over the pieces, and find the most likely curve."""
+    section = context.study.turnbull
+    assert section is not None
+    if section.intervals is None:
+        histories = Histories(context, "turnbull", "Intervals")
+        table = turnbull_from_histories(histories, section, panel=histories.partitions.panel)
+    else:
+        spread = partial(Spread, runner=context.runner, label="Intervals")
+        table = turnbull_from_table(section.intervals, section, spread)
+    line = described(section, f"{TITLE}, with {table['survival'].count():,} steps")
+    return StageResult(tables={"turnbull": table}, summary=[line])
