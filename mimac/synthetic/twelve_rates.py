@@ -169,7 +169,7 @@ def _health() -> dict[str, pd.DataFrame]:
         "disablement": _by(onset, smoking=[0.85, 1.4, 1.05], bmi=[1.2, 0.85, 1.0, 1.45]),
         "disablement_macro": onset,
         "recovery": _times(recovery, "duration", {0: 2.2, 1: 1.2, 5: 0.45}),
-        "recovery_macro": recovery,
+        "recovery_macro": _scaled(recovery, 0.8),
         "start_smoking": starting,
         "quit_smoking": _hump(0.08, 65, 35, 15),
         "relapse": relapse,
