@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -29,9 +30,19 @@ def is_date(cells: pa.Array) -> bool:
     return pa.types.is_date(cells.type) or pa.types.is_timestamp(cells.type)
 
 
-def labelled(codes: pa.Array, labels: pa.Array) -> pa.Array:
-    """A column with value labels, as Stata, SPSS and SAS keep it."""
-    return pa.StructArray.from_arrays([codes, labels], names=["code", "label"])
+def labelled(codes: pa.Array, labels: Mapping[Any, str]) -> pa.Array:
+    """A column with value labels. A code that has none is its own label."""
+    indices, values = distinct(codes)
+    written = zip(values.to_pylist(), as_text(values).to_pylist(), strict=True)
+    names = pa.array([labels.get(code, text) for code, text in written], pa.string())
+    return pa.StructArray.from_arrays([codes, names.take(indices)], names=["code", "label"])
+
+
+def timestamps(seconds: NDArray[np.float64], zone: str | None = None) -> pa.Array:
+    """Seconds since 1970 as dates with a time, null where they are not finite."""
+    known = np.isfinite(seconds)
+    whole = np.rint(np.where(known, seconds, 0).clip(-1e15, 1e15)).astype(np.int64)
+    return pa.array(whole, pa.timestamp("s", zone), mask=~known)
 
 
 def is_labelled(cells: pa.Array) -> bool:

@@ -83,7 +83,7 @@ def to_times(
     A cell that gives no time gets `MISSING` or one of the reasons in `calendar`.
     """
     values, declared = cells.plain(values), _declared(column)
-    if cells.is_text(values) and declared in (None, *_WRITTEN) and not column.source.missing:
+    if cells.is_text(values) and declared in (None, *_WRITTEN):
         clean = cells.cast_or_none(values, pa.date32())
         values = values if clean is None else clean
     if cells.is_date(values):
@@ -93,9 +93,13 @@ def to_times(
                 mend='Give `dates` a form for each column, as in `{ birth = "iso", stop = "age" }`',
                 setting="dates",
             )
-        if column.source.missing:
-            return _from_text(values, column, declared, clip)
-        return calendar.from_typed(values), DAY
+        times = calendar.from_typed(values)
+        for code in column.source.missing or ():
+            day = cells.cast_or_none(pa.array([code]), pa.date32())
+            if day is not None:
+                start = calendar.from_typed(day)
+                times[(times >= start) & (times < start + calendar.day_widths(start))] = MISSING
+        return times, DAY
     form = form_of(column, default)
     if form in ("calendar", *_WRITTEN):
         return _from_text(values, column, form, clip)

@@ -31,17 +31,17 @@ _SUFFIXES = {
     "dta": "dta",
     "por": "por",
     "sas7bdat": "sas7bdat",
-    "rds": "r",
-    "rda": "r",
-    "rdata": "r",
+    "rds": "rds",
+    "rda": "rda",
+    "rdata": "rda",
     "parquet": "parquet",
 }
 # The keys that mean something only in some formats, and those formats.
 _SETTINGS = {
     "delimiter": ("text",),
-    "encoding": ("text", "dta", "sav", "sas7bdat", "xport", "r"),
+    "encoding": ("text", "dta", "sav", "sas7bdat", "xport", "rds", "rda"),
     "header_row": ("text", "xlsx", "xls"),
-    "sheet": ("xlsx", "xls", "r"),
+    "sheet": ("xlsx", "xls", "rds", "rda"),
 }
 
 
@@ -87,9 +87,13 @@ def _open(kind: str, request: Request) -> Opened:
         from mimac.reading.workbooks import open_workbook
 
         return open_workbook(request, kind)
-    from mimac.reading.statistical import open_r, open_statistical
+    if kind in ("rds", "rda"):
+        from mimac.reading.r_data import open_r
 
-    return open_r(request) if kind == "r" else open_statistical(request, kind)
+        return open_r(request, kind)
+    from mimac.reading.statistical import open_statistical
+
+    return open_statistical(request, kind)
 
 
 def _refuse_idle_settings(source: Source, key: str | None, kinds: set[str]) -> None:

@@ -7,6 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from statistics import mode
 
 from mimac.reading.labels import fold
 from mimac.reading.slices import Request
@@ -29,10 +30,14 @@ def find_header(rows: Sequence[Sequence[str]], request: Request) -> int:
         raise request.error("The file is empty", mend="Give it a header and rows")
     known = {*_OUR_NAMES.split(), *map(fold, request.source.columns.values())}
     scores = [len(known.intersection(map(fold, row))) for row in rows[:50]]
-    if scores and max(scores) >= 2:
-        return scores.index(max(scores))
-    # A header is about as full as the rows below it, and a title is not.
-    return next(index for index, count in enumerate(filled) if count > max(filled) * 2 / 3)
+    # A header is about as full as the rows below it. A title is not, or splits into more cells.
+    widths = [len(row) for row, count in zip(rows, filled, strict=True) if count]
+    width = mode(reversed(widths))
+    named = [index for index, score in enumerate(scores) if score >= 2]
+    if named:
+        return max(named, key=lambda index: (filled[index] <= width, scores[index]))
+    fitting = [count if count <= width else 0 for count in filled]
+    return next(index for index, count in enumerate(fitting) if count > max(fitting) * 2 / 3)
 
 
 @dataclass(frozen=True)
@@ -102,6 +107,8 @@ def _evenness(lines: Sequence[str], delimiter: str | None) -> tuple[int, int]:
 
 def _find_delimiter(lines: Sequence[str]) -> str | None:
     filled = sum(bool(line.strip()) for line in lines)
+    if re.fullmatch(r"[^,;\t|\r\n]+[\r\n]+(?:-?\d*+(?:,\d++)?+(?:[\r\n]++|$))*+", "".join(lines)):
+        return ";"  # One column, with decimal commas.
     evenness = {mark: _evenness(lines, mark) for mark in _DELIMITERS}
     # Decimal commas split rows evenly too, but not the header, and they lose a tie.
     best = max(_DELIMITERS, key=lambda mark: (evenness[mark][0], mark != ",", evenness[mark][1]))

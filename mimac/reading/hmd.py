@@ -33,8 +33,7 @@ def lengthen(opened: Opened, title: str, request: Request) -> Opened:
         values = [*_SEXES]
     else:
         others = [name for name in names if name not in _KEYS]
-        values = [name for name in others if name in asked] or ["mx" if "mx" in names else ""]
-        values = values if values != [""] else others
+        values = [name for name in others if name in (asked & set(others) or {"mx"})] or others
     if not by_sex and len(values) != 1:
         return Opened(opened.header, opened.cut, {"period": "year"})
     measure = _measure(title, values[0])
@@ -63,7 +62,7 @@ def lengthen(opened: Opened, title: str, request: Request) -> Opened:
 
 
 def _measure(title: str, name: str) -> str:
-    """`rate` or `count` where the file says which it holds, so that neither passes for the other."""
+    """`rate` or `count` where the file says which, so that neither passes for the other."""
     if name in ("mx", "asfr") or (
         name in (*_SEXES, "total") and re.search(r"(?i)\brates?\b", title)
     ):

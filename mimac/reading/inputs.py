@@ -17,6 +17,7 @@ import fsspec
 from pydantic import BaseModel
 
 from mimac.core.errors import InputError
+from mimac.core.files import exists
 from mimac.study.load import shown
 from mimac.study.source import Source, is_frame
 
@@ -66,7 +67,8 @@ def fingerprint(source: Source, *, key: str | None = None) -> str:
 
         return frame_digest(source.file)
     parts = []
-    for url in files_of(source, key=key):
+    files = files_of(source, key=key)
+    for url in [*files, *filter(None, map(catalogue_of, files))]:
         with reading(shown(url), key), open_binary(url) as file:
             digest = hashlib.sha256()
             while chunk := file.read(4 << 20):
@@ -86,6 +88,14 @@ def folder_columns(source: Source, url: str) -> dict[str, str]:
             folders = inner.removeprefix(prefix).split("/")[:-1]
             return dict(folder.split("=", 1) for folder in folders if "=" in folder)
     return {}
+
+
+def catalogue_of(url: str) -> str | None:
+    """The catalogue of value labels that lies beside a SAS file, if there is one."""
+    if not url.endswith(".sas7bdat"):
+        return None
+    beside = posixpath.join(posixpath.dirname(url), "formats.sas7bcat")
+    return next(filter(exists, [url.removesuffix("dat") + "cat", beside]), None)
 
 
 def system_of(url: str) -> tuple[Any, str]:
@@ -181,7 +191,7 @@ def _tables_under(system: Any, folder: str) -> list[str]:
 def _not_found(system: Any, path: str, url: str, key: str | None) -> InputError:
     problem, mend = (
         "There is no such file",
-        "Check the path, which starts at the study file's folder",
+        "Check the path from the study file's folder",
     )
     folder, name = posixpath.split(path)
     if system.isdir(path):

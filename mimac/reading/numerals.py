@@ -31,7 +31,7 @@ def is_numeral(text: pa.Array) -> NDArray[np.bool_]:
 
 def to_numbers(values: pa.Array, column: Column) -> NDArray[np.float64]:
     """Cells as floats: NaN where missing, and infinite where they are no numbers."""
-    values = cells.plain(values)
+    values = values.cast(pa.int8()) if pa.types.is_boolean(values.type) else cells.plain(values)
     if cells.is_number(values):
         numbers = cells.without(values, column.missing)
         return np.asarray(numbers.cast(pa.float64(), safe=False))
@@ -83,7 +83,7 @@ def _find_decimal(column: Column) -> str:
         doubtful -= set() if "," in doubtful else {"."}
     if doubtful:
         raise column.error(
-            f"has numbers like 1{min(doubtful)}234, which may be a thousand and more or just over one",
+            f"has numbers like 1{min(doubtful)}234, whose mark may be for thousands or decimals",
             mend='Set `decimal = "."` or `decimal = ","` to say which mark the decimals follow',
             setting="decimal",
         )

@@ -83,9 +83,7 @@ class Table:
         """Refuse a table that lacks any of these columns."""
         lacking = [name for name in names if not self.has(name)]
         if lacking:
-            mend = (
-                f'Add it, or give the file\'s name for it: `columns = {{ {lacking[0]} = "..." }}`'
-            )
+            mend = f'Add it, or say which it is: `columns = {{ {lacking[0]} = "..." }}`'
             raise self._no_column(self.name, lacking, self.columns, mend, None)
 
     @property

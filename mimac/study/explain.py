@@ -9,6 +9,7 @@ from typing import Any, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 
 from mimac.core.errors import InputError
+from mimac.study.bands import EvenBands
 
 FAULTS_SHOWN = 8
 _KINDS = {
@@ -123,9 +124,11 @@ def _nearest(path: Path, model: type[BaseModel]) -> str:
         annotations = [inner for outer in annotations for inner in _inside(outer, step)]
     name, top = str(path[-1]), _fields(model)
     # Only even bands are written as a table that the schema holds as a list.
-    known = [key for kind in annotations for key in _fields(kind)] or ["from", "to", "by"]
+    known = [key for kind in annotations for key in _fields(kind)] or [*_fields(EvenBands)]
     if name in top and len(path) > 1:
-        return f"It belongs at the top of the file, {'as a section of its own' if _fields(top[name]) else 'above the first section'}"
+        if _fields(top[name]):
+            return f"It is a section of its own: [{name}]"
+        return "It belongs at the top of the file, above the first section"
     for near in get_close_matches(name.lower(), known, n=1):
         return f"Did you mean {near!r}?"
     homes = [f"[{section}]" for section, kind in top.items() if name in _fields(kind)]

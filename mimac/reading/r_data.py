@@ -1,0 +1,83 @@
+"""Data frames in R's .rds and .RData files, with their factors, labels and dates."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mimac.reading import cells, slices
+from mimac.reading.inputs import open_binary
+from mimac.reading.slices import Opened, Request, Slice
+
+
+@dataclass(frozen=True)
+class _Classed:
+    """An R object with a class, left as it was stored."""
+
+    value: Any
+    attributes: Any
+
+
+def open_r(request: Request, kind: str) -> Opened:
+    """Load a file whole, as R itself must."""
+    rdata = request.extra("rdata")
+    classes = ["data.frame", "factor", "Date", "POSIXct", "integer64", "haven_labelled"]
+    with open_binary(request.url) as file:
+        data = file.read()
+    with request.foreign_reader():
+        parsed = rdata.parser.parse_file(io.BytesIO(data), extension=f".{kind}")
+        content = rdata.conversion.convert(
+            parsed,
+            constructor_dict=dict.fromkeys(classes, _Classed),
+            default_encoding=request.source.encoding or parsed.extra.encoding or "utf-8",
+        )
+        objects = content if isinstance(content, dict) else {"": content}
+        frames = {
+            str(name): found.value
+            for name, found in objects.items()
+            if isinstance(found, _Classed) and "data.frame" in found.attributes["class"]
+        }
+        frame = frames[request.choose(list(frames), "data frame")]
+        # Lists and matrices inside a frame are not columns that a study could use.
+        columns = {
+            str(name): _column(values)
+            for name, values in frame.items()
+            if np.ndim(getattr(values, "value", values)) == 1 and not isinstance(values, list)
+        }
+
+    def cut() -> Iterator[Slice]:
+        for start in range(0, min(map(len, columns.values()), default=0), slices.PIECE_ROWS):
+            run = [column[start : start + slices.PIECE_ROWS] for column in columns.values()]
+            yield request.spool.keep_columns(run, start + 1)
+
+    return Opened(list(columns), cut)
+
+
+def _column(values: Any) -> pa.Array:
+    if not isinstance(values, _Classed):
+        if isinstance(values, np.ma.MaskedArray):
+            return pa.array(values.data, mask=np.ma.getmaskarray(values))
+        return pa.array(np.asarray(values), from_pandas=True)
+    classes, plain = list(values.attributes["class"]), _column(values.value)
+    if "factor" in classes:
+        levels = _column(values.attributes["levels"])
+        return levels.take(pc.subtract(plain, 1))
+    if "integer64" in classes:
+        whole = np.asarray(values.value, np.float64).view(np.int64)
+        return pa.array(whole, mask=whole == np.iinfo(np.int64).min)
+    if "Date" in classes:
+        return cells.timestamps(np.floor(np.asarray(plain, np.float64)) * 86_400)
+    if "POSIXct" in classes:
+        zone = str(next(iter(values.attributes.get("tzone", ())), "")) or None
+        return cells.timestamps(np.asarray(plain, np.float64), zone)
+    named = values.attributes.get("labels")
+    if named is None:
+        return plain
+    names = named.coords[named.dims[0]].values.tolist()
+    return cells.labelled(plain, dict(zip(named.values.tolist(), names, strict=True)))
