@@ -1,4 +1,4 @@
-"""Make estimated rates usable at every age: fill the cells without exposure, and extend the ends."""
+"""Make estimated rates usable at every age: fill the empty cells, and extend the ends."""
 
 from __future__ import annotations
 
@@ -57,8 +57,18 @@ def complete_rates(
     return xr.DataArray(whole, coords, series.dims, rate.name, rate.attrs).transpose(*rate.dims)
 
 
+def warn_of_open_band(rate: xr.DataArray, name: str) -> None:
+    """Say so when a last band is taken as open although older persons were left out of it."""
+    if older := rate.attrs.get("events_past_last_age"):
+        lower, upper = band_edges(rate, "age")[-2:]
+        warn(
+            f"{name}: the rates of ages {lower:g} to {upper:g} are carried on for ever, and ignore "
+            f"{older:,} events at higher ages. Raise the last edge of `ages` to include them."
+        )
+
+
 def borrow_nearest(values: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """Fill NaN along the last axis from the nearest band that has a value; at a tie, the younger."""
+    """Fill NaN along the last axis from the nearest band with a value; at a tie, the younger."""
     missing = np.isnan(values)
     gappy = missing.any(axis=-1)
     if not gappy.any():

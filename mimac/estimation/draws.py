@@ -78,7 +78,7 @@ def _unit_sums(episodes: Episodes, this: _Pass, possible: np.ndarray) -> _UnitSu
     time = tallied.weighted[1][..., 0] if tallied.weighted else tallied.time
     sums = np.concatenate([tallied.events[..., possible], time], axis=-1, dtype=np.float64)
     shape = [*sums.shape[1 : 1 + len(grid.by)], *grid.bands, width]
-    cells = np.arange(np.prod(shape)).reshape(shape)[..., *places, :]
+    cells = np.arange(np.prod(shape)).reshape(shape)[(slice(None),) * len(grid.by) + places]
     return _UnitSums(keys, cells.ravel(), sums.reshape(len(keys), -1))
 
 

@@ -114,7 +114,7 @@ def whole_if_possible(years: np.ndarray) -> np.ndarray:
     return years.astype(np.int64) if (years == np.rint(years)).all() else years
 
 
-def label_coordinate(labels: Sequence[str]) -> np.ndarray:
+def label_coordinate(labels: Sequence[str] | np.ndarray) -> np.ndarray:
     """Labels as objects, since zarr has no settled form for fixed-width text."""
     return np.array(labels, dtype=object)
 

@@ -40,13 +40,14 @@ def count_events(
     counts: Any,
     weighted: Any,
     moves: Any,
-) -> None:
+) -> int:
     """Add events to `counts` [stratum, period, age, duration, from, to].
 
     With weights, their sums and sums of squares go to `weighted` [..., 2]. `moves` [from, to]
-    counts every event, in the grid or not.
+    counts every event, in the grid or not. Returns the number that are too old for it.
     """
     per_period, per_age, per_duration = _density(periods), _density(ages), _density(durations)
+    older = 0
     for row in range(len(stop)):
         if destination[row] < 0:
             continue
@@ -56,9 +57,10 @@ def count_events(
         # The event of a zero-length episode follows its entry, whatever the boundary.
         time = max(stop[row] - right, start[row])
         age, duration = time - birth[row], time - entered[row]
-        if not (periods[0] <= time < periods[-1] and ages[0] <= age < ages[-1]):
+        if not (periods[0] <= time < periods[-1] and durations[0] <= duration < durations[-1]):
             continue
-        if not durations[0] <= duration < durations[-1]:
+        older += age >= ages[-1]
+        if not ages[0] <= age < ages[-1]:
             continue
         p = _band(periods, per_period, time) if len(periods) > 2 else 0
         a = _band(ages, per_age, age)
@@ -67,6 +69,7 @@ def count_events(
         if len(weight):
             weighted[stratum[row], p, a, d, origin[row], destination[row], 0] += weight[row]
             weighted[stratum[row], p, a, d, origin[row], destination[row], 1] += weight[row] ** 2
+    return older
 
 
 @kernel

@@ -32,6 +32,7 @@ def rate_dataset(tallied: Tally, *, level: float = 0.95, interval: str = "exact"
         values = rate.copy()
         values[cells] = end / tallied.exposure[cells[:-1]]
         cube[name] = (dims, values)
+    cube["rate"].attrs["events_past_last_age"] = tallied.older
     if tallied.weighted:
         cube["unweighted_events"] = (dims, tallied.counts)
         cube["event_variance"] = (dims, tallied.event_variance)

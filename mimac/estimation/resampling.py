@@ -39,8 +39,8 @@ class Resampling:
     def units(self, person: Keys) -> tuple[NDArray[np.int32], Keys]:
         """Each episode's unit, as an index into the units' keys, and those keys."""
         if not self.grouped:
-            keys, index = np.unique(person, return_inverse=True)
-            return index.astype(np.int32), keys
+            keys, inverse = np.unique(person, return_inverse=True)
+            return inverse.astype(np.int32), keys
         index = np.empty(len(person), np.int32)
         _assign_groups(np.array(person), stream(self.seed, "bootstrap groups"), index)
         return index, np.arange(GROUPS, dtype=np.uint64)

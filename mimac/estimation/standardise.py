@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from mimac.core import ticks
 from mimac.core.errors import InputError, warn
 from mimac.estimation.exits import exit_states, followed_states
 from mimac.estimation.grid import Grid, band_edges, state_indices
@@ -52,7 +53,8 @@ def comparisons(source: EpisodeSource, grid: Grid, settings: Lexis) -> dict[str,
         return {}
     states, followed = followed_states(source, settings.variable)
     picked = exit_states(states, followed, settings.origins, settings.destinations, "lexis")
-    event, tables = _Event(source, settings, *picked), {}
+    event = _Event(source, settings, *picked)
+    tables: dict[str, pd.DataFrame] = {}
     if settings.reference:
         tables |= _indirect(event, grid, settings.reference)
     if settings.standard:
@@ -99,7 +101,7 @@ def _indirect(event: _Event, grid: Grid, source: RateTable) -> dict[str, pd.Data
 def _direct(event: _Event, grid: Grid, source: Source) -> pd.DataFrame:
     key = "lexis.standard"
     standard = read_standard(source)
-    edges, reach = band_edges(standard, "age"), (grid.ages or ())[:: len(grid.ages or ()) - 1]
+    edges, reach = band_edges(standard, "age"), ticks.to_years(grid.edges("age")[[0, -1]]).tolist()
     if "period" in standard.dims or not all(
         end in edges or edges[-2] < end < edges[-1] == np.inf for end in reach
     ):
@@ -119,7 +121,7 @@ def _direct(event: _Event, grid: Grid, source: Source) -> pd.DataFrame:
     one_more = (weight * cells["squares"] / exposure).max(within)
     _warn_of(rate.isnull(), "an age has no exposure, so the standardised rate is missing")
     crude = total["events"] / total["exposure"].where(total["exposure"] > 0)
-    total = total.assign(crude=crude, rate=rate, **_gamma(rate, variance, one_more, event))
+    total = total.assign({"crude": crude, "rate": rate} | _gamma(rate, variance, one_more, event))
     return tidy(total, ["events", "exposure", "crude", "rate", "lower", "upper"])
 
 
@@ -198,8 +200,10 @@ def _coarsened(cells: xr.Dataset, grid: Grid) -> xr.Dataset:
 def _gamma(
     total: xr.DataArray, variance: xr.DataArray, one_more: xr.DataArray, event: _Event
 ) -> dict[str, xr.DataArray]:
-    options = {"kwargs": {"level": event.settings.level}, "output_core_dims": [[], []]}
-    ends = xr.apply_ufunc(gamma_interval, total, variance, one_more, **options)  # type: ignore[call-overload]
+    level = event.settings.level
+    ends = xr.apply_ufunc(
+        gamma_interval, total, variance, one_more, level, output_core_dims=[[], []]
+    )
     return dict(zip(("lower", "upper"), ends, strict=True))
 
 

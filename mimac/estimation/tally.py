@@ -19,6 +19,7 @@ from mimac.estimation.intervals import divide
 from mimac.histories.episodes import Episodes
 
 Counts = NDArray[np.int64]
+_Ends = tuple[Counts, Counts, Counts, np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,8 @@ class Tally:
     """All events by origin and destination, in the grid or not."""
     left_out: Counts
     """Episodes whose elapsed duration is unknown, and others that lack an attribute."""
+    older: int
+    """Events past the last age."""
 
     def __add__(self, other: Tally) -> Tally:
         weighted = None
@@ -54,6 +57,7 @@ class Tally:
             weighted=weighted,
             moves=self.moves + other.moves,
             left_out=self.left_out + other.left_out,
+            older=self.older + other.older,
         )
 
     @property
@@ -102,8 +106,8 @@ def tally(episodes: Episodes, grid: Grid) -> Tally:
     labels = {name: episodes.attributes[name].labels for name in grid.by}
     shape = tally_shape(grid, labels, len(episodes.states))
     stratum, left_out = strata_of(episodes, grid)
-    edges = [grid.edges(clock) for clock in CLOCKS]
-    bands = [len(clock) - 1 for clock in edges]
+    periods, ages, durations = (grid.edges(clock) for clock in CLOCKS)
+    bands = (len(periods) - 1, len(ages) - 1, len(durations) - 1)
     states = len(episodes.states)
     cells = (math.prod(shape[:-1]) // math.prod(bands), *bands, states)
     columns = _Columns.of(episodes, grid, stratum)
@@ -111,13 +115,15 @@ def tally(episodes: Episodes, grid: Grid) -> Tally:
     events, exposure = (
         np.zeros((*of, 0 if episodes.weight is None else 2)) for of in (counts.shape, cells)
     )
-    kernels.count_events(
+    older = kernels.count_events(
         *columns.times,
         columns.origin,
         _plain(episodes.destination, np.int16),
         columns.stratum,
         columns.weight,
-        *edges,
+        periods,
+        ages,
+        durations,
         int(grid.boundary == "right"),
         counts,
         events,
@@ -128,7 +134,7 @@ def tally(episodes: Episodes, grid: Grid) -> Tally:
     if episodes.weight is not None:
         weighted = (events.reshape(*shape, states, 2), exposure.reshape(*shape, 2))
     counts, time = counts.reshape(*shape, states), time.reshape(shape)
-    return Tally(grid, episodes.states, labels, counts, time, weighted, moves, left_out)
+    return Tally(grid, episodes.states, labels, counts, time, weighted, moves, left_out, older)
 
 
 def tally_shape(grid: Grid, labels: Mapping[str, tuple[str, ...]], states: int) -> tuple[int, ...]:
@@ -159,13 +165,13 @@ class _Columns:
         return cls(birth, entered, start, stop, origin, _plain(stratum, np.int32), weight)
 
     @property
-    def times(self) -> tuple[np.ndarray, ...]:
+    def times(self) -> tuple[Counts, Counts, Counts, Counts]:
         return self.birth, self.entered, self.start, self.stop
 
 
 def _plain(column: Any, dtype: type) -> np.ndarray:
     # numba compiles anew for each mix of read-only and writable arrays.
-    view = np.ascontiguousarray(column, dtype=dtype).view()
+    view: np.ndarray = np.ascontiguousarray(column, dtype=dtype).view()
     view.flags.writeable = False
     return view
 
@@ -211,16 +217,14 @@ def _exposure(
     return time
 
 
-def _by_age(ends: tuple[np.ndarray, ...], ages: Counts, cells: tuple[int, ...]) -> Counts:
+def _by_age(ends: _Ends, ages: Counts, cells: tuple[int, ...]) -> Counts:
     marks = np.zeros((cells[0], cells[-1], len(ages) - 1, 2), np.int64)
     kernels.age_differences(*ends, ages, marks)
     time = marks[..., 0] - marks[..., 1].cumsum(axis=-1) * np.diff(ages)
     return time.transpose(0, 2, 1)
 
 
-def _by_squares(
-    ends: tuple[np.ndarray, ...], periods: Counts, ages: Counts, cells: tuple[int, ...]
-) -> Counts:
+def _by_squares(ends: _Ends, periods: Counts, ages: Counts, cells: tuple[int, ...]) -> Counts:
     marks = np.zeros((cells[0], cells[-1], len(periods), len(ages)), np.int64)
     kernels.lexis_differences(*ends, periods, ages, marks)
     for period in range(1, len(periods) - 1):

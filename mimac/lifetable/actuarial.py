@@ -11,7 +11,7 @@ import xarray as xr
 from mimac.core import ticks
 from mimac.core.errors import InputError, warn
 from mimac.estimation.grid import band_coordinate, band_edges, state_indices, whole_if_possible
-from mimac.estimation.intervals import divide, normal_quantile
+from mimac.estimation.intervals import normal_quantile
 from mimac.estimation.tidy import name_cells, spread, tidy
 from mimac.lifetable import columns as arithmetic
 from mimac.lifetable.columns import Columns, Schedule
@@ -67,44 +67,28 @@ class _Frame:
 def actuarial_cubes(basis: xr.Dataset, settings: Actuarial) -> dict[str, xr.Dataset]:
     """`actuarial`, and with several causes `decrements` and `cause_deleted`."""
     basis = _between_ages(basis, settings)
-    force, variance = _forces(basis)
-    frame = _Frame(force.isel(cause=0, drop=True), settings)
-    own, own_variance = force.to_numpy(), spread(variance, force)
-    total, total_variance = own.sum(axis=0), own_variance.sum(axis=0)
-    schedule = _schedule(basis, total, total_variance, frame)
-    life = arithmetic.life_columns(schedule)
-    counts = basis.sum("cause", skipna=False) if "cause" in basis.dims else basis
-    observed = {name: spread(counts[name], frame.like) for name in _OBSERVED if name in basis}
-    table = frame.cube(observed | life, life["survivors"])
-    table = frame.interval(
-        frame.interval(table, "expectancy"), "survivors", "survivors_se", settings.radix
-    )
-    _warn_of_gaps(table)
-    cubes = {"actuarial": table}
-    deleted = state_indices(list(basis["cause"].to_numpy()), settings.deleted, "actuarial.deleted")
-    if len(own) == 1 and deleted:
+    causes = basis["cause"].to_numpy()
+    deleted = state_indices(list(causes), settings.deleted, "actuarial.deleted")
+    if len(causes) == 1 and deleted:
         raise InputError("There is only one cause", mend="Remove this key", key="actuarial.deleted")
-    share = divide(own, total)
-    share_variance = divide(
-        (1 - share) ** 2 * own_variance + share**2 * (total_variance - own_variance), total**2
-    )
-    if len(own) > 1:
-        by_cause = arithmetic.decrement_columns(schedule, share, share_variance)
-        cube = frame.cube(by_cause, life["survivors"], basis["cause"].variable)
+    by_cause, variance = _forces(basis)
+    frame = _Frame(by_cause.isel(cause=0, drop=True), settings)
+    schedule = _schedule(basis, by_cause.values.sum(axis=0), variance.sum(axis=0), frame)
+    life = arithmetic.life_columns(schedule)
+    cubes = {"actuarial": _all_causes(basis, life, frame)}
+    share, share_variance = arithmetic.shares(by_cause.values, variance)
+    if len(causes) > 1:
+        columns = arithmetic.decrement_columns(schedule, share, share_variance)
+        cube = frame.cube(columns, life["survivors"], xr.Variable("cause", causes))
         cubes["decrements"] = frame.interval(cube, "eventual", most=1)
     if deleted:
-        exponential = settings.form == "exponential"
-        left = arithmetic.without_cause(
-            schedule, share[deleted], share_variance[deleted], exponential
-        )
+        taken = share[deleted], share_variance[deleted]
+        left = arithmetic.without_cause(schedule, *taken, settings.form == "exponential")
         life = arithmetic.life_columns(left)
-        cube = frame.cube(
-            life, life["survivors"], xr.Variable("deleted", basis["cause"].values[deleted])
-        )
-        cube = cube[["probability", "survivors", "expectancy", "se"]]
-        cubes["cause_deleted"] = frame.interval(cube, "expectancy").assign(
-            gain=cube["expectancy"] - table["expectancy"]
-        )
+        cube = frame.cube(life, life["survivors"], xr.Variable("deleted", causes[deleted]))
+        cube = frame.interval(cube[["probability", "survivors", "expectancy", "se"]], "expectancy")
+        gain = cube["expectancy"] - cubes["actuarial"]["expectancy"]
+        cubes["cause_deleted"] = cube.assign(gain=gain)
     return cubes
 
 
@@ -116,12 +100,21 @@ def actuarial_tables(cubes: dict[str, xr.Dataset]) -> dict[str, pd.DataFrame]:
     return tables
 
 
+def _all_causes(basis: xr.Dataset, life: Columns, frame: _Frame) -> xr.Dataset:
+    counts = basis.sum("cause", skipna=False)
+    observed = {name: spread(counts[name], frame.like) for name in _OBSERVED if name in basis}
+    table = frame.interval(frame.cube(observed | life, life["survivors"]), "expectancy")
+    missing = table["expectancy"].isel(age=0, drop=True).isnull()
+    if missing.any():
+        reason = "an interval has nobody at risk, or the open one has no exit"
+        warn(f"Actuarial table: {reason}, so figures are missing for: {name_cells(missing)}.")
+    return frame.interval(table, "survivors", "survivors_se", frame.settings.radix)
+
+
 def _between_ages(basis: xr.Dataset, settings: Actuarial) -> xr.Dataset:
     edges = band_edges(basis, "age")
-    if basis["age"].attrs.get("plain") or (
-        np.isinf(edges[-1]) and (settings.to_age or 0) > edges[-2]
-    ):
-        edges[-1] = settings.to_age if (settings.to_age or 0) > edges[-2] else np.inf
+    if np.isinf(edges[-1]) and (settings.to_age or 0) > edges[-2]:
+        edges[-1] = settings.to_age
     first = (
         0 if settings.from_age is None else _edge_index(edges[:-1], settings.from_age, "from_age")
     )
@@ -145,7 +138,7 @@ def _edge_index(edges: np.ndarray, age: float, key: str) -> int:
     return int(found[0])
 
 
-def _forces(basis: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
+def _forces(basis: xr.Dataset) -> tuple[xr.DataArray, np.ndarray]:
     """Each cause's rate or probability [cause, *strata, age], with its Poisson variance."""
     if "rate" in basis:
         force, variance = basis["rate"], basis["rate_variance"]
@@ -154,11 +147,11 @@ def _forces(basis: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
         force, variance = basis["events"] / at_risk, basis["event_variance"] / at_risk**2
         over = force.sum("cause") > 1 + 1e-9
         if over.any():
-            warn(
-                f"Actuarial table: late entrants make events exceed the risk set, and the probability is set to 1, in: {name_cells(over)}."
-            )
+            problem = "late entrants' events exceed the risk set, so the probability is set to 1"
+            warn(f"Actuarial table: {problem}, in: {name_cells(over)}.")
             force = force / force.sum("cause").clip(min=1)
-    return force.transpose("cause", ..., "age"), variance
+    force = force.transpose("cause", ..., "age")
+    return force, spread(variance, force)
 
 
 def _schedule(
@@ -195,10 +188,3 @@ def _fractions(basis: xr.Dataset, frame: _Frame) -> np.ndarray:
         mend = "Divide years by the width of the interval"
         raise InputError("`a` must be a fraction of the interval, below 1", mend=mend, key=key)
     return a
-
-
-def _warn_of_gaps(table: xr.Dataset) -> None:
-    missing = table["expectancy"].isel(age=0, drop=True).isnull()
-    if missing.any():
-        reason = "an interval has nobody at risk, or the open one has no exit"
-        warn(f"Actuarial table: {reason}, so figures are missing for: {name_cells(missing)}.")

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from mimac.core.errors import InputError
-from mimac.estimation.complete import complete_rates
+from mimac.estimation.complete import complete_rates, warn_of_open_band
 from mimac.estimation.exits import exit_states, followed_states
 from mimac.estimation.grid import Grid, band_coordinate, band_edges, label_coordinate
 from mimac.estimation.grouped import closed, read_grouped, read_rate_table
@@ -61,6 +61,8 @@ def from_cube(cube: xr.Dataset, settings: Actuarial) -> xr.Dataset:
     if not {"from", "to"} <= set(rate.dims):
         mend = "Give the table both columns, or else drop the keys and name causes in `cause`"
         raise InputError("`from` and `to` go together", mend=mend, key="actuarial.rates")
+    if settings.to_age is None and not (settings.rates and settings.rates.outside):
+        warn_of_open_band(rate, "Actuarial table")
     states = list(dict.fromkeys([*rate["from"].to_numpy(), *rate["to"].to_numpy()]))
     followed = np.isin(states, list(RateInput(rate).occupied))
     picked = exit_states(states, followed, settings.origins, settings.destinations, "actuarial")

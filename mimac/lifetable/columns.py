@@ -101,8 +101,15 @@ def life_columns(schedule: Schedule) -> Columns:
     }
 
 
+def shares(by_cause: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each cause's share [cause, ...] of independent Poisson counts, and its variance."""
+    total, others = by_cause.sum(axis=0), variance.sum(axis=0) - variance
+    share = divide(by_cause, total)
+    return share, divide((1 - share) ** 2 * variance + share**2 * others, total**2)
+
+
 def decrement_columns(schedule: Schedule, share: np.ndarray, share_variance: np.ndarray) -> Columns:
-    """For causes [cause, ..., age]: the chance of each in the interval, and ever, for a radix of 1."""
+    """For causes [cause, ..., age]: the chance of each in the interval, and ever after."""
     chance, variance = _closed_off(schedule)
     own = _times(chance, share)
     eventual = _backward(own, 1 - chance)

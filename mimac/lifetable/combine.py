@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from mimac.core.errors import InputError, warn
-from mimac.estimation.complete import complete_rates
+from mimac.estimation.complete import complete_rates, warn_of_open_band
 from mimac.estimation.grid import band_coordinate, band_edges, label_coordinate
 from mimac.estimation.grouped import read_rate_table
 from mimac.study.assumptions import RateTable
@@ -52,6 +52,7 @@ class RateInput:
         """With a rate at every age of the table. An open table keeps its last band open."""
         if np.isinf(to_age) and self.outside is None:
             to_age = band_edges(self.rate, "age")[-1]
+            warn_of_open_band(self.rate, "Life table")
 
         def complete(rate: xr.DataArray) -> xr.DataArray:
             ages = (from_age, max(to_age, from_age))

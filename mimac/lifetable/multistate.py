@@ -37,7 +37,7 @@ _TABLES = {
 
 
 def multistate_table(inputs: Sequence[RateInput], settings: LifeTable) -> xr.Dataset:
-    """Every measure [*strata, age, origin, ...], each with `_lower` and `_upper` if there are draws.
+    """Every measure [*strata, age, origin, ...], with `_lower` and `_upper` given draws.
 
     `probability` is seen from the first age. The others are seen from each age, for somebody who
     is then in the origin: `transition` and `sojourn` over its band, and `years`, `total` and

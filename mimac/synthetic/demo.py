@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
+from string import Template
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ from mimac.synthetic.register import (
     synthetic_register,
 )
 
-_STUDY = f"""\
+_STUDY = """\
 # Every figure here is synthetic. known_rates.csv holds the rates that the register was drawn from.
 title = "Disability in a synthetic population"
 seed = 1
@@ -32,12 +33,13 @@ file = "register.csv"
 dates = "year"
 
 [estimate]
-ages = {{ages}}
+ages = { from = 0, to = 95, by = $width }
 by = ["sex"]
 
 [life_table]
+rates = { estimate = true, outside = "gompertz" }
 from_age = 0
-start = {{{{ healthy = 1 }}}}
+start = { healthy = 1 }
 bootstrap = 500
 
 [population]
@@ -48,24 +50,24 @@ file = "immigration.csv"
 
 [events.death]
 exit = true
-rates = {{{{ estimate = true, to = "dead", outside = "carry" }}}}
+rates = { estimate = true, to = "dead", outside = "gompertz" }
 
 [events.health]
 changes = "health"
-rates = {{{{ estimate = true, outside = "carry" }}}}
+rates = { estimate = true, outside = "gompertz" }
 
 [events.emigration]
 exit = true
-rates = {EMIGRATION}
+rates = $emigration
 
 [events.birth]
-when = {{{{ sex = "female" }}}}
+when = { sex = "female" }
 rates = "fertility.csv"
-child = {{{{ set = {{{{ health = "healthy" }}}}, draw = "newborns.csv" }}}}
+child = { set = { health = "healthy" }, draw = "newborns.csv" }
 
 [projection]
-from = {CLOSES}
-to = {CLOSES + 25}
+from = $start
+to = $stop
 
 [simulation]
 scale = 2
@@ -93,18 +95,13 @@ def write_demo(folder: str | Path, *, persons: int = 200_000) -> Path:
         f"{name}.csv": table.to_csv(index=False, lineterminator="\n")
         for name, table in tables.items()
     }
-    texts["study.toml"] = _STUDY.format(ages=_ages(persons))
+    texts["study.toml"] = Template(_STUDY).substitute(
+        width=1 if persons >= 50_000 else 5, emigration=EMIGRATION, start=CLOSES, stop=CLOSES + 25
+    )
     for name, text in texts.items():
         with write_atomically(str(Path(folder) / name)) as file:
             file.write(text.encode())
     return Path(folder) / "study.toml"
-
-
-def _ages(persons: int) -> str:
-    """Bands wide enough that the open one has deaths in every replicate."""
-    if persons < 50_000:
-        return str([0, 1, *range(5, 90, 5), 110])
-    return "{ from = 0, to = 100, by = 1 }"
 
 
 def _population(register: pd.DataFrame) -> pd.DataFrame:
