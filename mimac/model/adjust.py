@@ -90,8 +90,8 @@ class Multiplier:
         for name in self.when.keys() - set(departures.variables):
             problem = f"The table of net migration has no column for {name}"
             raise InputError(problem, mend="Take it out", key=f"{self.key}.when.{name}")
-        codes = dict(zip(departures.variables, np.indices(counts.shape, sparse=True), strict=False))
-        applies = meets(self.when, codes)
+        grid = np.indices(counts.shape, sparse=True)
+        applies = meets(self.when, {name: grid[at] for at, name in enumerate(departures.variables)})
         filled = (applies & (counts > 0)).reshape(-1, len(ages)).any(axis=0)
         self._refuse_cuts(ages[filled], np.r_[ages[1:], np.inf][filled])
         factor = np.where(applies & self._at(ages), self.yearly[:, None], 1.0)

@@ -156,7 +156,7 @@ def _state_variable(
     """The variable over which the cube's origins run. One origin may stand for everybody."""
     if effect.changes or reference.variable:
         return effect.changes or reference.variable
-    origins = sorted({origin for origin, _ in moves})
+    origins = sorted({origin for origin, _ in moves} | _exposed(rate, reference))
     fitting = [
         name
         for name, categories in whole.variables.items()
@@ -174,6 +174,16 @@ def _state_variable(
         else "Add such a variable, or choose an origin with `from`"
     )
     raise InputError(problem, mend=mend, key=key)
+
+
+def _exposed(rate: xr.DataArray, reference: EstimatedRates) -> set[str]:
+    """Origins in which somebody was at risk, even if none of them made these moves."""
+    if reference.origin is not None or "exposure" not in rate.coords:
+        return set()
+    exposure = rate["exposure"].transpose("from", ...).values
+    return {
+        label for label, years in zip(_labels(rate, "from"), exposure, strict=True) if years.any()
+    }
 
 
 def _check_axes(

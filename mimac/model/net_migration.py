@@ -40,7 +40,7 @@ def departures_of(
     leaving = np.maximum(-rows.count, 0.0)
     for index, year in enumerate(range(reach.start, reach.stop)):
         part = np.minimum(rows.arrival_to, year + 1) - np.maximum(rows.arrival_from, year)
-        np.add.at(counts, (*states, index, band), leaving * np.maximum(part, 0.0))
+        np.add.at(counts[..., index, :], (*states, band), leaving * np.maximum(part, 0.0))
     if not counts.any():
         return None
     for name in names:

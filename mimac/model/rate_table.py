@@ -192,7 +192,8 @@ def _fill_missing(layout: _Layout, values: Floats, source: RateTable) -> Floats:
 
 
 def _covering(layout: _Layout, values: Floats, source: RateTable, reach: Reach) -> Rates:
-    rates = Rates(layout.variables, *(clock.edges for clock in layout.clocks), values=values)
+    periods, ages, durations = (clock.edges for clock in layout.clocks)
+    rates = Rates(layout.variables, periods, ages, durations, values)
     rules = (source.outside_periods, source.outside, None)
     for (name, axis), clock, rule in zip(AXES.items(), layout.clocks, rules, strict=True):
         if rule and not layout.block.has(clock.column):

@@ -22,7 +22,8 @@ Condition = Mapping[str, Mask]
 
 RESERVED = frozenset(
     {"age", "birth", "count", "date", "duration", "event", "from", "period", "probability"}
-    | {"rate", "scenario", "share", "source", "to", "year"}
+    | {"id", "rate", "scenario", "share", "source", "to", "year"}
+    | {"after", "before", "lower", "multiplier", "target", "upper"}
 )
 
 

@@ -44,7 +44,9 @@ class PeopleFile:
 
     def load(self) -> People:
         """The rows, with any multipliers of the scenario applied."""
-        people: People = files.load(self.url)
+        varying, constant = files.load(self.url)
+        repeated = {name: np.full(self.rows, value) for name, value in constant.items()}
+        people = People(**varying, **repeated)
         for multiplier in self.multipliers:
             people = multiplier.on_people(people, self.variables)
         return replace(people, row=people.row + self.first_row)
@@ -204,7 +206,7 @@ def _keep(rows: Rows, columns: PeopleColumns, url: str) -> Entrants:
     entrants = Entrants(rows=len(rows.count), outside=outside, single_ages=single)
     if not len(people):
         return entrants
-    files.save(url, people)
+    _save(people, url)
     count, variables = float(people.count.sum()), tuple(columns.space.variables)
     youngest = np.fmin(people.arrival_from - people.birth, people.age_from).min()
     first_born = np.fmin(people.birth, people.arrival_from - people.age_to).min()
@@ -214,6 +216,16 @@ def _keep(rows: Rows, columns: PeopleColumns, url: str) -> Entrants:
         youngest=round(float(youngest), 9),
         oldest=round(reach.stop - float(first_born), 9),
     )
+
+
+def _save(people: People, url: str) -> None:
+    """In a file of persons most columns hold one value, which is kept once."""
+    varying, constant = dict(vars(people)), {}
+    for name in ("count", "birth", "age_from", "age_to", "arrival_from", "arrival_to"):
+        bits = varying[name].view(np.int64)
+        if (bits == bits[0]).all():
+            constant[name] = varying.pop(name)[0]
+    files.save(url, (varying, constant))
 
 
 def _joined(parts: Sequence[Entrants], stride: int) -> Entrants:
