@@ -16,12 +16,31 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 def kernel(function: F) -> F:
-    """Compile on first use, once a machine, and release the GIL.
+    """Compile on first use, once a machine, and release the GIL."""
+    return _cached(function)
 
-    numba's own cache overlooks a change to a helper in another file. So each kernel is cached
+
+def bare_kernel(function: F) -> F:
+    """A `kernel` that allocates nothing, and so need count no references.
+
+    Where tuples of arrays pass from helper to helper, the counting would outweigh the work.
+    """
+    return _cached(function, _nrt=False)
+
+
+def bare(function: F) -> F:
+    """A helper of a `bare_kernel`. It compiles faster than `inline`, but Python cannot call it."""
+    unwrapped = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+    return cast(F, numba.njit(error_model="numpy", _nrt=False, **unwrapped)(function))
+
+
+def _cached(function: F, **options: Any) -> F:
+    """numba's own cache overlooks a change to a helper in another file. So each kernel is cached
     under a digest of its module and of all that the module imports.
     """
-    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
+        function
+    )
     source = Path(inspect.getfile(function))
     if numba.config.DISABLE_JIT or not source.is_file():
         return cast(F, compiled)

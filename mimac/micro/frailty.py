@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from mimac.core.draws import derive, uniform
 from mimac.core.errors import InputError
-from mimac.micro.bare import bare, bare_kernel
+from mimac.core.jit import bare, bare_kernel
 from mimac.micro.cells import strides
 from mimac.micro.hazards import frailty_factor
 from mimac.micro.persons import Arrivals
@@ -56,14 +56,14 @@ def assign_frailty(model: Model, arrivals: Arrivals) -> None:
     """Give entrants relative risks from the distribution among survivors to their age.
 
     What a person has survived are the exits, and the moves out of a category that nobody can
-    return to. Both are reckoned from birth, in their present state, at the first period's rates.
+    return to. Both are reckoned in their present state, at the first period's rates.
     """
     if model.frailty is None:
         return
     persons = arrivals.persons
     survived = np.zeros(persons.frailty.shape)
     for event in model.events:
-        if event.frailty is not None and event.at_age is None:
+        if event.frailty is not None and event.at_age is None and event.survivors_from is not None:
             survived[event.frailty, : persons.size] += _hazard_survived(model, event, arrivals)
     keys = persons.key[: persons.size]
     if not _draw_survivors(frailty_factor(model), keys, survived, persons.frailty):
@@ -79,9 +79,10 @@ def _hazard_survived(model: Model, event: Event, arrivals: Arrivals) -> Floats:
     states = persons.states[:, : persons.size]
     period = (rates.periods[1:] <= model.start).sum()
     table = rates.values[..., period, :, 0, :].sum(axis=-1).reshape(-1, len(rates.ages))
-    edges = np.array([0, *np.maximum(rates.ages[1:], 0)])
+    since = event.survivors_from or 0.0
+    edges = np.array([since, *np.maximum(rates.ages[1:], since)])
     below = np.cumsum(np.pad(table[:, :-1] * np.diff(edges), ((0, 0), (1, 0))), axis=1)
-    age = np.maximum(arrivals.time - persons.birth[: persons.size], 0)
+    age = np.maximum(arrivals.time - persons.birth[: persons.size], since)
     row = strides(model.variables, rates.variables) @ states
     band = np.searchsorted(edges, age, side="right") - 1
     hazard = below[row, band] + table[row, band] * (age - edges[band])

@@ -23,7 +23,7 @@ EVENT = np.dtype(
         (name, np.int64)
         for name in (
             *("rows", "periods", "durations", "bands", "destinations"),
-            *("exit", "changes", "clock", "frailty", "at_year_end"),
+            *("exit", "changes", "clock", "frailty", "at_year_end", "branches"),
             *("reads_at", "sets_at", "wakes_at", "child_at", "row_cells_at", "band_cells_at"),
             *("periods_at", "durations_at", "ages_at", "rates_at", "shares_at", "ceilings_at"),
         )
@@ -183,6 +183,8 @@ class _Packer:
             "ages_at": self.add("edges", ages[1:], np.inf),
             "rates_at": self.add("rates", total),
             "shares_at": self.add("shares", shares),
+            # Whether the time of the event can decide its destination.
+            "branches": values.any(axis=(1, 2, 3)).sum(axis=-1).max() > 1,
             "clock": self.model.clocks.index(event.duration_of or "") if len(durations) else -1,
             "frailty": -1 if event.frailty is None else event.frailty,
             "at_age": -1 if event.at_age is None else event.at_age,

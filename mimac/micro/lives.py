@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mimac.core.draws import derive, mix, uniform
-from mimac.micro.bare import bare, bare_kernel
+from mimac.core.jit import bare, bare_kernel
 from mimac.micro.frailty import draw_frailty
 from mimac.micro.hazards import Hazards
 from mimac.micro.persons import LINEAGE, Persons
@@ -218,11 +218,8 @@ def live(
             if e < 0:
                 break
             life, event, clock = desk.life[0], hazards.events[e], clocks[e]
-            if (
-                logged == len(log.records)
-                or size == len(courses)
-                or life.spell + 1 == len(desk.start)
-            ):
+            full = logged == len(log.records) or size == len(courses)
+            if full or life.spell + 1 == len(desk.start):
                 return row, size, logged
             destination = _record(hazards, desk, log, logged, row, e)
             logged += 1

@@ -38,9 +38,8 @@ def hazard_ceilings(hazards: Hazards, multipliers: Floats) -> Ceilings:
                 cells = codes[event.row_cells_at + row]
                 rate, multiplier = 0.0, 0.0
                 for band in range(first, last + 1):
-                    multiplier = max(
-                        multiplier, multipliers[cells + codes[event.band_cells_at + band]]
-                    )
+                    cell = cells + codes[event.band_cells_at + band]
+                    multiplier = max(multiplier, multipliers[cell])
                     for layer in range(row * layers, (row + 1) * layers):
                         rate = max(rate, hazards.rates[event.rates_at + layer * event.bands + band])
                 # The margin outweighs the rounding to single precision.

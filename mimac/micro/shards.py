@@ -27,8 +27,14 @@ class HeldPiece:
     """A piece that is in memory already."""
 
     people: People
-    count: float
-    immigrants: bool
+
+    @property
+    def count(self) -> float:
+        return float(self.people.count.sum())
+
+    @property
+    def immigrants(self) -> bool:
+        return self.people.immigrants
 
     def load(self) -> People:
         return self.people

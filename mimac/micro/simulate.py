@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 
 from mimac.micro.hazards import Plan
-from mimac.micro.shards import HeldPiece, Shard, make_shard, split
+from mimac.micro.shards import HeldPiece, Piece, Shard, make_shard, split
 from mimac.micro.tally import Ledger, Simulated, Tally, total
 from mimac.micro.year import Year, move_on, run_year
 from mimac.model.model import Floats, Model
@@ -34,7 +34,7 @@ def run_shard(
 
 def simulate(
     model: Model,
-    people: Sequence[People],
+    people: Sequence[People | Piece],
     *,
     scale: float,
     seed: int,
@@ -44,7 +44,7 @@ def simulate(
 ) -> Simulated:
     """Simulate `scale` persons for each real one in this process, with tables by `by`."""
     plan, ledger = Plan(model, seed=seed, replicate=replicate), Ledger(model, by)
-    pieces = [HeldPiece(part, float(part.count.sum()), part.immigrants) for part in people]
+    pieces = [HeldPiece(part) if isinstance(part, People) else part for part in people]
     recipes = split(pieces, scale, shard_size)
     tallies = (run_shard(make_shard(recipe, plan), plan, ledger) for recipe in recipes)
     return ledger.tables(total(tallies), scale)

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mimac.core.jit import kernel
-from mimac.micro.cells import strides
+from mimac.micro.cells import Variables, strides
 from mimac.micro.hazards import Integers
 from mimac.micro.persons import Persons
 from mimac.micro.screen import BLOCK
@@ -65,6 +65,13 @@ class Simulated:
     population: pd.DataFrame
     events: pd.DataFrame
     prevalence: pd.DataFrame
+
+
+def count_by_age(persons: Persons, year: int, variables: Variables, by: Sequence[str]) -> Integers:
+    """Persons on 1 January, shape (completed age, group of the variables `by`)."""
+    groups = math.prod(len(variables[name]) for name in by)
+    sizes = np.array([len(labels) for labels in variables.values()], dtype=np.int64)
+    return _census(persons, year, strides(variables, by), groups, sizes)[0]
 
 
 class Ledger:
@@ -121,11 +128,11 @@ class Ledger:
         """Decode a tally."""
         start, years = self.model.start, self.model.stop - self.model.start + 1
         year, age, *groups = np.unravel_index(tally.population.codes, (years, _AGES, *self.shape))
-        population = {"year": year + start, **self._labelled(groups), "age": age}
+        population = {"year": year + start, "age": age, **self._labelled(groups)}
         shape = (years, len(self.kinds), _AGES, *self.shape)
         year, kind, age, *groups = np.unravel_index(tally.events.codes, shape)
         events = {"year": year + start, **_named(kind, self.kinds, ("event", "to"))}
-        events |= {**self._labelled(groups), "age": age}
+        events |= {"age": age, **self._labelled(groups)}
         year, category = np.divmod(tally.prevalence.codes, max(len(self.categories), 1))
         names = _named(category, self.categories, ("variable", "category"))
         keys = (population, events, {"year": year + start, **names})

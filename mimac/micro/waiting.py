@@ -16,12 +16,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mimac.core.draws import uniform
-from mimac.micro.bare import bare
+from mimac.core.jit import bare
 from mimac.micro.hazards import Hazards
 from mimac.model.model import Floats
 
 # Dates closer than this differ only by rounding.
 INSTANT = 1e-9
+# An event's slack allows for a rate that changes by this factor nearby; more makes it marginal.
+_JUMP = 1.3
 
 CLOCK = np.dtype(
     [
@@ -107,12 +109,16 @@ def _bands(hazards: Hazards, desk: Desk, e: int, spell: int, now: float) -> tupl
 
 
 @bare
+def _entry(event: Any, row: int, period: int, duration: int, band: int) -> int:
+    return ((row * event.periods + period) * event.durations + duration) * event.bands + band
+
+
+@bare
 def _cell(hazards: Hazards, desk: Desk, e: int, row: int, band: int) -> int:
     event = hazards.events[e]
     if event.at_year_end:
-        band = hazards.first_band[
-            e, min(int(desk.life[0].age + 1), hazards.first_band.shape[1] - 1)
-        ]
+        oldest = hazards.first_band.shape[1] - 1
+        band = hazards.first_band[e, min(int(desk.life[0].age + 1), oldest)]
     return hazards.codes[event.row_cells_at + row] + hazards.codes[event.band_cells_at + band]
 
 
@@ -121,11 +127,13 @@ def schedule_at_age(hazards: Hazards, setting: Setting, desk: Desk, e: int, late
     """Decide an event at a fixed age. Those at one age take their turns in the model's order."""
     event, clock, life = hazards.events[e], desk.clocks[e], desk.life[0]
     time, now = event.at_age - life.age, desk.start[life.spell]
+    if abs(time - now) < life.drift:
+        life.marginal = 1
     if time >= 1 or time < now - INSTANT or (time < now + INSTANT and e <= latest):
         return
     row = flat_index(hazards, event.reads_at, desk, life.spell)
     band, period, duration, _ = _bands(hazards, desk, e, life.spell, time)
-    entry = ((row * event.periods + period) * event.durations + duration) * event.bands + band
+    entry = _entry(event, row, period, duration, band)
     cell = _cell(hazards, desk, e, row, band)
     chance = hazards.rates[event.rates_at + entry]
     spare = chance * setting.multipliers[cell] - uniform(clock.key)
@@ -147,28 +155,28 @@ def schedule(hazards: Hazards, setting: Setting, desk: Desk, e: int) -> None:
         now, end = desk.start[spell], 1.0 if current else desk.start[spell + 1]
         row = flat_index(hazards, event.reads_at, desk, spell)
         band, period, duration, entered = _bands(hazards, desk, e, spell, now)
-        cell = _cell(hazards, desk, e, row, band)
+        cell, rate = -1, 0.0
         while now < end:
             band_ends = edges[event.ages_at + band] - life.age
             period_ends = edges[event.periods_at + period]
             duration_ends = edges[event.durations_at + duration] + entered
             stop = min(end, band_ends, period_ends, duration_ends)
-            entry = (
-                (row * event.periods + period) * event.durations + duration
-            ) * event.bands + band
+            entry = _entry(event, row, period, duration, band)
             base = hazards.rates[event.rates_at + entry] * frailty
-            rate = base * setting.multipliers[cell]
+            cell_before, cell = cell, _cell(hazards, desk, e, row, band)
+            rate_before, rate = rate, base * setting.multipliers[cell]
+            if abs(left) < doubt and cell_before >= 0:
+                jumps = max(rate, rate_before) > _JUMP * min(rate, rate_before)
+                life.marginal |= jumps or cell != cell_before or event.branches != 0
             doubt += base * setting.widths[cell] * (stop - now)
             if current and clock.time > 1 and rate * (stop - now) > max(left, 0.0):
                 clock.time = now + max(left, 0.0) / rate
-                clock.slack, clock.entry, clock.cell = doubt / rate, entry, cell
+                clock.slack, clock.entry, clock.cell = _JUMP * doubt / rate, entry, cell
                 if not setting.watch:
                     return
             left -= rate * (stop - now)
-            now, was = stop, cell
+            now = stop
             band += band_ends <= now
             period += period_ends <= now
             duration += duration_ends <= now
-            cell = _cell(hazards, desk, e, row, band)
-            if abs(left) < doubt and (now == end or cell != was):
-                life.marginal = 1
+        life.marginal |= abs(left) < doubt

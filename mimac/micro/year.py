@@ -101,7 +101,7 @@ def run_year(
 
 
 def move_on(residents: Persons, lived: Year) -> Persons:
-    """The next 1 January's residents. This reuses the arrays of `residents` where they have room."""
+    """Next year's residents, in the arrays of `residents` where these have room."""
     needed = residents.size + lived.persons.size - len(lived.rows)
     if needed > len(residents.key):
         residents = join([residents], room=needed - residents.size + needed // 16)

@@ -54,7 +54,7 @@ class Alignment(Section):
     population: PopulationTargets | None = None
     """Population totals to meet through one event."""
     multipliers: Source | None = None
-    """An earlier run's `alignment.csv`. Its multipliers are applied as they are, with no targets."""
+    """An earlier run's `alignment.csv`. Its multipliers are applied with no targets."""
     align_scenarios: bool = False
     """Whether each scenario is brought to its own targets. By default it keeps the baseline's
     multipliers, so that its effect shows."""
@@ -62,7 +62,7 @@ class Alignment(Section):
     """The most passes over the shards in a year, after which a miss is reported."""
     max_multiplier: float = Field(default=1000, ge=1, le=1e6)
     """The largest multiplier. A target that needs more is reported as a shortfall."""
-    checkpoint_seconds: float = Field(default=600, ge=0)
+    checkpoint_seconds: float = Field(default=300, ge=0)
     """How often the shards are saved, so that a killed run resumes from there."""
 
     @model_validator(mode="after")

@@ -36,11 +36,12 @@ def cohort(count, states=(), *, age=0.0, year=2000):
     return groups([[state] for state in states], [count], (age, age), arrival=(year, year))
 
 
-def busy(seed=0, *, level=0.15, years=3, frailty=False):
+def busy(seed=0, *, level=0.15, years=3, frailty=False, durations=True):
     """Every kind of event and clock at once, with random rates."""
     random = np.random.default_rng(seed)
 
     def table(variables, shape, to=1, times=1.0, **clocks):
+        clocks = clocks if durations else clocks | {"durations": (0,)}
         sizes = [len(clocks.get(name, (0,))) for name in ("periods", "ages", "durations")]
         values = random.uniform(0, 2 * level * times / to, (*shape, *sizes, to))
         return rates(values, variables, shape=shape, to=to, **clocks)

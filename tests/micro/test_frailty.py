@@ -40,9 +40,14 @@ def test_a_category_that_can_be_entered_again_is_not_conditioned_on():
         "leave", rates([0, 0.1, 0, 0], ("job",), shape=(2,), to=2), changes="job", frailty=0
     )
     find = Event("find", rates([0, 0, 1, 0], ("job",), shape=(2,), to=2), changes="job")
-    plan = Plan(Model({"job": ("in", "out")}, (leave, find), 2000, 2001, np.eye(1)), seed=3)
+    model = Model({"job": ("in", "out")}, (leave, find), 2000, 2016, np.eye(1))
+    plan = Plan(model, seed=3)
     persons = one_shard(plan, [cohort(COUNT, [0], age=40)]).residents
     drawn = persons.frailty[0, : persons.size]
     assert drawn.mean() == pytest.approx(np.exp(0.5), abs=4 * drawn.std() / np.sqrt(COUNT))
+    result = simulate(model, [cohort(COUNT, [0], age=40)], scale=1, seed=3, by=("job",))
+    out = result.population.query("year == 2016 and job == 'out'")["count"].sum()
     in_work = WEIGHTS / (1 + 0.1 * RISKS)
-    assert np.exp(0.5) / np.average(RISKS, weights=in_work) == pytest.approx(1.16, abs=0.01)
+    assert out == pytest.approx(COUNT * (1 - in_work.sum()), abs=4 * np.sqrt(out))
+    # The methods page quotes how far the first rate of leaving lies above the settled one.
+    assert np.exp(0.5) / np.average(RISKS, weights=in_work) == pytest.approx(1.17, abs=0.005)

@@ -17,7 +17,7 @@ BY = ("sex", "region", "health")
 
 
 def one_shard(plan, people):
-    pieces = [HeldPiece(part, part.count.sum(), part.immigrants) for part in people]
+    pieces = [HeldPiece(part) for part in people]
     (recipe,) = split(pieces, 1, 10**7)
     return make_shard(recipe, plan)
 

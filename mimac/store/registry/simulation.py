@@ -1,5 +1,44 @@
-"""Tables of simulation."""
+"""Tables of alignment and of the replay of observed lives."""
 
-from mimac.store.registry.spec import Table
+from mimac.store.registry.spec import Column, Table
 
-TABLES: tuple[Table, ...] = ()
+_CELL = (
+    Column("scenario", "text", "The scenario, where there are several.", key=True, optional=True),
+    Column("year", "integer", "The calendar year of the events.", key=True),
+    Column("event", "text", "The event whose hazard is multiplied.", key=True),
+    Column(
+        "measure",
+        "text",
+        "`events`, or `population` where the counts are persons on the next 1 January, and the "
+        "age is theirs on that day. Present with population targets.",
+        key=True,
+        optional=True,
+    ),
+    Column("age", "integer", "The lower edge of the age band. The last band is open.", key=True),
+    Column("target", "integer", "Simulated persons wanted. Blank where the cell has no target."),
+)
+_AFTER = Column("after", "integer", "The count with the multiplier applied.")
+
+TABLES = (
+    Table(
+        "alignment",
+        "Each cell's multiplier. A variable is blank where an event is not aligned by it, and the "
+        "counts are blank where multipliers were kept from the baseline or from an earlier run.",
+        (
+            *_CELL,
+            Column("before", "integer", "That year's count with every multiplier at 1."),
+            _AFTER,
+            Column("multiplier", "number", "The factor on the event's hazard in this cell."),
+        ),
+    ),
+    Table(
+        "shortfalls",
+        "The cells that did not meet their alignment targets exactly.",
+        (
+            *_CELL,
+            _AFTER,
+            Column("shortfall", "integer", "The target less the count; negative for an excess."),
+            Column("reason", "text", "Why the target was missed."),
+        ),
+    ),
+)

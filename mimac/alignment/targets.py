@@ -1,0 +1,166 @@
+"""Whole-number targets for the cells, year by year."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from mimac.core.errors import InputError
+from mimac.micro.cells import Cells, Grid, Variables
+from mimac.micro.hazards import Integers
+from mimac.model.model import IMMIGRATION, Floats, Model
+
+NO_TARGET = -1
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """One event's real counts, shape (year, *by, age band), with NaN where any will do."""
+
+    grid: Grid
+    counts: Floats
+
+
+def apportion(weights: Floats, total: int) -> Integers:
+    """Round to whole numbers that sum to `total`, by largest remainders, one axis at a time.
+
+    The sums over the leading axes thus stay within one of their unrounded values too.
+    """
+    sums = weights.reshape(len(weights), -1).sum(axis=1)
+    whole = np.floor(sums).astype(np.int64)
+    ranked = np.argsort(whole - sums, kind="stable")
+    whole[ranked[: max(total - whole.sum(), 0)]] += 1
+    if weights.ndim == 1:
+        return whole
+    return np.stack([apportion(part, share) for part, share in zip(weights, whole, strict=True)])
+
+
+def from_table(
+    table: pd.DataFrame, grid: Grid, variables: Variables, years: range, *, youngest: int = 0
+) -> Wanted:
+    """Sum a tidy table of events, by completed age, into a grid. Younger ages get no target."""
+    rows = table[table["event"] == grid.event]
+    index = (
+        rows["year"].to_numpy() - years.start,
+        *(pd.Index(variables[name]).get_indexer(rows[name]) for name in grid.by),
+        np.searchsorted(grid.ages, rows["age"], side="right") - 1,
+    )
+    counts = np.zeros((len(years), *Cells(variables, [grid]).shape(grid.event)))
+    np.add.at(counts, index, rows["count"].to_numpy())
+    counts[..., np.array(grid.ages) < youngest] = np.nan
+    return Wanted(grid, counts)
+
+
+@dataclass(frozen=True)
+class Goal:
+    """One year's targets, in simulated persons, by cell."""
+
+    targets: Integers
+    direction: Integers
+    """For a population target, how one more event moves the population; 0 for other cells."""
+    start: Floats
+    """The multipliers that the search begins with."""
+    pairs: tuple[Integers, ...]
+    """Each two-sex event's cells, with the sex as the first axis."""
+
+    def given(self, before: Integers) -> Goal:
+        """Aim two-sex events that have no targets at the harmonic mean of their counts."""
+        targets = self.targets.copy()
+        for pair in self.pairs:
+            if (targets[pair] == NO_TARGET).all():
+                sides = before[0, pair]
+                one, other = (int(side.sum()) for side in sides)
+                targets[pair] = _equal_sides(sides, 2 * one * other / max(one + other, 1))
+        return replace(self, targets=targets)
+
+    def measured(self, counts: Integers) -> Integers:
+        """Each cell's events, or its population where that is what the target counts."""
+        return np.where(self.direction == 0, counts[0], counts[1])
+
+    def miss(self, counts: Integers) -> Integers:
+        """How many more events each cell needs. None can need fewer than none."""
+        needed = (self.targets - self.measured(counts)) * np.where(self.direction < 0, -1, 1)
+        return np.where(self.targets == NO_TARGET, 0, np.maximum(needed, -counts[0]))
+
+    def accepts(self, miss: Integers) -> bool:
+        """Whether each cell is within one, and the two sexes are exact."""
+        return np.abs(miss).max() <= 1 and not any(miss[pair].any() for pair in self.pairs)
+
+
+def _equal_sides(sides: NDArray[Any], each: float) -> Integers:
+    return np.stack([apportion(side * each / (side.sum() or 1), round(each)) for side in sides])
+
+
+class Targets:
+    """The cells of a model's aligned events, and each year's goal.
+
+    `kept` holds multipliers by year that stand in the cells without a target.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        wanted: Sequence[Wanted],
+        scale: float,
+        kept: Mapping[int, Floats] | None = None,
+    ) -> None:
+        self.model, self.wanted, self.scale, self.kept = model, wanted, scale, kept or {}
+        two_sex = {event.name: event.two_sex for event in model.events if event.two_sex}
+        grids = {part.grid.event: part.grid for part in wanted}
+        grids |= {e: Grid(e, (sex,), (0,)) for e, sex in two_sex.items() if e not in grids}
+        self.cells = Cells(model.variables, list(grids.values()))
+        self.pairs = {}
+        for event, sex in two_sex.items():
+            if sex not in grids[event].by:
+                raise InputError(
+                    f"The cells of `{event}` do not tell its two sexes apart",
+                    mend=f"Give its rows a column `{sex}`",
+                    key="alignment",
+                )
+            numbers = np.arange(self.cells.size)[self.cells.spans[event]]
+            axis = grids[event].by.index(sex)
+            self.pairs[event] = np.moveaxis(numbers.reshape(self.cells.shape(event)), axis, 0)
+
+    @property
+    def fixed(self) -> bool:
+        """Whether the multipliers are known beforehand, so that there is nothing to search for."""
+        return not self.pairs and all(np.isnan(part.counts).all() for part in self.wanted)
+
+    def keeping(self, model: Model, multipliers: Mapping[int, Floats]) -> Targets:
+        """The same cells in another scenario, with these multipliers and no targets."""
+        blank = [Wanted(part.grid, np.full_like(part.counts, np.nan)) for part in self.wanted]
+        return Targets(model, blank, self.scale, multipliers)
+
+    def goal(self, year: int) -> Goal:
+        """The targets of one calendar year."""
+        cells = self.cells
+        real, direction = np.full(cells.size, np.nan), np.zeros(cells.size, np.int64)
+        targets = np.zeros(cells.size, np.int64)
+        for part in self.wanted:
+            span, counts = cells.spans[part.grid.event], part.counts[year - self.model.start]
+            scaled = np.nan_to_num(counts) * self.scale
+            real[span], targets[span] = (
+                counts.ravel(),
+                apportion(scaled, round(scaled.sum())).ravel(),
+            )
+            if part.grid.at_year_end:
+                direction[span] = 1 if part.grid.event == IMMIGRATION else -1
+        for event, pair in self.pairs.items():
+            sides = np.nan_to_num(real[pair]) * self.scale
+            if not np.isclose(sides[0].sum(), sides[1].sum(), rtol=1e-6, atol=0.01):
+                raise InputError(
+                    f"The targets of `{event}` in {year} differ between its two sexes",
+                    mend=f"Give both the same total over all ages, or remove events.{event}.two_sex",
+                    key="alignment",
+                )
+            targets[pair] = _equal_sides(sides, sides.sum() / 2)
+        targets[np.isnan(real)] = NO_TARGET
+        start = np.ones(cells.size)
+        kept = self.kept.get(year, start)
+        start[: len(kept)] = kept
+        return Goal(targets, direction, start, tuple(self.pairs.values()))

@@ -1,0 +1,120 @@
+"""Take all of a scenario's shards through the years together, aligning each year."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass
+from typing import Any
+
+from mimac.alignment import progress
+from mimac.alignment.rounds import Aligned, align_year
+from mimac.alignment.search import Solution, refine
+from mimac.alignment.targets import Goal, Targets
+from mimac.core import files
+from mimac.micro.hazards import Integers, Plan
+from mimac.micro.tally import Tally, total
+from mimac.model.model import Floats
+from mimac.stages.runner import Runner
+from mimac.stages.shards import Job
+from mimac.study.simulation import Alignment
+
+
+class _Year:
+    """The shards on one 1 January. They stay on the workers, and only summaries come back."""
+
+    def __init__(self, runner: Runner, shards: list[Any], plan: Any, ledger: Any, year: int):
+        self.runner, self.shards, self.plan, self.ledger = runner, shards, plan, ledger
+        self.year = year
+        self.surveys: list[Any] = []
+        self.advanced: list[Any] = []
+
+    def _each(self, function: Any, *arguments: Any) -> list[Any]:
+        self.surveys, self.advanced = [], []
+        return [self.runner.submit(function, shard, self.plan, *arguments) for shard in self.shards]
+
+    def survey(self, multipliers: Floats, widths: Floats) -> tuple[Integers, int]:
+        self.range = multipliers, widths
+        self.surveys = self._each(progress.try_year, self.year, multipliers, widths)
+        return _folded(self.runner, self.surveys, progress.summary_of, progress.add_summaries)
+
+    def refine(self, goal: Goal, largest: float) -> Solution:
+        arguments = (self.surveys, self.plan, self.year, goal, *self.range, largest)
+        return self.runner.gather([self.runner.submit(refine, *arguments)])[0]
+
+    def advance(self, multipliers: Floats) -> Integers:
+        self.advanced = self._each(progress.advance, self.ledger, self.year, multipliers)
+        self.tally, counts = _outcome(self.runner, self.advanced)
+        return counts
+
+
+def _folded(runner: Runner, handles: list[Any], summarise: Any, add: Any) -> Any:
+    """Summarise where the values lie and add up in a tree, so one result reaches the client."""
+    parts = [runner.submit(summarise, handle) for handle in handles]
+    while len(parts) > 1:
+        parts = [runner.submit(add, parts[at : at + 64]) for at in range(0, len(parts), 64)]
+    return runner.gather(parts)[0]
+
+
+def _outcome(runner: Runner, shards: list[Any]) -> tuple[Tally, Integers]:
+    return _folded(runner, shards, progress.outcome_of, progress.add_outcomes)
+
+
+@dataclass
+class Journal:
+    """The years that are done. A checkpoint is this and the shards on the next 1 January."""
+
+    years: dict[int, Aligned]
+    tally: Tally
+
+    @property
+    def multipliers(self) -> dict[int, Floats]:
+        """Each year's multipliers."""
+        return {year: aligned.multipliers for year, aligned in self.years.items()}
+
+
+def align_shards(
+    runner: Runner, job: Job, plan: Plan, targets: Targets, section: Alignment
+) -> Journal:
+    """Align every year that the latest checkpoint does not hold."""
+    model, saved = job.model, f"{job.folder}/journal"
+    shared = runner.share(plan), runner.share(job.ledger)
+    if files.exists(saved):
+        journal: Journal = files.load(saved)
+        resumed = model.start + len(journal.years)
+        shards = _restore(runner, job, resumed) if resumed < model.stop else []
+    else:
+        shards = [runner.submit(progress.begin, recipe, *shared) for recipe in job.recipes]
+        journal = Journal({}, _outcome(runner, shards)[0])
+    checkpoint, saved_at = model.start + len(journal.years), time.monotonic()
+    for year in range(checkpoint, model.stop):
+        current = _Year(runner, shards, *shared, year)
+        journal.years[year] = align_year(
+            current,
+            targets.goal(year),
+            max_rounds=section.max_rounds,
+            largest=section.max_multiplier,
+        )
+        shards, journal.tally = current.advanced, total([journal.tally, current.tally])
+        del current
+        if year + 1 < model.stop and time.monotonic() - saved_at >= section.checkpoint_seconds:
+            places = _places(job, year + 1)
+            runner.gather(
+                [runner.submit(files.save, *pair) for pair in zip(places, shards, strict=True)]
+            )
+            files.save(saved, journal)
+            # Reading the shards back cuts the chain of tasks that a lost worker would repeat.
+            shards = _restore(runner, job, year + 1)
+            files.remove(f"{job.folder}/shards-{checkpoint}")
+            checkpoint, saved_at = year + 1, time.monotonic()
+        runner.progress(job.label("Years"), len(journal.years), model.stop - model.start)
+    files.save(saved, journal)
+    files.remove(f"{job.folder}/shards-{checkpoint}")
+    return journal
+
+
+def _places(job: Job, year: int) -> list[str]:
+    return [f"{job.folder}/shards-{year}/{recipe.number}" for recipe in job.recipes]
+
+
+def _restore(runner: Runner, job: Job, year: int) -> list[Any]:
+    return [runner.submit(files.load, place) for place in _places(job, year)]

@@ -1,0 +1,31 @@
+"""The microsimulation, unaligned."""
+
+from __future__ import annotations
+
+from mimac.core.errors import InputError, warn
+from mimac.micro.hazards import Plan
+from mimac.stages.shards import jobs_of, result_of, run_shards
+from mimac.stages.stage import Context, StageResult
+
+
+def check(context: Context) -> list[str]:
+    """Refuse a simulation with no years to run."""
+    if context.study.projection is None:
+        mend = "Add [projection], with `from` and `to`"
+        raise InputError("The simulation has no years to run", mend=mend, key="simulation")
+    return []
+
+
+def run(context: Context) -> StageResult:
+    """Simulate every scenario on the same random numbers."""
+    study, jobs = context.study, jobs_of(context)
+    if not jobs[0].persons:
+        raise InputError(
+            "Nobody is simulated at this scale", mend="Raise it", key="simulation.scale"
+        )
+    if study.alignment is None and any(event.two_sex for event in jobs[0].model.events):
+        warn("In micro the two sexes agree only through alignment: add [alignment] to the study.")
+    passes = 1 if study.alignment is None else 3
+    context.runner.spread(passes * sum(job.seconds for job in jobs))
+    tallies = [run_shards(context, job, Plan(job.model, seed=study.seed)) for job in jobs]
+    return result_of("micro", jobs, tallies)

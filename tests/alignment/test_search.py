@@ -1,0 +1,173 @@
+import dataclasses
+
+import numpy as np
+import pytest
+
+from mimac.alignment.survey import survey
+from mimac.alignment.targets import Targets, Wanted, apportion, from_table
+from mimac.micro.cells import Cells, Grid
+from mimac.micro.hazards import Plan
+from mimac.micro.shards import HeldPiece, make_shard, split
+from mimac.micro.simulate import run_shard, simulate
+from mimac.micro.tally import Ledger
+from mimac.model.model import Event, Model
+from mimac.stages.aligned_shards import align_shards
+from mimac.stages.runner import Runner
+from mimac.stages.shards import Job
+from mimac.study.simulation import Alignment, Simulation
+from tests.micro.models import busy, busy_people, groups, rates
+
+BY = ("sex", "region", "health")
+AGES = (0, 1, 10, 20, 25, 35)
+
+
+def job_of(model, people, folder, shard_size=None):
+    pieces = [HeldPiece(part) for part in people]
+    recipes, ledger = split(pieces, 1, shard_size), Ledger(model, tuple(model.variables))
+    return Job("baseline", model, ledger, recipes, Simulation(), str(folder))
+
+
+def align(job, wanted, *, seed=1, runner=None, **keys):
+    targets = Targets(job.model, wanted, 1)
+    plan = Plan(job.model, seed=seed, cells=targets.cells)
+    journal = align_shards(runner or Runner(), job, plan, targets, Alignment(**keys))
+    return journal, job.ledger.tables(journal.tally, 1), plan
+
+
+def counts_like(model, people, times=1.0, events=("death", "birth", "move", "illness", "study")):
+    """Targets from a larger run on other random numbers."""
+    table = simulate(model, people, scale=4, seed=99, by=BY).events
+    table = table.assign(count=table["count"] * times)
+    years = range(model.start, model.stop)
+    grids = [Grid(event, ("sex", "region"), AGES) for event in events]
+    return [from_table(table, grid, model.variables, years) for grid in grids]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_rounding_keeps_totals(seed):
+    weights = np.random.default_rng(seed).exponential(0.8, (3, 4, 5))
+    weights[..., 0] = 0
+    whole = apportion(weights, round(weights.sum()))
+    assert whole.sum() == round(weights.sum())
+    assert not whole[..., 0].any()
+    for axes in ((), (2,), (1, 2)):
+        assert np.abs((whole - weights).sum(axis=axes)).max() < 1
+
+
+@pytest.mark.parametrize(
+    ("persons", "times"), [(3000, 1), (60_000, 1), (60_000, 1.3), (20_000, 0.5)]
+)
+def test_interacting_events_all_meet_their_targets(tmp_path, persons, times):
+    model, people = busy(), busy_people(persons)
+    wanted = counts_like(model, people, times)
+    journal, tables, _ = align(job_of(model, people, tmp_path), wanted)
+    years = range(model.start, model.stop)
+    recounted = [from_table(tables.events, p.grid, model.variables, years).counts for p in wanted]
+    for index, aligned in enumerate(journal.years.values()):
+        after = np.concatenate([counts[index].ravel() for counts in recounted])
+        np.testing.assert_array_equal(after, aligned.after[1:])
+        assert np.abs(after - aligned.targets[1:]).max() <= 1
+        assert np.abs(aligned.before - aligned.targets)[1:].max() > 1
+
+
+def test_settled_persons_keep_their_counts_anywhere_within_the_widths(tmp_path):
+    model = busy(level=0.05)
+    cells = Cells(model.variables, [Grid(e.name, ("sex",), AGES) for e in model.events])
+    plan, random = Plan(model, seed=2, cells=cells), np.random.default_rng(0)
+    shard = make_shard(job_of(model, busy_people(50_000), tmp_path).recipes[0], plan)
+    ones, widths = np.ones(cells.size), np.full(cells.size, 0.05)
+    whole = survey(shard, plan, 2001, ones, widths)
+    assert 0 < whole.pool_size < 0.2 * whole.counts.sum()
+    for _ in range(10):
+        moved = ones + widths * random.choice([-1, 1], cells.size)
+        direct = survey(shard, plan, 2001, moved, 0 * widths).counts
+        pooled = survey(whole.pool, plan, 2001, moved, 0 * widths).counts
+        np.testing.assert_array_equal(direct, whole.settled + pooled)
+
+
+def test_shards_and_checkpoints_change_nothing(tmp_path):
+    model, people = busy(), busy_people(12_000)
+    wanted = counts_like(model, people, 1.1)
+    whole, _, _ = align(job_of(model, people, tmp_path / "whole"), wanted)
+
+    class Killed(Runner):
+        def progress(self, label, done, total):
+            raise KeyboardInterrupt
+
+    job = job_of(model, people, tmp_path / "parts", shard_size=1700)
+    with pytest.raises(KeyboardInterrupt):
+        align(job, wanted, runner=Killed(), checkpoint_seconds=0)
+    # With no pieces to make them from, the shards can come only from the checkpoint.
+    job = dataclasses.replace(job, recipes=[dataclasses.replace(r, slices=()) for r in job.recipes])
+    parts, _, _ = align(job, wanted, checkpoint_seconds=0)
+    np.testing.assert_equal(parts.multipliers, whole.multipliers)
+    np.testing.assert_equal(parts.tally, whole.tally)
+    assert [path.name for path in (tmp_path / "parts").iterdir()] == ["journal"]
+
+
+def two_groups(count):
+    death = Event("death", rates([0.01, 0.03], ("risk",), shape=(2,)), exit=True)
+    model = Model({"risk": ("low", "high")}, (death,), 2000, 2001)
+    return model, [groups([[0, 1]], [count, count], (50, 54), arrival=(2000, 2000))]
+
+
+def test_a_higher_target_keeps_relative_risks_and_spreads_the_dates(tmp_path):
+    model, people = two_groups(1_000_000)
+    target = 1.3 * 1e6 * (2 - np.exp(-0.01) - np.exp(-0.03))
+    job = job_of(model, people, tmp_path, 10**7)
+    journal, tables, plan = align(job, [Wanted(Grid("death", (), (0,)), np.array([[target]]))])
+    deaths = tables.events.groupby("risk")["count"].sum().to_numpy()
+    assert deaths.sum() == round(target)
+    low, high = -np.log1p(-deaths / 1e6)
+    assert np.log(high / low) == pytest.approx(np.log(3), abs=4 * np.sqrt((1 / deaths).sum()))
+    times = []
+    shard = make_shard(job.recipes[0], plan)
+    run_shard(
+        shard, plan, job.ledger, journal.multipliers, lambda y: times.extend(y.log.records["time"])
+    )
+    months = np.histogram(times, np.linspace(0, 1, 13))[0]
+    expected = -1e6 * np.diff(np.exp(-np.outer([low, high], np.linspace(0, 1, 13))).sum(axis=0))
+    assert np.abs((months - expected) / np.sqrt(expected)).max() < 4
+
+
+def test_targets_out_of_reach_end_with_the_nearest_count(tmp_path):
+    model, people = two_groups(500)
+    wanted = np.array([[[3.0, 600], [0, 20]]])
+    journal, _, _ = align(
+        job_of(model, people, tmp_path), [Wanted(Grid("death", ("risk",), (0, 50)), wanted)]
+    )
+    aligned = journal.years[2000]
+    assert list(aligned.after[1:]) == [0, 500, 0, 20]
+    assert list(aligned.multipliers[1:3]) == [1, 1000]
+
+
+@pytest.mark.parametrize(("through", "times"), [("death", 0.97), ("immigration", 1.04)])
+def test_population_totals_are_met_through_one_event(tmp_path, through, times):
+    model = busy(level=0.05, years=2)
+    states = np.indices((2, 3, 2)).reshape(3, -1)
+    people = busy_people(24_000)[:1] + [
+        groups(states, [60] * 12, (0, 40), arrival=(year, year + 1), immigrants=True)
+        for year in (2000, 2001)
+    ]
+    grid, years = Grid(through, ("sex",), (0, 10, 25), at_year_end=True), range(2001, 2003)
+
+    def by_cell(population):
+        table = population.query("year > 2000").assign(event=through)
+        return from_table(table, grid, model.variables, years).counts
+
+    free = by_cell(simulate(model, people, scale=1, seed=1, by=BY).population)
+    wanted = np.round(free * np.array([times, times**2])[:, None, None])
+    others = counts_like(model, people, events=("birth",))
+    _, tables, _ = align(job_of(model, people, tmp_path), [*others, Wanted(grid, wanted)])
+    assert np.abs(by_cell(tables.population) - wanted).max() <= 1
+
+
+def test_two_sexes_agree_exactly_at_the_harmonic_mean(tmp_path):
+    table = rates([0, 0.1, 0, 0, 0, 0.2, 0, 0], ("sex", "status"), shape=(2, 2), to=2)
+    marriage = Event("marriage", table, changes="status", two_sex="sex")
+    model = Model({"sex": ("f", "m"), "status": ("single", "wed")}, (marriage,), 2000, 2003)
+    people = [groups([[0, 1], [0, 0]], [30_000, 20_000], (20, 30), arrival=(2000, 2000))]
+    journal, tables, _ = align(job_of(model, people, tmp_path), [])
+    by_sex = tables.events.groupby(["year", "sex"])["count"].sum().unstack()
+    for year, aligned in journal.years.items():
+        assert list(by_sex.loc[year]) == [round(2 / (1 / aligned.before[1:]).sum())] * 2
