@@ -78,7 +78,7 @@ class _Control:
         self.values[:, :, now] = self.given[:, :, now] * multipliers
 
     def counts(self, year: int) -> Floats:
-        return (self.expected.occurrences(self.number, year) @ self.cells).T @ self.ages
+        return self.cells.T @ self.expected.occurrences(self.number, year) @ self.ages
 
     def adjust(self, year: int) -> float:
         """Move the multipliers towards the counts wanted, and return the largest relative move."""

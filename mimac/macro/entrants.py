@@ -179,7 +179,7 @@ def _group_lines(early: Ticks, late: Ticks, young: Ticks, old: Ticks, mesh: Mesh
     times = np.column_stack([early, late, np.tile(mesh.time_cuts, (len(young), 1))])
     bends = (ages[:, :, None] - times[:, None, :]) % YEAR
     bends = bends.reshape(len(young), ages.shape[1] * times.shape[1])
-    bends = np.sort(np.column_stack([bends, np.full(len(young), YEAR)]))
+    bends = np.sort(np.column_stack([bends, np.tile(mesh.edges, (len(young), 1))]))
     group, year = _whole_years(young - late, old - early)
     edges = bends[group] + year[:, None] * YEAR
     edges = edges.clip((young - late)[group, None], (old - early)[group, None])

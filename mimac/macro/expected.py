@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -50,21 +52,20 @@ class Expected:
         return range(*np.searchsorted(self.periods, [first, first + YEAR]))
 
     def occurrences(self, number: int, year: int) -> Floats:
-        """How often an event happens in a year, by age band and channel."""
+        """How often an event happens in a year, by channel and age band."""
         events, channels = self.flows.model.events, self.flows.channels[number]
         event = events[number]
-        ages = band_of(event.rates.ages, self.ages)
-        counts = np.zeros((len(self.ages), len(channels.origin)))
+        due = sum(other.at_age is not None for other in events[:number])
+        ages, parts = band_of(event.rates.ages, self.ages), []
         for band in self.bands_in(year):
             period = band_of(event.rates.periods, self.periods[band])
-            rates = flat_rates(event)[channels.cell, period, :, channels.to].T[ages]
-            if event.at_age is None:
-                counts += rates * self.exposure[band][:, channels.origin]
-            else:
-                due = sum(other.at_age is not None for other in events[:number])
-                at = self.ages == from_years(event.at_age)
-                counts[at] += rates[at] * self.reached[band, due, channels.origin]
-        return counts
+            at_risk = self.exposure[band].T
+            if event.at_age is not None:
+                at_risk = np.outer(self.reached[band, due], self.ages == from_years(event.at_age))
+            rates = flat_rates(event)[:, period].swapaxes(1, 2).take(ages, axis=2)
+            parts.append(rates[channels.cell, channels.to])
+            parts[-1] *= np.ascontiguousarray(at_risk)[channels.origin]
+        return reduce(operator.add, parts)
 
     def population(self, by: Sequence[str]) -> pd.DataFrame:
         """`year, age, *by, count`."""
@@ -119,7 +120,7 @@ class Expected:
         for number, event in enumerate(self.flows.model.events):
             channels, moves = self.flows.channels[number], event.rates.values.shape[-1]
             cells = adder(channels.to * groups + group[channels.origin], moves * groups)
-            counts = self._whole_ages(self.occurrences(number, year) @ cells)
+            counts = self._whole_ages((cells.T @ self.occurrences(number, year)).T)
             yield counts.reshape(len(counts), moves, groups).swapaxes(0, 1)
         yield (self.immigrants[year] @ adder(group, groups)).toarray()[None]
         yield np.bincount(group, self.newborns[year], groups)[None, None]

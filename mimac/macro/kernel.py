@@ -1,16 +1,23 @@
 """Advance every cohort through one year. Vectors hold a state's eight lanes side by side."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np
 
-from mimac.core.jit import inline, kernel
+from mimac.core.jit import bare, bare_kernel
 from mimac.macro.entrants import Arrivals
+from mimac.macro.lanes import add_lanes, aligned
 from mimac.macro.mesh import AGE, LANES, ORDER, SLAB, START, START_SLOPE, STOP, STOP_SLOPE, Indices
 from mimac.macro.poisson import Weights
 from mimac.model.model import Floats
 
 ORIGIN, DESTINATION, EVENT, OFFSET, BROOD = range(5)
+
+_Links = tuple[Indices, Indices, Floats]
+"""Where channels start and end in a vector, and their rates. An exit ends below 0."""
+_Offsets = tuple[Indices, Indices]
 
 
 class Network(NamedTuple):
@@ -20,8 +27,9 @@ class Network(NamedTuple):
     period_offsets: Indices
     age_offsets: Indices
     moves: Indices
-    """The channels that leave a state, sorted by destination. Exits come first."""
+    """The channels that leave a state."""
     births: Indices
+    """Those that give births, with the brood as their destination."""
     jumps: Indices
     """The channels of events at a fixed age, sorted by event."""
     due: Indices
@@ -53,19 +61,27 @@ class Tallies(NamedTuple):
     """By strip, cell, moment and (brood, lane)."""
 
 
-class _Chain(NamedTuple):
-    """A cell's channels that have a rate: the moves by destination, and the births."""
+class Scratch(NamedTuple):
+    """The kernel's working memory."""
 
-    leaving: Floats
-    first: Indices
-    origin: Indices
-    rate: Floats
-    mother: Indices
-    brood: Indices
-    fertility: Floats
+    vectors: Floats
+    source: Floats
+    flow: Floats
+    polynomials: Floats
+    moves: _Links
+    births: _Links
+
+    @classmethod
+    def of(cls, network: Network, states: int, broods: int) -> Scratch:
+        moves, births = (
+            (np.zeros(count, np.int64), np.zeros(count, np.int64), np.zeros(count))
+            for count in (len(network.moves), len(network.births))
+        )
+        vectors, flow = aligned(5 + ORDER, states * LANES), aligned(broods * LANES)
+        return cls(vectors[:5], vectors[5:], flow, np.zeros((2, ORDER + 1)), moves, births)
 
 
-@kernel
+@bare_kernel
 def advance(
     population: Floats,
     network: Network,
@@ -73,20 +89,11 @@ def advance(
     arrivals: Arrivals,
     weights: Weights,
     tallies: Tallies,
+    scratch: Scratch,
 ) -> None:
     """Move `population`, by cohort, strip and (state, lane), to the end of the year in place."""
-    cohorts, strips, size = population.shape
-    moves, births = len(network.moves), len(network.births)
-    chain = _Chain(
-        np.zeros(size // LANES),
-        np.zeros(size // LANES + 1, np.int64),
-        np.zeros(moves, np.int64),
-        np.zeros(moves),
-        np.zeros(births, np.int64),
-        np.zeros(births, np.int64),
-        np.zeros(births),
-    )
-    work, source = np.zeros((3, size)), np.zeros((ORDER, size))
+    cohorts, strips, _ = population.shape
+    work, source, flow, polynomials, moves, births = scratch
     for cohort in range(cohorts):
         for strip in range(strips):
             people, place = population[cohort, strip], cohort * strips + strip
@@ -95,23 +102,31 @@ def advance(
                 cut = (cohort - 1) * geometry.cuts + cell[AGE]
                 if cut < 0:
                     continue
-                arriving = _deposit(arrivals, place, cell, source)
+                arriving = _deposit(arrivals, place, cell, source, polynomials)
                 if not arriving and _empty(people):
                     continue
                 period, age = geometry.periods[cell[SLAB]], geometry.ages[cut]
+                offsets = network.period_offsets[period], network.age_offsets[age]
                 for event in range(len(network.due)):
                     if cell[START_SLOPE] == 1 and network.due[event, 0] == cut:
+                        jumps = network.jumps[network.due[event, 1] : network.due[event, 2]]
                         reached = tallies.reached[period, event]
-                        _jump(people, network, event, period, age, reached, born[ORDER], work[0])
-                fertile = _gather(network, period, age, chain)
-                lengths, exposure = geometry.lengths[strip, index], tallies.exposure[period, age]
-                _cross(people, chain, fertile, lengths, source, arriving, weights, born, work)
-                for state in range(len(exposure)):
-                    for lane in range(LANES):
-                        exposure[state] += lengths[lane] * work[2, state * LANES + lane]
+                        _jump(people, jumps, network.values, offsets, reached, born[ORDER], work[0])
+                _cross(
+                    people,
+                    _in_force(network.moves, network.values, offsets, moves),
+                    _in_force(network.births, network.values, offsets, births),
+                    geometry.lengths[strip, index],
+                    source[: ORDER * arriving],
+                    weights,
+                    tallies.exposure[period, age],
+                    born,
+                    work,
+                    flow,
+                )
 
 
-@inline
+@bare
 def _empty(people: Floats) -> bool:
     index = 0
     while index < len(people) and people[index] == 0:
@@ -119,122 +134,105 @@ def _empty(people: Floats) -> bool:
     return index == len(people)
 
 
-@kernel
+@bare
+def _clear(values: Floats) -> None:
+    for index in range(len(values)):
+        values[index] = 0.0
+
+
+@bare
 def _add(total: Floats, weight: float, part: Floats) -> None:
-    for index in range(len(total)):
-        total[index] += weight * part[index]
+    for at in range(0, len(total), LANES):
+        add_lanes(total, at, weight, part, at)
 
 
-@kernel
-def _gather(network: Network, period: int, age: int, chain: _Chain) -> int:
-    """Fill the chain with a cell's rates, and return how many channels give births."""
-    values, moves, births = network.values, network.moves, network.births
-    by_period, by_age = network.period_offsets[period], network.age_offsets[age]
-    leaving, first, origin, rates, mother, brood, fertility = chain
-    leaving.fill(0)
-    first.fill(0)
-    count = 0
-    for row in range(len(moves)):
-        event = moves[row, EVENT]
-        rate = values[moves[row, OFFSET] + by_period[event] + by_age[event]]
-        leaving[moves[row, ORIGIN]] += rate
-        if rate > 0 and moves[row, DESTINATION] >= 0:
-            origin[count], rates[count] = moves[row, ORIGIN] * LANES, rate
-            count += 1
-            first[moves[row, DESTINATION] + 1] = count
-    for state in range(len(leaving)):
-        first[state + 1] = max(first[state + 1], first[state])
-    count = 0
-    for row in range(len(births)):
-        event = births[row, EVENT]
-        rate = values[births[row, OFFSET] + by_period[event] + by_age[event]]
-        if rate > 0:
-            mother[count], brood[count] = births[row, ORIGIN] * LANES, births[row, BROOD] * LANES
-            fertility[count] = rate
-            count += 1
-    return count
+@bare
+def _send(total: Floats, links: _Links, people: Floats) -> None:
+    """Set `total` to what the links carry out of `people`."""
+    origins, destinations, rates = links
+    _clear(total)
+    for link in range(len(rates)):
+        if destinations[link] >= 0:
+            add_lanes(total, destinations[link], rates[link], people, origins[link])
 
 
-@kernel
+@bare
+def _in_force(channels: Indices, values: Floats, offsets: _Offsets, room: _Links) -> _Links:
+    """The channels that have a rate in a cell."""
+    (origins, destinations, rates), (by_period, by_age), count = room, offsets, 0
+    for row in range(len(channels)):
+        event = channels[row, EVENT]
+        rates[count] = values[channels[row, OFFSET] + by_period[event] + by_age[event]]
+        origins[count] = channels[row, ORIGIN] * LANES
+        destinations[count] = channels[row, DESTINATION] * LANES
+        count += rates[count] > 0
+    return origins[:count], destinations[:count], rates[:count]
+
+
+@bare
 def _cross(
     people: Floats,
-    chain: _Chain,
-    fertile: int,
+    moves: _Links,
+    births: _Links,
     lengths: Floats,
     source: Floats,
-    arriving: bool,
     weights: Weights,
+    exposure: Floats,
     born: Floats,
     work: Floats,
+    flow: Floats,
 ) -> None:
-    """Take `people` across a cell. Their mean number while in it is left in `work[2]`."""
+    """Take `people` across a cell, by steps of the uniformised chain."""
+    now, gains, mean, stays, shares = work[0], work[1], work[2], work[3], work[4]
+    rung = _uniformise(moves, lengths, weights.means, stays, shares)
+    for index in range(len(people)):
+        now[index], people[index], mean[index] = people[index], 0.0, 0.0
+    for step in range(weights.steps[rung, min(len(source), 1)]):
+        _add(people, weights.end[rung, step], now)
+        _add(mean, weights.moments[rung, step, 0], now)
+        if len(births[0]):
+            _send(flow, births, now)
+            for moment in range(ORDER):
+                _add(born[moment], weights.moments[rung, step, moment], flow)
+        _send(gains, moves, now)
+        for index in range(len(now)):
+            now[index] = stays[index] * now[index] + shares[index] * gains[index]
+        for moment in range(len(source)):
+            _add(now, weights.arrivals[rung, step, moment], source[moment])
+    for index in range(len(mean)):
+        exposure[index // LANES] += lengths[index % LANES] * mean[index]
+
+
+@bare
+def _uniformise(
+    moves: _Links, lengths: Floats, means: Floats, stays: Floats, shares: Floats
+) -> int:
+    """Choose the rung. Fill in the chance of staying in a step, and the time that a step takes."""
+    origins, _, rates = moves
+    _clear(stays)
     fastest = longest = 0.0
-    for rate in chain.leaving:
-        fastest = max(fastest, rate)
+    for link in range(len(rates)):
+        stays[origins[link]] += rates[link]
+        fastest = max(fastest, stays[origins[link]])
     for length in lengths:
         longest = max(longest, length)
     rung = 0
-    while weights.means[rung] < fastest * longest:
+    while means[rung] < fastest * longest:
         rung += 1
-    now, following, mean = work[0], work[1], work[2]
-    flow = np.zeros(born.shape[1] if fertile else 0)
-    for index in range(len(people)):
-        now[index], people[index], mean[index] = people[index], 0.0, 0.0
-    for step in range(weights.steps[rung, int(arriving)]):
-        _add(people, weights.end[rung, step], now)
-        _add(mean, weights.moments[rung, step, 0], now)
-        if fertile:
-            _bear(now, chain, fertile, flow)
-            for moment in range(ORDER):
-                _add(born[moment], weights.moments[rung, step, moment], flow)
-        _step(now, chain, lengths, 1 / weights.means[rung], following)
-        if arriving:
-            for moment in range(ORDER):
-                _add(following, weights.arrivals[rung, step, moment], source[moment])
-        now, following = following, now
-
-
-@kernel
-def _step(now: Floats, chain: _Chain, lengths: Floats, scale: float, following: Floats) -> None:
-    """One step of the uniformised chain. The lanes are spelled out to stay in registers."""
-    leaving, first, origin, rates = chain.leaving, chain.first, chain.origin, chain.rate
-    u = np.uint64
-    h0, h1, h2, h3 = lengths[0] * scale, lengths[1] * scale, lengths[2] * scale, lengths[3] * scale
-    h4, h5, h6, h7 = lengths[4] * scale, lengths[5] * scale, lengths[6] * scale, lengths[7] * scale
-    for state in range(len(leaving)):
-        a0 = a1 = a2 = a3 = a4 = a5 = a6 = a7 = 0.0
-        for entry in range(u(first[state]), u(first[state + 1])):
-            at, rate = u(origin[entry]), rates[entry]
-            a0 += rate * now[at]
-            a1 += rate * now[at + u(1)]
-            a2 += rate * now[at + u(2)]
-            a3 += rate * now[at + u(3)]
-            a4 += rate * now[at + u(4)]
-            a5 += rate * now[at + u(5)]
-            a6 += rate * now[at + u(6)]
-            a7 += rate * now[at + u(7)]
-        gains, shares = (a0, a1, a2, a3, a4, a5, a6, a7), (h0, h1, h2, h3, h4, h5, h6, h7)
+    for at in range(0, len(stays), LANES):
+        leaving = stays[at]
         for lane in range(LANES):
-            at = u(state * LANES + lane)
-            following[at] = now[at] + shares[lane] * (gains[lane] - leaving[state] * now[at])
+            shares[at + lane] = lengths[lane] / means[rung] if at == 0 else shares[lane]
+            stays[at + lane] = 1 - leaving * shares[at + lane]
+    return rung
 
 
-@kernel
-def _bear(now: Floats, chain: _Chain, fertile: int, flow: Floats) -> None:
-    flow.fill(0)
-    for entry in range(fertile):
-        mother, brood, rate = chain.mother[entry], chain.brood[entry], chain.fertility[entry]
-        for lane in range(LANES):
-            flow[np.uint64(brood + lane)] += rate * now[np.uint64(mother + lane)]
-
-
-@kernel
+@bare
 def _jump(
     people: Floats,
-    network: Network,
-    due: int,
-    period: int,
-    age: int,
+    channels: Indices,
+    values: Floats,
+    offsets: _Offsets,
     reached: Floats,
     born: Floats,
     before: Floats,
@@ -243,29 +241,25 @@ def _jump(
     for index in range(len(people)):
         before[index] = people[index]
         reached[index // LANES] += people[index]
-    for row in range(network.due[due, 1], network.due[due, 2]):
-        channel = network.jumps[row]
-        event = channel[EVENT]
-        offset = network.period_offsets[period, event] + network.age_offsets[age, event]
-        for lane in range(LANES):
-            count = (
-                network.values[channel[OFFSET] + offset] * before[channel[ORIGIN] * LANES + lane]
-            )
-            people[channel[ORIGIN] * LANES + lane] -= count
-            if channel[DESTINATION] >= 0:
-                people[channel[DESTINATION] * LANES + lane] += count
-            if channel[BROOD] >= 0:
-                born[channel[BROOD] * LANES + lane] += count
+    for row in range(len(channels)):
+        event, origin = channels[row, EVENT], channels[row, ORIGIN] * LANES
+        chance = values[channels[row, OFFSET] + offsets[0][event] + offsets[1][event]]
+        add_lanes(people, origin, -chance, before, origin)
+        if channels[row, DESTINATION] >= 0:
+            add_lanes(people, channels[row, DESTINATION] * LANES, chance, before, origin)
+        if channels[row, BROOD] >= 0:
+            add_lanes(born, channels[row, BROOD] * LANES, chance, before, origin)
 
 
-@kernel
-def _deposit(arrivals: Arrivals, place: int, cell: Indices, source: Floats) -> bool:
+@bare
+def _deposit(arrivals: Arrivals, place: int, cell: Indices, source: Floats, values: Floats) -> bool:
     """The Legendre moments of the arrivals in a cell, and whether there are any."""
     first_line, times, lanes, shape, first_row, states, counts = arrivals
     if first_line[place] == first_line[place + 1]:
         return False
-    source.fill(0)
-    found, moments, values = False, np.zeros(ORDER), np.zeros((2, ORDER + 1))
+    for moment in range(ORDER):
+        _clear(source[moment])
+    found = False
     for line in range(first_line[place], first_line[place + 1]):
         phase, early, late = times[line, 0], times[line, 1], times[line, 2]
         start, stop = cell[START] - cell[START_SLOPE] * phase, cell[STOP] - cell[STOP_SLOPE] * phase
@@ -275,23 +269,19 @@ def _deposit(arrivals: Arrivals, place: int, cell: Indices, source: Floats) -> b
         _legendre((max(early, start) - start) / (stop - start), values[0])
         _legendre((min(late, stop) - start) / (stop - start), values[1])
         for moment in range(ORDER):
-            moments[moment] = values[0, moment]
+            value = values[0, moment]
             if late > early:
                 rise = values[1, moment + 1] - values[0, moment + 1]
                 if moment > 0:
                     rise -= values[1, moment - 1] - values[0, moment - 1]
-                moments[moment] = rise / (4 * moment + 2) * (stop - start) / (late - early)
-        for row in range(first_row[shape[line]], first_row[shape[line] + 1]):
-            for moment in range(ORDER):
-                count = counts[row] * moments[moment]
-                for lane in range(LANES):
-                    source[moment, np.uint64(states[row] * LANES + lane)] += (
-                        count * lanes[line, lane]
-                    )
+                value = rise / (4 * moment + 2) * (stop - start) / (late - early)
+            own, weights = source[moment], lanes[line]
+            for row in range(first_row[shape[line]], first_row[shape[line] + 1]):
+                add_lanes(own, states[row] * LANES, counts[row] * value, weights, 0)
     return found
 
 
-@kernel
+@bare
 def _legendre(place: float, values: Floats) -> None:
     values[0], values[1] = 1.0, 2 * place - 1
     for n in range(1, ORDER):

@@ -22,7 +22,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from mimac.core.ticks import YEAR, Ticks, from_years
-from mimac.model.model import Departures, Floats, Model
+from mimac.model.model import Departures, Event, Floats, Model
 
 Indices = NDArray[np.int64]
 
@@ -34,6 +34,7 @@ POINTS, WEIGHTS = (_POINTS + 1) / 2, _WEIGHTS / 2
 # A year is cut until the rate of leaving a state, times a cut's length, is at most this.
 SMOOTH = 3.0
 MOST_CUTS = 12
+_LAYERS = YEAR // MOST_CUTS // np.array([-4, -16, -64, 64, 16, 4])
 # Fitted death rates soar at ages where nobody is left to need finer cuts.
 _OLDEST = 110
 
@@ -51,19 +52,26 @@ class Mesh:
 
     age_cuts: Ticks
     time_cuts: Ticks
+    edges: Ticks
+    """The strips' edges, from 0 to a whole year."""
 
     @classmethod
     def of(cls, models: Sequence[Model], departures: Departures | None = None) -> Mesh:
         """The mesh for the edges of all the models, and for the speed of the first."""
-        count = min(math.ceil(fastest_rate(models[0]) / SMOOTH), MOST_CUTS) or 1
-        times = [np.arange(count) * YEAR // count, *map(period_edges, models)]
-        ages = [from_years(departures.ages if departures else [0]), *map(age_edges, models)]
-        return cls(*(np.unique(np.concatenate(edges) % YEAR) for edges in (ages, times)))
-
-    @cached_property
-    def edges(self) -> Ticks:
-        """The strips' edges, from 0 to a whole year."""
-        return np.union1d(np.subtract.outer(self.age_cuts, self.time_cuts) % YEAR, YEAR)
+        events = [event for model in models for event in model.events]
+        ages = _cuts(age_edges(events), from_years(departures.ages if departures else [0]))
+        periods = _cuts(*map(period_edges, models))
+        bends = _cuts(np.subtract.outer(ages, periods))
+        needed = math.ceil(fastest_rate(models[0]) / SMOOTH) or 1
+        count = min(needed, MOST_CUTS)
+        times = _cuts(periods, np.arange(count) * YEAR // count)
+        # A mother's line also bends where her fertility steps just as her child's line bends.
+        mothers = np.add.outer(bends, _cuts(age_edges([e for e in events if e.child])))
+        # Still faster rates act within a thin layer beside each bend.
+        layers = np.add.outer(bends, _LAYERS if needed > count else _LAYERS[:0])
+        return cls(
+            ages, times, np.append(_cuts(np.subtract.outer(ages, times), mothers, layers), YEAR)
+        )
 
     @property
     def strips(self) -> int:
@@ -157,9 +165,14 @@ def split_age(ages: Floats) -> tuple[Indices, Floats]:
     return cohort, ages - (cohort - 1) * YEAR
 
 
-def age_edges(model: Model) -> Ticks:
+def _cuts(*times: Ticks) -> Ticks:
+    """The distinct points of a year at which any of the times falls."""
+    return np.unique(np.concatenate([part.ravel() for part in times]) % YEAR)
+
+
+def age_edges(events: Sequence[Event]) -> Ticks:
     """Every age at which a rate changes or an event is due."""
-    edges = [e.rates.ages if e.at_age is None else [e.at_age] for e in model.events]
+    edges = [e.rates.ages if e.at_age is None else [e.at_age] for e in events]
     return np.unique(from_years(np.concatenate([[0.0], *edges]))).clip(0)
 
 
@@ -172,7 +185,7 @@ def period_edges(model: Model) -> Ticks:
 
 def fastest_rate(model: Model, *, below: float = _OLDEST) -> float:
     """A bound on the total rate of anybody's events, at ages below `below`."""
-    ages = age_edges(model)
+    ages = age_edges(model.events)
     ages = ages[ages < below * YEAR]
     total = np.zeros(len(ages))
     for event in model.events:

@@ -18,9 +18,11 @@ from mimac.macro.kernel import (
     ORIGIN,
     Geometry,
     Network,
+    Scratch,
     Tallies,
     advance,
 )
+from mimac.macro.lanes import aligned
 from mimac.macro.mesh import LANES, Indices, age_edges, band_of, period_edges
 from mimac.macro.poisson import Weights
 from mimac.model.model import Floats, Model
@@ -42,10 +44,11 @@ class Years:
         cohorts, states = entrants.cohorts(model.stop - model.start), len(flows.codes)
         self.expected = _allocate(flows, cohorts)
         self.network = _network(self.expected, values, self.mesh.age_cuts)
+        self.scratch = Scratch.of(self.network, states, flows.broods[1].shape[0])
         self.people = np.zeros((cohorts, self.mesh.strips, states, LANES))
         entered = np.searchsorted(flows.codes, entrants.codes)
         self.people[: entrants.base.shape[1], :, entered] = np.moveaxis(entrants.base, 0, 2)
-        self.ended = self.people
+        self.ended = aligned(*self.people.shape)
         self.nobody = entrants.arrivals(-1, flows.codes, cohorts)
         self._open()
 
@@ -53,7 +56,7 @@ class Years:
         """Project the current year with the rates as they stand."""
         expected, bands = self.expected, self.expected.bands_in(self.year)
         expected.exposure[bands] = expected.reached[bands] = expected.newborns[self.year] = 0
-        self.ended = self.people.copy()
+        self.ended[:] = self.people
         children = self._advance(self.ended, self.arrivals)
         least = _NEGLIGIBLE * np.abs(children).sum()
         while np.abs(children).sum() > least:
@@ -96,7 +99,7 @@ class Years:
         births = np.zeros((*mesh.cells.shape[:2], LANES, broods * LANES))
         tallies = Tallies(expected.exposure, expected.reached, births)
         flat = people.reshape(len(people), mesh.strips, states * LANES)
-        advance(flat, self.network, self.geometry, arrivals, self.weights, tallies)
+        advance(flat, self.network, self.geometry, arrivals, self.weights, tallies, self.scratch)
         by_brood = births.reshape(mesh.size * LANES, broods, LANES).swapaxes(0, 1)
         children = shares.T @ (by_brood.reshape(broods, mesh.size * LANES**2) @ mesh.newborns)
         return children.reshape(1, states, mesh.strips, LANES).swapaxes(1, 2).copy()
@@ -116,7 +119,7 @@ def _pool_rates(model: Model) -> tuple[Model, Floats]:
 def _allocate(flows: Flows, cohorts: int) -> Expected:
     model, states = flows.model, len(flows.codes)
     years, periods = model.stop - model.start, period_edges(model)
-    ages = np.union1d(np.arange(cohorts) * YEAR, age_edges(model))
+    ages = np.union1d(np.arange(cohorts) * YEAR, age_edges(model.events))
     ages = ages[ages < cohorts * YEAR]
     fixed = sum(event.at_age is not None for event in model.events)
     return Expected(
@@ -144,6 +147,8 @@ def _network(expected: Expected, values: Floats, age_cuts: Ticks) -> Network:
     at_age = np.isin(channels[:, EVENT], list(fixed))
     jumps, steady = channels[at_age], channels[~at_age]
     moves = steady[steady[:, DESTINATION] != steady[:, ORIGIN]]
+    births = steady[steady[:, BROOD] != NOWHERE]
+    births[:, DESTINATION] = births[:, BROOD]
     due = [
         (
             age // YEAR * len(age_cuts) + np.searchsorted(age_cuts, age % YEAR),
@@ -155,8 +160,8 @@ def _network(expected: Expected, values: Floats, age_cuts: Ticks) -> Network:
         values,
         by_period,
         by_age,
-        moves[np.argsort(moves[:, DESTINATION], kind="stable")],
-        steady[steady[:, BROOD] != NOWHERE],
+        moves,
+        births,
         jumps,
         np.array(due, dtype=np.int64).reshape(-1, 3),
     )

@@ -21,6 +21,7 @@ from mimac.stages.projected import projected_result
 from mimac.stages.stage import Context, StageResult
 
 _SECONDS_PER_STATE_AND_YEAR = 1e-4
+_FAST = 2 * SMOOTH * MOST_CUTS
 
 
 def run(context: Context) -> StageResult:
@@ -140,8 +141,8 @@ def _warn_of_limits(projected: Projected, where: str) -> None:
             f"in {len(misses)} of the years, first in {misses[0].year}."
         )
     fastest = fastest_rate(projected.expected.flows.model)
-    if fastest > 3 * SMOOTH * MOST_CUTS:
+    if fastest > _FAST and any(arrived.nnz for arrived in projected.expected.immigrants):
         warn(
-            f"Rates add up to {fastest:,.0f} a year{where}. Macro's counts within days of a "
-            "birthday or an arrival are then approximate. Instant changes can use `at_age`."
+            f"Rates add up to {fastest:,.0f} a year{where}. At that speed macro only approximates "
+            "what happens to immigrants in their first days."
         )
