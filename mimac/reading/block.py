@@ -16,7 +16,7 @@ from mimac.reading import calendar, categories, cells, dates, ids
 from mimac.reading.column import Column, Survey
 from mimac.reading.faults import Fault, Faults
 from mimac.reading.intervals import to_intervals
-from mimac.reading.labels import fold, listed, tidy
+from mimac.reading.labels import discreet, fold, listed, tidy
 from mimac.reading.numerals import to_numbers
 from mimac.reading.slices import Located
 
@@ -145,7 +145,7 @@ class Block:
         pairs = list(zip(runs, tables, strict=True))
         codes = _join([categories.expand(table, run.indices) for run, table in pairs])
         unknown = {
-            tidy(run.names[index][0]): None
+            discreet(tidy(run.names[index][0])): None
             for run, table in pairs
             for index in np.flatnonzero(table == categories.UNKNOWN)
         }

@@ -20,6 +20,7 @@ T = TypeVar("T")
 # Pieces reach a worker one by one, each with its own copy of the survey.
 _ANSWERS: dict[tuple[str, str, str], Any] = {}
 _ANSWERS_KEPT = 1_000
+_FIRST_ROWS = 4_096
 
 
 @dataclass(frozen=True)
@@ -58,9 +59,11 @@ class Column:
         return next((entry for name, entry in by_column.items() if fold(name) in names), None)
 
     def scan(self) -> Iterator[pa.Array]:
-        """The distinct values of each slice in turn, without the missing ones."""
+        """The distinct values of each run of rows in turn, without the missing ones."""
         for located in self.survey.slices:
-            for chunk in located.load([self.name])[0][0].chunks:
+            loaded = located.load([self.name])[0][0]
+            # Most questions are settled by the first rows.
+            for chunk in loaded[:_FIRST_ROWS].chunks + loaded[_FIRST_ROWS:].chunks:
                 values = cells.plain(chunk).unique()
                 if cells.is_number(values):
                     yield cells.without(values, self.missing).drop_null()

@@ -14,16 +14,9 @@ from typing import IO, Any
 from mimac.core.errors import InputError, warn
 from mimac.reading.inputs import is_web, open_binary
 from mimac.reading.slices import Request
+from mimac.study.text import WINDOWS, evident_encoding, is_western
 
-WINDOWS = "cp1252"
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
 
 
 class Text:
@@ -35,8 +28,7 @@ class Text:
             self._magic = file.read(6)
         with self._unpacked() as file:
             self._head = file.read(1 << 18)
-        marked = [name for mark, name in _MARKS.items() if self._head.startswith(mark)]
-        self.encoding = next(iter(marked), None) or request.source.encoding or _wide(self._head)
+        self.encoding = evident_encoding(self._head) or request.source.encoding
         if self.encoding == "utf-8-sig":
             self.encoding = "utf-8"
 
@@ -89,17 +81,9 @@ class Text:
             yield file
 
 
-def _wide(head: bytes) -> str | None:
-    """UTF-16 without a mark, which has a zero beside each Latin letter."""
-    even, odd = head[0:2000:2].count(0), head[1:2000:2].count(0)
-    if max(even, odd) > len(head[:2000]) // 4:
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return None
-
-
 def _not_in(request: Request, encoding: str | None, row: int | None) -> InputError:
     return request.error(
-        f"The text is not all in {encoding or 'one encoding'}",
+        f"The text is not all in {encoding or 'UTF-8'}",
         mend='Save the file as UTF-8, or name its code page, as in `encoding = "cp1250"`',
         row=row,
         setting="encoding",
@@ -124,9 +108,8 @@ class CodePage:
         except UnicodeDecodeError as error:
             row = first_row + data.count(b"\n", 0, error.start)
             self._first_other = self._first_other or row
-            self._has_utf8 |= not data.decode(errors="ignore").isascii()
-            if self._known or any(byte in data for byte in b"\x81\x8d\x8f\x90\x9d"):
-                raise _not_in(self._request, self._known or "UTF-8", row) from None
+            if self._known or not is_western(data):
+                raise _not_in(self._request, self._known, row) from None
         if self._has_utf8 and self._first_other:
             raise _not_in(self._request, None, self._first_other)
 

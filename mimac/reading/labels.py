@@ -23,7 +23,7 @@ def tidy(label: str) -> str:
 
 def fold(label: str) -> str:
     """What all spellings of one label have in common."""
-    return tidy(label).casefold().translate(_MARKS)
+    return tidy(unicodedata.normalize("NFKC", label)).casefold().translate(_MARKS)
 
 
 def merge_labels(
@@ -67,6 +67,11 @@ def _unpad(label: str) -> str:
     """Spreadsheets drop the zeros before a code such as `01`."""
     folded = fold(label)
     return folded.lstrip("0") or "0" if folded.isdigit() else folded
+
+
+def discreet(cell: str) -> str:
+    """A cell for a message, without its digits if it could be a person's id or date."""
+    return re.sub(r"\d", "#", cell) if sum(map(str.isdigit, cell)) >= 5 else cell
 
 
 def listed(labels: Sequence[str], most: int = 12) -> str:

@@ -70,7 +70,7 @@ def open_parquet(request: Request) -> Opened:
         first_row = 1
         for groups in _bundles(sizes):
             rows = sum(sizes[group] for group in groups)
-            if rows <= LARGEST_GROUP * slices.PIECE_ROWS:
+            if rows <= LARGEST_GROUP * slices.PIECE_ROWS and not is_web(request.url):
                 yield RowGroups(request.url, groups, header, repetitive, rows, first_row)
                 first_row += rows
                 continue

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mimac.core.jit import kernel
+from mimac.core.jit import inline, kernel
 
 SOUND, SHORT, LONG, RUNAWAY = range(4)
 _QUOTE, _FEED, _RETURN, _SPACE, _TAB, _END_OF_FILE = b'"\n\r \t\x1a'
@@ -40,6 +40,21 @@ def regularise(data: bytes, delimiter: str, width: int) -> bytes:
     return tidied[:size].tobytes()
 
 
+@inline
+def _after_plain_row(data: NDArray[np.uint8], start: int, delimiter: int, width: int) -> int:
+    """Where the next row begins, or 0 if this one needs a closer look. Most rows do not."""
+    if data[start] <= _QUOTE or data[start] == delimiter:
+        return 0
+    cells = 1
+    for at in range(np.uint64(start), np.uint64(len(data) - 1)):
+        byte = data[at]
+        cells += byte == delimiter
+        if byte <= _QUOTE and (byte == _FEED or byte == _RETURN or byte == _QUOTE):
+            feed = np.int64(at) + (byte == _RETURN)
+            return feed + 1 if cells == width and data[feed] == _FEED else 0
+    return 0
+
+
 @kernel
 def _scan(
     data: NDArray[np.uint8], delimiter: int, width: int, last: bool, tidied: NDArray[np.uint8]
@@ -50,6 +65,11 @@ def _scan(
     count = used = line = written = 0
     regular = True
     while used < size:
+        following = 0 if copying else _after_plain_row(data, used, delimiter, width)
+        if following:
+            lines[count] = line
+            count, used, line = count + 1, following, line + 1
+            continue
         at, end, breaks = used, written, 0
         cells = filled = 0
         while True:

@@ -25,7 +25,7 @@ from mimac.reading.labels import fold, listed
 from mimac.study.source import Source
 
 PIECE_ROWS = 1 << 20
-PIECE_BYTES = 32 << 20
+PIECE_BYTES = 24 << 20
 HELD_BYTES = 4 << 20
 
 Loaded = tuple[list[pa.ChunkedArray], NDArray[np.int64] | None]

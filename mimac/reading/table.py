@@ -14,7 +14,7 @@ from mimac.reading.column import Column, Survey
 from mimac.reading.dates import form_of
 from mimac.reading.formats import open_files
 from mimac.reading.inputs import name_of, reading
-from mimac.reading.labels import fold, listed, tidy
+from mimac.reading.labels import discreet, fold, listed, tidy
 from mimac.reading.slices import Located, Opened, Spool
 from mimac.study.source import Source
 
@@ -153,12 +153,12 @@ class Table:
         self, file: str, lacking: list[str], header: Sequence[str], mend: str, setting: str | None
     ) -> InputError:
         problem = f"There is no column {listed(lacking)}"
-        if any(re.fullmatch(r"[-\d.,/: ]+|\D{0,3}\d{5,}.*", name) for name in header):
+        if any(re.fullmatch(r"[-\d.,/: ]+", name) for name in header):
             # What was taken for the header may be a person's row, which no message may quote.
             problem += ", and the first row holds numbers rather than names"
             mend = f"Put a header above the rows, or point to it with `header_row`. Else: {mend}"
         else:
-            problem += f"; the columns are {listed(header, 30)}"
+            problem += f"; the columns are {listed([discreet(name) for name in header], 30)}"
             folded = {fold(name): name for name in header}
             for near in get_close_matches(fold(lacking[0]), folded, n=1):
                 mend += f". Did you mean {folded[near]!r}?"

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import os
 import re
 import tomllib
@@ -14,6 +13,7 @@ from pydantic import ValidationError
 
 from mimac.core.errors import InputError, warn
 from mimac.study.explain import explain
+from mimac.study.text import WINDOWS, evident_encoding, is_western
 
 if TYPE_CHECKING:
     from mimac.study.schema import Study
@@ -86,18 +86,15 @@ def _fetch(url: str) -> bytes:
 
 def _decode(data: bytes, name: str) -> str:
     """Text as any of Notepad's encodings and line ends."""
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif 0 in data[:2]:
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
-    else:
-        encoding = "utf-8-sig"
+    encoding = evident_encoding(data)
     try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", "replace")
+        text = data.decode(encoding or "utf-8").removeprefix("\ufeff")
+    except UnicodeDecodeError as error:
+        if encoding or not is_western(data):
+            row = data.count(b"\n", 0, error.start) + 1
+            problem = f"The text is not all in {encoding or 'UTF-8'}"
+            raise InputError(problem, mend="Save the file as UTF-8", file=name, row=row) from None
+        text = data.decode(WINDOWS)
         warn(f"{name} is not in UTF-8, so it was read as Windows-1252. Save it as UTF-8.")
     return re.sub(r"\r+\n?", "\n", text).rstrip("\x1a")
 

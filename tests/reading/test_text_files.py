@@ -13,7 +13,7 @@ from mimac.reading.table import open_table
 from mimac.study.source import Source
 from tests.reading.helpers import labels
 
-DEATH_RATES = """Utopia, Death rates (period 1x1), \tLast modified: 01 Jan 2020;  Methods Protocol: v6
+DEATH_RATES = """Utopia, Death rates (period 1x1), \tLast modified: 01 Jan 2020;  Methods: v6
 
   Year          Age             Female            Male           Total
   1959-          0             0.900000        0.900000        0.900000
@@ -116,6 +116,8 @@ def test_the_code_page_is_one_for_the_whole_file(table, tiny_pieces):
     start = "n,place\n" + "1,Bern\n" * 20
     with pytest.warns(MimacWarning, match=r"row 22.*data\.encoding"):
         assert table((start + "1,Zürich\n").encode("cp1252")).read().text("place")[-1] == "Zürich"
+    with pytest.raises(InputError, match=r"row 22, key data\.encoding"):
+        table((start + "1,Москва\n").encode("cp1251")).read()
     polish = table((start + "1,Łódź\n").encode("cp1250"), encoding="windows-1250")
     assert polish.read().text("place")[-1] == "Łódź"
     with pytest.raises(InputError, match=r"row 23, key data\.encoding"):

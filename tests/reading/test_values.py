@@ -102,6 +102,11 @@ def test_unknown_categories_are_named_with_their_rows(column):
     assert "row 3: Column 'x' has an unknown category: 'x' (2 rows: 3, 5)" in str(faults.error())
 
 
+def test_an_id_or_a_date_taken_for_a_category_is_not_quoted(column):
+    with pytest.raises(InputError, match="'AB######', '####-##-##'"):
+        column("AB123456", "1950-03-04").categories("x", ["f", "m"])
+
+
 def test_too_many_categories_are_refused():
     with pytest.raises(InputError, match="limit of 10,000"):
         typed(np.arange(limits.CATEGORIES + 1)).categories("x")

@@ -1,0 +1,34 @@
+"""Telling the encoding of text, for study files and tables alike."""
+
+import codecs
+import re
+
+WINDOWS = "cp1252"
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+
+
+def evident_encoding(head: bytes) -> str | None:
+    """The encoding that a byte-order mark shows, or the zero beside each letter in UTF-16."""
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[0:2000:2].count(0), head[1:2000:2].count(0)
+    if max(even, odd) > len(head[:2000]) // 4:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def is_western(data: bytes) -> bool:
+    """Whether bytes that are not UTF-8 may be taken for the Western code page of Windows.
+
+    They may not if some of them are UTF-8 after all, or if whole words lie outside ASCII, as they
+    do in Greek, Cyrillic or Chinese.
+    """
+    foreign = re.search(rb"[\x81\x8d\x8f\x90\x9d]|[\xa1-\xff]{4}", data)
+    return not foreign and data.decode(errors="ignore").isascii()
