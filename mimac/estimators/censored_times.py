@@ -11,7 +11,7 @@ from mimac.core import ticks
 from mimac.estimation.grid import FOREVER
 from mimac.estimators.source import follows_on, run_starts, weights_of
 from mimac.estimators.strata import Strata
-from mimac.estimators.sums import sum_by_columns, weight_powers
+from mimac.estimators.sums import Sums, add_up, sum_by_columns, weight_powers
 from mimac.histories.episodes import CENSORED, Coded, Episodes
 from mimac.reading.block import Block
 from mimac.reading.labels import merge_labels
@@ -37,17 +37,10 @@ class CensoredTimes:
     """For each: how many persons, their weight, and their squared weights."""
 
     @classmethod
-    def distinct(cls, columns: Sequence[np.ndarray], sums: np.ndarray) -> CensoredTimes:
-        """Sum the rows that are alike, and drop those of no weight."""
-        used = sums[:, 1] > 0
-        (stratum, *times), sums = sum_by_columns([column[used] for column in columns], sums[used])
-        return cls(stratum, times[0], times[1], times[2], times[3], sums)
-
-    @classmethod
-    def join(cls, parts: Iterable[CensoredTimes]) -> CensoredTimes:
-        """Add up several pieces."""
-        *columns, sums = map(np.concatenate, zip(*(vars(of).values() for of in parts), strict=True))
-        return cls.distinct(columns, sums)
+    def of(cls, parts: Iterable[Sums]) -> CensoredTimes:
+        """Add up pieces' sums by the five key columns."""
+        (stratum, entry, lower, upper, cutoff), sums = add_up(parts)
+        return cls(stratum, entry, lower, upper, cutoff, sums)
 
     def take(self, rows: np.ndarray) -> CensoredTimes:
         """Some of the observations."""
@@ -65,7 +58,7 @@ class FirstEvent:
     panel: bool
 
 
-def times_from_episodes(episodes: Episodes, strata: Strata, event: FirstEvent) -> CensoredTimes:
+def times_from_episodes(episodes: Episodes, strata: Strata, event: FirstEvent) -> Sums:
     """The ages that bracket the end of each person's first unbroken time at risk."""
     start, stop = episodes.start - episodes.birth, episodes.stop - episodes.birth
     at_risk = event.at_risk[episodes.origin] & (start >= event.from_age)
@@ -82,7 +75,7 @@ def times_from_episodes(episodes: Episodes, strata: Strata, event: FirstEvent) -
     lower, upper = np.where(dated, stop[last], start[last]), np.where(ended, stop[last], FOREVER)
     stratum = strata.codes(episodes.attributes, len(episodes))[first]
     columns = (stratum, start[first], lower, upper, np.full(len(first), FOREVER))
-    return CensoredTimes.distinct(columns, weight_powers(weights_of(episodes)[first]))
+    return _distinct(columns, weights_of(episodes)[first])
 
 
 def open_intervals(source: Intervals, by: Sequence[str]) -> tuple[Table, list[str]]:
@@ -98,7 +91,7 @@ def open_intervals(source: Intervals, by: Sequence[str]) -> tuple[Table, list[st
 
 def read_times(
     piece: Piece, columns: list[str], source: Intervals, by: Sequence[str]
-) -> tuple[Strata, CensoredTimes]:
+) -> tuple[Strata, Sums]:
     """One piece's observations, in strata of the categories that it holds."""
     block = piece.read(columns)
     attributes = {name: Coded(*block.categories(name, optional=True)) for name in by}
@@ -106,22 +99,27 @@ def read_times(
     weight = np.ones(len(block)) if source.weight is None else block.numbers(source.weight)
     _refuse(block, weight < 0, "The weight is negative", "Give weights of zero or more")
     times = (strata.codes(attributes, len(block)), *_bounds(block, columns))
-    return strata, CensoredTimes.distinct(times, weight_powers(weight))
+    return strata, _distinct(times, weight)
 
 
-def join_pieces(pieces: Sequence[tuple[Strata, CensoredTimes]]) -> tuple[Strata, CensoredTimes]:
+def join_pieces(pieces: Sequence[tuple[Strata, Sums]]) -> tuple[Strata, CensoredTimes]:
     """Add up pieces that each number their strata in their own way."""
     by = list(pieces[0][0].labels)
     merged = {name: merge_labels([own.labels[name] for own, _ in pieces]) for name in by}
     strata, parts = Strata.of(by, lambda name: tuple(merged[name][0])), []
-    for index, (own, times) in enumerate(pieces):
-        placed, stratum = times.stratum >= 0, times.stratum.copy()
+    for index, (own, ((stratum, *times), sums)) in enumerate(pieces):
+        placed, stratum = stratum >= 0, stratum.copy()
         if by and placed.any():
             places = zip(by, np.unravel_index(stratum[placed], own.shape), strict=True)
             codes = [merged[name][1][index][code] for name, code in places]
             stratum[placed] = np.ravel_multi_index(codes, strata.shape)
-        parts.append(CensoredTimes(**vars(times) | {"stratum": stratum}))
-    return strata, CensoredTimes.join(parts)
+        parts.append(sum_by_columns([stratum, *times], sums))
+    return strata, CensoredTimes.of(parts)
+
+
+def _distinct(columns: Sequence[np.ndarray], weight: np.ndarray) -> Sums:
+    used = weight > 0
+    return sum_by_columns([column[used] for column in columns], weight_powers(weight[used]))
 
 
 def _bounds(block: Block, columns: list[str]) -> tuple[np.ndarray, ...]:

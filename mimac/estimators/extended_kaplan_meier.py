@@ -16,12 +16,12 @@ from mimac.core.jit import kernel
 from mimac.estimation.resampling import Resampling
 from mimac.estimators.source import run_starts
 from mimac.estimators.stays import INSTANTS, Stays
-from mimac.estimators.sums import sum_by_columns
+from mimac.estimators.sums import Pile, sum_by_columns
 
 
 @dataclass(frozen=True)
 class Design:
-    """The ages at which states are read, in ticks, and the node from which each step is followed."""
+    """The ages at which states are read, in ticks, and the node that each step follows."""
 
     ages: np.ndarray
     node: np.ndarray
@@ -41,15 +41,12 @@ class Followed:
     cells: np.ndarray
     resampled: np.ndarray
     """The same with a leading replicate."""
-    exits: tuple[np.ndarray, ...]
-    """The step and origin as one code, the instant, and the column of each death or loss."""
-    exit_weight: np.ndarray
+    exits: Pile
+    """The weight of deaths and losses, by step and origin as one code, instant and column."""
 
     def __add__(self, other: Followed) -> Followed:
-        joined = [np.append(*pair) for pair in zip(self.exits, other.exits, strict=True)]
-        exits, weight = sum_by_columns(joined, np.append(self.exit_weight, other.exit_weight))
         cells, resampled = self.cells + other.cells, self.resampled + other.resampled
-        return Followed(cells, resampled, tuple(exits), weight)
+        return Followed(cells, resampled, self.exits + other.exits)
 
 
 def follow_nodes(
@@ -61,19 +58,33 @@ def follow_nodes(
     if not replicates or not len(keys):
         unit, keys = np.zeros_like(unit), np.zeros(1, np.uint64)
     weight = np.ones(len(unit)) if stays.weight is None else stays.weight
-    joined = ~run_starts(stays.person) & (stays.entry == np.roll(stays.exit, 1))
     cells, exit_cell = np.zeros((len(keys), steps, states, states + 2)), np.full((2, len(unit)), -1)
-    who = (stays.origin, stays.destination, stays.stratum == stratum, np.append(joined, False))
+    who = (
+        stays.origin,
+        stays.destination,
+        stays.stratum == stratum,
+        np.append(stays.joined, False),
+    )
     grid = (design.ages * INSTANTS, np.array(design.node), np.array(design.living))
     exit_weight = np.zeros(len(unit))
-    _follow(stays.entry, stays.exit, *who, unit, weight, *grid, cells, exit_cell, exit_weight)
+    _follow(
+        np.searchsorted(grid[0], stays.entry),
+        stays.exit,
+        *who,
+        unit,
+        weight,
+        *grid,
+        cells,
+        exit_cell,
+        exit_weight,
+    )
     left = exit_cell[0] >= 0
     exits = (exit_cell[0, left], stays.exit[left], exit_cell[1, left])
-    columns, summed = sum_by_columns(exits, exit_weight[left])
+    pile = Pile((sum_by_columns(exits, exit_weight[left]),))
     resampled = np.zeros((0, *cells.shape[1:]))
     if replicates:
         resampled = resampling.resample(cells, keys, replicates)
-    return Followed(cells.sum(axis=0), resampled, tuple(columns), summed)
+    return Followed(cells.sum(axis=0), resampled, pile)
 
 
 def node_probabilities(followed: Followed, design: Design) -> np.ndarray:
@@ -116,12 +127,12 @@ def one_step(design: Design) -> Design:
 def _exact_deaths(followed: Followed, living: np.ndarray) -> np.ndarray:
     """[step, origin, state]: the product-limit chance of each death within each step."""
     states = len(living)
-    cell, _, column = followed.exits
+    (cell, _, column), exit_weight = followed.exits.total()
     remaining = (followed.cells[..., :states] * living).sum(axis=-1).ravel()
     deaths = np.zeros((len(remaining), states))
     first = np.flatnonzero(run_starts(cell))
     for begin, end in zip(first, np.append(first[1:], len(cell))[: len(first)], strict=True):
-        weight, died = followed.exit_weight[begin:end], column[begin:end] < states
+        weight, died = exit_weight[begin:end], column[begin:end] < states
         # Exits are in order of instant and column, so deaths come before losses at a tie, and
         # tied deaths taken one after another give the same product.
         jump = died * weight / (remaining[cell[begin]] + np.cumsum(weight[::-1])[::-1])
@@ -132,7 +143,7 @@ def _exact_deaths(followed: Followed, living: np.ndarray) -> np.ndarray:
 
 @kernel
 def _follow(
-    entry: Any,
+    opening: Any,
     leaving: Any,
     origin: Any,
     destination: Any,
@@ -149,9 +160,9 @@ def _follow(
 ) -> None:
     steps, states = len(node), len(living)
     source, held, point = -1, 0.0, 0
-    for row in range(len(entry)):
+    for row in range(len(leaving)):
         if not joined[row]:
-            source, point = -1, np.searchsorted(ages, entry[row])
+            source, point = -1, opening[row]
         # The state at an age is the one after any move at that age, or the last one seen then.
         ends, reached = not joined[row + 1], destination[row]
         dies = ends and reached >= 0 and not living[reached]

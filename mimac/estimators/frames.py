@@ -7,13 +7,13 @@ for `from` and `to`. Other keywords say how to read the frame, as the keys of `[
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
-import numpy as np
 import pandas as pd
-from pydantic import ValidationError
 
+from mimac.core.errors import InputError
 from mimac.estimators.aalen_johansen import Transitions, transition_probabilities
 from mimac.estimators.kaplan_meier import Survival, survival_curves
 from mimac.estimators.long_period import LongPeriodTable, long_period_tables
@@ -25,7 +25,7 @@ from mimac.estimators.source import InMemory, load_for, require_layout
 from mimac.estimators.turnbull import turnbull_from_histories, turnbull_from_table
 from mimac.histories.frames import episodes_from_frame
 from mimac.study import estimators as sections
-from mimac.study.explain import explain
+from mimac.study.keys import section_of, split_keys
 
 S = TypeVar("S", bound=sections.Estimator)
 
@@ -66,18 +66,22 @@ def turnbull(frame: Any, **keys: Any) -> pd.DataFrame:
     if "layout" in keys:
         source, section = _read(frame, sections.Turnbull, keys)
         return turnbull_from_histories(source, section, panel=keys["layout"] == "panel")
-    own, reading = _split(sections.Turnbull, keys)
-    section = _checked(sections.Turnbull, own | {"intervals": {"file": frame, **reading}})
+    reading = {name: keys.pop(name) for name in sections.Intervals.model_fields if name in keys}
+    section = section_of(sections.Turnbull, keys | {"intervals": reading | {"file": frame}})
     assert section.intervals is not None
     return turnbull_from_table(section.intervals, section)
 
 
-def panel_rates(frame: Any, **keys: Any) -> PanelRates:
+def panel_rates(frame: Any, *, bootstrap: int = 0, seed: int = 0, **keys: Any) -> PanelRates:
     """Rates by maximum likelihood from a frame with a row for each person and wave.
 
     Keywords: `ages`, `exact`, `moves`, `shape`, `by`, `level`, and those of `[histories]`.
+    With `bootstrap`, the cube also has that many `draws`, from which a life table takes intervals.
     """
-    return fit_panel(*_read(frame, sections.Panel, {"layout": "panel"} | keys))
+    fitted = fit_panel(*_read(frame, sections.Panel, {"layout": "panel"} | keys))
+    if not bootstrap:
+        return fitted
+    return replace(fitted, cube=fitted.cube.assign(draws=fitted.draws(bootstrap, seed=seed)))
 
 
 def long_period_table(frame: Any, *, seed: int = 0, **keys: Any) -> LongPeriodTable:
@@ -106,27 +110,8 @@ def occupancy(frame: Any, **keys: Any) -> pd.DataFrame:
 
 
 def _read(frame: Any, kind: type[S], keys: dict[str, Any], without: str = "") -> tuple[InMemory, S]:
-    own, reading = _split(kind, keys, without)
-    section = _checked(kind, own)
+    if without in keys:
+        raise InputError("This function does not use this key", mend="Take it out", key=without)
+    section, reading = split_keys(kind, keys)
     require_layout(section, panel=reading.get("layout") == "panel")
     return InMemory(load_for(partial(episodes_from_frame, frame, **reading), section)), section
-
-
-def _split(
-    kind: type[S], keys: dict[str, Any], without: str = ""
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The section's keys, and the rest, which the reader refuses if it does not know them."""
-    names = set(kind.model_fields) - {without}
-    own = {
-        name: np.asarray(value).tolist() if isinstance(value, np.ndarray | range) else value
-        for name, value in keys.items()
-        if name in names
-    }
-    return own, {name: value for name, value in keys.items() if name not in names}
-
-
-def _checked(kind: type[S], keys: dict[str, Any]) -> S:
-    try:
-        return kind.model_validate(keys)
-    except ValidationError as error:
-        raise explain(error, kind, keys) from None

@@ -22,7 +22,7 @@ from mimac.estimators.extended_kaplan_meier import (
 from mimac.estimators.markov_check import markov_check
 from mimac.estimators.risk import Note
 from mimac.estimators.source import EpisodeSource, origins_seen
-from mimac.estimators.stays import moves_only, stays_of
+from mimac.estimators.stays import INSTANTS, Stays, moves_only, stays_of
 from mimac.estimators.strata import Columns, Notes, Strata, labelled
 from mimac.histories.episodes import Episodes
 from mimac.study.estimators import LongPeriod
@@ -90,13 +90,24 @@ def _follow(
     stratum = strata.codes(episodes.attributes, len(episodes))
     stays = stays_of(replace(episodes, destination=moves_only(episodes)), stratum)
     stays = stays.take(np.flatnonzero(designs[0].living[stays.origin]))
-    parts = []
+    stays, parts = _in_whole_ticks(stays), []
     for index in range(len(strata)):
         own = stays
         if len(strata) > 1:
             own = stays.take(np.isin(stays.person, stays.person[stays.stratum == index]))
         parts += [follow_nodes(own, index, design, resampling, replicates) for design in designs]
     return parts
+
+
+def _in_whole_ticks(stays: Stays) -> Stays:
+    """Make simultaneous moves one, as Kaplan-Meier does, unless they come at entry."""
+    opens = ~stays.joined
+    seen_from = stays.entry[opens][np.cumsum(opens) - 1]
+    entry, leaving = (
+        np.where(of - of % INSTANTS > seen_from, of - of % INSTANTS, of)
+        for of in (stays.entry, stays.exit)
+    )
+    return replace(stays, entry=entry, exit=leaving)
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from functools import reduce
+from operator import add
+
 import numpy as np
 import pandas as pd
 
@@ -17,7 +20,7 @@ from mimac.study.estimators import Sequences
 def state_occupancy(source: EpisodeSource, section: Sequences) -> pd.DataFrame:
     """By age and state, over the ages at which anybody in any stratum is seen."""
     strata, grid = Strata.of(section.by, source.labels), Grid(ages=section.ages, by=section.by)
-    sums = np.sum(list(source.map(_count, strata, grid)), axis=0)
+    sums = reduce(add, source.map(_count, strata, grid))
     sums[1:3, sums[0] == 0] = 0
     bands = np.flatnonzero(sums.any(axis=(0, 1, 3)))
     bands = np.arange(bands[0], bands[-1] + 1) if len(bands) else np.arange(1)
@@ -42,7 +45,7 @@ def state_occupancy(source: EpisodeSource, section: Sequences) -> pd.DataFrame:
 
 
 def _count(episodes: Episodes, strata: Strata, grid: Grid) -> np.ndarray:
-    """[(count, weight, squared weights at the lower edge; years in the band), stratum, band, state]."""
+    """By [stratum, band, state]: the count, weight and squares at the lower edge, and years."""
     edges, states = grid.edges("age"), len(episodes.states)
     years = tally(episodes, grid).exposure.reshape(len(strata), -1, states)
     stratum = strata.codes(episodes.attributes, len(episodes))

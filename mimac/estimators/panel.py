@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from copy import copy
 from dataclasses import dataclass
 from functools import partial, reduce
 from operator import add
@@ -23,6 +22,7 @@ from mimac.estimators.panel_likelihood import Expected, Process, expect
 from mimac.estimators.risk import EMPTY, Note
 from mimac.estimators.source import EpisodeSource, Local, Pieces, pick_states
 from mimac.estimators.strata import Columns, Notes, Strata, labelled
+from mimac.estimators.sums import add_up
 from mimac.estimators.waves import Survey, Waves, survey, waves_of
 from mimac.study.estimators import Panel
 
@@ -77,7 +77,7 @@ def fit_panel(source: EpisodeSource, section: Panel) -> PanelRates:
     seen = reduce(add, waves.map(survey, len(strata), len(states)))
     process = _process(seen, states, edges, section)
     if seen.rows <= FEW_ROWS:
-        waves = Local([Waves.join(waves.map(copy))])
+        waves = Local([Waves.of(add_up(waves.map(Waves.summed)))])
     notes = Notes("Panel rates", strata)
     notes.left_out(int(seen.left_out[0]), "pairs of waves that begin outside `ages`")
     notes.left_out(int(seen.left_out[1]), "pairs of waves that lack an attribute")

@@ -140,7 +140,7 @@ def _finish(evaluate: Evaluate, rates: np.ndarray, design: np.ndarray, scale: Sc
     doubt = flat * np.sqrt(np.einsum("ij,ij->i", design @ inverse, design) * scale.weight)
     unknown = ~exposed | (doubt * scale.years > VAGUEST) | (flat * scale.years >= FASTEST * 0.999)
     slope = np.where(unknown, 0, slope) @ design
-    converged = bool(slope @ inverse @ slope < 1e-4 * scale.weight)
+    converged = bool(slope @ inverse @ slope < 1e-3 * scale.weight)
     fitted = np.where(unknown | (not converged), np.nan, np.where(zero, 0, flat))
     root = root.reshape(*rates.shape, len(values))
     return Fit(fitted.reshape(rates.shape), root, expected, len(values), converged)

@@ -7,13 +7,14 @@ number of each move, and so the exact score.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from mimac.core import ticks
-from mimac.core.jit import kernel
+from mimac.core.jit import bare, bare_kernel
 from mimac.estimators.waves import Waves
 
 _YEAR = ticks.YEAR
@@ -63,15 +64,20 @@ def expect(waves: Waves, stratum: int, process: Process, rates: np.ndarray, bend
     columns = (own.start, own.stop, own.origin, own.destination, own.sums)
     pairs = tuple(np.array(column) for column in columns)
     model = tuple(np.array(column) for column in vars(process).values())
-    log_likelihood = _sum_pairs(pairs, model, np.array(rates), work, totals, matrices)
+    each = (np.empty_like(totals), np.empty(rates.size))
+    log_likelihood = _sum_pairs(
+        pairs, model, np.array(rates, order="C"), work, each, totals, matrices
+    )
     return Expected(log_likelihood, totals[0], totals[1], matrices[0], matrices[1])
 
 
-@kernel
-def _sum_pairs(pairs: Any, model: Any, rates: Any, work: Any, totals: Any, matrices: Any) -> float:
+@bare_kernel
+def _sum_pairs(
+    pairs: Any, model: Any, rates: Any, work: Any, each: Any, totals: Any, matrices: Any
+) -> float:
     start, stop, origin, destination, sums = pairs
-    edges, (bands, moves) = model[0], rates.shape
-    found, nudged, total = np.empty((2, bands, moves)), np.empty((2, bands, moves)), 0.0
+    edges, (bands, moves), (found, score) = model[0], rates.shape, each
+    total = 0.0
     for row in range(len(start)):
         first = 0
         while first + 1 < bands and edges[first + 1] <= start[row]:
@@ -80,33 +86,35 @@ def _sum_pairs(pairs: Any, model: Any, rates: Any, work: Any, totals: Any, matri
         while last + 1 < bands and edges[last + 1] < stop[row]:
             last += 1
         pair = (start[row], stop[row], origin[row], destination[row], first, last)
-        total += sums[row, 1] * np.log(_pair(pair, model, rates, work, found))
-        for band in range(first, last + 1):
-            for move in range(moves):
-                totals[0, band, move] += sums[row, 1] * found[0, band, move]
-                totals[1, band, move] += sums[row, 1] * found[1, band, move]
-                if matrices.size == 0:
-                    continue
-                rate = rates[band, move]
-                rates[band, move] = rate * (1 + _NUDGE)
-                _pair(pair, model, rates, work, nudged)
-                own = found[0, band, move] - rate * found[1, band, move]
-                for cell in range(first * moves, (last + 1) * moves):
-                    at, of = cell // moves, cell % moves
-                    moved = nudged[0, at, of] - rates[at, of] * nudged[1, at, of]
-                    before = rate if at == band and of == move else rates[at, of]
-                    score = found[0, at, of] - before * found[1, at, of]
-                    matrices[0, band * moves + move, cell] -= (
-                        sums[row, 1] * (moved - score) / _NUDGE
+        low, high = first * moves, (last + 1) * moves
+        # The first turn takes the rates as they are. Each later one nudges a rate that it meets.
+        for nudged in range(low - 1, high if matrices.shape[1] else low):
+            plain = nudged < low
+            band, move = (first, 0) if plain else (nudged // moves, nudged % moves)
+            rate = rates[band, move]
+            rates[band, move] = rate if plain else rate * (1 + _NUDGE)
+            chance = _pair(pair, model, rates, work, found)
+            total += sums[row, 1] * math.log(chance) if plain else 0.0
+            for at in range(first, last + 1):
+                for of in range(moves):
+                    cell, slope = (
+                        at * moves + of,
+                        found[0, at, of] - rates[at, of] * found[1, at, of],
                     )
-                    matrices[1, band * moves + move, cell] += sums[row, 2] * own * score
-                rates[band, move] = rate
+                    if plain:
+                        score[cell] = slope
+                        totals[0, at, of] += sums[row, 1] * found[0, at, of]
+                        totals[1, at, of] += sums[row, 1] * found[1, at, of]
+                    else:
+                        matrices[0, nudged, cell] += sums[row, 1] * (score[cell] - slope) / _NUDGE
+                        matrices[1, nudged, cell] += sums[row, 2] * score[nudged] * score[cell]
+            rates[band, move] = rate
     return total
 
 
-@kernel
+@bare
 def _pair(pair: Any, model: Any, rates: Any, work: Any, found: Any) -> float:
-    """One pair's likelihood. `found` gets its expected events and exposure in the bands it meets."""
+    """One pair's likelihood. `found` gets its expected events and exposure by band."""
     _, _, seen, later, first, last = pair
     _, origin, destination, exact, living = model
     powers, poisson, vectors = work
@@ -159,7 +167,7 @@ def _pair(pair: Any, model: Any, rates: Any, work: Any, found: Any) -> float:
     return chance
 
 
-@kernel
+@bare
 def _expand(pair: Any, band: int, model: Any, rates: Any, work: Any) -> tuple[int, float]:
     """For a pair's time in one band: Poisson weights, and the probabilities after each jump."""
     start, stop, _, _, first, last = pair

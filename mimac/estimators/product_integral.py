@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mimac.core import ticks
-from mimac.core.jit import inline, kernel
+from mimac.core.jit import bare, bare_kernel
 from mimac.estimators.risk import Hazards, RiskSet
 from mimac.estimators.stays import INSTANTS
 from mimac.estimators.steps import Steps
@@ -59,14 +59,22 @@ def follow(jumps: Jumps, origin: int, states: int, start: int, tick: np.ndarray)
     moments = np.zeros((1 + 2 * states, states))
     moments[0, origin] = 1
     at_ticks, years = np.empty((2, len(tick), states)), np.zeros((2, states))
-    _advance(*vars(jumps).values(), start, np.array(tick), moments, at_ticks, years)
+    _advance(
+        *vars(jumps).values(),
+        start,
+        np.array(tick),
+        moments,
+        at_ticks,
+        years,
+        *np.empty((2, states**2)),
+    )
     for value, variance in (at_ticks, years):
         np.maximum(value, 0, out=value)
         np.sqrt(np.maximum(variance, 0, out=variance), out=variance)
     return Row(np.minimum(at_ticks[0], 1, out=at_ticks[0]), at_ticks[1], years[0], years[1])
 
 
-@kernel
+@bare_kernel
 def _advance(
     instant: Any,
     origin: Any,
@@ -79,9 +87,10 @@ def _advance(
     moments: Any,
     at_ticks: Any,
     years: Any,
+    flow: Any,
+    before: Any,
 ) -> None:
     states, first = moments.shape[1], 0
-    flow, before = np.empty(states * states), np.empty(states * states)
     for row in range(len(report)):
         while first < len(instant) and instant[first] // INSTANTS <= report[row]:
             last = first + 1
@@ -106,7 +115,7 @@ def _advance(
     _live(moments, years, (report[-1] - now) / _YEAR)
 
 
-@inline
+@bare
 def _live(moments: Any, years: Any, span: float) -> None:
     """Add a span without events to the years lived, and to their variances."""
     states = moments.shape[1]
@@ -119,7 +128,7 @@ def _live(moments: Any, years: Any, span: float) -> None:
             moments[1 + states + state, other] += span * moments[1 + state, other]
 
 
-@inline
+@bare
 def _move(
     moments: Any, origin: Any, destination: Any, share: Any, first: int, last: int, flow: Any
 ) -> None:
@@ -138,7 +147,7 @@ def _move(
             moments[1 + destination[event], column] += flow[event - first]
 
 
-@inline
+@bare
 def _spread(moments: Any, origin: int, one: int, other: int, noise: float) -> None:
     """Add the covariance of the flows from `origin` to two destinations."""
     moments[1 + one, other] += noise

@@ -65,7 +65,7 @@ class _Likelihood:
             return 1 / np.expm1(hazard[self.last] - hazard[self.first])
 
     def self_consistent(self, hazard: np.ndarray) -> tuple[np.ndarray, float]:
-        """Turnbull's step, and how far the hazards were from meeting the conditions of a maximum."""
+        """Turnbull's step, and how far the hazards were from the conditions of a maximum."""
         odds, events = self.odds(hazard), np.maximum(self.weight, 0)
         gain, spanning = self.over_cells(events * odds), self.over_cells(events)
         loss = self.survivors + self.over_cells((events - self.weight) * odds)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,12 +14,11 @@ from mimac.estimators.intervals import share_interval
 from mimac.estimators.risk import EMPTY
 from mimac.estimators.source import EpisodeSource, first_rows, run_starts, weights_of
 from mimac.estimators.strata import Columns, Notes, Strata, rows_by_group
-from mimac.estimators.sums import sum_by_columns, weight_powers
+from mimac.estimators.sums import Sums, add_up, sum_by_columns, weight_powers
 from mimac.histories.episodes import Episodes
 from mimac.study.estimators import Sequences
 
 ARROW = " > "
-Sums = tuple[list[np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -64,7 +62,7 @@ def frequent_paths(source: EpisodeSource, section: Sequences) -> pd.DataFrame:
     A person belongs to the stratum of their first episode.
     """
     strata = Strata.of(section.by, source.labels)
-    (stratum, _, key), sums = _add(source.map(_count, strata))
+    (stratum, _, key), sums = add_up(source.map(_count, strata))
     notes = Notes("Life paths", strata)
     notes.left_out(int(sums[stratum < 0, 0].sum()), "persons who lack an attribute")
     chosen = {
@@ -75,7 +73,7 @@ def frequent_paths(source: EpisodeSource, section: Sequences) -> pd.DataFrame:
         for index, rows in rows_by_group(np.where(sums[:, 1] > 0, stratum, -1))
     }
     wanted = np.concatenate([key[:0], *(key[rows] for rows, _ in chosen.values())])
-    (owner, *steps), step_sums = _add(source.map(_ages, strata, wanted))
+    (owner, *steps), step_sums = add_up(source.map(_ages, strata, wanted))
     parts = []
     for index in range(len(strata)):
         if index not in chosen:
@@ -108,12 +106,6 @@ def _ages(episodes: Episodes, strata: Strata, wanted: np.ndarray) -> Sums:
     owner = paths.owner[rows]
     columns = [paths.key[owner], paths.step[rows], paths.state[rows], paths.age[rows]]
     return sum_by_columns(columns, paths.sums[owner])
-
-
-def _add(parts: Iterable[Sums]) -> Sums:
-    columns, sums = zip(*parts, strict=True)
-    joined = [np.concatenate(column) for column in zip(*columns, strict=True)]
-    return sum_by_columns(joined, np.concatenate(sums))
 
 
 def _median(age: np.ndarray, sums: np.ndarray, level: float) -> list[float]:

@@ -9,6 +9,7 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from mimac.core.errors import InputError
+from mimac.estimation.exits import exit_states
 from mimac.estimation.grid import state_indices
 from mimac.estimation.windows import restrict
 from mimac.histories.episodes import Episodes
@@ -137,13 +138,9 @@ def event_states(
     source: EpisodeSource, origin: list[str] | None, destination: list[str] | None, section: str
 ) -> tuple[np.ndarray, np.ndarray]:
     """For a single event: whether each state is at risk, and whether entering it is the event."""
-    at_risk = pick_states(source.states, origin or (), f"{section}.from")
-    ending = pick_states(source.states, destination or (), f"{section}.to")
-    if destination is None:
-        ending = ~(origins_seen(source) if origin is None else at_risk)
-    if origin is None:
-        at_risk = ~ending
-    if (at_risk & ending).any() or not (at_risk.any() and ending.any()):
-        mend = "Name the states at risk in `from`, and other states, which end the risk, in `to`"
-        raise InputError("It is not clear which event is meant", mend=mend, key=f"{section}.to")
+    followed = np.zeros(0, bool) if origin or destination else origins_seen(source)
+    at_risk, ending = exit_states(source.states, followed, origin, destination, section)
+    if (at_risk & ending).any():
+        mend = "List each state in only one of `from` and `to`"
+        raise InputError("A state is both at risk and the event", mend=mend, key=f"{section}.to")
     return at_risk, ending

@@ -10,7 +10,7 @@ import numpy as np
 from mimac.core import ticks
 from mimac.core.errors import InputError
 from mimac.core.jit import kernel
-from mimac.estimators.source import first_rows, follows_on
+from mimac.estimators.source import first_rows, follows_on, run_starts
 from mimac.histories.episodes import CENSORED, Episodes
 
 INSTANTS = 64
@@ -29,6 +29,11 @@ class Stays:
     stratum: np.ndarray
     """-1 where an attribute or the time on the clock is unknown."""
     weight: np.ndarray | None
+
+    @property
+    def joined(self) -> np.ndarray:
+        """Whether each stay begins where the same person's last one ended."""
+        return ~run_starts(self.person) & (self.entry == np.roll(self.exit, 1))
 
     def take(self, rows: np.ndarray) -> Stays:
         """Some of the stays."""

@@ -11,7 +11,7 @@ from mimac.core.limits import require_within
 from mimac.estimators.source import run_starts
 from mimac.estimators.stays import Stays
 from mimac.estimators.strata import rows_by_group
-from mimac.estimators.sums import sum_by_columns, weight_powers
+from mimac.estimators.sums import Pile, Sums, sum_by_columns, weight_powers
 
 ENTRY = -2
 MOST_STATES = 510
@@ -75,17 +75,14 @@ def count_steps(stays: Stays, group: np.ndarray) -> Counted:
 
 
 def combine(parts: Iterable[Counted]) -> Counted:
-    """Add up the partitions' steps, holding about twice the result at most."""
-    held: dict[int, list[Steps]] = {}
+    """Add up the partitions' steps."""
+    piles: dict[int, Pile] = {}
     left_out = 0
     for part in parts:
         left_out += part.left_out
         for group, steps in part.groups.items():
-            pending = held.setdefault(group, [])
-            pending.append(steps)
-            if sum(len(later.key) for later in pending[1:]) > len(pending[0].key):
-                held[group] = [_merge(pending)]
-    return Counted({group: _merge(pending) for group, pending in held.items()}, left_out)
+            piles[group] = piles.get(group, Pile()) + Pile((([steps.key], steps.sums),))
+    return Counted({group: _steps(pile.total()) for group, pile in piles.items()}, left_out)
 
 
 def _count(stays: Stays) -> Steps:
@@ -93,21 +90,14 @@ def _count(stays: Stays) -> Steps:
     exits = stays.exit << _KIND_BITS | origin | (stays.destination - ENTRY)
     key = np.concatenate([stays.entry << _KIND_BITS | origin, exits])
     if stays.weight is not None:
-        return _summed(key, weight_powers(np.tile(stays.weight, 2)))
+        return _steps(sum_by_columns([key], weight_powers(np.tile(stays.weight, 2))))
     key.sort()
     first = np.flatnonzero(run_starts(key))
     return Steps(key[first], np.diff(first, append=len(key)).astype(np.float64)[:, None])
 
 
-def _merge(parts: list[Steps]) -> Steps:
-    if len(parts) == 1:
-        return parts[0]
-    keys, sums = [part.key for part in parts], [part.sums for part in parts]
-    return _summed(np.concatenate(keys), np.concatenate(sums))
-
-
-def _summed(key: np.ndarray, sums: np.ndarray) -> Steps:
-    (key,), sums = sum_by_columns([key], sums)
+def _steps(summed: Sums) -> Steps:
+    (key,), sums = summed
     return Steps(key, sums)
 
 

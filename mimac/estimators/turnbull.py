@@ -44,7 +44,7 @@ def turnbull_from_histories(
     at_risk, ending = event_states(source, section.origin, section.destination, "turnbull")
     exact = pick_states(source.states, section.exact, "turnbull.exact")
     event = FirstEvent(at_risk, ending, exact, as_tick(section.from_age or 0), panel)
-    times = CensoredTimes.join(source.map(times_from_episodes, strata, event))
+    times = CensoredTimes.of(source.map(times_from_episodes, strata, event))
     return _curves(strata, times, section)
 
 

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from mimac.estimators.source import weights_of
 from mimac.estimators.strata import Strata
-from mimac.estimators.sums import sum_by_columns, weight_powers
+from mimac.estimators.sums import Sums, sum_by_columns, weight_powers
 from mimac.histories.episodes import CENSORED, Episodes
 
 
@@ -29,16 +28,14 @@ class Waves:
     """For each: how many pairs, their weight, and their squared weights."""
 
     @classmethod
-    def distinct(cls, columns: Sequence[np.ndarray], sums: np.ndarray) -> Waves:
-        """Sum the rows that are alike."""
-        (stratum, *rest), sums = sum_by_columns([of.astype(np.int64) for of in columns], sums)
-        return cls(stratum, rest[0], rest[1], rest[2], rest[3], sums)
+    def of(cls, summed: Sums) -> Waves:
+        """From sums by the five key columns."""
+        (stratum, start, stop, origin, destination), sums = summed
+        return cls(stratum, start, stop, origin, destination, sums)
 
-    @classmethod
-    def join(cls, parts: Iterable[Waves]) -> Waves:
-        """Add up several pieces."""
-        *columns, sums = map(np.concatenate, zip(*(vars(of).values() for of in parts), strict=True))
-        return cls.distinct(columns, sums)
+    def summed(self) -> Sums:
+        """The reverse of `of`."""
+        return [self.stratum, self.start, self.stop, self.origin, self.destination], self.sums
 
     def of_stratum(self, stratum: int) -> Waves:
         """One stratum's pairs."""
@@ -59,7 +56,9 @@ def waves_of(episodes: Episodes, strata: Strata, edges: np.ndarray) -> Waves:
     weight = weights_of(episodes)
     used = (moved | (stop > start)) & (weight > 0)
     columns = (stratum, start, stop, episodes.origin, episodes.destination)
-    return Waves.distinct([column[used] for column in columns], weight_powers(weight[used]))
+    return Waves.of(
+        sum_by_columns([of[used].astype(np.int64) for of in columns], weight_powers(weight[used]))
+    )
 
 
 @dataclass(frozen=True)
