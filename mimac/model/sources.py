@@ -112,7 +112,7 @@ class RateSources:
         names = effect.space.ordered(foreseen.strata, effect.changed, effect.when)
         durations = np.arange(1.0 + foreseen.timed)
         shape = (*effect.space.shape(names), 1, 1, len(durations), effect.destinations)
-        distinct = np.arange(float(math.prod(shape))).reshape(shape)
+        distinct = np.linspace(0, 1e-3, math.prod(shape)).reshape(shape)
         frailty = {"model": key, "index": 0, "covariance": [[1.0]]}
         return Sourced(
             Rates(names, np.zeros(1), np.zeros(1), durations, distinct),

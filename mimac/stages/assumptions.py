@@ -11,6 +11,7 @@ import xarray as xr
 
 from mimac.core import files
 from mimac.core.errors import InputError, MimacWarning
+from mimac.macro.project import obstacle
 from mimac.model.blueprint import build_blueprint, default_breakdown
 from mimac.model.build import Models, build_models
 from mimac.model.clocks import Reach
@@ -110,7 +111,9 @@ def replicate_scenarios(context: Context, replicates: int) -> list[Assumptions]:
             scenarios = {}
             for name, variant in blueprint.variants.items():
                 models = build_models(blueprint, variant, sources)
-                scenarios[name] = replace(point.scenarios[name], **vars(models))
+                same = point.scenarios[name]
+                macro = same.macro_model and models.macro_model
+                scenarios[name] = replace(same, model=models.model, macro_model=macro)
             results.append(replace(point, scenarios=scenarios))
     return results
 
@@ -140,6 +143,8 @@ def _assemble(context: Context, *, estimated: bool) -> tuple[Assumptions, Mappin
     for name, variant in blueprint.variants.items():
         people, departures = people_of(context, variant, tables)
         models = build_models(blueprint, variant, sources)
+        if models.macro_model and (reason := obstacle(models.macro_model, departures)):
+            models = Models(models.model, None, f"{reason}.")
         scenarios[name] = Scenario(**vars(models), people=people, departures=departures)
         _refuse_without_macro(study, name, scenarios[name])
     review(blueprint, sources)

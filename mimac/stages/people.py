@@ -159,6 +159,8 @@ def _review(entrants: Entrants, table: Table, columns: PeopleColumns) -> None:
 
 
 def _read_pieces(context: Context, table: Table, columns: PeopleColumns, folder: str) -> Entrants:
+    if not table.rows:
+        require_rows(table.read())
     work = [(piece, f"{folder}/{number}") for number, piece in enumerate(table.pieces())]
     context.runner.spread(table.rows / ROWS_PER_SECOND)
     parts, faults = [], Faults()

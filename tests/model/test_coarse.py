@@ -24,6 +24,7 @@ def test_macro_takes_its_own_rates_and_leaves_out_what_it_cannot_see(tmp_path):
     ("keys", "table", "words"),
     [
         ("", BY_HEALTH, "`death` depend on health, which it does not carry"),
+        ("", "rate | 20000", "more than 10,000 a year"),
         ('when = { health = "ill" }', "rate | 1", "`death` depend on health"),
         ('duration_of = "sex"', "duration,rate | 0,1 | 1,2", "duration in a category of sex"),
     ],
@@ -34,7 +35,7 @@ def test_a_dependence_is_never_dropped(tmp_path, keys, table, words):
     assert words in scenario.macro_obstacle
     study = tmp_path / "study.toml"
     study.write_text(study.read_text().replace("[simulation]", ""))
-    with pytest.raises(InputError, match=r"no \[simulation\].*macro_rates"):
+    with pytest.raises(InputError, match=r"no \[simulation\]"):
         assumptions_of(study, tmp_path)
 
 

@@ -67,6 +67,7 @@ def test_every_kind_of_faulty_row_is_reported_at_once(tmp_path):
         ("sex,health,count | f,well,5", "no column `birth` or `age`"),
         ("sex,age | f,5", "no column 'health'"),
         ("sex,health,age | f,well,5.5", "completed years"),
+        ("sex,health,birth", "no rows"),
         ("sex,health,age,count | f,well,5,0", "nobody"),
         ("year,sex,health,age,count | 2019,f,well,5,1", "No row is for 2020"),
     ],
