@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -42,8 +42,8 @@ class Arrivals(NamedTuple):
     shape: Indices
     first_row: Indices
     """By shape, with a closing entry."""
-    state: Indices
-    count: Floats
+    states: Indices
+    counts: Floats
 
 
 @dataclass(frozen=True)
@@ -111,17 +111,17 @@ class Entrants:
             rows["count"].to_numpy(copy=True),
         )
 
-    def arrived(self, year: int, codes: Indices, ages: int) -> Floats:
-        """A year's immigrants by completed age on arrival, and state."""
+    def arrived(self, year: int, codes: Indices, ages: int) -> Any:
+        """A year's immigrants as a sparse matrix, by completed age on arrival and state."""
         rows = self._of_year(year)
         person, early, late, young, old = (rows[name].to_numpy() for name in _SHAPE[1:])
         young = (young + person * early).clip(0)
         old = np.maximum(old + person * late, young + 1)
         row, age = _whole_years(young, old)
         inside = np.minimum(old[row], (age + 1) * YEAR) - np.maximum(young[row], age * YEAR)
-        cells = age * len(codes) + np.searchsorted(codes, rows["code"].to_numpy())[row]
+        state = np.searchsorted(codes, rows["code"].to_numpy())[row]
         counts = rows["count"].to_numpy()[row] * inside / (old - young)[row]
-        return np.bincount(cells, counts, ages * len(codes)).reshape(ages, len(codes))
+        return sparse.csr_array((counts, (age, state)), shape=(ages, len(codes)))
 
     def _of_year(self, year: int) -> pd.DataFrame:
         first, last = np.searchsorted(self.immigrants["year"].to_numpy(), [year, year + 1])
@@ -170,7 +170,7 @@ def _lines(shapes: pd.DataFrame, mesh: Mesh) -> Lines:
     born = np.maximum(early, -young)[one]
     persons = Lines(one, young[one], born, np.maximum(born, late[one]), np.ones(len(one)))
     groups = _group_lines(early[many], late[many], young[many], old[many], mesh)
-    return Lines(*map(np.append, persons, groups._replace(shape=many[groups.shape])))
+    return Lines._make(map(np.append, persons, groups._replace(shape=many[groups.shape])))
 
 
 def _group_lines(early: Ticks, late: Ticks, young: Ticks, old: Ticks, mesh: Mesh) -> Lines:

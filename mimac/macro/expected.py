@@ -69,13 +69,13 @@ class Expected:
 
     def population(self, by: Sequence[str]) -> pd.DataFrame:
         """`year, age, *by, count`."""
-        return self._by_age(self.alive, by, "count")
+        return self._by_age(self.alive, by)
 
     def person_years(self, by: Sequence[str]) -> pd.DataFrame:
-        """`year, age, *by, exposure`."""
+        """The same columns, with the years lived at each age as `count`."""
         years = range(len(self.alive) - 1)
         lived = [self._whole_ages(self.exposure[self.bands_in(y)].sum(axis=0)) for y in years]
-        return self._by_age(lived, by, "exposure")
+        return self._by_age(lived, by)
 
     def prevalence(self) -> pd.DataFrame:
         """`year, variable, category, count`."""
@@ -123,7 +123,7 @@ class Expected:
             counts = self._whole_ages((cells.T @ self.occurrences(number, year)).T)
             yield counts.reshape(len(counts), moves, groups).swapaxes(0, 1)
         yield (self.immigrants[year] @ adder(group, groups)).toarray()[None]
-        yield np.bincount(group, self.newborns[year], groups)[None, None]
+        yield (self.newborns[year] @ adder(group, groups))[None, None]
 
     def _whole_ages(self, values: Floats) -> Floats:
         if len(self.ages) == self.alive.shape[1]:
@@ -140,12 +140,10 @@ class Expected:
         state = decode(model, self.flows.codes[first])
         return {n: pd.Categorical.from_codes(state[n], model.variables[n])[cell] for n in by}
 
-    def _by_age(
-        self, yearly: Sequence[Floats] | Floats, by: Sequence[str], name: str
-    ) -> pd.DataFrame:
+    def _by_age(self, yearly: Sequence[Floats] | Floats, by: Sequence[str]) -> pd.DataFrame:
         first, group = self._groups(by)
         groups = adder(group, len(first))
         sums = np.array([values @ groups for values in yearly])
         year, age, cell = np.nonzero(sums > 0)
         columns = {"year": year + self.flows.model.start, "age": age}
-        return pd.DataFrame({**columns, **self._labels(by, first, cell), name: sums[sums > 0]})
+        return pd.DataFrame({**columns, **self._labels(by, first, cell), "count": sums[sums > 0]})

@@ -67,7 +67,7 @@ def flat_rates(event: Event) -> Floats:
 
 def _channels(model: Model, event: Event, codes: Indices) -> Channels:
     cell = cell_of(model, codes, event.rates.variables)
-    origin, to = np.nonzero(flat_rates(event).any(axis=(1, 2))[cell])
+    origin, to = np.nonzero(flat_rates(event).max(axis=(1, 2))[cell])
     after = decode(model, codes[origin])
     after |= {name: np.asarray(new, np.int64)[after[name]] for name, new in event.sets.items()}
     if event.changes is not None:

@@ -173,7 +173,5 @@ def _exposure(tables: Tables, axes: Axes, among: Mapping[str, Sequence[str]]) ->
     table = tables.get("exposure", tables["population"])
     for name, categories in among.items():
         table = table[table[name].isin(categories)]
-    if "exposure" in tables:
-        return sum_onto(table, axes, "exposure")[:-1]
     people = sum_onto(table, axes)
-    return (people[:-1] + people[1:]) / 2
+    return people[:-1] if "exposure" in tables else (people[:-1] + people[1:]) / 2

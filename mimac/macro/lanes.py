@@ -1,6 +1,7 @@
 """Arithmetic on a state's eight lanes at once. numba would unroll so short a loop into scalars."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from numba.extending import intrinsic
 from mimac.macro.mesh import LANES
 from mimac.model.model import Floats
 
+_instruction: Callable[[Any], Callable[..., None]] = intrinsic
+
 
 def aligned(*shape: int) -> Floats:
     """Zeros in which no state's lanes straddle two cache lines."""
@@ -19,7 +22,7 @@ def aligned(*shape: int) -> Floats:
     return room[first : first + math.prod(shape)].reshape(shape)
 
 
-@intrinsic
+@_instruction
 def add_lanes(_: Any, total: Any, to: Any, weight: Any, part: Any, at: Any) -> Any:
     """In a kernel: `total[to : to + LANES] += weight * part[at : at + LANES]`, unchecked."""
     if total.layout != "C" or part.layout != "C":

@@ -43,7 +43,7 @@ START, START_SLOPE, STOP, STOP_SLOPE, AGE, SLAB = range(6)
 
 def polynomials(place: Floats) -> Floats:
     """The Legendre polynomials on [0, 1], along a new last axis."""
-    return legendre.legvander(2 * place - 1, ORDER - 1)
+    return np.asarray(legendre.legvander(2 * place - 1, ORDER - 1))
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ class Mesh:
         """
         return np.array([self._cells_of(strip) for strip in range(self.strips)], dtype=np.int64)
 
-    def _cells_of(self, strip: int) -> list[tuple[int, ...]]:
+    def _cells_of(self, strip: int) -> Sequence[tuple[int, ...]]:
         lower, middle = self.edges[strip], self.edges[strip : strip + 2].mean()
         sides = [(cut, 0) for cut in self.time_cuts]
         sides += [(cut + YEAR * (cut <= lower), 1) for cut in self.age_cuts]

@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 
 from mimac.core.errors import InputError
+from mimac.core.ticks import YEAR
 from mimac.macro.calibration import HIGHEST, Calibration, Shortfall, open_to_calibration
 from mimac.macro.entrants import Entrants
 from mimac.macro.expected import Expected
-from mimac.macro.mesh import Mesh, fastest_rate
+from mimac.macro.mesh import Mesh, age_edges, fastest_rate, period_edges
 from mimac.macro.poisson import weights_up_to
 from mimac.macro.years import Years
 from mimac.model.model import Departures, Model
@@ -63,7 +64,11 @@ def obstacle(model: Model, departures: Departures | None = None) -> str | None:
         return "rates depend on each person's frailty"
     if fastest_rate(model, below=np.inf) > _FASTEST:
         return f"rates add up to more than {_FASTEST:,} a year"
-    if Mesh.of([model], departures).size > _MOST_CELLS:
+    cuts = sum(
+        len(np.unique(edges % YEAR)) for edges in (age_edges(model.events), period_edges(model))
+    )
+    # The first test spares us from building a mesh that is sure to be too large.
+    if cuts**2 > 2 * _MOST_CELLS or Mesh.of([model], departures).size > _MOST_CELLS:
         return "the rates' age and period edges fall at too many different points of a year"
     return None
 

@@ -13,12 +13,12 @@ from mimac.model.model import Floats
 Axes = Mapping[str, Sequence[object]]
 
 
-def sum_onto(table: pd.DataFrame, axes: Axes, column: str = "count") -> Floats:
-    """Sum a column on to the labels of some others. Every row must have its place."""
+def sum_onto(table: pd.DataFrame, axes: Axes) -> Floats:
+    """Sum `count` on to the labels of some columns. Every row must have its place."""
     shape = tuple(len(labels) for labels in axes.values())
     codes = [_places(table[name], pd.Index(labels)) for name, labels in axes.items()]
     cells = np.ravel_multi_index(codes, shape)
-    sums = np.bincount(cells, table[column].to_numpy(float), minlength=math.prod(shape))
+    sums = np.bincount(cells, table["count"].to_numpy(float), minlength=math.prod(shape))
     return sums.astype(float, copy=False).reshape(shape)
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from mimac.core.ticks import YEAR, Ticks, from_years
 from mimac.macro.entrants import Arrivals, Entrants
@@ -67,7 +66,7 @@ class Years:
     def close(self) -> None:
         """Keep the last attempt, and go on to the next year."""
         arrived = self.entrants.arrived(self.year, self.expected.flows.codes, len(self.people))
-        self.expected.immigrants.append(sparse.csr_array(arrived))
+        self.expected.immigrants.append(arrived)
         self.people = np.roll(self.ended, 1, axis=0)
         self.year += 1
         self._open()

@@ -12,7 +12,6 @@ from mimac.macro.expected import Expected
 from mimac.macro.indicators import KEYS, Measures, Tables, mothers
 from mimac.macro.project import Projected
 from mimac.model.blueprint import build_blueprint, default_breakdown
-from mimac.model.model import BASELINE
 from mimac.model.space import suggest
 from mimac.stages.projected import tidy_table
 from mimac.stages.stage import Context, StageResult
@@ -22,14 +21,23 @@ from mimac.study.schema import Study
 
 _SOURCES = {"macro": "macro", "micro": "micro", "alignment": "aligned"}
 _COUNTS = {"population": "population_differences", "events": "event_differences"}
-_COLUMNS = {*KEYS, "value", "baseline", "difference", "exposure", "mean", "lower", "upper"}
-_COLUMNS |= {"sampling_variance", "monte_carlo_variance"}
+_COMPARED = {"baseline", "value", "difference"}
+_COLUMNS = {
+    *KEYS,
+    *_COMPARED,
+    "mean",
+    "sampling_variance",
+    "monte_carlo_variance",
+    "lower",
+    "upper",
+}
 
 
 def check(context: Context) -> list[str]:
     """Refuse options that name what the projection does not have."""
     study, options = context.study, context.study.indicators or Indicators()
-    for name in _COLUMNS.intersection(study.variables):
+    compared = _COMPARED.intersection(study.variables if study.scenarios else ())
+    for name in sorted(compared | _COLUMNS.intersection(options.by)):
         problem = f"`{name}` is the name of a column of the projection's tables"
         raise InputError(problem, mend="Give the variable another name", key=f"variables.{name}")
     exits = [name for name, event in study.events.items() if event.exit]
@@ -98,21 +106,17 @@ def with_exposure(tables: Tables, expected: Expected, measures: Measures) -> Tab
 def _measure(
     study: Study, source: str, tables: Tables, projected: Mapping[str, Projected]
 ) -> pd.DataFrame:
-    measures, frames = measures_of(study, source, projected), {}
+    measures, frames, knows_women = measures_of(study, source, projected), {}, True
     for name, scenario in projected.items():
         own: Tables = {
-            key: table[table["scenario"] == name] if len(projected) > 1 else table
-            for key, table in tables.items()
-            if key in ("population", "events", "prevalence")
+            key: tables[key][tables[key]["scenario"] == name] if len(projected) > 1 else tables[key]
+            for key in ("population", "events", "prevalence")
         }
-        if source == "macro" and scenario.expected is not None:
+        if source == "macro":
+            if scenario.expected is None:
+                continue
             own = with_exposure(own, scenario.expected, measures)
-        if len(own["population"]):
-            frames[name] = measures.table(own)
-            knows_women = measures.knows_women(own)
-    if not frames:
-        own = {key: table[:0] for key, table in tables.items()}
-        frames[BASELINE], knows_women = measures.table(own)[:0], True
+        frames[name], knows_women = measures.table(own), measures.knows_women(own)
     if measures.births and not knows_women:
         key = "projection.variables" if source == "macro" else "projection.by"
         warn(f"Source {source} has no total fertility. Add {', '.join(measures.women)} to `{key}`.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Sequence, Sized
 from dataclasses import asdict, replace
@@ -10,6 +11,7 @@ from functools import reduce
 import pandas as pd
 
 from mimac.core.errors import warn
+from mimac.core.limits import MACRO_STATES
 from mimac.macro.entrants import Entrants
 from mimac.macro.expected import Expected
 from mimac.macro.mesh import MOST_CUTS, SMOOTH, Mesh, fastest_rate
@@ -20,8 +22,22 @@ from mimac.stages.people import ROWS_PER_SECOND, PeopleFile
 from mimac.stages.projected import projected_result
 from mimac.stages.stage import Context, StageResult
 
-_SECONDS_PER_STATE_AND_YEAR = 1e-4
+_SECONDS_PER_STATE_AND_YEAR = 1.4e-4
+_BYTES_PER_STATE_AND_YEAR = 5_000
+_ATTEMPTS = 8
 _FAST = 2 * SMOOTH * MOST_CUTS
+
+
+def cost(context: Context) -> tuple[float, float]:
+    """Seconds on one core and peak bytes, were every combination of macro's variables reached."""
+    study = context.study
+    assert study.projection is not None
+    carried = study.variables if study.projection.variables is None else study.projection.variables
+    states = min(math.prod(len(study.variables[name]) for name in set(carried)), MACRO_STATES)
+    years = (study.projection.stop - study.projection.start) * (1 + len(study.scenarios))
+    calibrated = study.net_migration or any(event.two_sex for event in study.events.values())
+    seconds = (states + 20) * years * _SECONDS_PER_STATE_AND_YEAR * (_ATTEMPTS if calibrated else 1)
+    return seconds, states * years * _BYTES_PER_STATE_AND_YEAR
 
 
 def run(context: Context) -> StageResult:
@@ -30,7 +46,7 @@ def run(context: Context) -> StageResult:
     scenarios = assumptions.scenarios
     reasons = {name: why for name, s in scenarios.items() if (why := _obstacle(context, s))}
     carried = {name: scenario for name, scenario in scenarios.items() if name not in reasons}
-    context.runner.spread(sum(map(seconds_for, carried.values())) if len(carried) > 1 else 0)
+    context.runner.spread(cost(context)[0] if len(carried) > 1 else 0)
     work = [(scenario, gather_entrants(context, [scenario])) for scenario in carried.values()]
     done = dict(zip(carried, context.runner.map(project, work, label="Scenarios"), strict=True))
     result = _tables(done, assumptions) if done else StageResult()
@@ -78,14 +94,6 @@ def project(work: tuple[Scenario, Entrants]) -> Projected:
     return project_entrants(
         scenario.macro_model, entrants, departures=scenario.departures, micro=scenario.model
     )
-
-
-def seconds_for(scenario: Scenario) -> float:
-    """About how long macro takes on one core."""
-    model, states = scenario.macro_model or scenario.model, 1
-    for categories in model.variables.values():
-        states *= len(categories)
-    return (states + 20) * (model.stop - model.start) * _SECONDS_PER_STATE_AND_YEAR
 
 
 def macro_tables(expected: Expected, by: Sequence[str]) -> dict[str, pd.DataFrame]:

@@ -17,9 +17,6 @@ from mimac.stages import macro
 from mimac.stages.assumptions import Assumptions
 from mimac.stages.indicators import with_exposure
 
-_PERSON_YEARS_PER_SECOND = 2e7
-_SECONDS_PER_TABLE = 0.05
-
 Figures = dict[tuple[str, str], Floats]
 """By source and scenario: the values of the source's indicators, one row a run."""
 
@@ -37,18 +34,6 @@ class Replication:
     runs: int
     folder: str
     """Finished replicates are kept here, so that a killed run goes on from them."""
-
-    def seconds(self, assumptions: Assumptions) -> float:
-        """About how long one replicate takes."""
-        total = 0.0
-        for name, scenario in assumptions.scenarios.items():
-            if name in self.entrants:
-                total += macro.seconds_for(scenario) + _SECONDS_PER_TABLE
-            if "micro" in self.measures:
-                persons = self.scale * sum(file.count for file in scenario.people)
-                lived = persons * (scenario.model.stop - scenario.model.start)
-                total += self.runs * (lived / _PERSON_YEARS_PER_SECOND + _SECONDS_PER_TABLE)
-        return total
 
 
 def macro_indicators(expected: Expected, measures: Measures, by: tuple[str, ...]) -> pd.DataFrame:
@@ -71,7 +56,7 @@ def run_replicate(numbered: tuple[int, Assumptions], job: Replication) -> Figure
             if expected is not None:
                 tables["macro", name] = [macro_indicators(expected, job.measures["macro"], draw.by)]
         if "micro" in job.measures:
-            people = [file.load() for file in scenario.people]
+            people = scenario.people
             runs = (
                 simulate(
                     model, people, scale=job.scale, seed=job.seed, by=draw.by, replicate=run + 1

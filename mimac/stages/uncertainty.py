@@ -16,14 +16,18 @@ from mimac.micro.tally import Ledger, Tally
 from mimac.model.model import BASELINE, Floats
 from mimac.stages.assumptions import Assumptions, replicate_scenarios
 from mimac.stages.indicators import measures_of, whole_population
+from mimac.stages.macro import cost as macro_cost
 from mimac.stages.macro import gather_entrants
 from mimac.stages.projected import tidy_table
 from mimac.stages.replicates import Figures, Replication, macro_indicators, run_replicate
+from mimac.stages.shards import jobs_of
 from mimac.stages.stage import Context, StageResult
 from mimac.store.tables import join_tables
 from mimac.study.assumptions import EstimatedRates
 from mimac.study.projection import Uncertainty
 from mimac.study.schema import Study
+
+_SECONDS_PER_TABLE = 0.04
 
 
 def check(context: Context) -> list[str]:
@@ -52,7 +56,7 @@ def run(context: Context) -> StageResult:
     size = sum(map(len, keys.values())) * len(projected) * options.replicates * options.runs
     mend = "Use fewer replicates, wider `ages`, or fewer variables in `indicators.by`"
     require_within(size, CUBE_CELLS, "figures to keep", mend=mend, key="uncertainty")
-    context.runner.spread(job.seconds(point) * options.replicates)
+    context.runner.spread(_seconds(context, job) * options.replicates)
     results = list(context.runner.map(run_replicate, list(enumerate(draws)), job, label="Draws"))
     parts: dict[str, list[pd.DataFrame]] = {}
     for source, rows in keys.items():
@@ -112,6 +116,14 @@ def _replication(
     scale = study.simulation.scale if study.simulation else 1.0
     folder = f"{context.folder}/replicates"
     return Replication(measures, entrants, scale, study.seed, options.runs, folder)
+
+
+def _seconds(context: Context, job: Replication) -> float:
+    """About how long one draw takes."""
+    seconds = macro_cost(context)[0] + _SECONDS_PER_TABLE if job.entrants else 0.0
+    if "micro" in job.measures:
+        seconds += job.runs * sum(own.seconds + _SECONDS_PER_TABLE for own in jobs_of(context))
+    return seconds
 
 
 def _keys(

@@ -139,6 +139,23 @@ def test_micro_gets_no_fertility_from_tables_without_sex(tmp_path):
     assert any("Add sex to `projection.by`" in text for text in results.warnings)
 
 
+def test_a_variable_may_be_called_exposure(tmp_path):
+    study, people = (text.replace("health", "exposure") for text in (STUDY, TABLES["people"]))
+    table = run(tmp_path, '[indicators]\nby = "exposure"', study, people=people).tables[
+        "indicators"
+    ]
+    found = pick(table, year=2000, indicator="life_expectancy", age=65, exposure="ill")
+    assert found == pytest.approx(10)
+
+
+def test_a_scenario_that_macro_cannot_run_has_micro_alone(tmp_path):
+    more = "[simulation]\nscale = 0.001\n[scenarios.exodus.rates]\nleaving = 2e4"
+    tables = run(tmp_path, more).tables
+    assert set(tables["indicator_differences"]["source"]) == {"micro"}
+    sources = tables["indicators"].groupby("scenario")["source"].agg(set)
+    assert sources.to_dict() == {"baseline": {"macro", "micro"}, "exodus": {"micro"}}
+
+
 def test_the_open_band_begins_lower_where_the_oldest_are_few():
     exposure = np.where(np.arange(105) < 90, 1000.0, 0)
     assert life_expectancies(0.02 * exposure, exposure, 100)[0] == pytest.approx(50)
