@@ -63,11 +63,10 @@ def _count(episodes: Episodes, strata: Strata, section: AalenJohansen) -> Counte
     """Steps by stratum, or for a landmark by stratum and state then: first stays, and all."""
     stratum = strata.codes(episodes.attributes, len(episodes))
     episodes = replace(episodes, destination=moves_only(episodes))
+    stays = stays_of(episodes, stratum, section.clock)
     if not section.landmark:
-        stays = stays_of(episodes, stratum, section.clock)
         return count_steps(stays, stays.stratum)
     landmark = as_tick(section.from_age or 0) * INSTANTS
-    stays = stays_of(episodes, stratum, section.clock)
     stays = stays.take(np.flatnonzero(stays.exit > landmark))
     opens = run_starts(stays.person)
     first = np.flatnonzero(opens)[np.cumsum(opens) - 1]
@@ -76,7 +75,7 @@ def _count(episodes: Episodes, strata: Strata, section: AalenJohansen) -> Counte
     seen = stays.entry[first] <= landmark
     placed = seen & (stays.stratum[first] >= 0)
     unmoved = placed & (moved == moved[first]) & (stays.origin == stays.origin[first])
-    groups = {}
+    groups: dict[int, Steps] = {}
     for kind, rows in enumerate((np.flatnonzero(unmoved), np.flatnonzero(placed))):
         groups |= count_steps(stays.take(rows), 2 * group[rows] + kind).groups
     return Counted(groups, int((opens & seen & ~placed).sum()))

@@ -63,7 +63,8 @@ def long_period_tables(source: EpisodeSource, section: LongPeriod, *, seed: int)
     )
     mend = "Use a longer step, or fewer replicates or strata"
     require_within(size, CUBE_CELLS, "cells of resampled sums", mend=mend, key="long_period")
-    resampling, totals = Resampling(seed, source.persons), []
+    resampling = Resampling(seed, source.persons)
+    totals: list[Followed] = []
     for part in source.map(_follow, strata, designs, resampling, section.bootstrap):
         totals = [held + new for held, new in zip(totals, part, strict=True)] if totals else part
     notes = Notes("Long-period table", strata)

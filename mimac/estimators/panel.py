@@ -9,24 +9,22 @@ from operator import add
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.sparse.csgraph import shortest_path
 
 from mimac.core import ticks
 from mimac.core.draws import stream
-from mimac.core.errors import InputError
-from mimac.core.limits import CUBE_CELLS, require_within
+from mimac.core.limits import CUBE_CELLS, REPLICATES, require_within
 from mimac.estimation.grid import band_coordinate, label_coordinate, whole_if_possible
 from mimac.estimation.intervals import normal_quantile
 from mimac.estimators.panel_fit import Fit, Scale, fit_rates
 from mimac.estimators.panel_likelihood import Expected, Process, expect
+from mimac.estimators.panel_moves import process_of
 from mimac.estimators.risk import EMPTY, Note
-from mimac.estimators.source import EpisodeSource, Local, Pieces, pick_states
+from mimac.estimators.source import EpisodeSource, Local, Pieces
 from mimac.estimators.strata import Columns, Notes, Strata, labelled
 from mimac.estimators.sums import add_up
-from mimac.estimators.waves import Survey, Waves, survey, waves_of
+from mimac.estimators.waves import Waves, survey, waves_of
 from mimac.study.estimators import Panel
 
-MOST_RATES = 3_000
 FEW_ROWS = 50_000
 UNDETERMINED = (
     "the waves do not determine some rates, which are missing. "
@@ -54,6 +52,7 @@ class PanelRates:
         """Rates from the estimates' sampling distribution, with a leading `replicate`."""
         rate = self.cube["rate"]
         mend = "Use fewer replicates, bands or strata"
+        require_within(replicates, REPLICATES, "replicates", mend=mend)
         require_within(replicates * rate.size, CUBE_CELLS, "cells of drawn rates", mend=mend)
         drawn = np.tile(rate.to_numpy().reshape(-1, *rate.shape[-3:]), (replicates, 1, 1, 1, 1))
         for stratum, root in enumerate(self.roots):
@@ -72,10 +71,9 @@ def _factor(noise: np.ndarray, se: np.ndarray) -> np.ndarray:
 def fit_panel(source: EpisodeSource, section: Panel) -> PanelRates:
     """Fit each stratum apart. The episodes run from one wave to the next."""
     strata, states = Strata.of(section.by, source.labels), source.states
-    edges = ticks.from_years(section.ages)
-    waves = source.keep(waves_of, strata, edges)
+    waves = source.keep(waves_of, strata, ticks.from_years(section.ages))
     seen = reduce(add, waves.map(survey, len(strata), len(states)))
-    process = _process(seen, states, edges, section)
+    process = process_of(seen, states, section)
     if seen.rows <= FEW_ROWS:
         waves = Local([Waves.of(add_up(waves.map(Waves.summed)))])
     notes = Notes("Panel rates", strata)
@@ -92,66 +90,6 @@ def fit_panel(source: EpisodeSource, section: Panel) -> PanelRates:
     moves = (process.origin, process.destination)
     roots = tuple(fit.root for fit in fits)
     return PanelRates(table, strata.table(enumerate(summaries)), cube, roots, moves)
-
-
-def _process(seen: Survey, states: tuple[str, ...], edges: np.ndarray, section: Panel) -> Process:
-    """The moves to fit, checked against what the waves show."""
-    shown = (seen.pairs[:, :-1] > 0) & ~np.eye(len(states), dtype=bool)
-    allowed = shown
-    if section.moves is not None:
-        pick_states(states, list(section.moves), "panel.moves")
-        allowed = np.array(
-            [pick_states(states, section.moves.get(of, ()), "panel.moves") for of in states]
-        )
-    if not allowed.any() or allowed.diagonal().any():
-        mend = "List in `moves`, for each state, the other states that can follow it"
-        raise InputError(
-            "There is no move to estimate, or one within a state", mend=mend, key="panel.moves"
-        )
-    living = allowed.any(axis=1) | (seen.pairs.sum(axis=1) > 0)
-    exact = _exact(states, allowed, living, section)
-    for impossible, problem, mend in (
-        (
-            shown & np.isinf(shortest_path(allowed)),
-            "which `moves` cannot bring about",
-            "Add the move",
-        ),
-        (
-            shown & (seen.instant[:, :-1] > 0) & ~(allowed & exact),
-            "with no time between the two waves",
-            "Correct the dates, or keep one of the two waves",
-        ),
-    ):
-        for origin, destination in np.argwhere(impossible)[:1]:
-            change = f"Somebody goes from {states[origin]!r} to {states[destination]!r}"
-            raise InputError(f"{change}, {problem}", mend=mend, key="panel.moves")
-    bands = len(edges) - 1
-    require_within(
-        int(allowed.sum()) * bands, MOST_RATES, "rates", mend="Use wider bands", key="panel.ages"
-    )
-    origin, destination = np.nonzero(allowed)
-    return Process(edges, origin, destination, exact, living)
-
-
-def _exact(
-    states: tuple[str, ...], allowed: np.ndarray, living: np.ndarray, section: Panel
-) -> np.ndarray:
-    absorbing = [
-        state
-        for state, ends in zip(states, allowed.any(axis=0) & ~allowed.any(axis=1), strict=True)
-        if ends
-    ]
-    if section.exact is None and absorbing:
-        names = ", ".join(f'"{state}"' for state in absorbing)
-        mend = f"Set exact = [{names}] if they are, or exact = [] if it is seen only at waves"
-        problem = "It is not said whether the dates of entering the absorbing state are exact"
-        raise InputError(problem, mend=mend, key="panel.exact")
-    exact = pick_states(states, section.exact or (), "panel.exact")
-    if (exact & living).any():
-        problem = f"The state {states[np.argmax(exact & living)]!r} is not absorbing"
-        mend = "List only states after which nobody is seen again"
-        raise InputError(problem, mend=mend, key="panel.exact")
-    return exact
 
 
 def _fit(

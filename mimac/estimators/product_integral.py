@@ -59,15 +59,9 @@ def follow(jumps: Jumps, origin: int, states: int, start: int, tick: np.ndarray)
     moments = np.zeros((1 + 2 * states, states))
     moments[0, origin] = 1
     at_ticks, years = np.empty((2, len(tick), states)), np.zeros((2, states))
-    _advance(
-        *vars(jumps).values(),
-        start,
-        np.array(tick),
-        moments,
-        at_ticks,
-        years,
-        *np.empty((2, states**2)),
-    )
+    events = (jumps.instant, jumps.origin, jumps.destination, jumps.share)
+    squares, (flow, before) = (jumps.event_squares, jumps.risk_squares), np.empty((2, states**2))
+    _advance(*events, *squares, start, np.array(tick), moments, at_ticks, years, flow, before)
     for value, variance in (at_ticks, years):
         np.maximum(value, 0, out=value)
         np.sqrt(np.maximum(variance, 0, out=variance), out=variance)

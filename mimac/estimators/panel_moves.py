@@ -1,0 +1,65 @@
+"""The moves that a panel fit estimates, checked against what the waves show."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.sparse.csgraph import shortest_path
+
+from mimac.core import ticks
+from mimac.core.errors import InputError
+from mimac.core.limits import require_within
+from mimac.estimators.panel_likelihood import Process
+from mimac.estimators.source import pick_states
+from mimac.estimators.waves import Survey
+from mimac.study.estimators import Panel
+
+MOST_RATES = 3_000
+MOVES = "panel.moves"
+
+
+def process_of(seen: Survey, states: tuple[str, ...], section: Panel) -> Process:
+    """The process that `section` describes. Refuses one under which some waves are impossible."""
+    shown = (seen.pairs[:, :-1] > 0) & ~np.eye(len(states), dtype=bool)
+    allowed = shown if section.moves is None else _listed(section.moves, states)
+    if not allowed.any() or allowed.diagonal().any():
+        mend = "List in `moves`, for each state, the other states that can follow it"
+        raise InputError("There is no move, or one within a state", mend=mend, key=MOVES)
+    living = allowed.any(axis=1) | (seen.pairs.sum(axis=1) > 0)
+    exact = _exact(states, allowed, living, section)
+    unreachable = shown & np.isinf(shortest_path(allowed))
+    _refuse(unreachable, states, "which `moves` cannot bring about", "Add the move")
+    sudden = shown & (seen.instant[:, :-1] > 0) & ~(allowed & exact)
+    _refuse(sudden, states, "with no time between the waves", "Correct the dates, or keep one wave")
+    rates = int(allowed.sum()) * (len(section.ages) - 1)
+    require_within(rates, MOST_RATES, "rates", mend="Use wider bands", key="panel.ages")
+    origin, destination = np.nonzero(allowed)
+    return Process(ticks.from_years(section.ages), origin, destination, exact, living)
+
+
+def _listed(moves: dict[str, list[str]], states: tuple[str, ...]) -> np.ndarray:
+    pick_states(states, list(moves), MOVES)
+    return np.array([pick_states(states, moves.get(state, ()), MOVES) for state in states])
+
+
+def _refuse(changes: np.ndarray, states: tuple[str, ...], reason: str, mend: str) -> None:
+    if changes.any():
+        origin, destination = np.argwhere(changes)[0]
+        problem = f"Somebody goes from {states[origin]!r} to {states[destination]!r}, {reason}"
+        raise InputError(problem, mend=mend, key=MOVES)
+
+
+def _exact(
+    states: tuple[str, ...], allowed: np.ndarray, living: np.ndarray, section: Panel
+) -> np.ndarray:
+    absorbing = np.flatnonzero(allowed.any(axis=0) & ~allowed.any(axis=1))
+    if section.exact is None and len(absorbing):
+        names = ", ".join(f'"{states[state]}"' for state in absorbing)
+        mend = f"Set exact = [{names}] if they are, or exact = [] if it is seen only at waves"
+        problem = "It is not said whether the dates of entering the absorbing state are exact"
+        raise InputError(problem, mend=mend, key="panel.exact")
+    exact = pick_states(states, section.exact or (), "panel.exact")
+    if (exact & living).any():
+        problem = f"The state {states[np.argmax(exact & living)]!r} is not absorbing"
+        mend = "List only states after which nobody is seen again, or drop those later waves"
+        raise InputError(problem, mend=mend, key="panel.exact")
+    return exact
