@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from mimac.core.jit import inline, kernel
 
 
@@ -25,6 +27,7 @@ def _band(edges: Any, density: Any, time: Any) -> Any:
 
 @kernel
 def count_events(
+    rows: Any,
     birth: Any,
     entered: Any,
     start: Any,
@@ -41,16 +44,14 @@ def count_events(
     weighted: Any,
     moves: Any,
 ) -> int:
-    """Add events to `counts` [stratum, period, age, duration, from, to].
+    """Add the events of `rows` to `counts` [stratum, period, age, duration, from, to].
 
     With weights, their sums and sums of squares go to `weighted` [..., 2]. `moves` [from, to]
     counts every event, in the grid or not. Returns the number that are too old for it.
     """
     per_period, per_age, per_duration = _density(periods), _density(ages), _density(durations)
     older = 0
-    for row in range(len(stop)):
-        if destination[row] < 0:
-            continue
+    for row in rows:
         moves[origin[row], destination[row]] += 1
         if stratum[row] < 0:
             continue
@@ -117,28 +118,40 @@ def walk_exposure(
             time = edge
 
 
+@inline
+def _step(offset: Any, per_step: Any) -> Any:
+    """The whole steps in `offset`. The half tick keeps rounding from crossing an edge."""
+    return np.int64((offset + 0.5) * per_step)
+
+
 @kernel
 def age_differences(
-    birth: Any, start: Any, stop: Any, origin: Any, stratum: Any, ages: Any, marks: Any
+    birth: Any,
+    start: Any,
+    stop: Any,
+    origin: Any,
+    stratum: Any,
+    youngest: int,
+    width: int,
+    marks: Any,
 ) -> None:
-    """Mark each episode's two ends in `marks` [stratum, from, age, 2], at a constant cost.
+    """Mark each episode's two ends in `marks` [stratum, from, age + 1, 2], for even bands.
 
-    The last axis holds the time from each end back to its band's lower edge, and exits less
-    entries. Both are positive for a stop and negative for a start.
+    The last axis holds the sum of the ends' ages above `youngest`, and their number. Both are
+    positive for a stop and negative for a start.
     """
-    per_age = _density(ages)
+    _, states, bands, _ = marks.shape
+    flat, per_step, span = marks.ravel(), 1 / width, (bands - 1) * width
     for row in range(len(stop)):
-        first = max(start[row] - birth[row], ages[0])
-        last = min(stop[row] - birth[row], ages[-1])
-        if stratum[row] < 0 or first >= last:
+        if stratum[row] < 0:
             continue
-        layer, state = stratum[row], origin[row]
-        band = _band(ages, per_age, first)
-        marks[layer, state, band, 0] -= first - ages[band]
-        marks[layer, state, band, 1] -= 1
-        band = _band(ages, per_age, last)
-        marks[layer, state, band, 0] += last - ages[band]
-        marks[layer, state, band, 1] += 1
+        zero, base = birth[row] + youngest, (stratum[row] * states + origin[row]) * bands
+        for time, sign in ((start[row], -1), (stop[row], 1)):
+            age = min(max(time - zero, 0), span)
+            cell = 2 * (base + _step(age, per_step))
+            # Unsigned indices spare numba's test for negative ones.
+            flat[np.uintp(cell)] += sign * age
+            flat[np.uintp(cell + 1)] += sign
 
 
 @kernel
@@ -148,28 +161,33 @@ def lexis_differences(
     stop: Any,
     origin: Any,
     stratum: Any,
-    periods: Any,
-    ages: Any,
+    corner: tuple[int, int],
+    width: int,
     marks: Any,
 ) -> None:
-    """Mark each episode in `marks` [stratum, from, period + 1, age + 1], for square cells.
+    """Mark each episode in `marks` [stratum, from, period + 2, age + 2], for square cells.
 
     A lifeline repeats itself from one square to the next on the diagonal, so an episode is an
     endless lifeline from its start less one from its stop. Summing the marks along the
-    diagonals gives the exposure.
+    diagonals gives the exposure. `corner` is the first period and age.
     """
-    width, per_band = ages[1] - ages[0], _density(ages)
+    _, states, periods, ages = marks.shape
+    flat, per_step = marks.ravel(), 1 / width
     for row in range(len(stop)):
-        born, layer, state = birth[row], stratum[row], origin[row]
-        first = max(start[row], max(periods[0], born + ages[0]))
-        last = min(stop[row], min(periods[-1], born + ages[-1]))
-        if layer < 0 or first >= last:
+        zero = birth[row] + corner[1]
+        first = max(start[row], max(corner[0], zero))
+        last = min(stop[row], min(corner[0] + (periods - 2) * width, zero + (ages - 2) * width))
+        if stratum[row] < 0 or first >= last:
             continue
+        base = (stratum[row] * states + origin[row]) * periods
         for time, sign in ((first, 1), (last, -1)):
-            p, a = _band(periods, per_band, time), _band(ages, per_band, time - born)
-            to_period, to_birthday = periods[p + 1] - time, born + ages[a + 1] - time
+            p, a = _step(time - corner[0], per_step), _step(time - zero, per_step)
+            to_period, to_birthday = (
+                corner[0] + (p + 1) * width - time,
+                zero + (a + 1) * width - time,
+            )
             near, far = min(to_period, to_birthday), max(to_period, to_birthday)
-            older = int(to_birthday <= to_period)
-            marks[layer, state, p, a] += sign * near
-            marks[layer, state, p + 1 - older, a + older] += sign * (far - near)
-            marks[layer, state, p + 1, a + 1] += sign * (width - far)
+            cell = (base + p) * ages + a
+            flat[np.uintp(cell)] += sign * near
+            flat[np.uintp(cell + 1 + (ages - 1) * (to_period < to_birthday))] += sign * (far - near)
+            flat[np.uintp(cell + ages + 1)] += sign * (width - far)

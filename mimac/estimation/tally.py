@@ -19,7 +19,6 @@ from mimac.estimation.intervals import divide
 from mimac.histories.episodes import Episodes
 
 Counts = NDArray[np.int64]
-_Ends = tuple[Counts, Counts, Counts, np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -116,6 +115,7 @@ def tally(episodes: Episodes, grid: Grid) -> Tally:
         np.zeros((*of, 0 if episodes.weight is None else 2)) for of in (counts.shape, cells)
     )
     older = kernels.count_events(
+        np.flatnonzero(episodes.destination >= 0),
         *columns.times,
         columns.origin,
         _plain(episodes.destination, np.int16),
@@ -206,27 +206,34 @@ def _exposure(
     periods, ages, durations = (grid.edges(clock) for clock in CLOCKS)
     # Differences of weighted sums would leave rounding errors in cells with nobody in them.
     if not weighted.size and grid.ages is not None and grid.durations is None:
-        ends = (columns.birth, columns.start, columns.stop, columns.origin, columns.stratum)
-        if grid.periods is None:
-            return _by_age(ends, ages, cells)
-        if len({*np.diff(ages), *np.diff(periods)}) == 1:
-            return _by_squares(ends, periods, ages, cells)
+        clocks = [ages] if grid.periods is None else [periods, ages]
+        width = int(np.gcd.reduce(np.concatenate([np.diff(edges) for edges in clocks])))
+        steps = [(edges - edges[0]) // width for edges in clocks]
+        fine = cells[0] * cells[-1] * math.prod(int(of[-1]) for of in steps)
+        if fine <= max(math.prod(cells), len(columns.start)):
+            time = _on_even_bands(columns, clocks, width, (cells[0], cells[-1]))
+            for axis, edges in enumerate(steps, start=2):
+                time = time if edges[-1] < len(edges) else np.add.reduceat(time, edges[:-1], axis)
+            return np.moveaxis(time, 1, -1)
     time = np.zeros(cells, np.int64)
     who = (columns.origin, columns.stratum, columns.weight)
     kernels.walk_exposure(*columns.times, *who, periods, ages, durations, time, weighted)
     return time
 
 
-def _by_age(ends: _Ends, ages: Counts, cells: tuple[int, ...]) -> Counts:
-    marks = np.zeros((cells[0], cells[-1], len(ages) - 1, 2), np.int64)
-    kernels.age_differences(*ends, ages, marks)
-    time = marks[..., 0] - marks[..., 1].cumsum(axis=-1) * np.diff(ages)
-    return time.transpose(0, 2, 1)
-
-
-def _by_squares(ends: _Ends, periods: Counts, ages: Counts, cells: tuple[int, ...]) -> Counts:
-    marks = np.zeros((cells[0], cells[-1], len(periods), len(ages)), np.int64)
-    kernels.lexis_differences(*ends, periods, ages, marks)
-    for period in range(1, len(periods) - 1):
+def _on_even_bands(
+    columns: _Columns, clocks: list[Counts], width: int, layers: tuple[int, int]
+) -> Counts:
+    """Ticks [stratum, origin, *clocks] in bands of one width, at a constant cost an episode."""
+    ends = (columns.birth, columns.start, columns.stop, columns.origin, columns.stratum)
+    bands = [int(edges[-1] - edges[0]) // width for edges in clocks]
+    if len(clocks) == 1:
+        marks = np.zeros((*layers, bands[0] + 1, 2), np.int64)
+        kernels.age_differences(*ends, int(clocks[0][0]), width, marks)
+        ages, left = marks[..., :-1, 0], marks[..., :-1, 1]
+        return ages - (left * np.arange(bands[0]) + left.cumsum(axis=-1)) * width
+    marks = np.zeros((*layers, bands[0] + 2, bands[1] + 2), np.int64)
+    kernels.lexis_differences(*ends, (int(clocks[0][0]), int(clocks[1][0])), width, marks)
+    for period in range(1, bands[0]):
         marks[:, :, period, 1:] += marks[:, :, period - 1, :-1]
-    return marks[:, :, :-1, :-1].transpose(0, 2, 3, 1)
+    return marks[:, :, :-2, :-2]

@@ -21,6 +21,8 @@ GRIDS = [
     Grid(ages=[0, 1, 5, 10], periods=[1993, 1999.5, 2003]),
     Grid(periods=range(1995, 2004), cohorts=[1991, 1992, 1995]),
     Grid(ages=[1, 4, 9], periods=[1993, 1999, 2006], durations=[0, 0.5, 2, 5], by=["sex"]),
+    Grid(ages=[1, 2, 5, 7, 12]),
+    Grid(ages=[1, 3, 7, 9], periods=[1994.5, 1998.5, 2000.5]),
     Grid(durations=[0.5, 1, 3]),
 ]
 seeds, grids = st.integers(0, 10_000), st.sampled_from(GRIDS)
