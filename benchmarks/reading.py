@@ -5,6 +5,7 @@ from __future__ import annotations
 import gzip
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,7 @@ from mimac.study.source import Source
 
 SPELLINGS = {
     "CSV": (open, "utf-8"),
-    "gzipped CSV": (lambda path, mode: gzip.open(path, mode, compresslevel=1), "utf-8"),
+    "gzipped CSV": (partial(gzip.open, compresslevel=1), "utf-8"),
     "CSV in UTF-16": (open, "utf-16-le"),
 }
 

@@ -36,9 +36,10 @@ _TIME = (
 )
 _GAP, _NAME = r"(?:[-/]|\. ?| )", r"(?P<name>[a-zäéûç]{3,})\.?"
 _DAY, _YEAR = r"(?P<day>\d\d?)(?:st|nd|rd|th)?", r"(?P<year>\d{4})"
+_YEAR_FIRST = rf"{_YEAR}{_GAP}(?P<month>\d\d?){_GAP}(?P<day>\d\d?)\.?{_TIME}"
 _EITHER = rf"(?P<day>\d\d?){_GAP}(?P<month>\d\d?){_GAP}{_YEAR}\.?{_TIME}"
 _SPELLINGS = (
-    rf"{_YEAR}{_GAP}(?P<month>\d\d?){_GAP}(?P<day>\d\d?)\.?{_TIME}",
+    _YEAR_FIRST,
     _EITHER,
     rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d){_TIME}",
     rf"{_DAY}{_GAP}?{_NAME},?{_GAP}?{_YEAR}{_TIME}",
@@ -130,7 +131,7 @@ def from_text(text: pa.Array, column: Column, form: str | None, clip: bool) -> t
             continue
         fits, parts = _extract(text.filter(left), spelling)
         rows = np.flatnonzero(left)[fits]
-        if spelling is _EITHER and len(rows) and _order(parts, column, form) == "mdy":
+        if spelling is _EITHER and len(rows) and _order(parts, column, form, text) == "mdy":
             parts["day"], parts["month"] = parts["month"], parts["day"]
         starts[rows], widths[rows] = _from_fields(parts, clip)
         left[rows] = False
@@ -144,14 +145,15 @@ def _extract(text: pa.Array, spelling: str) -> tuple[NDArray[np.bool_], dict[str
     fits, parts = cells.present(found), {}
     for name, field in zip(found.type.names, found.filter(fits).flatten(), strict=True):
         indices, words = cells.distinct(field)
-        read = {"name": _month_number, "half": ["", "am", "pm"].index}.get(name, _digits)
-        numbers = np.array([read(word) for word in words[:-1].to_pylist()], np.int64)
+        numbers = np.array([_number(name, word) for word in words[:-1].to_pylist()], np.int64)
         parts["month" if name == "name" else name] = numbers[indices]
     return fits, parts
 
 
-def _digits(word: str) -> int:
-    return int(word or 0)
+def _number(field: str, word: str) -> int:
+    if field == "name":
+        return _month_number(word)
+    return ("", "am", "pm").index(word) if field == "half" else int(word or 0)
 
 
 def _month_number(word: str) -> int:
@@ -191,9 +193,16 @@ def _telling(parts: dict[str, Ticks]) -> dict[str, int]:
     }
 
 
-def _order(parts: dict[str, Ticks], column: Column, form: str | None) -> str:
+def _order(parts: dict[str, Ticks], column: Column, form: str | None, text: pa.Array) -> str:
     if form in ("dmy", "mdy"):
         return form
+    if cells.matches(text, _YEAR_FIRST).any():
+        raise column.error(
+            "has the year first in some rows and last in others. A spreadsheet leaves dates so "
+            "when it has swapped the day and month of some",
+            mend='Check the dates against their source, then set `dates = "dmy"` or `"mdy"`',
+            setting="dates",
+        )
     order = column.decide(_find_order)
     if _telling(parts)["mdy" if order == "dmy" else "dmy"]:
         raise column.error(

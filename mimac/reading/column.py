@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import pickle
 import uuid
+import zlib
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import pyarrow as pa
@@ -23,16 +25,30 @@ _ANSWERS_KEPT = 1_000
 _FIRST_ROWS = 4_096
 
 
-@dataclass(frozen=True)
 class Survey:
     """All of a table, for the questions that one piece cannot answer alone."""
 
-    name: str
-    key: str | None
-    source: Source
-    """Without its file, which may be a large frame."""
-    slices: Sequence[Located]
-    token: str = field(default_factory=lambda: uuid.uuid4().hex, compare=False)
+    def __init__(
+        self, name: str, key: str | None, source: Source, slices: Sequence[Located]
+    ) -> None:
+        self.name, self.key, self.token = name, key, uuid.uuid4().hex
+        # The file may be a large frame, and so may the other keys of a section.
+        spelling = {setting: getattr(source, setting) for setting in Source.model_fields}
+        self.source = Source.model_construct(**spelling | {"file": None})
+        self._slices: Sequence[Located] | None = slices
+        self._packed = b""
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Every piece carries the list of all slices and few need it, so it travels packed.
+        self._packed = self._packed or zlib.compress(pickle.dumps(self._slices), 1)
+        return self.__dict__ | {"_slices": None}
+
+    @property
+    def slices(self) -> Sequence[Located]:
+        """Every slice, in order."""
+        if self._slices is None:
+            self._slices = pickle.loads(zlib.decompress(self._packed))
+        return self._slices
 
 
 @dataclass(frozen=True)

@@ -88,9 +88,10 @@ def mixed_text(values: Sequence[Any], decimal: str | None = None) -> pa.Array:
 
 def _written(value: Any, decimal: str | None) -> str | None:
     if isinstance(value, float | np.floating):
-        if float(value).is_integer() and abs(value) < 1e15:
+        value = float(value)
+        if value.is_integer() and abs(value) < 1e15:
             return str(int(value))
-        text = f"{value:.15e}" if abs(value) >= 1e15 else repr(float(value))
+        text = f"{value:.15e}" if abs(value) >= 1e15 else repr(value)
         # A fourth decimal keeps 1.234 from being read as a thousand and more.
         text += "0" if re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text) else ""
         return text.replace(".", decimal or ".")

@@ -106,14 +106,16 @@ def _evenness(lines: Sequence[str], delimiter: str | None) -> tuple[int, int]:
 
 
 def _find_delimiter(lines: Sequence[str]) -> str | None:
-    filled = sum(bool(line.strip()) for line in lines)
     if re.fullmatch(r"[^,;\t|\r\n]+[\r\n]+(?:-?\d*+(?:,\d++)?+(?:[\r\n]++|$))*+", "".join(lines)):
         return ";"  # One column, with decimal commas.
     evenness = {mark: _evenness(lines, mark) for mark in _DELIMITERS}
     # Decimal commas split rows evenly too, but not the header, and they lose a tie.
     best = max(_DELIMITERS, key=lambda mark: (evenness[mark][0], mark != ",", evenness[mark][1]))
+    filled = sum(any(map(str.strip, row)) for row in _split(lines, best)[0])
     spaced = " " if any('"' in line for line in lines) else None
-    count = _evenness(lines, spaced)[0]
-    if evenness[best][0] <= filled / 2 and count > max(evenness[best][0], filled / 3, 1):
+    count, width = _evenness(lines, spaced)
+    even = [row for row in _split(lines, spaced)[0] if len(row) == width]
+    headed = any(not any(cell[:1].isdigit() for cell in row) for row in even)
+    if headed and evenness[best][0] <= filled / 2 and count > max(evenness[best][0], filled / 3, 1):
         return spaced
     return best if evenness[best][0] else ","

@@ -129,13 +129,17 @@ def reading(name: str, key: str | None = None) -> Iterator[None]:
         raise InputError(
             "There is no such file", mend="Check the path", file=name, key=key
         ) from None
-    except PermissionError:
-        mend = "Check its permissions, or the credentials for its store"
-        raise InputError("The file may not be read", mend=mend, file=name, key=key) from None
-    except (EOFError, zlib.error, LZMAError, BadZipFile, pa.ArrowInvalid, OSError) as error:
-        if isinstance(error, ConnectionError | TimeoutError) or getattr(error, "errno", None):
-            raise
-        raise damaged(name, key) from None
+    except Exception as error:
+        # The clients of web servers and object stores have error classes of their own.
+        refused = getattr(error, "status", None) in (401, 403)
+        if refused or isinstance(error, PermissionError) or "Credentials" in type(error).__name__:
+            mend = "Check its permissions, or the credentials for its store"
+            raise InputError("The file may not be read", mend=mend, file=name, key=key) from None
+        passing = isinstance(error, ConnectionError | TimeoutError) or getattr(error, "errno", None)
+        broken = EOFError | zlib.error | LZMAError | BadZipFile | pa.ArrowInvalid | OSError
+        if isinstance(error, broken) and not passing:
+            raise damaged(name, key) from None
+        raise
 
 
 def damaged(name: str, key: str | None = None) -> InputError:
@@ -162,9 +166,13 @@ def _expand(url: str, key: str | None) -> list[str]:
         ) from None
     with reading(shown(url), key):
         system.invalidate_cache()
-        if system.isfile(path):
+        try:
+            kind = system.info(path)["type"]
+        except (FileNotFoundError, NotADirectoryError):
+            kind = None
+        if kind == "file" or (kind == "link" and system.isfile(path)):
             return [url]
-        if system.isdir(path):
+        if kind is not None:
             files = _tables_under(system, path)
         else:
             found = system.glob(path, detail=True) if re.search(r"[*?[]", path) else {}
@@ -172,7 +180,9 @@ def _expand(url: str, key: str | None) -> list[str]:
                 file
                 for name, entry in found.items()
                 if not posixpath.basename(name).startswith((".", "_", "~$"))
-                for file in ([name] if entry["type"] == "file" else _tables_under(system, name))
+                for file in (
+                    [name] if entry["type"] != "directory" else _tables_under(system, name)
+                )
             ]
         if not files:
             raise _not_found(system, path, url, key)
@@ -180,12 +190,17 @@ def _expand(url: str, key: str | None) -> list[str]:
 
 
 def _tables_under(system: Any, folder: str) -> list[str]:
-    """A folder's Parquet files, or else its CSV files, but not its writers' own records."""
+    """A folder's Parquet and CSV files, but not its writers' own records such as `_SUCCESS`."""
     start = len(folder.rstrip("/"))
     files = [file for file in system.find(folder) if not re.search(r"/[._]", file[start:])]
     tables = [file for file in files if _TABLES.search(file)]
-    parquet = [file for file in tables if not re.search(r"\.[ct]sv", file[-8:].lower())]
-    return parquet or tables or [file for file in files if "." not in posixpath.basename(file)]
+    if len({bool(re.search(r"(?i)\.[ct]sv", file[-8:])) for file in tables}) > 1:
+        raise InputError(
+            "The folder holds both Parquet and CSV files, which may be copies of one table",
+            mend="Name the files to read with a `*`",
+            file=folder,
+        )
+    return tables or [file for file in files if "." not in posixpath.basename(file)]
 
 
 def _not_found(system: Any, path: str, url: str, key: str | None) -> InputError:

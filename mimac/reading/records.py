@@ -49,7 +49,7 @@ def _after_plain_row(data: NDArray[np.uint8], start: int, delimiter: int, width:
     for at in range(np.uint64(start), np.uint64(len(data) - 1)):
         byte = data[at]
         cells += byte == delimiter
-        if byte <= _QUOTE and (byte == _FEED or byte == _RETURN or byte == _QUOTE):
+        if byte <= _QUOTE and byte in (_FEED, _RETURN, _QUOTE):
             feed = np.int64(at) + (byte == _RETURN)
             return feed + 1 if cells == width and data[feed] == _FEED else 0
     return 0

@@ -43,7 +43,9 @@ def open_statistical(request: Request, kind: str) -> Opened:
     """Read a file's dictionary."""
     pyreadstat = request.extra("pyreadstat")
     read = getattr(pyreadstat, f"read_{kind}")
-    options = {"encoding": request.source.encoding} if request.source.encoding else {}
+    options: dict[str, Any] = (
+        {"encoding": request.source.encoding} if request.source.encoding else {}
+    )
     with _on_disk(request.url) as path, request.foreign_reader():
         about = read(path, metadataonly=True, **options)[1]
     labels = dict(about.variable_value_labels)

@@ -118,7 +118,7 @@ class Table:
                     for part in opened.cut()
                     if part.rows
                 ]
-        return Survey(self.name, self.key, self.source.model_copy(update={"file": None}), slices)
+        return Survey(self.name, self.key, self.source, slices)
 
     def _our_names(self, file: str, opened: Opened) -> list[tuple[str, int]]:
         """Each column's names and place. A renamed column hides one that already had its name."""

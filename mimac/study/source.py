@@ -4,7 +4,7 @@ import codecs
 import os
 import posixpath
 import re
-from typing import Any, Literal, get_args
+from typing import Any, Literal, Self, get_args
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
@@ -70,8 +70,8 @@ class Source(Section):
     decimal: Literal[".", ","] | None = None
     """The decimal mark, where a column's own numbers do not show it."""
     missing: list[Label] | None = None
-    """What stands for a missing value, besides a blank. It replaces the usual `NA`, `.` and
-    the like."""
+    """What stands for a missing value, in any column, besides a blank. It replaces the usual
+    `NA`, `.` and the like."""
     delimiter: str | None = Field(default=None, pattern=r"^[\t -!#-~]$")
     """What separates the columns of a text file. Default: found from its first lines."""
     encoding: str | None = None
@@ -86,6 +86,13 @@ class Source(Section):
     def _from_path(cls, value: Any) -> Any:
         bare = isinstance(value, str | os.PathLike | list) or is_frame(value)
         return {"file": value} if bare else value
+
+    @model_validator(mode="after")
+    def _unit_has_a_use(self) -> Self:
+        forms = set(self.dates.values()) if isinstance(self.dates, dict) else {self.dates}
+        if self.time_unit != "years" and forms.isdisjoint({None, "age", "duration"}):
+            raise ValueError("`time_unit` is for ages and durations; set `dates` to one of these")
+        return self
 
     @field_validator("file")
     @classmethod

@@ -105,6 +105,7 @@ def test_the_last_row_decides_the_order_for_the_first_piece(table, tiny_pieces, 
     [
         (["01/02/2000", "03/04/2000"], "both day first and month first"),
         (["13/01/2000", *["01/02/2000"] * 9, "01/13/2000"], "day first in some rows"),
+        (["13/01/2000", "2000-02-01"], "swapped"),
         (["1061"], "bare numbers"),
         (["1988", "1990"], "bare numbers"),
         (["1988.05", "1990.12"], "bare numbers"),

@@ -106,6 +106,18 @@ def test_missing_files_are_explained(tmp_path):
             files_of(Source(file=tmp_path / name))
     with pytest.raises(InputError, match="named twice"):
         files_of(Source(file=[tmp_path, tmp_path / "*.csv"]))
+    (tmp_path / "rates.parquet").touch()
+    with pytest.raises(InputError, match="both Parquet and CSV"):
+        files_of(Source(file=tmp_path))
+
+
+def test_links_are_followed(tmp_path):
+    (tmp_path / "data").mkdir()
+    (tmp_path / "rates.txt").write_text("age,rate\n0,1\n")
+    (tmp_path / "data" / "a.csv").symlink_to(tmp_path / "rates.txt")
+    (tmp_path / "link").symlink_to(tmp_path / "data")
+    for name in "data/a.csv", "data/*.csv", "data", "link":
+        assert len(read(tmp_path / name)) == 1
 
 
 def test_fingerprints_follow_content(tmp_path):

@@ -133,6 +133,23 @@ def test_text_reads_back_the_same(rows, spelling):
         assert_holds(open_table(Source(file=path, dates=dates)), rows, numbers)
 
 
+CELL = st.text('a1 ,"\n', max_size=4)
+
+
+@given(st.lists(st.tuples(CELL, CELL), max_size=12), st.integers(1, 40))
+def test_quotes_and_line_breaks_in_cells_survive_any_cut(cells, size):
+    text = io.StringIO()
+    csv.writer(text).writerows([("id", "from", "to"), *((7, *pair) for pair in cells)])
+    with tempfile.TemporaryDirectory() as folder, mock.patch.object(slices, "PIECE_BYTES", size):
+        path = Path(folder, "table.csv")
+        path.write_bytes(text.getvalue().encode())
+        block = open_table(Source(file=path)).read()
+    found = list(zip(block.text("from"), block.text("to"), strict=True))
+    assert found == [(first.strip(), second.strip()) for first, second in cells]
+    heights = [1 + "".join(pair).count("\n") for pair in cells]
+    assert block.rows.tolist() == (2 + np.cumsum([0, *heights])[:-1]).tolist()
+
+
 WRITERS = {
     "parquet": lambda frame, path: frame.to_parquet(path, row_group_size=2),
     "xlsx": lambda frame, path: frame.to_excel(path, index=False),
