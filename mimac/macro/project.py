@@ -86,7 +86,8 @@ def project_entrants(
     calibrated = departures is not None or any(event.two_sex for event in model.events)
     opened = open_to_calibration(model, departures)
     fastest = fastest_rate(opened, below=np.inf) * (HIGHEST if calibrated else 1)
-    years = Years(opened, entrants, weights_up_to(fastest))
+    longest = np.diff(entrants.mesh.time_cuts, append=YEAR).max() / YEAR
+    years = Years(opened, entrants, weights_up_to(fastest * longest))
     calibration, shortfalls = Calibration(years, departures), []
     for _ in range(model.start, model.stop):
         shortfalls += calibration.settle()

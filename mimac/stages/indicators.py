@@ -76,6 +76,12 @@ def run(context: Context) -> StageResult:
             found |= {new: differences(tables[name], "count") for name, new in _COUNTS.items()}
         for name, table in found.items():
             parts.setdefault(name, []).append(table)
+    if not parts:
+        # The model was built, and kept, for an earlier run that had micro.
+        reason = context.upstream["macro"].facts["not_run"][BASELINE]
+        raise InputError(
+            f"Macro cannot run: {reason}", mend="Or add [simulation]", key="projection"
+        )
     joined = {name: join_tables(tables) for name, tables in parts.items()}
     missing = joined["indicators"].loc[lambda table: table["value"].isna(), "indicator"]
     if len(missing) and context.study.indicators is not None:

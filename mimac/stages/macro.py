@@ -15,7 +15,7 @@ from mimac.core.limits import MACRO_STATES
 from mimac.macro.entrants import Entrants
 from mimac.macro.expected import Expected
 from mimac.macro.mesh import MOST_CUTS, SMOOTH, Mesh, fastest_rate
-from mimac.macro.project import Projected, obstacle, project_entrants
+from mimac.macro.project import Projected, project_entrants
 from mimac.model.model import BASELINE, Model
 from mimac.stages.assumptions import Assumptions, Scenario
 from mimac.stages.people import ROWS_PER_SECOND, PeopleFile
@@ -44,7 +44,7 @@ def run(context: Context) -> StageResult:
     """Project each scenario that macro can carry, and say why it skips any other."""
     assumptions: Assumptions = context.upstream["assumptions"].product
     scenarios = assumptions.scenarios
-    reasons = {name: why for name, s in scenarios.items() if (why := _obstacle(context, s))}
+    reasons = {name: why for name, s in scenarios.items() if (why := s.macro_obstacle)}
     carried = {name: scenario for name, scenario in scenarios.items() if name not in reasons}
     context.runner.spread(cost(context)[0] if len(carried) > 1 else 0)
     work = [(scenario, gather_entrants(context, [scenario])) for scenario in carried.values()]
@@ -104,15 +104,6 @@ def macro_tables(expected: Expected, by: Sequence[str]) -> dict[str, pd.DataFram
         "events": expected.events(carried),
         "prevalence": expected.prevalence(),
     }
-
-
-def _obstacle(context: Context, scenario: Scenario) -> str | None:
-    model = scenario.macro_model
-    if model is None:
-        return scenario.macro_obstacle
-    # Where the study cannot do without macro, projecting refuses it with the same reason.
-    needed = context.study.simulation is None or scenario.departures is not None
-    return None if needed or any(event.two_sex for event in model.events) else obstacle(model)
 
 
 def _tables(done: dict[str, Projected], assumptions: Assumptions) -> StageResult:

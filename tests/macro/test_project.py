@@ -57,6 +57,17 @@ def test_coarser_tables_are_sums_of_finer_ones():
     assert women == pytest.approx(count(result.population, year=2002, sex="f"))
 
 
+def test_files_add_up_however_the_rows_are_split():
+    base, immigrants = lively_people()
+    parts = [
+        replace(rows, count=rows.count * share)
+        for rows in (immigrants, base)
+        for share in (np.array([1, 0, 0.5, 0]), 0, np.array([0, 1, 0.5, 1]))
+    ]
+    whole, split = project(lively(), [base, immigrants]), project(lively(), parts)
+    pd.testing.assert_frame_equal(whole.events, split.events, rtol=1e-10)
+
+
 def test_only_states_that_can_be_reached_are_carried():
     model = replace(mortal(0.1), variables={"a": tuple("abcdefghij"), "b": tuple("abcdefghij")})
     assert len(project(model, [cohort(1.0, (3, 4))]).expected.flows.codes) == 1
