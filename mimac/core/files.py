@@ -67,6 +67,21 @@ def read_bytes(url: str) -> bytes:
     return bytes(system.cat_file(path))
 
 
+def read_into(url: str, offset: int, array: Any) -> None:
+    """Fill a contiguous array with the bytes of a file from `offset` on."""
+    if not array.size:
+        return
+    target = memoryview(array.reshape(-1).view("u1"))
+    if is_remote(url):
+        system, path = fsspec.core.url_to_fs(url)
+        target[:] = system.cat_file(path, offset, offset + len(target))
+        return
+    with open(url.removeprefix("file://"), "rb") as file:
+        file.seek(offset)
+        if file.readinto(target) != len(target):
+            raise OSError(f"{url} is shorter than it was written")
+
+
 def write_bytes(url: str, content: bytes) -> None:
     """Write a file whole."""
     with write_atomically(url) as file:

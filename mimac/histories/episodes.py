@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,3 +46,14 @@ class Episodes:
 
     def __len__(self) -> int:
         return len(self.start)
+
+    def take(self, rows: NDArray[Any]) -> Episodes:
+        """Some of the episodes, by a mask or by indices."""
+        arrays = {
+            name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)
+        }
+        attributes = {
+            name: Coded(of.codes[rows], of.labels) for name, of in self.attributes.items()
+        }
+        numbers = {name: values[rows] for name, values in self.numbers.items()}
+        return replace(self, **arrays, attributes=attributes, numbers=numbers)

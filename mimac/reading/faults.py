@@ -25,6 +25,8 @@ class Fault:
     """As an editor or a spreadsheet numbers them."""
     positions: NDArray[np.int64]
     """The same rows, as indices into the block that held them."""
+    more: int = 0
+    """Further rows with this fault, which are counted but not listed."""
 
 
 @dataclass
@@ -61,7 +63,7 @@ class Faults:
 
 def _describe(group: list[Fault]) -> InputError:
     first = group[0]
-    count = sum(len(fault.rows) for fault in group)
+    count = sum(len(fault.rows) + fault.more for fault in group)
     rows = np.sort(np.concatenate([fault.rows for fault in group if fault.file == first.file]))
     problem = first.problem
     if count > 1:

@@ -1,7 +1,94 @@
 """The histories section."""
 
-from mimac.study.section import Section
+from datetime import date
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from mimac.study.section import Label, Labels, Section
+from mimac.study.source import Source
+
+Repair = Literal[
+    "last_day",
+    "start_at_birth",
+    "drop_duplicates",
+    "end_at_exit",
+    "trim_overlaps",
+    "fill_gaps",
+    "infer_moves",
+    "carry_state",
+]
+
+_LOGS = ("events", "wide", "biograph")
+_LAYOUTS_OF_KEY = {
+    "persons": ("events",),
+    "event_dates": ("wide",),
+    "initial": ("episodes", "events", "wide", "spells"),
+    "inclusive_ends": ("spells",),
+    "gap_state": ("spells",),
+    "observed_until": (*_LOGS, "episodes", "spells"),
+    "reentry": ("episodes",),
+    "self_moves": (*_LOGS, "episodes"),
+}
 
 
-class Histories(Section):
-    """."""
+class FaultyRows(Section):
+    """What to do about rows that cannot be right."""
+
+    on_fault: Literal["stop", "drop"] = "stop"
+    """Stop with a list of all the faults, or drop the persons who have any."""
+    repairs: list[Repair] = []
+    """Repairs to apply first. The rows affected are listed in `faulty_rows.csv`."""
+
+
+class Histories(Source, FaultyRows):
+    """Life histories. Columns that the layout does not use are attributes."""
+
+    layout: Literal["episodes", "events", "wide", "biograph", "spells", "panel"] = "episodes"
+    """`episodes`: `id, birth, start, stop, from, to`, with `to` empty when censored. `events`: a
+    log of `id, date, to` and, for several variables, `variable`. `wide`: a row a person, with a
+    date column for each event. `biograph`: the paths of R's Biograph. `spells`: `id, birth,
+    start, stop, state`. `panel`: `id, birth, date, state` at each wave."""
+    persons: Source | None = None
+    """For an event log, a row a person: `id, birth, start, stop`, the attributes, and the state
+    at `start` in `from` or in a column named after each variable."""
+    event_dates: dict[Label, str] = {}
+    """For `wide`, each state with the column that dates the move into it. Moves on one date
+    happen in this order."""
+    initial: Label | None = None
+    """The state where the file has no column `from` (for spells, `state`)."""
+    states: Labels | None = None
+    """Every state, in the order wanted. Any other is a fault. Default: those found, sorted."""
+    exits: Labels = []
+    """States, such as death, after which nothing can be observed. In a log they end every
+    variable's process."""
+    weight: str | None = None
+    """The column of survey weights."""
+    attributes: Labels | None = None
+    """The other columns to keep. Default: all; naming few makes a wide file faster to read."""
+    observed_until: date | float | None = None
+    """The end of observation where `stop` is empty or absent (for spells, `end`): a date, a
+    decimal year, or an age where the data have no dates."""
+    inclusive_ends: bool = False
+    """For spells: `stop` and `end` name the last day, month or year that is included."""
+    gap_state: Label | None = None
+    """For spells: the state between them, and from the last one to `end`. Default: unobserved."""
+    begin_in: Label | None = None
+    """Each person's observation begins when they are first in this state."""
+    self_moves: Literal["count", "drop"] = "count"
+    """Whether a move from a state to itself is an event."""
+    reentry: Literal["after_censoring", "anywhere", "never"] = "after_censoring"
+    """Where a gap between a person's episodes is ordinary. Any other gap is a fault."""
+    first_duration: Literal["unknown", "zero"] = "unknown"
+    """How long someone has been in their state on entering observation, where no column `entered`
+    or `elapsed` says, and they do not enter at birth."""
+
+    @model_validator(mode="after")
+    def _keys_fit_the_layout(self) -> Self:
+        for key, layouts in _LAYOUTS_OF_KEY.items():
+            default = type(self).model_fields[key].default
+            if getattr(self, key) != default and self.layout not in layouts:
+                raise ValueError(f"`{key}` is for the layouts {', '.join(layouts)}; remove it")
+        if self.layout == "wide" and not self.event_dates:
+            raise ValueError('`wide` needs `event_dates`; write it like { dead = "death_date" }')
+        return self

@@ -1,0 +1,164 @@
+"""Where every row and event went."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from mimac.core.errors import InputError, warn
+from mimac.histories import verdicts as v
+from mimac.histories.assemble import Bucket
+from mimac.histories.rows import FLAG_BITS, SHARED, Notes
+from mimac.reading.faults import ROWS_SHOWN, Fault, Faults
+from mimac.study.histories import Histories
+
+_ACTIONS = {
+    v.REPAIRED: "repaired",
+    v.REMOVED: "removed",
+    v.FAULTY: "dropped",
+    v.SAME_PERSON: "dropped",
+}
+
+
+def shortened(faults: Sequence[Fault], section: Histories) -> list[Fault]:
+    """Where a fault stops the run, its count and first rows are all that need travel."""
+    none = np.empty(0, np.int64)
+    most = ROWS_SHOWN if section.on_fault == "stop" else None
+    return [
+        replace(
+            fault,
+            rows=fault.rows[:most],
+            positions=none,
+            more=len(fault.rows[most or len(fault.rows) :]),
+        )
+        for fault in faults
+    ]
+
+
+@dataclass
+class Accounts:
+    """Counts by fate, and the rows at fault by the action taken. Buckets' accounts add up."""
+
+    counts: Counter[tuple[str, str]] = field(default_factory=Counter)
+    listed: dict[str, list[Fault]] = field(default_factory=dict)
+
+    def add(self, other: Accounts) -> None:
+        """Take in another bucket's."""
+        self.counts.update(other.counts)
+        for action, faults in other.listed.items():
+            self.listed.setdefault(action, []).extend(faults)
+
+    @classmethod
+    def of_pieces(cls, notes: Sequence[Notes]) -> Accounts:
+        """What was found while reading."""
+        listed = {
+            "dropped": [fault for piece in notes for fault in piece.faults],
+            "repaired": [fault for piece in notes for fault in piece.repaired],
+        }
+        return cls(Counter({("rows", "read"): sum(piece.rows for piece in notes)}), listed)
+
+    @classmethod
+    def of_bucket(cls, bucket: Bucket, notes: Sequence[Notes], ends: NDArray[np.int64]) -> Accounts:
+        """`ends` says where each piece's rows end among the bucket's raw ones."""
+        accounts, made, fate = cls(), bucket.made, bucket.verdicts.fate
+        own = bucket.rows["tag"] & SHARED == 0
+        for what, chosen in (("rows", own), ("events", bucket.has_event)):
+            if fate.any():
+                counts = np.bincount(fate[chosen], minlength=len(v.FATES)).tolist()
+            else:
+                counts = [np.count_nonzero(chosen)]
+            accounts.counts.update(
+                {(what, name): int(n) for name, n in zip(v.FATES, counts, strict=False)}
+            )
+        accounts.counts["total", "episodes"] = len(made.owner)
+        accounts.counts["total", "reentries"] = bucket.reentries
+        if fate.any():
+            accounts._list(bucket, notes, ends)
+        return accounts
+
+    def _list(self, bucket: Bucket, notes: Sequence[Notes], ends: NDArray[np.int64]) -> None:
+        kinds, fates, _ = bucket.verdicts
+        noted = np.flatnonzero(np.isin(fates, list(_ACTIONS)) & (kinds != v.UNREAD))
+        if bucket.section.on_fault == "stop":
+            noted = noted[fates[noted] != v.SAME_PERSON]
+        piece = np.searchsorted(ends, bucket.order[noted], side="right")
+        frame = pd.DataFrame(
+            {
+                "file": np.array([of.file for of in notes], dtype=object)[piece],
+                "kind": np.where(fates[noted] == v.SAME_PERSON, v.SOUND, kinds[noted]),
+                "fate": fates[noted],
+                "row": np.array([of.first_row for of in notes])[piece]
+                + (bucket.rows["tag"][noted] >> FLAG_BITS),
+            }
+        )
+        for (file, code, fate), rows in frame.groupby(["file", "kind", "fate"])["row"]:
+            kind = v.KINDS[code]
+            repair = f', or add "{kind.repair}" to `repairs`' if kind.repair else ""
+            if bucket.verdicts.repairs[code]:
+                repair = ", since the repair cannot mend it"
+            numbers = np.unique(rows)
+            fault = Fault(
+                kind.name or "same_person", kind.problem, kind.mend + repair, file, numbers, numbers
+            )
+            faults = shortened([fault], bucket.section) if fate == v.FAULTY else [fault]
+            self.listed.setdefault(_ACTIONS[fate], []).extend(faults)
+
+    def settle(self, section: Histories) -> None:
+        """Stop at the faults, or say what was done about them."""
+        dropped = self.listed.get("dropped", [])
+        if dropped and (section.on_fault == "stop" or not self.counts["total", "episodes"]):
+            ordered = sorted(
+                (of for of in dropped if of.problem), key=lambda of: (of.file, of.rows[0])
+            )
+            error = Faults(ordered).error()
+            if section.on_fault == "stop":
+                advice = 'To go on without these persons, set `on_fault = "drop"`'
+                mend = f"{error.mend.rstrip('.')}.\n{advice}"
+                raise InputError(error.problem, mend=mend, file=error.file, row=error.row)
+            raise error
+        if not self.counts["total", "episodes"]:
+            mend = "Check the layout, and any `begin_in`"
+            raise InputError("The histories hold no episode", mend=mend, key="histories")
+        for action, faults in self.listed.items():
+            kinds: Counter[str] = Counter()
+            for fault in faults:
+                kinds[fault.kind.replace("_", " ")] += len(fault.rows)
+            if kinds:
+                found = ", ".join(f"{kind} ({count:,})" for kind, count in sorted(kinds.items()))
+                warn(f"Rows of the histories were {action}: {found}.")
+
+    def table(self) -> pd.DataFrame:
+        """Every row that was dropped, removed or repaired."""
+        frames = [
+            pd.DataFrame({"file": of.file, "row": of.rows, "fault": of.kind, "action": action})
+            for action, faults in self.listed.items()
+            for of in faults
+        ]
+        none = pd.DataFrame({"file": [""], "row": [0], "fault": [""], "action": [""]})[:0]
+        table = pd.concat([none, *frames]).drop_duplicates()
+        return table.sort_values(list(table.columns), ignore_index=True)
+
+    def facts(self) -> dict[str, Any]:
+        """For rows and for events, `read` is `used` plus all that was `set_aside`."""
+        facts: dict[str, Any] = {}
+        for what, used in (("rows", v.REMOVED), ("events", v.SELF_MOVE)):
+            counts = {name: self.counts[what, name] for name in v.FATES}
+            read = self.counts[what, "read"] if what == "rows" else sum(counts.values())
+            if read != sum(counts.values()):
+                raise RuntimeError(
+                    f"{read:,} rows were read, but {sum(counts.values()):,} came out"
+                )
+            facts[what] = {
+                "read": read,
+                "used": sum(counts[name] for name in v.FATES[:used]),
+                "set_aside": {name: counts[name] for name in v.FATES[used:] if counts[name]},
+            }
+        return facts | {
+            name: self.counts["total", name] for name in ("persons", "episodes", "reentries")
+        }

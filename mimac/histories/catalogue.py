@@ -1,0 +1,164 @@
+"""What the stored columns hold, and how one process's episodes are loaded from them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mimac.core import limits
+from mimac.core.errors import InputError
+from mimac.core.ticks import MISSING, Ticks
+from mimac.histories.attributes import Attribute
+from mimac.histories.episodes import CENSORED, Coded, Episodes
+from mimac.histories.layouts import WEIGHT, Layout
+from mimac.histories.vocabulary import Vocabulary
+from mimac.reading.labels import Matcher, fold, listed
+
+Fetch = Callable[[str], NDArray[Any]]
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    """The variables and attributes of checked histories."""
+
+    vocabulary: Vocabulary
+    weighted: bool
+    panel: bool
+    split: bool
+    """Whether episodes were cut where nothing happened to them, and are joined again on loading."""
+    first_duration_is_zero: bool
+
+    @classmethod
+    def of(cls, layout: Layout, vocabulary: Vocabulary) -> Catalogue:
+        """The catalogue of histories read in this layout."""
+        section = layout.section
+        split = layout.is_log or section.layout == "spells" or section.self_moves == "drop"
+        zero = section.first_duration == "zero"
+        return cls(vocabulary, WEIGHT in layout.extras, section.layout == "panel", split, zero)
+
+    def _process(self, variable: str | None) -> int:
+        names = list(self.vocabulary.states)
+        found = 0 if variable is None and len(names) == 1 else Matcher(names).find(variable or "")
+        if found is not None:
+            return found
+        if names == [""]:
+            problem, mend = "The histories have one process, with no name", "Remove `variable`"
+            raise InputError(problem, mend=mend, key="variable")
+        problem = (
+            f"The histories have no variable {variable!r}"
+            if variable
+            else "Several variables change"
+        )
+        raise InputError(problem, mend=f"Set `variable` to one of {listed(names)}", key="variable")
+
+    def states(self, variable: str | None = None) -> tuple[str, ...]:
+        """The states of one process."""
+        return list(self.vocabulary.states.values())[self._process(variable)]
+
+    def _column(self, name: str) -> tuple[str, Attribute, NDArray[np.int32] | None]:
+        """Where an attribute is stored, what it is, and any table from stored codes to its own."""
+        for index, (variable, states) in enumerate(self.vocabulary.states.items()):
+            if variable and fold(variable) == fold(name):
+                exits = Matcher(self.vocabulary.exits)
+                lived = np.array([exits.find(state) is None for state in states])
+                labels = tuple(state for state, kept in zip(states, lived, strict=True) if kept)
+                table = np.append(np.where(lived, np.cumsum(lived) - 1, -1), -1).astype(np.int32)
+                numeric = all(label.isdigit() for label in labels)
+                values = np.array([*map(float, labels), np.nan]) if numeric else None
+                return f"origin:{index}", Attribute(labels, numeric, values), table
+        attributes = {key: of for key, of in self.vocabulary.attributes.items() if key != "from"}
+        for key, attribute in attributes.items():
+            if fold(key) == fold(name):
+                return f"attribute:{key}", attribute, None
+        known = list(dict.fromkeys([*filter(None, self.vocabulary.states), *attributes]))
+        mend = f"Use one of {listed(known)}" if known else "Add it to the file"
+        raise InputError(f"The histories have no attribute {name!r}", mend=mend, key="histories")
+
+    def categories(self, attribute: str) -> tuple[str, ...] | None:
+        """An attribute's labels, or None where it has too many values to be anything but numbers."""
+        return self._column(attribute)[1].labels
+
+    def labels(self, attribute: str) -> tuple[str, ...]:
+        """An attribute's labels."""
+        labels = self.categories(attribute)
+        if labels is None:
+            problem = f"{attribute!r} has more categories than the limit of {limits.CATEGORIES:,}"
+            raise InputError(problem, mend="Group its values in the file", key="histories")
+        return labels
+
+    def _coded(self, fetch: Fetch, name: str) -> Coded:
+        labels, (column, _, table) = self.labels(name), self._column(name)
+        return Coded(
+            fetch(column).astype(np.int32) if table is None else table[fetch(column)], labels
+        )
+
+    def _numbers(self, fetch: Fetch, name: str) -> NDArray[np.float64]:
+        column, attribute, _ = self._column(name)
+        if not attribute.numeric:
+            mend = "Write plain numbers, and set `decimal` or `missing` if they need it"
+            raise InputError(f"{name!r} does not hold numbers only", mend=mend, key="histories")
+        if attribute.values is None:
+            return fetch(column)
+        return attribute.values[self._coded(fetch, name).codes]
+
+    def load(
+        self,
+        fetch: Fetch,
+        *,
+        variable: str | None = None,
+        attributes: Sequence[str] = (),
+        numbers: Sequence[str] = (),
+        durations: bool = False,
+    ) -> Episodes:
+        """One process's episodes, from a function that fetches a stored column."""
+        index = self._process(variable)
+        episodes = Episodes(
+            *(fetch(name) for name in ("person", "birth", "start", "stop")),  # type: ignore[arg-type]
+            origin=fetch(f"origin:{index}"),
+            destination=fetch(f"destination:{index}"),
+            states=self.states(variable),
+            weight=fetch("weight") if self.weighted else None,
+            attributes={name: self._coded(fetch, name) for name in attributes},
+            numbers={name: self._numbers(fetch, name) for name in numbers},
+        )
+        if durations:
+            entered = _entered(episodes, fetch(f"entered:{index}"), self.first_duration_is_zero)
+            episodes = replace(episodes, entered=entered)
+        return _joined(episodes) if self.split else episodes
+
+
+def _follows(episodes: Episodes) -> NDArray[np.bool_]:
+    """Which episodes begin just as the person's one before ends."""
+    follows = np.zeros(len(episodes), bool)
+    follows[1:] = episodes.person[1:] == episodes.person[:-1]
+    follows[1:] &= episodes.start[1:] == episodes.stop[:-1]
+    return follows
+
+
+def _entered(episodes: Episodes, given: Ticks, zero: bool) -> Ticks:
+    """When each origin was entered. Neither censoring nor a self-move restarts the clock."""
+    follows = _follows(episodes)
+    moved_in = follows & (episodes.origin != np.roll(episodes.origin, 1))
+    known = moved_in | (~follows & (zero | (episodes.start == episodes.birth)))
+    entered = np.where(given != MISSING, given, np.where(known, episodes.start, MISSING))
+    sets = ~follows | (entered != MISSING)
+    return entered[np.maximum.accumulate(np.where(sets, np.arange(len(sets)), 0))]
+
+
+def _joined(episodes: Episodes) -> Episodes:
+    """Join runs of episodes that differ in nothing loaded, and drop those with no known state."""
+    goes_on = _follows(episodes) & np.roll(episodes.destination == CENSORED, 1)
+    columns = [episodes.origin, episodes.weight, episodes.entered, *episodes.numbers.values()]
+    for column in (*columns, *(coded.codes for coded in episodes.attributes.values())):
+        if column is not None:
+            goes_on &= column == np.roll(column, 1)
+    firsts = np.flatnonzero(~goes_on)
+    lasts = np.append(firsts[1:], len(episodes))[: len(firsts)] - 1
+    known = episodes.origin[firsts] >= 0
+    firsts, lasts = firsts[known], lasts[known]
+    ends = {"stop": episodes.stop[lasts], "destination": episodes.destination[lasts]}
+    return replace(episodes.take(firsts), **ends)  # type: ignore[arg-type]

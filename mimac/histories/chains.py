@@ -1,0 +1,167 @@
+"""Check that each person's episodes follow one another, and repair them on request."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mimac.core.jit import inline, kernel
+from mimac.core.ticks import MISSING
+from mimac.histories import verdicts as v
+from mimac.histories.rows import UNREADABLE
+from mimac.histories.verdicts import Verdicts, judge
+
+REENTRY = ("never", "after_censoring", "anywhere")
+
+
+@inline
+def is_sound(rows: NDArray[Any], i: int, birth: int, verdicts: Verdicts) -> bool:
+    """Check what needs no other row, but for the person's first date of birth."""
+    row = rows[i]
+    if row.tag & UNREADABLE:
+        judge(verdicts, i, v.UNREAD, v.FAULTY)
+    elif birth != MISSING and row.birth != birth:
+        judge(verdicts, i, v.TWO_BIRTHS, v.FAULTY)
+    elif row.stop != MISSING and row.stop < row.start:
+        judge(verdicts, i, v.STOP_BEFORE_START, v.FAULTY)
+    elif row.start < row.birth:
+        hopeless = row.stop != MISSING and row.stop < row.birth
+        if judge(verdicts, i, v.BEFORE_BIRTH, v.FAULTY if hopeless else v.REPAIRED):
+            row.start = row.birth
+    return verdicts.fate[i] != v.FAULTY
+
+
+@kernel
+def _chain_ties(rows: NDArray[Any], order: NDArray[np.int32], first: int, state: int) -> None:
+    """Of the zero-length episodes at one instant, put the one that follows `state` first."""
+    last = first + 1
+    while last < len(rows) and rows[last].person == rows[first].person:
+        if rows[last].stop != rows[first].stop:
+            break
+        last += 1
+    best, lowest = first, 4
+    for i in range(first, last):
+        row, surplus = rows[i], 0
+        if state < 0:
+            for j in range(first, last):
+                surplus += rows[j].origin == row.origin and rows[j].destination >= 0
+                surplus -= rows[j].destination == row.origin
+        stays = row.destination < 0 or row.destination == row.origin
+        rank = (0 if row.origin == state or surplus > 0 else 2) + (not stays)
+        if rank < lowest:
+            best, lowest = i, rank
+    held, source = rows[best : best + 1].copy(), order[best]
+    for i in range(best, first, -1):
+        rows[i], order[i] = rows[i - 1], order[i - 1]
+    rows[first], order[first] = held[0], source
+
+
+@kernel
+def check_episodes(
+    rows: NDArray[Any],
+    order: NDArray[np.int32],
+    is_exit: NDArray[np.bool_],
+    reentry: int,
+    verdicts: Verdicts,
+) -> int:
+    """Judge sorted episodes, in place. Returns the number of ordinary re-entries."""
+    before, birth, reentries, blind = -1, MISSING, 0, False
+    for i in range(len(rows)):
+        if i == 0 or rows[i].person != rows[i - 1].person:
+            before, birth, blind = -1, MISSING, False
+        if rows[i].start == rows[i].stop and i + 1 < len(rows) and rows[i + 1].stop == rows[i].stop:
+            state = -1
+            if before >= 0 and rows[before].stop == rows[i].start:
+                moved = rows[before].destination >= 0
+                state = rows[before].destination if moved else rows[before].origin
+            _chain_ties(rows, order, i, state)
+        row = rows[i]
+        if not is_sound(rows, i, birth, verdicts):
+            # What follows a row that cannot be placed would only seem to be at fault.
+            blind = True
+            continue
+        birth = row.birth
+        if before >= 0:
+            last = rows[before]
+            moved = last.destination >= 0
+            state = last.destination if moved else last.origin
+            same = row.origin == last.origin and row.destination == last.destination
+            if same and row.start == last.start and row.stop == last.stop:
+                if row.stop > row.start or row.origin != state:
+                    judge(verdicts, i, v.DUPLICATE, v.REMOVED)
+                    continue
+            if moved and is_exit[state]:
+                judge(verdicts, i, v.AFTER_EXIT, v.REMOVED)
+                continue
+            if row.start < last.stop:
+                inside = row.stop < last.stop
+                if not judge(verdicts, i, v.OVERLAP, v.FAULTY if inside else v.REPAIRED):
+                    blind, before = True, before if inside else i
+                    continue
+                row.start = last.stop
+            if row.start > last.stop and not blind:
+                if reentry > moved:
+                    reentries += 1
+                elif judge(verdicts, i, v.GAP, v.REPAIRED):
+                    row.start = last.stop
+            if row.start == last.stop and row.origin != state and not blind:
+                if moved and judge(verdicts, i, v.BROKEN_CHAIN, v.REPAIRED):
+                    row.origin = state
+                elif not moved and judge(verdicts, i, v.UNRECORDED_MOVE, v.REPAIRED):
+                    last.destination = row.origin
+        before = i
+    return reentries
+
+
+@kernel
+def check_spells(
+    rows: NDArray[Any], ends: NDArray[np.int64], is_exit: NDArray[np.bool_], verdicts: Verdicts
+) -> None:
+    """Judge sorted spells, in place. One that overlaps a spell of its own state begins after it."""
+    before, birth = -1, MISSING
+    for i in range(len(rows)):
+        row = rows[i]
+        if i == 0 or row.person != rows[i - 1].person:
+            before, birth = -1, MISSING
+        if not is_sound(rows, i, birth, verdicts):
+            continue
+        birth = row.birth
+        if ends[i] != MISSING and row.stop > ends[i]:
+            judge(verdicts, i, v.AFTER_END, v.FAULTY)
+            continue
+        if before >= 0:
+            last = rows[before]
+            if is_exit[last.origin]:
+                judge(verdicts, i, v.AFTER_EXIT, v.REMOVED)
+                continue
+            if row.start < last.stop:
+                mended = v.FAULTY if row.stop < last.stop else v.REPAIRED
+                if row.origin != last.origin and not judge(verdicts, i, v.OVERLAP, mended):
+                    continue
+                row.start, row.stop = last.stop, max(row.stop, last.stop)
+        before = i
+
+
+@kernel
+def check_waves(rows: NDArray[Any], is_exit: NDArray[np.bool_], verdicts: Verdicts) -> None:
+    """Judge sorted waves. One at which the state is not known is left out."""
+    before, birth = -1, MISSING
+    for i in range(len(rows)):
+        row = rows[i]
+        if i == 0 or row.person != rows[i - 1].person:
+            before, birth = -1, MISSING
+        if not is_sound(rows, i, birth, verdicts):
+            continue
+        birth = row.birth
+        if row.origin < 0:
+            verdicts.fate[i] = v.OUTSIDE
+        elif before >= 0 and row.start == rows[before].start and row.origin == rows[before].origin:
+            judge(verdicts, i, v.DUPLICATE, v.REMOVED)
+        elif before >= 0 and is_exit[rows[before].origin]:
+            judge(verdicts, i, v.AFTER_EXIT, v.REMOVED)
+        elif before >= 0 and row.start == rows[before].start and not is_exit[row.origin]:
+            judge(verdicts, i, v.OVERLAP, v.FAULTY)
+        else:
+            before = i

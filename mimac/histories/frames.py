@@ -1,0 +1,76 @@
+"""Histories that fit in memory, read and checked just as a study's are."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mimac.core.ticks import MISSING
+from mimac.histories.accounts import Accounts, shortened
+from mimac.histories.assemble import Bucket
+from mimac.histories.catalogue import Catalogue
+from mimac.histories.cohorts import Columns, by_cohort
+from mimac.histories.episodes import Episodes
+from mimac.histories.layouts import open_histories, pieces_of
+from mimac.histories.parse import parse
+from mimac.histories.rows import Rows
+from mimac.histories.shuffle import into_buckets
+from mimac.histories.vocabulary import build_vocabulary
+from mimac.study.histories import Histories
+from mimac.study.keys import section_of
+
+
+@dataclass(frozen=True)
+class HeldHistories:
+    """Checked histories in memory."""
+
+    catalogue: Catalogue
+    columns: Columns
+    accounts: Accounts
+
+    def load(self, **options: Any) -> Episodes:
+        """One process's episodes. The options are those of `Catalogue.load`."""
+        absent = np.broadcast_to(MISSING, len(self.columns["person"]))
+        return self.catalogue.load(lambda name: self.columns.get(name, absent), **options)
+
+
+def hold_histories(section: Histories) -> HeldHistories:
+    """Read and check all the rows as one bucket."""
+    layout, shapes = open_histories(section, {})
+    parsed = [parse(shape, piece, layout) for shape, piece in pieces_of(shapes)]
+    notes = [found for *_, found in parsed]
+    vocabulary, recodes = build_vocabulary(layout, notes)
+    parts = [into_buckets(columns, extras, 1)[0] for columns, extras, _ in parsed]
+    for part, recode, found in zip(parts, recodes, notes, strict=True):
+        recode.apply(part)
+        found.faults = shortened(found.faults, section)
+    bucket = Bucket(Rows(*map(np.concatenate, zip(*parts, strict=True))), layout, vocabulary)
+    accounts = Accounts.of_pieces(notes)
+    accounts.add(
+        Accounts.of_bucket(bucket, notes, np.cumsum([len(part.records) for part in parts]))
+    )
+    columns, _, accounts.counts["total", "persons"] = by_cohort(bucket)
+    accounts.settle(section)
+    return HeldHistories(Catalogue.of(layout, vocabulary), columns, accounts)
+
+
+def histories_from_frame(frame: Any, **keys: Any) -> HeldHistories:
+    """A frame's or a file's histories, read with the keys of `[histories]`."""
+    return hold_histories(section_of(Histories, keys | {"file": frame}))
+
+
+def episodes_from_frame(
+    frame: Any,
+    *,
+    variable: str | None = None,
+    attributes: Sequence[str] = (),
+    numbers: Sequence[str] = (),
+    durations: bool = False,
+    **keys: Any,
+) -> Episodes:
+    """One process's episodes from a frame, read with the keys of `[histories]`."""
+    options = {"attributes": attributes, "numbers": numbers, "durations": durations}
+    return histories_from_frame(frame, **keys).load(variable=variable, **options)

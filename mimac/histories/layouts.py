@@ -1,0 +1,183 @@
+"""Which columns each layout has, and how a block of them becomes rows."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+from mimac.core import ticks
+from mimac.core.errors import InputError, warn
+from mimac.reading.labels import fold
+from mimac.reading.table import Piece, Table, open_table
+from mimac.study.histories import Histories
+from mimac.study.source import Source
+
+LOGS = ("events", "wide", "biograph")
+WEIGHT, END, ENTERED = "#weight", "#end", "#entered:"
+"""Names of the extras that are not attributes. `ENTERED` is followed by a variable's name."""
+
+# For each kind of table: the columns that it needs, those that it may have, and its main date.
+_COLUMNS = {
+    "episodes": (("id", "stop", "to"), ("birth", "start", "from"), "stop"),
+    "spells": (("id", "start", "stop"), ("birth", "state", "end"), "start"),
+    "panel": (("id", "date", "state"), ("birth",), "date"),
+    "log": (("id", "date", "to"), ("variable",), "date"),
+    "lone log": (("id", "date", "to"), ("birth", "variable", "stop"), "date"),
+    "persons": (("id",), ("birth", "start", "stop"), "stop"),
+    "wide": (("id",), ("birth", "start", "stop"), "stop"),
+    "biograph": (("id", "start", "stop", "path"), ("birth",), "start"),
+}
+_SPELLING = ("date_place", "time_unit", "decimal", "missing", "encoding")
+
+
+@dataclass(frozen=True)
+class Shape:
+    """One table's part in the histories."""
+
+    kind: str
+    own: tuple[str, ...]
+    """The layout's columns that it has."""
+    forms: Mapping[str, str]
+    """How each column of dates is written."""
+    steps: tuple[str, ...] = ()
+    """The columns that date a person's moves, where there is one row a person."""
+    extras: Mapping[str, str] = field(default_factory=dict)
+    """Each extra that it supplies, with its column."""
+
+    @property
+    def columns(self) -> list[str]:
+        """All that must be read."""
+        return [*self.own, *self.steps, *self.extras.values()]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Everything that a worker needs in order to read a piece."""
+
+    section: Histories
+    declared: Mapping[str, Sequence[str]]
+    """The categories under `[variables]`, by folded name."""
+    extras: tuple[str, ...]
+
+    @property
+    def is_log(self) -> bool:
+        """Whether rows are persons and events, not stretches of time."""
+        return self.section.layout in LOGS
+
+    @property
+    def until(self) -> int:
+        """`observed_until` in ticks."""
+        until = self.section.observed_until
+        if isinstance(until, date):
+            return int(ticks.from_calendar(until.year, until.month, until.day))
+        return ticks.MISSING if until is None else int(ticks.from_years(until))
+
+
+def open_histories(
+    section: Histories, variables: Mapping[str, Sequence[str]], scratch: str | None = None
+) -> tuple[Layout, list[tuple[Shape, Table]]]:
+    """Open the tables and check their headers."""
+    tables = {}
+    if section.persons is not None:
+        spool = scratch and f"{scratch}/persons"
+        tables["persons"] = open_table(_persons(section), key="histories.persons", scratch=spool)
+    kind: str = section.layout
+    if kind == "events":
+        kind = "log" if tables else "lone log"
+    tables[kind] = _main_table(section, scratch and f"{scratch}/file")
+    shapes = [(_shape(kind, table, section), table) for kind, table in tables.items()]
+    extras = tuple(dict.fromkeys(name for shape, _ in shapes for name in shape.extras))
+    # The section travels to workers with every task, so a frame must not ride along.
+    light = section.model_copy(update={"file": "", "persons": section.persons and Source(file=".")})
+    return Layout(light, {fold(name): of for name, of in variables.items()}, extras), shapes
+
+
+def pieces_of(shapes: Sequence[tuple[Shape, Table]]) -> list[tuple[Shape, Piece]]:
+    """Every piece of every table, in order."""
+    shape, table = shapes[0]
+    if not table.rows:
+        raise InputError("There are no rows", mend="Check the file", file=table.name, key=table.key)
+    return [(shape, piece) for shape, table in shapes for piece in table.pieces()]
+
+
+def _persons(section: Histories) -> Source:
+    """The persons file is spelled like the log, unless it says otherwise."""
+    assert section.persons is not None
+    shared = {key: getattr(section, key) for key in _SPELLING}
+    shared |= {"dates": section.dates} if isinstance(section.dates, str) else {}
+    unset = {
+        key: value for key, value in shared.items() if key not in section.persons.model_fields_set
+    }
+    return section.persons.model_copy(update=unset)
+
+
+def _main_table(section: Histories, scratch: str | None) -> Table:
+    table = open_table(section, key="histories", scratch=scratch)
+    if section.layout != "biograph":
+        return table
+    theirs = {"birth": "born", "stop": "end"}
+    usual = {ours: name for ours, name in theirs.items() if table.has(name) and not table.has(ours)}
+    renamed = section.model_copy(update={"columns": usual | section.columns})
+    return open_table(renamed, key="histories", scratch=scratch)
+
+
+def _shape(kind: str, table: Table, section: Histories) -> Shape:
+    needed, optional, main = _COLUMNS[kind]
+    table.require([*needed, *section.event_dates.values()])
+    steps = tuple(section.event_dates.values())
+    if kind == "biograph":
+        numbered = [re.fullmatch(r"(?:tr|ev)(\d+)", fold(name)) for name in table.columns]
+        steps = tuple(
+            found[0] for found in sorted(filter(None, numbered), key=lambda of: int(of[1]))
+        )
+    own = (*needed, *filter(table.has, optional))
+    dated = [
+        name for name in ("birth", "start", "stop", "date", "end", *steps) if name in (*own, *steps)
+    ]
+    default = None if table.has("birth") or kind == "log" else "age"
+    if kind == "log" and not open_table(_persons(section)).has("birth"):
+        default = "age"
+    forms = {name: table.date_form(name, default=default) for name in dated}
+    if kind != "log" and any(form not in ("age", "duration") for form in forms.values()):
+        table.require(["birth", *(["start"] if kind == "episodes" else [])])
+    state = {"episodes": "from", "wide": "from", "spells": "state"}.get(kind)
+    if state and section.initial is None:
+        table.require([state])
+    elif state and table.has(state):
+        mend = "Remove the key"
+        raise InputError(f"The file has a column {state!r}", mend=mend, key="histories.initial")
+    extras = _extras(kind, table, section, {fold(name) for name in (*own, *steps)})
+    for name, column in extras.items():
+        if name.startswith(ENTERED) and fold(column).endswith("entered"):
+            forms[column] = table.date_form(column, default=default)
+    return Shape(kind, own, forms, steps, extras)
+
+
+def _extras(kind: str, table: Table, section: Histories, used: set[str]) -> dict[str, str]:
+    if kind == "log":
+        return {"from": "from"} if table.has("from") else {}
+    extras: dict[str, Any] = {}
+    weight = section.weight or ("weight" if "weight" in section.columns else None)
+    if weight:
+        table.require([weight])
+        extras[WEIGHT] = weight
+    elif table.has("weight"):
+        warn(
+            'The column "weight" is only an attribute. For survey weights, set `weight = "weight"`.'
+        )
+    if kind == "spells":
+        extras[END] = "id"
+    for name in table.columns:
+        clock = re.fullmatch(r"(?:(.+)_)?(?:entered|elapsed)", fold(name))
+        if clock and fold(name) not in used and (not clock[1] or kind == "persons"):
+            if not clock[1] or table.has(clock[1]):
+                extras[ENTERED + (clock[1] or "")] = name
+    taken = used | {fold(name) for name in extras.values()}
+    chosen = list(table.columns if section.attributes is None else section.attributes)
+    table.require(chosen)
+    if kind in ("persons", "wide", "lone log") and table.has("from"):
+        extras["from"], taken = "from", taken | {"from"}
+    return extras | {name: name for name in chosen if fold(name) not in taken}

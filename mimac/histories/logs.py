@@ -1,0 +1,222 @@
+"""Turn persons and their logged events into episodes, on every changing variable at once."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mimac.core.jit import inline, kernel
+from mimac.core.ticks import MISSING
+from mimac.histories import verdicts as v
+from mimac.histories.chains import is_sound
+from mimac.histories.rows import PERSON, UNREADABLE
+from mimac.histories.verdicts import Verdicts, judge
+
+Codes = NDArray[np.int16]
+
+
+class Log(NamedTuple):
+    """A bucket's rows, sorted by person and date, with tables that code them by variable."""
+
+    rows: NDArray[Any]
+    state: Codes
+    """Shape (variable, destination of the pool, then none)."""
+    is_exit: NDArray[np.bool_]
+    stated: Codes
+    """Shape (variable, row): the state at the start, or before an event, where the row gives it."""
+    entered: NDArray[np.int64]
+    """Shape (variable, row), for persons' rows."""
+    has_persons: bool
+    replays: bool
+    """Whether the state given is that before all events, even those before the start."""
+    drop_self_moves: bool
+
+
+class Unfolded(NamedTuple):
+    """Episodes, split wherever any variable changes. The last three are (variable, episode)."""
+
+    size: NDArray[np.int64]
+    owner: NDArray[np.int64]
+    """The row that holds the person's attributes."""
+    event: NDArray[np.int64]
+    """The row of the event that ends the episode, or -1."""
+    start: NDArray[np.int64]
+    stop: NDArray[np.int64]
+    origin: Codes
+    destination: Codes
+    entered: NDArray[np.int64]
+
+
+def unfold(log: Log, verdicts: Verdicts) -> Unfolded:
+    """Judge the rows, and make the episodes."""
+    variables, most = len(log.state), 2 * len(log.rows)
+    flat = (np.empty(most, np.int64) for _ in range(4))
+    wide = (np.empty((variables, most), kind) for kind in (np.int16, np.int16, np.int64))
+    out = Unfolded(np.zeros(1, np.int64), *flat, *wide)
+    _unfold(log, verdicts, out)
+    return Unfolded(out.size, *(array[..., : out.size[0]] for array in out[1:]))
+
+
+@kernel
+def date_ages(rows: NDArray[Any]) -> None:
+    """Date the events given as ages (`stop` 0) or as durations (1), from the person's own row."""
+    first = 0
+    while first < len(rows):
+        last = _end_of_person(rows, first)
+        for owner in range(first, last):
+            if rows[owner].tag & PERSON:
+                for row in rows[first:last]:
+                    if not row.tag & (PERSON | UNREADABLE) and row.stop != MISSING:
+                        row.start += rows[owner].start if row.stop else rows[owner].birth
+                        row.stop = MISSING
+        first = last
+
+
+@inline
+def _end_of_person(rows: NDArray[Any], first: int) -> int:
+    last = first + 1
+    while last < len(rows) and rows[last].person == rows[first].person:
+        last += 1
+    return last
+
+
+@kernel
+def _owner(log: Log, verdicts: Verdicts, first: int, last: int) -> int:
+    """The person's own row, or their first event's in a lone log; -1 if there is no sound one."""
+    rows, owner, unreadable = log.rows, -1, False
+    for i in range(first, last):
+        if rows[i].tag & UNREADABLE:
+            judge(verdicts, i, v.UNREAD, v.FAULTY)
+            unreadable = True
+        elif not log.has_persons and owner >= 0:
+            if rows[i].birth != rows[owner].birth:
+                judge(verdicts, i, v.TWO_BIRTHS, v.FAULTY)
+        elif rows[i].tag & PERSON or not log.has_persons:
+            if owner < 0:
+                owner = i
+            elif rows[i].birth != rows[owner].birth:
+                judge(verdicts, i, v.TWO_BIRTHS, v.FAULTY)
+            else:
+                same = rows[i].start == rows[owner].start and rows[i].stop == rows[owner].stop
+                judge(verdicts, i, v.DUPLICATE, v.REMOVED if same else v.FAULTY)
+    if owner < 0 and not unreadable:
+        for i in range(first, last):
+            judge(verdicts, i, v.NO_PERSON, v.FAULTY)
+    return (
+        owner if owner >= 0 and is_sound(rows, owner, MISSING, verdicts) and not unreadable else -1
+    )
+
+
+@kernel
+def _repeats(log: Log, first: int, i: int) -> bool:
+    """Whether the event just before, of the same variable, is the same in every way."""
+    row = log.rows[i]
+    for j in range(i - 1, first - 1, -1):
+        other = log.rows[j]
+        if other.start != row.start:
+            return False
+        if not other.tag & PERSON and other.origin == row.origin:
+            return other.destination == row.destination
+    return False
+
+
+@kernel
+def _emit(out: Unfolded, owner: int, start: int, stop: int, state: Codes, entered: Any) -> int:
+    place = out.size[0]
+    out.size[0] += 1
+    out.owner[place], out.event[place], out.start[place], out.stop[place] = owner, -1, start, stop
+    for variable in range(len(state)):
+        out.origin[variable, place], out.destination[variable, place] = state[variable], -1
+        out.entered[variable, place], entered[variable] = entered[variable], MISSING
+    return place
+
+
+@kernel
+def _admit(log: Log, verdicts: Verdicts, first: int, i: int, birth: int, state: Codes) -> bool:
+    """Whether an event's row is sound and says something new."""
+    row = log.rows[i]
+    leaves = log.is_exit[row.destination]
+    if row.start < birth:
+        if not judge(verdicts, i, v.BEFORE_BIRTH, v.REPAIRED):
+            return False
+        row.start = birth
+    if row.destination < 0 or (row.origin < 0 and not leaves):
+        judge(verdicts, i, v.NO_STATE, v.FAULTY)
+    elif _repeats(log, first, i):
+        judge(verdicts, i, v.DUPLICATE, v.REMOVED)
+    elif leaves:
+        return True
+    elif log.state[row.origin, row.destination] < 0:
+        judge(verdicts, i, v.UNKNOWN_CATEGORY, v.FAULTY)
+    else:
+        stated, current = log.stated[row.origin, i], state[row.origin]
+        if stated != -1 and current >= 0 and stated != current:
+            judge(verdicts, i, v.BROKEN_CHAIN, v.REPAIRED)
+        return True
+    return False
+
+
+@kernel
+def _unfold(log: Log, verdicts: Verdicts, out: Unfolded) -> None:
+    rows, variables = log.rows, len(log.state)
+    state, entered = np.empty(variables, np.int16), np.empty(variables, np.int64)
+    unknown = np.full(variables, -1, np.int16)
+    last = 0
+    while last < len(rows):
+        first, last = last, _end_of_person(rows, last)
+        owner = _owner(log, verdicts, first, last)
+        if owner < 0:
+            continue
+        birth, start, stop = rows[owner].birth, rows[owner].start, rows[owner].stop
+        for variable in range(variables):
+            state[variable] = log.stated[variable, owner] if log.has_persons else -1
+            entered[variable] = log.entered[variable, owner]
+            if state[variable] < -1:
+                judge(verdicts, owner, v.UNKNOWN_CATEGORY, v.FAULTY)
+        now, place, ended = start, -1, False
+        for i in range(first, last):
+            row = rows[i]
+            if row.tag & PERSON or verdicts.fate[i] == v.FAULTY:
+                continue
+            if not log.has_persons and row.destination < 0:
+                stop = row.start if stop == MISSING else min(stop, row.start)
+                continue
+            early = row.start < start
+            if not _admit(log, verdicts, first, i, birth, unknown if early else state):
+                continue
+            leaves = log.is_exit[row.destination]
+            if ended:
+                judge(verdicts, i, v.AFTER_EXIT, v.REMOVED)
+                continue
+            if row.start < start or (stop != MISSING and row.start > stop):
+                verdicts.fate[i], ended = v.OUTSIDE, leaves and row.start < start
+                if row.start < start and not leaves:
+                    given = log.has_persons and log.stated[row.origin, owner] >= 0
+                    # A state given for the start stands; the event can only date its beginning.
+                    new = log.state[row.origin, row.destination]
+                    state[row.origin] = state[row.origin] if given and not log.replays else new
+                    entered[row.origin] = row.start if state[row.origin] == new else MISSING
+                continue
+            new = -1 if leaves else log.state[row.origin, row.destination]
+            if log.drop_self_moves and not leaves and new == state[row.origin]:
+                verdicts.fate[i] = v.SELF_MOVE
+                continue
+            again = place < 0 or row.start > now
+            for variable in range(variables):
+                if not again and (leaves or variable == row.origin):
+                    again = out.destination[variable, place] >= 0
+            if again:
+                place, now = _emit(out, owner, now, row.start, state, entered), row.start
+            out.event[place], ended = i, leaves
+            for variable in range(variables):
+                if leaves or variable == row.origin:
+                    state[variable] = log.state[variable, row.destination]
+                    out.destination[variable, place] = state[variable]
+        if ended:
+            continue
+        if stop == MISSING:
+            judge(verdicts, owner, v.NO_END, v.FAULTY)
+        elif stop > now or place < 0:
+            _emit(out, owner, now, stop, state, entered)

@@ -1,0 +1,235 @@
+"""Turn one piece of a file into rows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mimac.core import limits, ticks
+from mimac.core.ticks import MISSING, Ticks
+from mimac.histories.attributes import read_attribute
+from mimac.histories.layouts import END, ENTERED, WEIGHT, Layout, Shape
+from mimac.histories.rows import FLAG_BITS, PERSON, SHARED, UNREADABLE, Notes
+from mimac.reading.faults import Faults
+from mimac.reading.labels import Matcher, fold, listed
+from mimac.reading.table import Piece
+
+Columns = dict[str, Any]
+
+
+def parse(shape: Shape, piece: Piece, layout: Layout) -> tuple[Columns, NDArray[np.int64], Notes]:
+    """The fields of `ROW` as arrays, the extras, and what was found."""
+    parser = _Parser(shape, piece, layout)
+    columns = getattr(parser, shape.kind.replace(" ", "_"))()
+    extras = parser.extras(columns["start"][: len(parser.block)])
+    rows = (parser.block.rows - piece.first_row).astype(np.uint32) << np.uint32(FLAG_BITS)
+    nameless = Faults()
+    person = parser.block.ids("id", faults=nameless)
+    for fault in nameless.found:
+        # A row without an id must not be taken for another person's.
+        person[fault.positions] = np.random.default_rng(0).integers(
+            0, 2**64, len(fault.rows), np.uint64
+        )
+        parser.faults.add(fault)
+    if parser.faults:
+        rows |= parser.faults.mask(len(rows)).astype(np.uint32) * np.uint32(UNREADABLE)
+    source = columns.pop("source", slice(None))
+    columns["tag"] = rows[source] | np.uint32(columns.pop("flags", 0))
+    parser.notes.faults = parser.faults.found
+    return columns | {"person": person[source]}, extras[source], parser.notes
+
+
+class _Parser:
+    def __init__(self, shape: Shape, piece: Piece, layout: Layout) -> None:
+        self.shape, self.layout, self.section = shape, layout, layout.section
+        self.block, self.faults = piece.read(shape.columns), Faults()
+        self.notes = Notes(piece.file, piece.first_row, len(self.block))
+        self.none = np.full(len(self.block), -1, np.int32)
+        self.birth = np.zeros(len(self.block), np.int64)
+        if "birth" in shape.own:
+            self.birth = self.dates("birth")
+        self.start, self.end = self.birth, None
+
+    def dates(self, name: str, optional: bool = False) -> Ticks:
+        """A column as it is written, with impossible days mended if that was asked for."""
+        default, own = self.shape.forms[name], Faults()
+        default_form = default if default in ("age", "duration") else None
+        times = self.block.dates(name, optional, default=default_form, faults=own)
+        mended = [fault for fault in own.found if fault.kind == "impossible_date"]
+        if mended and "last_day" in self.section.repairs:
+            own = Faults()
+            times = self.block.dates(name, optional, default=default_form, clip=True, faults=own)
+            self.notes.repaired += mended
+        self.faults.found += own.found
+        return times
+
+    def times(self, name: str, optional: bool = False) -> Ticks:
+        """A column on the calendar: an age counts from birth, and a duration from the start."""
+        times, forms = self.dates(name, optional), self.shape.forms
+        if forms[name] not in ("age", "duration"):
+            return times
+        from_start = forms[name] == "duration" and forms.get("start") != "duration"
+        origin = self.start if from_start else self.birth
+        return np.where((times == MISSING) | (origin == MISSING), MISSING, origin + times)
+
+    def ends(self, name: str, *, optional: bool) -> Ticks:
+        """A column of ends, in which a blank stands for `observed_until`."""
+        until = self.layout.until
+        if name not in self.shape.own:
+            return np.full(len(self.block), until)
+        times = self.times(name, optional or until != MISSING)
+        if self.section.inclusive_ends:
+            clip = "last_day" in self.section.repairs
+            widths = self.block.date_widths(name, clip=clip, default="age")
+            problem = f"Column {name!r} holds exact times, which have no last day or month"
+            exact = (widths == 0) & (times != MISSING)
+            self.flag(exact, "unreadable_date", problem, "Remove `inclusive_ends`")
+            times = times + widths
+        return times if until == MISSING else np.where(times == MISSING, until, times)
+
+    def flag(self, bad: NDArray[np.bool_], kind: str, problem: str, mend: str) -> None:
+        self.block.flag(bad, kind=kind, problem=problem, mend=mend, faults=self.faults)
+
+    def states(
+        self, name: str, optional: bool = False
+    ) -> tuple[NDArray[np.int32], tuple[str, ...]]:
+        if name not in self.shape.own:
+            return self.none + 1, (self.section.initial or "",)
+        declared = [label for labels in self.layout.declared.values() for label in labels]
+        keep = [*self.section.exits, *(declared if "variable" in self.shape.own else ())]
+        allowed = self.section.states
+        codes, labels = self.block.categories(
+            name, allowed, optional, keep=keep, faults=self.faults
+        )
+        mend, key = f"Check that {name!r} is the column of states", "histories.columns"
+        limits.require_within(len(labels), limits.STATES, "states", mend=mend, key=key)
+        return codes, labels
+
+    def begin(self) -> Ticks:
+        if "start" in self.shape.own:
+            self.start = self.times("start")
+        return self.start
+
+    def row(self, start: Ticks, stop: Ticks, origin: Any, destination: Any) -> Columns:
+        ends = {"start": start, "stop": stop, "origin": origin, "destination": destination}
+        return {"birth": self.birth, **ends}
+
+    def episodes(self) -> Columns:
+        origin, self.notes.origins = self.states("from")
+        destination, self.notes.destinations = self.states("to", optional=True)
+        return self.row(self.begin(), self.ends("stop", optional=False), origin, destination)
+
+    def spells(self) -> Columns:
+        origin, self.notes.origins = self.states("state")
+        start, self.end = self.begin(), self.ends("end", optional=False)
+        stop = self.times("stop", True) if not self.section.inclusive_ends else None
+        stop = self.ends("stop", optional=True) if stop is None else stop
+        stop = np.where(stop == MISSING, self.end, stop)
+        mend = "Fill it in, or give the end of observation in `end` or `observed_until`"
+        open_ended = (stop == MISSING) & ~self.faults.mask(len(stop))
+        self.flag(open_ended, "missing_value", "Column 'stop' has no value", mend)
+        return self.row(start, stop, origin, self.none)
+
+    def panel(self) -> Columns:
+        origin, self.notes.origins = self.states("state", optional=True)
+        time = self.times("date")
+        return self.row(time, time, origin, self.none)
+
+    def log(self) -> Columns:
+        variable = self.none + 1
+        self.notes.origins = ("",)
+        if "variable" in self.shape.own:
+            variable, self.notes.origins = self.block.categories("variable", optional=True)
+        destination, self.notes.destinations = self.states("to", optional=True)
+        width = len(self.notes.destinations) + 1
+        pairs = np.flatnonzero(np.bincount((variable + 1) * width + destination + 1))
+        self.notes.pairs = [(int(pair // width) - 1, int(pair % width) - 1) for pair in pairs]
+        relative = self.shape.kind == "log" and self.shape.forms["date"] in ("age", "duration")
+        # Without the person's row at hand, an age cannot be dated yet: `stop` marks it as one.
+        stop = np.full(
+            len(variable), int(self.shape.forms["date"] == "duration") if relative else MISSING
+        )
+        return self.row(self.times("date"), stop, variable, destination)
+
+    def lone_log(self) -> Columns:
+        return self.log() | {"stop": self.ends("stop", optional=True)}
+
+    def persons(self) -> Columns:
+        start, stop = self.begin(), self.ends("stop", optional=True)
+        return self.row(start, stop, self.none, self.none) | {"flags": PERSON}
+
+    def wide(self) -> Columns:
+        self.notes.destinations = tuple(self.section.event_dates)
+        person = self.persons()
+        dates = [self.times(column, optional=True) for column in self.shape.steps]
+        return self._with_moves(person, dates, [self.none + 1 + step for step in range(len(dates))])
+
+    def biograph(self) -> Columns:
+        person, paths = self.persons(), self.block.text("path").astype(str)
+        letters = np.char.ljust(paths, len(self.shape.steps) + 1).astype(str)
+        table = letters.view("U1").reshape(len(paths), -1)
+        found, codes = np.unique(table, return_inverse=True)
+        self.notes.destinations = tuple(str(letter) for letter in found if letter.strip())
+        recode = np.cumsum([bool(letter.strip()) for letter in found]) - 1
+        codes = np.where(np.char.strip(table) == "", -1, recode[codes.reshape(table.shape)])
+        dates = [self.times(column, optional=True) for column in self.shape.steps]
+        dated = np.column_stack([np.ones(len(paths), bool), *(of != MISSING for of in dates)])
+        unlike = (dated != (codes[:, : dated.shape[1]] >= 0)).any(axis=1)
+        unlike |= np.char.str_len(paths) > dated.shape[1]
+        mend = "Give one letter for the first state, and one more for each date"
+        self.flag(unlike, "path", "The path does not match the dates of its moves", mend)
+        backwards = np.zeros(len(paths), bool)
+        for earlier, later in zip(dates, dates[1:], strict=False):
+            backwards |= (later != MISSING) & (later < earlier)
+        self.flag(backwards, "path", "The dates of the path are out of order", "Correct them")
+        person["destination"] = codes[:, 0]
+        return self._with_moves(person, dates, list(codes[:, 1 : len(dates) + 1].T))
+
+    def _with_moves(self, person: Columns, dates: Sequence[Ticks], moves: Sequence[Any]) -> Columns:
+        """The persons' rows, then a log of their moves."""
+        self.notes.origins = ("",)
+        self.notes.pairs = [(0, code) for code in range(len(self.notes.destinations))]
+        if self.section.states is not None:
+            known = Matcher(self.section.states)
+            if unknown := [name for name in self.notes.destinations if known.find(name) is None]:
+                problem, mend = f"{listed(unknown)} is no state", "Add it to `states`"
+                self.flag(self.none < 0, "unknown_category", problem, mend)
+        parts = [person | {"source": np.arange(len(self.block)), "flags": self.none + 1 + PERSON}]
+        for times, destination in zip(dates, moves, strict=True):
+            step = self.row(times, np.full(len(times), MISSING), self.none + 1, destination)
+            step |= {"source": parts[0]["source"], "flags": self.none + 1 + SHARED}
+            parts.append({name: values[times != MISSING] for name, values in step.items()})
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+    def extras(self, start: Ticks) -> NDArray[np.int64]:
+        words = np.full((len(self.block), len(self.layout.extras)), -1, np.int64)
+        for place, name in enumerate(self.layout.extras):
+            if name in self.shape.extras:
+                words[:, place] = self._extra(name, self.shape.extras[name], start)
+        return words
+
+    def _extra(self, name: str, column: str, start: Ticks) -> Any:
+        if name == END:
+            return self.end
+        if name == WEIGHT:
+            weights = self.block.numbers(column, faults=self.faults)
+            self.flag(weights < 0, "negative_weight", "The weight is negative", "Give zero or more")
+            return weights.view(np.int64)
+        if name.startswith(ENTERED):
+            if column in self.shape.forms:
+                entered = self.times(column, optional=True)
+            else:
+                elapsed = ticks.from_years(self.block.numbers(column, True, faults=self.faults))
+                entered = np.where(elapsed == MISSING, MISSING, start - elapsed)
+            late = (entered != MISSING) & (entered > start) & (start != MISSING)
+            problem = f"Column {column!r} puts the entry into the state after the start"
+            self.flag(late, "entered_after_start", problem, "Correct it, or leave it blank")
+            return entered
+        allowed = self.layout.declared.get(fold(name))
+        words, self.notes.attributes[name] = read_attribute(
+            self.block, column, allowed, self.faults
+        )
+        return words

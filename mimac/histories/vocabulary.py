@@ -1,0 +1,160 @@
+"""The states and categories of the whole data, and how each piece's codes map on to them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mimac.core import limits
+from mimac.core.errors import InputError
+from mimac.histories.attributes import Attribute, merge_attribute
+from mimac.histories.layouts import Layout
+from mimac.histories.rows import Notes, Rows
+from mimac.reading.cells import MISSING_LABELS
+from mimac.reading.labels import Matcher, fold, listed, merge_labels
+
+UNKNOWN = -2
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    """What the coded columns mean."""
+
+    states: Mapping[str, tuple[str, ...]]
+    """Each changing variable's states. A lone one may have an empty name."""
+    attributes: Mapping[str, Attribute]
+    exits: tuple[str, ...]
+    pool: tuple[str, ...] = ()
+    """In a log, the destinations of all variables together."""
+
+    def codes(self, variable: str, labels: Sequence[str]) -> NDArray[np.int16]:
+        """A table from codes of `labels` to a variable's states; -1 stays -1."""
+        return _table(self.states[variable], labels)
+
+
+@dataclass(frozen=True)
+class Recode:
+    """Tables from one piece's codes to the vocabulary's."""
+
+    origin: NDArray[np.int16]
+    destination: NDArray[np.int16]
+    extras: Mapping[int, NDArray[np.int64]]
+
+    def apply(self, rows: Rows) -> None:
+        """Recode in place."""
+        for name in ("origin", "destination"):
+            if not _is_identity(table := getattr(self, name)):
+                rows.records[name] = table[rows.records[name]]
+        for place, words in self.extras.items():
+            if not _is_identity(words):
+                rows.extras[:, place] = words[rows.extras[:, place]]
+
+
+def _is_identity(table: NDArray[Any]) -> bool:
+    return table[-1] == -1 and np.array_equal(table[:-1], np.arange(len(table) - 1))
+
+
+def _table(known: Sequence[str], labels: Sequence[str]) -> NDArray[np.int16]:
+    found = map(Matcher(known).find, labels)
+    return np.array([*(UNKNOWN if code is None else code for code in found), -1], np.int16)
+
+
+def build_vocabulary(layout: Layout, notes: Sequence[Notes]) -> tuple[Vocabulary, list[Recode]]:
+    """Join what the pieces found."""
+    attributes, tables = {}, {}
+    for place, name in enumerate(layout.extras):
+        if not name.startswith("#"):
+            found = [piece.attributes.get(name) for piece in notes]
+            attributes[name], tables[place] = merge_attribute(
+                found, layout.declared.get(fold(name))
+            )
+    section = layout.section
+    if layout.is_log:
+        origins, _ = merge_labels(piece.origins for piece in notes)
+        destinations, _ = merge_labels(piece.destinations for piece in notes)
+        states = _log_states(layout, notes, attributes, origins or ("",))
+        origins = tuple(states)
+    else:
+        seen = [labels for piece in notes for labels in (piece.origins, piece.destinations)]
+        gap = [] if section.gap_state is None else [section.gap_state]
+        origins = destinations = _states(layout, "", [*seen, gap])
+        states = {"": origins}
+    recodes = [
+        Recode(
+            _table(origins, piece.origins),
+            _table(destinations, piece.destinations),
+            {place: words for place, of in tables.items() if (words := of[index]) is not None},
+        )
+        for index, piece in enumerate(notes)
+    ]
+    vocabulary = Vocabulary(states, attributes, tuple(section.exits), destinations)
+    _check_names(layout, vocabulary)
+    return vocabulary, recodes
+
+
+def _states(layout: Layout, variable: str, seen: Sequence[Sequence[str]]) -> tuple[str, ...]:
+    section = layout.section
+    if section.states is not None:
+        return tuple(section.states)
+    if (declared := layout.declared.get(fold(variable))) is not None:
+        return tuple(dict.fromkeys([*declared, *section.exits]))
+    states, _ = merge_labels(seen)
+    mend, key = "Check that the right columns are named", "histories.columns"
+    limits.require_within(len(states), limits.STATES, "states", mend=mend, key=key)
+    doubtful = [state for state in states if state in MISSING_LABELS and state not in section.exits]
+    if doubtful and section.missing is None:
+        raise InputError(
+            f"{listed(doubtful)} could be a state or a missing value",
+            mend="List the real states under `states`",
+            key="histories.states",
+        )
+    return states
+
+
+def _log_states(
+    layout: Layout,
+    notes: Sequence[Notes],
+    attributes: Mapping[str, Attribute],
+    variables: tuple[str, ...],
+) -> dict[str, tuple[str, ...]]:
+    section, exits = layout.section, Matcher(layout.section.exits)
+    seen: dict[str, list[str]] = {fold(name): [] for name in variables}
+    for piece in notes:
+        for origin, destination in piece.pairs:
+            if origin >= 0 and destination >= 0:
+                seen[fold(piece.origins[origin])].append(piece.destinations[destination])
+    # A name such as "exit", which only labels the rows that end observation, is no variable.
+    changing = [
+        name
+        for name in variables
+        if any(exits.find(state) is None for state in seen[fold(name)]) or len(variables) == 1
+    ]
+    named = {fold(name): attribute for name, attribute in attributes.items()}
+    states = {}
+    for name in changing or [""]:
+        lone = len(changing) <= 1
+        first = named.get(fold(name)) or (named.get("from") if lone else None)
+        initial = [] if section.initial is None or not lone else [section.initial]
+        found = [seen.get(fold(name), []), (first and first.labels) or (), initial, section.exits]
+        states[name] = _states(layout, name, found)
+    for key in ("states", "begin_in", "initial"):
+        if len(states) > 1 and getattr(section, key) is not None:
+            mend = "Remove it; with several variables, list their categories under [variables]"
+            raise InputError(f"`{key}` is for one variable", mend=mend, key=f"histories.{key}")
+    return states
+
+
+def _check_names(layout: Layout, vocabulary: Vocabulary) -> None:
+    section = layout.section
+    for key in ("exits", "begin_in", "gap_state", "initial"):
+        value = getattr(section, key)
+        names = value if isinstance(value, list) else [] if value is None else [value]
+        for variable, states in vocabulary.states.items():
+            for name, code in zip(names, vocabulary.codes(variable, names), strict=False):
+                if code == UNKNOWN:
+                    problem, mend = f"There is no state {name!r}", f"Use one of {listed(states)}"
+                    raise InputError(problem, mend=mend, key=f"histories.{key}")
