@@ -29,5 +29,8 @@ PUBLIC = {
     "life_paths": "mimac.estimators.frames:life_paths",
     "occupancy": "mimac.estimators.frames:occupancy",
     # Rate models
+    "fit_model": "mimac.regression.frames:fit_model",
+    "fit_counts": "mimac.regression.counts:fit_counts",
+    "FittedModel": "mimac.regression.fitted:FittedModel",
     # Figures
 }

@@ -1,12 +1,12 @@
 """Parametric schedules of rates, fitted to events and exposure by Poisson likelihood.
 
-A band's rate is the hazard's average over the band. Parameters are on scales without bounds.
+A band's rate is the hazard's average over the band.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +24,18 @@ class Curve:
     parameters: tuple[str, ...]
     rate: Callable[[Floats, Floats, Floats], Floats]
     guesses: Callable[[float, float], list[list[float]]]
+    bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """For some log parameters, the range of the constant itself."""
+    from_age: float = np.inf
+    """The age by which the data must have begun."""
+
+    @property
+    def limits(self) -> Floats:
+        """The lowest and highest value [2, parameter], with `_TINY` in the place of zero."""
+        ranges = [self.bounds.get(name) for name in self.parameters]
+        return np.array(
+            [np.log(np.maximum(of, _TINY)) if of else (-np.inf, np.inf) for of in ranges]
+        ).T
 
     def log_rate(self, parameters: Floats, lower: Floats, upper: Floats) -> Floats:
         """The log of each band's rate, finite even where the parameters are absurd."""
@@ -86,6 +98,7 @@ CURVES = {
         ("log(a)", "b", "log(c)"),
         _makeham,
         lambda time, rate: [[np.log(rate) - b * time, b, np.log(rate / 10)] for b in (0.1, -0.1)],
+        {"log(c)": (0, np.inf)},
     ),
     "weibull": Curve(
         ("log(scale)", "log(shape)"),
@@ -101,6 +114,15 @@ CURVES = {
         tuple(f"log({letter})" for letter in "ABCDEFGH"),
         _heligman_pollard,
         _heligman_pollard_guesses,
+        # Left free, the hump of young adults wanders off to mend the fit at old ages.
+        {
+            "log(B)": (0, 1),
+            "log(C)": (0.01, 1),
+            "log(D)": (0, 1),
+            "log(E)": (1, 100),
+            "log(F)": (15, 40),
+        },
+        from_age=1,
     ),
     "coale_mcneil": Curve(
         ("mean", "log(sd)", "logit(ever)"),
@@ -141,6 +163,7 @@ def fit_curve(
             residuals,
             np.append(guess, np.zeros(columns.shape[1])),
             jac="3-point",
+            bounds=np.hstack([curve.limits, np.outer([-1, 1], np.full(columns.shape[1], np.inf))]),
             x_scale="jac",
             ftol=1e-13,
             xtol=1e-13,

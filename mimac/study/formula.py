@@ -49,12 +49,15 @@ class _Reader:
         if len(formula) > _LONGEST:
             raise ValueError(f"the formula is longer than {_LONGEST:,} characters")
         try:
-            self._visit(ast.parse(self._as_python(formula), mode="eval").body)
+            tree = ast.parse(self._as_python(formula), mode="eval").body
+            self._visit(tree)
         except (SyntaxError, RecursionError, MemoryError):
             raise ValueError(
                 'the formula cannot be read; write it like "C(age) + sex", '
                 "with `backticks` around a column's name that is not one plain word"
             ) from None
+        if _has_bar(tree):
+            raise ValueError("`|` has no meaning between terms; random effects go in `random`")
 
     def _as_python(self, formula: str) -> str:
         stray = _TOKEN.sub("", formula)
@@ -124,6 +127,12 @@ class _Reader:
                 for item in (value.elts if isinstance(value, ast.List) else [value])
             ):
                 raise ValueError(f"`{option.arg}` in a formula takes plain values only")
+
+
+def _has_bar(node: ast.AST) -> bool:
+    """Whether `|` stands outside every function."""
+    inside = () if isinstance(node, ast.Call) else ast.iter_child_nodes(node)
+    return isinstance(node, ast.BitOr) or any(map(_has_bar, inside))
 
 
 def _number(node: ast.expr) -> float | None:

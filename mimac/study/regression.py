@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from mimac.study.bands import Edges
-from mimac.study.formula import columns_of, split_random
+from mimac.study.formula import categories_of, columns_of, split_random
 from mimac.study.section import Label, Labels, Section
 
 Family = Literal["poisson", "logit", "cloglog", "multinomial", "normal", "cox"]
@@ -60,6 +60,16 @@ class Equation(Section):
         if self.random and self.family == "cox":
             raise ValueError('Cox regression takes no random effects; use family = "poisson"')
         return self
+
+    @property
+    def columns(self) -> dict[str, bool]:
+        """Each column that the equation reads, and whether it reads it only as categories."""
+        read: dict[str, bool] = {}
+        for formula in (self.formula, *(split_random(self.random)[:1] if self.random else ())):
+            categories = categories_of(formula)
+            for name in columns_of(formula):
+                read[name] = read.get(name, True) and name in categories
+        return read | ({self.clock: False} if self.curve or self.family == "cox" else {})
 
 
 class Process(Equation):
@@ -140,6 +150,8 @@ class RateModel(Process, Fitting):
             raise ValueError("`points`, `correlated` and `survivors` need `random`")
         if any(process.family == "cox" for process in self.processes.values()):
             raise ValueError("Cox regression is a model of its own, not one of `processes`")
+        if self.boundary and self.family in ("cox", *DISCRETE):
+            raise ValueError("`boundary` has no effect in Cox regression or in discrete time")
         if self.extend and self.extend[0] >= self.extend[1]:
             raise ValueError("`extend` is [lowest age, highest age]")
         return self

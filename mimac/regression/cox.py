@@ -1,0 +1,116 @@
+"""Cox regression with late entry, through statsmodels, and a baseline that gives it rates."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mimac.core.errors import InputError
+from mimac.regression.cells import Cells, Floats, Response, Rows, distinct, sum_by
+from mimac.regression.design import Design
+from mimac.regression.fixed import Estimate, collinear_notes, listed, require_events
+from mimac.regression.predictor import RUNNING, Predictor, Span
+
+ENTRY, EXIT = "_entry", "_exit"
+"""The columns of a frame that hold an episode's ends on the model's clock, in ticks."""
+MOST_EPISODES = 5_000_000
+
+
+def fit_cox(response: Response, episodes: Rows, cells: Cells, *, iterations: int) -> Estimate:
+    """Maximise Efron's partial likelihood, then give each band of the clock its baseline rate.
+
+    The baseline is the band's events over its exposure weighted by relative risk. It enters the
+    design as the term `C(clock)`, so that predictions work as for any other model.
+    """
+    require_events(response, cells)
+    clock, exposed = response.equation.clock, cells.size > 0
+    frame, size, events = cells.frame[exposed], cells.size[exposed], cells.events[exposed, 0]
+    design = Design(f"C({clock}) + {response.equation.formula}", frame)
+    if design.smooths:
+        raise InputError("Cox regression takes no s()", mend="Use bs() or cr()", key="formula")
+    matrix, (bands, band) = design.checked_matrix(frame), distinct(frame[[clock]])
+    counts = sum_by(band, events, len(bands))
+    filled = counts[band] > 0
+    whole, span = Span.of(matrix), Span.of(matrix[filled])
+    escape = np.linalg.lstsq(matrix, -1.0 * ~filled)[0]
+    predictor = Predictor(response, design, span.basis[None], whole, (span,), escape[None])
+    # The basis is triangular, so its first columns span the baseline and no more.
+    baseline, covariates = np.hsplit(matrix[filled] @ span.basis, [(counts > 0).sum()])
+    if not covariates.size:
+        raise InputError("Cox regression needs a covariate", mend="Name one", key="formula")
+    if clock not in episodes.frame:
+        episodes.frame[clock] = frame[clock].to_numpy()[filled][0]
+    exog = np.nan_to_num(design.matrix(episodes.frame)) @ span.basis[:, baseline.shape[1] :]
+    found, covariance, height, step = _partial_likelihood(episodes, exog, iterations)
+    parameters, covariance = _with_baseline(
+        found, covariance, baseline, covariates, band[filled], size[filled], counts
+    )
+    notes, unknown = collinear_notes(design, whole), np.zeros((1, len(design.names)), bool)
+    unknown[0, span.held] = True
+    converged = bool(np.abs(exog @ step).max() < RUNNING)
+    if not converged:
+        notes.append(_failure(design, span.basis[:, baseline.shape[1] :] @ step, matrix, clock))
+    none = np.zeros(covariance.shape)
+    return Estimate(
+        predictor, parameters, covariance, none, none, height, converged, notes, unknown
+    )
+
+
+def _partial_likelihood(
+    episodes: Rows, exog: Floats, iterations: int
+) -> tuple[Floats, Floats, float, Floats]:
+    """The estimate, its covariance, the log-likelihood, and the Newton step that is left."""
+    from scipy.optimize import minimize
+    from statsmodels.duration.hazard_regression import PHReg
+
+    entry, leaving = episodes.frame[[ENTRY, EXIT]].to_numpy().T - episodes.frame[ENTRY].min()
+    # statsmodels counts a person as at risk at the instant of entry, so entry moves just past it,
+    # and the event of a zero-length episode just past that.
+    times = 4.0 * leaving + 2 * (leaving == entry)
+    model = PHReg(times, exog, episodes.sums[:, 1], entry=4.0 * entry + 1, ties="efron")
+    with np.errstate(all="ignore"):
+        # statsmodels' own Newton steps are not damped, and overshoot where an effect is large.
+        found = minimize(
+            lambda at: (-model.loglike(at), -model.score(at)),
+            np.zeros(exog.shape[1]),
+            jac=True,
+            hess=lambda at: -model.hessian(at),
+            method="trust-exact",
+            options={"gtol": 1e-6, "maxiter": iterations},
+        )
+    if np.linalg.eigvalsh(found.hess)[0] < 1e-10:
+        return found.x, np.full(found.hess.shape, np.nan), -found.fun, np.full(len(found.x), np.nan)
+    covariance = np.linalg.inv(found.hess)
+    return found.x, covariance, -float(found.fun), -covariance @ found.jac
+
+
+def _with_baseline(
+    found: Floats,
+    covariance: Floats,
+    baseline: Floats,
+    covariates: Floats,
+    band: NDArray[np.intp],
+    size: Floats,
+    counts: Floats,
+) -> tuple[Floats, Floats]:
+    """All parameters and their covariance, the baseline's first."""
+    counts, (_, example, band) = counts[counts > 0], np.unique(band, True, True)
+    risk = size * np.exp(np.clip(covariates @ found, -300, 300))
+    total = sum_by(band, risk, len(counts))
+    means = sum_by(band, risk[:, None] * covariates, len(counts)) / total[:, None]
+    inverse = np.linalg.inv(baseline[example])
+    # A log baseline has the variance of its own count, and moves against the coefficients.
+    follows = np.vstack([-inverse @ means, np.eye(len(found))])
+    joint = follows @ covariance @ follows.T
+    joint[: len(counts), : len(counts)] += inverse / counts @ inverse.T
+    return np.append(inverse @ np.log(counts / total), found), joint
+
+
+def _failure(design: Design, step: Floats, matrix: Floats, clock: str) -> str:
+    running = set(np.flatnonzero(np.abs(step) * np.ptp(matrix, axis=0) > RUNNING))
+    if running := running - set(design.terms[f"C({clock})"]):
+        return (
+            f"The fit did not converge. Separation is the likely cause: {listed(design, running)} "
+            "grows without end. Merge levels that have no events with others"
+        )
+    return "The fit did not converge: the risk sets do not tell the terms apart. Use fewer terms"

@@ -1,0 +1,158 @@
+"""Fit a rate model to life histories, one partition at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import reduce
+from operator import add
+
+import numpy as np
+import pandas as pd
+
+from mimac.core.errors import InputError
+from mimac.core.limits import require_within
+from mimac.histories.episodes import Episodes
+from mimac.regression import cox
+from mimac.regression.blocks import Block, Layout
+from mimac.regression.cells import Cells, Response, Rows
+from mimac.regression.equations import cells_of, responses_of, rows_of
+from mimac.regression.fit import Fit, fit_equations, join, qualified
+from mimac.regression.multilevel import Partitioned
+from mimac.regression.observed import compare_rates
+from mimac.regression.plan import Plan
+from mimac.regression.rates import HistoryModel
+from mimac.regression.selection import Flows, count_flows
+from mimac.regression.surface import Setting
+from mimac.regression.tabulate import (
+    Tabulated,
+    batch_count,
+    person_rows,
+    risk_rows,
+    rows_before_entry,
+    tabulate,
+)
+from mimac.study.regression import RateModel
+
+Loader = Callable[..., Episodes]
+
+
+def fit_histories(
+    model: RateModel, plans: Mapping[str, Plan], loaders: Partitioned
+) -> HistoryModel:
+    """`loaders` holds, for each partition, the function that loads its episodes."""
+    _check_at(model, plans)
+    tabulated, flows = {}, {}
+    for name, plan in plans.items():
+        with_flows = bool(model.has_random and plan.grid.ages and not plan.process.response)
+        parts = loaders.map(_tabulate_part, plan, with_flows)
+        tabulated[name], *flows[name] = reduce(lambda a, b: list(map(add, a, b)), parts)
+    responses = [
+        each for n, plan in plans.items() for each in responses_of(plan, tabulated[n].cells)
+    ]
+    cells = [cells_of(r, plans[r.process], tabulated[r.process].cells) for r in responses]
+    if model.survivors:
+        for response in responses:
+            _check_survivors(response, plans[response.process], tabulated[response.process].moves)
+
+    def blocks(layout: Layout, scale: float) -> Partitioned:
+        return loaders.keep(_make_blocks, plans, layout, scale, model.survivors)
+
+    if model.family == "cox":
+        fit = _fit_cox(model, plans[""], responses, cells, loaders)
+    else:
+        fit = fit_equations(responses, cells, model, blocks)
+    moves = {name: each.moves for name, each in tabulated.items()}
+    setting = Setting(model, fit, plans, {name: of[0] for name, of in flows.items() if of}, moves)
+    table, notes = compare_rates(setting, cells) if fit.solution.converged else (pd.DataFrame(), [])
+    notes += [
+        qualified(
+            name, f"{each.left_out:,} episodes lack a covariate or a duration, and are left out"
+        )
+        for name, each in tabulated.items()
+        if each.left_out
+    ]
+    fit = replace(fit, solution=replace(fit.solution, notes=fit.solution.notes + notes))
+    return HistoryModel(replace(setting, fit=fit), table)
+
+
+def _tabulate_part(loader: Loader, plan: Plan, with_flows: bool) -> list[Tabulated | Flows]:
+    episodes = plan.load(loader)
+    return [tabulate(episodes, plan), *([count_flows(episodes, plan)] if with_flows else [])]
+
+
+def _make_blocks(
+    loader: Loader, plans: Mapping[str, Plan], layout: Layout, scale: float, survivors: bool
+) -> list[Block]:
+    loaded = {name: plan.load(loader) for name, plan in plans.items()}
+    responses = [predictor.response for predictor in layout.predictors]
+    count, blocks = max(map(batch_count, loaded.values())), []
+    for batch in range(count):
+        seen, before = {}, {}
+        for name, plan in plans.items():
+            episodes = loaded[name]
+            among = episodes.person % np.uint64(count) == batch
+            seen[name] = person_rows(episodes, plan, plan.clocks, among)
+            if survivors:
+                measured = plan.process.response is not None
+                nothing = seen[name].take(np.arange(0))
+                before[name] = nothing if measured else rows_before_entry(episodes, plan, among)
+        rows, earlier = (
+            [rows_of(each, plans[each.process], of[each.process]) for each in responses if of]
+            for of in (seen, before)
+        )
+        if any(len(each.person) for each in rows):
+            blocks.append(Block(layout, rows, earlier, scale))
+    return blocks
+
+
+def _fit_cox(
+    model: RateModel,
+    plan: Plan,
+    responses: Sequence[Response],
+    cells: Sequence[Cells],
+    loaders: Partitioned,
+) -> Fit:
+    mend = 'Use family = "poisson" with C(age), which has no such limit'
+    if cells[0].weighted:
+        raise InputError("Cox regression takes no survey weights", mend=mend, key="family")
+    parts: list[Rows] = []
+    for part in loaders.map(_risk_part, plan):
+        parts.append(part)
+        count = sum(len(each.sums) for each in parts)
+        require_within(count, cox.MOST_EPISODES, "episodes in Cox regression", mend=mend)
+    frame = pd.concat([part.frame for part in parts], ignore_index=True)
+    sums = np.vstack([part.sums for part in parts])
+    rows = Rows(frame, sums, np.zeros(len(sums), np.uint64))
+    estimates = [
+        cox.fit_cox(response, rows_of(response, plan, rows), own, iterations=model.iterations)
+        for response, own in zip(responses, cells, strict=True)
+    ]
+    return join(estimates, cells)
+
+
+def _risk_part(loader: Loader, plan: Plan) -> Rows:
+    return risk_rows(plan.load(loader), plan)
+
+
+def _check_at(model: RateModel, plans: Mapping[str, Plan]) -> None:
+    numeric = {name for plan in plans.values() for name in plan.numbers}
+    numeric |= {n for plan in plans.values() for n, of in plan.levels.items() if of.dtype != object}
+    if idle := sorted(set(model.at) - numeric):
+        problem = f"{idle[0]!r} is no numeric covariate of the model"
+        raise InputError(problem, mend="Leave it out of `at`", key="at")
+
+
+def _check_survivors(response: Response, plan: Plan, moves: np.ndarray) -> None:
+    """A late entrant's past is known only in states that nobody moves into or repeats."""
+    if plan.process.response is not None or "duration" in plan.clocks:
+        return
+    if plan.grid.ages is None:
+        raise InputError("`survivors` needs ages", mend="Give the model's `ages`", key="survivors")
+    inside = np.isin(plan.states, response.origins)
+    if moves[np.ix_(~inside, inside)].any() or set(response.outcomes) & set(response.origins):
+        problem = (
+            f"Persons move into {' and '.join(response.origins)}, so their past there is unknown"
+        )
+        mend = "Leave out `survivors`; it serves events that happen once, such as death"
+        raise InputError(problem, mend=mend, key="survivors")

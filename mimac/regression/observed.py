@@ -1,0 +1,176 @@
+"""Fitted rates beside the observed ones."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from mimac.estimation.grid import CLOCKS
+from mimac.regression.cells import Cells, Floats, Index, sum_by
+from mimac.regression.inference import NORMAL_975
+from mimac.regression.plan import ORIGIN
+from mimac.regression.predict import Prediction
+from mimac.regression.surface import Setting, Surface, related
+from mimac.study.regression import DISCRETE
+
+MOST_LEVELS = 30
+"""A numeric covariate with more values than this is continuous."""
+_MOST_STRATA = 100
+_FIRST = ("model", "process", "from", "to")
+_LAST = (*CLOCKS, "events", "exposure", "observed", "rate", "lower", "upper")
+
+
+def compare_rates(setting: Setting, cells: Sequence[Cells]) -> tuple[pd.DataFrame, list[str]]:
+    """The table for every equation of moves, and notes where the two kinds of rate disagree."""
+    tables, notes = [], []
+    for index, response in enumerate(setting.responses):
+        if response.equation.family != "normal":
+            tables.append(_Comparison(setting, index, cells).table())
+            if setting.fit.layout.randoms[index]:
+                notes += _disagreement(response.name, tables[-1], response.equation.family)
+    return join_comparisons(tables) if tables else pd.DataFrame(), notes
+
+
+def join_comparisons(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """Tables with different keys as one: the move, the categories, the clocks, the figures."""
+    table = pd.concat(tables, ignore_index=True)
+    first = [name for name in _FIRST if name in table]
+    last = [name for name in _LAST if name in table]
+    return table[first + [name for name in table if name not in first + last] + last]
+
+
+class _Comparison:
+    """One equation's cells, gathered on a surface of its clocks and its first few categories."""
+
+    def __init__(self, setting: Setting, index: int, cells: Sequence[Cells]) -> None:
+        self.setting, self.index, self.cells = setting, index, cells[index]
+        self.response = setting.responses[index]
+        self.plan = setting.plans[self.response.process]
+        self.held = _held(setting, index, cells)
+        self.surface = Surface(setting, [index], self.held, averaged=True)
+        self.keys, self.place = self._places()
+        self.sums = sum_by(self.place, self.cells.sums[:, 0], len(self.keys))
+        self.spread = [name for name in self.held if name in self.cells.frame]
+        if self.spread:
+            typical = self.cells.frame.assign(**{name: self.held[name] for name in self.spread})
+            self.pair = [Prediction(setting.fit, index, of) for of in (self.cells.frame, typical)]
+
+    def table(self) -> pd.DataFrame:
+        """A row for each move and cell that has exposure or a rate."""
+        fit = self.setting.fit
+        rate = self._rates(fit.solution.parameters, False)
+        variance = sum(
+            slope**2 for slope in fit.each_slope(lambda at: np.log(self._rates(at, True)))
+        )
+        with np.errstate(all="ignore"):
+            reach = np.exp(NORMAL_975 * np.sqrt(variance))
+            size, events = self.sums[:, :1], self.sums[:, 1:]
+            exposure = size * self.plan.process.step
+            observed = np.where(size > 0, events / exposure, np.nan)
+            if self.plan.process.family in DISCRETE:
+                observed /= special.exprel(np.log1p(-events.sum(axis=1, keepdims=True) / size))
+            columns = {
+                "observed": observed,
+                "rate": rate,
+                "lower": rate / reach,
+                "upper": rate * reach,
+            }
+        parts = [
+            self.keys.assign(
+                to=outcome,
+                events=events[:, at],
+                exposure=exposure[:, 0],
+                **{
+                    name: np.where(np.isfinite(of), of, np.nan)[:, at]
+                    for name, of in columns.items()
+                },
+            )
+            for at, outcome in enumerate(self.response.outcomes)
+        ]
+        table = pd.concat(parts)
+        if self.response.process:
+            table["process"] = self.response.process
+        return table[(table["exposure"] > 0) | (table["events"] > 0) | table["rate"].notna()]
+
+    def _places(self) -> tuple[pd.DataFrame, Index]:
+        """The keys of the table's rows, origin first, and the row of each cell."""
+        frame, origins = self.cells.frame, pd.Index(self.response.origins)
+        axes, places = {"from": origins}, [origins.get_indexer(frame[ORIGIN].astype(object))]
+        for name, labels in self.surface.strata.items():
+            if name in self.plan.levels:
+                axes[name] = pd.Index(labels)
+                places.append(pd.Index(self.plan.levels[name][labels]).get_indexer(frame[name]))
+        for clock in self.surface.edges:
+            if clock in frame:
+                axes[clock] = pd.Index(self.surface.coords[clock].values)
+                places.append(axes[clock].get_indexer(frame[clock]))
+        self._unread = tuple(at for at, dim in enumerate(self.surface.dims) if dim not in axes)
+        keys = pd.MultiIndex.from_product(axes.values(), names=list(axes)).to_frame(index=False)
+        return keys, np.ravel_multi_index(places, [len(axis) for axis in axes.values()])
+
+    def _rates(self, parameters: Floats, coarse: bool) -> Floats:
+        """[row, outcome], averaged over the covariates that the table does not show."""
+        surface, states = self.surface, self.surface.states
+        moves = [
+            [
+                surface.moves.index((states.index(origin), states.index(to)))
+                for to in self.response.outcomes
+            ]
+            for origin in self.response.origins
+        ]
+        rates = surface.rates(parameters, coarse=coarse)[:, moves]
+        rates = rates.reshape(*surface.shape, *rates.shape[1:]).mean(axis=self._unread)
+        rates = np.moveaxis(rates, -2, 0).reshape(len(self.keys), -1)
+        if not self.spread:
+            return rates
+        with np.errstate(all="ignore"):
+            actual, typical = (
+                sum_by(self.place, self._expected(each, parameters), len(rates))
+                for each in self.pair
+            )
+            return rates * np.where(typical > 0, actual / typical, 1.0)
+
+    def _expected(self, prediction: Prediction, parameters: Floats) -> Floats:
+        rates = prediction.rate(prediction.eta(parameters), self.plan.process.step)[:, 0]
+        return np.where(self.cells.size[:, None] > 0, rates * self.cells.size[:, None], 0.0)
+
+
+def _held(setting: Setting, index: int, cells: Sequence[Cells]) -> Mapping[str, Any]:
+    """A typical value of each covariate that would make the table too long."""
+    held, shown, strata = {}, set(), 1
+    for at in (index, *related(setting, [index])):
+        plan = setting.plans[setting.responses[at].process]
+        for name in (*plan.levels, *plan.numbers):
+            count = len(plan.levels[name]) if name in plan.levels else MOST_LEVELS + 1
+            if name in shown or name in held:
+                continue
+            few = count <= MOST_LEVELS and strata * count <= _MOST_STRATA
+            if at == index and few and name not in (*_FIRST, *_LAST):
+                shown.add(name)
+                strata *= count
+            else:
+                held[name] = _median(cells[at].frame[name], cells[at].size)
+    return held
+
+
+def _median(values: pd.Series, weights: Floats) -> Any:
+    order = values.argsort().to_numpy()
+    running = weights[order].cumsum()
+    return values.iloc[order[np.searchsorted(running, running[-1] / 2)]]
+
+
+def _disagreement(name: str, table: pd.DataFrame, family: str) -> list[str]:
+    """Selection is worked out under assumptions, so its result is set against the data."""
+    rate = table["observed" if family in DISCRETE else "events"]
+    seen = (rate * table["exposure"]).sum() if family in DISCRETE else rate.sum()
+    expected = (table["rate"] * table["exposure"]).sum()
+    if abs(expected - seen) < max(0.05 * seen, 4 * np.sqrt(seen)):
+        return []
+    return [
+        f"{name}{': ' if name else ''}The population-averaged rates give {expected / seen:.2f} "
+        "times the observed events. For a life table or macro, fit the model without `random`"
+    ]

@@ -1,0 +1,182 @@
+"""A model fitted to histories, and its rates for life tables and projections."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mimac.core.draws import stream
+from mimac.core.errors import InputError, warn
+from mimac.core.limits import CUBE_CELLS, require_within
+from mimac.estimation.grid import state_indices
+from mimac.regression.cells import Floats
+from mimac.regression.fitted import FittedModel
+from mimac.regression.observed import MOST_LEVELS
+from mimac.regression.plan import band_columns
+from mimac.regression.surface import Setting, Surface, related
+
+_LARGEST_CHANCE = 0.1
+
+
+class HistoryModel(FittedModel):
+    """A `FittedModel` that knows its states and bands, and so can give a cube of rates."""
+
+    def __init__(self, setting: Setting, fitted_rates: pd.DataFrame) -> None:
+        super().__init__(setting.fit)
+        self.setting = setting
+        self.fitted_rates = fitted_rates
+        """Observed and fitted population rates by move, band and category."""
+
+    def rates(
+        self,
+        *,
+        process: str | None = None,
+        origin: str | None = None,
+        destination: str | None = None,
+        averaged: bool = True,
+        replicates: int = 0,
+        seed: int = 0,
+    ) -> xr.Dataset:
+        """The yearly `rate` by category, band, `from` and `to`: NaN where the data say nothing,
+        and zero for moves outside the model.
+
+        With random effects they are the population's rates, which allow for the frail leaving
+        first. `averaged=False` gives those of a person whose effects are zero. With `replicates`
+        there are also `draws`, the rates under that many draws of the coefficients, from which
+        `life_table` takes its intervals.
+        """
+        surface = self._surface(self._choose(process, origin, destination), averaged)
+        rates = surface.rates(self.fit.solution.parameters)
+        if np.isinf(rates).any():
+            problem = "Separation makes an event certain in some cells, where the rate is infinite"
+            raise InputError(
+                problem, mend="Merge those bands or levels, shorten `step`, or use s()"
+            )
+        seen = zip(*np.nonzero(self.setting.moves[surface.plan.name]), strict=True)
+        omitted = [
+            [surface.states[at] for at in move] for move in seen if move not in surface.moves
+        ]
+        cube = surface.to_cube(rates).to_dataset().assign_attrs(omitted=omitted)
+        if replicates:
+            cube["draws"] = self._draws(surface, rates, replicates, seed)
+        return cube
+
+    def _draws(self, surface: Surface, rates: Floats, replicates: int, seed: int) -> xr.DataArray:
+        """Log rates are taken as linear in the parameters, as they are in Poisson regression."""
+        size = replicates * len(rates) * len(surface.states) ** 2
+        require_within(size, CUBE_CELLS, "drawn rates", mend="Use fewer replicates or bands")
+        slopes = self.fit.slopes(lambda at: np.log(surface.rates(at, coarse=True)))
+        shape = (replicates, len(slopes))
+        normals = np.random.default_rng(int(stream(seed, "coefficients"))).standard_normal(shape)
+        shifts = np.einsum("rp,pcm->rcm", normals, np.nan_to_num(slopes, posinf=0, neginf=0))
+        return surface.to_cube(rates * np.exp(np.clip(shifts, -50, 50)), ("replicate",))
+
+    def frailty(
+        self,
+        *,
+        process: str | None = None,
+        origin: str | None = None,
+        destination: str | None = None,
+    ) -> dict[str, Any] | None:
+        """The one random effect that a simulated person adds to the log of these rates, if any."""
+        layout, effects = self.fit.layout, set()
+        for index in self._choose(process, origin, destination):
+            random, response = layout.randoms[index], self.setting.responses[index]
+            if random is not None and random.names != ["Intercept"]:
+                problem = "Simulated persons carry random intercepts, not random slopes"
+                raise InputError(problem, mend='For a projection, use random = "1 | id"')
+            effects |= {
+                layout.effects[index].start + at if random else None
+                for at, outcome in enumerate(response.outcomes)
+                if destination in (None, outcome)
+            }
+            if random and response.equation.family in ("logit", "multinomial"):
+                self._warn_of_large_chances(index)
+        if len(effects) > 1:
+            mend = "Make an event of each, naming `process`, or `from` and `to`, in its rates"
+            raise InputError("These moves have different random effects", mend=mend)
+        if (effect := effects.pop()) is None:
+            return None
+        ages = self.setting.plans[response.process].grid.ages
+        return {
+            "index": effect,
+            "covariance": layout.covariance(self.fit.solution.parameters).tolist(),
+            "from_age": float(ages[0]) if ages else 0.0,
+            "survivors": self.setting.model.survivors,
+        }
+
+    def _choose(
+        self, process: str | None, origin: str | None, destination: str | None
+    ) -> list[int]:
+        """The equations that give these moves."""
+        self.require_converged()
+        plans = self.setting.plans
+        if process is not None:
+            state_indices([name for name in plans if name], [process], "process")
+        chosen = [
+            index
+            for index, response in enumerate(self.setting.responses)
+            if response.equation.family != "normal"
+            and process in (None, response.process)
+            and origin in (None, *response.origins)
+            and destination in (None, *response.outcomes)
+        ]
+        if not chosen:
+            mend = "Name a `process`, `from` and `to` that the model has"
+            raise InputError("The model gives no rates for these moves", mend=mend)
+        if len({plans[self.setting.responses[at].process].process.variable for at in chosen}) > 1:
+            problem = "The model's processes change different variables"
+            raise InputError(problem, mend=f"Name one as `process`: {', '.join(plans)}")
+        return chosen
+
+    def _surface(self, chosen: list[int], averaged: bool) -> Surface:
+        at = self.setting.model.at
+        selective = averaged and any(self.fit.layout.randoms[index] for index in chosen)
+        for index in [*chosen, *(related(self.setting, chosen) if selective else ())]:
+            plan = self.setting.plans[self.setting.responses[index].process]
+            many = [
+                n for n, of in plan.levels.items() if of.dtype != object and len(of) > MOST_LEVELS
+            ]
+            if loose := [name for name in (*plan.numbers, *many) if name not in at]:
+                mend = f"Give the value at which to predict, as at = {{ {loose[0]} = ... }}"
+                raise InputError(
+                    f"The rates depend on the continuous {loose[0]!r}", mend=mend, key="at"
+                )
+        return Surface(self.setting, chosen, at, averaged=averaged)
+
+    def _warn_of_large_chances(self, index: int) -> None:
+        surface = self._surface([index], averaged=False)
+        hazard = np.nanmax(surface.rates(self.fit.solution.parameters)) * surface.plan.process.step
+        if (chance := -np.expm1(-hazard)) > _LARGEST_CHANCE:
+            warn(
+                f"A logit's random effect multiplies the odds, but a simulated person's multiplies "
+                f"the rate, which differs where the chance in one step is as high as {chance:.2f}. "
+                'Use family = "cloglog" or "poisson", or a shorter `step`.'
+            )
+
+    def _completed(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """`frame` as the formula saw the histories: its clocks in bands, its categories as text."""
+        columns: dict[str, Any] = {}
+        for plan in self.setting.plans.values():
+            text = [
+                name for name, of in plan.levels.items() if of.dtype == object and name in frame
+            ]
+            columns |= {name: frame[name].astype(str) for name in text}
+            for clock in plan.clocks:
+                edges = getattr(plan.grid, f"{clock}s")
+                if edges is None:
+                    columns[clock] = 0
+                elif clock in frame:
+                    columns |= _banded(clock, edges, frame[clock].to_numpy(float))
+        return frame.assign(**columns)
+
+
+def _banded(clock: str, edges: list[float], values: np.ndarray) -> dict[str, np.ndarray]:
+    """The band that holds each value. Beyond the edges, bands go on as wide as the outermost."""
+    band = np.clip(np.searchsorted(edges, values, "right") - 1, 0, len(edges) - 2)
+    columns, width = band_columns(clock, edges, band), np.diff(edges)[band]
+    beyond = np.floor((values - columns[clock]) / width) * width
+    return {name: column + beyond for name, column in columns.items()}
