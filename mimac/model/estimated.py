@@ -123,6 +123,16 @@ def moves_of(rate: xr.DataArray) -> set[Move]:
     return {(origins[row], destinations[column]) for row, column in np.argwhere(possible)}
 
 
+def omitted_moves(rate: xr.DataArray, rates: Rates, used: set[Move], effect: Effect) -> set[Move]:
+    """Observed moves of those at risk, to the event's destinations, that a model leaves at 0."""
+    destinations = {destination for _, destination in used}
+    omitted = {(origin, to) for origin, to in rate.attrs.get("omitted", ()) if to in destinations}
+    for state in set(rates.variables) - set(_strata(rate)):
+        at_risk, categories = np.r_[effect.at_risk([state]), False], effect.space.variables[state]
+        omitted = {move for move in omitted if at_risk[_codes(move[:1], categories)[0]]}
+    return omitted
+
+
 def _labels(rate: xr.DataArray, dim: str) -> list[str]:
     return [str(label) for label in rate[dim].values]
 

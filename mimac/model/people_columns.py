@@ -35,6 +35,10 @@ class PeopleColumns:
     durations: Mapping[str, str]
     """For each variable whose elapsed duration is given, its column."""
     outside_periods: str | None
+    drops: bool
+    """Whether faulty rows are dropped."""
+    last_day: bool
+    """Whether a day that does not exist becomes its month's last."""
 
     @property
     def names(self) -> list[str]:
@@ -67,10 +71,10 @@ def people_columns(
         _present(table, source),
         _durations(table, blueprint),
         getattr(source, "outside_periods", None),
+        source.on_fault == "drop",
+        "last_day" in source.repairs,
     )
-    if columns.outside_periods and not (columns.yearly and "period" in columns.present):
-        problem = "The rule is for a table of age groups by `period`, which this is not"
-        raise InputError(problem, mend="Drop this key", key=f"{key}.outside_periods")
+    _refuse_idle_keys(columns, key)
     if _holds_groups(table) or columns.net:
         mend = f"If its rows are to be added together, list it in `{key}.add_over`"
         refuse_other_columns(table, [*columns.names, "count", *source.add_over], otherwise=mend)
@@ -78,6 +82,22 @@ def people_columns(
         mend = 'To use its weights, say `columns = { count = "weight" }`.'
         warn(f"{table.name}: each row counts as one person. {mend}")
     return columns
+
+
+def _refuse_idle_keys(columns: PeopleColumns, key: str) -> None:
+    by_period = columns.yearly and "period" in columns.present
+    dated = {"birth", "date"} & set(columns.present)
+    for name, idle, problem in (
+        (
+            "outside_periods",
+            columns.outside_periods and not by_period,
+            "is not of groups by period",
+        ),
+        ("on_fault", columns.drops and columns.yearly, "is of yearly counts, which need every row"),
+        ("repairs", columns.last_day and not dated, "has no dates"),
+    ):
+        if idle:
+            raise InputError(f"The table {problem}", mend="Drop this key", key=f"{key}.{name}")
 
 
 def _holds_groups(table: Table) -> bool:

@@ -39,9 +39,9 @@ class Rows:
         return before | (self.arrival_from >= reach.stop)
 
 
-def read_rows(block: Block, columns: PeopleColumns, faults: Faults) -> Rows:
-    """Decode a block, recording every faulty row in `faults`."""
-    reader = _Reader(block, columns, faults)
+def read_rows(block: Block, columns: PeopleColumns, faults: Faults, repaired: Faults) -> Rows:
+    """Decode a block, recording the faulty rows and the repaired ones. The former count 0."""
+    reader = _Reader(block, columns, faults, repaired)
     count = reader.count()
     arrival_from, arrival_to = reader.arrivals()
     birth, age_from, age_to = np.full((3, len(block)), np.nan)
@@ -55,6 +55,10 @@ def read_rows(block: Block, columns: PeopleColumns, faults: Faults) -> Rows:
     reader.flag(unborn_or_too_old, "impossible_age", f"The age is not within 0 to {OLDEST}", mend)
     durations = reader.durations(np.fmin(arrival_to - birth, age_to))
     states = reader.states(count != 0)
+    if faults:
+        faulty = faults.mask(len(block))
+        count = np.where(faulty, 0.0, count)
+        arrival_from, arrival_to = np.where(faulty, columns.reach.start, (arrival_from, arrival_to))
     return Rows(count, states, birth, age_from, age_to, arrival_from, arrival_to, durations)
 
 
@@ -63,6 +67,7 @@ class _Reader:
     block: Block
     columns: PeopleColumns
     faults: Faults
+    repaired: Faults
 
     def flag(self, bad: Mask, kind: str, problem: str, mend: str) -> None:
         self.block.flag(bad, kind=kind, problem=problem, mend=mend, faults=self.faults)
@@ -109,7 +114,12 @@ class _Reader:
         return start, np.full(len(block), float(reach.stop)) if self.columns.immigrants else start
 
     def dates(self, column: str) -> Floats:
-        return ticks.to_years(self.block.dates(column, faults=self.faults))
+        if self.columns.last_day:
+            unrepaired = Faults()
+            self.block.dates(column, faults=unrepaired)
+            self.repaired.found += [it for it in unrepaired.found if it.kind == "impossible_date"]
+        times = self.block.dates(column, clip=self.columns.last_day, faults=self.faults)
+        return ticks.to_years(times)
 
     def births(self, first: Floats, last: Floats) -> Floats:
         birth = self.dates("birth")

@@ -31,6 +31,7 @@ def review(blueprint: Blueprint, sources: RateSources) -> None:
         if outline.event.child and sources.reach.oldest > PAST_CHILDBEARING:
             for item in found:
                 _warn_of_late_births(name, item)
+    _review_omitted(blueprint, sources)
     _warn_of_moves(blueprint, sources)
     for variant in blueprint.variants.values():
         _warn_of_unseen(variant, blueprint)
@@ -43,6 +44,24 @@ def _warn_of_late_births(name: str, found: Sourced) -> None:
             f"The last age band is open, so `{name}` gives children at every age from "
             f'{ages[-1]:g} on. End the rates with a band of 0, or say `outside = "zero"`.'
         )
+
+
+def _review_omitted(blueprint: Blueprint, sources: RateSources) -> None:
+    """A death model fitted on the healthy alone must not make the ill immortal."""
+    outlines = blueprint.outlines
+    for variant in blueprint.variants.values():
+        found = {name: micro_rates(outline, variant, sources) for name, outline in outlines.items()}
+        used = {move for item in found.values() for move in item.used}
+        for name, item in found.items():
+            if not (omitted := item.omitted - used):
+                continue
+            problem = (
+                f"The rate model of `{name}` leaves out {_listed(omitted)}, seen in the histories"
+            )
+            if outlines[name].event.exit:
+                mend = "Model those moves too, or say with `when` who is at risk"
+                raise InputError(problem, mend=mend, key=variant.source(outlines[name], "rates")[1])
+            warn(f"{problem}.")
 
 
 def _warn_of_moves(blueprint: Blueprint, sources: RateSources) -> None:

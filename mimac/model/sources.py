@@ -14,7 +14,14 @@ from mimac.core.errors import InputError
 from mimac.estimation.grid import band_coordinate
 from mimac.model.clocks import Reach
 from mimac.model.effect import Effect
-from mimac.model.estimated import Move, completed, estimated_rates, moves_of, require_variable
+from mimac.model.estimated import (
+    Move,
+    completed,
+    estimated_rates,
+    moves_of,
+    omitted_moves,
+    require_variable,
+)
 from mimac.model.foresight import Foreseen, foresee
 from mimac.model.model import Rates
 from mimac.model.rate_table import read_rates
@@ -41,6 +48,8 @@ class Sourced:
     used: frozenset[Move] = frozenset()
     seen: frozenset[Move] = frozenset()
     """The moves of an estimated cube, of which the event takes those in `used`."""
+    omitted: frozenset[Move] = frozenset()
+    """Moves of this event that the histories have and a rate model leaves out."""
 
 
 @dataclass(frozen=True)
@@ -97,7 +106,9 @@ class RateSources:
             return self._stand_in(source, foreseen, effect, key, macro)
         rates, used = estimated_rates(cube, source, effect, self.reach, whole=self.space, key=key)
         timed, frailty = len(rates.durations) > 1, cube.attrs.get("frailty")
-        return Sourced(rates, True, timed, frailty, frozenset(used), frozenset(moves_of(cube)))
+        omitted = omitted_moves(cube, rates, used, effect) if source.origin is None else ()
+        moves = frozenset(used), frozenset(moves_of(cube)), frozenset(omitted)
+        return Sourced(rates, True, timed, frailty, *moves)
 
     def _stand_in(
         self, source: EstimatedRates, foreseen: Foreseen, effect: Effect, key: str, macro: bool

@@ -11,6 +11,7 @@ import xarray as xr
 
 from mimac.core import files
 from mimac.core.errors import InputError, MimacWarning
+from mimac.histories.accounts import Accounts
 from mimac.macro.project import obstacle
 from mimac.model.blueprint import build_blueprint, default_breakdown
 from mimac.model.build import Models, build_models
@@ -48,7 +49,12 @@ class Assumptions:
 def run(context: Context) -> StageResult:
     """Read the people and the rates, and build every scenario's models."""
     assumptions, tables = _assemble(replace(context, thorough=True), estimated=True)
+    accounts = Accounts()
+    for table in tables.values():
+        accounts.add(Accounts(listed=table.faulty))
+    faulty = accounts.table()
     return StageResult(
+        tables={"faulty_rows": faulty} if len(faulty) else {},
         facts={"people": {key: table.account for key, table in tables.items()}},
         summary=[_described(assumptions)],
         product=assumptions,

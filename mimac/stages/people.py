@@ -17,7 +17,8 @@ from mimac.model.net_migration import departures_of
 from mimac.model.people import People
 from mimac.model.people_columns import PeopleColumns, people_columns
 from mimac.model.people_rows import Rows, read_rows
-from mimac.reading.faults import Faults
+from mimac.model.space import listed
+from mimac.reading.faults import ROWS_SHOWN, Fault, Faults
 from mimac.reading.long_table import require_rows
 from mimac.reading.table import Piece, Table, open_table
 from mimac.stages.stage import Context
@@ -66,13 +67,17 @@ class Entrants:
     single_ages: frozenset[float] = frozenset()
     """The ages of the groups that are one year wide."""
     departures: Departures | None = None
+    dropped: int = 0
+    faulty: dict[str, list[Fault]] = field(default_factory=dict)
+    """The rows that were `dropped`, and those that were `repaired`."""
 
     @property
     def account(self) -> dict[str, float]:
         """What became of the rows, for the manifest."""
         return {
             "rows_read": self.rows,
-            "rows_used": self.rows - self.outside,
+            "rows_used": self.rows - self.outside - self.dropped,
+            "rows_dropped": self.dropped,
             "rows_for_other_years": self.outside,
             "persons": sum(file.count for file in self.files),
         }
@@ -150,6 +155,14 @@ def _review(entrants: Entrants, table: Table, columns: PeopleColumns) -> None:
             f"{table.name}: {entrants.outside:,} of {entrants.rows:,} rows arrive outside the "
             "projection's years, and are left out."
         )
+    for action, faults in entrants.faulty.items():
+        kinds = sorted({fault.kind.replace("_", " ") for fault in faults})
+        rows = len({(fault.file, row) for fault in faults for row in fault.rows.tolist()})
+        if rows:
+            warn(
+                f"{table.name}: {rows:,} of {entrants.rows:,} rows were {action}, "
+                f"for {listed(kinds)}."
+            )
     ages = entrants.single_ages - {1}
     if len(ages) >= 10 and not any(age % 5 for age in ages):
         warn(
@@ -170,22 +183,34 @@ def _read_pieces(context: Context, table: Table, columns: PeopleColumns, folder:
         else:
             parts.append(part)
     if faults:
-        raise faults.error()
+        error = faults.error()
+        mend = f'{error.mend.rstrip(".")}.\nTo go on without these rows, set `on_fault = "drop"`'
+        raise InputError(error.problem, mend=mend, file=error.file, row=error.row)
     return _joined(parts, ROW_STRIDE if columns.immigrants else 1)
 
 
 def _read_piece(work: tuple[Piece, str], columns: PeopleColumns) -> Entrants | Faults:
     piece, url = work
-    faults = Faults()
-    rows = read_rows(piece.read(columns.names), columns, faults)
-    return faults or _keep(rows, columns, url)
+    faults, repaired = Faults(), Faults()
+    rows = read_rows(piece.read(columns.names), columns, faults, repaired)
+    if faults and not columns.drops:
+        return Faults([_shortened(fault) for fault in faults.found])
+    faulty = {"dropped": faults.found, "repaired": repaired.found}
+    dropped = int(faults.mask(piece.rows).sum())
+    return replace(_keep(rows, columns, url), dropped=dropped, faulty=faulty)
+
+
+def _shortened(fault: Fault) -> Fault:
+    """The message needs only the first rows, and how many more there are."""
+    rows = fault.rows[:ROWS_SHOWN]
+    return replace(fault, rows=rows, positions=rows[:0], more=len(fault.rows) - len(rows))
 
 
 def _read_yearly(table: Table, columns: PeopleColumns, blueprint: Blueprint, url: str) -> Entrants:
     """A table of groups is read whole, since each period ends where the next begins."""
     block, faults = table.read(columns.names), Faults()
     require_rows(block)
-    rows = read_rows(block, columns, faults)
+    rows = read_rows(block, columns, faults, Faults())
     if faults:
         raise faults.error()
     if "period" in columns.present:
@@ -241,5 +266,7 @@ def _joined(parts: Sequence[Entrants], stride: int) -> Entrants:
             min(whole.youngest, part.youngest),
             max(whole.oldest, part.oldest),
             whole.single_ages | part.single_ages,
+            dropped=whole.dropped + part.dropped,
+            faulty={key: whole.faulty.get(key, []) + found for key, found in part.faulty.items()},
         )
     return whole

@@ -61,6 +61,10 @@ class Population(Source):
     """Everybody's category of each variable that the file has no column for."""
     add_over: Labels = []
     """Columns of a file of groups that are not variables. Their rows are added together."""
+    on_fault: Literal["stop", "drop"] = "stop"
+    """Stop with a list of all the faulty rows, or drop them and list them in `faulty_rows.csv`."""
+    repairs: list[Literal["last_day"]] = []
+    """`last_day` moves a date such as 30 February to the last day of its month."""
 
 
 class Immigration(Population):

@@ -1,7 +1,8 @@
 import pandas as pd
 import pytest
 
-from tests.model.helpers import assumptions_of, rate_at
+from mimac.core.errors import MimacWarning
+from tests.model.helpers import assumptions_of, rate_at, write_study
 
 pytestmark = pytest.mark.filterwarnings("error::mimac.core.errors.MimacWarning")
 
@@ -33,3 +34,19 @@ def test_riskpaths_runs_on_two_clocks_which_macro_cannot_carry(cases, tmp_path):
     for row in pd.read_csv(cases / "riskpaths/pregnancy.csv").to_dict("records"):
         expected = row.pop("rate")
         assert rate_at(scenario.model, "pregnancy", **row) == pytest.approx(expected)
+
+
+def test_the_population_as_published_is_repaired_to_the_prepared_one(cases, tmp_path):
+    folder = cases / "three-countries"
+    study = f"""
+        projection = {{ from = 2014, to = 2015 }}
+        [population]
+        file = "{folder}/population_as_published_first_400.csv"
+        columns = {{ birth = "birthDate" }}
+        repairs = ["last_day"]
+    """
+    with pytest.warns(MimacWarning, match="repaired, for impossible date"):
+        repaired = assumptions_of(write_study(tmp_path, study), tmp_path / "a")
+    prepared = assumptions_of(folder / "study.toml", tmp_path / "b")
+    births = [each.scenarios["baseline"].people[0].load().birth for each in (repaired, prepared)]
+    assert births[0].tolist() == births[1][:400].tolist()

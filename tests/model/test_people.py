@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from mimac.core.errors import MimacWarning
+from mimac.core.ticks import from_calendar, to_years
 from mimac.stages import assumptions
 from tests.model.helpers import baseline, context_of, refusal
 
@@ -54,10 +55,35 @@ def test_every_kind_of_faulty_row_is_reported_at_once(tmp_path):
     lines = str(refusal(tmp_path, top=top, population=table)).splitlines()
     expected = {3: "not exist", 4: "after", 5: "unknown category", 6: "negative"}
     expected |= {7: "impossible.1", 8: "longer than the life", 9: "0 to 130"}
-    assert len(lines) == len(expected)
+    assert len(lines) == len(expected) + 1
     for row, words in expected.items():
         assert any(f"population.csv, row {row}:" in line and words in line for line in lines)
-    assert not any("1990" in line.split("population.csv")[1] for line in lines)
+    assert not any("1990" in line.split("population.csv")[-1] for line in lines)
+
+
+def test_faulty_rows_can_be_repaired_or_dropped_and_are_accounted_for(tmp_path):
+    table = """
+        date,birth,sex
+        2021-01-01,1990-02-30,f
+        soon,1990-01-01,f
+        2021-01-01,1990-01-01,x
+        2031-01-01,1990-01-01,f
+        2021-01-01,1990-01-01,m
+    """
+    refusal(tmp_path, IMMIGRATION + 'repairs = ["last_day"]', arrivals=table)
+    study = tmp_path / "study.toml"
+    study.write_text(study.read_text() + '\non_fault = "drop"')
+    with pytest.warns(MimacWarning) as warned:
+        result = assumptions.run(context_of(study, tmp_path))
+    assert any("2 of 5 rows were dropped" in str(warning.message) for warning in warned)
+    people = result.product.scenarios["baseline"].people[1].load()
+    assert people.birth.tolist() == to_years(from_calendar(1990, [2, 1], [28, 1])).tolist()
+    assert result.tables["faulty_rows"].drop(columns="file").values.tolist() == [
+        [2, "impossible_date", "repaired"],
+        [3, "unreadable_date", "dropped"],
+        [4, "unknown_category", "dropped"],
+    ]
+    assert list(result.facts["people"]["immigration"].values()) == [5, 2, 2, 1, 2]
 
 
 @pytest.mark.parametrize(
