@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import reduce
 from operator import add
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
+from mimac.core.errors import InputError
 from mimac.estimation.grid import Grid
 from mimac.estimation.tally import Tally, tally
 from mimac.estimation.windows import restrict
@@ -50,25 +51,26 @@ class EpisodeSource(Protocol):
         """`function(episodes, *shared)` for each part, in an order that the data alone fix."""
 
 
-@dataclass
 class InFrame:
-    """The episodes of a DataFrame, read with the keys of `[histories]`."""
+    """The episodes of a DataFrame, read once with the keys of `[histories]`."""
 
-    frame: Any
-    keys: Mapping[str, Any] = field(default_factory=dict)
-    persons: int = 0
-    """Known once the frame has been read."""
+    def __init__(self, frame: Any, keys: Mapping[str, Any]) -> None:
+        from mimac.histories.frames import histories_from_frame
+
+        self._held = histories_from_frame(frame, **keys)
+        require_dates(self._held.catalogue.panel)
+        self.persons = len(np.unique(self._held.columns["person"]))
 
     def map(self, function: Callable[..., T], selection: Selection, *shared: Any) -> Iterator[T]:
         """One result, from all the episodes."""
-        yield function(selection.load(self._load), *shared)
+        yield function(selection.load(self._held.load), *shared)
 
-    def _load(self, **options: Any) -> Episodes:
-        from mimac.histories.frames import episodes_from_frame
 
-        episodes = episodes_from_frame(self.frame, **options, **self.keys)
-        self.persons = len(np.unique(episodes.person))
-        return episodes
+def require_dates(panel: bool, key: str | None = None) -> None:
+    """Refuse histories that are panel waves."""
+    if panel:
+        problem = "Panel waves do not tell when a move happened"
+        raise InputError(problem, mend="Use the panel estimator instead", key=key)
 
 
 def tally_all(source: EpisodeSource, selection: Selection) -> Tally:

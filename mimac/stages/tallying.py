@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from mimac.core.errors import InputError
-from mimac.estimation.source import Selection
+from mimac.estimation.source import Selection, require_dates
 from mimac.estimation.tally import tally_shape
 from mimac.stages.partitions import Part, Partitions
 from mimac.stages.runner import Runner
@@ -32,9 +32,7 @@ class Partitioned:
         if "histories" not in context.upstream:
             raise InputError("This section needs histories", mend="Add [histories]", key=key)
         partitions = context.upstream["histories"].product
-        if partitions.panel:
-            problem = "Panel waves do not tell when a move happened"
-            raise InputError(problem, mend="Estimate the rates with [panel] instead", key=key)
+        require_dates(partitions.panel, key)
         return cls(partitions, context.runner, label)
 
     @property

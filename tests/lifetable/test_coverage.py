@@ -1,0 +1,51 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import mimac
+from mimac.estimation.draws import resampled_rates
+from mimac.estimation.grid import Grid
+from mimac.estimation.rates import rate_dataset
+from mimac.estimation.source import Selection, tally_all
+from mimac.histories.frames import episodes_from_frame
+from mimac.synthetic.register import known_rates, synthetic_register
+from tests.estimation.helpers import Parts
+
+REGISTERS = 1000
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::mimac.MimacWarning")
+@pytest.mark.parametrize("persons", [1000, 4200], ids=["persons", "weighted groups"])
+def test_bootstrap_intervals_cover_the_truth(persons):
+    """Years healthy, disabled and alive from 75 to 80, each in 93 to 97% of the registers."""
+    keys = {"from_age": 75, "to_age": 80, "start": {"healthy": 0.8, "disabled": 0.2}}
+    truth = mimac.life_table(known_rates().sel(sex="male", drop=True), **keys).sel(
+        age=75, origin="all"
+    )
+    register = synthetic_register(REGISTERS * persons, seed=1, entry_ages=(72, 80), sexes=["male"])
+    everybody = episodes_from_frame(register, dates="year")
+    everybody = everybody.take(np.argsort(everybody.person, kind="stable"))
+    number = np.unique(everybody.person, return_inverse=True)[1]
+    if persons > 4096:
+        everybody = replace(
+            everybody, weight=np.random.default_rng(0).lognormal(0, 0.7, len(register))[number]
+        )
+    ends = np.searchsorted(number, np.arange(REGISTERS + 1) * persons)
+    selection, covered = Selection(Grid(ages=range(75, 81))), []
+    for seed in range(REGISTERS):
+        source = Parts([everybody.take(np.arange(ends[seed], ends[seed + 1]))])
+        cube = rate_dataset(tally_all(source, selection))
+        cube["draws"] = resampled_rates(source, selection, cube, seed=seed, replicates=199)
+        table = mimac.life_table(cube, **keys).sel(age=75, origin="all")
+        inside = {
+            name: (table[f"{name}_lower"] < truth[name]) & (truth[name] < table[f"{name}_upper"])
+            for name in ("years", "total")
+        }
+        covered.append(
+            [*inside["years"].sel(state=["healthy", "disabled"]).values, inside["total"]]
+        )
+    shares = np.mean(covered, axis=0)
+    print(shares)
+    assert ((shares >= 0.93) & (shares <= 0.97)).all(), shares
