@@ -14,6 +14,7 @@ PUBLIC = {
     "Results": "mimac.store.results:Results",
     "RunError": "mimac.core.failure:RunError",
     # Histories
+    "export_histories": "mimac.histories.export:export_histories",
     # Rates and life tables
     "estimate_rates": "mimac.estimation.frames:estimate_rates",
     "lexis": "mimac.estimation.frames:lexis",

@@ -79,7 +79,7 @@ class Catalogue:
         raise InputError(f"The histories have no attribute {name!r}", mend=mend, key="histories")
 
     def categories(self, attribute: str) -> tuple[str, ...] | None:
-        """An attribute's labels, or None where it has too many values to be anything but numbers."""
+        """An attribute's labels, or None where it has too many values for categories."""
         return self._column(attribute)[1].labels
 
     def labels(self, attribute: str) -> tuple[str, ...]:
@@ -89,6 +89,20 @@ class Catalogue:
             problem = f"{attribute!r} has more categories than the limit of {limits.CATEGORIES:,}"
             raise InputError(problem, mend="Group its values in the file", key="histories")
         return labels
+
+    def everything(self, variable: str | None) -> dict[str, Any]:
+        """The options that load a process with every other column that can be loaded."""
+        others = list(self.vocabulary.states)
+        del others[self._process(variable)]
+        changing = {fold(name) for name in (*self.vocabulary.states, "from")}
+        fixed = {
+            key: of for key, of in self.vocabulary.attributes.items() if fold(key) not in changing
+        }
+        return {
+            "variable": variable,
+            "attributes": others + [key for key, of in fixed.items() if of.labels is not None],
+            "numbers": [key for key, of in fixed.items() if of.labels is None and of.numeric],
+        }
 
     def _coded(self, fetch: Fetch, name: str) -> Coded:
         labels, (column, _, table) = self.labels(name), self._column(name)

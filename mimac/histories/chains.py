@@ -88,10 +88,11 @@ def check_episodes(
             moved = last.destination >= 0
             state = last.destination if moved else last.origin
             same = row.origin == last.origin and row.destination == last.destination
-            if same and row.start == last.start and row.stop == last.stop:
-                if row.stop > row.start or row.origin != state:
-                    judge(verdicts, i, v.DUPLICATE, v.REMOVED)
-                    continue
+            same &= row.start == last.start and row.stop == last.stop
+            # Several self-moves on one date, such as the births of twins, are no duplicates.
+            if same and (row.stop > row.start or row.origin != state):
+                judge(verdicts, i, v.DUPLICATE, v.REMOVED)
+                continue
             if moved and is_exit[state]:
                 judge(verdicts, i, v.AFTER_EXIT, v.REMOVED)
                 continue

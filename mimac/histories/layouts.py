@@ -19,16 +19,16 @@ LOGS = ("events", "wide", "biograph")
 WEIGHT, END, ENTERED = "#weight", "#end", "#entered:"
 """Names of the extras that are not attributes. `ENTERED` is followed by a variable's name."""
 
-# For each kind of table: the columns that it needs, those that it may have, and its main date.
+# For each kind of table: the columns that it needs, and those that it may have.
 _COLUMNS = {
-    "episodes": (("id", "stop", "to"), ("birth", "start", "from"), "stop"),
-    "spells": (("id", "start", "stop"), ("birth", "state", "end"), "start"),
-    "panel": (("id", "date", "state"), ("birth",), "date"),
-    "log": (("id", "date", "to"), ("variable",), "date"),
-    "lone log": (("id", "date", "to"), ("birth", "variable", "stop"), "date"),
-    "persons": (("id",), ("birth", "start", "stop"), "stop"),
-    "wide": (("id",), ("birth", "start", "stop"), "stop"),
-    "biograph": (("id", "start", "stop", "path"), ("birth",), "start"),
+    "episodes": (("id", "stop", "to"), ("birth", "start", "from")),
+    "spells": (("id", "start", "stop"), ("birth", "state", "end")),
+    "panel": (("id", "date", "state"), ("birth",)),
+    "log": (("id", "date", "to"), ("variable",)),
+    "lone log": (("id", "date", "to"), ("birth", "variable", "stop")),
+    "persons": (("id",), ("birth", "start", "stop")),
+    "wide": (("id",), ("birth", "start", "stop")),
+    "biograph": (("id", "start", "stop", "path"), ("birth",)),
 }
 _SPELLING = ("date_place", "time_unit", "decimal", "missing", "encoding")
 
@@ -97,7 +97,7 @@ def open_histories(
 
 def pieces_of(shapes: Sequence[tuple[Shape, Table]]) -> list[tuple[Shape, Piece]]:
     """Every piece of every table, in order."""
-    shape, table = shapes[0]
+    table = shapes[0][1]
     if not table.rows:
         raise InputError("There are no rows", mend="Check the file", file=table.name, key=table.key)
     return [(shape, piece) for shape, table in shapes for piece in table.pieces()]
@@ -125,7 +125,7 @@ def _main_table(section: Histories, scratch: str | None) -> Table:
 
 
 def _shape(kind: str, table: Table, section: Histories) -> Shape:
-    needed, optional, main = _COLUMNS[kind]
+    needed, optional = _COLUMNS[kind]
     table.require([*needed, *section.event_dates.values()])
     steps = tuple(section.event_dates.values())
     if kind == "biograph":
@@ -151,7 +151,7 @@ def _shape(kind: str, table: Table, section: Histories) -> Shape:
         raise InputError(f"The file has a column {state!r}", mend=mend, key="histories.initial")
     extras = _extras(kind, table, section, {fold(name) for name in (*own, *steps)})
     for name, column in extras.items():
-        if name.startswith(ENTERED) and fold(column).endswith("entered"):
+        if name.startswith(ENTERED) and fold(column).startswith("entered"):
             forms[column] = table.date_form(column, default=default)
     return Shape(kind, own, forms, steps, extras)
 
@@ -171,10 +171,10 @@ def _extras(kind: str, table: Table, section: Histories, used: set[str]) -> dict
     if kind == "spells":
         extras[END] = "id"
     for name in table.columns:
-        clock = re.fullmatch(r"(?:(.+)_)?(?:entered|elapsed)", fold(name))
-        if clock and fold(name) not in used and (not clock[1] or kind == "persons"):
-            if not clock[1] or table.has(clock[1]):
-                extras[ENTERED + (clock[1] or "")] = name
+        clock = re.fullmatch(r"(?:entered|elapsed)(?:_(.+))?", fold(name))
+        named = clock and (not clock[1] or (kind == "persons" and table.has(clock[1])))
+        if clock and named and fold(name) not in used:
+            extras[ENTERED + (clock[1] or "")] = name
     taken = used | {fold(name) for name in extras.values()}
     chosen = list(table.columns if section.attributes is None else section.attributes)
     table.require(chosen)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -182,7 +183,7 @@ class _Parser:
         mend = "Give one letter for the first state, and one more for each date"
         self.flag(unlike, "path", "The path does not match the dates of its moves", mend)
         backwards = np.zeros(len(paths), bool)
-        for earlier, later in zip(dates, dates[1:], strict=False):
+        for earlier, later in pairwise(dates):
             backwards |= (later != MISSING) & (later < earlier)
         self.flag(backwards, "path", "The dates of the path are out of order", "Correct them")
         person["destination"] = codes[:, 0]

@@ -1,1 +1,124 @@
-class Recorder: ...
+"""Simulated life histories, written as a persons file and an event log."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+
+from mimac.core import files
+from mimac.micro.persons import LINEAGE, Persons
+from mimac.micro.year import Year
+from mimac.model.model import Floats, Model
+
+Columns = dict[str, NDArray[Any]]
+RECURRENT = "{}_event"
+"""The variable under which an event that changes nothing is logged."""
+AT_RISK = "at_risk"
+
+
+def _ids(keys: NDArray[np.uint64]) -> NDArray[np.int64]:
+    return (keys >> np.uint64(1)).astype(np.int64)
+
+
+class Recorder:
+    """Collects the histories of a share of one shard's lineages."""
+
+    def __init__(self, model: Model, residents: Persons, share: float) -> None:
+        self.model, self.threshold = model, np.uint64(round(share * (int(LINEAGE) + 1)))
+        self.persons: list[Columns] = []
+        self.events: list[Columns] = []
+        key, birth, states, entered, _ = residents.columns
+        self._enter(key, birth, np.full(len(key), float(model.start)), states, entered)
+
+    def _enter(
+        self,
+        key: NDArray[np.uint64],
+        birth: Floats,
+        start: Floats,
+        states: NDArray[np.int16],
+        entered: Floats,
+        mother: NDArray[np.uint64] | None = None,
+    ) -> None:
+        mothers = np.full(len(key), -1) if mother is None else _ids(mother)
+        columns = {"id": _ids(key), "mother": mothers, "birth": birth, "start": start}
+        columns |= {"states": states, "entered": np.minimum(entered, start)}
+        chosen = (key & LINEAGE) < self.threshold
+        self.persons.append({name: values[..., chosen] for name, values in columns.items()})
+
+    def observe(self, lived: Year) -> None:
+        """Take in one year."""
+        key, birth, states, entered, _ = lived.arrivals.persons.columns
+        self._enter(key, birth, lived.arrivals.time, states, entered)
+        key, birth, _, entered, _ = lived.persons.columns
+        new = slice(lived.first_newborn, None)
+        clocks = np.broadcast_to(birth[new], entered[:, new].shape)
+        mothers = key[lived.courses["mother"][new]]
+        self._enter(key[new], birth[new], birth[new], lived.newborn_states(), clocks, mothers)
+        records, before = lived.log
+        chosen = (key[records["row"]] & LINEAGE) < self.threshold
+        records = records[chosen]
+        columns = {"id": _ids(key[records["row"]]), "date": lived.year + records["time"]}
+        columns |= {name: records[name] for name in ("event", "destination")}
+        self.events.append(columns | {"states": before[chosen].T})
+
+    def write(self, folder: str, name: str) -> None:
+        """Write one file into each of the folders `persons` and `events`."""
+        persons, events = (
+            {key: np.concatenate([part[key] for part in parts], axis=-1) for key in parts[0]}
+            for parts in (self.persons, self.events)
+        )
+        tables = {"persons": self._person_table(persons, events), "events": self._log(events)}
+        for kind, table in tables.items():
+            with files.write_atomically(f"{folder}/{kind}/{name}") as file:
+                pq.write_table(table, file)
+
+    def _recurrent(self) -> list[str]:
+        return [event.name for event in self.model.events if not (event.exit or event.changes)]
+
+    def _person_table(self, persons: Columns, events: Columns) -> pa.Table:
+        order = np.argsort(persons["id"])
+        persons = {name: values[..., order] for name, values in persons.items()}
+        stop = np.full(len(order), float(self.model.stop))
+        left = np.array([event.exit for event in self.model.events])[events["event"]]
+        stop[np.searchsorted(persons["id"], events["id"][left])] = events["date"][left]
+        columns = {name: persons[name] for name in ("id", "birth", "start")} | {"stop": stop}
+        columns["mother"] = pa.array(persons["mother"], mask=persons["mother"] < 0)
+        for (name, labels), codes in zip(
+            self.model.variables.items(), persons["states"], strict=True
+        ):
+            columns[name] = pa.DictionaryArray.from_arrays(codes, list(labels))
+        for name, entered in zip(self.model.clocks, persons["entered"], strict=True):
+            columns[f"entered_{name}"] = entered
+        for name in self._recurrent():
+            codes = np.zeros(len(order), np.int16)
+            columns[RECURRENT.format(name)] = pa.DictionaryArray.from_arrays(codes, [AT_RISK])
+        return pa.table(columns)
+
+    def _log(self, events: Columns) -> pa.Table:
+        """A row for an event's own change or exit, and one for each other variable that it set."""
+        variables, parts = self.model.variables, []
+        for index, event in enumerate(self.model.events):
+            rows = np.flatnonzero(events["event"] == index)
+            if event.changes and not event.exit:
+                moves = [
+                    (event.changes, variables[event.changes], events["destination"][rows], rows)
+                ]
+            else:
+                variable = None if event.exit else RECURRENT.format(event.name)
+                moves = [(variable, (event.name if event.exit else AT_RISK,), rows * 0, rows)]
+            for name, new in () if event.exit else event.sets.items():
+                old = events["states"][list(variables).index(name), rows]
+                moves.append(
+                    (name, variables[name], new[old][new[old] != old], rows[new[old] != old])
+                )
+            for variable, labels, codes, own in moves:
+                columns = {"row": own, "id": events["id"][own], "date": events["date"][own]}
+                columns["event"] = pa.repeat(event.name, len(own))
+                columns["variable"] = pa.repeat(pa.scalar(variable, pa.string()), len(own))
+                parts.append(pa.table(columns | {"to": pa.array(labels).take(codes)}))
+        log = pa.concat_tables(parts).sort_by([("id", "ascending"), ("row", "ascending")])
+        return log.drop_columns("row")

@@ -67,14 +67,13 @@ def run(context: Context) -> StageResult:
     catalogue, facts = Catalogue.of(layout, vocabulary), accounts.facts()
     parts = cut(catalogue, stored)
     table, read, used = accounts.table(), facts["rows"]["read"], facts["rows"]["used"]
+    persons, episodes = facts["persons"], facts["episodes"]
     rest = "" if read == used else f", and {read - used:,} were set aside"
     return StageResult(
         tables={"faulty_rows": table} if len(table) else {},
         facts=facts | {"partitions": len(parts)},
-        summary=[
-            f"{used:,} rows gave {facts['episodes']:,} episodes of {facts['persons']:,} persons{rest}."
-        ],
-        product=Partitions(catalogue, parts, facts["persons"], facts["episodes"]),
+        summary=[f"{used:,} rows gave {episodes:,} episodes of {persons:,} persons{rest}."],
+        product=Partitions(catalogue, parts, persons, episodes),
     )
 
 

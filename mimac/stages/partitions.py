@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -68,14 +69,13 @@ def cut(catalogue: Catalogue, buckets: Sequence[tuple[Stored, NDArray[np.int64]]
         group = buckets[at : at + BUCKETS_A_PART]
         offsets = np.cumsum([[0, *counts] for _, counts in group], axis=1)
         reached = offsets.sum(axis=0)
-        for stored, counts in group if np.diff(reached).max() > 2 * PART_EPISODES else ():
-            # One cohort is too large, or there are no dates of birth: the buckets split it.
-            parts.append(Part(catalogue, ((stored, 0, int(counts.sum())),)))
         if np.diff(reached).max() > 2 * PART_EPISODES:
+            # One cohort is too large, or there are no dates of birth: the buckets split it.
+            parts += [Part(catalogue, ((stored, 0, int(of.sum())),)) for stored, of in group]
             continue
         marks = np.linspace(0, reached[-1], -(-reached[-1] // PART_EPISODES) + 1)
         edges = np.unique(np.searchsorted(reached, marks))
-        for lower, upper in zip(edges, edges[1:], strict=False):
+        for lower, upper in pairwise(edges):
             runs = zip(group, offsets[:, lower].tolist(), offsets[:, upper].tolist(), strict=True)
             parts.append(Part(catalogue, tuple((of[0], a, b - a) for of, a, b in runs if b > a)))
     return [part for part in parts if part.runs and part.runs[0][2]]

@@ -81,7 +81,7 @@ class Replay(Section):
 
     copies: int = Field(default=10, ge=1, le=10_000)
     """How many times each person is simulated. Simulated counts are means over the copies."""
-    top: int = Field(default=10, ge=1)
+    top: int = Field(default=10, ge=1, le=400)
     """How many of the most frequent observed paths to compare."""
     until: float | None = None
     """The decimal year (or age, where the data have no dates) at which observation would have

@@ -5,7 +5,7 @@ from mimac.store.registry.spec import Column, Table
 TABLES = (
     Table(
         "faulty_rows",
-        "The rows of the histories that were dropped, removed or repaired. It holds no ids or dates.",
+        "The input rows that were dropped, removed or repaired. It holds no ids or dates.",
         (
             Column("file", "text", "The file.", key=True),
             Column(

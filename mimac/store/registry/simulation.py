@@ -41,4 +41,20 @@ TABLES = (
             Column("reason", "text", "Why the target was missed."),
         ),
     ),
+    Table(
+        "replay",
+        "The most frequent observed paths beside the same persons' simulated ones, a row a step.",
+        (
+            Column("rank", "integer", "1 for the most frequent observed path.", key=True),
+            Column("step", "integer", "0 for the first state seen, then each move.", key=True),
+            Column("path", "text", "All the states in order."),
+            Column("state", "text", "The state entered at this step."),
+            Column("persons", "number", "The persons observed on the path.", observed=True),
+            Column("share", "number", "Their share of the stratum."),
+            Column("median_age", "number", "Their median age at this step."),
+            Column("simulated_persons", "number", "The mean over the copies; blank if very rare."),
+            Column("simulated_share", "number", "Their share of the stratum."),
+            Column("simulated_median_age", "number", "Their median age at this step."),
+        ),
+    ),
 )

@@ -1,0 +1,110 @@
+"""Simulate observed persons over their own windows of observation, on their estimated rates."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mimac.core import ticks
+from mimac.core.draws import derive
+from mimac.core.jit import kernel
+from mimac.histories.episodes import CENSORED, Coded, Episodes
+from mimac.micro.entrants import nobody
+from mimac.micro.hazards import Integers, Plan
+from mimac.micro.persons import Arrivals, Persons
+from mimac.micro.year import move_on, run_year
+
+
+def replay(
+    episodes: Episodes, plan: Plan, copy: int, absorbing: NDArray[np.bool_], until: int
+) -> Episodes:
+    """One simulated life for each observed person.
+
+    The model's first variable is the state, and the others are the episodes' attributes. Each
+    unbroken window starts from the state observed then. One that ended in an `absorbing` state
+    stays open to `until`, since the simulated person need not have ended there.
+    """
+    if not len(episodes):
+        return episodes
+    opens = np.ones(len(episodes), bool)
+    opens[1:] = (episodes.person[1:] != episodes.person[:-1]) | (
+        episodes.start[1:] > episodes.stop[:-1]
+    )
+    lasts = np.flatnonzero(np.append(opens[1:], True))
+    ended = np.append(absorbing, False)[episodes.destination[lasts]]
+    stop = np.where(ended, np.maximum(until, episodes.stop[lasts]), episodes.stop[lasts])
+    windows = replace(episodes.take(np.flatnonzero(opens)), stop=stop)
+    window, time, state = _moves(windows, plan, copy)
+    # A window is followed by its moves, each of which begins an episode.
+    owner = np.concatenate([np.arange(len(windows)), window])
+    order = np.argsort(owner, kind="stable")
+    start = np.concatenate([windows.start, time])[order]
+    origin = np.concatenate([windows.origin, state])[order]
+    lives = windows.take(owner[order])
+    goes_on = np.append(np.diff(owner[order]) == 0, False)
+    lives = replace(
+        lives,
+        start=start,
+        stop=np.where(goes_on, np.roll(start, -1), lives.stop),
+        origin=origin,
+        destination=np.where(goes_on, np.roll(origin, -1), CENSORED).astype(np.int16),
+        entered=None,
+    )
+    person = np.cumsum(np.append(False, lives.person[1:] != lives.person[:-1]))
+    over = np.maximum.accumulate(np.where(absorbing[origin], person, -1)) == person
+    return replace(lives, person=_keys(lives.person, np.full(len(lives), copy), np.uint64(0))).take(
+        ~over
+    )
+
+
+def _moves(
+    windows: Episodes, plan: Plan, copy: int
+) -> tuple[Integers, Integers, NDArray[np.int16]]:
+    """The window, time and destination of every move within the windows, in order of time."""
+    keys = _keys(windows.person, windows.start, plan.stream("replay", copy))
+    start, stop = ticks.to_years(windows.start), ticks.to_years(windows.stop)
+    by_key = np.argsort(keys)
+    entered = windows.start if windows.entered is None else windows.entered
+    entered = ticks.to_years(np.where(entered == ticks.MISSING, windows.start, entered))
+    states = np.array(
+        [windows.origin, *_codes(windows.attributes, list(plan.model.variables)[1:])], np.int16
+    )
+    clocks = np.tile(entered, (len(plan.model.clocks), 1))
+    frailty = np.empty((0, len(keys)), np.float32)
+    everyone = Arrivals(
+        Persons(len(keys), keys, ticks.to_years(windows.birth), states, clocks, frailty), start
+    )
+
+    def window_of(key: NDArray[np.uint64]) -> Integers:
+        return by_key[np.searchsorted(keys, key, sorter=by_key)]
+
+    residents, moves = nobody(plan.model).persons, []
+    for year in range(int(np.floor(start.min())), int(stop.max()) + 1):
+        lived = run_year(plan, year, residents, everyone.during(year))
+        records = lived.log.records
+        window, time = window_of(lived.persons.key[records["row"]]), year + records["time"]
+        inside = time < stop[window]
+        moves.append(
+            (window[inside], ticks.from_years(time[inside]), records["destination"][inside])
+        )
+        residents = move_on(residents, lived)
+        if year % 10 == 0:
+            open_still = stop[window_of(residents.key[: residents.size])] > year + 1
+            residents = residents.take(np.flatnonzero(open_still))
+    window, when, state = map(np.concatenate, zip(*moves, strict=True))
+    return window, when, state
+
+
+def _codes(attributes: Mapping[str, Coded], names: Sequence[str]) -> list[NDArray[np.int32]]:
+    return [attributes[name].codes for name in names]
+
+
+@kernel
+def _keys(person: NDArray[np.uint64], counter: Integers, stream: np.uint64) -> NDArray[np.uint64]:
+    keys = np.empty(len(person), np.uint64)
+    for i in range(len(person)):
+        keys[i] = derive(person[i] ^ stream, np.uint64(counter[i]))
+    return keys

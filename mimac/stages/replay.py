@@ -1,0 +1,125 @@
+"""Set observed life paths beside those simulated for the same persons from their own rates."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mimac.core import ticks
+from mimac.core.errors import InputError
+from mimac.estimation.complete import complete_rates
+from mimac.estimation.grid import Grid, band_edges
+from mimac.estimation.source import Selection
+from mimac.estimators.sequences import frequent_paths
+from mimac.histories.episodes import Episodes
+from mimac.micro.hazards import Plan
+from mimac.micro.replay import replay
+from mimac.model.estimated import rates_from_cube
+from mimac.model.model import Event, Model
+from mimac.stages.partitions import Part, Partitions
+from mimac.stages.rate_sources import rate_cube
+from mimac.stages.runner import Runner
+from mimac.stages.stage import Context, StageResult
+from mimac.study.estimators import Sequences
+from mimac.study.rate_reference import RateReference
+
+T = TypeVar("T")
+_STATE = "#state"
+_COMPARED = ["persons", "share", "median_age"]
+EPISODES_A_SECOND = 100_000
+
+
+@dataclass(frozen=True)
+class _Lives:
+    """The observed episodes, or `copies` simulated versions of them, as a source of episodes."""
+
+    partitions: Partitions
+    selection: Selection
+    runner: Runner
+    simulate: Callable[..., Episodes] | None = None
+    copies: int = 1
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return self.partitions.states(self.selection.variable)
+
+    def labels(self, attribute: str) -> tuple[str, ...]:
+        return self.partitions.labels(attribute)
+
+    def map(self, function: Callable[..., T], *arguments: Any) -> Iterator[T]:
+        items = [(part, copy) for part in self.partitions.parts for copy in range(self.copies)]
+        shared = (self.selection, self.simulate, function, *arguments)
+        return self.runner.map(_on_lives, items, *shared, label="Lives")
+
+
+def _on_lives(
+    item: tuple[Part, int], selection: Selection, simulate: Any, function: Any, *arguments: Any
+) -> Any:
+    episodes = selection.load(item[0].load)
+    if simulate is not None:
+        lacking = np.zeros(len(episodes), bool)
+        for coded in episodes.attributes.values():
+            lacking |= coded.codes < 0
+        episodes = simulate(episodes.take(~lacking), copy=item[1])
+    return function(episodes, *arguments)
+
+
+def _latest(episodes: Episodes) -> int:
+    return int(episodes.stop.max(initial=ticks.MISSING))
+
+
+def check(context: Context) -> list[str]:
+    """Refuse a replay with no rates to run on."""
+    if context.study.estimate is None:
+        raise InputError("The replay has no rates to run on", mend="Add [estimate]", key="replay")
+    return []
+
+
+def _model(context: Context, lives: _Lives) -> tuple[Model, NDArray[np.bool_]]:
+    """The estimated rates as a model, and the states that nobody was seen to live in."""
+    cube = rate_cube(context, RateReference(estimate=True), key="replay")
+    exposure = cube["exposure"] if "exposure" in cube else cube["rate"]["exposure"]
+    lived = exposure.sum([dim for dim in exposure.dims if dim != "from"]).to_series()
+    absorbing = lived.reindex(lives.states, fill_value=0).to_numpy() == 0
+    edges = band_edges(cube["rate"], "age")
+    reach = (float(edges[0]), float(edges[-1]))
+    rate = complete_rates(cube["rate"], outside=None, ages=reach, name="Replay", keep_empty=True)
+    variables = {_STATE: lives.states} | {of: lives.labels(of) for of in lives.selection.grid.by}
+    rates = rates_from_cube(rate, variables, changes=_STATE)
+    rates = replace(rates, values=np.nan_to_num(rates.values))
+    return Model(
+        variables, (Event("move", rates, changes=_STATE, duration_of=_STATE),), 0, 0
+    ), absorbing
+
+
+def run(context: Context) -> StageResult:
+    """Simulate each person `copies` times, and compare the most frequent paths."""
+    section, estimate = context.study.replay, context.study.estimate
+    assert section is not None and estimate is not None
+    partitions: Partitions = context.upstream["histories"].product
+    context.runner.spread(partitions.rows * section.copies / EPISODES_A_SECOND)
+    observed: Any = _Lives(partitions, Selection.of(estimate, Grid.of(estimate)), context.runner)
+    model, absorbing = _model(context, observed)
+    until = (
+        max(observed.map(_latest))
+        if section.until is None
+        else int(ticks.from_years(section.until))
+    )
+    simulate = partial(
+        replay, plan=Plan(model, seed=context.study.seed), absorbing=absorbing, until=until
+    )
+    simulated = replace(observed, simulate=simulate, copies=section.copies)
+    keys = [*estimate.by, "path", "step"]
+    seen = frequent_paths(observed, Sequences(by=estimate.by, top=section.top))
+    made = frequent_paths(simulated, Sequences(by=estimate.by, top=20 * section.top + 100))
+    made = made.assign(persons=made["persons"] / section.copies).set_index(keys)[_COMPARED]
+    columns = ["rank", "step", *estimate.by, "path", "state", *_COMPARED]
+    table = seen[columns].join(made.add_prefix("simulated_"), on=keys)
+    gap = (table["share"] - table["simulated_share"].fillna(0)).abs().max()
+    summary = f"Replay: the shares of the frequent paths differ by at most {100 * gap:.1f} points."
+    return StageResult(tables={"replay": table}, summary=[summary])

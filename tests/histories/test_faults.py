@@ -1,0 +1,182 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from mimac.core.errors import InputError, MimacWarning
+from mimac.stages import histories, partitions
+from mimac.stages.execute import run_study
+from mimac.stages.runner import Runner
+from mimac.stages.stage import Context
+from mimac.study.load import load_study
+from tests.histories.helpers import held, rows_of, table
+
+HEADER = "id,birth,start,stop,from,to\n"
+FIRST = "77001,1950,2000,2003,well,ill\n"
+SOUND = "77002,1950,1990,1991,well,\n"
+
+
+@pytest.mark.parametrize(
+    ("row", "words", "repair", "mended"),
+    [
+        ("77001,1951,2003,2005,ill,", "another date of birth", None, None),
+        ("77001,1950,2005,2004,ill,", "stop lies before the start", None, None),
+        ("77001,1950,2003,soon,ill,", "not a date", None, None),
+        ("77001,1950,2003,2005,sick,", "unknown category", None, None),
+        (",1950,2003,2005,ill,", "'id' has no value", None, None),
+        ("77001,1950,2001,2002,well,", "overlaps", None, None),
+        (
+            "77003,1950,1949,1960,well,",
+            "before the person's birth",
+            "start_at_birth",
+            (1950, 1960, "well", ""),
+        ),
+        ("77001,1950,2000,2003,well,ill", "repeats another", "drop_duplicates", None),
+        ("77001,1950,2002,2005,ill,", "overlaps", "trim_overlaps", (2003, 2005, "ill", "")),
+        ("77001,1950,2004,2005,ill,", "gap", "fill_gaps", (2003, 2005, "ill", "")),
+        ("77001,1950,2003,2005,well,", "does not follow", "carry_state", (2003, 2005, "ill", "")),
+        (
+            "77002,1950,1991,1992,ill,",
+            "censored episode",
+            "infer_moves",
+            (1990, 1991, "well", "ill"),
+        ),
+    ],
+)
+def test_a_fault_stops_or_is_dropped_or_repaired(row, words, repair, mended):
+    text, keys = HEADER + FIRST + SOUND + row, {"states": ["well", "ill"]}
+    with pytest.raises(InputError, match=words) as caught:
+        held(text, **keys)
+    assert caught.value.row == 3
+    assert "7700" not in str(caught.value) and "195" not in str(caught.value)
+    with pytest.warns(MimacWarning, match="dropped"):
+        dropped = held(text, on_fault="drop", **keys).accounts
+    facts = dropped.facts()
+    assert facts["rows"]["set_aside"]["faulty"] == 1
+    assert facts["rows"]["used"] == facts["episodes"] == 3 - len(dropped.table())
+    if repair:
+        with pytest.warns(MimacWarning, match="repaired|removed"):
+            rows = rows_of(held(text, repairs=[repair], **keys).load())
+        assert mended in rows if mended else len(rows) == 2
+
+
+def test_reentry_is_ordinary_after_censoring_and_nothing_follows_an_exit():
+    text = HEADER + SOUND + "77002,1950,1995,1996,ill,dead\n"
+    assert held(text).accounts.facts()["reentries"] == 1
+    with pytest.raises(InputError, match="gap"):
+        held(text, reentry="never")
+    with pytest.raises(InputError, match="follows the person's exit"):
+        held(text + "77002,1950,1997,1998,ill,", exits=["dead"], reentry="anywhere")
+
+
+def test_a_death_on_the_day_of_diagnosis_counts():
+    episodes = held(HEADER + "77001,1950,2003,2003,ill,dead\n" + FIRST).load()
+    assert rows_of(episodes) == [(2000, 2003, "well", "ill"), (2003, 2003, "ill", "dead")]
+
+
+def test_30_february_can_become_the_months_last_day():
+    text = HEADER + "1,1950-02-30,2000-01-01,2001-01-01,well,\n"
+    with pytest.raises(InputError, match="does not exist"):
+        held(text, dates="iso")
+    with pytest.warns(MimacWarning, match=r"repaired: impossible date \(1\)"):
+        mended = held(text, dates="iso", repairs=["last_day"]).load()
+    assert mended.birth == held(text.replace("-30", "-28"), dates="iso").load().birth
+
+
+def test_a_state_called_na_must_be_declared():
+    text = HEADER + "1,1950,2000,2001,EU,NA\n1,1950,2001,2002,NA,\n"
+    with pytest.raises(InputError, match="could be a state or a missing value"):
+        held(text)
+    assert rows_of(held(text, states=["EU", "NA"]).load())[0][-1] == "NA"
+
+
+@pytest.mark.parametrize(
+    ("row", "words"),
+    [
+        ("2,2005,ill,well", "no row in the persons file"),
+        ("1,1940,ill,", "before the person's birth"),
+        ("1,2009,ill,", "follows the person's exit"),
+        ("1,2008,dead,", "repeats another"),
+        ("1,2005,,", "lacks its state"),
+        ("1,2005,well,ill", "does not follow"),
+    ],
+)
+def test_faults_in_a_log(row, words):
+    persons = table("id,birth,start,stop,from\n1,1950,2000,2010,well")
+    with pytest.raises(InputError, match=words):
+        held(
+            f"id,date,to,from\n1,2008,dead,\n{row}",
+            layout="events",
+            persons=persons,
+            exits=["dead"],
+        )
+
+
+def test_all_kinds_are_found_in_one_pass_across_files_and_the_accounts_add_up(tmp_path):
+    (tmp_path / "a.csv").write_text(
+        HEADER + FIRST + SOUND + "5,1950,2005,2004,well,ill\n6,1950,2000,2001,well,\n"
+    )
+    (tmp_path / "b.csv").write_text(
+        HEADER + "77001,1950,2002,2005,ill,dead\n6,1951,2001,2002,well,\n7,x,1,2,ill,\n"
+    )
+    keys = {"file": "*.csv", "dates": "year"}
+    with pytest.raises(InputError) as caught:
+        run_study(load_study({"histories": keys}, folder=tmp_path), tmp_path / "out")
+    lines = str(caught.value).splitlines()
+    for place, words in {
+        "a.csv, row 4": "stop",
+        "b.csv, row 2": "overlaps",
+        "b.csv, row 3": "birth",
+        "b.csv, row 4": "date",
+    }.items():
+        assert any(place in line and words in line for line in lines)
+    study = load_study({"histories": keys | {"on_fault": "drop"}}, folder=tmp_path)
+    results = run_study(study, tmp_path / "out")
+    facts = results.facts["histories"]
+    assert facts["rows"] == {"read": 7, "used": 1, "set_aside": {"faulty": 4, "same_person": 2}}
+    assert facts["events"] == {"read": 3, "used": 0, "set_aside": {"faulty": 2, "same_person": 1}}
+    assert list(results.tables["faulty_rows"].row) == [2, 4, 5, 2, 3, 4]
+
+
+def register(persons, seed):
+    random = np.random.default_rng(seed)
+    person = np.repeat(np.arange(persons), [200, *random.integers(1, 5, persons - 1)])
+    step = pd.Series(person).groupby(person).cumcount().to_numpy()
+    frame = pd.DataFrame(
+        {"id": person, "birth": 1900 + person % 70, "from": np.array(["a", "b"])[step % 2]}
+    )
+    frame = frame.assign(
+        start=frame.birth + step / 4, stop=frame.birth + (step + 1) / 4, w=person + 0.5
+    )
+    return frame.assign(to=np.array(["b", "a"])[step % 2], region=(person % 7).astype(str))
+
+
+@pytest.mark.parametrize("dated", [True, False])
+def test_partitions_keep_persons_whole_and_ignore_the_order_of_rows(tmp_path, monkeypatch, dated):
+    monkeypatch.setattr(histories, "BUCKET_BYTES", 30_000)
+    monkeypatch.setattr(partitions, "PART_EPISODES", 900)
+    frame, loaded = register(3000, 0), []
+    frame = frame if dated else frame.drop(columns="birth")
+    for seed in (1, 2):
+        folder = tmp_path / str(seed)
+        folder.mkdir()
+        shuffled = frame.sample(frac=1, random_state=seed)
+        # Each file lacks some categories, so their codes differ.
+        for name, rows in shuffled.groupby(
+            shuffled.region > "3" if seed == 1 else shuffled["from"]
+        ):
+            rows.to_parquet(folder / f"{name}.parquet")
+        keys = {"file": "*.parquet", "dates": "year" if dated else "age", "weight": "w"}
+        study = load_study({"histories": keys}, folder=folder)
+        product = histories.run(Context(study, Runner(), str(folder / "work"), {})).product
+        loaded.append([part.load(attributes=["region"]) for part in product.parts])
+    assert len(loaded[0]) > 5
+    assert sum(len(np.unique(part.person)) for part in loaded[0]) == product.persons == 3000
+    assert sum(map(len, loaded[0])) == len(frame)
+    for one, other in zip(*loaded, strict=True):
+        for name in ("person", "start", "origin", "destination", "weight"):
+            np.testing.assert_array_equal(getattr(one, name), getattr(other, name))
+        np.testing.assert_array_equal(
+            other.attributes["region"].codes, other.weight.astype(int) % 7
+        )
+        np.testing.assert_array_equal(one.attributes["region"].codes, one.weight.astype(int) % 7)
+        assert not dated or len(np.unique(one.birth)) < 40
