@@ -13,6 +13,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import dask
 from distributed import Client, LocalCluster, Security
 
 from mimac.core import files
@@ -38,6 +39,8 @@ def connect(section: Cluster, workers: int, out: str, dashboard: bool) -> Iterat
             return
         if section.kind == "local":
             stack.enter_context(_script_hidden())
+            # Dask would give up for good on a dead worker that is slow to start again.
+            stack.enter_context(dask.config.set({"distributed.deploy.lost-worker-timeout": "1d"}))
             cluster = stack.enter_context(_local(section, workers, dashboard))
         elif section.kind == "kubernetes":
             operator = _extra("dask_kubernetes.operator", "kubernetes")

@@ -34,7 +34,6 @@ _SETTINGS = {
     "distributed.worker.profile.enabled": False,
     "distributed.comm.timeouts.connect": "120s",
     "distributed.comm.timeouts.tcp": "120s",
-    "distributed.deploy.lost-worker-timeout": "5s",
 }
 _NOISY_LOGGERS = ("distributed", "dask_jobqueue", "tornado", "bokeh", "asyncio")
 _BUILD = f"{remote.__name__}:BUILD"
@@ -109,6 +108,8 @@ class Session:
             fetched = asyncio.run_coroutine_threadsafe(fetching, self._client.loop.asyncio_loop)
             while not concurrent.futures.wait([fetched], _LOOK_EVERY_SECONDS).done:
                 self._await_workers(1)
+                if self._placed.keys() - self._present():
+                    self._client.run_on_scheduler(remote.free_stranded)
             outcomes = deque(fetched.result())
         for outcome in outcomes:
             if outcome.error is not None:

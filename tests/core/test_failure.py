@@ -1,0 +1,30 @@
+import errno
+
+import pytest
+
+from mimac.core.errors import InputError
+from mimac.core.failure import RunError, cause, is_passing, without_secrets
+
+
+@pytest.mark.parametrize(
+    ("error", "passing"),
+    [
+        (OSError(errno.ENOSPC, "No space left on device"), True),
+        (ConnectionResetError(), True),
+        (RunError("Lost.", passing=True), True),
+        (PermissionError(), False),
+        (InputError("Bad", mend="Mend it"), False),
+        (KeyError(1), False),
+    ],
+)
+def test_only_passing_faults_are_worth_another_try(error, passing):
+    assert is_passing(error) is passing
+
+
+def test_a_bugs_text_is_not_told_since_it_may_quote_a_record():
+    assert cause(KeyError("person 19470312-1234")) == "mimac met an unexpected KeyError."
+
+
+def test_passwords_and_signatures_are_cut_from_urls():
+    text = "s3://key:secret@bucket/a and https://host/b.csv?Signature=abc&x=1 failed. Why?"
+    assert without_secrets(text) == "s3://bucket/a and https://host/b.csv failed. Why?"
