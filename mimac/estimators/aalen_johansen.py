@@ -14,7 +14,7 @@ from mimac.core.errors import InputError
 from mimac.core.limits import CUBE_CELLS, require_within
 from mimac.estimators.intervals import with_interval
 from mimac.estimators.product_integral import Jumps, Row, follow
-from mimac.estimators.risk import EMPTY, UNPLACED, Note, RiskSet, Window, about, as_tick
+from mimac.estimators.risk import EMPTY, Note, RiskSet, Window, about, as_tick, unplaced
 from mimac.estimators.source import EpisodeSource, origins_seen, run_starts
 from mimac.estimators.stays import INSTANTS, moves_only, stays_of
 from mimac.estimators.steps import Counted, Steps, combine, count_steps, moves_seen
@@ -49,7 +49,7 @@ def transition_probabilities(source: EpisodeSource, section: AalenJohansen) -> T
     counted = combine(source.map(_count, strata, section))
     moves = moves_seen(counted, len(states))
     notes = Notes("Aalen-Johansen", strata)
-    notes.left_out(counted.left_out, UNPLACED)
+    notes.left_out(counted.left_out, unplaced(section))
     tables: tuple[list[tuple[int, Columns]], ...] = ([], [], [])
     for stratum in range(len(strata)):
         process = _Process(states, transient, section, partial(notes.add, stratum))

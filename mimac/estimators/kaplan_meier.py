@@ -10,7 +10,7 @@ import pandas as pd
 
 from mimac.core import ticks
 from mimac.estimators.intervals import with_interval
-from mimac.estimators.risk import UNPLACED, Hazards, Note, Window, step_values
+from mimac.estimators.risk import Hazards, Note, Window, step_values, unplaced
 from mimac.estimators.source import EpisodeSource, event_states
 from mimac.estimators.stays import INSTANTS, stays_of
 from mimac.estimators.steps import Counted, combine, count_steps, weighted
@@ -35,7 +35,7 @@ def survival_curves(source: EpisodeSource, section: KaplanMeier) -> Survival:
     at_risk, ending = event_states(source, section.origin, section.destination, "kaplan_meier")
     counted = combine(source.map(_count, strata, section.clock, at_risk, ending))
     notes = Notes("Kaplan-Meier", strata)
-    notes.left_out(counted.left_out, UNPLACED)
+    notes.left_out(counted.left_out, unplaced(section))
     curves, summaries = [], []
     for stratum in range(len(strata)):
         curve = ProductLimit(Window.of(counted[stratum], section), partial(notes.add, stratum))

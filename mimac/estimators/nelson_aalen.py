@@ -14,13 +14,13 @@ from mimac.estimation.grid import FOREVER
 from mimac.estimators.intervals import with_interval
 from mimac.estimators.risk import (
     CARRIED,
-    UNPLACED,
     Hazards,
     Note,
     RiskSet,
     Window,
     about,
     step_values,
+    unplaced,
 )
 from mimac.estimators.source import EpisodeSource, pick_states
 from mimac.estimators.stays import stays_of
@@ -43,7 +43,7 @@ def cumulative_hazards(source: EpisodeSource, section: NelsonAalen) -> pd.DataFr
         mend = "Choose `from` and `to` between which somebody moves"
         raise InputError("The histories hold no such move", mend=mend, key="nelson_aalen")
     notes = Notes("Nelson-Aalen", strata)
-    notes.left_out(counted.left_out, UNPLACED)
+    notes.left_out(counted.left_out, unplaced(section))
     table = strata.table(
         (stratum, columns)
         for stratum in range(len(strata))

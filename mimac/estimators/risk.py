@@ -19,7 +19,6 @@ from mimac.study.estimators import Curve
 Note = Callable[..., None]
 """Takes the place, and the keyword `problem`."""
 
-UNPLACED = "episodes that lack an attribute or a time on the clock"
 EMPTY = "nobody is at risk, so the estimates are missing"
 LATE = "nobody is at risk at `from_age`, so the curve starts when somebody is"
 EXHAUSTED = (
@@ -195,6 +194,12 @@ class Window:
             sums = np.bincount(row, weighted(steps.sums)[0], len(tick) + 1)
             columns[name] = sums[:-1].astype(np.float64)
         return columns
+
+
+def unplaced(section: Curve) -> str:
+    """What the episodes that a curve leaves out have in common."""
+    unknown = " or a known duration (see `first_duration`)" if section.clock == "duration" else ""
+    return f"episodes that lack an attribute{unknown}"
 
 
 def as_tick(years: float) -> int:
