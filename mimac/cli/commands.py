@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 import sys
 from argparse import Namespace
 from contextlib import closing
@@ -36,6 +37,17 @@ def check(options: Namespace) -> None:
     workers = options.workers or worker_count(study.cluster)
     local = study.cluster is None or study.cluster.kind == "local"
     print(printable(describe(study.title, checked, workers, local=local)))
+
+
+def init(options: Namespace) -> None:
+    """Draft a study for a table, and print the guesses that need checking."""
+    from mimac.orchestration.terminal import printable
+    from mimac.starter.study import write_study
+
+    spelling = {"sheet": options.sheet, "encoding": options.encoding}
+    study, doubts = write_study(options.file, options.study, **spelling)
+    lines = [f"Wrote {study}", *(f"  Check {doubt}" for doubt in doubts)]
+    print(printable("\n".join([*lines, f"Next: mimac run {shlex.quote(study)} --out results"])))
 
 
 def demo(options: Namespace) -> None:

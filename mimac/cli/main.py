@@ -59,6 +59,14 @@ def build_parser() -> argparse.ArgumentParser:
         "--persons", type=_positive, default=200_000, metavar="N", help="the register's size"
     )
 
+    init = command("init", "look at a table, and write a commented study for it")
+    init.add_argument("file", metavar="FILE", help="life histories, a population or rates")
+    init.add_argument(
+        "--out", dest="study", default="study.toml", metavar="STUDY", help="default: study.toml"
+    )
+    init.add_argument("--sheet", metavar="NAME", help="the sheet or R data frame, if several")
+    init.add_argument("--encoding", metavar="NAME", help="the code page, such as cp1250")
+
     check = command("check", "check a study and its files, and estimate time and memory")
     check.add_argument("study", metavar="STUDY", help="the study file")
     check.add_argument("--workers", type=_positive, metavar="N", help="the workers to estimate for")

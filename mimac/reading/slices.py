@@ -27,6 +27,9 @@ from mimac.study.source import Source
 PIECE_ROWS = 1 << 20
 PIECE_BYTES = 24 << 20
 HELD_BYTES = 4 << 20
+ROW_NUMBER = "#row"
+"""The name of a column that every table has in `columns`: its rows, counted from 1."""
+ROW_PLACE = -1
 
 Loaded = tuple[list[pa.ChunkedArray], NDArray[np.int64] | None]
 """Columns, and their row numbers unless these simply count on from the first."""
@@ -68,6 +71,8 @@ class Located:
     positions: Mapping[str, Sequence[int]]
     """By folded name. A name that the header repeats has several."""
     point_is_decimal: bool
+    rows_before: int
+    """In the whole table."""
 
     def load(self, names: Sequence[str]) -> Loaded:
         """The columns that we call `names`."""
@@ -79,8 +84,14 @@ class Located:
                     mend="Give every file of the table exactly one column of that name",
                     file=self.file,
                 )
+        places = [self.positions[fold(name)][0] for name in names]
         with reading(self.file):
-            return self.slice.load([self.positions[fold(name)][0] for name in names])
+            columns, numbers = self.slice.load([place for place in places if place != ROW_PLACE])
+        for index, place in enumerate(places):
+            if place == ROW_PLACE:
+                counted = self.rows_before + 1 + np.arange(self.slice.rows)
+                columns.insert(index, pa.chunked_array([counted]))
+        return columns, numbers
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from mimac.reading.dates import form_of
 from mimac.reading.formats import open_files
 from mimac.reading.inputs import name_of, reading
 from mimac.reading.labels import discreet, fold, listed, tidy
-from mimac.reading.slices import Located, Opened, Spool
+from mimac.reading.slices import ROW_NUMBER, ROW_PLACE, Located, Opened, Spool
 from mimac.study.source import Source
 
 
@@ -110,14 +110,13 @@ class Table:
 
     @cached_property
     def _survey(self) -> Survey:
-        slices = []
+        slices, before = [], 0
         for file, opened in self._files.items():
             with reading(file, self.key):
-                slices += [
-                    Located(file, part, self._positions[file], opened.point_is_decimal)
-                    for part in opened.cut()
-                    if part.rows
-                ]
+                for part in filter(lambda part: part.rows, opened.cut()):
+                    positions = self._positions[file]
+                    slices.append(Located(file, part, positions, opened.point_is_decimal, before))
+                    before += part.rows
         return Survey(self.name, self.key, self.source, slices)
 
     def _our_names(self, file: str, opened: Opened) -> list[tuple[str, int]]:
@@ -128,6 +127,7 @@ class Table:
             wanted = fold(opened.aliases.get(fold(theirs), theirs))
             places = [place for place, name in enumerate(header) if name == tidy(theirs)]
             places = places or [place for place, name in enumerate(header) if fold(name) == wanted]
+            places = places or ([ROW_PLACE] if theirs == ROW_NUMBER else [])
             if not places:
                 raise self._no_column(file, [theirs], header, "Correct the name", f"columns.{ours}")
             renamed += [(ours, place) for place in places]

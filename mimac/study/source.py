@@ -54,7 +54,8 @@ class Source(Section):
     """A file, a folder, a pattern with `*`, or a list of these: relative to the study file, or a
     URL. From Python it may be a pandas or Dask frame."""
     columns: dict[str, Label] = {}
-    """Our column names, each with the file's name for it."""
+    """Our column names, each with the file's name for it. `id = "#row"` numbers the rows of a
+    file that has no ids."""
     recode: dict[str, dict[str, Label]] = {}
     """For a column, the file's categories, each with the category that it stands for. An empty
     text makes it missing."""

@@ -42,6 +42,14 @@ def test_several_files_keep_their_own_rows_and_column_order(tmp_path):
     assert "part2.csv, row 3" in str(block.error(2, "Wrong", mend="Mend it"))
 
 
+def test_rows_can_be_numbered_across_files_and_pieces(tmp_path, tiny_pieces):
+    for name in "a.csv", "b.csv":
+        (tmp_path / name).write_text("age,count\n" + "1,5\n" * 20)
+    block = read(tmp_path, columns={"id": "#row"})
+    assert block.numbers("id").tolist() == list(range(1, 41))
+    assert set(block.numbers("count")) == {5}
+
+
 def test_a_file_that_lacks_a_column_is_named(tmp_path):
     (tmp_path / "a.csv").write_text("id,count\n1,5\n")
     (tmp_path / "b.csv").write_text("id,size\n1,5\n")

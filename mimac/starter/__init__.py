@@ -1,0 +1,1 @@
+"""A first study, drafted from a look at one table."""

@@ -1,0 +1,88 @@
+"""The first rows of a table, and what each column seems to be."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mimac.core.errors import InputError
+from mimac.reading.faults import Faults
+from mimac.reading.labels import fold
+from mimac.reading.table import Table
+
+# What files call each of our columns, without spaces or punctuation, the surest names first.
+_NAMES = {
+    "id": r"id (person|pers|subject|subj|patient|pat|case|resp|lex|p|s)(id|nr|no|num|number) "
+    r"person subject patient respondent ptnum pin nr case",
+    "birth": r"birth born dob (date|year|month)of?birth birth(date|day|year|month|dt) "
+    r"(d|date|year)birth bdate byear yob dobth tb geburts(datum|jahr) (datede)?naissance "
+    r"(fecha(de)?)?nacimiento geboortedatum",
+    "start": r"start tstart (start|entry|begin)(date|time|age|year)? (date|age)(of|at)?entry "
+    r"enter doe ts time0 beginn d[eé]but",
+    "stop": r"stop tstop (stop|exit|end)(date|time|age|year)? (date|age)(of|at)?exit dox tf ende "
+    r"fin (date)?last(seen|contact) futime followup(time)? surv(ival)?time",
+    "end": r"end ti (date(of)?)?interview(date)? censor(ing)?date",
+    "from": r"from (state)?from(state)? origin(state)? lexcst",
+    "to": r"to (state)?to(state)? destination(state)? newstate lexxst",
+    "status": r"status event(type)? death dead died fail(ure)? outcome fustat",
+    "state": r"state status activity",
+    "date": r"date (event|wave|visit|interview)date years? time age",
+    "time": r"time duration days months weeks years",
+    "weight": r"weight (survey|sample|sampling|person|p)weight wgt wt",
+    "age": r"age age(group|band|class|grp) alter [aâ]ge edad leeftijd x",
+    "count": r"count pop(ulation)? persons people number n freq(uency)? anzahl (obs)?value",
+    "rate": r"rate mx (death|mortality)rate hazard",
+    "probability": r"probability qx",
+    "events": r"events deaths cases dx",
+    "exposure": r"exposures? personyears pyrs? pyears",
+    "period": r"period year timeperiod",
+}
+
+
+class Sample:
+    """A table's first piece."""
+
+    def __init__(self, table: Table) -> None:
+        pieces = table.pieces()
+        if not pieces:
+            raise InputError("The table has no rows", mend="Name another file", file=table.name)
+        self.table, self.whole = table, len(pieces) == 1
+        self.block = pieces[0].read(table.columns)
+
+    def find(self, *roles: str, besides: Iterable[str] = ()) -> dict[str, str]:
+        """The columns that seem to play these roles. No column plays two."""
+        free = {name: re.sub(r"[\W_]", "", fold(name)) for name in self.table.columns}
+        free = {name: bare for name, bare in free.items() if name not in besides}
+        found = {}
+        for role in roles:
+            patterns = _NAMES[role].split()
+            fitting = (name for of in patterns for name in free if re.fullmatch(of, free[name]))
+            if (name := next(fitting, None)) is not None:
+                found[role] = name
+                del free[name]
+        return found
+
+    def others(self, used: Iterable[str]) -> list[str]:
+        """The columns that have no role."""
+        taken = set(used)
+        return [name for name in self.table.columns if name not in taken]
+
+    def labels(self, name: str) -> tuple[str, ...]:
+        """A column's categories, or none where it has too many."""
+        try:
+            return self.block.categories(name, optional=True)[1]
+        except InputError:
+            return ()
+
+    def numbers(self, name: str) -> NDArray[np.float64]:
+        """Those of a column's cells that are numbers."""
+        numbers = self.block.numbers(name, optional=True, faults=Faults())
+        return numbers[~np.isnan(numbers)]
+
+
+def renamed(roles: dict[str, str]) -> dict[str, str]:
+    """The key `columns`: the roles whose column has another name."""
+    return {role: name for role, name in roles.items() if fold(name) != role}

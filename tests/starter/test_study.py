@@ -1,0 +1,179 @@
+import tomllib
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from mimac.cli.main import main
+from mimac.core.errors import InputError
+from mimac.reading import slices
+from mimac.stages.execute import run_study
+from mimac.starter.study import write_study
+
+PERSONS = 60
+
+
+@pytest.fixture
+def started(tmp_path):
+    """Drafts a study for a frame or a file, and gives its keys, guesses and results."""
+
+    def start(table):
+        if isinstance(table, pd.DataFrame):
+            table.to_csv(tmp_path / "my data.csv", index=False)
+            table = tmp_path / "my data.csv"
+        study, guesses = write_study(table, tmp_path / "study")
+        with open(study, "rb") as file:
+            keys = tomllib.load(file)
+        return keys, "\n".join(guesses), run_study(study, tmp_path / "out").tables
+
+    return start
+
+
+@pytest.fixture
+def lives():
+    """Everybody falls ill, and every other person then dies."""
+    random = np.random.default_rng(1)
+    birth = pd.Timestamp("1940-01-01") + pd.to_timedelta(random.integers(0, 3000, PERSONS), "D")
+    ill = birth + pd.to_timedelta(random.integers(15_000, 20_000, PERSONS), "D")
+    last = ill + pd.to_timedelta(random.integers(100, 3000, PERSONS), "D")
+    dies = np.arange(PERSONS) % 2 == 0
+    return pd.DataFrame(
+        {"id": range(PERSONS), "birth": birth, "ill": ill, "last": last, "dies": dies}
+    )
+
+
+def episodes_of(lives):
+    first = lives.assign(start=lives["birth"], stop=lives["ill"], origin="well", to="ill")
+    to = np.where(lives["dies"], "dead", "cens")
+    second = lives.assign(start=lives["ill"], stop=lives["last"], origin="ill", to=to)
+    return pd.concat([first, second])[["id", "birth", "start", "stop", "origin", "to"]]
+
+
+def moves(tables):
+    counts = tables["rates"].groupby("to", observed=True)["events"].sum()
+    return counts[counts > 0].to_dict()
+
+
+@pytest.mark.parametrize(
+    ("spell", "form"),
+    [
+        (lambda dates: dates.dt.strftime("%d.%m.%Y"), None),
+        (lambda dates: dates.dt.strftime("01/%m/%Y"), "dmy"),
+        (lambda dates: (dates.dt.year - 1900) * 12 + dates.dt.month, "cmc"),
+        (lambda dates: (dates - pd.Timestamp("1899-12-30")).dt.days, "excel"),
+        (lambda dates: (dates - pd.Timestamp("1960-01-01")).dt.days, "stata"),
+        (lambda dates: dates.dt.year, "calendar_year"),
+    ],
+)
+def test_episodes_under_other_names(started, lives, spell, form):
+    table = episodes_of(lives)
+    table = table.assign(**{name: spell(table[name]) for name in ("birth", "start", "stop")})
+    table.columns = ["Person ID", "Date of birth", "entry", "exit_date", "From state", "To"]
+    keys, guesses, tables = started(table)
+    assert keys["histories"]["file"] == "../my data.csv"
+    assert keys["histories"].get("dates") == form
+    assert ("histories.dates" in guesses) == (form is not None)
+    assert moves(tables) == {"dead": PERSONS / 2, "ill": PERSONS}
+    assert keys["life_table"]["start"] == {"well": 1}
+
+
+def test_a_file_of_many_pieces(started, lives, monkeypatch):
+    monkeypatch.setattr(slices, "PIECE_BYTES", 4_000)
+    keys, _, tables = started(episodes_of(lives).sort_values(["id", "start"]))
+    assert "on_fault" not in keys["histories"]
+    assert moves(tables)["ill"] == PERSONS
+
+
+def test_a_few_faulty_persons_are_dropped_with_a_word(started, lives):
+    lives.loc[1, "last"] = lives.loc[1, "birth"]
+    keys, guesses, tables = started(episodes_of(lives))
+    assert keys["histories"]["on_fault"] == "drop"
+    assert "2 rows" in guesses
+    assert moves(tables)["ill"] == PERSONS - 1
+
+
+def test_a_row_a_person(started, lives):
+    table = lives[["id", "birth"]].assign(
+        date_of_death=lives["last"].where(lives["dies"]), illness_date=lives["ill"]
+    )
+    keys, _, tables = started(table)
+    assert keys["histories"]["exits"] == ["death"]
+    assert moves(tables) == {"death": PERSONS / 2, "illness": PERSONS}
+
+
+def test_an_event_log(started, lives):
+    events = [
+        lives.assign(date=lives["birth"], event="well"),
+        lives.assign(date=lives["ill"], event="ill"),
+        lives.assign(date=lives["last"], event="dead")[lives["dies"]],
+    ]
+    keys, _, tables = started(pd.concat(events)[["id", "birth", "date", "event"]])
+    assert keys["histories"]["layout"] == "events"
+    assert moves(tables) == {"dead": PERSONS / 2, "ill": PERSONS}
+
+
+def test_times_and_statuses_without_ids(started):
+    keys, _, tables = started(pd.DataFrame({"time": range(20, 1220, 20), "status": [1, 2, 2] * 20}))
+    assert keys["histories"]["time_unit"] == "days"
+    assert moves(tables) == {"event": 40}
+    assert tables["rates"]["exposure"].sum() == pytest.approx(sum(range(20, 1220, 20)) / 365.25)
+
+
+@pytest.mark.slow
+def test_panel_waves(started):
+    random = np.random.default_rng(2)
+    states = np.cumsum(random.random((200, 5)) < 0.2, axis=1) % 2
+    waves = {"id": np.repeat(range(200), 5), "age": np.tile(range(50, 55), 200)}
+    keys, _, tables = started(pd.DataFrame(waves | {"state": states.ravel()}))
+    assert keys["histories"]["layout"] == "panel"
+    years = tables["expectancies"].query("origin == 'all' and age == 50")["years"].sum()
+    assert years == pytest.approx(keys["life_table"]["to_age"] - 50)
+
+
+def test_a_population(started):
+    table = pd.DataFrame(
+        {"Year": 2020, "Sex": ["f", "m"], "Age group": ["0-4", "85+"], "Population": [30, 12]}
+    )
+    keys, _, tables = started(table)
+    assert keys["variables"] == {"sex": ["f", "m"]}
+    assert tables["population"].groupby("year")["count"].sum()[2030] == pytest.approx(42)
+
+
+def test_death_rates(started):
+    keys, _, tables = started(pd.DataFrame({"age": ["0-49", "50+"], "mx": [0.001, 0.04]}))
+    assert keys["actuarial"]["rates"]["columns"] == {"rate": "mx"}
+    assert len(tables["actuarial"]) == 2
+
+
+@pytest.mark.parametrize(
+    ("file", "section", "layout"),
+    [
+        ("glhs/episodes.csv", "histories", "episodes"),
+        ("glhs/biograph.csv", "histories", "biograph"),
+        ("glhs/job_spells.csv", "histories", "spells"),
+        ("brazil/population.csv", "population", None),
+        ("brazil/mortality.csv", "actuarial", None),
+        ("three-countries/population.csv", "population", None),
+    ],
+)
+def test_the_reference_files(started, cases, file, section, layout):
+    keys, _, tables = started(cases / file)
+    assert keys[section].get("layout") == layout
+    assert tables
+    if layout == "episodes":
+        assert moves(tables) == {"J": 122, "N": 181}
+
+
+def test_a_table_of_something_else_is_refused(started):
+    with pytest.raises(InputError, match="do not show what the table holds"):
+        started(pd.DataFrame({"colour": ["red"], "size": [3]}))
+
+
+def test_the_command_never_overwrites_a_study(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "people.csv").write_text("birth\n01/02/1990\n")
+    assert main(["init", "people.csv"]) == 0
+    assert "Check population.dates" in capsys.readouterr().out
+    written = (tmp_path / "study.toml").read_text()
+    assert main(["init", "people.csv"]) == 2
+    assert (tmp_path / "study.toml").read_text() == written
