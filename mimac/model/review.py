@@ -72,8 +72,11 @@ def _warn_of_moves(blueprint: Blueprint, sources: RateSources) -> None:
             origin = source.estimate, source.model, source.process, source.panel
             found = micro_rates(outline, blueprint.variants[BASELINE], sources)
             users[origin].append((outline, found))
+    everyone = [user for group in users.values() for user in group]
     for group in users.values():
-        unused = {move for _, found in group for move in found.seen}
+        # Death ends every variable's process, so each one's rates have it, and one of them serves.
+        elsewhere = _exits(everyone) - _exits(group)
+        unused = {move for _, found in group for move in found.seen if move[1] not in elsewhere}
         unused -= {move for _, found in group for move in found.used}
         if unused:
             warn(f"No event uses the estimated rates of {_listed(unused)}.")
@@ -86,6 +89,10 @@ def _warn_of_moves(blueprint: Blueprint, sources: RateSources) -> None:
                     f"`{first.event.name}` and in `{second.event.name}`. "
                     "Choose each event's moves with `from` and `to`."
                 )
+
+
+def _exits(users: Iterable[tuple[Outline, Sourced]]) -> set[str]:
+    return {to for outline, found in users if outline.event.exit for _, to in found.used}
 
 
 def _listed(moves: Iterable[Move]) -> str:

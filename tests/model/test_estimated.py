@@ -99,6 +99,14 @@ def test_each_move_should_feed_one_event(tmp_path, sections, words):
         model_of(tmp_path, sections)
 
 
+def test_deaths_may_come_from_another_set_of_rates(tmp_path):
+    death = DEATH.replace("estimate = true", 'estimate = "other"')
+    context = context_with(tmp_path, ESTIMATE + "sets.other = {}\n" + CHANGE + death)
+    context.upstream["rates"].product.cubes["other"] = cube().isel(sex=0, drop=True).to_dataset()
+    model = assumptions.run(context).product.scenarios["baseline"].model
+    assert rate_at(model, "death", health="ill") == 0.08
+
+
 def renamed(old, new):
     labels = label_coordinate([new if state == old else state for state in STATES])
     return cube().assign_coords({"from": labels, "to": labels})
