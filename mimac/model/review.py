@@ -77,7 +77,7 @@ def _warn_of_moves(blueprint: Blueprint, sources: RateSources) -> None:
         # Death ends every variable's process, so each one's rates have it, and one of them serves.
         elsewhere = _exits(everyone) - _exits(group)
         unused = {move for _, found in group for move in found.seen if move[1] not in elsewhere}
-        unused -= {move for _, found in group for move in found.used}
+        unused -= {move for _, found in everyone for move in found.used}
         if unused:
             warn(f"No event uses the estimated rates of {_listed(unused)}.")
         for (first, one), (second, other) in combinations(group, 2):
