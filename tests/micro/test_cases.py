@@ -38,7 +38,7 @@ def test_aligned_cells_meet_targets_that_keep_macros_totals(countries):
     cells = tables["alignment"]
     assert (cells.after - cells.target).abs().max() <= 1
     for source, column in (("macro", "target"), ("aligned", "after")):
-        events = tables["events"].query("source == @source and event in @cells.event")
+        events = tables["events"].query(f"source == {source!r} and event in @cells.event")
         totals = (events.groupby(["year", "event"])["count"].sum() * 10).round()
         assert cells.groupby(["year", "event"])[column].sum().to_dict() == totals.to_dict()
 
