@@ -12,6 +12,7 @@ from mimac.macro.expected import Expected
 from mimac.macro.indicators import KEYS, Measures, Tables, mothers
 from mimac.macro.project import Projected
 from mimac.model.blueprint import build_blueprint, default_breakdown
+from mimac.model.model import BASELINE
 from mimac.model.space import suggest
 from mimac.stages.projected import tidy_table
 from mimac.stages.stage import Context, StageResult
