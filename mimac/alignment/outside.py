@@ -50,7 +50,10 @@ class _Rows:
             for name, labels in model.variables.items()
             if table.has(name)
         }
-        everyone = np.zeros(len(self.block)), np.full(len(self.block), np.nan)
+        everyone: tuple[Floats, Floats] = (
+            np.zeros(len(self.block)),
+            np.full(len(self.block), np.nan),
+        )
         self.lower, self.upper = self.block.ages("age") if table.has("age") else everyone
         broken = (self.lower != np.floor(self.lower)) | (self.lower < 0)
         self.refuse(broken, "The age is not a whole number of years", "Use completed years")

@@ -8,7 +8,6 @@ import numpy as np
 
 from mimac.alignment.survey import Survey, count, survey
 from mimac.micro.hazards import Integers, Plan
-from mimac.micro.persons import join
 from mimac.micro.shards import Recipe, Shard, make_shard
 from mimac.micro.tally import Ledger, Tally, total
 from mimac.micro.year import move_on, run_year
@@ -26,7 +25,7 @@ class Progress:
 
 def begin(recipe: Recipe, plan: Plan, ledger: Ledger) -> Progress:
     """A shard on the projection's first day."""
-    shard = make_shard(recipe, plan, spare=0)
+    shard = make_shard(recipe, plan)
     counts = np.zeros((2, plan.cells.size), np.int64)
     return Progress(shard, ledger.census(shard.residents, plan.model.start), counts)
 
@@ -45,7 +44,7 @@ def advance(
     residents, immigrants = progress.shard
     lived = run_year(plan, year, residents, immigrants.during(year), multipliers)
     counts = count(lived, residents, plan)
-    residents = move_on(join([residents], room=lived.persons.size - len(lived.rows)), lived)
+    residents = move_on(residents.copy(slice(None), lived.persons.size - len(lived.rows)), lived)
     tally = total([ledger.events(lived), ledger.census(residents, year + 1)])
     return Progress(Shard(residents, immigrants), tally, counts)
 

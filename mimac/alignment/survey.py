@@ -74,7 +74,7 @@ def _count_families(lived: Year, plan: Plan, chosen: NDArray[np.bool_]) -> tuple
     _count_events(lived.log.records, lived.courses, chosen, counts)
     if IMMIGRATION in plan.cells.grids:
         side = chosen[len(lived.rows) : lived.first_newborn].astype(int)
-        np.add.at(counts, (side, 0, arrival_cells(plan, lived.arrivals, lived.year)), 1)
+        np.add.at(counts[:, 0], (side, arrival_cells(plan, lived.arrivals, lived.year)), 1)
     for grid in _population_grids(plan):
         side = chosen[lived.courses["family"]]
         for index, family in enumerate((~side, side)):

@@ -15,6 +15,7 @@ from mimac.micro.cells import Cells, Grid, strides
 from mimac.model.model import Child, Event, Floats, Model
 
 Integers = NDArray[np.int64]
+KEPT_BYTES = 256 << 20
 
 # One record an event. Fields ending in `_at` are offsets into the arrays of `Hazards`; a list
 # of `codes` starts with its length, and a list of `edges` ends with infinity.
@@ -25,7 +26,7 @@ EVENT = np.dtype(
             *("rows", "periods", "durations", "bands", "destinations"),
             *("exit", "changes", "clock", "frailty", "at_year_end", "branches"),
             *("reads_at", "sets_at", "wakes_at", "child_at", "row_cells_at", "band_cells_at"),
-            *("periods_at", "durations_at", "ages_at", "rates_at", "shares_at", "ceilings_at"),
+            *("periods_at", "durations_at", "ages_at", "rates_at", "shares_at", "peaks_at"),
         )
     ]
     + [("at_age", np.float64)]
@@ -42,6 +43,8 @@ class Hazards(NamedTuple):
     """Summed over destinations; for each event (row, period, duration, age band)."""
     shares: Floats
     """Cumulative shares of the destinations, and of newborns' states."""
+    peaks: NDArray[np.float32]
+    """The highest rate within the year; for each event (row, completed age on 1 January)."""
     first_band: Integers
     """The age band of each whole age, shape (event, age). The last age stands for all above."""
     clock_of: Integers
@@ -58,10 +61,11 @@ class Plan:
     ) -> None:
         self.model, self.seed, self.replicate = model, seed, replicate
         self.cells = cells or Cells(model.variables)
-        self._latest: tuple[Any, Hazards] | None = None
+        self._years: dict[int, tuple[Hazards, NDArray[np.uint64]]] = {}
+        self._periods: dict[Any, Hazards] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_latest": None}
+        return self.__dict__ | {"_years": {}, "_periods": {}}
 
     def stream(self, *parts: str | int) -> np.uint64:
         """A random stream of this seed and replicate."""
@@ -72,13 +76,17 @@ class Plan:
         keys = [self.stream("event", event.name, year) for event in self.model.events]
         return np.array(keys, dtype=np.uint64)
 
-    def hazards(self, year: int) -> Hazards:
-        """A year's arrays, kept while the rates stay the same."""
-        periods = [_periods_of(event, year) for event in self.model.events]
-        latest = self._latest
-        if latest is None or latest[0] != periods:
-            latest = self._latest = (periods, _Packer(self.model, self.cells).pack(periods))
-        return latest[1]
+    def packed(self, year: int) -> tuple[Hazards, NDArray[np.uint64]]:
+        """A year's rates and streams. Years with the same rates share their arrays."""
+        found = self._years.get(year)
+        if found is None:
+            periods = tuple(_periods_of(event, year) for event in self.model.events)
+            hazards = self._periods.get(periods) or _Packer(self.model, self.cells).pack(periods)
+            if sum(array.nbytes for array in hazards) * len(self._periods) > KEPT_BYTES:
+                self._years, self._periods = {}, {}
+            self._periods[periods] = hazards
+            found = self._years[year] = hazards, self.streams(year)
+        return found
 
 
 def _periods_of(event: Event, year: int) -> tuple[int, tuple[float, ...]]:
@@ -128,16 +136,14 @@ class _Packer:
         """Lower edges at which the rate or the cell changes."""
         return np.array([-np.inf, *np.union1d(event.rates.ages[1:], self.grid(event).ages[1:])])
 
-    def pack(self, periods: list[tuple[int, tuple[float, ...]]]) -> Hazards:
+    def pack(self, periods: tuple[tuple[int, tuple[float, ...]], ...]) -> Hazards:
         model = self.model
         records = np.zeros(len(model.events), EVENT)
         first_band = np.zeros((len(records), len(self.whole_ages)), np.int64)
-        ceilings = 0
         for index, event in enumerate(model.events):
             fields = self.rates(event, *periods[index]) | self.effects(event) | self.cells_of(event)
-            for name, value in (fields | {"ceilings_at": ceilings}).items():
+            for name, value in fields.items():
                 records[name][index] = value
-            ceilings += fields["rows"] * len(self.whole_ages)
             first_band[index] = np.searchsorted(self.ages(event), self.whole_ages, "right") - 1
         flat = [np.concatenate([[], *self.parts[name]]) for name in ("edges", "rates", "shares")]
         codes = np.concatenate([[], *self.parts["codes"]]).astype(np.int64)
@@ -148,6 +154,7 @@ class _Packer:
             flat[0],
             flat[1],
             flat[2],
+            np.concatenate([[], *self.parts["peaks"]]).astype(np.float32),
             first_band,
             np.array(clock_of, dtype=np.int64),
             frailty_factor(model),
@@ -173,7 +180,7 @@ class _Packer:
         )
         cumulative = np.cumsum(np.repeat(values, added, axis=0), axis=-1)
         total = cumulative[..., -1:]
-        shares = cumulative / np.where(total > 0, total, 1) if event.changes else []
+        shares: Any = cumulative / np.where(total > 0, total, 1) if event.changes else []
         durations = rates.durations[1:]
         sizes = ("rows", "periods", "durations", "bands", "destinations")
         return dict(zip(sizes, cumulative.shape, strict=True)) | {
@@ -182,6 +189,7 @@ class _Packer:
             "durations_at": self.add("edges", durations, np.inf),
             "ages_at": self.add("edges", ages[1:], np.inf),
             "rates_at": self.add("rates", total),
+            "peaks_at": self.add("peaks", self.peaks(event, total.max(axis=(1, 2, 4)))),
             "shares_at": self.add("shares", shares),
             # Whether the time of the event can decide its destination.
             "branches": values.any(axis=(1, 2, 3)).sum(axis=-1).max() > 1,
@@ -189,6 +197,17 @@ class _Packer:
             "frailty": -1 if event.frailty is None else event.frailty,
             "at_age": -1 if event.at_age is None else event.at_age,
         }
+
+    def peaks(self, event: Event, by_band: Floats) -> Floats:
+        """Someone aged x on 1 January is between x and x + 2 all year."""
+        ages, whole = self.ages(event), self.whole_ages
+        within = np.maximum.reduceat(by_band, np.searchsorted(ages, whole, "right") - 1, axis=1)
+        within = np.maximum(within, by_band[:, np.searchsorted(ages, whole + 1) - 1])
+        peaks = np.maximum(within, within[:, np.minimum(whole + 1, whole[-1])])
+        if event.at_age is not None:
+            peaks *= (whole <= event.at_age) & (event.at_age < whole + 2)
+        # The margin outweighs the rounding to single precision.
+        return peaks * 1.00001
 
     def effects(self, event: Event) -> dict[str, Any]:
         changed = {event.changes, *event.sets} - {None}

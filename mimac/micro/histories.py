@@ -103,6 +103,7 @@ class Recorder:
         variables, parts = self.model.variables, []
         for index, event in enumerate(self.model.events):
             rows = np.flatnonzero(events["event"] == index)
+            moves: list[tuple[str | None, tuple[str, ...], Any, Any]]
             if event.changes and not event.exit:
                 moves = [
                     (event.changes, variables[event.changes], events["destination"][rows], rows)

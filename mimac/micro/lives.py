@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from mimac.core.draws import derive, mix, uniform
@@ -75,6 +76,7 @@ def _begin(
     life = desk.life[0]
     life.age = setting.year - persons.birth[row]
     life.cohort = min(max(int(life.age), 0), hazards.first_band.shape[1] - 1)
+    life.number, life.listed = row + 1, 0
     life.spell, life.drift, life.marginal = 0, course.drift, 0
     desk.start[0] = course.since
     for variable in range(len(persons.states)):
@@ -92,9 +94,9 @@ def _wake(hazards: Hazards, setting: Setting, desk: Desk, key: Any, e: int, late
     A resident's year begins before every event, and an arrival comes after those of its instant.
     """
     clock, life = desk.clocks[e], desk.life[0]
-    if clock.spell < 0:
+    if clock.life != life.number:
         clock.key, clock.spell = mix(key ^ setting.streams[e]), 0
-        clock.ceiling = 0.0
+        clock.life, clock.listed, clock.ceiling = life.number, False, 0.0
     # Screening ruled the event out for the spells before those that woke it, so their
     # ceilings lie below the draw and cannot matter to this test.
     ceiling = row_ceiling(hazards, setting, desk, e, life.spell)
@@ -105,6 +107,9 @@ def _wake(hazards: Hazards, setting: Setting, desk: Desk, key: Any, e: int, late
             schedule_at_age(hazards, setting, desk, e, latest)
         else:
             schedule(hazards, setting, desk, e)
+        if not clock.listed:
+            desk.listed[life.listed], clock.listed = e, True
+            life.listed += 1
 
 
 @bare
@@ -160,14 +165,16 @@ def _bear(
 @bare
 def _earliest(setting: Setting, desk: Desk) -> int:
     """The next event within the year, or -1."""
-    clocks, first, time = desk.clocks, -1, 1.0
-    for e in range(len(clocks)):
-        if clocks[e].time < time:
+    clocks, life, first, time = desk.clocks, desk.life[0], -1, 1.0
+    for place in range(life.listed):
+        e = desk.listed[place]
+        if clocks[e].time < time or (clocks[e].time == time and e < first):
             first, time = e, clocks[e].time
     if setting.watch and first >= 0:
-        life, slack = desk.life[0], clocks[first].slack
+        slack = clocks[first].slack
         life.drift = max(life.drift, slack)
-        for e in range(len(clocks)):
+        for place in range(life.listed):
+            e = desk.listed[place]
             if e != first and clocks[e].time - clocks[e].slack < time + slack:
                 life.marginal = 1
     return first
@@ -207,11 +214,11 @@ def live(
     while row < size:
         course, key = courses[row], persons.key[row]
         _begin(hazards, setting, desk, persons, course, row)
-        for e in range(len(clocks)):
-            clocks[e].spell, clocks[e].time = -1, np.inf
-        for e in range(len(clocks)):
-            if (course.mask >> np.uint64(e & 63)) & np.uint64(1):
+        mask = course.mask & (EVERY_EVENT >> np.uint64(max(64 - len(clocks), 0)))
+        while mask:
+            for e in range(np.int64(trailing_zeros(mask)), len(clocks), 64):
                 _wake(hazards, setting, desk, key, e, -1 if course.resident else len(clocks))
+            mask &= mask - np.uint64(1)
         course.present = True
         while True:
             e = _earliest(setting, desk)

@@ -30,12 +30,19 @@ class Persons(NamedTuple):
     @property
     def columns(self) -> tuple[NDArray[Any], ...]:
         """The arrays, cut to the persons in use."""
-        return tuple(array[..., : self.size] for array in self[1:])  # type: ignore[index]
+        return tuple(array[..., : self.size] for array in self[1:])
 
     def blank(self, size: int, room: int = 0) -> Persons:
         """Unfilled arrays for `size` persons like these, with room for more."""
         arrays = (np.empty((*old.shape[:-1], size + room), old.dtype) for old in self.columns)
         return Persons(size, *arrays)
+
+    def copy(self, rows: slice, room: int = 0) -> Persons:
+        """A copy of a run of persons."""
+        copied = self.blank(len(range(self.size)[rows]), room)
+        for new, old in zip(copied.columns, self.columns, strict=True):
+            new[...] = old[..., rows]
+        return copied
 
     def take(self, rows: NDArray[np.int64], room: int = 0) -> Persons:
         """A copy of some persons."""

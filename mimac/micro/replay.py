@@ -67,8 +67,8 @@ def _moves(
     keys = _keys(windows.person, windows.start, plan.stream("replay", copy))
     start, stop = ticks.to_years(windows.start), ticks.to_years(windows.stop)
     by_key = np.argsort(keys)
-    entered = windows.start if windows.entered is None else windows.entered
-    entered = ticks.to_years(np.where(entered == ticks.MISSING, windows.start, entered))
+    known = windows.start if windows.entered is None else windows.entered
+    entered = ticks.to_years(np.where(known == ticks.MISSING, windows.start, known))
     states = np.array(
         [windows.origin, *_codes(windows.attributes, list(plan.model.variables)[1:])], np.int16
     )

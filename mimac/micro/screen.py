@@ -19,31 +19,18 @@ Ceilings = NDArray[np.float32]
 
 @kernel
 def hazard_ceilings(hazards: Hazards, multipliers: Floats) -> Ceilings:
-    """The highest rate that each row can meet in the year, by completed age on 1 January."""
-    ages, codes = hazards.first_band.shape[1], hazards.codes
-    size = 0
-    for event in hazards.events:
-        size += event.rows * ages
-    ceilings = np.zeros(size, np.float32)
+    """The peak rates, times the highest multiplier that each row and age can meet."""
+    ages, codes, ceilings = hazards.first_band.shape[1], hazards.codes, hazards.peaks.copy()
     for e, event in enumerate(hazards.events):
-        layers = event.periods * event.durations
-        for age in range(ages):
-            first = hazards.first_band[e, age]
-            last = first
-            while hazards.edges[event.ages_at + last] < age + 2:
-                last += 1
-            if event.at_age >= 0 and not age <= event.at_age < age + 2:
-                continue
+        for age in range(ages if codes[event.row_cells_at] else 0):
+            first, last = hazards.first_band[e, age], hazards.first_band[e, min(age + 2, ages - 1)]
+            last -= last > first and hazards.edges[event.ages_at + last - 1] == age + 2
+            first, last = codes[event.band_cells_at + first], codes[event.band_cells_at + last]
             for row in range(event.rows):
-                cells = codes[event.row_cells_at + row]
-                rate, multiplier = 0.0, 0.0
-                for band in range(first, last + 1):
-                    cell = cells + codes[event.band_cells_at + band]
-                    multiplier = max(multiplier, multipliers[cell])
-                    for layer in range(row * layers, (row + 1) * layers):
-                        rate = max(rate, hazards.rates[event.rates_at + layer * event.bands + band])
-                # The margin outweighs the rounding to single precision.
-                ceilings[event.ceilings_at + row * ages + age] = rate * multiplier * 1.00001
+                cells, highest = codes[event.row_cells_at + row], 0.0
+                for cell in range(cells + first, cells + last + 1):
+                    highest = max(highest, multipliers[cell])
+                ceilings[event.peaks_at + row * ages + age] *= highest
     return ceilings
 
 
@@ -72,7 +59,7 @@ def screen(
                 stride = np.uint32(codes[event.reads_at + 2 + 2 * term] * ages)
                 for i in range(size):
                     index[i] += np.uint32(state[i]) * stride
-            table = ceilings[event.ceilings_at :]
+            table = ceilings[event.peaks_at :]
             for i in range(size):
                 ceiling[i] = table[index[i]]
             if event.frailty >= 0:

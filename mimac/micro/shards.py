@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from mimac.micro.entrants import Quota, generate, nobody, quotas
 from mimac.micro.hazards import Plan
-from mimac.micro.persons import Arrivals, Persons, join, join_arrivals
+from mimac.micro.persons import Arrivals, Persons, join_arrivals
 from mimac.model.people import People
+
+BATCH = 1 << 18
 
 
 class Piece(Protocol):
@@ -90,11 +92,27 @@ def split(pieces: Sequence[Piece], scale: float, shard_size: int | None = None) 
     return [Recipe(number, scale, tuple(slices)) for number, slices in enumerate(shards)]
 
 
-def make_shard(recipe: Recipe, plan: Plan, *, spare: float = 0.125) -> Shard:
-    """The shard on the projection's first day, with room to grow by the share `spare`."""
-    made = {False: [nobody(plan.model)], True: [nobody(plan.model)]}
+def make_shard(recipe: Recipe, plan: Plan) -> Shard:
+    """The shard on the projection's first day."""
+    made: dict[bool, list[Arrivals]] = {False: [], True: []}
     for piece, quota, first, last in recipe.slices:
         people = piece.load()
         made[piece.immigrants].append(generate(plan, people, recipe.scale, quota, first, last))
-    residents = join([part.persons for part in made[False]], room=int(recipe.size * spare))
-    return Shard(residents, join_arrivals(made[True]))
+    residents, immigrants = (
+        parts[0] if len(parts) == 1 else join_arrivals([nobody(plan.model), *parts])
+        for parts in made.values()
+    )
+    return Shard(residents.persons, immigrants)
+
+
+def batches(shard: Shard) -> Iterator[Shard]:
+    """Copies of the shard's parts, each small enough to stay in the processor's cache."""
+    residents, (immigrants, times) = shard
+    count = -(-(residents.size + immigrants.size) // BATCH)
+    for batch in range(count):
+        own, new = (
+            slice(persons.size * batch // count, persons.size * (batch + 1) // count)
+            for persons in (residents, immigrants)
+        )
+        room = (own.stop - own.start) // 4 + new.stop - new.start
+        yield Shard(residents.copy(own, room), Arrivals(immigrants.copy(new), times[new]))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 
 from mimac.micro.hazards import Plan
-from mimac.micro.shards import HeldPiece, Piece, Shard, make_shard, split
+from mimac.micro.shards import HeldPiece, Piece, Shard, batches, make_shard, split
 from mimac.micro.tally import Ledger, Simulated, Tally, total
 from mimac.micro.year import Year, move_on, run_year
 from mimac.model.model import Floats, Model
@@ -19,12 +19,22 @@ def run_shard(
     multipliers: Mapping[int, Floats] | None = None,
     observe: Callable[[Year], None] | None = None,
 ) -> Tally:
-    """Tally a new shard over the whole projection, using it up. Multipliers are by year."""
+    """Tally a new shard over the whole projection. Multipliers are by year."""
+    return total(_run(batch, plan, ledger, multipliers or {}, observe) for batch in batches(shard))
+
+
+def _run(
+    shard: Shard,
+    plan: Plan,
+    ledger: Ledger,
+    multipliers: Mapping[int, Floats],
+    observe: Callable[[Year], None] | None,
+) -> Tally:
     residents = shard.residents
     tallies = [ledger.census(residents, plan.model.start)]
     for year in range(plan.model.start, plan.model.stop):
         candidates = shard.immigrants.during(year)
-        lived = run_year(plan, year, residents, candidates, (multipliers or {}).get(year))
+        lived = run_year(plan, year, residents, candidates, multipliers.get(year))
         if observe is not None:
             observe(lived)
         residents = move_on(residents, lived)

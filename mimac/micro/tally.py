@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from mimac.core.jit import kernel
 from mimac.micro.cells import Variables, strides
+from mimac.micro.counts import Counts, added, counted
 from mimac.micro.hazards import Integers
 from mimac.micro.persons import Persons
 from mimac.micro.screen import BLOCK
@@ -23,29 +24,15 @@ from mimac.model.model import IMMIGRATION, NEWBORN, Model
 _AGES = 2**15
 
 
-class Counts(NamedTuple):
-    """Counts of the cells that have any, by rising code."""
-
-    codes: Integers
-    counts: Integers
-
-
-def _added(parts: Sequence[Counts]) -> Counts:
-    none = np.empty(0, np.int64)
-    codes = np.concatenate([none, *(part.codes for part in parts)])
-    counts = np.concatenate([none, *(part.counts for part in parts)])
-    # A stable sort merges runs that are in order already.
-    order = np.argsort(codes, kind="stable")
-    starts = np.flatnonzero(np.diff(codes[order], prepend=-1))
-    return Counts(codes[order[starts]], np.add.reduceat(counts[order], starts))
+_NONE = Counts(np.empty(0, np.int64), np.empty(0, np.int64))
 
 
 class Tally(NamedTuple):
     """Simulated persons and events, of any shards and years."""
 
-    population: Counts = _added([])
-    events: Counts = _added([])
-    prevalence: Counts = _added([])
+    population: Counts = _NONE
+    events: Counts = _NONE
+    prevalence: Counts = _NONE
 
 
 def total(tallies: Iterable[Tally]) -> Tally:
@@ -54,8 +41,8 @@ def total(tallies: Iterable[Tally]) -> Tally:
     for tally in tallies:
         held.append(tally)
         if len(held) > 32:
-            held = [Tally(*map(_added, zip(*held, strict=True)))]
-    return Tally(*map(_added, zip(*held, strict=True)))
+            held = [Tally(*map(added, zip(*held, strict=True)))]
+    return Tally(*map(added, zip(*held, strict=True)))
 
 
 @dataclass(frozen=True)
@@ -120,7 +107,7 @@ class Ledger:
                 newborns * self.groups + self.strides @ lived.newborn_states(),
             ]
         )
-        codes, counts = np.unique(codes, return_counts=True)
+        codes, counts = counted(codes)
         earlier = (lived.year - self.model.start) * len(self.kinds) * _AGES * self.groups
         return Tally(events=Counts(earlier + codes, counts))
 

@@ -27,6 +27,8 @@ _JUMP = 1.3
 
 CLOCK = np.dtype(
     [
+        ("life", np.int64),  # whose clock it is; anybody else must wind it first
+        ("listed", np.int64),
         ("key", np.uint64),  # of the current draw
         ("spell", np.int64),  # in which the draw began
         ("ceiling", np.float64),  # on the rate, over the spells since
@@ -39,6 +41,8 @@ CLOCK = np.dtype(
 
 LIFE = np.dtype(
     [
+        ("number", np.int64),
+        ("listed", np.int64),  # how many events are on the desk's list
         ("age", np.float64),  # on 1 January; negative for those born since
         ("cohort", np.int64),  # completed age on 1 January, as the ceilings have it
         ("spell", np.int64),  # the current one
@@ -65,6 +69,8 @@ class Desk(NamedTuple):
 
     life: NDArray[Any]
     clocks: NDArray[Any]
+    listed: NDArray[np.int64]
+    """The events that have not been ruled out."""
     start: Floats
     states: NDArray[np.int16]
     """Shape (spell, variable)."""
@@ -87,7 +93,7 @@ def row_ceiling(hazards: Hazards, setting: Setting, desk: Desk, e: int, spell: i
     """The ceiling on an event's rate for this person in one spell."""
     event = hazards.events[e]
     row = flat_index(hazards, event.reads_at, desk, spell)
-    at = event.ceilings_at + row * hazards.first_band.shape[1] + desk.life[0].cohort
+    at = event.peaks_at + row * hazards.first_band.shape[1] + desk.life[0].cohort
     return setting.ceilings[at] * (desk.frailty[event.frailty] if event.frailty >= 0 else 1.0)
 
 

@@ -13,7 +13,7 @@ from mimac.core.errors import InputError
 from mimac.core.jit import kernel
 from mimac.micro.hazards import Integers, Plan
 from mimac.micro.lives import COURSE, EVERY_EVENT, RECORD, Log, live
-from mimac.micro.persons import LINEAGE, Arrivals, Persons, copy_rows, join
+from mimac.micro.persons import LINEAGE, Arrivals, Persons, copy_rows
 from mimac.micro.screen import hazard_ceilings, screen
 from mimac.micro.waiting import CLOCK, INSTANT, LIFE, Desk, Setting
 from mimac.model.model import IMMIGRATION, Floats
@@ -64,11 +64,11 @@ def run_year(
     widths: Floats | None = None,
 ) -> Year:
     """Simulate a year without changing the arguments. Multipliers and widths are by cell."""
-    hazards = plan.hazards(year)
+    hazards, streams = plan.packed(year)
     multipliers = np.ones(plan.cells.size) if multipliers is None else multipliers
     widths = np.zeros(plan.cells.size) if widths is None else widths
     ceilings = hazard_ceilings(hazards, multipliers + widths)
-    setting = Setting(year, plan.streams(year), multipliers, widths, bool(widths.any()), ceilings)
+    setting = Setting(year, streams, multipliers, widths, bool(widths.any()), ceilings)
     rows, masks = screen(hazards, ceilings, setting.streams, residents, year)
     arrivals, sources, marginal = _admit(plan, candidates, setting)
     entrants = len(rows) + arrivals.persons.size
@@ -104,7 +104,7 @@ def move_on(residents: Persons, lived: Year) -> Persons:
     """Next year's residents, in the arrays of `residents` where these have room."""
     needed = residents.size + lived.persons.size - len(lived.rows)
     if needed > len(residents.key):
-        residents = join([residents], room=needed - residents.size + needed // 16)
+        residents = residents.copy(slice(None), needed - residents.size + needed // 8)
     size = _settle(residents, lived.rows, lived.persons, lived.courses)
     return residents._replace(size=size)
 
@@ -151,6 +151,7 @@ def _desk(persons: Persons, events: int, spells: int) -> Desk:
     return Desk(
         np.zeros(1, LIFE),
         np.zeros(events, CLOCK),
+        np.empty(events, np.int64),
         np.empty(spells),
         np.empty((spells, len(persons.states)), np.int16),
         np.empty((spells, len(persons.entered))),
