@@ -14,7 +14,7 @@ import pandas as pd
 from formulaic import Formula, ModelSpec
 from formulaic.errors import FormulaicError
 from formulaic.parser.types import Factor, Term
-from formulaic.transforms import C, basis_spline, stateful_transform
+from formulaic.transforms import TRANSFORMS, C, basis_spline, stateful_transform
 from formulaic.transforms.contrasts import TreatmentContrasts
 
 from mimac.core.errors import InputError
@@ -38,7 +38,19 @@ def _b_spline(values: Any, *arguments: Any, _state: Any = None, **options: Any) 
     return basis_spline(values, *arguments, extrapolation="na", _state=_state, **options)
 
 
-_FUNCTIONS = {"C": _categories, "bs": _b_spline, "abs": np.abs, "sqrt": np.sqrt}
+@stateful_transform
+def _natural_spline(values: Any, *arguments: Any, _state: Any = None, **options: Any) -> Any:
+    # Uncentred, its columns would add up to the intercept.
+    return TRANSFORMS["cr"](values, *arguments, constraints="center", _state=_state, **options)
+
+
+_FUNCTIONS = {
+    "C": _categories,
+    "bs": _b_spline,
+    "cr": _natural_spline,
+    "abs": np.abs,
+    "sqrt": np.sqrt,
+}
 
 
 class Design:

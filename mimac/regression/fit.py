@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
@@ -49,17 +50,23 @@ class Fit:
         factor = self.layout.factor(self.solution.parameters)
         return np.linalg.norm(factor, axis=1) * self.sizes < NEGLIGIBLE
 
-    @property
+    @cached_property
     def axes(self) -> Floats:
         """Columns whose outer products add up to the parameters' covariance."""
         covariance = np.nan_to_num(self.solution.covariance)
-        values, vectors = np.linalg.eigh(covariance)
-        return vectors * np.sqrt(np.maximum(values, 0))
+        blocks = [slice(None)] if len(self.sizes) else self.layout.parameters
+        spectra = (np.linalg.eigh(covariance[own, own]) for own in blocks)
+        return linalg.block_diag(*(turn * np.sqrt(np.maximum(size, 0)) for size, turn in spectra))
 
-    def each_slope(self, function: Callable[[Floats], Floats]) -> Iterator[Floats]:
-        """How `function` of the parameters moves along each of `axes`."""
+    def each_slope(
+        self, function: Callable[[Floats], Floats], equation: int | None = None
+    ) -> Iterator[Floats]:
+        """How `function` of the parameters moves along each of `axes` that touches `equation`."""
         at, step = self.solution.parameters, 0.01
-        for axis in step * self.axes.T:
+        alone = equation is not None and not len(self.sizes)
+        for axis in (
+            step * self.axes.T[self.layout.parameters[equation or 0] if alone else slice(None)]
+        ):
             with np.errstate(all="ignore"):
                 slope = (function(at + axis) - function(at - axis)) / (2 * step)
             yield slope

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import linalg
 
 from mimac.core.errors import InputError
-from mimac.estimation.curves import CURVES, Curve, fit_curve
 from mimac.regression.cells import Cells, Floats, Response
+from mimac.regression.curves import CURVES, Curve, fit_curve
 from mimac.regression.design import Design
 from mimac.regression.newton import Likelihood, Maximum, Penalties, maximise, solve
 from mimac.regression.predictor import RUNNING, Predictor, Span, stack_bases

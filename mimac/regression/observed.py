@@ -11,6 +11,7 @@ from scipy import special
 
 from mimac.estimation.grid import CLOCKS
 from mimac.regression.cells import Cells, Floats, Index, sum_by
+from mimac.regression.fit import qualified
 from mimac.regression.inference import NORMAL_975
 from mimac.regression.plan import ORIGIN
 from mimac.regression.predict import Prediction
@@ -31,7 +32,7 @@ def compare_rates(setting: Setting, cells: Sequence[Cells]) -> tuple[pd.DataFram
         if response.equation.family != "normal":
             tables.append(_Comparison(setting, index, cells).table())
             if setting.fit.layout.randoms[index]:
-                notes += _disagreement(response.name, tables[-1], response.equation.family)
+                notes += _disagreement(response.name, tables[-1])
     return join_comparisons(tables) if tables else pd.DataFrame(), notes
 
 
@@ -63,9 +64,8 @@ class _Comparison:
         """A row for each move and cell that has exposure or a rate."""
         fit = self.setting.fit
         rate = self._rates(fit.solution.parameters, False)
-        variance = sum(
-            slope**2 for slope in fit.each_slope(lambda at: np.log(self._rates(at, True)))
-        )
+        slopes = fit.each_slope(lambda at: np.log(self._rates(at, True)), self.index)
+        variance = sum(slope**2 for slope in slopes)
         with np.errstate(all="ignore"):
             reach = np.exp(NORMAL_975 * np.sqrt(variance))
             size, events = self.sums[:, :1], self.sums[:, 1:]
@@ -163,14 +163,21 @@ def _median(values: pd.Series, weights: Floats) -> Any:
     return values.iloc[order[np.searchsorted(running, running[-1] / 2)]]
 
 
-def _disagreement(name: str, table: pd.DataFrame, family: str) -> list[str]:
+def _disagreement(name: str, table: pd.DataFrame) -> list[str]:
     """Selection is worked out under assumptions, so its result is set against the data."""
-    rate = table["observed" if family in DISCRETE else "events"]
-    seen = (rate * table["exposure"]).sum() if family in DISCRETE else rate.sum()
-    expected = (table["rate"] * table["exposure"]).sum()
-    if abs(expected - seen) < max(0.05 * seen, 4 * np.sqrt(seen)):
+    strata = [key for key in table if key not in (*_FIRST, *_LAST)]
+    seen = (table["observed"] * table["exposure"]).fillna(table["events"])
+    counts = table.assign(events=seen, exposure=table["rate"] * table["exposure"])
+    sums = counts.groupby(["to", *strata])[["events", "exposure"]].sum()
+    gaps = (sums["exposure"] - sums["events"]).abs()
+    gaps = gaps[(gaps > 0.1 * sums["events"]) & (gaps > 5 * np.sqrt(sums.max(axis=1)))]
+    if gaps.empty:
         return []
-    return [
-        f"{name}{': ' if name else ''}The population-averaged rates give {expected / seen:.2f} "
-        "times the observed events. For a life table or macro, fit the model without `random`"
-    ]
+    (seen, expected), worst = sums.loc[gaps.idxmax()], np.atleast_1d(gaps.idxmax())
+    where = "".join(f", {key} {label}" for key, label in zip(strata, worst[1:], strict=True))
+    problem = (
+        f"The population-averaged rates give {expected / max(seen, 1):.2f} times the observed "
+        f"events (to {worst[0]}{where}), perhaps because the frail gather in some categories. "
+        "For a life table or macro, use a model without `random`"
+    )
+    return [qualified(name, problem)]

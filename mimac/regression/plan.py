@@ -138,6 +138,15 @@ def clocks_read(process: Process, *, baseline: bool = True) -> tuple[str, ...]:
     return tuple(clock for clock in CLOCKS if clock in read or f"{clock}_mid" in read)
 
 
+def covariates(process: Process) -> dict[str, bool]:
+    """Those of `process.columns` that come from the histories' attributes and variables."""
+    return {
+        column: only_categories
+        for column, only_categories in process.columns.items()
+        if column != ORIGIN and column.removesuffix("_mid") not in CLOCKS
+    }
+
+
 def make_plans(model: RateModel, grid: Grid, catalogue: Catalogue) -> dict[str, Plan]:
     """The plan of each process, by name."""
     if catalogue.panel:
@@ -154,9 +163,7 @@ def make_plan(
 ) -> Plan:
     """Decide which covariates are numbers, and check the states and categories named."""
     clocks, levels, numbers = clocks_read(process), {}, []
-    for column, only_categories in process.columns.items():
-        if column == ORIGIN or column.removesuffix("_mid") in clocks:
-            continue
+    for column, only_categories in covariates(process).items():
         if (known := labels(column)) is None:
             if only_categories:
                 mend = "Group its values in the file, or use s()"

@@ -13,8 +13,9 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from mimac.estimation.curves import CURVES
+from mimac.core.errors import InputError
 from mimac.regression.cells import RESPONSE, Floats, Response
+from mimac.regression.curves import CURVES
 from mimac.regression.design import Design
 
 _COLLINEAR = 1e-9
@@ -111,6 +112,8 @@ class Predictor:
         extra = np.empty((len(frame), 0))
         if self.own:
             clock = self.response.equation.clock
+            if clock not in frame:
+                raise InputError(f"The curve reads {clock!r}, which is no column", mend="Add it")
             lower, middle = frame[[clock, f"{clock}_mid"]].to_numpy(float).T
             extra = np.column_stack([lower, 2 * middle - lower])
         elif RESPONSE in frame:

@@ -10,13 +10,17 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
+from mimac.core import files
 from mimac.core.draws import stream
 from mimac.core.errors import InputError, warn
 from mimac.estimation.grid import band_coordinate, state_indices
-from mimac.regression.plan import make_plans, model_grid
+from mimac.histories.layouts import open_histories
+from mimac.reading.labels import fold
+from mimac.regression.plan import covariates, make_plans, model_grid
 from mimac.stages.runner import Runner
 from mimac.stages.stage import Context, StageResult
 from mimac.stages.tallying import EPISODES_A_SECOND
+from mimac.study.histories import Histories
 from mimac.study.rate_reference import RateReference
 
 if TYPE_CHECKING:
@@ -43,23 +47,37 @@ class _OnWorkers:
 
 
 def check(context: Context) -> list[str]:
-    """Refuse a model that lacks histories, bands or the model it is compared with."""
+    """Refuse a model that lacks histories, bands, columns or the model it is compared with."""
     study = context.study
+    if study.histories is None:
+        raise InputError("A rate model needs histories", mend="Add [histories]", key="models")
+    known = _columns(context, study.histories) if context.thorough else None
     for name, model in study.models.items():
         with _in_model(name):
-            if study.histories is None:
-                raise InputError("A rate model needs histories", mend="Add [histories]")
             model_grid(model, study.estimate)
             if model.compare is not None:
                 state_indices([n for n in study.models if n != name], [model.compare], "compare")
+            for process in model.parts.values() if known is not None else ():
+                state_indices(
+                    known or [], [fold(column) for column in covariates(process)], "formula"
+                )
     return [f"Rate models: {', '.join(study.models)}."]
+
+
+def _columns(context: Context, histories: Histories) -> list[str] | None:
+    """The attributes, from the header. A log's variables are not known until it is read."""
+    scratch = f"{context.folder}/check"
+    try:
+        layout = open_histories(histories, context.study.variables, scratch)[0]
+    finally:
+        files.remove(scratch)
+    return None if layout.is_log else [fold(name) for name in layout.extras]
 
 
 def run(context: Context) -> StageResult:
     """The product is each fitted model by name."""
     from mimac.regression.histories import fit_histories
 
-    check(context)
     partitions = context.upstream["histories"].product
     fitted = {}
     for name, model in context.study.models.items():

@@ -5,8 +5,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from mimac import InputError, MimacWarning
 from mimac.estimation.complete import complete_rates
-from mimac.estimation.curves import CURVES, fit_curve
 from mimac.estimation.grid import band_coordinate, band_edges
+from mimac.regression.curves import CURVES, fit_curve
 
 
 def by_age(rates, edges):

@@ -86,6 +86,15 @@ def test_raw_powers_of_calendar_years_cost_no_precision():
     pd.testing.assert_frame_equal(raw.predict(data), centred.predict(data), rtol=1e-5)
 
 
+@pytest.mark.parametrize("term", ["bs(age, df=4)", "cr(age, df=4)", "poly(age, 2)", "s(age)"])
+def test_a_basis_keeps_its_knots_in_prediction(term):
+    data = pd.DataFrame({"age": range(20, 50), "years": 1e3})
+    data["events"] = 1e3 * np.exp(-5 + 0.05 * data.age)
+    model = fit(data, formula=term)
+    assert not model.notes
+    np.testing.assert_allclose(model.predict(data[5:9]).estimate, data.events[5:9] / 1e3, 1e-6)
+
+
 def test_a_variance_at_zero_is_named():
     data = pd.DataFrame({"id": np.repeat(range(50), 2), "events": [1, 2] * 50, "years": 1.0})
     with pytest.warns(MimacWarning, match="variance of the random effect Intercept is at zero"):

@@ -88,7 +88,9 @@ def test_grouped_intervals_count_their_months():
     columns = ["id", "birth", "start", "stop", "from", "to"]
     data = pd.DataFrame([(1, 0, 600, 617, "a", "b"), (2, 0, 600, 606, "a", "b")], columns=columns)
     options = {"family": "logit", "step": "month", "durations": [0, 0.5, 1, 1.5]}
-    rates = mimac.fit_model(data, dates="cmc", formula="duration", **options).fitted_rates
+    rates = mimac.fit_model(
+        data, dates="cmc", first_duration="zero", formula="duration", **options
+    ).fitted_rates
     np.testing.assert_allclose(rates.exposure * 12, [6 + 6, 6, 5])
     assert list(rates.events) == [1, 0, 1]
 

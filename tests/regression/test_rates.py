@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,6 +8,8 @@ from scipy import integrate, stats
 import mimac
 from mimac import InputError, MimacWarning
 from tests.regression.helpers import alternating, gammopathy, within
+
+fit = partial(mimac.fit_model, dates="year")
 
 
 def frail_lives(persons, *, late):
@@ -19,7 +23,7 @@ def frail_lives(persons, *, late):
 
 
 def test_the_population_rate_falls_as_the_integral_says():
-    model = mimac.fit_model(frail_lives(4000, late=False), ages=range(0, 41, 5), random="1 | id")
+    model = fit(frail_lives(4000, late=False), ages=range(0, 41, 5), random="1 | id")
     level, spread = model.coefficients.estimate
 
     def mean(function):
@@ -38,15 +42,15 @@ def test_the_population_rate_falls_as_the_integral_says():
 
 def test_late_entrants_are_survivors():
     data, options = frail_lives(30_000, late=True), {"ages": range(0, 41, 5), "random": "1 | id"}
-    model = mimac.fit_model(data, survivors=True, **options)
+    model = fit(data, survivors=True, **options)
     within(model, {"Intercept": np.log(0.05), "sd(Intercept)": 1})
-    plain = mimac.fit_model(data, **options).coefficients.loc["Intercept"]
+    plain = fit(data, **options).coefficients.loc["Intercept"]
     assert plain.estimate < np.log(0.05) - 6 * plain.se
 
 
 def test_population_rates_are_those_of_lives_that_move_back_and_forth():
     data = alternating(3000)
-    model = mimac.fit_model(data, ages=range(20, 51, 5), formula="sex", random="1 | id")
+    model = fit(data, ages=range(20, 51, 5), formula="sex", random="1 | id")
     within(model, {"in→out: sex[T.M]": 0.3, model.coefficients.index[-1]: -0.6})
     rates = model.fitted_rates
     # Persons with many moves cluster the events, so a count's variance is about three times it.
@@ -56,14 +60,14 @@ def test_population_rates_are_those_of_lives_that_move_back_and_forth():
         model.frailty()
     assert model.covariance.index[model.frailty(origin="out")["index"]] == "out→in: Intercept"
     with pytest.raises(InputError, match="past there is unknown"):
-        mimac.fit_model(data, ages=[20, 50], random="1 | id", survivors=True)
+        fit(data, ages=[20, 50], random="1 | id", survivors=True)
 
 
 @pytest.mark.parametrize("family", ["poisson", "logit", "cloglog", "multinomial"])
 def test_a_saturated_model_gives_the_observed_rates(family):
     step = {} if family == "poisson" else {"step": "month"}
     options = {"durations": [0, 2, 10, 25], "formula": "C(duration) * sex", "family": family}
-    model = mimac.fit_model(gammopathy(), **options, **step)
+    model = fit(gammopathy(), **options, **step)
     table = model.fitted_rates
     np.testing.assert_allclose(table.rate, table.observed, rtol=1e-8)
     cube = model.rates().rate.to_series()
@@ -75,7 +79,7 @@ def test_a_saturated_model_gives_the_observed_rates(family):
 
 
 def test_draws_have_the_coefficients_uncertainty():
-    model = mimac.fit_model(gammopathy(), destination="dead", ages=[0, 20, 40], formula="sex")
+    model = fit(gammopathy(), destination="dead", ages=[0, 20, 40], formula="sex")
     cube = model.rates(replicates=4000, seed=1).sel({"from": "mgus", "to": "dead", "age": 0})
     ratios = np.log(cube.draws.sel(sex="M") / cube.draws.sel(sex="F"))
     truth = model.coefficients.loc["sex[T.M]"]
@@ -87,11 +91,11 @@ def test_draws_have_the_coefficients_uncertainty():
 def test_a_curve_reaches_ages_with_no_data_and_steps_do_not():
     options = {"destination": "dead", "ages": range(5, 21, 5), "extend": [0, 32]}
     move = {"from": "mgus", "to": "dead"}
-    model = mimac.fit_model(gammopathy(), curve="gompertz", **options)
+    model = fit(gammopathy(), curve="gompertz", **options)
     rate, (level, slope) = model.rates().rate.sel(move), model.coefficients.estimate
     assert list(rate.age) == list(range(0, 31, 5)) and rate.age.attrs["upper"] == 32
     assert rate[-1] == pytest.approx(np.exp(level + 31 * slope), rel=1e-3)
-    steps = mimac.fit_model(gammopathy(), formula="C(age)", **options).rates().rate.sel(move)
+    steps = fit(gammopathy(), formula="C(age)", **options).rates().rate.sel(move)
     assert list(steps.isnull()) == [True, False, False, False, True, True, True]
 
 
@@ -99,8 +103,8 @@ def test_a_continuous_covariate_needs_a_value():
     data = gammopathy().assign(dose=lambda rows: rows.id / 1000)
     options = {"destination": "dead", "formula": "dose", "when": {"sex": "F"}}
     with pytest.raises(InputError, match="continuous 'dose'"):
-        mimac.fit_model(data, **options).rates()
-    model = mimac.fit_model(data, at={"dose": 2}, **options)
+        fit(data, **options).rates()
+    model = fit(data, at={"dose": 2}, **options)
     rate = model.rates().rate.sel({"from": "mgus", "to": "dead"})
     assert list(rate.sex) == ["F"]
     assert rate.item() == pytest.approx(np.exp(model.coefficients.estimate @ [1, 2]))
@@ -108,6 +112,6 @@ def test_a_continuous_covariate_needs_a_value():
 
 def test_a_model_that_did_not_converge_gives_no_rates():
     with pytest.warns(MimacWarning, match="did not converge"):
-        model = mimac.fit_model(gammopathy(), formula="old", iterations=1)
+        model = fit(gammopathy(), formula="old", iterations=1)
     with pytest.raises(InputError, match="did not converge"):
         model.rates()

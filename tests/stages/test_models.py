@@ -4,8 +4,10 @@ import pytest
 
 import mimac
 from mimac import InputError
-from mimac.stages import partitions
+from mimac.stages import models, partitions
 from mimac.stages.execute import run_study
+from mimac.stages.runner import Runner
+from mimac.stages.stage import Context
 from tests.regression.helpers import alternating
 
 WORK = {"formula": "sex", "random": "1 | id", "points": 3}
@@ -42,11 +44,11 @@ def projecting(study, folder, **references):
 
 def test_a_study_fits_what_python_fits(study, lives, tmp_path):
     small = {"from": "in", "to": "out", "formula": "sex"}
-    models = {"small": small, "large": small | {"formula": "C(age) + sex", "compare": "small"}}
-    tables = run_study(study | {"models": models | {"work": WORK}}, tmp_path / "out").tables
+    nested = {"small": small, "large": small | {"formula": "C(age) + sex", "compare": "small"}}
+    tables = run_study(study | {"models": nested | {"work": WORK}}, tmp_path / "out").tables
     table = tables["coefficients"]
     assert list(table) == ["model", "term", "estimate", "se", "lower", "upper"]
-    direct = mimac.fit_model(lives, ages=range(20, 51, 5), **WORK)
+    direct = mimac.fit_model(lives, dates="year", ages=range(20, 51, 5), **WORK)
     np.testing.assert_allclose(table[table.model == "work"].iloc[:, 2:], direct.coefficients, 1e-6)
     assert tables["model_tests"].set_index("term").df["small"] == 5
     assert len(tables["random_effects"]) == 4
@@ -72,6 +74,8 @@ def test_macro_has_the_population_rates_that_micro_reaches_through_its_frailties
     study |= {"models": {"work": WORK}, "estimate": {"ages": {"from": 20, "to": 50}}}
     moves = {state: {"model": "work", "from": state} for state in ("in", "out")}
     study = projecting(study, tmp_path, **moves) | {"simulation": {"scale": 1}}
+    for event in study["events"].values():
+        event["macro_rates"] = event["rates"]
     starting = from_twenty[first == 20].groupby("id").first()["from"].value_counts() * 200
     rows = "".join(f"F,{state},20,{count}\n" for state, count in starting.items())
     (tmp_path / "people.csv").write_text("sex,work,age,count\n" + rows)
@@ -121,3 +125,71 @@ def test_the_job_histories_fit_with_their_empty_ages_named(cases, tmp_path):
     rates = results.tables["fitted_rates"]
     assert rates.events.sum() == 181 and rates.exposure.sum() == pytest.approx(3396.83, abs=0.01)
     assert (rates.rate * rates.exposure).sum() == pytest.approx(181, abs=0.01)
+
+
+def family_log(persons):
+    """Unions and births from age 20 to 45, with frailties correlated at -0.75.
+
+    Births happen in unions. Children do nothing to separation.
+    """
+    random = np.random.default_rng(8)
+    frailty = np.exp(random.multivariate_normal([0, 0], [[1, -0.75], [-0.75, 1]], persons))
+    log = []
+    for person, (parts, bears) in enumerate(frailty * [0.08, 0.15]):
+        date, married, children = 1980.0, True, False
+        while True:
+            date += random.exponential(1 / (parts + bears if married else 1.0))
+            if date >= 2005:
+                break
+            if married and random.random() < bears / (parts + bears):
+                moves = [("childbirth", "woman")] + [("children", "some")] * (not children)
+                children = True
+            else:
+                moves = [("union", "single" if married else "married")]
+                moves += [("children", "none")] * children
+                married, children = not married, False
+            log += [(person, date, *move) for move in moves]
+    states = {"union": "married", "children": "none", "childbirth": "woman"}
+    people = pd.DataFrame({"id": range(persons), "birth": 1960.0, "start": 1980.0, "stop": 2005.0})
+    return pd.DataFrame(log, columns=["id", "date", "variable", "to"]), people.assign(**states)
+
+
+def test_two_processes_of_an_event_log_are_fitted_together(tmp_path):
+    log, people = family_log(2000)
+    log.to_csv(tmp_path / "log.csv", index=False)
+    people.to_csv(tmp_path / "people.csv", index=False)
+    separation = 'variable = "union"\nfrom = "married"\nformula = "children"\nrandom = "1 | id"'
+    (tmp_path / "study.toml").write_text(f"""
+[histories]
+file = "log.csv"
+persons = "people.csv"
+layout = "events"
+dates = "year"
+[estimate]
+variable = "union"
+ages = [20, 30, 45]
+[models.alone]
+{separation}
+[models.joint.processes.separation]
+{separation}
+[models.joint.processes.births]
+variable = "childbirth"
+when = {{ union = "married" }}
+random = "1 | id"
+""")
+    results = run_study(tmp_path / "study.toml", tmp_path / "out")
+    table = results.tables["coefficients"].set_index(["model", "term"])
+    alone = table.loc["alone", "children[T.some]"]
+    assert alone.estimate < -4 * alone.se
+    joint = table.loc["joint"]
+    truth = [np.log(0.08), 0, np.log(0.15), 1, 1, -0.75]
+    assert (np.abs(joint.estimate - truth) < 3 * joint.se).all(), joint
+    assert set(results.tables["fitted_rates"].process.dropna()) == {"separation", "births"}
+    # The stable sort gather among parents, which a table within each category cannot know.
+    assert any("separation: The population-averaged" in text for text in results.warnings)
+
+
+def test_the_check_names_a_misspelt_covariate(study):
+    study = mimac.load_study(study | {"models": {"work": {"formula": "C(age) + sexx"}}})
+    with pytest.raises(InputError, match=r"models\.work\.formula.*sexx"):
+        models.check(Context(study, Runner(), "memory://check", {}, thorough=True))
