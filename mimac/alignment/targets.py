@@ -155,7 +155,7 @@ class Targets:
             if not np.isclose(sides[0].sum(), sides[1].sum(), rtol=1e-6, atol=0.01):
                 raise InputError(
                     f"The targets of `{event}` in {year} differ between its two sexes",
-                    mend=f"Give both the same total over all ages, or remove events.{event}.two_sex",
+                    mend=f"Give both the same total, or remove events.{event}.two_sex",
                     key="alignment",
                 )
             targets[pair] = _equal_sides(sides, sides.sum() / 2)

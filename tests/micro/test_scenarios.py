@@ -23,5 +23,4 @@ def test_shared_draws_make_a_small_change_far_less_noisy():
         np.array([final(each, s) for s in range(100)]) for each in (model, scenario)
     )
     shared, independent = (changed - baseline).std(), (changed - np.roll(baseline, 1)).std()
-    print(shared, independent)
     assert independent / shared > 8
