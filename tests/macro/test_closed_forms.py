@@ -154,3 +154,14 @@ def test_two_thousand_states_are_a_product_of_independent_chains():
     exact = np.einsum("a,b,c->abc", a, b, c).ravel()
     assert len(exact) == len(result.expected.flows.codes) == 2000
     assert result.expected.alive[-1, 20] == pytest.approx(exact, abs=1e-13)
+
+
+@pytest.mark.parametrize(("rate", "error"), [(0.5, 1e-9), (3, 1e-4), (36, 1e-4)])
+def test_exact_dates_at_fast_rates(rate, error):
+    model = mortal([0, rate], ages=(0, 31), years=1)
+    for time in (0.0025, 0.3, 0.91):
+        resident = persons([1970 - time])
+        immigrant = persons([1960.5], arrival=(2001 - time,) * 2, immigrants=True)
+        for people in (resident, immigrant):
+            alive = count(project(model, [people]).population, year=2001)
+            assert alive == pytest.approx(np.exp(-rate * time), abs=error)
