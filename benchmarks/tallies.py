@@ -1,0 +1,114 @@
+"""Tallies on one core, beside R's `survival::pyears` and duckdb.
+
+No peer checks its input, so the like-for-like path is Parquet to tally, with no checks. A run
+tallies from its checked partitions instead, which is timed too.
+"""
+
+from functools import partial, reduce
+from operator import add
+
+import duckdb
+import numpy as np
+import pyarrow as pa
+
+from benchmarks.harness import r_seconds, seconds
+from mimac.estimation.grid import Grid
+from mimac.estimation.source import Selection, tally_all
+from mimac.estimation.tally import tally
+from mimac.histories.episodes import Episodes
+from mimac.reading.table import open_table
+from mimac.stages import histories
+from mimac.stages.runner import Runner
+from mimac.stages.stage import Context
+from mimac.stages.tallying import Partitioned
+from mimac.study.load import load_study
+from mimac.synthetic.register import CLOSES, OPENS, STATES, synthetic_register
+
+COLUMNS = ["birth", "start", "stop", "from", "to"]
+BY_AGE = Grid(ages=range(121))
+BY_AGE_AND_PERIOD = Grid(ages=range(121), periods=range(OPENS, CLOSES + 1))
+
+PYEARS = f"""
+library(survival); d <- read.csv(commandArgs(TRUE)[1]); d <- d[d$stop > d$start, ]
+years <- ({OPENS}:{CLOSES} - 1900) * 12 + 1
+took <- system.time(pyears(Surv(stop - start, to != "") ~ from + tcut(start - birth, 0:120 * 12) +
+                           tcut(start, years), d, scale = 12))
+cat(took[["elapsed"]] / nrow(d))
+"""
+
+# The quickest of the queries tried. It expands no episode, and leaves a small table of ends.
+ENDS = """
+SELECT "from", NULL AS "to", start - birth AS months, -count(*) AS ends FROM episodes GROUP BY ALL
+UNION ALL SELECT "from", "to", stop - birth, count(*) FROM episodes GROUP BY ALL
+"""
+
+
+def register_in_months(persons, *, seed=0):
+    """A synthetic register with century month codes, the form that suits the peers best."""
+    register = synthetic_register(persons, seed=seed)
+    for column in COLUMNS[:3]:
+        register[column] = ((register[column] - 1900) * 12 // 1 + 1).astype("int16")
+    # Two moves in one month would have no order.
+    twice = register.duplicated(["id", "stop"], keep=False)
+    return register[~register["id"].isin(register["id"][twice])]
+
+
+def partitioned(study, folder):
+    """The context of a stage that follows the histories stage."""
+    made = histories.run(Context(study, Runner(), str(folder), {}))
+    return Context(study, Runner(), str(folder), {"histories": made})
+
+
+def from_parquet(source, grid):
+    return reduce(add, (tally(_episodes(piece), grid) for piece in open_table(source).pieces()))
+
+
+def _episodes(piece):
+    block = piece.read(COLUMNS)
+    states = (block.categories(name, STATES, optional=True)[0] for name in COLUMNS[3:])
+    return Episodes(None, *map(block.dates, COLUMNS[:3]), *states, STATES)
+
+
+def duckdb_exposure(connection):
+    ends = connection.sql(ENDS).fetchnumpy()
+    lived = np.clip(np.subtract.outer(ends["months"].astype(int), np.arange(120) * 12), 0, 12)
+    return ends["ends"] @ lived / 12
+
+
+def run(report, quick: bool) -> None:
+    pa.set_cpu_count(1)
+    register = register_in_months(500_000 if quick else 10_000_000)
+    file, sample, count = report.folder / "register.parquet", report.folder / "r.csv", len(register)
+    register.to_parquet(file, row_group_size=1 << 19)
+    register[: 100_000 if quick else 1_000_000].to_csv(sample, index=False)
+    study = load_study({"histories": {"file": str(file), "dates": "cmc"}})
+    parts = Partitioned.of(partitioned(study, report.folder / "parts"), "estimate", "")
+    connection = duckdb.connect(config={"threads": 1})
+    connection.read_parquet(str(file)).create_view("episodes")
+
+    paths = {
+        "Parquet": partial(from_parquet, study.histories),
+        "partitions": lambda grid: tally_all(parts, Selection(grid)),
+    }
+    first = seconds(lambda: [paths["Parquet"](grid) for grid in (BY_AGE, BY_AGE_AND_PERIOD)])
+    report.figure("First two tallies, with any compiling", first, "s")
+    for path in paths.values():
+        np.testing.assert_allclose(path(BY_AGE).exposure.sum(axis=1), duckdb_exposure(connection))
+
+    duck = seconds(lambda: duckdb_exposure(connection), repeats=3) / count
+    pyears = r_seconds(PYEARS, sample)
+    report.figure("duckdb by age, from Parquet", 1 / duck, "episodes/s")
+    report.figure("pyears by age and period, in memory", pyears and 1 / pyears, "episodes/s")
+    contests = (
+        ("age and period", BY_AGE_AND_PERIOD, "pyears", pyears, 50),
+        ("age", BY_AGE, "duckdb", duck, 3),
+    )
+    for by, grid, peer, theirs, target in contests:
+        for name, path in paths.items():
+            ours = seconds(partial(path, grid), repeats=3) / count
+            report.figure(f"Tallies by {by}, from {name}", 1 / ours, "episodes/s")
+            goal = target if name == "Parquet" else None
+            report.figure(f"  against {peer}", theirs and theirs / ours, "×", at_least=goal)
+    pieces = open_table(study.histories).pieces()
+    decoding = seconds(lambda: [len(piece.read(COLUMNS)) for piece in pieces], repeats=3) / count
+    report.figure("Decoding the Parquet alone, against duckdb's whole query", duck / decoding, "×")
