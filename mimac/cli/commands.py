@@ -59,3 +59,28 @@ def demo(options: Namespace) -> None:
     options.study = place_demo(locate(options.out), options.persons)
     run(options)
     print(f"Study:  {options.study}")
+
+
+def export(options: Namespace) -> None:
+    """Write a run's workbook, or a study's histories in one of R's layouts."""
+    from mimac.core import files
+    from mimac.core.errors import InputError
+    from mimac.core.failure import without_secrets
+
+    url, shown = files.locate(options.out), without_secrets(options.out)
+    if files.exists(url) and not options.force:
+        raise InputError("It exists already", mend="Add --force to replace it", file=shown)
+    if options.to != "excel":
+        from mimac.stages.export import export_study
+        from mimac.study.load import load_study
+
+        rows = export_study(load_study(options.source), options.to, url, variable=options.variable)
+        print(f"Wrote {rows:,} rows to {shown}")
+        return
+    if options.variable is not None:
+        raise InputError("A workbook holds every table", mend="Leave out --variable")
+    from mimac.report.workbook import write_workbook
+    from mimac.store.results import open_results
+
+    write_workbook(open_results(options.source), url)
+    print(f"Wrote {shown}")

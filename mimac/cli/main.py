@@ -16,6 +16,7 @@ from mimac.core.version import __version__
 
 BAD_INPUT = 2
 FAILED = 1
+EXPORTS = ("excel", "survival", "msm", "mstate", "etm")
 
 
 def _positive(text: str) -> int:
@@ -74,6 +75,15 @@ def build_parser() -> argparse.ArgumentParser:
     run = command("run", "run a study, reusing the stages that are already done")
     run.add_argument("study", metavar="STUDY", help="the study file")
     _add_run_options(run)
+
+    export = command("export", "write a run's tables as a workbook, or a study's histories for R")
+    export.add_argument(
+        "source", metavar="FROM", help="a run's folder for excel, else a study file"
+    )
+    export.add_argument("--to", required=True, choices=EXPORTS, help="the layout to write")
+    export.add_argument("--out", required=True, metavar="FILE", help="the file to create")
+    export.add_argument("--variable", metavar="NAME", help="the process, if histories hold several")
+    export.add_argument("--force", action="store_true", help="replace FILE if it exists")
     return parser
 
 

@@ -20,6 +20,8 @@ class Stage:
     reads: tuple[str, ...] = ()
     """The other keys of the study on which its results depend."""
     needs: tuple[str, ...] = ()
+    notices: tuple[str, ...] = ()
+    """Sections of which only the presence matters."""
 
     @property
     def module(self) -> ModuleType:
@@ -49,9 +51,16 @@ STAGES = (
     _on_histories("models", "Fit rate models"),
     Stage("life_table", "Multistate life table", "life_table", ("seed", "estimate"), _RATES),
     Stage("actuarial", "Actuarial life table", "actuarial", ("estimate",), _RATES),
-    Stage("assumptions", "Build the model", "projection", (*_MODEL, "scenarios"), _RATES),
+    Stage(
+        "assumptions",
+        "Build the model",
+        "projection",
+        (*_MODEL, "scenarios"),
+        _RATES,
+        ("simulation",),
+    ),
     Stage("macro", "Macro projection", "projection", (), ("assumptions",)),
-    Stage("micro", "Microsimulation", "simulation", ("seed",), _PROJECTED[:2]),
+    Stage("micro", "Microsimulation", "simulation", ("seed",), _PROJECTED[:2], ("alignment",)),
     Stage("alignment", "Alignment", "alignment", ("seed", "simulation"), _PROJECTED[:2]),
     Stage("replay", "Replay observed lives", "replay", ("seed", "estimate"), _RATES),
     Stage("indicators", "Indicators", "projection", ("indicators",), _PROJECTED),

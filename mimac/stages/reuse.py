@@ -22,6 +22,7 @@ def stage_keys(study: Study, stages: Sequence[Stage], inputs: Inputs) -> dict[st
     code = versions()
     for stage in stages:
         read = [getattr(study, name) for name in (stage.section, *stage.reads)]
+        read += [getattr(study, name) is None for name in stage.notices]
         needed = [keys.get(name) for name in stage.needs]
         keys[stage.name] = digest(stage.name, code, settings(read, inputs.digest), needed)
     return keys

@@ -12,6 +12,9 @@ if TYPE_CHECKING:
 class Watcher:
     """Hears what a run is doing. This one shows nothing; the terminal's and Prefect's do."""
 
+    shows_links = False
+    """Whether anyone will be told of Dask's dashboard, which takes a second to start."""
+
     def note(self, sentence: str) -> None:
         """Something has happened that is no stage, such as a wait for workers."""
 

@@ -1,0 +1,22 @@
+import pytest
+
+from mimac.stages.execute import run_study
+from tests.orchestration.helpers import tables_of, write_study
+
+
+@pytest.fixture
+def study(tmp_path):
+    return write_study(tmp_path / "inputs")
+
+
+@pytest.fixture
+def out(tmp_path):
+    return tmp_path / "out"
+
+
+@pytest.fixture(scope="session")
+def undisturbed(tmp_path_factory):
+    """The study's tables, from one process with nothing in its way."""
+    folder = tmp_path_factory.mktemp("undisturbed")
+    run_study(write_study(folder / "inputs"), folder / "out")
+    return tables_of(folder / "out")
