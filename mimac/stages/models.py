@@ -20,13 +20,14 @@ from mimac.regression.plan import covariates, make_plans, model_grid
 from mimac.stages.runner import Runner
 from mimac.stages.stage import Context, StageResult
 from mimac.stages.tallying import EPISODES_A_SECOND
-from mimac.study.histories import Histories
 from mimac.study.rate_reference import RateReference
+from mimac.study.regression import RateModel
 
 if TYPE_CHECKING:
     from mimac.regression.rates import HistoryModel
 
 _MULTILEVEL_EPISODES_A_SECOND = 20_000
+_BYTES_KEPT = 400
 _ALL_AGES = (0, 150)
 
 
@@ -51,7 +52,7 @@ def check(context: Context) -> list[str]:
     study = context.study
     if study.histories is None:
         raise InputError("A rate model needs histories", mend="Add [histories]", key="models")
-    known = _columns(context, study.histories) if context.thorough else None
+    known = _header(context)[0] if context.thorough else None
     for name, model in study.models.items():
         with _in_model(name):
             model_grid(model, study.estimate)
@@ -64,14 +65,28 @@ def check(context: Context) -> list[str]:
     return [f"Rate models: {', '.join(study.models)}."]
 
 
-def _columns(context: Context, histories: Histories) -> list[str] | None:
-    """The attributes, from the header. A log's variables are not known until it is read."""
-    scratch = f"{context.folder}/check"
+def cost(context: Context) -> tuple[float, float]:
+    """Seconds on one core and peak bytes, roughly. Only random effects keep persons in memory."""
+    rows, models = _header(context)[1], context.study.models.values()
+    kept = max(len(model.parts) * model.has_random for model in models)
+    return sum(2 + _seconds(model, rows) for model in models), 3e8 + kept * rows * _BYTES_KEPT
+
+
+def _seconds(model: RateModel, rows: int) -> float:
+    speed = _MULTILEVEL_EPISODES_A_SECOND if model.has_random else EPISODES_A_SECOND
+    return rows * len(model.parts) / speed
+
+
+def _header(context: Context) -> tuple[list[str] | None, int]:
+    """The attributes and the number of rows. A log's variables are not known until it is read."""
+    study, scratch = context.study, f"{context.folder}/check"
+    assert study.histories is not None
     try:
-        layout = open_histories(histories, context.study.variables, scratch)[0]
+        layout, shapes = open_histories(study.histories, study.variables, scratch)
+        rows = sum(table.rows for _, table in shapes)
     finally:
         files.remove(scratch)
-    return None if layout.is_log else [fold(name) for name in layout.extras]
+    return None if layout.is_log else [fold(name) for name in layout.extras], rows
 
 
 def run(context: Context) -> StageResult:
@@ -81,8 +96,7 @@ def run(context: Context) -> StageResult:
     partitions = context.upstream["histories"].product
     fitted = {}
     for name, model in context.study.models.items():
-        speed = _MULTILEVEL_EPISODES_A_SECOND if model.has_random else EPISODES_A_SECOND
-        context.runner.spread(partitions.rows * len(model.parts) / speed)
+        context.runner.spread(_seconds(model, partitions.rows))
         loaders = _OnWorkers(context.runner, [part.load for part in partitions.parts], name)
         with _in_model(name):
             grid = model_grid(model, context.study.estimate)
