@@ -132,14 +132,16 @@ class Block:
         """Codes, and their labels: `allowed`, or else those that occur, sorted.
 
         `NA` and the like are missing only in an `optional` column, and not if `allowed` or `keep`
-        has them. The key `missing` overrules this.
+        has them, or if the column shows `NA` to be a name. The key `missing` overrules this.
         """
         column = self._column(name)
-        missing: Sequence[str] | None = column.source.missing
-        if missing is None:
-            usual = cells.MISSING_LABELS if optional or allowed is not None else ()
-            missing = [marker for marker in usual if marker not in keep]
         runs = [categories.spell(chunk, column) for chunk in self._chunks(name)]
+        missing: Sequence[str] | None = column.source.missing
+        if missing is None and allowed is not None:
+            missing = cells.MISSING_LABELS
+        if missing is None:
+            usual = categories.usual_markers(runs, column) if optional else ()
+            missing = [marker for marker in usual if marker not in keep]
         labels = categories.labels_in(runs, missing) if allowed is None else tuple(allowed)
         tables = [categories.code(run, labels, missing, given=allowed is not None) for run in runs]
         pairs = list(zip(runs, tables, strict=True))

@@ -16,6 +16,7 @@ from mimac.core.jit import kernel
 from mimac.reading import cells
 from mimac.reading.column import Column
 from mimac.reading.labels import Matcher, fold, merge_labels, tidy
+from mimac.reading.numerals import is_numeral
 
 ABSENT, UNKNOWN = -1, -2
 
@@ -62,6 +63,25 @@ def _find(matcher: Matcher, names: Sequence[str]) -> int | None:
     return next((found for name in names if (found := matcher.find(name)) is not None), None)
 
 
+def usual_markers(runs: Sequence[Spelled], column: Column) -> Sequence[str]:
+    """What stands for a missing value in a column whose categories nobody has listed."""
+    has_na = any(names[0].strip() == "NA" for run in runs for names in run.names)
+    if has_na and column.decide(_na_is_a_name):
+        return [marker for marker in cells.MISSING_LABELS if marker != "NA"]
+    return cells.MISSING_LABELS
+
+
+def _na_is_a_name(column: Column) -> bool:
+    """Whether the first piece has words, and either blanks for no value or codes like `ZA`."""
+    loaded = column.survey.slices[0].load([column.name])[0][0]
+    values = [cells.trimmed(cells.plain(chunk).unique(), ()) for chunk in loaded.chunks]
+    text = pa.concat_arrays(values)
+    words = cells.trimmed(text, cells.MISSING_LABELS).drop_null()
+    if is_numeral(words).all():
+        return False
+    return text.null_count > 0 or bool(cells.matches(words, "[A-Z]{2}").all())
+
+
 def labels_in(runs: Sequence[Spelled], missing: Sequence[str]) -> tuple[str, ...]:
     """The categories that occur, sorted, each in its commonest spelling."""
     counts: Counter[str] = Counter()
@@ -69,7 +89,9 @@ def labels_in(runs: Sequence[Spelled], missing: Sequence[str]) -> tuple[str, ...
         for index in np.flatnonzero(run.counts):
             if not _is_missing(run.names[index], missing):
                 counts[tidy(run.names[index][0])] += int(run.counts[index])
-    return merge_labels([sorted(counts, key=lambda label: (-counts[label], label))])[0]
+    return merge_labels(
+        [sorted(counts, key=lambda label: (-counts[label], label.isupper(), label))]
+    )[0]
 
 
 def _is_missing(names: Sequence[str], missing: Sequence[str]) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import pickle
 import uuid
 import zlib
@@ -22,6 +23,7 @@ T = TypeVar("T")
 # Pieces reach a worker one by one, each with its own copy of the survey.
 _ANSWERS: dict[tuple[str, str, str], Any] = {}
 _ANSWERS_KEPT = 1_000
+_UNASKED: Any = object()
 _FIRST_ROWS = 4_096
 
 
@@ -89,13 +91,18 @@ class Column:
     def decide(self, question: Callable[[Column], T]) -> T:
         """Ask about the whole column once, so that every piece gets the same answer."""
         key = (self.survey.token, fold(self.name), question.__qualname__)
-        try:
-            return _ANSWERS[key]
-        except KeyError:
-            answer = question(self)
-        if len(_ANSWERS) >= _ANSWERS_KEPT:
-            _ANSWERS.clear()
-        _ANSWERS[key] = answer
+        answer = _ANSWERS.get(key, _UNASKED)
+        if answer is _UNASKED:
+            try:
+                answer = question(self)
+            except InputError as refusal:
+                # Kept without its traceback, which would hold on to the rows.
+                answer = copy.copy(refusal)
+            if len(_ANSWERS) >= _ANSWERS_KEPT:
+                _ANSWERS.clear()
+            _ANSWERS[key] = answer
+        if isinstance(answer, InputError):
+            raise copy.copy(answer)
         return answer
 
     def error(self, problem: str, *, mend: str, setting: str) -> InputError:

@@ -144,4 +144,4 @@ def _unaligned(chunks: Iterable[bytes]) -> Iterator[bytes]:
 
 
 def _with_tabs(lines: bytes) -> bytes:
-    return re.sub(rb"(?m)^\t", b"", re.sub(rb"[ \t]+", b"\t", lines))
+    return re.sub(rb"(?<![^\r\n])\t", b"", re.sub(rb"[ \t]+", b"\t", lines))

@@ -23,7 +23,8 @@ def tidy(label: str) -> str:
 
 def fold(label: str) -> str:
     """What all spellings of one label have in common."""
-    return tidy(unicodedata.normalize("NFKC", label)).casefold().translate(_MARKS)
+    folded = tidy(unicodedata.normalize("NFKC", label)).casefold().translate(_MARKS)
+    return folded.removesuffix(".") if folded[-2:-1].isalpha() else folded
 
 
 def merge_labels(

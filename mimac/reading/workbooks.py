@@ -31,11 +31,7 @@ def open_workbook(request: Request, kind: str) -> Opened:
     with request.foreign_reader():
         sheets, hidden = _new_sheets(data) if kind == "xlsx" else _old_sheets(data, request)
         if request.source.sheet is None:
-            sheets = {
-                name: sheet
-                for name, sheet in sheets.items()
-                if name not in hidden and any(map(_width, sheet()))
-            }
+            sheets = _with_tables({name: sheets[name] for name in sheets if name not in hidden})
         sheet = sheets[request.choose(list(sheets), "sheet")]
         head = list(islice(sheet(), ROWS_SEEN + (request.source.header_row or 0)))
     texts = [mixed_text(row).fill_null("").to_pylist() for row in head]
@@ -44,6 +40,19 @@ def open_workbook(request: Request, kind: str) -> Opened:
     return Opened(
         header, lambda: _cut(sheet, index + 1, len(header), request), point_is_decimal=False
     )
+
+
+def _with_tables(sheets: dict[str, Sheet]) -> dict[str, Sheet]:
+    """The sheets that have rows, but not those of mere notes beside one of several columns."""
+    widths = {
+        name: max(
+            (sum(not _is_blank(cell) for cell in row) for row in islice(sheet(), ROWS_SEEN)),
+            default=0,
+        )
+        for name, sheet in sheets.items()
+    }
+    least = 2 if any(width > 1 for width in widths.values()) else 1
+    return {name: sheet for name, sheet in sheets.items() if widths[name] >= least}
 
 
 def _new_sheets(data: bytes) -> tuple[dict[str, Sheet], set[str]]:

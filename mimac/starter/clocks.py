@@ -24,7 +24,7 @@ _MEANINGS = {
     "excel": 'the numbers are taken for Excel\'s days from 1900; "stata" counts from 1960',
     "stata": 'the numbers are taken for days from 1960; "excel" counts from 1900',
     "age": "the times are taken for ages",
-    "duration": "with no birth date, the times are taken for durations, which `ages` then divides",
+    "duration": "the times are taken for durations; with no birth date, `ages` divides these",
 }
 
 
@@ -37,26 +37,36 @@ def looks_dated(sample: Sample, name: str) -> bool:
     return np.count_nonzero(times != MISSING) > 4 * np.count_nonzero(faults.mask(len(times)))
 
 
+def is_elapsed(sample: Sample, name: str) -> bool:
+    """Whether a column seems to hold time under observation."""
+    return bool(re.search("time|follow|dur", fold(name))) and not _is_evident(sample, name)
+
+
 def write_dates(draft: Draft, sample: Sample, names: Sequence[str], birth: str | None) -> None:
     """Write `dates` and `time_unit` for those of the columns whose form is in doubt."""
     doubtful = {name: sample.numbers(name) for name in names if not _is_evident(sample, name)}
     bare = {name: numbers for name, numbers in doubtful.items() if len(numbers)}
     forms = dict.fromkeys((name for name in doubtful if name not in bare), "dmy")
-    if birth is None and bare:
+    if birth is None:
+        elapsed = list(bare)
         forms |= dict.fromkeys(bare, "age" if "age" in fold(" ".join(bare)) else "duration")
-    elif bare:
-        ages = [name for name in bare if name != birth and np.abs(bare[name]).max() <= OLDEST]
-        dated = [bare[name] for name in bare if name not in ages]
+    else:
+        placed = [name for name in names if not is_elapsed(sample, name)]
+        elapsed = [name for name in bare if name not in placed and len(placed) > 1]
+        rest = [name for name in bare if name not in elapsed]
+        ages = [name for name in rest if name != birth and np.abs(bare[name]).max() <= OLDEST]
+        dated = [bare[name] for name in rest if name not in ages]
         form = _numeric_form(np.concatenate(dated), len(doubtful) < len(names)) if dated else ""
-        forms |= {name: "age" if name in ages else form for name in bare}
+        forms |= {name: "age" if name in ages else form for name in rest}
+        forms |= dict.fromkeys(elapsed, "duration")
     used = list(dict.fromkeys(forms.values()))
     if used:
         for_all = len(used) == 1 and len(forms) == len(names)
         draft.guess(
             "dates", used[0] if for_all else forms, "; ".join(map(_MEANINGS.__getitem__, used))
         )
-    if birth is None and bare:
-        longest = max(numbers.max() for numbers in bare.values())
+    if elapsed:
+        longest = max(bare[name].max() for name in elapsed)
         unit = "years" if longest <= OLDEST else "months" if longest <= 500 else "days"
         draft.guess("time_unit", unit, "the unit may be years, months, weeks or days")
 

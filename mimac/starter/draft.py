@@ -31,8 +31,13 @@ class Draft:
 
     def guess(self, key: str, value: Any, doubt: str) -> None:
         """Write a key that the user must check."""
-        self.guesses.append(f"{self._section}.{key}: {doubt}")
-        self.set(key, value, f"Check: {doubt}")
+        self.doubt(doubt, key)
+        self.set(key, value)
+
+    def doubt(self, doubt: str, key: str | None = None) -> None:
+        """Write something that the user must check."""
+        self.guesses.append(f"{'.'.join(filter(None, [self._section, key]))}: {doubt}")
+        self.lines += _comment(f"Check: {doubt}")
 
     def offer(self, key: str, value: Any, comment: str) -> None:
         """Write a key that is switched off."""

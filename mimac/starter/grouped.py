@@ -91,7 +91,7 @@ def _variables(sample: Sample, names: list[str]) -> dict[str, list[str]]:
     variables, states = {}, 1
     for name in names:
         labels = sample.labels(name)
-        if 0 < len(labels) <= min(MOST_CATEGORIES, MOST_STATES // states):
-            if sample.block.categories(name, optional=True)[0].min() >= 0:
-                variables[fold(name)], states = list(labels), states * len(labels)
+        few = 0 < len(labels) <= min(MOST_CATEGORIES, MOST_STATES // states)
+        if few and sample.block.categories(name, optional=True)[0].min() >= 0:
+            variables[fold(name)], states = list(labels), states * len(labels)
     return variables

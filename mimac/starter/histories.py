@@ -13,11 +13,9 @@ from mimac.core import ticks
 from mimac.core.errors import InputError
 from mimac.histories.episodes import CENSORED, Episodes
 from mimac.histories.frames import HeldHistories, histories_from_frame
-from mimac.reading.table import open_table
 from mimac.starter.draft import Draft
-from mimac.starter.layouts import last_time, write_layout
+from mimac.starter.layouts import write_layout
 from mimac.starter.sample import Sample
-from mimac.study.source import Source
 
 MOST_DROPPED = 0.1
 """Past this share of faulty rows, a wrong guess is likelier than faults in the data."""
@@ -27,13 +25,6 @@ def write_histories(draft: Draft, sample: Sample, layout: str, roles: dict[str, 
     """Finish `[histories]`, try it on the sample, and write the sections that use it."""
     free = write_layout(draft, sample, layout, roles)
     keys = draft.keys["histories"]
-    if layout in ("events", "wide") and "stop" not in roles:
-        spelling = {key: keys[key] for key in keys if key in Source.model_fields}
-        dated = Sample(open_table(Source(**spelling | {"file": sample.table.source.file})))
-        until = last_time(dated, list(keys.get("event_dates", {"": "date"}).values()))
-        draft.guess(
-            "observed_until", until, "observation is taken to end with the last date's year"
-        )
     for weight in sample.find("weight", besides=roles.values()).values():
         draft.offer("weight", weight, "If this column holds survey weights:")
     strata = [name for name in free if 2 <= len(sample.labels(name)) <= 12][:2]
@@ -41,7 +32,7 @@ def write_histories(draft: Draft, sample: Sample, layout: str, roles: dict[str, 
         held = _try(sample, keys)
         episodes = held.load()
     except InputError as error:
-        draft.guesses.append(f"histories: with these keys, the file cannot be read yet. {error}")
+        draft.doubt(f"with these keys, the file cannot be read yet. {error}")
         draft.section("estimate", "Rates by age. Mend the keys above first: run `mimac check`.")
         draft.set("ages", {"from": 0, "to": 100, "by": 5})
         return

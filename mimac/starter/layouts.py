@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import re
 
-import numpy as np
-
 from mimac.core import ticks
 from mimac.reading.faults import Faults
 from mimac.reading.labels import fold
 from mimac.reading.slices import ROW_NUMBER
-from mimac.starter.clocks import looks_dated, write_dates
+from mimac.starter.clocks import is_elapsed, looks_dated, write_dates
 from mimac.starter.draft import Draft
 from mimac.starter.sample import Sample, renamed
 
@@ -42,9 +40,16 @@ def find_layout(sample: Sample) -> tuple[str, dict[str, str]] | None:
             return "events", person | moves | {"date": dated["date"], "to": state}
     if "stop" not in roles and (time := sample.find("time")) and (status or "to" in moves):
         roles["stop"] = time["time"]
+    if "stop" in roles and "start" not in roles and is_elapsed(sample, roles["stop"]):
+        # Without a start, time under observation cannot be placed in anybody's life.
+        roles.pop("birth", None)
     if "stop" in roles and "to" in moves:
         return "episodes", roles | moves
-    if "stop" in roles and status and _censored(sample, status["status"], ()):
+    if (
+        "stop" in roles
+        and status
+        and ("start" not in roles or _censored(sample, status["status"], ()))
+    ):
         return "episodes", roles | moves | {"to": status["status"]}
     if {"id", "start", "stop"} <= roles.keys() and _repeats(sample, roles["id"]):
         return "spells", roles | sample.find("state", "end", besides=roles.values())
@@ -57,6 +62,9 @@ def write_layout(draft: Draft, sample: Sample, layout: str, roles: dict[str, str
     """Write the keys that describe the layout, and return the columns that it leaves free."""
     draft.set("layout", layout, f"The file has {_LAYOUTS[layout]}.")
     columns = renamed({"id": ROW_NUMBER} | roles)
+    if layout == "episodes" and "birth" in roles and "start" not in roles:
+        columns |= {"birth": roles["birth"], "start": roles["birth"]}
+        draft.doubt("everybody is observed from birth; if not, name another column as `start`")
     if columns:
         draft.guess("columns", columns, "each of our names is followed by the file's")
     steps = _event_columns(sample, roles) if layout == "wide" else []
@@ -66,26 +74,23 @@ def write_layout(draft: Draft, sample: Sample, layout: str, roles: dict[str, str
     write_dates(draft, sample, times + steps, roles.get("birth"))
     if layout == "episodes":
         _write_moves(draft, sample, roles)
-    elif layout == "spells" and "state" not in roles:
-        draft.guess("initial", "in", "this names the state during a spell")
-        draft.guess("gap_state", "out", "this names the state between spells")
+    elif layout == "spells":
+        _write_spells(draft, sample, roles)
     elif layout == "wide":
         _write_events(draft, roles, steps)
-    if layout == "spells":
-        draft.offer("inclusive_ends", True, "If `stop` is the last day or month of the spell:")
+    if layout in ("wide", "events"):
+        _write_window(draft, sample, roles, steps)
     return sample.others([*roles.values(), *steps, "path"])
 
 
 def _repeats(sample: Sample, person: str) -> bool:
-    return len(np.unique(sample.block.ids(person, faults=Faults()))) < len(sample.block)
+    return len(sample.successors(person)[0]) > 0
 
 
 def _is_seen_again(sample: Sample, person: str, state: str) -> bool:
     """Waves often find someone in the same state as before, while a log lists only changes."""
-    keys = sample.block.ids(person, faults=Faults())
-    order = np.argsort(keys, kind="stable")
-    keys, states = keys[order], sample.block.text(state)[order]
-    return bool((states[1:] == states[:-1])[keys[1:] == keys[:-1]].mean() > 0.3)
+    (earlier, later), states = sample.successors(person), sample.block.text(state)
+    return bool((states[earlier] == states[later]).mean() > 0.3)
 
 
 def _censored(sample: Sample, status: str, origins: tuple[str, ...]) -> list[str]:
@@ -104,6 +109,14 @@ def _write_moves(draft: Draft, sample: Sample, roles: dict[str, str]) -> None:
         events = [label for label in sample.labels(roles["to"]) if label not in recode]
         codes = [label for label in events if label.isdigit() or fold(label) in ("true", "yes")]
         recode |= {code: "event" if len(events) == 1 else f"event {code}" for code in codes}
+        followed = (
+            sample.block.text(roles["to"])[sample.successors(roles["id"])[0]]
+            if "id" in roles
+            else []
+        )
+        if {fold(label) for label in set(followed)} & {fold(label) for label in events}:
+            draft.doubt("persons go on after an event, so events are taken to recur")
+            recode |= dict.fromkeys(events, "at risk")
     if recode:
         draft.guess("recode", {"to": recode}, "an empty text stands for censoring")
 
@@ -124,7 +137,26 @@ def _write_events(draft: Draft, roles: dict[str, str], steps: list[str]) -> None
         draft.guess("exits", exits, "nothing is observed after these states")
 
 
-def last_time(sample: Sample, names: list[str]) -> float | None:
-    """The end of the last year in which any of these columns has a date."""
-    latest = max(sample.block.dates(name, True, faults=Faults()).max() for name in names)
-    return None if latest == ticks.MISSING else int(latest // ticks.YEAR) + 1
+def _write_window(draft: Draft, sample: Sample, roles: dict[str, str], steps: list[str]) -> None:
+    """Where a layout leaves it open when each person was observed."""
+    if steps and "start" not in roles:
+        draft.doubt("everybody is observed from birth; if not, name a `start` under `columns`")
+    if "stop" not in roles:
+        block = sample.read_with(draft.keys["histories"]).block
+        latest = max(block.dates(name, True, faults=Faults()).max() for name in steps or ["date"])
+        doubt = "observation is taken to end with the last date's year"
+        draft.guess("observed_until", int(latest // ticks.YEAR) + 1, doubt)
+
+
+def _write_spells(draft: Draft, sample: Sample, roles: dict[str, str]) -> None:
+    if "state" not in roles:
+        draft.guess("initial", "in", "this names the state during a spell")
+        draft.guess("gap_state", "out", "this names the state between spells")
+    named = sample.read_with(draft.keys["histories"])
+    earlier, later = named.successors("id")
+    start, stop = (named.block.dates(name, True, faults=Faults()) for name in ("start", "stop"))
+    after = stop + named.block.date_widths("stop")
+    if (start[later] == after[earlier]).sum() > (start[later] == stop[earlier]).sum():
+        draft.guess("inclusive_ends", True, "`stop` seems to be a spell's last day or month")
+    else:
+        draft.offer("inclusive_ends", True, "If `stop` is a spell's last day or month:")

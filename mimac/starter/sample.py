@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,23 +12,24 @@ from numpy.typing import NDArray
 from mimac.core.errors import InputError
 from mimac.reading.faults import Faults
 from mimac.reading.labels import fold
-from mimac.reading.table import Table
+from mimac.reading.table import Table, open_table
+from mimac.study.source import Source
 
 # What files call each of our columns, without spaces or punctuation, the surest names first.
 _NAMES = {
     "id": r"id (person|pers|subject|subj|patient|pat|case|resp|lex|p|s)(id|nr|no|num|number) "
     r"person subject patient respondent ptnum pin nr case",
-    "birth": r"birth born dob (date|year|month)of?birth birth(date|day|year|month|dt) "
+    "birth": r"birth born dob (date|year|month)of?birth birth(date?|day|year|month|dt) "
     r"(d|date|year)birth bdate byear yob dobth tb geburts(datum|jahr) (datede)?naissance "
     r"(fecha(de)?)?nacimiento geboortedatum",
-    "start": r"start tstart (start|entry|begin)(date|time|age|year)? (date|age)(of|at)?entry "
+    "start": r"start tstart (start|entry|begin)(date?|time|age|year)? (date|age)(of|at)?entry "
     r"enter doe ts time0 beginn d[eé]but",
-    "stop": r"stop tstop (stop|exit|end)(date|time|age|year)? (date|age)(of|at)?exit dox tf ende "
+    "stop": r"stop tstop (stop|exit|end)(date?|time|age|year)? (date|age)(of|at)?exit dox tf ende "
     r"fin (date)?last(seen|contact) futime followup(time)? surv(ival)?time",
     "end": r"end ti (date(of)?)?interview(date)? censor(ing)?date",
     "from": r"from (state)?from(state)? origin(state)? lexcst",
     "to": r"to (state)?to(state)? destination(state)? newstate lexxst",
-    "status": r"status event(type)? death dead died fail(ure)? outcome fustat",
+    "status": r"status event(type)? death dead died fail(ure)? outcome (fu|exit)stat(us)?",
     "state": r"state status activity",
     "date": r"date (event|wave|visit|interview)date years? time age",
     "time": r"time duration days months weeks years",
@@ -51,6 +53,18 @@ class Sample:
             raise InputError("The table has no rows", mend="Name another file", file=table.name)
         self.table, self.whole = table, len(pieces) == 1
         self.block = pieces[0].read(table.columns)
+
+    def read_with(self, keys: Mapping[str, Any]) -> Sample:
+        """The same rows under our names, with dates in the forms that `keys` give."""
+        spelling = {key: keys[key] for key in keys if key in Source.model_fields}
+        return Sample(open_table(Source(**spelling | {"file": self.table.source.file})))
+
+    def successors(self, person: str) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """The rows that are followed by another of the same person, and those others."""
+        keys = self.block.ids(person, faults=Faults())
+        order = np.argsort(keys, kind="stable")
+        same = keys[order[1:]] == keys[order[:-1]]
+        return order[:-1][same], order[1:][same]
 
     def find(self, *roles: str, besides: Iterable[str] = ()) -> dict[str, str]:
         """The columns that seem to play these roles. No column plays two."""

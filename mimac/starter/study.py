@@ -48,7 +48,7 @@ def _draft(url: str, home: str, spelling: dict[str, Any]) -> Draft:
     source = {"file": _from_folder(url, home)} | source
     draft = Draft()
     draft.note(
-        "Drafted by `mimac init`. Read each line marked Check, then try `mimac check` on this file.",
+        "Drafted by `mimac init`. Read each line marked Check, then try `mimac check`.",
     )
     draft.set("title", f"A first study of {shown(url).rpartition('/')[2]}")
     draft.set("seed", 1)

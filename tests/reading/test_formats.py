@@ -181,6 +181,9 @@ def test_a_workbook_with_a_title_mixed_cells_and_several_sheets(tmp_path):
         block.ids("id")
     book.active.append(["Notes"])
     book.save(path)
+    assert len(read(path)) == 2
+    book.active.append(["age", "rate"])
+    book.save(path)
     with pytest.raises(InputError, match=r"data\.sheet.*'Sheet', 'Data'"):
         read(path)
     assert len(read(path, sheet="data")) == 2

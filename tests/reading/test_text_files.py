@@ -41,6 +41,7 @@ Year     Age      ASFR
         ("age,rate\n0,0.5,\n1,2,,\n", [2, 3]),
         ('"age", "rate"\n"0", "0.5"\n"1", "2"\n', [2, 3]),
         ('"age" "rate"\n0 0.5\n1 2\n', [2, 3]),
+        ("  age   rate\r    0    0.5\r    1    2\r", [2, 3]),
         ("  age   rate\n    0    0.5\n    1    2\n", [2, 3]),
         ('age,note,rate\n0,"two\n""lines""",0.5\n1,5\'10",2\n', [2, 4]),
         ('"","age","rate"\n"1",0,0.5\n"2",1,2\n', [2, 3]),

@@ -69,7 +69,7 @@ def test_typed_numbers_and_missing_codes():
 
 
 def test_spellings_of_a_category_merge_under_the_commonest(column):
-    block = column("MALE", "male", " male", "1.0", "1", "Zu\u0308rich", "Zürich", "01")
+    block = column("MALE", "male", " male", "Male.", "1.0", "1", "Zu\u0308rich", "Zürich", "01")
     assert block.categories("x")[1] == ("01", "1", "Zürich", "male")
     assert labels(typed([1.0, 2.5, nan]), "x", None, True) == ["1", "2.5", None]
 
@@ -88,6 +88,12 @@ def test_na_is_a_category_where_it_is_declared_or_needed(column):
     assert labels(block, "x", None, True) == [None, "None", "x"]
     assert labels(block, "x", None, True, keep=["NA"])[0] == "NA"
     assert labels(column("NA", "?", missing=["?"]), "x", None, True) == ["NA", None]
+
+
+def test_na_is_a_name_among_country_codes_or_beside_blanks(column, tiny_pieces):
+    assert labels(column("ZA", *["NA"] * 20), "x", None, True) == ["ZA", *["NA"] * 20]
+    assert labels(column("Europe", "", "NA"), "x", None, True) == ["Europe", None, "NA"]
+    assert labels(column("1", "", "NA"), "x", None, True) == ["1", None, None]
 
 
 def test_recoding_joins_renames_and_blanks(column):

@@ -119,6 +119,21 @@ def test_times_and_statuses_without_ids(started):
     assert tables["rates"]["exposure"].sum() == pytest.approx(sum(range(20, 1220, 20)) / 365.25)
 
 
+def test_follow_up_from_a_start_date(started, lives):
+    days = (lives["last"] - lives["ill"]).dt.days
+    table = lives[["id", "birth"]].assign(entry=lives["ill"], futime=days, dead=lives["dies"])
+    keys, _, tables = started(table)
+    assert keys["histories"]["dates"] == {"futime": "duration"}
+    assert tables["rates"]["exposure"].sum() == pytest.approx(days.sum() / 365.25)
+
+
+def test_events_that_recur(started):
+    table = {"id": [1, 1, 2], "tstart": [0, 2, 0], "tstop": [2, 5, 4], "status": [1, 1, 0]}
+    _, guesses, tables = started(pd.DataFrame(table))
+    assert "recur" in guesses
+    assert moves(tables) == {"at risk": 2}
+
+
 @pytest.mark.slow
 def test_panel_waves(started):
     random = np.random.default_rng(2)
@@ -160,6 +175,8 @@ def test_the_reference_files(started, cases, file, section, layout):
     keys, _, tables = started(cases / file)
     assert keys[section].get("layout") == layout
     assert tables
+    if layout == "spells":
+        assert keys[section]["inclusive_ends"]
     if layout == "episodes":
         assert moves(tables) == {"J": 122, "N": 181}
 
