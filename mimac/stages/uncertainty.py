@@ -53,10 +53,10 @@ def run(context: Context) -> StageResult:
     draws = _draws(context, point, projected)
     job = _replication(context, [point, *draws], projected)
     keys = _keys(job, point, projected)
-    size = sum(map(len, keys.values())) * len(projected) * options.replicates * options.runs
-    mend = "Use fewer replicates, wider `ages`, or fewer variables in `indicators.by`"
+    size = sum(map(len, keys.values())) * len(projected) * options.bootstrap * options.runs
+    mend = "Use a smaller `bootstrap`, wider `ages`, or fewer variables in `indicators.by`"
     require_within(size, CUBE_CELLS, "figures to keep", mend=mend, key="uncertainty")
-    context.runner.spread(_seconds(context, job) * options.replicates)
+    context.runner.spread(_seconds(context, job) * options.bootstrap)
     results = list(context.runner.map(run_replicate, list(enumerate(draws)), job, label="Draws"))
     parts: dict[str, list[pd.DataFrame]] = {}
     for source, rows in keys.items():
@@ -67,7 +67,7 @@ def run(context: Context) -> StageResult:
     files.remove(job.folder)
     return StageResult(
         tables=tables,
-        facts={"replicates": options.replicates, "sources": list(keys)},
+        facts={"replicates": options.bootstrap, "sources": list(keys)},
         summary=_summary(tables["intervals"], study, job),
     )
 
@@ -90,7 +90,7 @@ def _has_draws(study: Study) -> bool:
 def _draws(
     context: Context, point: Assumptions, projected: dict[str, Projected]
 ) -> list[Assumptions]:
-    replicates = _options(context.study).replicates
+    replicates = _options(context.study).bootstrap
     if _has_draws(context.study):
         return replicate_scenarios(context, replicates)
     # Macro would give the same every time, so its calibrated model is used as it stands.
@@ -162,10 +162,10 @@ def _summarise(
 def _summary(table: pd.DataFrame, study: Study, job: Replication) -> list[str]:
     options, rows = _options(study), whole_population(table)
     rows = rows[(rows["indicator"] == "population") & rows["age"].isna()]
-    if (options.replicates + 1) * (1 - options.level) < 2 - 1e-9:
+    if (options.bootstrap + 1) * (1 - options.level) < 2 - 1e-9:
         warn(
-            f"{options.replicates} draws are too few for {100 * options.level:g}% intervals, which "
-            "come out too narrow. Raise `uncertainty.replicates`."
+            f"{options.bootstrap} draws are too few for {100 * options.level:g}% intervals, which "
+            "come out too narrow. Raise `uncertainty.bootstrap`."
         )
     sentences = []
     for row in rows[rows["year"] == rows["year"].max()].itertuples():
@@ -176,7 +176,7 @@ def _summary(table: pd.DataFrame, study: Study, job: Replication) -> list[str]:
             f"{', with the noise of simulating a sample' * thinned}."
         )
         variances = row.sampling_variance, row.monte_carlo_variance
-        if _has_draws(study) and is_noisy(*variances, draws=options.replicates, runs=job.runs):
+        if _has_draws(study) and is_noisy(*variances, draws=options.bootstrap, runs=job.runs):
             warn(
                 "Micro's noise hides the variance that is due to the rates, so its "
                 "`sampling_variance` is rough. Raise `simulation.scale` or `uncertainty.runs`."

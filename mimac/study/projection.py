@@ -18,9 +18,9 @@ class Projection(Section):
     """The projection starts on 1 January of this year."""
     stop: int = Field(alias="to")
     """It ends on 1 January of this year."""
-    variables: list[str] | None = None
+    variables: Labels | None = None
     """The variables that macro carries. Default: all."""
-    by: list[str] | None = None
+    by: Labels | None = None
     """The variables that break down the population and event tables. Default: all, while they
     make few combinations."""
 
@@ -57,14 +57,14 @@ class Indicators(Section):
 class Uncertainty(Section):
     """Carries bootstrap draws of the estimated rates through macro and micro."""
 
-    replicates: int = Field(default=200, ge=2, le=REPLICATES)
-    """The number of draws."""
+    bootstrap: int = Field(default=200, ge=2, le=REPLICATES)
+    """The number of draws of the estimated rates."""
     runs: int = Field(default=2, ge=2, le=REPLICATES)
     """Micro's runs for each draw. The spread among them gives the Monte Carlo variance."""
     micro: bool = True
     """`false` leaves micro out, though the study has a `[simulation]`."""
     level: float = Field(default=0.95, gt=0, lt=1)
-    """The coverage of the intervals."""
+    """The confidence level of the intervals."""
     ages: Edges = [float(age) for age in range(0, 101, 5)]
     """Lower edges, in whole years, of the age groups whose numbers get intervals. The last is
     open."""

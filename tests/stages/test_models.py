@@ -87,8 +87,8 @@ def test_macro_has_the_population_rates_that_micro_reaches_through_its_frailties
 
 
 def test_the_coefficients_uncertainty_reaches_the_projection(study, tmp_path):
-    study |= {"models": {"leave": {"from": "in"}}, "uncertainty": {"replicates": 400}}
-    study = projecting(study, tmp_path, leave={"model": "leave"})
+    study |= {"models": {"leave": {"from": "in"}}, "uncertainty": {"bootstrap": 400}}
+    study = projecting(study, tmp_path, leave={"model": "leave", "to": "out"})
     study["events"]["leave"] = {"exit": True, "rates": study["events"]["leave"]["rates"]}
     study |= {"projection": {"from": 2020, "to": 2021}}
     tables = run_study(study, tmp_path / "out").tables

@@ -50,7 +50,7 @@ def final(table, column, **keys):
 @pytest.mark.slow
 def test_variances_and_intervals_match_the_delta_method(tmp_path):
     draws = 300
-    study, deaths, rate = write(tmp_path, f"[uncertainty]\nreplicates = {draws}\nlevel = 0.8")
+    study, deaths, rate = write(tmp_path, f"[uncertainty]\nbootstrap = {draws}\nlevel = 0.8")
     table = run_study(study, tmp_path / "out").tables["intervals"]
     alive = np.exp(-rate * YEARS)
     sampling = (PERSONS * YEARS * alive * rate) ** 2 / deaths
@@ -71,7 +71,7 @@ def test_variances_and_intervals_match_the_delta_method(tmp_path):
 
 
 def test_scenarios_share_draws_and_random_numbers(tmp_path):
-    study, _, rate = write(tmp_path, "[uncertainty]\nreplicates = 8\n[scenarios.same]\n" + KINDER)
+    study, _, rate = write(tmp_path, "[uncertainty]\nbootstrap = 8\n[scenarios.same]\n" + KINDER)
     results = run_study(study, tmp_path / "out")
     table = results.tables["difference_intervals"]
     same = table.loc[table["scenario"] == "same", ["mean", "lower", "upper", "sampling_variance"]]
@@ -86,7 +86,7 @@ def test_scenarios_share_draws_and_random_numbers(tmp_path):
 
 
 def test_a_small_change_has_far_less_noise_than_two_runs_apart(tmp_path):
-    more = "[uncertainty]\nreplicates = 10\n" + KINDER.replace("0.5", "0.98")
+    more = "[uncertainty]\nbootstrap = 10\n" + KINDER.replace("0.5", "0.98")
     tables = run_study(write(tmp_path, more, GIVEN)[0], tmp_path / "out").tables
     paired, alone = (
         final(tables[name], "monte_carlo_variance", scenario="kinder")
@@ -97,14 +97,14 @@ def test_a_small_change_has_far_less_noise_than_two_runs_apart(tmp_path):
 
 
 def test_given_rates_leave_only_chance(tmp_path):
-    path, _, _ = write(tmp_path, "[uncertainty]\nreplicates = 4", GIVEN)
+    path, _, _ = write(tmp_path, "[uncertainty]\nbootstrap = 4", GIVEN)
     table = run_study(path, tmp_path / "out").tables["intervals"]
     assert set(table["source"]) == {"micro"}
     assert final(table, "sampling_variance") == 0 < final(table, "monte_carlo_variance")
 
 
 def test_an_interrupted_run_keeps_its_finished_draws(tmp_path, monkeypatch):
-    study, _, _ = write(tmp_path, "[uncertainty]\nreplicates = 4")
+    study, _, _ = write(tmp_path, "[uncertainty]\nbootstrap = 4")
     simulate, runs = replicates.simulate, []
 
     def failing_once(*arguments, replicate, **options):
@@ -122,7 +122,7 @@ def test_an_interrupted_run_keeps_its_finished_draws(tmp_path, monkeypatch):
 
 @pytest.mark.slow
 def test_two_workers_give_the_same_bytes(tmp_path):
-    study, _, _ = write(tmp_path, "[uncertainty]\nreplicates = 6\n" + KINDER)
+    study, _, _ = write(tmp_path, "[uncertainty]\nbootstrap = 6\n" + KINDER)
     run_study(study, tmp_path / "alone")
     run_study(study, tmp_path / "spread", workers=2)
     for name in ("population", "events", "indicators", "intervals", "difference_intervals"):
