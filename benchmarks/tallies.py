@@ -26,11 +26,10 @@ from mimac.synthetic.register import CLOSES, OPENS, STATES, synthetic_register
 
 COLUMNS = ["birth", "start", "stop", "from", "to"]
 BY_AGE = Grid(ages=range(121))
-BY_AGE_AND_PERIOD = Grid(ages=range(121), periods=range(OPENS, CLOSES + 1))
 
 PYEARS = f"""
 library(survival); d <- read.csv(commandArgs(TRUE)[1]); d <- d[d$stop > d$start, ]
-years <- ({OPENS}:{CLOSES} - 1900) * 12 + 1
+years <- (as.integer(commandArgs(TRUE)[2]):{CLOSES} - 1900) * 12 + 1
 took <- system.time(pyears(Surv(stop - start, to != "") ~ from + tcut(start - birth, 0:120 * 12) +
                            tcut(start, years), d, scale = 12))
 cat(took[["elapsed"]] / nrow(d))
@@ -75,40 +74,49 @@ def duckdb_exposure(connection):
     return ends["ends"] @ lived / 12
 
 
-def run(report, quick: bool) -> None:
-    pa.set_cpu_count(1)
-    register = register_in_months(500_000 if quick else 10_000_000)
-    file, sample, count = report.folder / "register.parquet", report.folder / "r.csv", len(register)
+def contest(report, register, first_year, folder):
+    """Time both grids, by both paths, beside their peers."""
+    folder.mkdir()
+    file, sample, count = folder / "register.parquet", folder / "sample.csv", len(register)
     register.to_parquet(file, row_group_size=1 << 19)
-    register[: 100_000 if quick else 1_000_000].to_csv(sample, index=False)
+    register[: count // 5].to_csv(sample, index=False)
     study = load_study({"histories": {"file": str(file), "dates": "cmc"}})
-    parts = Partitioned.of(partitioned(study, report.folder / "parts"), "estimate", "")
+    parts = Partitioned.of(partitioned(study, folder / "parts"), "estimate", "")
     connection = duckdb.connect(config={"threads": 1})
     connection.read_parquet(str(file)).create_view("episodes")
-
+    squares = Grid(ages=BY_AGE.ages, periods=range(first_year, CLOSES + 1))
     paths = {
         "Parquet": partial(from_parquet, study.histories),
         "partitions": lambda grid: tally_all(parts, Selection(grid)),
     }
-    first = seconds(lambda: [paths["Parquet"](grid) for grid in (BY_AGE, BY_AGE_AND_PERIOD)])
-    report.figure("First two tallies, with any compiling", first, "s")
+    first = seconds(lambda: [paths["Parquet"](grid) for grid in (BY_AGE, squares)])
+    report.figure("  first two tallies, with any compiling", first, "s")
     for path in paths.values():
         np.testing.assert_allclose(path(BY_AGE).exposure.sum(axis=1), duckdb_exposure(connection))
 
     duck = seconds(lambda: duckdb_exposure(connection), repeats=3) / count
-    pyears = r_seconds(PYEARS, sample)
-    report.figure("duckdb by age, from Parquet", 1 / duck, "episodes/s")
-    report.figure("pyears by age and period, in memory", pyears and 1 / pyears, "episodes/s")
-    contests = (
-        ("age and period", BY_AGE_AND_PERIOD, "pyears", pyears, 50),
-        ("age", BY_AGE, "duckdb", duck, 3),
-    )
-    for by, grid, peer, theirs, target in contests:
+    pyears = r_seconds(PYEARS, sample, str(first_year))
+    report.figure("  duckdb by age, from Parquet", 1 / duck, "episodes/s")
+    report.figure("  pyears by age and period, in memory", pyears and 1 / pyears, "episodes/s")
+    races = (("age and period", squares, "pyears", pyears, 50), ("age", BY_AGE, "duckdb", duck, 3))
+    for by, grid, peer, theirs, target in races:
         for name, path in paths.items():
             ours = seconds(partial(path, grid), repeats=3) / count
-            report.figure(f"Tallies by {by}, from {name}", 1 / ours, "episodes/s")
+            report.figure(f"  tallies by {by}, from {name}", 1 / ours, "episodes/s")
             goal = target if name == "Parquet" else None
-            report.figure(f"  against {peer}", theirs and theirs / ours, "×", at_least=goal)
+            report.figure(f"    against {peer}", theirs and theirs / ours, "×", at_least=goal)
     pieces = open_table(study.histories).pieces()
     decoding = seconds(lambda: [len(piece.read(COLUMNS)) for piece in pieces], repeats=3) / count
-    report.figure("Decoding the Parquet alone, against duckdb's whole query", duck / decoding, "×")
+    report.figure("  pyarrow's decoding alone, against duckdb's whole query", duck / decoding, "×")
+
+
+def run(report, quick: bool) -> None:
+    pa.set_cpu_count(1)
+    register = register_in_months(500_000 if quick else 5_000_000)
+    report.figure("Ten years of a register", len(register), "episodes")
+    contest(report, register, OPENS, report.folder / "register")
+    # The cost of pyears grows with the length of an episode, and ours does not.
+    later = register["id"].duplicated()
+    lives = register.assign(start=register["start"].where(later, register["birth"]))
+    report.figure("The same persons, followed from birth", len(lives), "episodes")
+    contest(report, lives, 1900, report.folder / "lives")

@@ -96,6 +96,9 @@ def _draw_counts(keys: Any, key: Any, first: int, cumulative: Any, drawn: Any) -
         of_replicate = derive(key, np.uint64(first + replicate))
         for unit in range(len(keys)):
             chance, count = uniform(derive(of_replicate, keys[unit])), 0
-            for bound in cumulative:
-                count += chance > bound
+            # Most counts are settled without a branch that could be mispredicted.
+            for bound in range(4):
+                count += chance > cumulative[bound]
+            while count < len(cumulative) and chance > cumulative[count]:
+                count += 1
             drawn[replicate, unit] = count

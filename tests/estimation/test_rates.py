@@ -129,6 +129,28 @@ def test_sets_have_their_own_clocks_and_strata(tmp_path):
     assert results.cubes["rates"].rate.dims == ("sex", "age", "from", "to")
 
 
+def test_a_set_counts_another_variable_as_it_stood(tmp_path):
+    persons = pd.DataFrame({"id": [1, 2], "birth": 1980, "start": 2000, "stop": 2010})
+    persons = persons.assign(marital="single", school=["low", "high"])
+    log = pd.DataFrame(
+        [(1, 2003, "school", "high"), (1, 2007, "marital", "married")],
+        columns=["id", "date", "variable", "to"],
+    )
+    study = """
+        histories = { file = "log.csv", persons = "persons.csv", layout = "events", dates = "year" }
+        [estimate]
+        ages = [0, 50]
+        variable = "school"
+        by = "marital"
+        sets.wed = { variable = "marital", by = "school" }
+        """
+    tables = run(tmp_path, study, persons=persons, log=log).tables
+    columns = ["from", "events", "exposure"]
+    assert tables["rates"][["marital", *columns]].values.tolist() == [["single", "low", 1, 3]]
+    wed = tables["rate_sets"][["school", *columns]].values.tolist()
+    assert sorted(wed) == [["high", "single", 1, 14], ["low", "single", 0, 3]]
+
+
 @pytest.mark.parametrize(
     ("keys", "message"),
     [

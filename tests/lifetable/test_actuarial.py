@@ -163,6 +163,26 @@ def test_a_cohort_follows_its_diagonal_as_far_as_the_periods_reach():
     assert table.survivors.notna().all()
 
 
+def test_period_tables_from_the_human_mortality_databases_layout(tmp_path):
+    (tmp_path / "Mx.txt").write_text(
+        "Nowhere, Death rates (period 1x1), \tLast modified: 01 Jan 2020\n\n"
+        "  Year     Age     Female     Male     Total\n"
+        "  2000       0       0.10     0.20      0.15\n"
+        "  2000      1+       0.10     0.20      0.15\n"
+        "  2001       0       0.05     0.25      0.15\n"
+        "  2001      1+       0.05     0.25      0.15\n"
+    )
+    study = """
+        actuarial = { rates = "Mx.txt", form = "exponential" }
+        life_table.rates = "Mx.txt"
+        """
+    results = run(tmp_path, study)
+    at_birth = results.tables["actuarial"].query("age == 0")
+    assert list(at_birth)[:3] == ["sex", "period", "age"]
+    assert_allclose(at_birth.expectancy, [10, 20, 5, 4])
+    assert_allclose(results.cubes["life_table"].total.sel(age=0, origin="all"), [[10, 20], [5, 4]])
+
+
 def test_late_entrants_count_for_half_and_cohorts_stand_apart():
     episodes = episode_frame(
         (1, 1950, 1950, 1975, "in", "out"),

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import mimac
 from mimac.estimation.draws import resampled_rates
@@ -33,19 +34,23 @@ def test_bootstrap_intervals_cover_the_truth(persons):
             everybody, weight=np.random.default_rng(0).lognormal(0, 0.7, len(register))[number]
         )
     ends = np.searchsorted(number, np.arange(REGISTERS + 1) * persons)
-    selection, covered = Selection(Grid(ages=range(75, 81))), []
+    selection, cubes = Selection(Grid(ages=range(75, 81))), []
     for seed in range(REGISTERS):
         source = Parts([everybody.take(np.arange(ends[seed], ends[seed + 1]))])
         cube = rate_dataset(tally_all(source, selection))
-        cube["draws"] = resampled_rates(source, selection, cube, seed=seed, replicates=199)
-        table = mimac.life_table(cube, **keys).sel(age=75, origin="all")
-        inside = {
-            name: (table[f"{name}_lower"] < truth[name]) & (truth[name] < table[f"{name}_upper"])
-            for name in ("years", "total")
-        }
-        covered.append(
-            [*inside["years"].sel(state=["healthy", "disabled"]).values, inside["total"]]
+        drawn = resampled_rates(source, selection, cube, seed=seed, replicates=199)
+        cubes.append((cube.rate.values, drawn.values))
+    rate, draws = map(np.stack, zip(*cubes, strict=True))
+    dims = ("age", "from", "to")
+    stacked = {
+        "rate": (("register", *dims), rate),
+        "draws": (("register", "replicate", *dims), draws),
+    }
+    coords = {"register": range(REGISTERS)} | {dim: cube[dim] for dim in dims}
+    table = mimac.life_table(xr.Dataset(stacked, coords), **keys).sel(age=75, origin="all")
+    for name in ("years", "total"):
+        inside = (table[f"{name}_lower"] < truth[name]) & (truth[name] < table[f"{name}_upper"])
+        shares = inside.mean("register").sel(
+            {"state": ["healthy", "disabled"]} if name == "years" else {}
         )
-    shares = np.mean(covered, axis=0)
-    print(shares)
-    assert ((shares >= 0.93) & (shares <= 0.97)).all(), shares
+        assert ((shares >= 0.93) & (shares <= 0.97)).all(), shares
