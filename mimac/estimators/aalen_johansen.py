@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
@@ -113,22 +115,31 @@ class _Process:
         origins = np.flatnonzero(self.transient).tolist()
         if self.section.landmark:
             groups = [2 * (stratum * len(self.states) + origin) for origin in origins]
-            samples = [_Sample(counted[group + 1], origins, self.section) for group in groups]
             first_stays: Iterator[Steps] = (counted[group] for group in groups)
-            tick = np.unique(np.concatenate([of.window.report(of.events) for of in samples]))
+            samples = [counted[group + 1] for group in groups]
         else:
-            steps = counted[stratum]
-            samples = [_Sample(steps, origins, self.section)] * len(origins)
-            first_stays = (steps.take(steps.origin == origin) for origin in origins)
-            tick = samples[0].window.report(samples[0].events)
-        size, mend = len(tick) * len(origins) * len(self.states), "Report fewer ages with `at`"
-        require_within(size, CUBE_CELLS, "rows", mend=mend, key="aalen_johansen")
-        pairs = list(zip(samples, origins, strict=True))
-        rows = [self._row(sample, origin, tick) for sample, origin in pairs]
-        years = [self._years(*pair, row) for pair, row in zip(pairs, rows, strict=True)]
+            samples = [counted[stratum]]
+            first_stays = (samples[0].take(samples[0].origin == origin) for origin in origins)
         stays = zip(first_stays, origins, strict=True)
         incidence = [self._incidence(steps, origin, moves[origin]) for steps, origin in stays]
-        return [self._probabilities(tick, origins, rows)], years, incidence
+        tick, estimates, years = self._follow(samples, origins)
+        return [self._probabilities(tick, origins, estimates)], years, incidence
+
+    def _follow(
+        self, steps: list[Steps], origins: list[int]
+    ) -> tuple[np.ndarray, np.ndarray, list[Columns]]:
+        """From one sample, or one for each origin: the ticks, the probabilities and their errors
+        [2, tick, origin, state], and the expected years."""
+        samples = [_Sample(of, origins, self.section) for of in steps]
+        tick = reduce(np.union1d, (of.window.report(of.events) for of in samples))
+        shape, mend = (len(tick), len(origins), len(self.states)), "Report fewer ages with `at`"
+        require_within(math.prod(shape), CUBE_CELLS, "rows", mend=mend, key="aalen_johansen")
+        estimates, years = np.empty((2, *shape)), []
+        for place, (origin, sample) in enumerate(zip(origins, cycle(samples))):
+            row = self._row(sample, origin, tick)
+            estimates[0, :, place], estimates[1, :, place] = row.probability, row.probability_se
+            years.append(self._years(sample, origin, row))
+        return tick, estimates, years
 
     def _row(self, sample: _Sample, origin: int, tick: np.ndarray, subject: str = "from") -> Row:
         """The probabilities at `tick` and the years up to the limit, missing where unknown."""
@@ -169,10 +180,10 @@ class _Process:
         if len(extinct) and extinct[0] + 1 < sample.risk[origin].instant[-1] // INSTANTS:
             note(window.place(extinct[0]), problem=EXTINCT)
 
-    def _probabilities(self, tick: np.ndarray, origins: list[int], rows: list[Row]) -> Columns:
-        count = len(self.states)
-        value = np.stack([row.probability for row in rows], axis=1).ravel()
-        se = np.stack([row.probability_se for row in rows], axis=1).ravel()
+    def _probabilities(
+        self, tick: np.ndarray, origins: list[int], estimates: np.ndarray
+    ) -> Columns:
+        count, (value, se) = len(self.states), estimates.reshape(2, -1)
         origin = np.repeat(np.array(origins, np.int16), count)
         state = np.tile(np.arange(count, dtype=np.int16), len(origins))
         return {

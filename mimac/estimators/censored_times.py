@@ -12,7 +12,7 @@ from mimac.estimation.grid import FOREVER
 from mimac.estimators.source import follows_on, run_starts, weights_of
 from mimac.estimators.strata import Strata
 from mimac.estimators.sums import Sums, add_up, sum_by_columns, weight_powers
-from mimac.histories.episodes import CENSORED, Coded, Episodes
+from mimac.histories.episodes import Coded, Episodes
 from mimac.reading.block import Block
 from mimac.reading.labels import merge_labels
 from mimac.reading.table import Piece, Table, open_table
@@ -70,7 +70,7 @@ def times_from_episodes(episodes: Episodes, strata: Strata, event: FirstEvent) -
     seen = episodes.destination[last]
     ended = np.append(event.ending, False)[seen]
     # Between waves, nothing is known of someone who turns up in a state that is not at risk.
-    dated = ~np.bool_(event.panel) | ((seen != CENSORED) & event.exact[seen] & ended)
+    dated = ~np.bool_(event.panel) | (event.exact[seen] & ended)
     dated |= np.append(event.at_risk, False)[seen]
     lower, upper = np.where(dated, stop[last], start[last]), np.where(ended, stop[last], FOREVER)
     stratum = strata.codes(episodes.attributes, len(episodes))[first]

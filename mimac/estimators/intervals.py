@@ -11,20 +11,20 @@ def with_interval(
     name: str, value: Any, se: Any, *, level: float, scale: str = "plain", most: float = 1.0
 ) -> dict[str, Any]:
     """The columns `name`, `se`, `lower` and `upper`, the last two between 0 and `most`."""
-    half = normal_quantile(level) * se
-    with np.errstate(all="ignore"):
-        if scale == "plain":
-            ends = value - half, value + half
-        elif scale == "log":
-            ends = value * np.exp(-half / value), value * np.exp(half / value)
-        else:
-            power = np.exp(-half / (value * np.log(value)))
-            ends = value**power, value ** (1 / power)
-    certain, unknown = se == 0, np.isnan(se)
-    lower, upper = (
-        np.where(unknown, np.nan, np.where(certain, value, np.clip(end, 0, most))) for end in ends
-    )
-    return {name: value, "se": se, "lower": lower, "upper": upper}
+    columns = {name: value, "se": se}
+    for side, sign in (("lower", -1), ("upper", 1)):
+        # A register's curves are long, so each end is worked out in its own memory.
+        end = sign * normal_quantile(level) * se
+        with np.errstate(all="ignore"):
+            if scale == "plain":
+                end += value
+            elif scale == "log":
+                end = value * np.exp(end / value)
+            else:
+                end = value ** np.exp(end / (value * np.log(value)))
+        np.copyto(np.clip(end, 0, most, out=end), value, where=se == 0)
+        columns[side] = end
+    return columns
 
 
 def share_interval(part: Any, whole: Any, squares: Any, level: float) -> dict[str, Any]:

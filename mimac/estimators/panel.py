@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial, reduce
+from itertools import compress
 from operator import add
 
 import numpy as np
@@ -19,7 +20,7 @@ from mimac.estimators.panel_fit import Fit, Scale, fit_rates
 from mimac.estimators.panel_likelihood import Expected, Process, expect
 from mimac.estimators.panel_moves import process_of
 from mimac.estimators.risk import EMPTY, Note
-from mimac.estimators.source import EpisodeSource, Local, Pieces
+from mimac.estimators.source import EpisodeSource, Local, Pieces, pick_states
 from mimac.estimators.strata import Columns, Notes, Strata, labelled
 from mimac.estimators.sums import add_up
 from mimac.estimators.waves import Waves, survey, waves_of
@@ -70,8 +71,10 @@ def _factor(noise: np.ndarray, se: np.ndarray) -> np.ndarray:
 
 def fit_panel(source: EpisodeSource, section: Panel) -> PanelRates:
     """Fit each stratum apart. The episodes run from one wave to the next."""
-    strata, states = Strata.of(section.by, source.labels), source.states
-    waves = source.keep(waves_of, strata, ticks.from_years(section.ages))
+    strata = Strata.of(section.by, source.labels)
+    known = ~pick_states(source.states, section.alive, "panel.alive")
+    states = tuple(compress(source.states, known))
+    waves = source.keep(waves_of, strata, ticks.from_years(section.ages), known)
     seen = reduce(add, waves.map(survey, len(strata), len(states)))
     process = process_of(seen, states, section)
     if seen.rows <= FEW_ROWS:

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import isotonic_regression
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from mimac.estimation.grid import FOREVER
 from mimac.estimators.censored_times import CensoredTimes
@@ -90,26 +92,37 @@ class _Likelihood:
                 return trial
         return hazard
 
-    def variance(self, hazard: np.ndarray, filled: np.ndarray) -> np.ndarray:
-        """Of the cumulative hazard past each filled cell, from the observed information."""
+    def determined(self, filled: np.ndarray) -> np.ndarray:
+        """Whether spans tie the hazard past each filled cell to the start.
+
+        If not, probability can pass between that cell and the next at no cost in likelihood.
+        """
+        node, spans = np.append(0, np.cumsum(filled)), self.weight != 0
+        links = (np.ones(spans.sum()), (node[self.first[spans]], node[self.last[spans]]))
+        _, part = connected_components(coo_array(links, shape=(node[-1] + 1,) * 2), directed=False)
+        return part[1:] == part[0]
+
+    def variance(self, hazard: np.ndarray, filled: np.ndarray, known: np.ndarray) -> np.ndarray:
+        """Of the hazard past each filled cell that is `known`, from the observed information."""
         count = int(filled.sum())
         node, odds = np.append(0, np.cumsum(filled)), self.odds(hazard)
         first, last, bend = node[self.first], node[self.last], odds * (1 + odds)
-        if (last - first <= 1).all():
+        if known.all() and (last - first <= 1).all():
             # Each span holds one filled cell, so the increments are independent.
             bread, meat = (
                 np.bincount(first, of * bend, count) for of in (self.weight, self.squares)
             )
             return np.cumsum(meat[:count] / bread[:count] ** 2)
         if count > MOST_CELLS_FOR_ERRORS:
-            return np.full(count, np.nan)
+            return np.full(known.sum(), np.nan)
         bread, meat = (
-            _laplacian(first, last, of * bend, count) for of in (self.weight, self.squares)
+            _laplacian(first, last, of * bend, count)[np.ix_(known, known)]
+            for of in (self.weight, self.squares)
         )
         try:
             inverse = np.linalg.inv(bread)
         except np.linalg.LinAlgError:
-            return np.full(count, np.nan)
+            return np.full(known.sum(), np.nan)
         return np.einsum("ij,ij->i", inverse @ meat, inverse)
 
 
@@ -129,12 +142,14 @@ def fit_distribution(times: CensoredTimes) -> Distribution:
     likelihood = _likelihood((entry, lower, upper, cutoff), times.sums, final)
     hazard, converged = _maximise(likelihood)
     filled = np.diff(hazard) > TOLERANCE
-    survival = np.exp(-hazard[1:][filled])
+    known = likelihood.determined(filled)
+    survival = np.exp(-hazard[1:][filled][known])
     with np.errstate(invalid="ignore"):
-        se = survival * np.sqrt(likelihood.variance(hazard, filled))
+        se = survival * np.sqrt(likelihood.variance(hazard, filled, known))
     shown = np.append(np.flatnonzero(filled), final)
+    opens, closes = shown[np.append(True, known)], shown[np.append(known, True)]
     complete = bool(((lower <= final) & (upper > final) & (times.upper < FOREVER)).any())
-    ends = np.maximum(-(-after[shown] // FINE), 0), until[shown] // FINE
+    ends = np.maximum(-(-after[opens] // FINE), 0), until[closes] // FINE
     return Distribution(*ends, survival, se, complete, bool((entry > final).any()), converged)
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mimac.estimators.source import weights_of
+from mimac.estimators.source import first_rows, weights_of
 from mimac.estimators.strata import Strata
 from mimac.estimators.sums import Sums, sum_by_columns, weight_powers
 from mimac.histories.episodes import CENSORED, Episodes
@@ -46,19 +46,25 @@ class Waves:
 OUTSIDE, LACKING = -2, -1
 
 
-def waves_of(episodes: Episodes, strata: Strata, edges: np.ndarray) -> Waves:
-    """The pairs that say something. Those not to be used get the stratum `OUTSIDE` or `LACKING`."""
-    start, stop = episodes.start - episodes.birth, episodes.stop - episodes.birth
-    stratum = strata.codes(episodes.attributes, len(episodes))
+def waves_of(episodes: Episodes, strata: Strata, edges: np.ndarray, known: np.ndarray) -> Waves:
+    """The pairs that say something, with states numbered among the `known` ones.
+
+    Pairs that are not to be used get the stratum `OUTSIDE` or `LACKING`.
+    """
+    # Being alive at one wave says nothing more once the state at a later one is known.
+    first = np.flatnonzero(first_rows(episodes) | known[episodes.origin])
+    last = np.append(first[1:], len(episodes))[: len(first)] - 1
+    code = np.where(known, np.cumsum(known) - 1, CENSORED)
+    origin, destination = code[episodes.origin[first]], code[episodes.destination[last]]
+    start, stop = episodes.start[first], episodes.stop[last]
+    start, stop = start - episodes.birth[first], stop - episodes.birth[first]
+    stratum = strata.codes(episodes.attributes, len(episodes))[first].astype(np.int64)
     # Choosing by the later wave's age would keep early deaths and drop those who outlive them.
     stratum[(start < edges[0]) | (start >= edges[-1])] = OUTSIDE
-    moved = (episodes.destination != CENSORED) & (episodes.destination != episodes.origin)
-    weight = weights_of(episodes)
-    used = (moved | (stop > start)) & (weight > 0)
-    columns = (stratum, start, stop, episodes.origin, episodes.destination)
-    return Waves.of(
-        sum_by_columns([of[used].astype(np.int64) for of in columns], weight_powers(weight[used]))
-    )
+    moved, weight = (destination != CENSORED) & (destination != origin), weights_of(episodes)[first]
+    used = (origin != CENSORED) & (moved | (stop > start)) & (weight > 0)
+    columns = [column[used] for column in (stratum, start, stop, origin, destination)]
+    return Waves.of(sum_by_columns(columns, weight_powers(weight[used])))
 
 
 @dataclass(frozen=True)

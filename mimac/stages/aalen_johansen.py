@@ -1,13 +1,24 @@
 """Stage: Aalen-Johansen transition probabilities."""
 
 from mimac.estimators.aalen_johansen import transition_probabilities
-from mimac.stages.estimating import Histories, check_histories, described
+from mimac.stages.estimating import (
+    EPISODES_A_SECOND,
+    Histories,
+    check_histories,
+    cost_of,
+    described,
+)
 from mimac.stages.stage import Context, StageResult
 
 
 def check(context: Context) -> list[str]:
     """Refuse a study without exact histories."""
     return check_histories(context, "aalen_johansen", "Aalen-Johansen probabilities")
+
+
+def cost(context: Context) -> tuple[float, float]:
+    """At worst every event has an age of its own, and so its own rows."""
+    return cost_of(context, EPISODES_A_SECOND / 2, 500)
 
 
 def run(context: Context) -> StageResult:

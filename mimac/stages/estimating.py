@@ -6,8 +6,10 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from mimac.core import files
 from mimac.core.errors import InputError
 from mimac.estimators.source import load_for, require_layout
+from mimac.histories.layouts import open_histories
 from mimac.stages.partitions import Part, Partitions
 from mimac.stages.runner import Runner
 from mimac.stages.stage import Context
@@ -72,6 +74,19 @@ def check_histories(context: Context, key: str, what: str) -> list[str]:
         raise InputError(f"[{key}] has no histories to read", mend="Add [histories]", key=key)
     require_layout(section, panel=histories.layout == "panel", key=key)
     return [described(section, what)]
+
+
+def cost_of(context: Context, speed: float, bytes_a_row: float) -> tuple[float, float]:
+    """Seconds on one core and peak bytes, at worst, for a stage that reads the histories."""
+    rows, study = 0, context.study
+    if study.histories is not None:
+        scratch = f"{context.folder}/cost"
+        try:
+            _, shapes = open_histories(study.histories, study.variables, scratch)
+            rows = sum(table.rows for _, table in shapes)
+        finally:
+            files.remove(scratch)
+    return rows / speed, rows * bytes_a_row
 
 
 def described(section: Estimator, what: str) -> str:

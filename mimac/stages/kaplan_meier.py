@@ -3,13 +3,24 @@
 import math
 
 from mimac.estimators.kaplan_meier import survival_curves
-from mimac.stages.estimating import Histories, check_histories, described
+from mimac.stages.estimating import (
+    EPISODES_A_SECOND,
+    Histories,
+    check_histories,
+    cost_of,
+    described,
+)
 from mimac.stages.stage import Context, StageResult
 
 
 def check(context: Context) -> list[str]:
     """Refuse a study without exact histories."""
     return check_histories(context, "kaplan_meier", "Kaplan-Meier survival")
+
+
+def cost(context: Context) -> tuple[float, float]:
+    """At worst every exit has a time of its own."""
+    return cost_of(context, EPISODES_A_SECOND, 250)
 
 
 def run(context: Context) -> StageResult:

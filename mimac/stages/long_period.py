@@ -1,7 +1,7 @@
 """Stage: the long-period life table, and the check of the Markov property."""
 
 from mimac.estimators.long_period import long_period_tables
-from mimac.stages.estimating import Histories, check_histories, described
+from mimac.stages.estimating import Histories, check_histories, cost_of, described
 from mimac.stages.stage import Context, StageResult
 
 EPISODES_A_SECOND = 300_000
@@ -11,6 +11,11 @@ SIGNIFICANT = 0.01
 def check(context: Context) -> list[str]:
     """Refuse a study without exact histories."""
     return check_histories(context, "long_period", "The long-period life table")
+
+
+def cost(context: Context) -> tuple[float, float]:
+    """Each person is read at every step, for both tables."""
+    return cost_of(context, EPISODES_A_SECOND, 100)
 
 
 def run(context: Context) -> StageResult:

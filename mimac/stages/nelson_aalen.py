@@ -1,13 +1,24 @@
 """Stage: Nelson-Aalen cumulative hazards."""
 
 from mimac.estimators.nelson_aalen import cumulative_hazards
-from mimac.stages.estimating import Histories, check_histories, described
+from mimac.stages.estimating import (
+    EPISODES_A_SECOND,
+    Histories,
+    check_histories,
+    cost_of,
+    described,
+)
 from mimac.stages.stage import Context, StageResult
 
 
 def check(context: Context) -> list[str]:
     """Refuse a study without exact histories."""
     return check_histories(context, "nelson_aalen", "Nelson-Aalen cumulative hazards")
+
+
+def cost(context: Context) -> tuple[float, float]:
+    """At worst every exit has a row of its own for each move."""
+    return cost_of(context, EPISODES_A_SECOND, 400)
 
 
 def run(context: Context) -> StageResult:

@@ -3,7 +3,7 @@
 import xarray as xr
 
 from mimac.estimators.panel import PanelRates, fit_panel
-from mimac.stages.estimating import Histories, check_histories, described
+from mimac.stages.estimating import Histories, check_histories, cost_of, described
 from mimac.stages.stage import Context, StageResult
 from mimac.study.rate_reference import RateReference
 
@@ -13,6 +13,11 @@ PAIRS_A_SECOND = 10_000
 def check(context: Context) -> list[str]:
     """Refuse a study without panel waves."""
     return check_histories(context, "panel", "Rates from panel waves")
+
+
+def cost(context: Context) -> tuple[float, float]:
+    """The pairs of waves stay in memory, and are gone through some fifty times."""
+    return cost_of(context, PAIRS_A_SECOND, 150)
 
 
 def run(context: Context) -> StageResult:

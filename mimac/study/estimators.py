@@ -178,6 +178,9 @@ class Panel(Estimator):
     exact: Labels | None = None
     """The absorbing states whose date of entry is exact, such as death. Needed where there is an
     absorbing state; `[]` says that it too is seen only at waves."""
+    alive: Labels = []
+    """Values of `state` that say only that the person was alive. Where deaths are recorded after
+    the last wave, give survivors such a row at the end of that record, or mortality is too high."""
 
 
 class LongPeriod(Dated):

@@ -46,13 +46,14 @@ def prothrombin():
 
 @cache
 def bilirubin():
-    """Bilirubin above 2 mg/dl at each visit, and the exact age at death."""
+    """Bilirubin above 2 mg/dl at each visit, then the exact age at death or when last alive."""
     raw = data("survival", "pbcseq")
     state = np.where(raw.bili > 2, "high", "low")
     visits = pd.DataFrame({"id": raw.id, "date": raw.age + raw.day / 365.25, "state": state})
-    died = raw[raw.status == 2].drop_duplicates("id")
-    deaths = pd.DataFrame({"id": died.id, "date": died.age + died.futime / 365.25, "state": "dead"})
-    waves = pd.concat([visits, deaths]).round({"date": 5})
+    last = raw.drop_duplicates("id", keep="last").query("futime > day")
+    state = np.where(last.status == 2, "dead", "alive")
+    ends = pd.DataFrame({"id": last.id, "date": last.age + last.futime / 365.25, "state": state})
+    waves = pd.concat([visits, ends]).round({"date": 5})
     return waves.sort_values(["id", "date"]).reset_index(drop=True)
 
 

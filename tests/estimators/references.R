@@ -71,10 +71,11 @@ fit <- survfit(Surv(start, stop, event) ~ 1, level, id = id, istate = factor(fro
 out$days_in_state <- summary(fit, rmean = 3000)$table[states, "rmean"]
 
 waves <- read("bilirubin")
-waves$code <- match(waves$state, c("high", "low", "dead"))
+waves$code <- match(waves$state, c("high", "low", "dead", "alive"))
 waves <- waves[waves$id %in% waves$id[duplicated(waves$id)], ]
 start <- rbind(c(0, 0.1, 0.2), c(0.1, 0, 0.02), c(0, 0, 0))
 fit <- msm(code ~ date, id, data = waves, qmatrix = start, deathexact = 3, pci = c(50, 60),
+           censor = 4, censor.states = 1:2,
            control = list(reltol = 1e-15, maxit = 10000, fnscale = 1000))
 bands <- lapply(levels(fit$data$mf$timeperiod), function(band)
   qmatrix.msm(fit, covariates = list(timeperiod = band)))

@@ -64,7 +64,9 @@ def test_expected_time_in_each_state():
 
 
 def test_panel_rates_with_exact_deaths_and_age_bands():
-    fitted = mimac.panel_rates(real_data.bilirubin(), ages=[20, 50, 60, 90], exact="dead", **AGES)
+    fitted = mimac.panel_rates(
+        real_data.bilirubin(), alive="alive", ages=[20, 50, 60, 90], exact="dead", **AGES
+    )
     np.testing.assert_allclose(fitted.table.rate, R["panel"]["rate"], rtol=1e-3)
     np.testing.assert_allclose(fitted.table.se, R["panel"]["se"], rtol=1e-3)
     close(fitted.fits.log_likelihood, R["panel"]["log_likelihood"], 1e-5)

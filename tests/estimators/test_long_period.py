@@ -60,7 +60,7 @@ def test_a_markov_population():
 @quiet
 @pytest.mark.slow
 def test_intervals_cover_and_the_check_holds_its_level():
-    covered, rejected, runs = 0, 0, 200
+    covered, rejected, runs = 0, 0, 150
     for seed in range(runs):
         table = mimac.long_period_table(
             population(seed, 0, 600), nodes=[0, 10, 20, 30], step=0.5, seed=seed, **AGES

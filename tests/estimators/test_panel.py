@@ -105,8 +105,21 @@ def test_weighted_errors_are_close_to_the_model_errors_when_weights_are_equal():
     np.testing.assert_allclose(weighted.se, plain.se, rtol=0.1)
 
 
+def test_a_wave_that_only_shows_life_adds_nothing_before_a_later_one():
+    waves, keys = survey(9, 300), {"ages": [0, 10, 30], **KEYS}
+    earlier = waves.assign(date=waves.date - 0.0001, state="alive").query("date > 0")
+    found = mimac.panel_rates(pd.concat([waves, earlier]), alive="alive", **keys)
+    same(found.table, mimac.panel_rates(waves, **keys).table)
+
+
+def test_python_draws_give_the_life_table_its_intervals():
+    cube = mimac.panel_rates(survey(9, 300), ages=[0, 30], bootstrap=100, **KEYS).cube
+    table = mimac.life_table(cube, from_age=0, to_age=30).sel(age=0, origin="well", state="ill")
+    assert 0 < table.years_lower < table.years < table.years_upper < 30
+
+
 def test_draws_have_the_estimates_spread():
-    fitted = mimac.panel_rates(real_data.bilirubin(), ages=[20, 90], **KEYS)
+    fitted = mimac.panel_rates(real_data.bilirubin(), alive="alive", ages=[20, 90], **KEYS)
     draws = fitted.draws(4000, seed=1)
     logs = np.log(draws.to_numpy()[:, 0][:, *fitted.moves])
     log_se = (fitted.table.se / fitted.table.rate).to_numpy()

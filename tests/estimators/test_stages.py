@@ -116,7 +116,7 @@ def test_turnbull_needs_no_histories(tmp_path):
 
 PANEL = {
     "histories": {"file": real_data.bilirubin(), "layout": "panel", **AGES},
-    "panel": {"ages": [20, 90], "exact": ["dead"]},
+    "panel": {"ages": [20, 90], "exact": ["dead"], "alive": "alive"},
 }
 
 

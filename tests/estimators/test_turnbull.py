@@ -101,6 +101,13 @@ def test_panel_waves_give_the_same_as_their_intervals():
     close(dated[["after", "age", "survival"]][:1], [[7, 7, 0.5]])
 
 
+def test_intervals_that_the_data_cannot_tell_apart_are_joined():
+    """One leaves at 2 as another enters, so the likelihood is the same wherever the event falls."""
+    columns = {"entry": [0, 0, 2, 0], "lower": [0, 2, 5, 5], "upper": [4, NAN, NAN, NAN]}
+    curve = mimac.turnbull(pd.DataFrame(columns))
+    close(curve[["after", "age", "survival", "se"]][:1], [[0, 4, 2 / 3, (2 / 27) ** 0.5]])
+
+
 def test_an_exhausted_risk_set_and_an_empty_stratum_are_missing():
     frame = pd.DataFrame({"entry": [0, 0, 4], "lower": [0, 2, 5], "upper": [1, NAN, 6]})
     with pytest.warns(MimacWarning, match="runs out"):
