@@ -1,0 +1,112 @@
+"""Draw a chart: as one matplotlib figure, or panel by panel for the report."""
+
+from __future__ import annotations
+
+import io
+import textwrap
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from mimac.report.chart import Chart, Panel, printable, shortened
+from mimac.report.palette import FAINT, GREY, INK
+
+_TOP = 0.1
+_STYLE: dict[Any, Any] = {
+    # A label such as "$5 to $10" is text.
+    "text.parse_math": False,
+    "text.usetex": False,
+    "text.color": INK,
+    "font.size": 8.5,
+    "font.family": "sans-serif",
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": GREY,
+    "axes.labelcolor": INK,
+    "axes.titlesize": 9,
+    "axes.titlelocation": "left",
+    "axes.titley": 1.0,
+    "axes.grid": True,
+    "axes.grid.axis": "y",
+    "axes.axisbelow": True,
+    "axes.xmargin": 0.02,
+    "grid.color": FAINT,
+    "xtick.color": GREY,
+    "ytick.color": GREY,
+    "xtick.labelcolor": INK,
+    "ytick.labelcolor": INK,
+    "lines.linewidth": 1.5,
+    "legend.frameon": False,
+    "savefig.bbox": None,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "mimac",
+    "svg.image_inline": True,
+}
+
+
+class NotebookFigure(Figure):
+    """A figure that a notebook shows although pyplot has never been imported."""
+
+    def _repr_png_(self) -> bytes:
+        return png(self)
+
+
+@contextmanager
+def _styled() -> Iterator[None]:
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        # The browser sets the text, in fonts that have the glyphs which matplotlib's lacks.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def figure(chart: Chart) -> Figure:
+    """All the panels, under the title and above the legend."""
+    count = len(chart.panels)
+    columns = 2 if count == 4 else min(count, 3)
+    rows = -(-count // columns)
+    width = max(columns * max(panel.width for panel in chart.panels), 5.5)
+    across = max(1, int(width / (0.7 + 0.07 * max(map(len, chart.legend), default=0))))
+    height = rows * (max(panel.height for panel in chart.panels) + 0.3) + 0.4
+    height += 0.22 * (-(-len(chart.legend) // across) + len(chart.notes))
+    with _styled():
+        drawn = NotebookFigure(figsize=(width, height), layout="constrained")
+        for place, panel in enumerate(chart.panels, start=1):
+            axes = drawn.add_subplot(rows, columns, place)
+            panel.draw(axes)
+            axes.set_title(textwrap.fill(panel.title, 44))
+        drawn.suptitle("\n".join([printable(chart.title), *chart.notes]), fontsize=10)
+        handles = [
+            Patch(color=style.colour) if style.filled else Line2D([], [], **style.line)
+            for style in chart.legend.values()
+        ]
+        if handles:
+            labels = [shortened(label, 60) for label in chart.legend]
+            drawn.legend(handles, labels, loc="outside lower center", ncols=across)
+    return drawn
+
+
+def png(drawn: Figure) -> bytes:
+    """A figure as a picture."""
+    content = io.BytesIO()
+    with _styled():
+        drawn.savefig(content, format="png", dpi=110)
+    return content.getvalue()
+
+
+def svg(panel: Panel) -> bytes:
+    """One panel, without its title. Fixed margins take a third of the time of a fitted layout."""
+    content, width, height = io.BytesIO(), panel.width, panel.height
+    inside = (width - panel.left - panel.right, height - panel.bottom - _TOP)
+    box = (panel.left / width, panel.bottom / height, inside[0] / width, inside[1] / height)
+    with _styled():
+        drawn = Figure(figsize=(width, height), layout="none")
+        panel.draw(drawn.add_axes(box))
+        drawn.savefig(content, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
+    return content.getvalue()

@@ -1,0 +1,169 @@
+"""Figures of estimated and fitted rates."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mimac.report.chart import Chart, NothingToDraw
+from mimac.report.marks import PANELS, Bars, Lines, at_most, bars, lines, surface
+from mimac.report.view import CLOCKS, View, named, strata, varying
+from mimac.store.results import Results
+
+_RATE = "Moves per person-year"
+_CLOCK_LABELS = {"age": "Age (years)", "duration": "Years in the state", "period": "Year"}
+_PIXELS = 240
+
+
+def _by_band(
+    view: View, name: str, frame: pd.DataFrame, edges: Sequence[float], dots: str | None = None
+) -> Chart:
+    """A panel for each move, with rates at the middle of their bands of age or another clock."""
+    frame = frame.dropna(axis="columns", how="all")
+    if "rate" not in frame:
+        return Chart()
+    clock = next(iter(varying(frame, list(_CLOCK_LABELS))), "age")
+    if clock not in frame:
+        return Chart()
+    chart, others = Chart(), [c for c in varying(frame, CLOCKS) if c != clock]
+    for other in others:
+        bands = np.unique(frame[other].dropna())
+        if len(bands) > 4 and other not in view.where:
+            frame = frame[frame[other].isin(bands[[0, len(bands) // 2, -1]])]
+            chart.notes.append(f"Only the first, middle and last {other} are shown.")
+    groups = strata(name, frame)
+    panels = [c for c in ("set", "model", "process", "from", "to") if c in frame]
+    panels, series = ([*panels, *groups], others) if others else (panels, groups)
+    frame = _at_midpoints(frame, clock, edges if clock == "age" else (), [*panels, *series])
+    what = Lines(clock, "rate", _CLOCK_LABELS[clock], _RATE, "rate", dots=dots)
+    return chart + lines(view, frame, what, panels=panels, series=series)
+
+
+def _at_midpoints(
+    frame: pd.DataFrame, clock: str, edges: Sequence[float], keys: list[str]
+) -> pd.DataFrame:
+    """A band that a series lacks gets a blank row, so that no line is drawn across it."""
+    lower = np.union1d(frame[clock].dropna(), edges[:-1])
+    last = edges[-1] if len(edges) and np.isfinite(edges[-1] or np.inf) else None
+    width = lower[-1] - lower[-2] if len(lower) > 1 else 1
+    middles = (lower + np.append(lower[1:], last or lower[-1] + width)) / 2
+    bands = pd.DataFrame({clock: lower, "_middle": middles})
+    bands = bands[bands[clock].between(frame[clock].min(), frame[clock].max())]
+    whole = frame[keys].drop_duplicates().merge(bands, how="cross")
+    whole = whole.merge(frame, how="left", on=[*keys, clock])
+    return whole.assign(**{clock: whole["_middle"]})
+
+
+def rates(view: View) -> Chart:
+    """Each move's rate by age, with its confidence band."""
+    name = view.first_of("rates", "panel_rates")
+    section = "estimate" if name == "rates" else "panel"
+    settings = view.study.get(section, {})
+    chart = _by_band(view, name, view.table(name), settings.get("ages", ()))
+    return chart.titled(
+        "Rates by age",
+        f"{'Events over exposure' if name == 'rates' else 'Estimated from the waves'}, at the "
+        f"middle of each age band, with {view.level(section)}. A log scale cannot show a zero.",
+    )
+
+
+def rate_sets(view: View) -> Chart:
+    """The same for the further sets of `[estimate.sets]`."""
+    chart, estimate = Chart(), view.study.get("estimate", {})
+    for key, rows in view.groups(view.table("rate_sets"), ["set"]):
+        ages = estimate.get("sets", {}).get(key["set"], {}).get("ages") or estimate.get("ages", ())
+        chart += _by_band(view, "rate_sets", rows, ages)
+    chart.panels = list(at_most(chart.panels, 2 * PANELS, "panels", chart))
+    return chart.titled(
+        "Further sets of rates", f"Events over exposure, with {view.level('estimate')}."
+    )
+
+
+def fitted_rates(view: View) -> Chart:
+    """The rate models' curves, with the observed rates as points."""
+    chart, frame = Chart(), view.table("fitted_rates")
+    for _, rows in view.groups(frame, [c for c in ("model", "process") if c in frame]):
+        chart += _by_band(view, "fitted_rates", rows, (), dots="observed")
+    chart.panels = list(at_most(chart.panels, 2 * PANELS, "panels", chart))
+    return chart.titled(
+        "Fitted and observed rates",
+        "Lines are the models' rates, with 95% intervals. Points are the observed rates.",
+    )
+
+
+def coefficients(view: View) -> Chart:
+    """The rate models' coefficients, with intervals."""
+    frame = view.table("coefficients").rename(columns={"term": "what"})
+    frame = frame[~frame["what"].str.contains(r"Intercept|\b(?:bs|cr|cs|cc|s|spline)\(")]
+    what = Bars("estimate", "Coefficient", reference=0)
+    return bars(view, frame, what, rows=["what"], panels=["model"]).titled(
+        "Effects in the rate models",
+        "On the scale of each model's link, with 95% intervals. Intercepts and the terms of "
+        "splines are in the table alone.",
+    )
+
+
+def ratios(view: View) -> Chart:
+    """Standardised ratios and Mantel-Haenszel rate ratios, with intervals."""
+    chart = Chart()
+    titles = {"standardised_ratios": "Observed over expected", "rate_ratios": "Rate ratio"}
+    for name, label in titles.items():
+        if view.has(name):
+            frame = view.table(name)
+            rows = strata(name, frame) or ["what"]
+            what = Bars("ratio", label, reference=1)
+            chart += bars(view, frame.assign(what="everyone"), what, rows=rows)
+    return chart.titled(
+        "Comparisons at like ages", f"With {view.level('lexis')}. A ratio of 1 is no difference."
+    )
+
+
+def lexis_surface(view: View) -> Chart:
+    """Each move's rate by age and year, in the cells of the Lexis plan."""
+    cube, chart = _lexis_cube(view), Chart()
+    settings = view.study.get("estimate", {}) | view.study.get("lexis", {})
+    years, ages = (
+        np.linspace(settings[key][0], settings[key][-1], _PIXELS + 1) for key in ("periods", "ages")
+    )
+    # Each pixel looks up its own cell, which serves squares, parallelograms and triangles alike.
+    year, age = np.meshgrid((years[1:] + years[:-1]) / 2, (ages[1:] + ages[:-1]) / 2)
+    points = {"period": year, "age": age, "cohort": year - age}
+    clocks = [clock for clock in points if clock in cube.dims]
+    cells = tuple(np.searchsorted(cube[c].to_numpy(), points[c], "right") - 1 for c in clocks)
+    outside = np.any(np.array(cells) < 0, axis=0)
+    if "cohort" in clocks:
+        outside |= points["cohort"] >= cube["cohort"].attrs.get("upper", np.inf)
+    pooled = cube[["events", "exposure"]].map(
+        lambda counts: counts.sum(set(counts.dims) - {*clocks, "from", "to"}, skipna=False)
+    )
+    rate = pooled["events"] / pooled["exposure"].where(pooled["exposure"] > 0)
+    moves = np.argwhere((rate > 0).any(clocks).transpose("from", "to").to_numpy()).tolist()
+    for origin, destination in at_most(moves, PANELS, "panels", chart):
+        one = rate.isel({"from": origin, "to": destination})
+        values = np.where(outside, np.nan, one.transpose(*clocks).to_numpy()[cells])
+        if (values > 0).any():
+            low, high = np.quantile(values[values > 0], [0.01, 0.99])
+            title = named({end: one[end].item() for end in ("from", "to")})
+            limits = (min(low, high / 10), high)
+            chart.panels.append(
+                surface(title, values, years, ages, label=_RATE, limits=limits, colours="viridis")
+            )
+    return chart.titled(
+        "Lexis surface",
+        "Rates by age and year, over all strata. Cohorts run up the diagonals. Grey cells have no "
+        "rate, and cells with no event take the darkest colour.",
+    )
+
+
+def _lexis_cube(view: View) -> xr.Dataset:
+    results = view.results
+    if isinstance(results, Results):
+        sizes = results.manifest["cubes"]
+        if "lexis" in sizes or sizes.get("rates", {}).get("period", 0) > 1:
+            cube = results.cubes["lexis" if "lexis" in sizes else "rates"].reset_coords()
+            chosen = [c for c in view.where if c in cube.dims and c not in ("age", *CLOCKS[:2])]
+            return cube.isel({c: cube[c].isin(view.wanted(c)).to_numpy() for c in chosen})
+    raise NothingToDraw("the run has no rates by period")

@@ -1,0 +1,61 @@
+"""Colours that colour-blind readers can tell apart, fixed for each label throughout a run."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from mimac.report.chart import Style
+
+INK, GREY, FAINT = "#22272e", "#6b7280", "#e5e7eb"
+# Okabe and Ito's set for states, and Paul Tol's muted set for strata, so the two never look alike.
+STATES = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#555555")
+STRATA = ("#882255", "#44aa99", "#332288", "#ddcc77", "#88ccee", "#117733", "#cc6677", "#999933")
+STATE_COLUMNS = ("from", "to", "origin", "state", "cause", "deleted")
+
+_SOURCES = {
+    "macro": Style(INK),
+    "micro": Style(STATES[1], (1, 1.2)),
+    "aligned": Style(STATES[4], (3.5, 2)),
+}
+_DASHES: tuple[tuple[float, ...], ...] = ((), (4, 1.5), (1, 1.2), (5, 1.5, 1, 1.5))
+
+
+def nth_style(place: int, colours: Sequence[str] = STRATA) -> Style:
+    """Once the colours run out, they come again with dashes."""
+    turn, colour = divmod(place, len(colours))
+    return Style(colours[colour], _DASHES[turn % len(_DASHES)])
+
+
+class Palette:
+    """Gives each state, category, source and scenario its one style."""
+
+    def __init__(
+        self,
+        variables: Mapping[str, Sequence[str]],
+        states: Iterable[str],
+        scenarios: Iterable[str],
+    ) -> None:
+        seen = sorted(set(states))
+        followed = max(variables, key=lambda v: len(set(variables[v]) & set(seen)), default="")
+        shared = [label for label in variables.get(followed, ()) if label in seen]
+        ordered = list(dict.fromkeys([*(variables[followed] if shared else ()), *seen]))
+        self._labels = {name: list(labels) for name, labels in variables.items()}
+        self._labels["scenario"] = list(dict.fromkeys(["baseline", *scenarios]))
+        self._of_states = {*STATE_COLUMNS, *([followed] if shared else ())}
+        self._labels |= dict.fromkeys(self._of_states, ordered)
+
+    def place(self, column: str, label: str) -> int:
+        """A label's rank in its column: as the study lists it, or else as first met."""
+        labels = list(_SOURCES) if column == "source" else self._labels.setdefault(column, [])
+        if label not in labels:
+            labels.append(label)
+        return labels.index(label)
+
+    def style(self, column: str, label: str) -> Style:
+        """A label's style."""
+        if column == "source" and label in _SOURCES:
+            return _SOURCES[label]
+        place = self.place(column, label)
+        if column == "scenario":
+            return nth_style(place, (INK, *STATES[:6]))
+        return nth_style(place, STATES if column in self._of_states else STRATA)

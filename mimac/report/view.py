@@ -1,0 +1,138 @@
+"""The results as a figure sees them: the chosen rows, grouped and named."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from mimac.report.chart import NothingToDraw, Style, printable
+from mimac.report.palette import Palette, nth_style
+from mimac.store.registry import TABLES
+from mimac.store.results import Results
+
+Key = dict[str, Any]
+CLOCKS = ("cohort", "period", "duration")
+
+_STATES_IN = {
+    **dict.fromkeys(("rates", "panel_rates", "fitted_rates", "lexis"), ("from", "to")),
+    **dict.fromkeys(("probabilities", "occupancy", "aalen_johansen_expectancies"), ("state",)),
+}
+_SPOKEN = {"origin": "starting in {}", "set": "set {}", "model": "model {}"}
+_BARE = ("from", "to", "state", "source", "scenario", "event", "variable", "category", "what")
+
+
+class View:
+    """A run's results, or one table that a Python function returned."""
+
+    def __init__(self, results: Results | pd.DataFrame, where: Mapping[str, Any] | None = None):
+        self.results, self.where = results, dict(where or {})
+        self.unused = set(self.where)
+        self.study: dict[str, Any] = {}
+        self.min_count: int | None = None
+        if isinstance(results, Results):
+            self.study = results.manifest["study"]
+            self.min_count = results.manifest.get("publication", {}).get("min_count")
+
+    def has(self, name: str) -> bool:
+        """Whether the run has this table."""
+        return isinstance(self.results, Results) and name in self.results.tables
+
+    def first_of(self, *names: str) -> str:
+        """The first of these tables that the run has."""
+        return next((name for name in names if self.has(name)), names[0])
+
+    def table(self, name: str) -> pd.DataFrame:
+        """A table's chosen rows."""
+        if isinstance(self.results, Results):
+            if not self.has(name):
+                raise NothingToDraw(f"the run has no table `{name}`")
+            frame = self.results.tables[name]
+        else:
+            frame = self.results
+            lacking = [c.name for c in TABLES[name].columns if not (c.optional or c.name in frame)]
+            if lacking:
+                raise NothingToDraw(f"the frame lacks the column `{lacking[0]}` of `{name}`")
+        for column in self.where:
+            if column in frame:
+                frame = frame[frame[column].isin(self.wanted(column))]
+        if frame.empty:
+            raise NothingToDraw(f"no row of `{name}` is left to show")
+        return frame
+
+    def wanted(self, column: str) -> list[Any]:
+        """The values that `where` asks for in a column."""
+        self.unused.discard(column)
+        value = self.where[column]
+        return list(value) if pd.api.types.is_list_like(value) else [value]
+
+    def level(self, section: str) -> str:
+        """How a section's intervals are called, such as `95% intervals`."""
+        level = self.study.get(section, {}).get("level")
+        return f"{100 * level:g}% intervals" if level else "intervals"
+
+    @cached_property
+    def palette(self) -> Palette:
+        """The run's colours. They do not depend on the rows chosen."""
+        states: set[str] = set()
+        for name, columns in _STATES_IN.items():
+            if isinstance(self.results, Results) and self.has(name):
+                table = self.results.tables[name]
+                states.update(*(table[column].dropna().unique() for column in columns))
+        return Palette(self.study.get("variables", {}), states, self.study.get("scenarios", {}))
+
+    def groups(self, frame: pd.DataFrame, by: Sequence[str]) -> list[tuple[Key, pd.DataFrame]]:
+        """The rows of each combination, in the study's order. A blank is left out of its key."""
+        if not by:
+            return [({}, frame)] if len(frame) else []
+        found = [
+            ({c: v for c, v in zip(by, values, strict=True) if not pd.isna(v)}, rows)
+            for values, rows in frame.groupby(list(by), sort=False, dropna=False, observed=True)
+        ]
+        return sorted(found, key=lambda group: [self._rank(c, group[0].get(c)) for c in by])
+
+    def _rank(self, column: str, value: Any) -> float:
+        if value is None or (column == "origin" and value == "all"):
+            return -float("inf")
+        return self.palette.place(column, value) if isinstance(value, str) else float(value)
+
+    def styles(self, keys: Sequence[Key]) -> dict[str, Style]:
+        """A style for each distinct series, by its name."""
+        distinct = {named(key): key for key in keys}
+        if all([type(value) for value in key.values()] == [str] for key in keys):
+            return {
+                name: self.palette.style(*next(iter(key.items()))) for name, key in distinct.items()
+            }
+        return {name: nth_style(place) for place, name in enumerate(distinct)}
+
+
+def strata(name: str, frame: pd.DataFrame) -> list[str]:
+    """The columns of a table that the user's own attributes and variables add."""
+    registered = {column.name for column in TABLES[name].columns}
+    return [column for column in frame.columns if column not in registered]
+
+
+def varying(frame: pd.DataFrame, columns: Sequence[str]) -> list[str]:
+    """Those of the columns that the frame has, with more than one value."""
+    return [c for c in columns if c in frame and frame[c].nunique(dropna=False) > 1]
+
+
+def named(key: Key) -> str:
+    """A group in words, such as `healthy → dead, sex: female`."""
+    parts = []
+    for column, value in key.items():
+        if column == "to" and "from" in key:
+            parts[-1] += f" → {value}"
+        elif not isinstance(value, str):
+            parts.append(f"{value:g}" if column == "year" else f"{column} from {value:g}")
+        elif column == "origin" and value == "all":
+            parts.append("everyone")
+        else:
+            parts.append(value if column in _BARE else _spoken(column, value))
+    return printable(", ".join(parts))
+
+
+def _spoken(column: str, value: str) -> str:
+    return _SPOKEN[column].format(value) if column in _SPOKEN else f"{column}: {value}"
