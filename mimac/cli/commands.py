@@ -10,15 +10,16 @@ from contextlib import closing
 
 def run(options: Namespace) -> None:
     """Run a study, and print its main figures."""
-    from mimac.orchestration import launch
+    from mimac.orchestration.launch import launch
     from mimac.orchestration.terminal import closing_summary
 
-    results = launch.run(
+    results = launch(
         options.study,
         options.out,
         workers=options.workers,
         cluster=options.cluster,
         prefect=not options.no_prefect,
+        progress=True,
     )
     print(closing_summary(results))
 

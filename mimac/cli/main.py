@@ -9,6 +9,7 @@ import argparse
 import os
 import signal
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
@@ -95,7 +96,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.environ.setdefault(name, "1")
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        getattr(import_module("mimac.cli.commands"), options.command)(options)
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            getattr(import_module("mimac.cli.commands"), options.command)(options)
     except KeyboardInterrupt:
         print("mimac: Stopped. The same command takes up from here.", file=sys.stderr)
         return FAILED
@@ -104,6 +107,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     finally:
         signal.signal(signal.SIGTERM, previous)
     return 0
+
+
+def _show_warning(message: Warning | str, *place: object, **more: object) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
 
 
 def _tell(error: Exception, out: str | None) -> int:

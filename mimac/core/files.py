@@ -74,7 +74,7 @@ def read_into(url: str, offset: int, array: Any) -> None:
     target = memoryview(array.reshape(-1).view("u1"))
     if is_remote(url):
         system, path = fsspec.core.url_to_fs(url)
-        target[:] = system.cat_file(path, offset, offset + len(target))
+        target[:] = system.cat_file(path, start=offset, end=offset + len(target))
         return
     with open(url.removeprefix("file://"), "rb") as file:
         file.seek(offset)

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import contextlib
 import os
+from typing import Any
 
+from mimac.core.errors import warn
 from mimac.orchestration.terminal import TerminalWatcher
 from mimac.stages.execute import StudyLike, run_study
 from mimac.store.results import Results
@@ -25,10 +27,22 @@ def run(
     `cluster` amend the study's `[cluster]`. With `prefect`, the run is a Prefect flow, on the
     server that Prefect is set up to use or else on a temporary one.
     """
+    results = launch(
+        study, out, workers=workers, cluster=cluster, prefect=prefect, progress=progress
+    )
+    for warning in results.warnings:
+        warn(warning)
+    return results
+
+
+def launch(
+    study: StudyLike, out: str | os.PathLike[str], *, prefect: bool, progress: bool, **where: Any
+) -> Results:
+    """`run`, for a caller that shows the warnings itself."""
     with contextlib.closing(TerminalWatcher()) as terminal:
         watcher = terminal if progress else None
         if not prefect:
-            return run_study(study, out, workers=workers, cluster=cluster, watcher=watcher)
+            return run_study(study, out, watcher=watcher, **where)
         from mimac.orchestration.local import run_under_prefect
 
-        return run_under_prefect(study, out, workers=workers, cluster=cluster, watcher=watcher)
+        return run_under_prefect(study, out, watcher=watcher, **where)

@@ -7,6 +7,7 @@ import concurrent.futures
 import contextlib
 import logging
 import pkgutil
+import re
 import time
 import uuid
 import warnings
@@ -60,8 +61,7 @@ class Session:
                 self._vet()
             self._stack = stack.pop_all()
         self.workers = len(self._addresses) if section.kind == "scheduler" else most
-        link = self._client.dashboard_link if watcher.shows_links else None
-        watcher.cluster_started(self.workers, link)
+        watcher.cluster_started(self.workers, self._dashboard() if watcher.shows_links else None)
 
     def close(self) -> None:
         """End what was started. A cluster that is already gone is no fault."""
@@ -115,6 +115,13 @@ class Session:
             if outcome.error is not None:
                 raise outcome.error
         return [outcomes.popleft().value if isinstance(h, Future) else h for h in handles]
+
+    def _dashboard(self) -> str | None:
+        link = self._client.dashboard_link
+        if self._section.kind in ("scheduler", "kubernetes"):
+            return link or None
+        # Dask names the scheduler's host, but a dashboard started here is on loopback.
+        return re.sub(r"(?<=://)[^/]*(?=:\d+/status$)", "127.0.0.1", link)
 
     def _present(self) -> list[str]:
         if time.monotonic() - self._looked >= _LOOK_EVERY_SECONDS:

@@ -131,7 +131,10 @@ class Run:
     def current(self) -> Results | None:
         """The published results, if this run would only repeat them."""
         results = find_results(self.folder.url)
-        return results if results and results.manifest["key"] == self._key() else None
+        if results is None or results.manifest["key"] != self._key():
+            return None
+        whole = all(files.exists(f"{results.folder}/{path}") for path in results.manifest["files"])
+        return results if whole else None
 
     def execute(self, stage: Stage) -> Finished:
         """Run a stage, unless an earlier run did so with the same inputs."""

@@ -92,7 +92,7 @@ def object_store(folder):
         "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
         "AWS_ACCESS_KEY_ID": "dummy-key-id",
         "AWS_SECRET_ACCESS_KEY": "dummy-secret-key",
-        "AWS_DEFAULT_REGION": "us-east-1",
+        "AWS_DEFAULT_REGION": "eu-west-1",
         "AWS_EC2_METADATA_DISABLED": "true",
     }
     with started(server, folder / "moto.log", env=environment(**variables)):

@@ -1,0 +1,41 @@
+"""`python -m tests.orchestration.dying MOMENT ARGUMENTS...` is `mimac`, killed at that moment.
+
+A moment is `stage:N`, the N-th report of progress in a stage, or `publish:NAME`, just before the
+file of that name is put in place.
+"""
+
+import os
+import signal
+import sys
+
+import psutil
+
+from mimac.cli.main import main
+from mimac.orchestration.terminal import TerminalWatcher
+
+
+def die():
+    print("children", *(child.pid for child in psutil.Process().children(True)), flush=True)
+    os.kill(os.getpid(), signal.SIGKILL)
+
+
+def arrange(where, when):
+    current = []
+
+    def progress(self, label, done, total):
+        if current[-1] == where and done == min(int(when), total):
+            die()
+
+    def audit(event, arguments):
+        if event == "os.link" and str(arguments[1]).endswith(when):
+            die()
+
+    TerminalWatcher.stage_started = lambda self, stage: current.append(stage.name)
+    TerminalWatcher.progress = progress
+    if where == "publish":
+        sys.addaudithook(audit)
+
+
+if __name__ == "__main__":
+    arrange(*sys.argv[1].split(":"))
+    sys.exit(main(sys.argv[2:]))
