@@ -42,7 +42,7 @@ def lexis(histories: Any, **keys: Any) -> dict[str, pd.DataFrame]:
 
     Returns the tables of a run by name: `lexis`, and as asked for, `expected_events`,
     `standardised_ratios`, `standardised_rates` and `rate_ratios`. `reference` and `standard` may
-    be DataFrames. The keys `from` and `to` may be spelled `origins` and `destinations`.
+    be DataFrames. The keys `from` and `to` may be spelled `origin` and `destination`.
     """
     settings, reading = split_keys(Lexis, keys)
     return lexis_results(InFrame(histories, reading), settings)[1]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -18,7 +18,18 @@ from mimac.study.estimation import Estimate, Tallied
 CLOCKS = ("period", "age", "duration")
 BANDED = ("cohort", *CLOCKS)
 FOREVER = 2**60
-_RESERVED = (*BANDED, "from", "to", "replicate", "events", "exposure", "rate", "lower", "upper")
+_RESERVED: tuple[str, ...] = (
+    *BANDED,
+    "from",
+    "to",
+    "replicate",
+    "events",
+    "exposure",
+    "rate",
+    "lower",
+    "upper",
+)
+_RESERVED += ("possible", "draws", "unweighted_events", "event_variance", "set")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,9 +53,7 @@ class Grid:
                 mend = "List two or more rising edges, the last upper edge included"
                 raise InputError(f"The {name} bands have no width", mend=mend, key=f"{name}s")
         for index, name in enumerate(self.by):
-            if name in _RESERVED or name in self.by[:index]:
-                mend = "List each attribute once, and rename this one with `columns` if need be"
-                raise InputError(f"The results already have a column {name!r}", mend=mend, key="by")
+            require_free([name], [*_RESERVED, *self.by[:index]], "by")
 
     @classmethod
     def of(cls, section: Tallied, estimate: Estimate | None = None) -> Grid:
@@ -127,3 +136,11 @@ def state_indices(states: Sequence[str], named: Iterable[str], key: str) -> list
             mend = f"Choose from {', '.join(map(repr, known[:20]))}" if known else "Define it"
             raise InputError(f"There is no {name!r}", mend=mend, key=key)
     return [known.index(name) for name in named]
+
+
+def require_free(strata: Iterable[Hashable], taken: Collection[str], key: str) -> None:
+    """Refuse a stratum that has the name of one of the results' own columns."""
+    for name in strata:
+        if name in taken:
+            mend = f'List it once, or rename it: columns = {{ my_{name} = "{name}" }}'
+            raise InputError(f"The results already have a column {name!r}", mend=mend, key=key)

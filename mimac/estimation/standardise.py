@@ -12,7 +12,7 @@ import xarray as xr
 from mimac.core import ticks
 from mimac.core.errors import InputError, warn
 from mimac.estimation.exits import exit_states, followed_states
-from mimac.estimation.grid import Grid, band_edges, state_indices
+from mimac.estimation.grid import Grid, band_edges, require_free, state_indices
 from mimac.estimation.grouped import read_grouped, read_rate_table
 from mimac.estimation.intervals import gamma_interval, log_interval
 from mimac.estimation.source import EpisodeSource, Selection, tally_all
@@ -51,8 +51,10 @@ def comparisons(source: EpisodeSource, grid: Grid, settings: Lexis) -> dict[str,
     """The tables that `reference`, `standard` and `compare` ask for, within the grid's reach."""
     if not (settings.reference or settings.standard or settings.compare):
         return {}
+    taken = ("expected", "ratio", "crude", "baseline", "variance", "squares", "weighed")
+    require_free([*grid.by, settings.compare], taken, "lexis")
     states, followed = followed_states(source, settings.variable)
-    picked = exit_states(states, followed, settings.origins, settings.destinations, "lexis")
+    picked = exit_states(states, followed, settings.origin, settings.destination, "lexis")
     event = _Event(source, settings, *picked)
     tables: dict[str, pd.DataFrame] = {}
     if settings.reference:

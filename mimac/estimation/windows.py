@@ -28,11 +28,11 @@ def restrict(episodes: Episodes, window: Window | None, boundary: str = "left") 
     keep = (start < stop) | counted
     if window.after:
         keep &= _earlier(episodes, _moves_into(episodes, window.after, "window.after")) > 0
-    if window.until or window.events:
+    if window.until or window.max_events:
         closing = counted & keep
         if window.until:
             closing &= _moves_into(episodes, window.until, "window.until")
-        keep &= _earlier(episodes, closing) < (window.events or 1)
+        keep &= _earlier(episodes, closing) < (window.max_events or 1)
     destination = np.where(counted, episodes.destination, CENSORED).astype(np.int16)
     return replace(episodes, start=start, stop=stop, destination=destination).take(keep)
 

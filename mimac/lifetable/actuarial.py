@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -159,6 +159,10 @@ def _schedule(
 ) -> Schedule:
     widths, settings = np.diff(band_edges(basis, "age")), frame.settings
     a = None if settings.form == "exponential" else _fractions(basis, frame)
+    if a is not None and getattr(settings.rates, "probabilities", None):
+        # The table's own probabilities stand, and they were turned into constant rates.
+        constant = arithmetic.from_rates(total, variance, widths, None, settings.to_age is None)
+        return replace(constant, a=a)
     if "rate" in basis:
         return arithmetic.from_rates(total, variance, widths, a, settings.to_age is None)
     if np.isinf(widths[-1]):

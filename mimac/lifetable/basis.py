@@ -14,7 +14,7 @@ import xarray as xr
 from mimac.core.errors import InputError
 from mimac.estimation.complete import complete_rates, warn_of_open_band
 from mimac.estimation.exits import exit_states, followed_states
-from mimac.estimation.grid import Grid, band_coordinate, band_edges, label_coordinate
+from mimac.estimation.grid import Grid, band_coordinate, band_edges, label_coordinate, require_free
 from mimac.estimation.grouped import closed, read_grouped, read_rate_table
 from mimac.estimation.source import EpisodeSource, Selection
 from mimac.estimation.tidy import name_cells
@@ -25,11 +25,17 @@ from mimac.study.assumptions import RateTable
 from mimac.study.estimation import Actuarial, Estimate
 from mimac.study.source import Source
 
+_COLUMNS = (
+    *("at_start", "entered", "censored", "at_risk", "cause", "deleted", "probability", "a"),
+    *("survivors", "exits", "years", "years_ahead", "expectancy", "se", "eventual", "gain"),
+)
+
 
 def from_histories(
     source: EpisodeSource, settings: Actuarial, estimate: Estimate | None
 ) -> xr.Dataset:
     """Risk sets counted in the episodes."""
+    require_free(settings.by, _COLUMNS, "actuarial.by")
     grid = replace(Grid.of(settings, estimate), cohorts=settings.cohorts)
     if settings.clock == "duration":
         edges = settings.ages or (estimate.durations if estimate else None)
@@ -39,7 +45,7 @@ def from_histories(
             )
         grid = replace(grid, ages=None, durations=edges)
     states, followed = followed_states(source, settings.variable)
-    picked = exit_states(states, followed, settings.origins, settings.destinations, "actuarial")
+    picked = exit_states(states, followed, settings.origin, settings.destination, "actuarial")
     return count_risk_sets(source, Selection.of(settings, grid), picked, settings.censoring)
 
 
@@ -47,7 +53,7 @@ def from_file(settings: Actuarial) -> xr.Dataset:
     """The table that `counts` or `rates` names."""
     if isinstance(settings.rates, RateTable):
         cube = read_rate_table(settings.rates, "actuarial.rates", also=["a"])
-        if "to" in cube.dims or settings.origins or settings.destinations:
+        if "to" in cube.dims or settings.origin or settings.destination:
             return from_cube(cube, settings)
         cube = _with_cause(cube, ["rate"])
         return _completed(cube.assign(rate_variance=cube["rate"] * np.nan), settings)
@@ -58,6 +64,7 @@ def from_file(settings: Actuarial) -> xr.Dataset:
 def from_cube(cube: xr.Dataset, settings: Actuarial) -> xr.Dataset:
     """The exits among rates between states. Several origins are pooled by their exposure."""
     rate = cube["rate"]
+    require_free(rate.dims, _COLUMNS, "actuarial.rates")
     if not {"from", "to"} <= set(rate.dims):
         mend = "Give the table both columns, or else drop the keys and name causes in `cause`"
         raise InputError("`from` and `to` go together", mend=mend, key="actuarial.rates")
@@ -65,7 +72,7 @@ def from_cube(cube: xr.Dataset, settings: Actuarial) -> xr.Dataset:
         warn_of_open_band(rate, "Actuarial table")
     states = list(dict.fromkeys([*rate["from"].to_numpy(), *rate["to"].to_numpy()]))
     followed = np.isin(states, list(RateInput(rate).occupied))
-    picked = exit_states(states, followed, settings.origins, settings.destinations, "actuarial")
+    picked = exit_states(states, followed, settings.origin, settings.destination, "actuarial")
     at_risk, ending = (
         label_coordinate(states)[marked] for marked in (picked[0] & followed, picked[1])
     )
@@ -112,6 +119,7 @@ def _from_counts(source: Source, settings: Actuarial) -> xr.Dataset:
 
 def _with_cause(cube: xr.Dataset, by_cause: list[str]) -> xr.Dataset:
     """Give `by_cause` a cause each, and the other columns none: they repeat on each cause's row."""
+    require_free(set(cube.dims) - {"cause"}, _COLUMNS, "actuarial")
     cube = cube.drop_vars("listed", errors="ignore")
     if "cause" not in cube.dims:
         return cube.assign(

@@ -42,8 +42,8 @@ def actuarial_table(histories: Any = None, **keys: Any) -> dict[str, pd.DataFram
 
     Give one of `histories`, `counts` (a DataFrame) and `rates` (a DataFrame, or what
     `estimate_rates` returns). Returns the tables of a run by name: `actuarial`, and with several
-    causes `decrements` and `cause_deleted`. The keys `from` and `to` may be spelled `origins` and
-    `destinations`.
+    causes `decrements` and `cause_deleted`. The keys `from` and `to` may be spelled `origin` and
+    `destination`.
     """
     given = [histories, keys.get("counts"), keys.get("rates")]
     if sum(one is not None for one in given) != 1:

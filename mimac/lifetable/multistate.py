@@ -10,7 +10,13 @@ import pandas as pd
 import xarray as xr
 
 from mimac.core.errors import InputError, warn
-from mimac.estimation.grid import band_edges, label_coordinate, state_indices, whole_if_possible
+from mimac.estimation.grid import (
+    band_edges,
+    label_coordinate,
+    require_free,
+    state_indices,
+    whole_if_possible,
+)
 from mimac.estimation.resampling import percentile_interval
 from mimac.estimation.tidy import name_cells, tidy
 from mimac.lifetable.combine import RateInput, combine
@@ -43,6 +49,8 @@ def multistate_table(inputs: Sequence[RateInput], settings: LifeTable) -> xr.Dat
     is then in the origin: `transition` and `sojourn` over its band, and `years`, `total` and
     `moves` to the end of the table.
     """
+    for one in inputs:
+        require_free(one.rate.dims, ["origin", "state", "living", *_AXES], "life_table.rates")
     first = max(float(one.rate["age"][0]) for one in inputs)
     from_age = first if settings.from_age is None else settings.from_age
     to_age = np.inf if settings.to_age is None else settings.to_age

@@ -10,6 +10,7 @@ from mimac.lifetable.combine import RateInput, table_input
 from mimac.lifetable.multistate import ALL, life_tables, multistate_table
 from mimac.stages.rate_sources import rate_cube, rate_draws, stage_of
 from mimac.stages.stage import Context, StageResult
+from mimac.stages.tallying import tally_cost
 from mimac.study.rate_reference import RateReference
 
 _KEY = "life_table.rates"
@@ -34,6 +35,14 @@ def check(context: Context) -> list[str]:
             multistate_table(tables, settings)
     end = "an open last band" if settings.to_age is None else f"its end at age {settings.to_age:g}"
     return [f"A life table with {end} and {settings.bootstrap:,} replicates."]
+
+
+def cost(context: Context) -> tuple[float, float]:
+    """A bootstrap reads the histories again. The strata are not known yet, so this is for two."""
+    settings = context.study.life_table
+    assert settings is not None
+    seconds, memory = tally_cost(context, passes=2) if settings.bootstrap else (0.0, 0.0)
+    return seconds + settings.bootstrap / 1000, memory + settings.bootstrap * 2e5
 
 
 def run(context: Context) -> StageResult:

@@ -13,7 +13,7 @@ from mimac.estimation.grid import Grid
 from mimac.estimation.rates import account_for, rate_dataset, rate_table
 from mimac.estimation.source import Selection, tally_all
 from mimac.stages.stage import Context, StageResult
-from mimac.stages.tallying import Partitioned
+from mimac.stages.tallying import Partitioned, tally_cost
 from mimac.study.rate_reference import RateReference
 from mimac.study.schema import Study
 
@@ -37,6 +37,11 @@ def check(context: Context) -> list[str]:
         f"{_title(name)} by {', '.join((*selection.grid.by, *selection.grid.banded))}."
         for name, selection in _selections(context.study).items()
     ]
+
+
+def cost(context: Context) -> tuple[float, float]:
+    """One pass for each set. Memory is a partition's, whatever the number of persons."""
+    return tally_cost(context, passes=len(_selections(context.study)))
 
 
 def run(context: Context) -> StageResult:

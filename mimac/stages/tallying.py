@@ -16,6 +16,7 @@ from mimac.stages.stage import Context
 T = TypeVar("T")
 
 EPISODES_A_SECOND = 8_000_000
+_BYTES_A_PASS = 3e8
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,13 @@ class Partitioned:
         self.runner.spread(self.partitions.rows / EPISODES_A_SECOND)
         parts = self.partitions.parts
         return self.runner.map(_on_part, parts, function, selection, *shared, label=self.label)
+
+
+def tally_cost(context: Context, *, passes: int) -> tuple[float, float]:
+    """Seconds on one core and peak bytes for that many passes over the histories."""
+    from mimac.stages.estimating import cost_of
+
+    return passes * cost_of(context, EPISODES_A_SECOND, 0)[0], _BYTES_A_PASS
 
 
 def _on_part(part: Part, function: Callable[..., T], selection: Selection, *shared: Any) -> T:

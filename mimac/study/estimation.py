@@ -50,7 +50,7 @@ class Window(Section):
     """Opens at the person's first observed move into one of these states."""
     until: Labels = []
     """Closes with the first move, inside the window, into one of these states. That move counts."""
-    events: int | None = Field(default=None, ge=1)
+    max_events: int | None = Field(default=None, ge=1)
     """Closes with this many moves inside the window; with `until`, this many such moves."""
 
 
@@ -140,9 +140,9 @@ class Actuarial(Tallied):
     rates: Rates | None = None
     """A table with `age, rate` and optionally `cause`, `period`, `a` and strata; or
     `"estimated"`, `{ estimate = "SET" }`, `{ model = "NAME" }` or `{ panel = true }`."""
-    origins: Labels = Field(default=[], alias="from")
+    origin: Labels = Field(default=[], alias="from")
     """The states at risk. Default: all but those of `to`."""
-    destinations: Labels = Field(default=[], alias="to")
+    destination: Labels = Field(default=[], alias="to")
     """The states that are the causes of exit. Default: those in which nobody is ever seen, or
     with `from`, all others."""
     clock: Literal["age", "duration"] = "age"
@@ -177,7 +177,7 @@ class Actuarial(Tallied):
         idle |= given & {"censoring"} if self.rates else set()
         if (self.counts or self.rates) and idle:
             raise ValueError(f"`{min(idle)}` has no effect beside `counts` or `rates`; remove it")
-        if self.counts and (self.origins or self.destinations):
+        if self.counts and (self.origin or self.destination):
             raise ValueError("`from` and `to` have no effect beside `counts`; remove them")
         if self.a and self.form == "exponential":
             raise ValueError("the exponential form fixes `a`; remove one of the two keys")
@@ -193,9 +193,9 @@ class Lexis(Tallied):
     """The edges of the periods. Default: those of `[estimate]`."""
     cohorts: Edges | None = None
     """The edges of the birth cohorts. Default: all, as wide as the narrowest period."""
-    origins: Labels = Field(default=[], alias="from")
+    origin: Labels = Field(default=[], alias="from")
     """The states at risk in the comparisons. Default: all but those of `to`."""
-    destinations: Labels = Field(default=[], alias="to")
+    destination: Labels = Field(default=[], alias="to")
     """The moves that the comparisons count. Default: into states in which nobody is ever seen,
     or with `from`, into all others."""
     reference: RateTable | None = None
@@ -214,7 +214,7 @@ class Lexis(Tallied):
     @model_validator(mode="after")
     def _coherent(self) -> Self:
         compares = self.reference or self.standard or self.compare
-        if (self.origins or self.destinations) and not compares:
+        if (self.origin or self.destination) and not compares:
             raise ValueError("`from` and `to` need `reference`, `standard` or `compare`")
         if self.baseline is not None and self.compare is None:
             raise ValueError("`baseline` needs `compare`")

@@ -165,7 +165,7 @@ CAREER = episode_frame(
         ({"after": "job"}, "left", [8, 4], [1, 1]),
         ({"until": "job"}, "left", [0, 12], [0, 1]),
         ({"after": "job", "until": "job"}, "left", [3, 4], [1, 1]),
-        ({"from_date": 2003, "events": 1}, "left", [2, 7], [1, 0]),
+        ({"from_date": 2003, "max_events": 1}, "left", [2, 7], [1, 0]),
     ],
 )
 @pytest.mark.filterwarnings("ignore::mimac.MimacWarning")

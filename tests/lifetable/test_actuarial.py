@@ -108,6 +108,13 @@ def test_chiangs_a_in_an_abridged_table():
     pd.testing.assert_frame_equal(table_of(counts=counts.assign(a=[0.1, 0.4, 5])), table)
 
 
+def test_a_table_of_probabilities_keeps_them():
+    chances = pd.DataFrame({"age": ["0", "1-4"], "probability": [0.1, 0.2]})
+    table = table_of(rates={"file": chances, "probabilities": "band"}, to_age=5, a=0.1)
+    assert_allclose(table.survivors, [1, 0.9, 0.72])
+    assert_allclose(table.years[:2], [0.91, 3.24])
+
+
 def test_abridging_keeps_survivors_and_expectancies():
     rates = pd.DataFrame({"age": range(101), "rate": 1e-4 * np.exp(0.08 * np.arange(101))})
     complete = table_of(rates=rates).set_index("age")
@@ -197,6 +204,19 @@ def test_late_entrants_count_for_half_and_cohorts_stand_apart():
     assert_allclose(table.survivors, [1, 1, 1, 0.6])
 
 
+def test_intervals_of_duration_start_with_each_stay():
+    episodes = episode_frame(
+        (1, 1950, 1990, 1992, "out", "in"),
+        (1, 1950, 1992, 1992.5, "in", "out"),
+        (1, 1950, 1992.5, 1995, "out", "in"),
+        (1, 1950, 1995, 1996.5, "in", "out"),
+        (2, 1950, 1990, 1991, "in", "out"),
+    )
+    with pytest.warns(mimac.MimacWarning, match="1 episodes of unknown elapsed duration"):
+        table = table_of(episodes, dates="year", origin="in", clock="duration", ages=[0, 1, 2])
+    assert table[["at_risk", "events"]].values.tolist() == [[2, 1], [1, 1]]
+
+
 def test_an_exhausted_risk_set_gives_missing_values():
     with pytest.warns(mimac.MimacWarning, match="nobody at risk"):
         table = table_of(D9, dates="year", ages=range(7), to_age=6)
@@ -228,6 +248,7 @@ def test_splitting_shuffling_and_weights(censoring):
         ({"counts": CAUSES, "ages": [0, 3]}, "No interval begins or ends at 3"),
         ({"counts": CAUSES, "by": "sex"}, "no effect"),
         ({"counts": CAUSES, "cohorts": [1950, 1960]}, "rates by period"),
+        ({"counts": CAUSES.assign(years="x")}, "already have a column 'years'"),
         ({}, "what to build"),
     ],
 )

@@ -147,6 +147,13 @@ def test_bad_keys_are_refused(keys, message):
         mimac.life_table(cube_of([illness()], [10, 90]), **keys)
 
 
+def test_a_stratum_called_state_must_be_renamed():
+    rates = pd.DataFrame({"state": ["Ohio"], "age": 0, "rate": 0.1})
+    with pytest.raises(mimac.InputError, match='my_state = "state"'):
+        mimac.life_table(rates)
+    assert_allclose(mimac.life_table({"file": rates, "columns": {"region": "state"}}).total, 10)
+
+
 def test_a_gap_in_a_table_is_refused():
     rates = pd.DataFrame({"sex": ["f", "f", "m"], "age": [0, 1, 0], "rate": 0.1})
     with pytest.raises(mimac.InputError, match="no row is given for sex m, age 1"):

@@ -6,6 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mimac
+from mimac.stages import partitions
+from mimac.stages.execute import run_study
 from mimac.synthetic.register import known_rates, synthetic_register
 from tests.estimation.helpers import run
 
@@ -50,6 +52,18 @@ def test_saturated_models_fill_one_matrix(tmp_path, register, estimated):
     assert_allclose(years.upper - years.lower, width, rtol=3 * 0.03 * np.sqrt(2))
 
 
+@pytest.mark.slow
+def test_two_workers_give_the_same_bytes_under_weights(tmp_path, monkeypatch):
+    monkeypatch.setattr(partitions, "PART_EPISODES", 2000)
+    weighted = synthetic_register(6000).assign(w=lambda rows: 1 + rows.id % 7 / 3)
+    study = HISTORIES.replace(" }", ', weight = "w" }') + f"estimate.ages = [0, 70, 90]\n{TABLE}"
+    run(tmp_path, study, episodes=weighted)
+    run_study(tmp_path / "study.toml", tmp_path / "again", workers=2)
+    for name in ("rates", "expectancies", "probabilities"):
+        one, two = (tmp_path / out / f"tables/{name}.csv" for out in ("out", "again"))
+        assert one.read_bytes() == two.read_bytes()
+
+
 def test_a_model_that_leaves_out_moves_is_warned_of(tmp_path, register):
     model = '[models.onset]\nfrom = "healthy"\nto = "disabled"\nages = [70, 90]\n'
     results = run(tmp_path, f'{HISTORIES}{model}{TABLE}rates.model = "onset"', episodes=register)
@@ -68,6 +82,7 @@ def test_estimated_moves_beside_a_table_of_deaths(tmp_path, register, estimated)
     ).all()
 
 
+@pytest.mark.slow
 def test_panel_rates_recover_the_true_expectancy(tmp_path, register):
     waves = [
         register[(register.start <= year) & (register.stop > year)].assign(
