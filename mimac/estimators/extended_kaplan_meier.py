@@ -16,7 +16,7 @@ from mimac.core.jit import kernel
 from mimac.estimation.resampling import Resampling
 from mimac.estimators.source import run_starts
 from mimac.estimators.stays import INSTANTS, Stays
-from mimac.estimators.sums import Pile, sum_by_columns
+from mimac.estimators.sums import Additive, Pile, sum_by_columns
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Design:
 
 
 @dataclass(frozen=True)
-class Followed:
+class Followed(Additive):
     """One stratum's weighted sums. Partitions add up with `+`.
 
     `cells` is [step, origin, column]. A living state's column holds those in it at the step's
@@ -43,10 +43,6 @@ class Followed:
     """The same with a leading replicate."""
     exits: Pile
     """The weight of deaths and losses, by step and origin as one code, instant and column."""
-
-    def __add__(self, other: Followed) -> Followed:
-        cells, resampled = self.cells + other.cells, self.resampled + other.resampled
-        return Followed(cells, resampled, self.exits + other.exits)
 
 
 def follow_nodes(

@@ -15,6 +15,7 @@ import numpy as np
 
 from mimac.core import ticks
 from mimac.core.jit import bare, bare_kernel
+from mimac.estimators.sums import Additive
 from mimac.estimators.waves import Waves
 
 _YEAR = ticks.YEAR
@@ -36,7 +37,7 @@ class Process:
 
 
 @dataclass(frozen=True)
-class Expected:
+class Expected(Additive):
     """Weighted sums over pairs, by [band, move]. Pieces add up with `+`."""
 
     log_likelihood: float
@@ -47,10 +48,6 @@ class Expected:
     """Minus the second derivatives by the flattened log rates, where asked for."""
     scores: np.ndarray
     """The sum of the scores' outer products, by squared weight, where asked for."""
-
-    def __add__(self, other: Expected) -> Expected:
-        sums = zip(vars(self).values(), vars(other).values(), strict=True)
-        return Expected(*(mine + theirs for mine, theirs in sums))
 
 
 def expect(waves: Waves, stratum: int, process: Process, rates: np.ndarray, bend: bool) -> Expected:

@@ -8,7 +8,7 @@ import numpy as np
 
 from mimac.estimators.source import first_rows, weights_of
 from mimac.estimators.strata import Strata
-from mimac.estimators.sums import Sums, sum_by_columns, weight_powers
+from mimac.estimators.sums import Additive, Sums, sum_by_columns, weight_powers
 from mimac.histories.episodes import CENSORED, Episodes
 
 
@@ -68,7 +68,7 @@ def waves_of(episodes: Episodes, strata: Strata, edges: np.ndarray, known: np.nd
 
 
 @dataclass(frozen=True)
-class Survey:
+class Survey(Additive):
     """What the pairs hold, before any fit. Pieces add up with `+`."""
 
     rows: int
@@ -80,10 +80,6 @@ class Survey:
     """The same for the used pairs with no time between their waves."""
     totals: np.ndarray
     """[stratum, (pairs, weight, squared weights, weighted ticks, weighted changes of state)]."""
-
-    def __add__(self, other: Survey) -> Survey:
-        sums = zip(vars(self).values(), vars(other).values(), strict=True)
-        return Survey(*(mine + theirs for mine, theirs in sums))
 
 
 def survey(waves: Waves, strata: int, states: int) -> Survey:

@@ -54,6 +54,7 @@ _METHOD = Column(
     "`long_period`, or `one_step` for the table with a node at each step.",
     key=True,
 )
+_BY_METHOD = (_METHOD, _AGE, *_PAIR)
 
 TABLES: tuple[Table, ...] = (
     Table(
@@ -136,9 +137,7 @@ TABLES: tuple[Table, ...] = (
         "long_period",
         "Expectancies at the nodes, from the long-period table and from the one-step table.",
         (
-            _METHOD,
-            _AGE,
-            *_PAIR,
+            *_BY_METHOD,
             _number("years", "The expected years in `state` from this age to the last node."),
             *_ends("years"),
         ),
@@ -147,9 +146,7 @@ TABLES: tuple[Table, ...] = (
         "long_period_probabilities",
         "State probabilities from the first node, by both tables.",
         (
-            _METHOD,
-            _AGE,
-            *_PAIR,
+            *_BY_METHOD,
             _number("probability", "The probability of being in `state`, given `origin`."),
             *_ends("probability"),
         ),
