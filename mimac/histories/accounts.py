@@ -18,12 +18,7 @@ from mimac.histories.rows import FLAG_BITS, SHARED, Notes
 from mimac.reading.faults import ROWS_SHOWN, Fault, Faults
 from mimac.study.histories import Histories
 
-_ACTIONS = {
-    v.REPAIRED: "repaired",
-    v.REMOVED: "removed",
-    v.FAULTY: "dropped",
-    v.SAME_PERSON: "dropped",
-}
+_ACTIONS = {v.REMOVED: "removed", v.FAULTY: "dropped", v.SAME_PERSON: "dropped"}
 
 
 def shortened(faults: Sequence[Fault], section: Histories) -> list[Fault]:
@@ -35,7 +30,7 @@ def shortened(faults: Sequence[Fault], section: Histories) -> list[Fault]:
             fault,
             rows=fault.rows[:most],
             positions=none,
-            more=len(fault.rows[most or len(fault.rows) :]),
+            more=fault.more + len(fault.rows[most or len(fault.rows) :]),
         )
         for fault in faults
     ]
@@ -54,6 +49,23 @@ class Accounts:
         for action, faults in other.listed.items():
             self.listed.setdefault(action, []).extend(faults)
 
+    def condense(self, section: Histories) -> None:
+        """Join the lists of each kind of fault in each file."""
+        for action, faults in self.listed.items():
+            groups: dict[tuple[str, ...], list[Fault]] = {}
+            for fault in faults:
+                groups.setdefault((fault.file, fault.kind, fault.mend), []).append(fault)
+            joined = [
+                replace(
+                    group[0],
+                    rows=np.sort(np.concatenate([fault.rows for fault in group])),
+                    positions=np.empty(0, np.int64),
+                    more=sum(fault.more for fault in group),
+                )
+                for group in groups.values()
+            ]
+            self.listed[action] = shortened(joined, section) if action == "dropped" else joined
+
     @classmethod
     def of_pieces(cls, notes: Sequence[Notes]) -> Accounts:
         """What was found while reading."""
@@ -66,7 +78,7 @@ class Accounts:
     @classmethod
     def of_bucket(cls, bucket: Bucket, notes: Sequence[Notes], ends: NDArray[np.int64]) -> Accounts:
         """`ends` says where each piece's rows end among the bucket's raw ones."""
-        accounts, made, fate = cls(), bucket.made, bucket.verdicts.fate
+        accounts, fate = cls(), bucket.verdicts.fate
         own = bucket.rows["tag"] & SHARED == 0
         for what, chosen in (("rows", own), ("events", bucket.has_event)):
             if fate.any():
@@ -76,38 +88,56 @@ class Accounts:
             accounts.counts.update(
                 {(what, name): int(n) for name, n in zip(v.FATES, counts, strict=False)}
             )
-        accounts.counts["total", "episodes"] = len(made.owner)
+        accounts._count_episodes(bucket)
         accounts.counts["total", "reentries"] = bucket.reentries
         if fate.any():
             accounts._list(bucket, notes, ends)
         return accounts
 
+    def _count_episodes(self, bucket: Bucket) -> None:
+        made, section = bucket.made, bucket.section
+        if bucket.layout.is_log:
+            self.counts["total", "episodes"] = int((made.origin >= 0).any(axis=0).sum())
+            unknown = (made.origin < 0) & (made.stop > made.start)
+            for variable, mask in zip(bucket.vocabulary.states, unknown, strict=True):
+                persons = bucket.rows["person"][made.owner[mask]]
+                self.counts["unknown", variable] = len(np.unique(persons))
+            return
+        self.counts["total", "episodes"] = len(made.owner)
+        if section.layout != "episodes" or "infer_moves" in section.repairs:
+            moves = made.destination >= 0
+            if section.layout == "panel":
+                moves &= made.destination != made.origin
+            read = sum(self.counts["events", name] for name in v.FATES[: v.SELF_MOVE])
+            self.counts["events", "inferred"] = int(moves.sum()) - read
+
     def _list(self, bucket: Bucket, notes: Sequence[Notes], ends: NDArray[np.int64]) -> None:
         kinds, fates, _ = bucket.verdicts
-        noted = np.flatnonzero(np.isin(fates, list(_ACTIONS)) & (kinds != v.UNREAD))
-        if bucket.section.on_fault == "stop":
-            noted = noted[fates[noted] != v.SAME_PERSON]
+        listed = kinds > v.UNREAD
+        if bucket.section.on_fault == "drop":
+            listed |= fates == v.SAME_PERSON
+        noted = np.flatnonzero(listed)
         piece = np.searchsorted(ends, bucket.order[noted], side="right")
-        frame = pd.DataFrame(
-            {
-                "file": np.array([of.file for of in notes], dtype=object)[piece],
-                "kind": np.where(fates[noted] == v.SAME_PERSON, v.SOUND, kinds[noted]),
-                "fate": fates[noted],
-                "row": np.array([of.first_row for of in notes])[piece]
-                + (bucket.rows["tag"][noted] >> FLAG_BITS),
-            }
-        )
-        for (file, code, fate), rows in frame.groupby(["file", "kind", "fate"])["row"]:
+        files, file_of = np.unique([of.file for of in notes], return_inverse=True)
+        rows = np.array([of.first_row for of in notes])[piece]
+        rows += bucket.rows["tag"][noted] >> FLAG_BITS
+        codes = np.where(fates[noted] == v.SAME_PERSON, v.SOUND, kinds[noted])
+        shape = (len(files), len(v.KINDS), len(v.FATES))
+        groups = np.ravel_multi_index((file_of[piece], codes, fates[noted]), shape)
+        for group in np.unique(groups):
+            index, code, fate = map(int, np.unravel_index(group, shape))
+            if fate == v.SAME_PERSON and bucket.section.on_fault == "stop":
+                continue
             kind = v.KINDS[code]
             repair = f', or add "{kind.repair}" to `repairs`' if kind.repair else ""
             if bucket.verdicts.repairs[code]:
                 repair = ", since the repair cannot mend it"
-            numbers = np.unique(rows)
+            file, numbers = str(files[index]), np.unique(rows[groups == group])
             fault = Fault(
                 kind.name or "same_person", kind.problem, kind.mend + repair, file, numbers, numbers
             )
             faults = shortened([fault], bucket.section) if fate == v.FAULTY else [fault]
-            self.listed.setdefault(_ACTIONS[fate], []).extend(faults)
+            self.listed.setdefault(_ACTIONS.get(fate, "repaired"), []).extend(faults)
 
     def settle(self, section: Histories) -> None:
         """Stop at the faults, or say what was done about them."""
@@ -123,7 +153,7 @@ class Accounts:
                 raise InputError(error.problem, mend=mend, file=error.file, row=error.row)
             raise error
         if not self.counts["total", "episodes"]:
-            mend = "Check the layout, and any `begin_in`"
+            mend = "Check the layout, the column with the state at the start, and any `begin_in`"
             raise InputError("The histories hold no episode", mend=mend, key="histories")
         for action, faults in self.listed.items():
             kinds: Counter[str] = Counter()
@@ -132,6 +162,16 @@ class Accounts:
             if kinds:
                 found = ", ".join(f"{kind} ({count:,})" for kind, count in sorted(kinds.items()))
                 warn(f"Rows of the histories were {action}: {found}.")
+        for variable, persons in self._unknown().items():
+            warn(
+                f"The {variable} of {persons:,} persons is unknown until their first event, so that "
+                "time and event are left out. Give it for the start, in the persons' own rows."
+            )
+
+    def _unknown(self) -> dict[str, int]:
+        """For each variable, the persons who are observed for a while without its state."""
+        counts = sorted(self.counts.items())
+        return {name or "state": n for (what, name), n in counts if what == "unknown" and n}
 
     def table(self) -> pd.DataFrame:
         """Every row that was dropped, removed or repaired."""
@@ -145,7 +185,10 @@ class Accounts:
         return table.sort_values(list(table.columns), ignore_index=True)
 
     def facts(self) -> dict[str, Any]:
-        """For rows and for events, `read` is `used` plus all that was `set_aside`."""
+        """For rows and for events, `read` is `used` plus all that was `set_aside`.
+
+        Moves that no row records, as between spells, are `inferred`, beside those read.
+        """
         facts: dict[str, Any] = {}
         for what, used in (("rows", v.REMOVED), ("events", v.SELF_MOVE)):
             counts = {name: self.counts[what, name] for name in v.FATES}
@@ -159,6 +202,10 @@ class Accounts:
                 "used": sum(counts[name] for name in v.FATES[:used]),
                 "set_aside": {name: counts[name] for name in v.FATES[used:] if counts[name]},
             }
+        if inferred := self.counts["events", "inferred"]:
+            facts["events"]["inferred"] = inferred
+        if unknown := self._unknown():
+            facts["persons_with_unknown_state"] = unknown
         return facts | {
             name: self.counts["total", name] for name in ("persons", "episodes", "reentries")
         }

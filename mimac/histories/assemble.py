@@ -2,42 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mimac.core.ticks import MISSING, Ticks
-from mimac.histories import chains, logs
+from mimac.histories import chains, logs, ties
 from mimac.histories import verdicts as v
 from mimac.histories.episodes import CENSORED
-from mimac.histories.layouts import END, ENTERED, Layout
+from mimac.histories.layouts import END, ENTERED, Layout, exit_mask
+from mimac.histories.made import Integers, Made, Mask, goes_on, join_spells
 from mimac.histories.rows import PERSON, UNREADABLE, Rows
 from mimac.histories.shuffle import by_person
 from mimac.histories.verdicts import Verdicts, no_verdicts
 from mimac.histories.vocabulary import Vocabulary
-from mimac.reading.labels import Matcher, fold
-
-Mask = NDArray[np.bool_]
-Integers = NDArray[np.int64]
-
-
-@dataclass(frozen=True)
-class Made:
-    """Episodes in order. The last three arrays have the shape (variable, episode)."""
-
-    owner: Integers
-    """The sorted row that holds the person and the attributes."""
-    start: Ticks
-    stop: Ticks
-    origin: NDArray[np.int16]
-    destination: NDArray[np.int16]
-    entered: Ticks | None = None
-
-    def take(self, chosen: NDArray[Any]) -> Made:
-        """Some of the episodes."""
-        return Made(*(None if of is None else of[..., chosen] for of in vars(self).values()))  # type: ignore[arg-type]
+from mimac.reading.labels import fold
 
 
 class Bucket:
@@ -51,13 +32,24 @@ class Bucket:
         self.reentries, self._variable = 0, next(iter(vocabulary.states))
         if layout.is_log:
             self._date_ages()
+            ties.exits_last(self.rows, self.order, self._is_exit(vocabulary.pool))
+        elif self.section.layout == "episodes":
+            ties.chain_ties(self.rows, self.order)
         self.has_event = self._events()
         made = getattr(self, "_log" if layout.is_log else f"_{self.section.layout}")()
+        self._find_conflicts()
         self.made: Made = self._without_faulty(made)
         if self.section.begin_in is not None:
             self.made = self._begun(self.made)
         if self.section.begin_in is not None or self.section.layout != "episodes":
             self._note_unobserved()
+        if layout.tie_width:
+            self.made = self._spread(self.made)
+
+    def extras(self, rows: Integers) -> dict[str, Integers]:
+        """All the extras, for some of the sorted rows."""
+        words = self._extras.take(self.order.take(rows, mode="clip"), axis=0, mode="clip")
+        return dict(zip(self.layout.extras, words.T, strict=True))
 
     def extra(self, name: str, rows: Any = slice(None)) -> Integers:
         """One of the extras, for some of the sorted rows."""
@@ -67,8 +59,7 @@ class Bucket:
         return -1 if state is None else int(self.vocabulary.codes(self._variable, [state])[0])
 
     def _is_exit(self, labels: tuple[str, ...]) -> Mask:
-        exits = Matcher(self.section.exits)
-        return np.array([*(exits.find(label) is not None for label in labels), False])
+        return exit_mask(tuple(self.section.exits), labels)
 
     def _events(self) -> Mask:
         """Which rows hold an event as read."""
@@ -92,13 +83,9 @@ class Bucket:
         )
 
     def _episodes(self) -> Made:
-        rows, order, is_exit = self.rows, self.order, self._is_exit(self.vocabulary.pool)
-        moved = np.empty(len(rows), bool)
-        # Ties may change places during the check, so events go by the rows' original order.
-        moved[order] = self.has_event
+        rows, is_exit = self.rows, self._is_exit(self.vocabulary.pool)
         reentry = chains.REENTRY.index(self.section.reentry)
-        self.reentries = chains.check_episodes(rows, order, is_exit, reentry, self.verdicts)
-        self.has_event = moved[order]
+        self.reentries = chains.check_episodes(rows, is_exit, reentry, self.verdicts)
         if self.section.self_moves == "drop":
             same = (rows["origin"] == rows["destination"]) & (self.verdicts.fate < v.REMOVED)
             rows["destination"][same], self.verdicts.fate[same] = CENSORED, v.SELF_MOVE
@@ -107,8 +94,7 @@ class Bucket:
     def _panel(self) -> Made:
         chains.check_waves(self.rows, self._is_exit(self.vocabulary.pool), self.verdicts)
         kept = self._kept()
-        person = self.rows["person"][kept]
-        paired = person[:-1] == person[1:]
+        paired = goes_on(self.rows["person"][kept])[:-1]
         later = self.rows[kept[1:][paired]]
         made = self._from_rows(kept[:-1][paired])
         return replace(made, stop=later["start"], destination=later["origin"][None], entered=None)
@@ -117,30 +103,8 @@ class Bucket:
         is_exit = self._is_exit(self.vocabulary.pool)
         chains.check_spells(self.rows, self.extra(END), is_exit, self.verdicts)
         kept, gap = self._kept(), self._code(self.section.gap_state)
-        spells, person = self._from_rows(kept), self.rows["person"][kept]
-        last = np.append(person[:-1] != person[1:], True)[: len(kept)]
-        resumes = np.where(last, self.extra(END, kept), np.roll(spells.start, -1))
-        gaps = np.flatnonzero((resumes > spells.stop) & (gap >= 0) & ~is_exit[spells.origin[0]])
-        # A gap is a copy of the spell before it, and so keeps that spell's attributes.
-        source = np.sort(np.concatenate([np.arange(len(kept)), gaps]))
-        is_gap = np.append(False, source[1:] == source[:-1])[: len(source)]
-        start = np.where(is_gap, spells.stop[source], spells.start[source])
-        stop = np.where(is_gap, resumes[source], spells.stop[source])
-        state, person = (
-            np.where(is_gap, gap, spells.origin[0, source]).astype(np.int16),
-            person[source],
-        )
-        joined = np.append((person[:-1] == person[1:]) & (stop[:-1] == start[1:]), False)[
-            : len(state)
-        ]
-        following = np.roll(state, -1)
-        destination = np.where(joined & (following != state), following, CENSORED).astype(np.int16)
-        given = (
-            np.full(len(state), MISSING) if spells.entered is None else spells.entered[0, source]
-        )
-        entered = np.where(np.roll(joined, 1), MISSING, np.where(given == MISSING, start, given))
-        made = Made(kept[source], start, stop, state[None], destination[None], entered[None])
-        return made.take(~is_exit[state])
+        person, ends = self.rows["person"][kept], self.extra(END, kept)
+        return join_spells(self._from_rows(kept), person, ends, gap, is_exit)
 
     def _date_ages(self) -> None:
         relative = (self.rows["tag"] & (PERSON | UNREADABLE) == 0) & (self.rows["stop"] != MISSING)
@@ -161,6 +125,9 @@ class Bucket:
             section.layout == "wide" or section.initial is not None,
             section.self_moves == "drop",
         )
+        for states, stated in zip(vocabulary.states.values(), log.stated, strict=True):
+            gone = self._is_exit(states)[np.maximum(stated, -1)] & (self.rows["tag"] & PERSON != 0)
+            self.verdicts.kind[gone], self.verdicts.fate[gone] = v.AFTER_EXIT, v.FAULTY
         out = logs.unfold(log, self.verdicts)
         self._ending = out.event
         return Made(out.owner, out.start, out.stop, out.origin, out.destination, out.entered)
@@ -184,6 +151,25 @@ class Bucket:
             if name in self.layout.extras:
                 return self.extra(name)
         return np.full(len(self.rows), MISSING)
+
+    def _find_conflicts(self) -> None:
+        """A repeat that differs in an attribute is no duplicate: the rows' order would choose."""
+        kind, fate, _ = self.verdicts
+        if not (self.layout.extras and (kind == v.DUPLICATE).any()):
+            return
+        rows = np.flatnonzero((self.rows["tag"] & PERSON != 0) | (not self.layout.is_log))
+        repeats = np.flatnonzero(kind[rows] == v.DUPLICATE)
+        own, earlier = (self._extras[self.order[rows[at]]] for at in (repeats, repeats - 1))
+        unlike = rows[repeats[(own != earlier).any(axis=1)]]
+        kind[unlike], fate[unlike] = v.CONFLICT, v.FAULTY
+
+    def _spread(self, made: Made) -> Made:
+        start, stop, rows = made.start.copy(), made.stop.copy(), self.rows[made.owner]
+        ties.spread(rows["person"].copy(), rows["birth"].copy(), start, stop, self.layout.tie_width)
+        entered = made.entered
+        if entered is not None:
+            entered = np.where(entered == made.start, start, np.minimum(entered, start))
+        return replace(made, start=start, stop=stop, entered=entered)
 
     def _without_faulty(self, made: Made) -> Made:
         fate, person = self.verdicts.fate, self.rows["person"]

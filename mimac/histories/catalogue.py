@@ -14,7 +14,7 @@ from mimac.core.errors import InputError
 from mimac.core.ticks import MISSING, Ticks
 from mimac.histories.attributes import Attribute
 from mimac.histories.episodes import CENSORED, Coded, Episodes
-from mimac.histories.layouts import WEIGHT, Layout
+from mimac.histories.layouts import WEIGHT, Layout, exit_mask
 from mimac.histories.vocabulary import Vocabulary
 from mimac.reading.labels import Matcher, fold, listed
 
@@ -63,8 +63,7 @@ class Catalogue:
         """Where an attribute is stored, what it is, and any table from stored codes to its own."""
         for index, (variable, states) in enumerate(self.vocabulary.states.items()):
             if variable and fold(variable) == fold(name):
-                exits = Matcher(self.vocabulary.exits)
-                lived = np.array([exits.find(state) is None for state in states])
+                lived = ~exit_mask(self.vocabulary.exits, states)[:-1]
                 labels = tuple(state for state, kept in zip(states, lived, strict=True) if kept)
                 table = np.append(np.where(lived, np.cumsum(lived) - 1, -1), -1).astype(np.int32)
                 numeric = all(label.isdigit() for label in labels)

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mimac.core.jit import inline, kernel
+from mimac.core.jit import bare_kernel, inline, kernel
 from mimac.core.ticks import MISSING
 from mimac.histories import verdicts as v
 from mimac.histories.rows import UNREADABLE
+from mimac.histories.ties import state_after
 from mimac.histories.verdicts import Verdicts, judge
 
 REENTRY = ("never", "after_censoring", "anywhere")
@@ -33,62 +34,29 @@ def is_sound(rows: NDArray[Any], i: int, birth: int, verdicts: Verdicts) -> bool
     return verdicts.fate[i] != v.FAULTY
 
 
-@kernel
-def _chain_ties(rows: NDArray[Any], order: NDArray[np.int32], first: int, state: int) -> None:
-    """Of the zero-length episodes at one instant, put the one that follows `state` first."""
-    last = first + 1
-    while last < len(rows) and rows[last].person == rows[first].person:
-        if rows[last].stop != rows[first].stop:
-            break
-        last += 1
-    best, lowest = first, 4
-    for i in range(first, last):
-        row, surplus = rows[i], 0
-        if state < 0:
-            for j in range(first, last):
-                surplus += rows[j].origin == row.origin and rows[j].destination >= 0
-                surplus -= rows[j].destination == row.origin
-        stays = row.destination < 0 or row.destination == row.origin
-        rank = (0 if row.origin == state or surplus > 0 else 2) + (not stays)
-        if rank < lowest:
-            best, lowest = i, rank
-    held, source = rows[best : best + 1].copy(), order[best]
-    for i in range(best, first, -1):
-        rows[i], order[i] = rows[i - 1], order[i - 1]
-    rows[first], order[first] = held[0], source
-
-
-@kernel
+@bare_kernel
 def check_episodes(
-    rows: NDArray[Any],
-    order: NDArray[np.int32],
-    is_exit: NDArray[np.bool_],
-    reentry: int,
-    verdicts: Verdicts,
+    rows: NDArray[Any], is_exit: NDArray[np.bool_], reentry: int, verdicts: Verdicts
 ) -> int:
     """Judge sorted episodes, in place. Returns the number of ordinary re-entries."""
-    before, birth, reentries, blind = -1, MISSING, 0, False
+    before, birth, reentries, blind, as_read = -1, MISSING, 0, False, (0, 0)
     for i in range(len(rows)):
         if i == 0 or rows[i].person != rows[i - 1].person:
             before, birth, blind = -1, MISSING, False
-        if rows[i].start == rows[i].stop and i + 1 < len(rows) and rows[i + 1].stop == rows[i].stop:
-            state = -1
-            if before >= 0 and rows[before].stop == rows[i].start:
-                moved = rows[before].destination >= 0
-                state = rows[before].destination if moved else rows[before].origin
-            _chain_ties(rows, order, i, state)
+        own = (rows[i].start, np.int64(rows[i].origin))
         row = rows[i]
         if not is_sound(rows, i, birth, verdicts):
             # What follows a row that cannot be placed would only seem to be at fault.
             blind = True
             continue
         birth = row.birth
+        if is_exit[row.origin]:
+            judge(verdicts, i, v.AFTER_EXIT, v.REMOVED)
+            continue
         if before >= 0:
             last = rows[before]
-            moved = last.destination >= 0
-            state = last.destination if moved else last.origin
-            same = row.origin == last.origin and row.destination == last.destination
-            same &= row.start == last.start and row.stop == last.stop
+            moved, state = last.destination >= 0, state_after(last)
+            same = own == as_read and row.stop == last.stop and row.destination == last.destination
             # Several self-moves on one date, such as the births of twins, are no duplicates.
             if same and (row.stop > row.start or row.origin != state):
                 judge(verdicts, i, v.DUPLICATE, v.REMOVED)
@@ -97,9 +65,11 @@ def check_episodes(
                 judge(verdicts, i, v.AFTER_EXIT, v.REMOVED)
                 continue
             if row.start < last.stop:
-                inside = row.stop < last.stop
+                inside = row.stop <= last.stop
                 if not judge(verdicts, i, v.OVERLAP, v.FAULTY if inside else v.REPAIRED):
-                    blind, before = True, before if inside else i
+                    blind = True
+                    if not inside:
+                        before, as_read = i, own
                     continue
                 row.start = last.stop
             if row.start > last.stop and not blind:
@@ -112,7 +82,7 @@ def check_episodes(
                     row.origin = state
                 elif not moved and judge(verdicts, i, v.UNRECORDED_MOVE, v.REPAIRED):
                     last.destination = row.origin
-        before = i
+        before, as_read = i, own
     return reentries
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,22 +25,53 @@ def by_cohort(bucket: Bucket) -> tuple[Columns, NDArray[np.int64], int]:
     columns: Columns = {"person": np.empty(size, np.uint64)}
     columns |= {name: np.empty(size, np.int64) for name in ("birth", "start", "stop")}
     order = np.empty(size, np.int64)
-    times = (made.start[:, None], made.stop[:, None])
-    counts, persons = _arrange(bucket.rows, made.owner, *times, order, *columns.values())
+    ends = (made.start[:, None], made.stop[:, None])
+    counts, persons = _arrange(bucket.rows, made.owner, *ends, order, *columns.values())
     for index in range(len(vocabulary.states)):
-        columns[f"origin:{index}"] = np.ascontiguousarray(made.origin[index]).take(order)
-        columns[f"destination:{index}"] = np.ascontiguousarray(made.destination[index]).take(order)
+        columns[f"origin:{index}"] = _taken(made.origin[index], order)
+        columns[f"destination:{index}"] = _taken(made.destination[index], order)
         if made.entered is not None and (made.entered[index] != MISSING).any():
-            columns[f"entered:{index}"] = made.entered[index].take(order)
-    owner = made.owner.take(order) if bucket.layout.extras else order
-    if WEIGHT in bucket.layout.extras:
-        columns["weight"] = bucket.extra(WEIGHT, owner).view(np.float64)
+            columns[f"entered:{index}"] = _taken(made.entered[index], order)
+    if not bucket.layout.extras:
+        return columns, counts, persons
+    extras = bucket.extras(_taken(made.owner, order))
+    if WEIGHT in extras:
+        columns["weight"] = extras[WEIGHT].view(np.float64)
     for name, attribute in vocabulary.attributes.items():
         if attribute.labels is not None:
-            columns[f"attribute:{name}"] = bucket.extra(name, owner).astype(np.int16)
+            columns[f"attribute:{name}"] = extras[name].astype(np.int16)
         elif attribute.numeric:
-            columns[f"attribute:{name}"] = bucket.extra(name, owner).view(np.float64)
+            columns[f"attribute:{name}"] = extras[name].view(np.float64)
     return columns, counts, persons
+
+
+def _taken(values: NDArray[Any], order: NDArray[np.int64]) -> NDArray[Any]:
+    return np.ascontiguousarray(values).take(order, mode="clip")
+
+
+def merged(
+    slices: Sequence[tuple[Columns, NDArray[np.int64]]],
+) -> Iterator[tuple[str, NDArray[Any]]]:
+    """Several results of `by_cohort` as one, still in order of cohort, a column at a time."""
+    counts = np.array([of for _, of in slices])
+    places = (np.cumsum(counts.T).reshape(COHORTS, -1).T - counts).copy()
+    kinds = {name: values.dtype for columns, _ in slices for name, values in columns.items()}
+    for name, kind in kinds.items():
+        whole, word = np.empty(counts.sum(), kind), f"i{kind.itemsize}"
+        for (columns, own), first in zip(slices, places, strict=True):
+            values = columns[name] if name in columns else np.full(own.sum(), MISSING)
+            _place_runs(values.view(word), own, first, whole.view(word))
+        yield name, whole
+
+
+@kernel
+def _place_runs(values: Any, counts: NDArray[np.int64], places: Any, whole: Any) -> None:
+    done = 0
+    for cohort in range(len(counts)):
+        source, target = values[done:], whole[places[cohort] :]
+        for i in range(counts[cohort]):
+            target[i] = source[i]
+        done += counts[cohort]
 
 
 @kernel
@@ -55,17 +87,19 @@ def _arrange(
     stop: NDArray[np.int64],
 ) -> tuple[NDArray[np.int64], int]:
     counts, cohort = np.zeros(COHORTS, np.int64), np.empty(len(owner), np.uint8)
-    persons = 0
+    persons, before = 0, np.uint64(0)
     for i in range(len(owner)):
-        cohort[i] = np.uint64(rows[owner[i]].birth) // np.uint64(YEAR) % np.uint64(COHORTS)
+        row = rows[np.uint64(owner[i])]
+        cohort[i] = np.uint64(row.birth) // np.uint64(YEAR) % np.uint64(COHORTS)
         counts[cohort[i]] += 1
-        persons += i == 0 or rows[owner[i]].person != rows[owner[i - 1]].person
+        persons += (i == 0) | (row.person != before)
+        before = row.person
     places, filled = np.empty(COHORTS, np.uint64), 0
     for year in range(COHORTS):
         places[year] = filled
         filled += counts[year]
     for i in range(len(owner)):
-        place, row = places[cohort[i]], rows[owner[i]]
+        place, row = places[cohort[i]], rows[np.uint64(owner[i])]
         places[cohort[i]] += np.uint64(1)
         order[place], person[place], birth[place] = i, row.person, row.birth
         start[place], stop[place] = starts[i, 0], stops[i, 0]

@@ -1,4 +1,4 @@
-"""Which columns each layout has, and how a block of them becomes rows."""
+"""Which columns each layout has, and what the keys make of them."""
 
 from __future__ import annotations
 
@@ -6,11 +6,16 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from functools import lru_cache
 from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from mimac.core import ticks
 from mimac.core.errors import InputError, warn
-from mimac.reading.labels import fold
+from mimac.reading.dates import UNITS
+from mimac.reading.labels import Matcher, fold
 from mimac.reading.table import Piece, Table, open_table
 from mimac.study.histories import Histories
 from mimac.study.source import Source
@@ -30,6 +35,8 @@ _COLUMNS = {
     "wide": (("id",), ("birth", "start", "stop")),
     "biograph": (("id", "start", "stop", "path"), ("birth",)),
 }
+_WIDTHS = {"cmc": ticks.MONTH, "yyyymm": ticks.MONTH, "calendar_year": ticks.YEAR}
+_YEARS = (1000, 3000)
 _SPELLING = ("date_place", "time_unit", "decimal", "missing", "encoding")
 
 
@@ -61,19 +68,22 @@ class Layout:
     declared: Mapping[str, Sequence[str]]
     """The categories under `[variables]`, by folded name."""
     extras: tuple[str, ...]
+    until: int
+    """`observed_until` in ticks."""
+    tie_width: int
+    """The length of the month or year over which ties are spread, or 0."""
 
     @property
     def is_log(self) -> bool:
         """Whether rows are persons and events, not stretches of time."""
         return self.section.layout in LOGS
 
-    @property
-    def until(self) -> int:
-        """`observed_until` in ticks."""
-        until = self.section.observed_until
-        if isinstance(until, date):
-            return int(ticks.from_calendar(until.year, until.month, until.day))
-        return ticks.MISSING if until is None else int(ticks.from_years(until))
+
+@lru_cache(maxsize=256)
+def exit_mask(exits: tuple[str, ...], labels: tuple[str, ...]) -> NDArray[np.bool_]:
+    """Which labels are exits, and then false for the code -1."""
+    matcher = Matcher(exits)
+    return np.array([*(matcher.find(label) is not None for label in labels), False])
 
 
 def open_histories(
@@ -92,7 +102,41 @@ def open_histories(
     extras = tuple(dict.fromkeys(name for shape, _ in shapes for name in shape.extras))
     # The section travels to workers with every task, so a frame must not ride along.
     light = section.model_copy(update={"file": "", "persons": section.persons and Source(file=".")})
-    return Layout(light, {fold(name): of for name, of in variables.items()}, extras), shapes
+    declared = {fold(name): of for name, of in variables.items()}
+    until, width = _until(section, shapes[0][0]), _tie_width(section, shapes[-1][0])
+    return Layout(light, declared, extras, until, width), shapes
+
+
+def _until(section: Histories, shape: Shape) -> int:
+    until, key = section.observed_until, "histories.observed_until"
+    if until is None:
+        return ticks.MISSING
+    dated = shape.forms.get("birth", "age") not in ("age", "duration")
+    if isinstance(until, date) and dated:
+        return int(ticks.from_calendar(until.year, until.month, until.day))
+    if isinstance(until, date):
+        raise InputError("The data hold no dates", mend="Give an age or a duration", key=key)
+    if not dated:
+        return round(until * UNITS[section.time_unit])
+    if not _YEARS[0] <= until <= _YEARS[1]:
+        mend = "Write a date such as 2020-12-31, whatever form the file uses"
+        raise InputError(f"{until:g} is not a year", mend=mend, key=key)
+    return int(ticks.from_years(until))
+
+
+def _tie_width(section: Histories, shape: Shape) -> int:
+    if not section.spread_ties:
+        return 0
+    moves = shape.steps or [name for name in ("date", "stop") if name in shape.own][:1]
+    widths = {_WIDTHS.get(shape.forms[name], 0) for name in moves}
+    place = section.date_place or ("middle" if widths == {ticks.YEAR} else "start")
+    if len(widths) != 1 or 0 in widths or place != "middle":
+        raise InputError(
+            "Ties can be spread only around the middle of a month or a year",
+            mend='Set `date_place = "middle"`, with `dates` cmc, yyyymm or calendar_year',
+            key="histories.spread_ties",
+        )
+    return widths.pop()
 
 
 def pieces_of(shapes: Sequence[tuple[Shape, Table]]) -> list[tuple[Shape, Piece]]:
@@ -127,6 +171,12 @@ def _main_table(section: Histories, scratch: str | None) -> Table:
 def _shape(kind: str, table: Table, section: Histories) -> Shape:
     needed, optional = _COLUMNS[kind]
     table.require([*needed, *section.event_dates.values()])
+    if kind == "lone log" and (section.initial is not None or table.has("start")):
+        raise InputError(
+            "A log by itself begins each life at its first row, and has no `start` or `initial`",
+            mend="Give the start and the first state in a `persons` file",
+            key="histories.persons",
+        )
     steps = tuple(section.event_dates.values())
     if kind == "biograph":
         numbered = [re.fullmatch(r"(?:tr|ev)(\d+)", fold(name)) for name in table.columns]

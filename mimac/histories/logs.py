@@ -175,7 +175,7 @@ def _unfold(log: Log, verdicts: Verdicts, out: Unfolded) -> None:
             entered[variable] = log.entered[variable, owner]
             if state[variable] < -1:
                 judge(verdicts, owner, v.UNKNOWN_CATEGORY, v.FAULTY)
-        now, place, ended = start, -1, False
+        now, place, ended, until = start, -1, False, stop
         for i in range(first, last):
             row = rows[i]
             if row.tag & PERSON or verdicts.fate[i] == v.FAULTY:
@@ -183,6 +183,12 @@ def _unfold(log: Log, verdicts: Verdicts, out: Unfolded) -> None:
             if not log.has_persons and row.destination < 0:
                 stop = row.start if stop == MISSING else min(stop, row.start)
                 continue
+            if stop != until and row.start > stop and not ended:
+                if until == MISSING or row.start <= until:
+                    # An event after a censoring row opens a new stretch of observation.
+                    _emit(out, owner, now, stop, state, entered)
+                    now, place, stop = row.start, -1, until
+                    state[:] = -1
             early = row.start < start
             if not _admit(log, verdicts, first, i, birth, unknown if early else state):
                 continue
@@ -209,11 +215,14 @@ def _unfold(log: Log, verdicts: Verdicts, out: Unfolded) -> None:
                     again = out.destination[variable, place] >= 0
             if again:
                 place, now = _emit(out, owner, now, row.start, state, entered), row.start
-            out.event[place], ended = i, leaves
+            out.event[place], ended, known = i, leaves, False
             for variable in range(variables):
                 if leaves or variable == row.origin:
+                    known |= state[variable] >= 0
                     state[variable] = log.state[variable, row.destination]
                     out.destination[variable, place] = state[variable]
+            if not known:
+                verdicts.fate[i] = v.NO_ORIGIN
         if ended:
             continue
         if stop == MISSING:

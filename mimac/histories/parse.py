@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from mimac.core import limits, ticks
 from mimac.core.ticks import MISSING, Ticks
 from mimac.histories.attributes import read_attribute
-from mimac.histories.layouts import END, ENTERED, WEIGHT, Layout, Shape
+from mimac.histories.layouts import END, ENTERED, WEIGHT, Layout, Shape, exit_mask
 from mimac.histories.rows import FLAG_BITS, PERSON, SHARED, UNREADABLE, Notes
+from mimac.reading.dates import UNITS
 from mimac.reading.faults import Faults
 from mimac.reading.labels import Matcher, fold, listed
 from mimac.reading.table import Piece
@@ -76,8 +77,8 @@ class _Parser:
         origin = self.start if from_start else self.birth
         return np.where((times == MISSING) | (origin == MISSING), MISSING, origin + times)
 
-    def ends(self, name: str, *, optional: bool) -> Ticks:
-        """A column of ends, in which a blank stands for `observed_until`."""
+    def ends(self, name: str, *, optional: bool, needed: Any = False) -> Ticks:
+        """A column of ends. A blank stands for `observed_until`, except in the rows `needed`."""
         until = self.layout.until
         if name not in self.shape.own:
             return np.full(len(self.block), until)
@@ -89,7 +90,11 @@ class _Parser:
             exact = (widths == 0) & (times != MISSING)
             self.flag(exact, "unreadable_date", problem, "Remove `inclusive_ends`")
             times = times + widths
-        return times if until == MISSING else np.where(times == MISSING, until, times)
+        if until == MISSING:
+            return times
+        undated = needed & (times == MISSING) & ~self.faults.mask(len(times))
+        self.flag(undated, "missing_value", "The event has no date", f"Fill in {name!r}")
+        return np.where(times == MISSING, until, times)
 
     def flag(self, bad: NDArray[np.bool_], kind: str, problem: str, mend: str) -> None:
         self.block.flag(bad, kind=kind, problem=problem, mend=mend, faults=self.faults)
@@ -121,14 +126,16 @@ class _Parser:
     def episodes(self) -> Columns:
         origin, self.notes.origins = self.states("from")
         destination, self.notes.destinations = self.states("to", optional=True)
-        return self.row(self.begin(), self.ends("stop", optional=False), origin, destination)
+        start, stop = self.begin(), self.ends("stop", optional=False, needed=destination >= 0)
+        return self.row(start, stop, origin, destination)
 
     def spells(self) -> Columns:
         origin, self.notes.origins = self.states("state")
         start, self.end = self.begin(), self.ends("end", optional=False)
         stop = self.times("stop", True) if not self.section.inclusive_ends else None
         stop = self.ends("stop", optional=True) if stop is None else stop
-        stop = np.where(stop == MISSING, self.end, stop)
+        is_exit = exit_mask(tuple(self.section.exits), self.notes.origins)
+        stop = np.where(stop == MISSING, np.where(is_exit[origin], start, self.end), stop)
         mend = "Fill it in, or give the end of observation in `end` or `observed_until`"
         open_ended = (stop == MISSING) & ~self.faults.mask(len(stop))
         self.flag(open_ended, "missing_value", "Column 'stop' has no value", mend)
@@ -223,8 +230,7 @@ class _Parser:
             if column in self.shape.forms:
                 entered = self.times(column, optional=True)
             else:
-                elapsed = ticks.from_years(self.block.numbers(column, True, faults=self.faults))
-                entered = np.where(elapsed == MISSING, MISSING, start - elapsed)
+                entered = self._before(start, column)
             late = (entered != MISSING) & (entered > start) & (start != MISSING)
             problem = f"Column {column!r} puts the entry into the state after the start"
             self.flag(late, "entered_after_start", problem, "Correct it, or leave it blank")
@@ -234,3 +240,16 @@ class _Parser:
             self.block, column, allowed, self.faults
         )
         return words
+
+    def _before(self, start: Ticks, column: str) -> Ticks:
+        """The start, less the time that had elapsed by then."""
+        unit = self.section.time_unit
+        elapsed = self.block.numbers(column, True, faults=self.faults)
+        entered = start - ticks.from_years(np.nan_to_num(elapsed) * (UNITS[unit] / ticks.YEAR))
+        known = ~np.isnan(elapsed) & (start != MISSING)
+        if "birth" in self.shape.own:
+            # A duration that was rounded up may pass the age by as much as one unit.
+            early = known & (entered < self.birth - UNITS[unit])
+            problem = f"Column {column!r} is longer than the person has lived"
+            self.flag(early, "impossible_duration", problem, f"Give it in {unit}")
+        return np.where(known, entered, MISSING)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mimac.core.jit import inline, kernel
+from mimac.core.jit import bare_kernel, inline, kernel
 from mimac.histories.rows import ROW, Rows
 
 Integers = NDArray[np.int64]
@@ -60,61 +60,65 @@ def _scatter(
 
 
 def by_person(records: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.int32]]:
-    """The records by person, start and stop, and where each came from. Ties keep their order."""
+    """The records by person, start and stop, and where each came from. Ties keep their order.
+
+    Keys are scrambled, so a counting pass leaves only short runs to sort by insertion.
+    """
     ordered, order = np.empty_like(records), np.empty(len(records), np.int32)
-    for first, last in _sort(records, ordered, order):
-        run = ordered[first:last]
-        within = np.lexsort((run["stop"], run["start"], run["person"]))
-        ordered[first:last], order[first:last] = run[within], order[first:last][within]
+    for first, last in _count_sort(records, order):
+        run = records[order[first:last]]
+        ranks = (run["person"] << _HALF) | (run["person"] >> _HALF)
+        order[first:last] = order[first:last][np.lexsort((run["stop"], run["start"], ranks))]
+    _insert(records, order, ordered)
     return ordered, order
 
 
 @inline
-def _after(row: Any, person: Any, start: int, stop: int) -> bool:
-    if row.person != person:
-        return row.person > person
-    return row.start > start or (row.start == start and row.stop > stop)
+def _rank(person: Any) -> Any:
+    """A key's low half leads, since its high half chose the bucket."""
+    return (person << _HALF) | (person >> _HALF)
 
 
 @inline
-def _slot(key: Any, slots: int) -> Any:
-    return ((key & np.uint64(2**32 - 1)) * np.uint64(slots)) >> _HALF
+def _slot(person: Any, slots: int) -> Any:
+    return ((_rank(person) >> _HALF) * np.uint64(slots)) >> _HALF
 
 
 @kernel
-def _sort(records: NDArray[Any], ordered: NDArray[Any], order: NDArray[np.int32]) -> Integers:
-    """Keys are scrambled, so a counting pass leaves only short runs to sort by insertion.
-
-    Returns the runs that are too long for that, and are left unsorted.
-    """
+def _count_sort(records: NDArray[Any], order: NDArray[np.int32]) -> Integers:
+    """Fill `order` slot by slot. Returns the slots that are too full to sort by insertion."""
     size = len(records)
-    ends = np.zeros(size + 1, np.int32)
+    places, slots = np.zeros(2 * size, np.uint32), np.empty(size, np.uint32)
     for i in range(size):
-        ends[_slot(records[i].person, size) + np.uint64(1)] += 1
-    long, count = np.empty((size // _LONG_RUN + 1, 2), np.int64), 0
-    for slot in range(size):
-        if ends[slot + 1] > _LONG_RUN:
-            long[count, 0], long[count, 1] = ends[slot], ends[slot] + ends[slot + 1]
+        slots[i] = _slot(records[i].person, len(places))
+        places[slots[i]] += 1
+    long, count, filled = np.empty((size // _LONG_RUN + 1, 2), np.int64), 0, 0
+    for slot in range(len(places)):
+        held, places[slot] = places[slot], filled
+        if held > _LONG_RUN:
+            long[count, 0], long[count, 1] = filled, filled + held
             count += 1
-        ends[slot + 1] += ends[slot]
+        filled += held
     for i in range(size):
-        slot = _slot(records[i].person, size)
-        order[np.uint32(ends[slot])] = i
-        ends[slot] += 1
-    for i in range(size):
+        order[places[slots[i]]] = i
+        places[slots[i]] += 1
+    return long[:count]
+
+
+@bare_kernel
+def _insert(records: NDArray[Any], order: NDArray[np.int32], ordered: NDArray[Any]) -> None:
+    # Apart from the comparisons, the loads overlap instead of waiting on each wrong guess.
+    for i in range(len(order)):
         ordered[i] = records[np.uint32(order[i])]
-    for i in range(1, size):
+    for i in range(1, len(order)):
         source, place = order[i], i
-        person, start, stop = ordered[i].person, ordered[i].start, ordered[i].stop
-        slot = _slot(person, size)
-        while (
-            place > 0
-            and _slot(ordered[place - 1].person, size) == slot
-            and _after(ordered[place - 1], person, start, stop)
-            and ends[slot] - (ends[slot - np.uint64(1)] if slot else 0) <= _LONG_RUN
-        ):
-            ordered[place], order[place] = ordered[place - 1], order[place - 1]
+        rank, start, stop = _rank(ordered[i].person), ordered[i].start, ordered[i].stop
+        while place > 0:
+            row = ordered[np.uint64(place - 1)]
+            later = (row.start > start) | ((row.start == start) & (row.stop > stop))
+            if not ((_rank(row.person) > rank) | ((_rank(row.person) == rank) & later)):
+                break
+            ordered[place], order[place] = row, order[place - 1]
             place -= 1
         if place != i:
             ordered[place], order[place] = records[source], source
-    return long[:count]

@@ -47,6 +47,7 @@ KINDS = (
     ),
     Kind("no_end", "The person's observation has no end", "Give `stop`, or set `observed_until`"),
     Kind("after_end", "The spell outlasts the person's observation", "Correct `stop` or `end`"),
+    Kind("conflict", "The row repeats another, with other values in some column", "Keep one"),
 )
 (
     SOUND,
@@ -65,19 +66,21 @@ KINDS = (
     NO_STATE,
     NO_END,
     AFTER_END,
+    CONFLICT,
 ) = range(len(KINDS))
 
-# Rows with the first three fates are used, though a self-move's event is not.
+# Rows with the first four fates are used, but the events of the third and fourth are not.
 FATES = (
     "used",
     "repaired",
     "self_move",
+    "unknown_origin",
     "removed_by_repair",
     "outside_observation",
     "faulty",
     "same_person",
 )
-USED, REPAIRED, SELF_MOVE, REMOVED, OUTSIDE, FAULTY, SAME_PERSON = range(len(FATES))
+USED, REPAIRED, SELF_MOVE, NO_ORIGIN, REMOVED, OUTSIDE, FAULTY, SAME_PERSON = range(len(FATES))
 
 
 class Verdicts(NamedTuple):

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from mimac.core import limits
 from mimac.core.errors import InputError
+from mimac.core.jit import kernel
 from mimac.histories.attributes import Attribute, merge_attribute
 from mimac.histories.layouts import Layout
 from mimac.histories.rows import Notes, Rows
@@ -48,10 +49,16 @@ class Recode:
         """Recode in place."""
         for name in ("origin", "destination"):
             if not _is_identity(table := getattr(self, name)):
-                rows.records[name] = table[rows.records[name]]
+                _recode(rows.records[name], table)
         for place, words in self.extras.items():
             if not _is_identity(words):
                 rows.extras[:, place] = words[rows.extras[:, place]]
+
+
+@kernel
+def _recode(codes: NDArray[np.int16], table: NDArray[np.int16]) -> None:
+    for i in range(len(codes)):
+        codes[i] = table[codes[i]]
 
 
 def _is_identity(table: NDArray[Any]) -> bool:

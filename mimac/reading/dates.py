@@ -20,7 +20,7 @@ DAY = -1
 
 _WRITTEN = ("iso", "dmy", "mdy")
 _EPOCHS = {"stata": -3_653, "sas": -3_653, "excel": -25_569}
-_UNITS = {"years": YEAR, "months": MONTH, "weeks": YEAR * 7 / 365.25, "days": YEAR / 365.25}
+UNITS = {"years": YEAR, "months": MONTH, "weeks": YEAR * 7 / 365.25, "days": YEAR / 365.25}
 _FARTHEST = 10_000 * YEAR
 
 
@@ -144,7 +144,7 @@ def _from_numbers(numbers: NDArray[Any], column: Column, form: str) -> tuple[Tic
         "cmc": (MONTH, 1900 * YEAR - MONTH, MONTH),
         "calendar_year": (YEAR, 0, YEAR),
         "year": (YEAR, 0, 0),
-    }.get(form, (_UNITS[column.source.time_unit], 0, 0))
+    }.get(form, (UNITS[column.source.time_unit], 0, 0))
     offset = origin + int(_offsets(width, column))
     return _scale(numbers, float(unit), offset, form == "calendar_year"), width
 

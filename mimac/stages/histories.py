@@ -13,21 +13,31 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mimac.core import files
+from mimac.core.machine import reuse_freed_memory
 from mimac.histories.accounts import Accounts, shortened
 from mimac.histories.assemble import Bucket
 from mimac.histories.catalogue import Catalogue
-from mimac.histories.cohorts import by_cohort
+from mimac.histories.cohorts import by_cohort, merged
 from mimac.histories.layouts import Layout, Shape, open_histories, pieces_of
 from mimac.histories.parse import parse
-from mimac.histories.rows import ROW, Notes, Rows
-from mimac.histories.shuffle import into_buckets
+from mimac.histories.rows import Notes
 from mimac.histories.vocabulary import Recode, Vocabulary, build_vocabulary
+from mimac.reading.inputs import files_of, is_web, sources_in
 from mimac.reading.table import Piece
 from mimac.stages.partitions import Partitions, Stored, cut, store
+from mimac.stages.spill import Spill
 from mimac.stages.stage import Context, StageResult
 
-BUCKET_BYTES = 24 << 20
 ROWS_A_SECOND = 4_000_000
+_BYTES_A_SECOND, _BYTES_HELD, _PEAK_BYTES = 60e6, 10, 1e9
+
+
+def cost(context: Context) -> tuple[float, float]:
+    """Seconds on one core and peak bytes, from the size of the files."""
+    assert context.study.histories is not None
+    urls = [url for _, source in sources_in(context.study.histories) for url in files_of(source)]
+    size = sum(sum(files.sizes(url).values()) for url in urls if not is_web(url))
+    return size / _BYTES_A_SECOND, min(_BYTES_HELD * size, _PEAK_BYTES)
 
 
 def check(context: Context) -> list[str]:
@@ -45,24 +55,26 @@ def check(context: Context) -> list[str]:
 
 def run(context: Context) -> StageResult:
     """Partition the histories, and account for every row."""
-    section, runner, spill = context.study.histories, context.runner, f"{context.folder}/spill"
+    section, runner, scratch = context.study.histories, context.runner, f"{context.folder}/spill"
     assert section is not None
     try:
-        layout, shapes = open_histories(section, context.study.variables, spill)
+        layout, shapes = open_histories(section, context.study.variables, scratch)
         pieces = list(enumerate(pieces_of(shapes)))
         rows = sum(piece.rows * (1 + len(shape.steps)) for _, (shape, piece) in pieces)
-        buckets = -(-rows * (ROW.itemsize + 8 * len(layout.extras)) // BUCKET_BYTES)
+        spill = Spill.of(scratch, rows, len(layout.extras))
         runner.spread(rows / ROWS_A_SECOND)
-        notes = list(runner.map(_spill, pieces, layout, buckets, spill, label="Reading"))
+        notes = list(runner.map(_read, pieces, layout, spill, label="Reading"))
         vocabulary, recodes = build_vocabulary(layout, notes)
         accounts, stored = Accounts.of_pieces(notes), []
-        places = [Notes(piece.file, piece.first_row, piece.rows) for piece in notes]
-        shared = (layout, vocabulary, recodes, places, buckets, context.folder)
-        for *bucket, own in runner.map(_check, range(buckets), *shared, label="Checking"):
-            stored.append((bucket[0], bucket[1]))
+        places = [Notes(of.file, of.first_row, of.rows, of.records) for of in notes]
+        shared = (layout, vocabulary, recodes, places, spill, f"{context.folder}/buckets")
+        for file, counts, own in runner.map(
+            _check, range(spill.buckets), *shared, label="Checking"
+        ):
+            stored.append((file, counts))
             accounts.add(own)
     finally:
-        files.remove(spill)
+        files.remove(scratch)
     accounts.settle(section)
     catalogue, facts = Catalogue.of(layout, vocabulary), accounts.facts()
     parts = cut(catalogue, stored)
@@ -77,39 +89,13 @@ def run(context: Context) -> StageResult:
     )
 
 
-def _spill(
-    item: tuple[int, tuple[Shape, Piece]], layout: Layout, buckets: int, folder: str
-) -> Notes:
-    """Write a piece as the offsets of its buckets, then its records, then their extras."""
+def _read(item: tuple[int, tuple[Shape, Piece]], layout: Layout, spill: Spill) -> Notes:
     number, (shape, piece) = item
+    if spill.buckets > 1:
+        reuse_freed_memory()
     columns, extras, notes = parse(shape, piece, layout)
-    rows, offsets = into_buckets(columns, extras, buckets)
-    with files.write_atomically(f"{folder}/{number}") as file:
-        for array in (offsets, *rows):
-            file.write(array.reshape(-1).view(np.uint8).data)
-    return replace(notes, faults=shortened(notes.faults, layout.section))
-
-
-def _gather(
-    bucket: int, buckets: int, recodes: Sequence[Recode], extras: int, folder: str
-) -> tuple[Rows, NDArray[np.int64]]:
-    """One bucket's rows from every piece, and where each piece's end."""
-    urls = [f"{folder}/{number}" for number in range(len(recodes))]
-    spans = np.empty((len(urls), 3), np.int64)
-    for url, span in zip(urls, spans, strict=True):
-        files.read_into(url, 8 * bucket, span[:2])
-        if extras:
-            files.read_into(url, 8 * buckets, span[2:])
-    ends, header = np.cumsum(spans[:, 1] - spans[:, 0]), 8 * (buckets + 1)
-    rows = Rows(np.empty(ends[-1], ROW), np.empty((ends[-1], extras), np.int64))
-    for url, (first, last, size), end, recode in zip(
-        urls, spans.tolist(), ends, recodes, strict=True
-    ):
-        own = Rows(*(array[end - (last - first) : end] for array in rows))
-        files.read_into(url, header + first * ROW.itemsize, own.records)
-        files.read_into(url, header + size * ROW.itemsize + 8 * extras * first, own.extras)
-        recode.apply(own)
-    return rows, ends
+    spill.write(number, columns, extras)
+    return replace(notes, records=len(extras), faults=shortened(notes.faults, layout.section))
 
 
 def _check(
@@ -118,11 +104,18 @@ def _check(
     vocabulary: Vocabulary,
     recodes: Sequence[Recode],
     places: Sequence[Notes],
-    buckets: int,
+    spill: Spill,
     folder: str,
 ) -> tuple[Stored, NDArray[np.int64], Accounts]:
-    rows, ends = _gather(number, buckets, recodes, len(layout.extras), f"{folder}/spill")
-    bucket = Bucket(rows, layout, vocabulary)
-    accounts = Accounts.of_bucket(bucket, places, ends)
-    columns, counts, accounts.counts["total", "persons"] = by_cohort(bucket)
-    return store(f"{folder}/buckets/{number}", columns), counts, accounts
+    if spill.buckets > 1:
+        reuse_freed_memory()
+    accounts, slices = Accounts(), []
+    for rows, ends in spill.read(number, places, recodes):
+        bucket = Bucket(rows, layout, vocabulary)
+        accounts.add(Accounts.of_bucket(bucket, places, ends))
+        columns, counts, persons = by_cohort(bucket)
+        accounts.counts["total", "persons"] += persons
+        slices.append((columns, counts))
+    accounts.condense(layout.section)
+    stored = store(f"{folder}/{number}", merged(slices))
+    return stored, np.sum([counts for _, counts in slices], axis=0), accounts

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 from mimac.core import files
 from mimac.core.ticks import MISSING
 from mimac.histories.catalogue import Catalogue
-from mimac.histories.cohorts import Columns
 from mimac.histories.episodes import Episodes
 
 PART_EPISODES = 1 << 19
@@ -28,11 +27,11 @@ class Stored(NamedTuple):
     """Each column's offset and type."""
 
 
-def store(url: str, columns: Columns) -> Stored:
+def store(url: str, columns: Iterable[tuple[str, NDArray[Any]]]) -> Stored:
     """Write a bucket's columns."""
     places = {}
     with files.write_atomically(url) as file:
-        for name, values in columns.items():
+        for name, values in columns:
             places[name] = (file.tell(), values.dtype.str)
             file.write(np.ascontiguousarray(values).data)
     return Stored(url, places)

@@ -29,6 +29,7 @@ _LAYOUTS_OF_KEY = {
     "observed_until": (*_LOGS, "episodes", "spells"),
     "reentry": ("episodes",),
     "self_moves": (*_LOGS, "episodes"),
+    "spread_ties": (*_LOGS, "episodes"),
 }
 
 
@@ -68,7 +69,7 @@ class Histories(Source, FaultyRows):
     """The other columns to keep. Default: all; naming few makes a wide file faster to read."""
     observed_until: date | float | None = None
     """The end of observation where `stop` is empty or absent (for spells, `end`): a date, a
-    decimal year, or an age where the data have no dates."""
+    decimal year, or an age (in `time_unit`) where the data have no dates."""
     inclusive_ends: bool = False
     """For spells: `stop` and `end` name the last day, month or year that is included."""
     gap_state: Label | None = None
@@ -77,6 +78,9 @@ class Histories(Source, FaultyRows):
     """Each person's observation begins when they are first in this state."""
     self_moves: Literal["count", "drop"] = "count"
     """Whether a move from a state to itself is an event."""
+    spread_ties: bool = False
+    """With dates in months or years: space a person's events within one of them evenly, so that
+    two fall at a third and two thirds of it. Default: they share its date, and keep their order."""
     reentry: Literal["after_censoring", "anywhere", "never"] = "after_censoring"
     """Where a gap between a person's episodes is ordinary. Any other gap is a fault."""
     first_duration: Literal["unknown", "zero"] = "unknown"

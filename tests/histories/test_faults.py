@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from mimac.core.errors import InputError, MimacWarning
-from mimac.stages import histories, partitions
+from mimac.stages import histories, partitions, spill
 from mimac.stages.execute import run_study
 from mimac.stages.runner import Runner
 from mimac.stages.stage import Context
@@ -152,7 +152,8 @@ def register(persons, seed):
 
 @pytest.mark.parametrize("dated", [True, False])
 def test_partitions_keep_persons_whole_and_ignore_the_order_of_rows(tmp_path, monkeypatch, dated):
-    monkeypatch.setattr(histories, "BUCKET_BYTES", 30_000)
+    monkeypatch.setattr(spill, "BUCKET_BYTES", (30_000, 30_000))
+    monkeypatch.setattr(spill, "SLICE_BYTES", 8_000)
     monkeypatch.setattr(partitions, "PART_EPISODES", 900)
     frame, loaded = register(3000, 0), []
     frame = frame if dated else frame.drop(columns="birth")
