@@ -14,7 +14,7 @@ from types import ModuleType
 from typing import Any
 
 import dask
-from distributed import Client, LocalCluster, Security
+from distributed import Client, LocalCluster, Security, Status
 
 from mimac.core import files
 from mimac.core.errors import InputError
@@ -129,14 +129,15 @@ def batch_cluster(section: Cluster, out: str, dashboard: bool) -> Any:
 
     The nodes' network is shared with other users, so each run has certificates of its own.
     """
-    jobqueue = _extra("dask_jobqueue", "hpc")
+    kind = getattr(_extra("dask_jobqueue", "hpc"), _BATCH_CLUSTERS[section.kind])
     hours, minutes, seconds = map(int, section.walltime.split(":"))
     walltime = 3600 * hours + 60 * minutes + seconds
     folder = job_folder(out)
     folder.mkdir(parents=True, exist_ok=True)
     exports = [f"export {name}={value}" for name, value in _WORKER_ENVIRONMENT.items()]
     scheduler = {"dashboard": dashboard, "dashboard_address": _LOOPBACK}
-    return getattr(jobqueue, _BATCH_CLUSTERS[section.kind])(
+    return kind(
+        job_cls=_closing_properly(kind.job_cls),
         cores=1,
         processes=1,
         memory=section.memory or DEFAULT_MEMORY,
@@ -164,11 +165,24 @@ def batch_cluster(section: Cluster, out: str, dashboard: bool) -> Any:
     )
 
 
+def _closing_properly(job_class: Any) -> Any:
+    """dask-jobqueue never marks a job closed, and Dask then fails midway through shutting down."""
+
+    class Job(job_class):
+        async def close(self) -> None:
+            await super().close()
+            self.status = Status.closed
+
+    return Job
+
+
 def _submit_first_jobs(cluster: Any, section: Cluster) -> None:
     """Submit before adapting, which would hide a refusal and try again for ever."""
 
     async def submitted() -> None:
         await cluster
+        for job in cluster.workers.values():
+            await job
 
     try:
         cluster.scale(section.min_workers)

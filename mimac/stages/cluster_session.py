@@ -65,7 +65,7 @@ class Session:
 
     def close(self) -> None:
         """End what was started. A cluster that is already gone is no fault."""
-        with contextlib.suppress(OSError, AssertionError):
+        with contextlib.suppress(OSError):
             self._stack.close()
 
     def share(self, value: Any) -> Future:

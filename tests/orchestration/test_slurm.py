@@ -63,7 +63,7 @@ from mimac.stages.cluster_runner import ClusterRunner
 from mimac.stages.watcher import Watcher
 from mimac.study.cluster import Cluster
 
-section = Cluster(kind="slurm", host="127.0.0.1", workers=1, walltime="00:00:30")
+section = Cluster(kind="slurm", host="127.0.0.1", workers=1, walltime="00:00:20")
 runner = ClusterRunner(section, Watcher(), sys.argv[1])
 
 def step(count):
