@@ -111,8 +111,8 @@ class Block:
         if faults is None:
             raise found.error()
 
-    def text(self, name: str, *, faults: Faults | None = None) -> NDArray[np.object_]:
-        """The cells as trimmed strings, empty where blank. No cell is ever at fault."""
+    def text(self, name: str) -> NDArray[np.object_]:
+        """The cells as trimmed strings, empty where blank."""
         runs = []
         for chunk in self._chunks(name):
             shown = chunk.field("label") if cells.is_labelled(chunk) else cells.plain(chunk)

@@ -36,7 +36,8 @@ class Survey:
         self.name, self.key, self.token = name, key, uuid.uuid4().hex
         # The file may be a large frame, and so may the other keys of a section.
         spelling = {setting: getattr(source, setting) for setting in Source.model_fields}
-        self.source = Source.model_construct(**spelling | {"file": None})
+        spelling["file"] = None
+        self.source = Source.model_construct(**spelling)
         self._slices: Sequence[Located] | None = slices
         self._packed = b""
 

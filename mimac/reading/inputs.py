@@ -206,7 +206,7 @@ def _tables_under(system: Any, folder: str) -> list[str]:
 def _not_found(system: Any, path: str, url: str, key: str | None) -> InputError:
     problem, mend = (
         "There is no such file",
-        "Check the path from the study file's folder",
+        "Check the path from the study file's folder" if key else "Check the path",
     )
     folder, name = posixpath.split(path)
     if system.isdir(path):

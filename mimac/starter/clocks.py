@@ -34,7 +34,7 @@ def looks_dated(sample: Sample, name: str) -> bool:
         times = sample.block.dates(name, optional=True, faults=(faults := Faults()))
     except InputError:
         return not len(sample.numbers(name)) or bool(re.search("dat|year", fold(name)))
-    return np.count_nonzero(times != MISSING) > 4 * np.count_nonzero(faults.mask(len(times)))
+    return bool((times != MISSING).sum() > 4 * faults.mask(len(times)).sum())
 
 
 def is_elapsed(sample: Sample, name: str) -> bool:

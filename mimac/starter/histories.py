@@ -69,7 +69,7 @@ def _bands(episodes: Episodes, most: int) -> dict[str, float]:
     """Round bands that cover the episodes, few enough for each to hold some events."""
     first = float(ticks.to_years((episodes.start - episodes.birth).min()))
     last = float(ticks.to_years((episodes.stop - episodes.birth).max()))
-    events = np.count_nonzero(episodes.destination != CENSORED)
+    events = int(np.count_nonzero(episodes.destination != CENSORED))
     count = min(max(events // 20, 4), most)
     widths = [0.1, 0.25, 0.5] * (last - first < 5) + [1, 2, 5, 10, 20, 50]
     width = next((width for width in widths if (last - first) / width <= count), 100)

@@ -109,16 +109,16 @@ def _write_moves(draft: Draft, sample: Sample, roles: dict[str, str]) -> None:
         events = [label for label in sample.labels(roles["to"]) if label not in recode]
         codes = [label for label in events if label.isdigit() or fold(label) in ("true", "yes")]
         recode |= {code: "event" if len(events) == 1 else f"event {code}" for code in codes}
-        followed = (
-            sample.block.text(roles["to"])[sample.successors(roles["id"])[0]]
-            if "id" in roles
-            else []
-        )
-        if {fold(label) for label in set(followed)} & {fold(label) for label in events}:
+        if "id" in roles and _recur(sample, roles, events):
             draft.doubt("persons go on after an event, so events are taken to recur")
             recode |= dict.fromkeys(events, "at risk")
     if recode:
         draft.guess("recode", {"to": recode}, "an empty text stands for censoring")
+
+
+def _recur(sample: Sample, roles: dict[str, str], events: list[str]) -> bool:
+    followed = sample.block.text(roles["to"])[sample.successors(roles["id"])[0]]
+    return not set(map(fold, events)).isdisjoint(map(fold, set(followed)))
 
 
 def _event_columns(sample: Sample, roles: dict[str, str]) -> list[str]:

@@ -46,7 +46,8 @@ def load_study(
     if folder is not None:
         home = str(folder) if "://" in str(folder) else str(Path(folder).resolve())
     try:
-        return Study.model_validate(keys, context={"folder": home})
+        # The schema's Python names, such as `stop` for `to`, are not keys of a study.
+        return Study.model_validate(keys, context={"folder": home}, by_name=False)
     except ValidationError as error:
         raise explain(error, Study, keys, file=name) from None
 

@@ -160,6 +160,7 @@ def test_death_rates(started):
     assert len(tables["actuarial"]) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "section", "layout"),
     [
