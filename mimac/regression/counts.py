@@ -43,7 +43,7 @@ def fit_counts(
     time, of trials (default: 1 a row). A multinomial takes a list of such columns, or one column
     of outcomes with `no_event` as the label of none. A `normal` equation names its `response`.
     `weight` names survey weights. `family`, `formula`, `random`, `curve`, `clock`, `points`,
-    `correlated` and `iterations` are as in the study file, but `random` may group by any column.
+    `correlated` and `max_iterations` are as in the study file, but `random` may group by any column.
 
     `processes` gives several equations by name, each with its own options and optionally its own
     `data`. Their random effects are correlated.
@@ -73,7 +73,7 @@ def _group(equations: Sequence[_Counts], fitting: Fitting) -> str | None:
     if len({each.weight is None for each in equations}) > 1 or len(groups) > 1:
         mend = "Give all processes weights or none, and the same column after `|`"
         raise InputError("The processes do not belong together", mend=mend, key="processes")
-    if not groups and fitting.model_fields_set - {"iterations"}:
+    if not groups and fitting.model_fields_set - {"max_iterations"}:
         raise InputError("`points` and `correlated` need `random`", mend="Leave them out")
     return groups.pop() if groups else None
 

@@ -94,7 +94,9 @@ def fit_equations(
         scale = float(sums[0] / sums[1])
         cells = [each.rescaled(scale) for each in cells]
     pairs = list(zip(responses, cells, strict=True))
-    separate = [fit_fixed(response, own, iterations=fitting.iterations) for response, own in pairs]
+    separate = [
+        fit_fixed(response, own, iterations=fitting.max_iterations) for response, own in pairs
+    ]
     randoms = [_random_design(response, own) for response, own in pairs]
     fit = join(separate, cells)
     layout = Layout(fit.layout.predictors, tuple(each[0] for each in randoms), fitting.correlated)

@@ -283,5 +283,5 @@ def _failure(likelihood: Likelihood, maximum: Maximum, information: Floats) -> s
     if not predictor.count:
         return "The fit did not converge: the separation is complete, so nothing can be estimated"
     if not maximum.reached or _drift(likelihood, maximum).any():
-        return "The fit did not converge. Use fewer terms, or raise `iterations`"
+        return "The fit did not converge. Use fewer terms, or raise `max_iterations`"
     return None

@@ -125,7 +125,7 @@ def _fit_cox(
     sums = np.vstack([part.sums for part in parts])
     rows = Rows(frame, sums, np.zeros(len(sums), np.uint64))
     estimates = [
-        cox.fit_cox(response, rows_of(response, plan, rows), own, iterations=model.iterations)
+        cox.fit_cox(response, rows_of(response, plan, rows), own, iterations=model.max_iterations)
         for response, own in zip(responses, cells, strict=True)
     ]
     return join(estimates, cells)

@@ -115,7 +115,7 @@ def fit_multilevel(
     # Squared scores are close to the information, and the rest keeps them of full rank.
     floor = linalg.block_diag(*(start.information / 50 for start in starts), np.diag(entries**2))
     axes = _axes(objective.squares(parameters) + penalty + floor)
-    parameters, axes, searched = _search(objective, parameters, axes, fitting.iterations)
+    parameters, axes, searched = _search(objective, parameters, axes, fitting.max_iterations)
     parameters, covariance, failure = _polish(objective, layout, parameters, axes, sizes, searched)
     value, gradient = (each[0] for each in objective.at(parameters[None]))
     notes = [failure] if failure else []
@@ -157,7 +157,7 @@ def _polish(
     searched: bool,
 ) -> tuple[Floats, Floats, str | None]:
     """Newton steps with the observed information, which also prove that this is a maximum."""
-    failure = "The fit did not converge. Use fewer effects or terms, or raise `iterations`"
+    failure = "The fit did not converge. Use fewer effects or terms, or raise `max_iterations`"
     covariance = np.full((len(axes),) * 2, np.nan)
     for _ in range(4 if searched else 0):
         gradient, information = objective.information(parameters, axes)

@@ -37,14 +37,14 @@ class HistoryModel(FittedModel):
         origin: str | None = None,
         destination: str | None = None,
         averaged: bool = True,
-        replicates: int = 0,
+        bootstrap: int = 0,
         seed: int = 0,
     ) -> xr.Dataset:
         """The yearly `rate` by category, band, `from` and `to`: NaN where the data say nothing,
         and zero for moves outside the model.
 
         With random effects they are the population's rates, which allow for the frail leaving
-        first. `averaged=False` gives those of a person whose effects are zero. With `replicates`
+        first. `averaged=False` gives those of a person whose effects are zero. With `bootstrap`
         there are also `draws`, the rates under that many draws of the coefficients, from which
         `life_table` takes its intervals.
         """
@@ -60,8 +60,8 @@ class HistoryModel(FittedModel):
             [surface.states[at] for at in move] for move in seen if move not in surface.moves
         ]
         cube = surface.to_cube(rates).to_dataset().assign_attrs(omitted=omitted)
-        if replicates:
-            cube["draws"] = self._draws(surface, rates, replicates, seed)
+        if bootstrap:
+            cube["draws"] = self._draws(surface, rates, bootstrap, seed)
         return cube
 
     def _draws(self, surface: Surface, rates: Floats, replicates: int, seed: int) -> xr.DataArray:

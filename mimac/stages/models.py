@@ -131,7 +131,7 @@ def rate_draws(
     model, moves = _named(context, reference)
     seed = int(stream(context.study.seed, "model", str(reference.model)))
     with _in_model(str(reference.model)):
-        cube = model.rates(averaged=averaged, replicates=replicates, seed=seed, **moves)
+        cube = model.rates(averaged=averaged, bootstrap=replicates, seed=seed, **moves)
     return _with_age(cube["draws"]).rename("rate")
 
 

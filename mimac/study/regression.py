@@ -114,7 +114,7 @@ class Fitting(Section):
     for one effect, 7 for two, 5 for three, 3 for four or five, and 1 for more."""
     correlated: bool = True
     """Whether the effects of different equations may be correlated."""
-    iterations: int = Field(default=200, ge=1)
+    max_iterations: int = Field(default=200, ge=1)
     """The most steps that the search for the maximum may take."""
 
 

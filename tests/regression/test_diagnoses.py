@@ -121,7 +121,7 @@ def test_a_variance_that_single_trials_cannot_show_is_not_a_fit():
 def test_a_search_cut_short_is_named_and_gives_no_errors():
     options = {"events": "y", "formula": "lbase", "random": "1 + period | subject"}
     with pytest.warns(MimacWarning, match="did not converge"):
-        model = fit_counts(real("MASS", "epil"), iterations=8, **options)
+        model = fit_counts(real("MASS", "epil"), max_iterations=8, **options)
     assert not model.converged and model.coefficients.se.isna().all()
     assert "NOT CONVERGED" in repr(model)
 

@@ -80,7 +80,7 @@ def test_a_saturated_model_gives_the_observed_rates(family):
 
 def test_draws_have_the_coefficients_uncertainty():
     model = fit(gammopathy(), destination="dead", ages=[0, 20, 40], formula="sex")
-    cube = model.rates(replicates=4000, seed=1).sel({"from": "mgus", "to": "dead", "age": 0})
+    cube = model.rates(bootstrap=4000, seed=1).sel({"from": "mgus", "to": "dead", "age": 0})
     ratios = np.log(cube.draws.sel(sex="M") / cube.draws.sel(sex="F"))
     truth = model.coefficients.loc["sex[T.M]"]
     assert abs(ratios.mean() - truth.estimate) < 4 * truth.se / 4000**0.5
@@ -112,6 +112,6 @@ def test_a_continuous_covariate_needs_a_value():
 
 def test_a_model_that_did_not_converge_gives_no_rates():
     with pytest.warns(MimacWarning, match="did not converge"):
-        model = fit(gammopathy(), formula="old", iterations=1)
+        model = fit(gammopathy(), formula="old", max_iterations=1)
     with pytest.raises(InputError, match="did not converge"):
         model.rates()

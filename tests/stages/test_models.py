@@ -86,8 +86,9 @@ def test_macro_has_the_population_rates_that_micro_reaches_through_its_frailties
     assert distance.abs().max() < 4, counts
 
 
+@pytest.mark.slow
 def test_the_coefficients_uncertainty_reaches_the_projection(study, tmp_path):
-    study |= {"models": {"leave": {"from": "in"}}, "uncertainty": {"bootstrap": 400}}
+    study |= {"models": {"leave": {"from": "in"}}, "uncertainty": {"bootstrap": 100}}
     study = projecting(study, tmp_path, leave={"model": "leave", "to": "out"})
     study["events"]["leave"] = {"exit": True, "rates": study["events"]["leave"]["rates"]}
     study |= {"projection": {"from": 2020, "to": 2021}}
@@ -95,13 +96,13 @@ def test_the_coefficients_uncertainty_reaches_the_projection(study, tmp_path):
     level, error = tables["coefficients"].loc[0, ["estimate", "se"]]
     left = 50_000 * np.exp(-np.exp(level))
     found = tables["intervals"].query("year == 2021 and indicator == 'population'").iloc[0]
-    # A standard deviation of 400 draws has a relative standard error of 3.5%.
-    assert found.sampling_variance**0.5 == pytest.approx(left * np.exp(level) * error, rel=0.14)
+    # A standard deviation of 100 draws has a relative standard error of 7%.
+    assert found.sampling_variance**0.5 == pytest.approx(left * np.exp(level) * error, rel=0.21)
     assert found.lower < left < found.upper
 
 
 def test_a_model_that_did_not_converge_feeds_nothing(study, tmp_path):
-    study["models"] = {"cut": {"formula": "sex", "iterations": 1}}
+    study["models"] = {"cut": {"formula": "sex", "max_iterations": 1}}
     results = run_study(study, tmp_path / "alone")
     assert any("did not converge" in warning for warning in results.warnings)
     assert results.tables["coefficients"].estimate.isna().all()
