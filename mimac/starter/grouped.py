@@ -19,7 +19,7 @@ MOST_STATES = 2_000
 def write_life_table(draft: Draft, sample: Sample, source: dict[str, Any]) -> bool:
     """Write a life table if the table has rates, or events and exposure. Says whether it has."""
     roles = sample.find("age", "period", "rate", "probability", "events", "exposure")
-    by_rate: list[str] = [role for role in ("rate", "probability") if role in roles][:1]
+    by_rate = [role for role in ["rate", "probability"] if role in roles][:1]
     figures = by_rate or ["events", "exposure"]
     if not {"age", *figures} <= roles.keys():
         return False
