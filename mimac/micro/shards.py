@@ -12,6 +12,7 @@ from mimac.micro.persons import Arrivals, Persons, join_arrivals
 from mimac.model.people import People
 
 BATCH = 1 << 18
+LARGEST_SHARD = 4_000_000
 
 
 class Piece(Protocol):
@@ -77,7 +78,7 @@ def split(pieces: Sequence[Piece], scale: float, shard_size: int | None = None) 
     shares = quotas([p.count for p in pieces], [p.immigrants for p in pieces], scale)
     persons = sum(quota.size for quota in shares)
     # Enough shards to keep a few workers busy, but none so small that scheduling shows.
-    most = shard_size or min(max(-(-persons // 16), 100_000), 4_000_000)
+    most = shard_size or min(max(-(-persons // 16), 100_000), LARGEST_SHARD)
     shards: list[list[Slice]] = [[]]
     room = most
     for piece, quota in zip(pieces, shares, strict=True):

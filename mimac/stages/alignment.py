@@ -15,7 +15,7 @@ from mimac.micro.tally import Tally
 from mimac.model.model import BASELINE, Floats, Model
 from mimac.stages.aligned_shards import align_shards
 from mimac.stages.projected import tidy_table
-from mimac.stages.shards import Job, jobs_of, result_of, run_shards
+from mimac.stages.shards import Job, jobs_of, pass_cost, result_of, run_shards
 from mimac.stages.stage import Context, StageResult
 from mimac.study.simulation import Alignment
 
@@ -59,6 +59,12 @@ def check(context: Context) -> list[str]:
     for year in range(model.start, model.stop):
         targets.goal(year)
     return [f"Alignment has {targets.cells.size - 1:,} cells a year."]
+
+
+def cost(context: Context) -> tuple[float, float]:
+    """Seconds on one core, and peak bytes: all persons are held, for two years at once."""
+    seconds, everyone, _ = pass_cost(context)
+    return 2.5 * seconds, 2.5 * everyone
 
 
 def run(context: Context) -> StageResult:

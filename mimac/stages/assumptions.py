@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from weakref import WeakKeyDictionary
 
 import xarray as xr
 
@@ -22,6 +23,7 @@ from mimac.model.sources import RateSources
 from mimac.model.space import listed
 from mimac.stages.people import Entrants, PeopleFile, people_of, read_people
 from mimac.stages.rate_sources import rate_cube, rate_draws, stage_of
+from mimac.stages.runner import Runner
 from mimac.stages.stage import Context, StageResult
 from mimac.study.assumptions import EstimatedRates
 from mimac.study.schema import Study
@@ -46,6 +48,10 @@ class Assumptions:
     reach: Reach
 
 
+# Later stages' estimates need the people, and reading them again could take minutes.
+_CHECKED: WeakKeyDictionary[Runner, Assumptions] = WeakKeyDictionary()
+
+
 def run(context: Context) -> StageResult:
     """Read the people and the rates, and build every scenario's models."""
     assumptions, tables = _assemble(replace(context, thorough=True), estimated=True)
@@ -63,7 +69,7 @@ def run(context: Context) -> StageResult:
 
 def check(context: Context) -> list[str]:
     """Refuse a model that contradicts itself, as far as that shows before any estimation."""
-    assumptions = _foreseen(context)
+    assumptions = _CHECKED[context.runner] = _foreseen(context)
     lines = [_described(assumptions)] if context.thorough else []
     for name, scenario in assumptions.scenarios.items():
         if scenario.macro_obstacle:
@@ -75,6 +81,12 @@ def outline_of(context: Context) -> Assumptions:
     """The assumptions for another stage's check. Its people and estimated rates are not usable."""
     with _quietly():
         return _foreseen(replace(context, thorough=False))
+
+
+def persons_of(context: Context) -> list[float]:
+    """Each scenario's real residents and immigrants, as `mimac check` has just counted them."""
+    scenarios = _CHECKED[context.runner].scenarios.values()
+    return [sum(file.count for file in scenario.people) for scenario in scenarios]
 
 
 def _foreseen(context: Context) -> Assumptions:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from mimac.core.errors import InputError, warn
 from mimac.micro.hazards import Plan
-from mimac.stages.shards import jobs_of, result_of, run_shards
+from mimac.stages.shards import jobs_of, pass_cost, result_of, run_shards
 from mimac.stages.stage import Context, StageResult
 
 
@@ -14,6 +14,12 @@ def check(context: Context) -> list[str]:
         mend = "Add [projection], with `from` and `to`"
         raise InputError("The simulation has no years to run", mend=mend, key="simulation")
     return []
+
+
+def cost(context: Context) -> tuple[float, float]:
+    """Seconds on one core, and the peak bytes of a shard while it is being made."""
+    seconds, _, shard = pass_cost(context)
+    return seconds, 3 * shard
 
 
 def run(context: Context) -> StageResult:

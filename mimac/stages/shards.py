@@ -10,7 +10,7 @@ from mimac.core import files
 from mimac.core.limits import SIMULATED_PERSONS, require_within
 from mimac.micro.hazards import Plan
 from mimac.micro.histories import Recorder
-from mimac.micro.shards import Recipe, make_shard, split
+from mimac.micro.shards import LARGEST_SHARD, Recipe, make_shard, split
 from mimac.micro.simulate import run_shard
 from mimac.micro.tally import Ledger, Simulated, Tally, total
 from mimac.model.model import BASELINE, Floats, Model
@@ -43,12 +43,34 @@ class Job:
     @property
     def seconds(self) -> float:
         """A rough cost of one pass over all years, on one core."""
-        years, events = self.model.stop - self.model.start, len(self.model.events)
-        return self.persons * years * max(events, 3) * SECONDS_PER_PERSON_YEAR_EVENT
+        return _seconds(self.persons, self.model.stop - self.model.start, len(self.model.events))
 
     def label(self, work: str) -> str:
         """A progress label."""
         return work if self.scenario == BASELINE else f"{work}, {self.scenario}"
+
+
+def _seconds(persons: float, years: int, events: int) -> float:
+    return persons * years * max(events, 3) * SECONDS_PER_PERSON_YEAR_EVENT
+
+
+def pass_cost(context: Context) -> tuple[float, float, float]:
+    """For `mimac check`: one pass over every scenario in seconds, and the bytes of the largest
+    scenario's persons and of one shard's."""
+    from mimac.stages.assumptions import persons_of
+
+    study = context.study
+    assert study.simulation is not None and study.projection is not None
+    persons = [count * study.simulation.scale for count in persons_of(context)]
+    seconds = _seconds(
+        sum(persons), study.projection.stop - study.projection.start, len(study.events)
+    )
+    each = 16 + 2 * len(study.variables)
+    return (
+        seconds,
+        max(persons) * each,
+        min(max(persons), study.simulation.shard_size or LARGEST_SHARD) * each,
+    )
 
 
 def jobs_of(context: Context) -> list[Job]:

@@ -45,6 +45,18 @@ def check(context: Context) -> list[str]:
     raise InputError(problem, mend=mend, key="uncertainty")
 
 
+def cost(context: Context) -> tuple[float, float]:
+    """Seconds on one core for all the draws, and the peak bytes of one."""
+    from mimac.stages import macro, micro
+
+    options = _options(context.study)
+    seconds, peak = macro.cost(context)
+    if options.micro and context.study.simulation is not None:
+        each, shard = micro.cost(context)
+        seconds, peak = seconds + options.runs * each, max(peak, shard)
+    return options.bootstrap * seconds, peak
+
+
 def run(context: Context) -> StageResult:
     """Project every draw, and summarise each indicator over the draws."""
     study, options = context.study, _options(context.study)
