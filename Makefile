@@ -4,11 +4,18 @@ OUT ?= out
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadfile
+EXAMPLES := example-healthy-life example-regions example-twelve
 
-.PHONY: demo test test-slow lint bench serve
+.PHONY: demo test test-slow lint bench serve docs $(EXAMPLES)
 
 demo: .venv/installed
 	$(BIN)/mimac demo --out $(OUT)/demo
+
+$(EXAMPLES): example-%: .venv/installed-examples
+	$(BIN)/python -m examples $* --out $(OUT)/$*
+
+docs: .venv/installed
+	$(BIN)/python -m tools.references
 
 test: .venv/installed-dev
 	$(PYTEST) -m "not slow and not service"
@@ -38,7 +45,11 @@ $(BIN)/python:
 	$(INSTALL) -e .
 	@touch $@
 
+.venv/installed-examples: .venv/installed
+	$(INSTALL) -e '.[examples]'
+	@touch $@
+
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing into .venv, with the test tools, which takes a few minutes the first time."
 	$(INSTALL) -e '.[dev]'
-	@touch $@ .venv/installed
+	@touch $@ .venv/installed .venv/installed-examples

@@ -1,0 +1,1 @@
+"""Worked studies. Each module has `write(folder)`, which writes one with its inputs."""
