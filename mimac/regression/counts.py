@@ -43,7 +43,7 @@ def fit_counts(
     time, of trials (default: 1 a row). A multinomial takes a list of such columns, or one column
     of outcomes with `no_event` as the label of none. A `normal` equation names its `response`.
     `weight` names survey weights. `family`, `formula`, `random`, `curve`, `clock`, `points`,
-    `correlated` and `max_iterations` are as in the study file, but `random` may group by any column.
+    `correlated` and `max_iterations` are as in a study, but `random` may group by any column.
 
     `processes` gives several equations by name, each with its own options and optionally its own
     `data`. Their random effects are correlated.
