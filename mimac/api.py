@@ -34,4 +34,6 @@ PUBLIC = {
     "fit_counts": "mimac.regression.counts:fit_counts",
     "FittedModel": "mimac.regression.fitted:FittedModel",
     # Figures
+    "plot": "mimac.plot",
+    "write_workbook": "mimac.report.workbook:write_workbook",
 }

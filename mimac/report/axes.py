@@ -8,13 +8,20 @@ from typing import Any, Literal
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.ticker import Formatter, FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import (
+    FixedLocator,
+    Formatter,
+    FuncFormatter,
+    LogLocator,
+    MaxNLocator,
+    NullLocator,
+)
 
 from mimac.report.chart import shortened
 
 Scale = Literal["from_zero", "free", "around_zero", "share", "rate"]
 LABEL_CHARACTERS = 34
-_LOG_SPAN = 50
+_LOG_SPAN, _LEAST_SPAN = 50, 0.02
 
 
 class Plain(Formatter):
@@ -42,16 +49,21 @@ def plain_axis(axis: Axis, label: str, *, bins: int = 5, **style: Any) -> None:
     axis.set_major_formatter(Plain(**style))
 
 
-def time_axis(axis: Axis, label: str, *, whole: bool = False) -> None:
+def time_axis(axis: Axis, label: str) -> None:
     """An axis of ages or years, which take no thousands mark."""
+    years = label == "Year"
     axis.set_label_text(label)
-    axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole))
+    axis.set_major_locator(MaxNLocator(6 if years else 7, steps=[1, 2, 5, 10], integer=years))
     axis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}"))
 
 
 def log_axis(axis: Axis, low: float, high: float) -> None:
     """Plain ticks on an axis that is already logarithmic."""
-    axis.set_major_locator(LogLocator(subs=(1,) if high > 300 * low else (1, 3), numticks=9))
+    if high < 12 * low:
+        ticks = np.geomspace(low, high, 11)[1::4]
+        axis.set_major_locator(FixedLocator([float(f"{tick:.3g}") for tick in ticks]))
+    else:
+        axis.set_major_locator(LogLocator(subs=(1,) if high > 300 * low else (1, 3), numticks=9))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:.8f}".rstrip("0").rstrip(".")))
 
@@ -63,6 +75,9 @@ def value_axis(axes: Axes, label: str, scale: Scale, values: np.ndarray) -> None
         low, high = max(positive.min(), positive.max() / 1e6) / 2, positive.max() * 2
         axes.set_ylim(low, high)
         axes.set_yscale("log")
+        for line in axes.lines:
+            heights = np.asarray(line.get_ydata(), float)
+            line.set_ydata(np.where(heights > 0, heights, np.nan))
         axes.set_ylabel(f"{label} (log scale)")
         log_axis(axes.yaxis, low, high)
         return
@@ -75,7 +90,12 @@ def value_axis(axes: Axes, label: str, scale: Scale, values: np.ndarray) -> None
         axes.set_ylim(0, min(top, 1.6 * positive.max()))
     elif scale == "share":
         axes.set_ylim(0, min(max(top, 0.01), 1.01))
-    elif scale != "free":
+    elif scale == "free":
+        # A figure that hardly moves should look flat.
+        bottom = axes.get_ylim()[0]
+        slack = max(_LEAST_SPAN * abs(top) - (top - bottom), 0) / 2
+        axes.set_ylim(max(bottom - slack, min(0, np.nanmin(values))), top + slack)
+    else:
         axes.set_ylim(0, max(top, 1.08 * positive.max(initial=0)))
 
 

@@ -10,11 +10,12 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from mimac.report.chart import Chart, Panel, printable, shortened
+from mimac.report.chart import Chart, Panel, Style, printable, shortened
 from mimac.report.palette import FAINT, GREY, INK
 
 _TOP = 0.1
@@ -73,7 +74,7 @@ def figure(chart: Chart) -> Figure:
     rows = -(-count // columns)
     width = max(columns * max(panel.width for panel in chart.panels), 5.5)
     across = max(1, int(width / (0.7 + 0.07 * max(map(len, chart.legend), default=0))))
-    height = rows * (max(panel.height for panel in chart.panels) + 0.3) + 0.4
+    height = rows * (max(p.height + 0.12 * len(p.legend) for p in chart.panels) + 0.3) + 0.4
     height += 0.22 * (-(-len(chart.legend) // across) + len(chart.notes))
     with _styled():
         drawn = NotebookFigure(figsize=(width, height), layout="constrained")
@@ -81,15 +82,21 @@ def figure(chart: Chart) -> Figure:
             axes = drawn.add_subplot(rows, columns, place)
             panel.draw(axes)
             axes.set_title(textwrap.fill(panel.title, 44))
+            if panel.legend:
+                below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.25), "ncols": 2}
+                axes.legend(*_entries(panel.legend, 20), **below)
         drawn.suptitle("\n".join([printable(chart.title), *chart.notes]), fontsize=10)
-        handles = [
-            Patch(color=style.colour) if style.filled else Line2D([], [], **style.line)
-            for style in chart.legend.values()
-        ]
-        if handles:
-            labels = [shortened(label, 60) for label in chart.legend]
-            drawn.legend(handles, labels, loc="outside lower center", ncols=across)
+        if chart.legend:
+            drawn.legend(*_entries(chart.legend, 60), loc="outside lower center", ncols=across)
     return drawn
+
+
+def _entries(legend: dict[str, Style], longest: int) -> tuple[list[Artist], list[str]]:
+    handles = [
+        Patch(facecolor=style.colour) if style.filled else Line2D([], [], **style.line)
+        for style in legend.values()
+    ]
+    return handles, [shortened(label, longest) for label in legend]
 
 
 def png(drawn: Figure) -> bytes:

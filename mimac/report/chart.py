@@ -48,6 +48,8 @@ class Panel:
     left: float = 0.68
     right: float = 0.16
     bottom: float = 0.46
+    legend: dict[str, Style] = field(default_factory=dict)
+    """Its own, where the panels do not share their series."""
 
 
 @dataclass

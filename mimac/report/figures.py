@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from mimac.report import canvas
 from mimac.report.chart import Chart, NothingToDraw
-from mimac.report.charts import life_tables, projection, rates
+from mimac.report.charts import curves, life_tables, projection, rates
 from mimac.report.view import View
 from mimac.store.results import Results
 
@@ -20,6 +20,7 @@ Figure = Callable[[View], Chart]
 LEADING: tuple[Figure, ...] = (
     life_tables.expectancies,
     projection.population,
+    curves.survival,
     life_tables.actuarial,
     rates.fitted_rates,
     rates.rates,

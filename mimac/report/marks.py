@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
 from mimac.report import axes as scales
-from mimac.report.chart import Chart, Panel, Style, number
+from mimac.report.chart import Chart, Panel, Style, number, printable
 from mimac.report.palette import GREY, INK, STATES
 from mimac.report.view import Key, View, named
 
@@ -86,7 +86,7 @@ def draw_lines(series: Sequence[tuple[Style, pd.DataFrame]], what: Lines, axes: 
     """Fill one panel."""
     shown = []
     for style, whole in series:
-        rows = _thinned(whole.sort_values(what.x, kind="stable"))
+        rows = _thinned(whole.sort_values(what.x, kind="stable"), what.x)
         x, y, lower, upper = (floats(rows, c) for c in (what.x, what.y, "lower", "upper"))
         if np.isfinite(upper).any():
             step: Any = "post" if what.steps else None
@@ -99,28 +99,35 @@ def draw_lines(series: Sequence[tuple[Style, pd.DataFrame]], what: Lines, axes: 
         if np.isfinite(dots).any():
             axes.plot(x, dots, "o", markersize=2.4, markeredgewidth=0, color=style.colour)
         shown += [y, dots]
-    scales.time_axis(axes.xaxis, what.x_label, whole=what.x == "year")
+    scales.time_axis(axes.xaxis, what.x_label)
     scales.value_axis(axes, what.y_label, what.scale, np.concatenate(shown))
 
 
-def _thinned(rows: pd.DataFrame) -> pd.DataFrame:
-    """A register's curve has more steps than a panel has pixels."""
+def _thinned(rows: pd.DataFrame, x: str) -> pd.DataFrame:
+    """A register's curve has more steps than a panel has pixels: keep the last in each."""
     if len(rows) <= POINTS:
         return rows
-    return rows.iloc[np.linspace(0, len(rows) - 1, POINTS).round().astype(int)]
+    places = floats(rows, x)
+    pixels = np.linspace(np.nanmin(places), np.nanmax(places), POINTS)
+    return rows.iloc[np.union1d(0, np.searchsorted(places, pixels, "right") - 1)]
 
 
 def stacks(
-    view: View, frame: pd.DataFrame, what: Lines, *, panels: Sequence[str], layer: str
+    view: View,
+    frame: pd.DataFrame,
+    what: Lines,
+    *,
+    panels: Sequence[str],
+    layer: str,
+    coloured_as: str = "",
 ) -> Chart:
     """Shares that add up to one, as layers."""
     chart = Chart()
     for key, rows in panel_groups(view, frame, panels, what.y, chart):
-        layers = {named(one): (one[layer], part) for one, part in view.groups(rows, [layer])}
-        styles = {name: filled(view, layer, label) for name, (label, _) in layers.items()}
+        labels = sorted(rows[layer].unique(), key=partial(view.palette.place, coloured_as or layer))
+        styles = {printable(label): filled(view, coloured_as or layer, label) for label in labels}
         wide = rows.pivot(index=what.x, columns=layer, values=what.y).sort_index()
-        wide = _thinned(wide[[label for label, _ in layers.values()]])
-        chart.panels.append(Panel(named(key), partial(_draw_stack, wide, styles, what)))
+        chart.panels.append(Panel(named(key), partial(_draw_stack, wide[labels], styles, what)))
         chart.legend |= styles
     return chart
 
@@ -138,7 +145,7 @@ def _draw_stack(wide: pd.DataFrame, styles: dict[str, Style], what: Lines, axes:
         axes.fill_between(x, below, above, facecolor=style.colour, edgecolor="white", lw=0.3)
         below = np.where(np.isnan(above), below, above)
     axes.margins(x=0)
-    scales.time_axis(axes.xaxis, what.x_label, whole=what.x == "year")
+    scales.time_axis(axes.xaxis, what.x_label)
     scales.value_axis(axes, what.y_label, "share", below)
 
 
@@ -228,7 +235,7 @@ def surface(
         )
         axes.set_facecolor("#c9ccd1")
         axes.grid(False)
-        scales.time_axis(axes.xaxis, "Year", whole=True)
+        scales.time_axis(axes.xaxis, "Year")
         scales.time_axis(axes.yaxis, "Age (years)")
         bar = axes.figure.colorbar(mesh, cax=axes.inset_axes((1.03, 0, 0.04, 1)), label=label)
         bar.outline.set_visible(False)  # type: ignore[operator]

@@ -17,6 +17,7 @@ _SOURCES = {
     "micro": Style(STATES[1], (1, 1.2)),
     "aligned": Style(STATES[4], (3.5, 2)),
 }
+_ABSORBING = Style("#a3a9b3")
 _DASHES: tuple[tuple[float, ...], ...] = ((), (4, 1.5), (1, 1.2), (5, 1.5, 1, 1.5))
 
 
@@ -33,12 +34,16 @@ class Palette:
         self,
         variables: Mapping[str, Sequence[str]],
         states: Iterable[str],
-        scenarios: Iterable[str],
+        scenarios: Iterable[str] = (),
+        *,
+        absorbing: Iterable[str] = (),
     ) -> None:
-        seen = sorted(set(states))
+        seen, ends = sorted(set(states)), set(absorbing)
+        self._end = ends.pop() if len(ends) == 1 else None
         followed = max(variables, key=lambda v: len(set(variables[v]) & set(seen)), default="")
         shared = [label for label in variables.get(followed, ()) if label in seen]
         ordered = list(dict.fromkeys([*(variables[followed] if shared else ()), *seen]))
+        ordered.sort(key=lambda state: state == self._end)
         self._labels = {name: list(labels) for name, labels in variables.items()}
         self._labels["scenario"] = list(dict.fromkeys(["baseline", *scenarios]))
         self._of_states = {*STATE_COLUMNS, *([followed] if shared else ())}
@@ -55,7 +60,14 @@ class Palette:
         """A label's style."""
         if column == "source" and label in _SOURCES:
             return _SOURCES[label]
+        if column in self._of_states and label == self._end:
+            return _ABSORBING
         place = self.place(column, label)
         if column == "scenario":
-            return nth_style(place, (INK, *STATES[:6]))
+            # Scenarios often agree, and dashes let one show through another.
+            return (
+                Style(STATES[(place - 1) % 6], _DASHES[1 + (place - 1) % 3])
+                if place
+                else Style(INK)
+            )
         return nth_style(place, STATES if column in self._of_states else STRATA)

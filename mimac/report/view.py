@@ -21,7 +21,7 @@ _STATES_IN = {
     **dict.fromkeys(("probabilities", "occupancy", "aalen_johansen_expectancies"), ("state",)),
 }
 _SPOKEN = {"origin": "starting in {}", "set": "set {}", "model": "model {}"}
-_BARE = ("from", "to", "state", "source", "scenario", "event", "variable", "category", "what")
+_BARE = ("from", "to", "state", "source", "scenario", "event", "variable", "category", "_what")
 
 
 class View:
@@ -76,12 +76,14 @@ class View:
     @cached_property
     def palette(self) -> Palette:
         """The run's colours. They do not depend on the rows chosen."""
-        states: set[str] = set()
+        seen: dict[str, set[str]] = {"from": set(), "to": set(), "state": set()}
         for name, columns in _STATES_IN.items():
             if isinstance(self.results, Results) and self.has(name):
-                table = self.results.tables[name]
-                states.update(*(table[column].dropna().unique() for column in columns))
-        return Palette(self.study.get("variables", {}), states, self.study.get("scenarios", {}))
+                for column in columns:
+                    seen[column].update(self.results.tables[name][column].dropna().unique())
+        variables, scenarios = (self.study.get(key, {}) for key in ("variables", "scenarios"))
+        states, absorbing = set().union(*seen.values()), seen["to"] - seen["from"]
+        return Palette(variables, states, scenarios, absorbing=absorbing)
 
     def groups(self, frame: pd.DataFrame, by: Sequence[str]) -> list[tuple[Key, pd.DataFrame]]:
         """The rows of each combination, in the study's order. A blank is left out of its key."""
@@ -96,6 +98,8 @@ class View:
     def _rank(self, column: str, value: Any) -> float:
         if value is None or (column == "origin" and value == "all"):
             return -float("inf")
+        if column == "_what":
+            return 0
         return self.palette.place(column, value) if isinstance(value, str) else float(value)
 
     def styles(self, keys: Sequence[Key]) -> dict[str, Style]:
@@ -111,7 +115,7 @@ class View:
 def strata(name: str, frame: pd.DataFrame) -> list[str]:
     """The columns of a table that the user's own attributes and variables add."""
     registered = {column.name for column in TABLES[name].columns}
-    return [column for column in frame.columns if column not in registered]
+    return [c for c in frame.select_dtypes(exclude="number").columns if c not in registered]
 
 
 def varying(frame: pd.DataFrame, columns: Sequence[str]) -> list[str]:

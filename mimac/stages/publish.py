@@ -28,9 +28,14 @@ def stage_results(
     tables = {name: join_tables(frames) for name, frames in parts.items()}
     cubes = {name: cube for result in results for name, cube in result.cubes.items()}
     if study.publication is not None:
-        from mimac.report.disclosure import suppress
+        from mimac.report.disclosure import suppress, suppress_stages
 
-        tables, cubes = suppress(tables, cubes, study.publication)
+        tables, cubes = suppress(tables, cubes, study.publication, study=study)
+        withheld = [name for name in parts if name not in tables]
+        provenance = provenance | {
+            "stages": suppress_stages(provenance["stages"], study.publication),
+            "publication": {"min_count": study.publication.min_count, "withheld": withheld},
+        }
 
     write_cubes(f"{folder.staging}/{CUBES}", cubes)
     for result in results:

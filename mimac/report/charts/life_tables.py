@@ -78,12 +78,12 @@ def actuarial(view: View) -> Chart:
     in_state = view.study.get("actuarial", {}).get("clock") == "duration"
     clock = "Years in the state" if in_state else AGE
     left = frame.assign(
-        lower=frame["survivors_lower"], upper=frame["survivors_upper"], what="Survivors"
+        lower=frame["survivors_lower"], upper=frame["survivors_upper"], _what="Survivors"
     )
     survivors = Lines("age", "survivors", clock, "Persons of the radix")
     ahead = Lines("age", "expectancy", clock, "Expected years")
-    chart = lines(view, left, survivors, panels=["what"], series=series)
-    chart += lines(view, frame.assign(what="Expectancy"), ahead, panels=["what"], series=series)
+    chart = lines(view, left, survivors, panels=["_what"], series=series)
+    chart += lines(view, frame.assign(_what="Expectancy"), ahead, panels=["_what"], series=series)
     return chart.titled(
         "The actuarial life table",
         f"At the start of each interval{_with_intervals(view, frame, 'actuarial')}.",

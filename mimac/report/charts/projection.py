@@ -20,10 +20,11 @@ _INDICATORS = {
     "events": ("{event}", "Events a year"),
 }
 _SUMMARY = ("life_expectancy", "total_fertility", "old_dependency", "young_dependency")
-SOURCES = "Macro gives expected numbers, and micro simulates lives."
+_MAIN = ("population", *_SUMMARY[:3])
+_LEVELS = Lines("year", "value", "Year", "", "free")
 
 
-def one_scenario(view: View, frame: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+def one_scenario(frame: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     """The first scenario's rows, and words for a caption that say which it is."""
     if "scenario" not in frame:
         return frame, ""
@@ -31,19 +32,20 @@ def one_scenario(view: View, frame: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     return frame[frame["scenario"] == first], f" Scenario: {first}."
 
 
-def one_source(frame: pd.DataFrame, *preferred: str) -> tuple[pd.DataFrame, str]:
+def one_source(
+    frame: pd.DataFrame, preferred: tuple[str, ...] = ("macro", "aligned", "micro")
+) -> tuple[pd.DataFrame, str]:
     """The rows of the first of these sources that covers the most scenarios, and its name."""
     covered = dict.fromkeys(frame["source"].unique(), 1)
     if "scenario" in frame:
         covered = frame.groupby("source")["scenario"].nunique().to_dict()
-    source = max(preferred or ("macro", "aligned", "micro"), key=lambda name: covered.get(name, 0))
+    source = max(preferred, key=lambda name: covered.get(name, 0))
     return frame[frame["source"] == source], f" Source: {source}."
 
 
-def _overall(view: View, name: str) -> pd.DataFrame:
+def overall(view: View, name: str) -> pd.DataFrame:
     """The rows of the whole population, or of the stratum that the user chose."""
     frame = view.table(name)
-    frame = frame[frame["indicator"] != "prevalence"]
     for column in strata(name, frame):
         if column not in view.where:
             frame = frame[frame[column].isna()].drop(columns=column)
@@ -63,47 +65,40 @@ def _yearly(
         ]
         chart += lines(
             view,
-            rows.assign(what=titles),
+            rows.assign(_what=titles),
             replace(what, y_label=unit),
-            panels=["what", *apart],
+            panels=["_what", *apart],
             series=[series] if series in rows else [],
             most=2 * PANELS,
         )
     return chart
 
 
-_LEVELS = Lines("year", "value", "Year", "", "free")
+def _compared(view: View, name: str, which: tuple[str, ...], what: Lines) -> tuple[Chart, str]:
+    """A line for each scenario if there are several, or else for each source; and a caption."""
+    frame = overall(view, name)
+    if varying(frame, ["scenario"]):
+        frame, source = one_source(frame)
+        return _yearly(view, name, frame, which, what, "scenario"), source
+    return _yearly(view, name, frame, which, what, "source"), ""
 
 
 def population(view: View) -> Chart:
-    """The projected total by year: each source's, and each scenario's."""
-    frame = _overall(view, "indicators")
-    first, scenario = one_scenario(view, frame)
-    chart = _yearly(view, "indicators", first, ("population",), _LEVELS, "source")
-    caption = SOURCES if varying(first, ["source"]) else ""
-    if varying(frame, ["scenario"]):
-        rows, source = one_source(frame)
-        others = _yearly(view, "indicators", rows, ("population",), _LEVELS, "scenario")
-        others.panels = [replace(p, title=f"By scenario.{source}") for p in others.panels]
-        chart.panels = [replace(p, title=f"By source.{scenario}") for p in chart.panels]
-        chart = others + chart if varying(first, ["source"]) else others
-    return chart.titled("The projected population", f"{caption} The axis need not start at zero.")
+    """The projected total by year, for each scenario or else from each source."""
+    chart, source = _compared(view, "indicators", ("population",), _LEVELS)
+    sources = " Macro gives expected numbers, and micro simulates lives."
+    return chart.titled("The projected population", source or sources * ("micro" in chart.legend))
 
 
 def indicators(view: View) -> Chart:
     """Life expectancy, total fertility and dependency ratios by year."""
-    frame, source = _overall(view, "indicators"), ""
-    series = "scenario" if varying(frame, ["scenario"]) else "source"
-    if series == "scenario":
-        frame, source = one_source(frame)
-    return _yearly(view, "indicators", frame, _SUMMARY, _LEVELS, series).titled(
-        "Indicators", f"Period measures of the projected population.{source}"
-    )
+    chart, source = _compared(view, "indicators", _SUMMARY, _LEVELS)
+    return chart.titled("Indicators", f"Period measures of the projected population.{source}")
 
 
 def events(view: View) -> Chart:
     """Each event's yearly number, from each source."""
-    frame, scenario = one_scenario(view, _overall(view, "indicators"))
+    frame, scenario = one_scenario(overall(view, "indicators"))
     what = replace(_LEVELS, scale="from_zero")
     return _yearly(view, "indicators", frame, ("events",), what, "source").titled(
         "Events by year", f"At the scale of the real population.{scenario}"
@@ -112,12 +107,8 @@ def events(view: View) -> Chart:
 
 def fan_chart(view: View) -> Chart:
     """The population and its indicators by year, with prediction intervals."""
-    frame, source = _overall(view, "intervals"), ""
-    series = "scenario" if varying(frame, ["scenario"]) else "source"
-    if series == "scenario":
-        frame, source = one_source(frame)
-    what, which = replace(_LEVELS, y="mean"), ("population", *_SUMMARY[:3])
-    return _yearly(view, "intervals", frame, which, what, series).titled(
+    chart, source = _compared(view, "intervals", _MAIN, replace(_LEVELS, y="mean"))
+    return chart.titled(
         "How uncertain the projection is",
         f"Means and {view.level('uncertainty')}. They carry the sampling error of the estimated "
         f"rates, and in micro also chance, but no doubt about future trends.{source}",
@@ -127,10 +118,10 @@ def fan_chart(view: View) -> Chart:
 def scenario_differences(view: View) -> Chart:
     """Each scenario's indicators less the baseline's, with intervals where the run has them."""
     name = view.first_of("difference_intervals", "indicator_differences")
-    frame, source = one_source(_overall(view, name))
+    frame, source = one_source(overall(view, name))
     paired = name == "difference_intervals"
     what = Lines("year", "mean" if paired else "difference", "Year", "", "around_zero")
-    chart = _yearly(view, name, frame, ("population", *_SUMMARY[:3]), what, "scenario")
+    chart = _yearly(view, name, frame, _MAIN, what, "scenario")
     bands = f", with {view.level('uncertainty')}" if paired else ""
     return chart.titled(
         "Scenarios against the baseline", f"Each scenario less the baseline{bands}.{source}"
@@ -139,18 +130,18 @@ def scenario_differences(view: View) -> Chart:
 
 def micro_against_macro(view: View) -> Chart:
     """How far the simulated population and events lie from macro's expected numbers."""
-    frame, scenario = one_scenario(view, _overall(view, "indicators"))
+    frame, scenario = one_scenario(overall(view, "indicators"))
     if "macro" not in set(frame["source"]) or not varying(frame, ["source"]):
         raise NothingToDraw("it needs both macro and micro")
     totals = _against_macro(frame[frame["indicator"] == "population"], "year")
-    totals = totals.assign(value=100 * totals["value"], what="Population on 1 January")
+    totals = totals.assign(value=100 * totals["value"], _what="Population on 1 January")
     what = Lines("year", "value", "Year", "Difference from macro (%)", "around_zero")
-    chart = lines(view, totals, what, panels=["what"], series=["source"])
+    chart = lines(view, totals, what, panels=["_what"], series=["source"])
     moves = _against_macro(frame[frame["indicator"] == "events"], "event")
-    moves = moves.assign(what="All years' events in " + moves["source"].astype(str))
+    moves = moves.assign(_what="All years' events in " + moves["source"].astype(str))
     gaps = Bars("value", "Difference from macro", percent=True)
-    chart = bars(view, moves, gaps, rows=["event"], panels=["what"], colour="source") + chart
-    chart.panels.insert(0, chart.panels.pop())
+    totalled = bars(view, moves, gaps, rows=["event"], panels=["_what"], colour="source")
+    chart += replace(totalled, legend={})
     return chart.titled(
         "Micro against macro",
         "Micro differs by chance, and where its rates depend on variables that macro does not "

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mimac.report.chart import Chart, NothingToDraw
+from mimac.report.chart import Chart, NothingToDraw, shortened
 from mimac.report.marks import PANELS, Bars, Lines, at_most, bars, lines, surface
 from mimac.report.view import CLOCKS, View, named, strata, varying
 from mimac.store.results import Results
 
-_RATE = "Moves per person-year"
+_RATE = "Per person-year"
 _CLOCK_LABELS = {"age": "Age (years)", "duration": "Years in the state", "period": "Year"}
 _PIXELS = 240
 
@@ -96,10 +97,10 @@ def fitted_rates(view: View) -> Chart:
 
 def coefficients(view: View) -> Chart:
     """The rate models' coefficients, with intervals."""
-    frame = view.table("coefficients").rename(columns={"term": "what"})
-    frame = frame[~frame["what"].str.contains(r"Intercept|\b(?:bs|cr|cs|cc|s|spline)\(")]
+    frame = view.table("coefficients").rename(columns={"term": "_what"})
+    frame = frame[~frame["_what"].str.contains(r"Intercept|\b(?:bs|cr|cs|cc|s|spline)\(")]
     what = Bars("estimate", "Coefficient", reference=0)
-    return bars(view, frame, what, rows=["what"], panels=["model"]).titled(
+    return bars(view, frame, what, rows=["_what"], panels=["model"]).titled(
         "Effects in the rate models",
         "On the scale of each model's link, with 95% intervals. Intercepts and the terms of "
         "splines are in the table alone.",
@@ -113,9 +114,10 @@ def ratios(view: View) -> Chart:
     for name, label in titles.items():
         if view.has(name):
             frame = view.table(name)
-            rows = strata(name, frame) or ["what"]
-            what = Bars("ratio", label, reference=1)
-            chart += bars(view, frame.assign(what="everyone"), what, rows=rows)
+            rows = strata(name, frame) or ["_what"]
+            label += f", against {frame['baseline'].iloc[0]}" if "baseline" in frame else ""
+            what = Bars("ratio", shortened(label, 40), reference=1)
+            chart += bars(view, frame.assign(_what="everyone"), what, rows=rows)
     return chart.titled(
         "Comparisons at like ages", f"With {view.level('lexis')}. A ratio of 1 is no difference."
     )
@@ -140,6 +142,12 @@ def lexis_surface(view: View) -> Chart:
         lambda counts: counts.sum(set(counts.dims) - {*clocks, "from", "to"}, skipna=False)
     )
     rate = pooled["events"] / pooled["exposure"].where(pooled["exposure"] > 0)
+    rate = rate.sel(
+        {
+            end: sorted(rate[end].values, key=partial(view.palette.place, end))
+            for end in ("from", "to")
+        }
+    )
     moves = np.argwhere((rate > 0).any(clocks).transpose("from", "to").to_numpy()).tolist()
     for origin, destination in at_most(moves, PANELS, "panels", chart):
         one = rate.isel({"from": origin, "to": destination})

@@ -1,0 +1,155 @@
+"""The minimum cell count: what becomes of each table, cube and sentence before it is published."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mimac.report import small_counts as rules
+from mimac.study.publication import Publication
+from mimac.study.schema import Study
+
+Tables = dict[str, pd.DataFrame]
+Rule = Callable[[str, pd.DataFrame, int], pd.DataFrame]
+
+
+def _each(names: str, rule: Rule) -> dict[str, Rule]:
+    return dict.fromkeys(names.split(), rule)
+
+
+FROM_HISTORIES = {
+    **_each("rates rate_sets lexis panel_rates fitted_rates", rules.rates),
+    **_each("expected_events standardised_ratios standardised_rates rate_ratios", rules.rows),
+    **_each("kaplan_meier_summary panel_fits markov_check occupancy", rules.rows),
+    **_each("sequences replay", rules.paths),
+    **_each("kaplan_meier nelson_aalen", rules.steps),
+    **_each("aalen_johansen cumulative_incidence", rules.shares),
+}
+PROJECTED = {
+    **_each("population prevalence", rules.persons),
+    **_each("indicators intervals", rules.indicators),
+}
+DIFFERENCES = {"population_differences": "population", "indicator_differences": "indicators"}
+ACTUARIAL = ("actuarial", "decrements", "cause_deleted")
+# Estimates and simulations that hold no count of real persons.
+DERIVED = (
+    *("expectancies", "total_expectancies", "probabilities", "transitions", "sojourns"),
+    *("expected_moves", "aalen_johansen_expectancies", "long_period", "long_period_probabilities"),
+    *("coefficients", "random_effects", "model_tests"),
+    *("events", "event_differences", "difference_intervals", "alignment", "shortfalls"),
+)
+# Their rows are persons' records, or steps at persons' own times. So is any table not named above.
+WITHHELD = ("faulty_rows", "turnbull")
+
+_COUNTED = re.compile(r"(?<![\d.,])(\d[\d,]*)(?= (?:weighted )?(?:event|person|pair)s?\b(?!-))")
+_OBSERVING = ("histories", "rates", "lexis", "kaplan_meier", "nelson_aalen", "panel")
+
+
+def suppress(
+    tables: Mapping[str, pd.DataFrame],
+    cubes: Mapping[str, xr.Dataset],
+    publication: Publication,
+    *,
+    study: Study | None = None,
+) -> tuple[Tables, dict[str, xr.Dataset]]:
+    """The tables and cubes to publish. One that cannot be made safe is left out.
+
+    `study` says whether counts are weighted, and whether curves are given at chosen times.
+    """
+    least = publication.min_count
+    given = {
+        name: frame.reset_index(drop=True)
+        for name, frame in tables.items()
+        if _can_be_checked(name, frame, study)
+    }
+    safe = {name: frame for name, frame in given.items() if name in DERIVED}
+    for name, rule in (FROM_HISTORIES | PROJECTED).items():
+        if name in given:
+            safe[name] = rule(name, given[name], least)
+    if "actuarial" in given:
+        safe |= rules.life_tables({n: given[n] for n in ACTUARIAL if n in given}, least)
+    for name, of in DIFFERENCES.items():
+        if name in given:
+            gone = given[of][_lost(given[of], safe[of], rules.measures(of, given[of])[0])]
+            hidden = rules.among(given[name], gone, rules.keys(name, given[name], "scenario"))
+            safe[name] = rules.blank(given[name], hidden, rules.measures(name, given[name]))
+    followed = {name: _cube(name, cube, given, safe, least) for name, cube in cubes.items()}
+    return (
+        {name: safe[name].reset_index(drop=True) for name in tables if name in safe},
+        {name: cube for name, cube in followed.items() if cube is not None},
+    )
+
+
+def _can_be_checked(name: str, frame: pd.DataFrame, study: Study | None) -> bool:
+    if name in WITHHELD:
+        return False
+    if FROM_HISTORIES.get(name) is rules.shares and not (
+        study and study.aalen_johansen and study.aalen_johansen.at
+    ):
+        return False
+    if not (study and study.histories and study.histories.weight) or "unweighted_events" in frame:
+        return True
+    # A weighted count may stand for one person.
+    if name in ACTUARIAL:
+        return bool(study.actuarial and (study.actuarial.counts or study.actuarial.rates))
+    return name not in FROM_HISTORIES
+
+
+def _lost(given: pd.DataFrame, safe: pd.DataFrame, column: str) -> pd.Series:
+    return given[column].notna() & safe[column].isna()
+
+
+def _cube(
+    name: str, cube: xr.Dataset, given: Tables, safe: Tables, least: int
+) -> xr.Dataset | None:
+    """A cube with the same blanks as its table."""
+    first, _, second = name.partition("/")
+    table, column, label = (first, "set", second) if first in given else (second, "source", first)
+    if name == "life_table" or table in DERIVED:
+        return cube
+    if table not in safe:
+        return None
+    own = given[table][column] == label if second else slice(None)
+    before, after = given[table][own], safe[table][own]
+    cube = cube.copy(deep=True)
+    for key, variable in list(cube.variables.items()):
+        variable.attrs.pop("events_past_last_age", None)
+        if key in cube.dims or variable.dtype.kind not in "iuf":
+            continue
+        # What only the cube has, such as the events' variance, goes with the events.
+        gone = before[_lost(before, after, str(key) if key in before else "events")]
+        values = variable.to_numpy().astype(float)
+        values[tuple(cube.get_index(dim).get_indexer(gone[dim]) for dim in variable.dims)] = np.nan
+        if key == "exposure":
+            values[(values > 0) & (values < least)] = np.nan
+        cube[key] = variable.copy(data=values)
+    return cube
+
+
+def suppress_stages(stages: Mapping[str, Any], publication: Publication) -> dict[str, Any]:
+    """The manifest's stages, without small totals of events or persons."""
+    least = publication.min_count
+
+    def worded(found: re.Match[str]) -> str:
+        return f"fewer than {least}" if 0 < int(found[0].replace(",", "")) < least else found[0]
+
+    def facts(value: Any, counts: bool = False) -> Any:
+        if isinstance(value, dict):
+            return {
+                key: facts(item, counts or key.startswith(("events", "persons")))
+                for key, item in value.items()
+            }
+        return None if counts and isinstance(value, int | float) and 0 < value < least else value
+
+    return dict(stages) | {
+        name: stage
+        | {"summary": [_COUNTED.sub(worded, line) for line in stage["summary"]]}
+        | {"facts": facts(stage["facts"])}
+        for name, stage in stages.items()
+        if name in _OBSERVING
+    }

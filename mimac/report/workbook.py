@@ -1,0 +1,117 @@
+"""A run's tables as one Excel workbook."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+import xlsxwriter
+
+from mimac.core import files
+from mimac.report.listings import cautions, meaning, provenance
+from mimac.store.registry import TABLES
+from mimac.store.results import Results, open_results
+
+SHEET_ROWS = 1_048_575
+_NAME_LENGTH = 31
+_STRATUM = "A stratum or a variable of the study."
+
+
+def write_workbook(results: Results | str | os.PathLike[str], path: str | os.PathLike[str]) -> None:
+    """Write a run's summary, its tables and what their columns mean to one `.xlsx` file.
+
+    `results` is a run's results or its folder. A table too long for a sheet goes on in further
+    sheets. Labels are stored as text, so none is ever a formula, a link or a date.
+    """
+    results = results if isinstance(results, Results) else open_results(results)
+    options = {"constant_memory": True, "use_zip64": _cells(results) > 20_000_000}
+    with (
+        files.write_atomically(files.locate(path)) as file,
+        xlsxwriter.Workbook(file, options) as book,
+    ):
+        bold = book.add_format({"bold": True})
+        sheets = {
+            name: _sheet_names(name, t["rows"]) for name, t in results.manifest["tables"].items()
+        }
+        _write_about(book, results, sheets, bold)
+        _write_table(book.add_worksheet("Columns"), _columns(results), bold, widths=(26, 22, 110))
+        for name, names in sheets.items():
+            frame = results.tables[name]
+            for place, sheet in enumerate(names):
+                rows = frame.iloc[place * SHEET_ROWS : (place + 1) * SHEET_ROWS]
+                _write_table(book.add_worksheet(sheet), rows, bold)
+
+
+def _cells(results: Results) -> int:
+    return sum(t["rows"] * len(t["columns"]) for t in results.manifest["tables"].values())
+
+
+def _sheet_names(table: str, rows: int) -> list[str]:
+    endings = ["", *(f" ({part + 1})" for part in range(1, math.ceil(rows / SHEET_ROWS)))]
+    return [table[: _NAME_LENGTH - len(ending)] + ending for ending in endings]
+
+
+def _write_about(book: Any, results: Results, sheets: dict[str, list[str]], bold: Any) -> None:
+    sheet = book.add_worksheet("About")
+    sheet.hide_gridlines(2)
+    sheet.set_column(0, 0, 30)
+    sheet.set_column(1, 1, 110, book.add_format({"text_wrap": True, "valign": "top"}))
+    sheet.write_string(0, 0, results.title, book.add_format({"bold": True, "font_size": 14}))
+    run, inputs = provenance(results)[:2]
+    blocks: dict[str, Sequence[Sequence[str]]] = {
+        "Results": [("", line) for line in results.summary],
+        "Warnings": [("", line) for line in cautions(results)],
+        "Sheets": [(one, meaning(name)) for name, names in sheets.items() for one in names],
+        run.title: run.rows,
+        inputs.title: inputs.rows,
+    }
+    row = 0
+    for title, lines in blocks.items():
+        if lines:
+            row += 2
+            sheet.write_string(row, 0, title, bold)
+        for first, second in lines:
+            row += 1
+            if title == "Sheets":
+                sheet.write_url(row, 0, f"internal:'{first}'!A1", string=first)
+            elif first:
+                sheet.write_string(row, 0, first)
+            sheet.write_string(row, 1, second)
+
+
+def _columns(results: Results) -> pd.DataFrame:
+    rows = []
+    for name, table in results.manifest["tables"].items():
+        known = {c.name: c.meaning for c in TABLES[name].columns} if name in TABLES else {}
+        rows += [(name, c, known.get(c, _STRATUM).replace("`", "")) for c in table["columns"]]
+    return pd.DataFrame(rows, columns=["table", "column", "meaning"])
+
+
+def _write_table(sheet: Any, frame: pd.DataFrame, bold: Any, widths: Sequence[int] = ()) -> None:
+    for place, name in enumerate(frame.columns):
+        sheet.set_column(place, place, widths[place] if widths else _width(name, frame[name]))
+        sheet.write_string(0, place, name, bold)
+    sheet.freeze_panes(1, 0)
+    sheet.autofilter(0, 0, len(frame), frame.shape[1] - 1)
+    for row, values in enumerate(frame.itertuples(index=False, name=None), start=1):
+        for place, value in enumerate(values):
+            if isinstance(value, str):
+                sheet.write_string(row, place, value)
+            elif isinstance(value, bool):
+                sheet.write_boolean(row, place, value)
+            elif value is pd.NA or value is None or math.isnan(value):
+                continue
+            elif math.isinf(value):
+                # A cell cannot hold an infinite number, and a blank would mean a missing one.
+                sheet.write_string(row, place, str(value))
+            else:
+                sheet.write_number(row, place, value)
+
+
+def _width(name: str, values: pd.Series) -> int:
+    numeric = pd.api.types.is_numeric_dtype(values)
+    longest = 9 if numeric else max((len(str(label)) for label in values.unique()), default=0)
+    return min(max(longest, len(name) + 2), 60) + 2
