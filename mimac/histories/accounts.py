@@ -164,8 +164,8 @@ class Accounts:
                 warn(f"Rows of the histories were {action}: {found}.")
         for variable, persons in self._unknown().items():
             warn(
-                f"The {variable} of {persons:,} persons is unknown until their first event, so that "
-                "time and event are left out. Give it for the start, in the persons' own rows."
+                f"The {variable} of {persons:,} persons is unknown until their first event, so "
+                "that time and event are left out. Give it for the start, in their own rows."
             )
 
     def _unknown(self) -> dict[str, int]:

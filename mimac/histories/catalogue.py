@@ -130,7 +130,10 @@ class Catalogue:
         """One process's episodes, from a function that fetches a stored column."""
         index = self._process(variable)
         episodes = Episodes(
-            *(fetch(name) for name in ("person", "birth", "start", "stop")),  # type: ignore[arg-type]
+            person=fetch("person"),
+            birth=fetch("birth"),
+            start=fetch("start"),
+            stop=fetch("stop"),
             origin=fetch(f"origin:{index}"),
             destination=fetch(f"destination:{index}"),
             states=self.states(variable),
@@ -174,4 +177,4 @@ def _joined(episodes: Episodes) -> Episodes:
     known = episodes.origin[firsts] >= 0
     firsts, lasts = firsts[known], lasts[known]
     ends = {"stop": episodes.stop[lasts], "destination": episodes.destination[lasts]}
-    return replace(episodes.take(firsts), **ends)  # type: ignore[arg-type]
+    return replace(episodes.take(firsts), **ends)

@@ -43,7 +43,7 @@ def check_episodes(
     for i in range(len(rows)):
         if i == 0 or rows[i].person != rows[i - 1].person:
             before, birth, blind = -1, MISSING, False
-        own = (rows[i].start, np.int64(rows[i].origin))
+        own = (rows[i].start, rows[i].origin + 0)
         row = rows[i]
         if not is_sound(rows, i, birth, verdicts):
             # What follows a row that cannot be placed would only seem to be at fault.

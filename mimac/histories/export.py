@@ -7,15 +7,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from mimac.core import ticks
 from mimac.core.errors import InputError
 from mimac.histories.episodes import Episodes
 from mimac.histories.frames import histories_from_frame
+from mimac.histories.made import goes_on
 from mimac.reading.labels import listed
 
 LAYOUTS = ("survival", "msm", "mstate", "etm")
 _CENSORED = {"survival": "censor", "etm": "cens"}
+_INSTANT = ticks.YEAR // 100_000
+"""R refuses an episode of no length, and survival takes ages a minute apart for the same."""
 Move = tuple[int, int]
 
 
@@ -37,15 +41,12 @@ def require_layout(layout: str, states: Sequence[str], *, panel: bool) -> None:
         raise InputError(problem, mend="Rename that state with `recode`")
 
 
-def _ages(episodes: Episodes) -> tuple[Any, Any]:
-    """Entry and exit. R refuses an episode of no length, so it and what follows move by a tick."""
-    first = np.append(True, episodes.person[1:] != episodes.person[:-1])
-    empty = episodes.start == episodes.stop
-    # Each such episode delays the rest of its instant: the count restarts at every other start.
-    restarts = first | ~np.roll(empty, 1) | (episodes.start != np.roll(episodes.stop, 1))
-    before = np.cumsum(empty) - empty
-    delay = before - np.maximum.accumulate(np.where(restarts, before, 0))
-    start, stop = episodes.start + delay, episodes.stop + np.where(empty, delay + 1, 0)
+def _ages(episodes: Episodes, first: NDArray[np.bool_]) -> tuple[Any, Any]:
+    """Entry and exit. Every episode lasts an instant at least, and delays the next if it must."""
+    steps = np.arange(len(episodes)) * _INSTANT
+    least = pd.Series(np.maximum(episodes.stop, episodes.start + _INSTANT) - steps)
+    stop = least.groupby(np.cumsum(first)).cummax().to_numpy() + steps
+    start = np.where(first, episodes.start, np.maximum(episodes.start, np.roll(stop, 1)))
     return ticks.to_years(start - episodes.birth), ticks.to_years(stop - episodes.birth)
 
 
@@ -54,17 +55,19 @@ def to_layout(
     layout: str,
     moves: Sequence[Move],
     *,
-    first_id: int = 1,
+    taken: tuple[int, int] = (0, 0),
     panel: bool = False,
 ) -> pd.DataFrame:
-    """Times are ages in years. Persons are numbered afresh, so no id leaves the register."""
-    entry, leave = _ages(episodes)
-    first = np.append(True, episodes.person[1:] != episodes.person[:-1])
-    person, origin, destination = (
-        first_id - 1 + np.cumsum(first),
-        episodes.origin,
-        episodes.destination,
-    )
+    """Times are ages in years. Numbers go on from those `taken`, so no id leaves the register.
+
+    `id` numbers unbroken stretches of observation and `person` their persons, since survival
+    refuses a gap within an id and msm would read one as time survived.
+    """
+    first = np.roll(~goes_on(episodes.person), 1)
+    entry, leave = _ages(episodes, first)
+    opens = first | (episodes.start != np.roll(episodes.stop, 1))
+    stretch, person = taken[0] + np.cumsum(opens), taken[1] + np.cumsum(first)
+    origin, destination = episodes.origin, episodes.destination
     names = np.array([*episodes.states, _CENSORED.get(layout, "")], dtype=object)
     rows: Any = np.arange(len(episodes))
     if layout == "survival":
@@ -83,13 +86,12 @@ def to_layout(
         columns |= {"Tstart": entry[rows], "Tstop": leave[rows], "time": (leave - entry)[rows]}
         columns["status"] = (destination[rows] == targets[move]).astype(int)
     else:
-        opens = first | (episodes.start != np.roll(episodes.stop, 1))
         rows, ends = np.nonzero(np.column_stack([opens, np.ones_like(opens)]))
         state = np.where(ends & (destination[rows] >= 0), destination[rows], origin[rows])
         # To msm, 1 is a state seen at a moment, and 2 a state held until an exact time.
         columns = {"time": np.where(ends, leave[rows], entry[rows]), "state": state + 1}
         columns |= {"label": names[state], "obstype": 1 + ends * (not panel)}
-    frame = pd.DataFrame({"id": person[rows], **columns})
+    frame = pd.DataFrame({"id": stretch[rows], **columns, "person": person[rows]})
     others = {
         name: np.array([*of.labels, None])[of.codes] for name, of in episodes.attributes.items()
     }

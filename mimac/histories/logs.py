@@ -52,11 +52,11 @@ class Unfolded(NamedTuple):
 def unfold(log: Log, verdicts: Verdicts) -> Unfolded:
     """Judge the rows, and make the episodes."""
     variables, most = len(log.state), 2 * len(log.rows)
-    flat = (np.empty(most, np.int64) for _ in range(4))
-    wide = (np.empty((variables, most), kind) for kind in (np.int16, np.int16, np.int64))
-    out = Unfolded(np.zeros(1, np.int64), *flat, *wide)
-    _unfold(log, verdicts, out)
-    return Unfolded(out.size, *(array[..., : out.size[0]] for array in out[1:]))
+    arrays: list[Any] = [np.empty(most, np.int64) for _ in range(4)]
+    arrays += [np.empty((variables, most), kind) for kind in (np.int16, np.int16, np.int64)]
+    size = np.zeros(1, np.int64)
+    _unfold(log, verdicts, Unfolded(size, *arrays))
+    return Unfolded(size, *[array[..., : size[0]] for array in arrays])
 
 
 @kernel
@@ -183,12 +183,12 @@ def _unfold(log: Log, verdicts: Verdicts, out: Unfolded) -> None:
             if not log.has_persons and row.destination < 0:
                 stop = row.start if stop == MISSING else min(stop, row.start)
                 continue
-            if stop != until and row.start > stop and not ended:
-                if until == MISSING or row.start <= until:
-                    # An event after a censoring row opens a new stretch of observation.
-                    _emit(out, owner, now, stop, state, entered)
-                    now, place, stop = row.start, -1, until
-                    state[:] = -1
+            censored = stop != until and row.start > stop and not ended
+            if censored and (until == MISSING or row.start <= until):
+                # An event after a censoring row opens a new stretch of observation.
+                _emit(out, owner, now, stop, state, entered)
+                now, place, stop = row.start, -1, until
+                state[:] = -1
             early = row.start < start
             if not _admit(log, verdicts, first, i, birth, unknown if early else state):
                 continue

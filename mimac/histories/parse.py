@@ -53,7 +53,7 @@ class _Parser:
         self.birth = np.zeros(len(self.block), np.int64)
         if "birth" in shape.own:
             self.birth = self.dates("birth")
-        self.start, self.end = self.birth, None
+        self.start = self.end = self.birth
 
     def dates(self, name: str, optional: bool = False) -> Ticks:
         """A column as it is written, with impossible days mended if that was asked for."""
@@ -77,9 +77,12 @@ class _Parser:
         origin = self.start if from_start else self.birth
         return np.where((times == MISSING) | (origin == MISSING), MISSING, origin + times)
 
-    def ends(self, name: str, *, optional: bool, needed: Any = False) -> Ticks:
-        """A column of ends. A blank stands for `observed_until`, except in the rows `needed`."""
-        until = self.layout.until
+    def ends(self, name: str, *, optional: bool, needed: Any = False, blank: bool = False) -> Ticks:
+        """A column of ends, where a blank stands for `observed_until` unless it is to stay `blank`.
+
+        The rows `needed` date an event, and must have their own.
+        """
+        until = MISSING if blank else self.layout.until
         if name not in self.shape.own:
             return np.full(len(self.block), until)
         times = self.times(name, optional or until != MISSING)
@@ -132,8 +135,7 @@ class _Parser:
     def spells(self) -> Columns:
         origin, self.notes.origins = self.states("state")
         start, self.end = self.begin(), self.ends("end", optional=False)
-        stop = self.times("stop", True) if not self.section.inclusive_ends else None
-        stop = self.ends("stop", optional=True) if stop is None else stop
+        stop = self.ends("stop", optional=True, blank=True)
         is_exit = exit_mask(tuple(self.section.exits), self.notes.origins)
         stop = np.where(stop == MISSING, np.where(is_exit[origin], start, self.end), stop)
         mend = "Fill it in, or give the end of observation in `end` or `observed_until`"

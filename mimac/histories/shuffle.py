@@ -21,15 +21,20 @@ def into_buckets(
 ) -> tuple[Rows, Integers]:
     """A piece's rows bucket by bucket, in their order, and where each bucket begins."""
     kinds = {"origin": np.int32, "destination": np.int32}
-    fields = [
-        np.require(columns[name], kinds.get(name, ROW[name]), "CW") for name in ROW.names or ()
-    ]
+    fields = {
+        name: np.require(columns[name], kinds.get(name, ROW[name]), ["C", "W"])
+        for name in ROW.names or ()
+    }
     rows = Rows(np.empty(len(extras), ROW), np.empty_like(extras))
-    return rows, _scatter(*fields, extras, buckets, *rows)
+    return rows, _scatter(extras, buckets, rows.records, rows.extras, **fields)
 
 
 @kernel
 def _scatter(
+    extras: Integers,
+    buckets: int,
+    records: NDArray[Any],
+    moved: Integers,
     person: Any,
     birth: Any,
     start: Any,
@@ -37,10 +42,6 @@ def _scatter(
     origin: Any,
     destination: Any,
     tag: Any,
-    extras: Integers,
-    buckets: int,
-    records: NDArray[Any],
-    moved: Integers,
 ) -> Integers:
     offsets = np.zeros(buckets + 2, np.int64)
     for key in person:

@@ -90,12 +90,12 @@ def exits_last(rows: NDArray[Any], order: Order, is_exit: NDArray[np.bool_]) -> 
     for i in range(len(rows) - 1):
         row, following = rows[i], rows[i + 1]
         tied = row.person == following.person and row.start == following.start
-        if tied and is_exit[row.destination] and not row.tag & PERSON:
-            if following.tag & PERSON or not is_exit[following.destination]:
-                held[0] = row
-                rows[i] = following
-                rows[i + 1] = held[0]
-                order[i], order[i + 1] = order[i + 1], order[i]
+        leaves = is_exit[row.destination] and not row.tag & PERSON
+        if tied and leaves and (following.tag & PERSON or not is_exit[following.destination]):
+            held[0] = row
+            rows[i] = following
+            rows[i + 1] = held[0]
+            order[i], order[i + 1] = order[i + 1], order[i]
 
 
 @kernel

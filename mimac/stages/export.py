@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import tempfile
 
-import numpy as np
-
 from mimac.core import files
 from mimac.core.errors import InputError
 from mimac.histories.export import moves_in, require_layout, to_layout
@@ -25,15 +23,13 @@ def export_study(study: Study, layout: str, url: str, *, variable: str | None = 
         require_layout(layout, partitions.states(variable), panel=partitions.panel)
         parts, options = partitions.parts, partitions.catalogue.everything(variable)
         moves = sorted(set().union(*(moves_in(part.load(variable=variable)) for part in parts)))
-        first_id, rows = 1, 0
+        taken, rows = (0, 0), 0
         with files.write_atomically(url) as file:
             for number, part in enumerate(parts):
                 episodes = part.load(**options)
-                frame = to_layout(
-                    episodes, layout, moves, first_id=first_id, panel=partitions.panel
-                )
-                file.write(
-                    frame.to_csv(index=False, header=not number, lineterminator="\n").encode()
-                )
-                first_id, rows = first_id + len(np.unique(episodes.person)), rows + len(frame)
+                frame = to_layout(episodes, layout, moves, taken=taken, panel=partitions.panel)
+                text = frame.to_csv(index=False, header=not number, lineterminator="\n")
+                file.write(text.encode())
+                if len(frame):
+                    taken, rows = (frame["id"].max(), frame["person"].max()), rows + len(frame)
     return rows

@@ -86,7 +86,7 @@ class Spill:
         if rows > 2 * sum(piece.records for piece in pieces) // self.buckets + _SPARE_ROWS:
             raise InputError(
                 "Millions of rows share one id",
-                mend="Check that `id` is the right column, and that no code stands for an unknown id",
+                mend="Check that `id` is the right column, and has no code for unknown",
                 key="histories.columns",
             )
 

@@ -25,7 +25,8 @@ PERSONS = "id,birth,start,stop,from\n1,1950,2000,2010,well\n2,1960,2001,2010,wel
             {"observed_until": 2010},
         ),
         (
-            "id,birth,start,stop,from,to\n1,1950,50,53,well,ill\n1,1950,53,57,ill,dead\n2,1960,41,50,well,",
+            "id,birth,start,stop,from,to\n1,1950,50,53,well,ill\n"
+            "1,1950,53,57,ill,dead\n2,1960,41,50,well,",
             {"dates": {"birth": "year", "start": "age", "stop": "age"}},
         ),
         (
@@ -62,7 +63,8 @@ def test_every_layout_gives_the_same_episodes(text, keys):
 
 
 def test_waves_become_pairs_and_an_unknown_state_is_passed_over():
-    text = "id,birth,date,state\n1,1950,2004,ill\n1,1950,2000,well\n1,1950,2002,\n1,1950,2005,dead\n2,1950,2000,ill"
+    text = "id,birth,date,state\n1,1950,2004,ill\n1,1950,2000,well\n1,1950,2002,\n"
+    text += "1,1950,2005,dead\n2,1950,2000,ill"
     histories = held(text, layout="panel", exits=["dead"])
     assert rows_of(histories.load()) == [(2000, 2004, "well", "ill"), (2004, 2005, "ill", "dead")]
     assert histories.accounts.facts()["rows"]["set_aside"] == {"outside_observation": 2}

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -25,7 +27,7 @@ def test_any_walk_within_one_month_is_chained_whatever_the_rows_order():
 
 @pytest.mark.parametrize("path", ["abaca", "acaba"])
 def test_the_file_settles_ties_that_fit_several_orders(path):
-    moves = "".join(f"\n1,1,130,130,{a},{b}" for a, b in zip(path, path[1:], strict=False))
+    moves = "".join(f"\n1,1,130,130,{a},{b}" for a, b in pairwise(path))
     episodes = held(f"id,birth,start,stop,from,to{moves}\n1,1,130,140,a,", dates="cmc").load()
     assert "".join(episodes.states[code] for code in episodes.origin) == path
 
