@@ -7,8 +7,7 @@ import contextlib
 import re
 import time
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
-from uuid import UUID
+from typing import TYPE_CHECKING, Any
 
 from prefect import artifacts, get_run_logger
 
@@ -46,7 +45,7 @@ class DashboardWatcher(Watcher):
     def __init__(self, also: Watcher) -> None:
         self._also = also
         self._title = ""
-        self._bar: UUID | None = None
+        self._bar: Any = None
         self._updated = 0.0
 
     def note(self, sentence: str) -> None:

@@ -94,15 +94,15 @@ def _step(watcher: Watcher, title: str, work: Callable[[], T]) -> T:
         watcher.note(f"{sentence} Trying again in {RETRY_DELAYS[len(errors) - 1]:g} s.")
         raise RunError(sentence)
 
-    task(
-        attempt,
+    as_task = task(
         name=title,
         task_run_name=title,
         cache_policy=NO_CACHE,
         persist_result=False,
         retries=len(RETRY_DELAYS),
         retry_delay_seconds=RETRY_DELAYS,
-    )(return_state=True)
+    )
+    as_task(attempt)(return_state=True)
     if not values:
         raise errors[-1]
     return values[0]

@@ -66,7 +66,7 @@ def _server(meanwhile: list[str]) -> Iterator[bool]:
     with temporary_server() as server:
         for module in meanwhile:
             import_module(module)
-        updates = {
+        updates: dict[Any, Any] = {
             settings.PREFECT_API_URL: server.api_url(),
             settings.PREFECT_API_AUTH_STRING: server.password,
             settings.PREFECT_API_REQUEST_TIMEOUT: 300,
@@ -125,7 +125,8 @@ def _quiet_prefect() -> Iterator[None]:
 
     loggers = (logging.root, logging.getLogger("prefect"))
     handlers = [h for x in loggers for h in x.handlers if isinstance(h, PrefectConsoleHandler)]
-    levels = {part: part.level for part in (*handlers, logging.getLogger("prefect._internal"))}
+    parts: list[Any] = [*handlers, logging.getLogger("prefect._internal")]
+    levels = {part: part.level for part in parts}
     for part in levels:
         part.setLevel(logging.CRITICAL)
     try:

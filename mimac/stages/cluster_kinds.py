@@ -26,6 +26,7 @@ DEFAULT_MEMORY = "4GB"
 _LOOPBACK = "127.0.0.1:0"
 _BATCH_CLUSTERS = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "sge": "SGECluster"}
 _CONNECT_SECONDS = 60
+_CA_FILE = "distributed.comm.tls.ca-file"
 # A worker that would pause for memory waits for ever when the memory is a kernel's own.
 _WORKER_ENVIRONMENT = {"DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE": "False"}
 
@@ -102,7 +103,7 @@ def _join(section: Cluster) -> Client:
             tls_client_key=section.tls.key,
             require_encryption=True,
         )
-    elif str(section.address).startswith("tls://") and not Security().tls_ca_file:
+    elif str(section.address).startswith("tls://") and not dask.config.get(_CA_FILE):
         raise InputError(
             "A tls:// address needs certificates",
             mend="Add tls = { ca_file = ..., certificate = ..., key = ... }",

@@ -105,7 +105,8 @@ class Session:
         futures = [handle for handle in handles if isinstance(handle, Future)]
         with self._translated():
             fetching = self._client.gather(futures, asynchronous=True)
-            fetched = asyncio.run_coroutine_threadsafe(fetching, self._client.loop.asyncio_loop)
+            loop: Any = self._client.loop
+            fetched = asyncio.run_coroutine_threadsafe(fetching, loop.asyncio_loop)
             while not concurrent.futures.wait([fetched], _LOOK_EVERY_SECONDS).done:
                 self._await_workers(1)
                 if self._placed.keys() - self._present():

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Mapping
+from typing import Any
 from urllib.parse import unquote
 
 import xarray as xr
@@ -19,7 +20,7 @@ def write_cubes(url: str, cubes: Mapping[str, xr.Dataset]) -> None:
 
 def read_cube(url: str, name: str) -> xr.Dataset:
     """One cube, in memory."""
-    options = {"decode_times": False, "decode_timedelta": False, "chunks": None}
+    options: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "chunks": None}
     with xr.open_zarr(url, group=_group(name), zarr_format=2, **options) as cube:
         return _plain_text(_renamed(cube.load(), unquote))
 
