@@ -66,7 +66,7 @@ def run(report: Report, quick: bool) -> None:
     warnings.simplefilter("ignore", mimac.MimacWarning)
     estimate = partial(mimac.aalen_johansen, from_age=40, dates="age")
     report.figure("Aalen-Johansen, first call", seconds(lambda: estimate(histories(400))), "s")
-    frame, file = histories(30_000 if quick else 100_000), report.folder / "rows.csv"
+    frame, file = histories(100_000), report.folder / "rows.csv"
     frame.to_csv(file, index=False)
     ours, theirs = seconds(lambda: estimate(frame), repeats=3), r_seconds(ETM, file)
     report.figure(f"Aalen-Johansen, {len(frame):,} episodes", len(frame) / ours, "episodes/s")

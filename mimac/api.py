@@ -27,7 +27,7 @@ PUBLIC = {
     "turnbull": "mimac.estimators.frames:turnbull",
     "panel_rates": "mimac.estimators.frames:panel_rates",
     "long_period_table": "mimac.estimators.frames:long_period_table",
-    "life_paths": "mimac.estimators.frames:life_paths",
+    "sequences": "mimac.estimators.frames:sequences",
     "occupancy": "mimac.estimators.frames:occupancy",
     # Rate models
     "fit_model": "mimac.regression.frames:fit_model",

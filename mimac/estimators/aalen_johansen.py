@@ -154,13 +154,15 @@ class _Process:
         settled = row.probability[-1, list(sample.risk)].sum() < NOTHING
         known = window.known(np.append(tick, window.limit), note, settled=settled)
         if len(sample.risk) > 1:
-            self._note_empty_states(sample, origin, note)
+            self._note_empty_states(sample, origin, tick, row, note)
         for values in (row.probability, row.probability_se):
             values[~known] = np.nan
         years = (np.where(known[-1], values, np.nan) for values in (row.years, row.years_se))
         return Row(row.probability[:-1], row.probability_se[:-1], *years)
 
-    def _note_empty_states(self, sample: _Sample, origin: int, note: Note) -> None:
+    def _note_empty_states(
+        self, sample: _Sample, origin: int, reported: np.ndarray, row: Row, note: Note
+    ) -> None:
         window, spans = sample.window, {}
         for state, risk in sample.risk.items():
             begins, ends = risk.empty_spans()
@@ -170,7 +172,13 @@ class _Process:
         tick = np.unique(np.concatenate(list(spans.values())))
         if not len(tick):
             return
-        held = follow(sample.jumps, origin, len(self.states), window.start, tick).probability
+        if self.section.at is None:
+            latest = np.searchsorted(reported, tick, side="right")[:, None] - 1
+            held = np.where(
+                latest < 0, np.eye(len(self.states))[origin], row.probability[latest[:, 0]]
+            )
+        else:
+            held = follow(sample.jumps, origin, len(self.states), window.start, tick).probability
         for state, ends in spans.items():
             share = held[np.searchsorted(tick, ends), state]
             if share.max(initial=0) > NOTHING:

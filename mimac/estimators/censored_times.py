@@ -80,7 +80,7 @@ def times_from_episodes(episodes: Episodes, strata: Strata, event: FirstEvent) -
 
 def open_intervals(source: Intervals, by: Sequence[str]) -> tuple[Table, list[str]]:
     """The table of intervals, and the columns to read from it."""
-    table = open_table(source, key="turnbull.intervals")
+    table = open_table(source, key="turnbull.times")
     current_status = table.has("status") and not (table.has("lower") or table.has("upper"))
     columns = ["age", "status"] if current_status else ["lower", "upper"]
     columns += [name for name in ("entry", "cutoff") if table.has(name)]

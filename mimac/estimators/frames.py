@@ -30,33 +30,33 @@ from mimac.study.keys import section_of, split_keys
 S = TypeVar("S", bound=sections.Estimator)
 
 
-def kaplan_meier(frame: Any, **keys: Any) -> Survival:
+def kaplan_meier(histories: Any, **keys: Any) -> Survival:
     """Kaplan-Meier curves with late entry, and their medians and restricted means.
 
     Keywords: `origin`, `destination`, `by`, `clock`, `from_age`, `to_age`, `at`, `gaps`,
     `interval`, `level`, `window`, and those of `[histories]`.
     """
-    return survival_curves(*_read(frame, sections.KaplanMeier, keys))
+    return survival_curves(*_read(histories, sections.KaplanMeier, keys))
 
 
-def nelson_aalen(frame: Any, **keys: Any) -> pd.DataFrame:
+def nelson_aalen(histories: Any, **keys: Any) -> pd.DataFrame:
     """The Nelson-Aalen cumulative hazard of each move.
 
     Keywords: those of `kaplan_meier`, with `variance` and `ties`.
     """
-    return cumulative_hazards(*_read(frame, sections.NelsonAalen, keys))
+    return cumulative_hazards(*_read(histories, sections.NelsonAalen, keys))
 
 
-def aalen_johansen(frame: Any, **keys: Any) -> Transitions:
+def aalen_johansen(histories: Any, **keys: Any) -> Transitions:
     """Aalen-Johansen probabilities, expected years in each state, and cumulative incidence.
 
     Keywords: `from_age`, `to_age`, `at`, `landmark`, `by`, `clock`, `gaps`, `interval`, `level`,
     `window`, and those of `[histories]`.
     """
-    return transition_probabilities(*_read(frame, sections.AalenJohansen, keys))
+    return transition_probabilities(*_read(histories, sections.AalenJohansen, keys))
 
 
-def turnbull(frame: Any, **keys: Any) -> pd.DataFrame:
+def turnbull(histories: Any, **keys: Any) -> pd.DataFrame:
     """Turnbull's survival curve from a frame of intervals or, given a `layout`, from histories.
 
     Intervals have the columns `lower` and `upper`, or `age` and `status`, and may have `entry`
@@ -64,54 +64,56 @@ def turnbull(frame: Any, **keys: Any) -> pd.DataFrame:
     `destination`, `exact` and `from_age`.
     """
     if "layout" in keys:
-        source, section = _read(frame, sections.Turnbull, keys)
+        source, section = _read(histories, sections.Turnbull, keys)
         return turnbull_from_histories(source, section, panel=keys["layout"] == "panel")
     reading = {name: keys.pop(name) for name in sections.Intervals.model_fields if name in keys}
-    section = section_of(sections.Turnbull, keys | {"intervals": reading | {"file": frame}})
-    assert section.intervals is not None
-    return turnbull_from_table(section.intervals, section)
+    section = section_of(sections.Turnbull, keys | {"times": reading | {"file": histories}})
+    assert section.times is not None
+    return turnbull_from_table(section.times, section)
 
 
-def panel_rates(frame: Any, *, bootstrap: int = 0, seed: int = 0, **keys: Any) -> PanelRates:
+def panel_rates(histories: Any, *, bootstrap: int = 0, seed: int = 0, **keys: Any) -> PanelRates:
     """Rates by maximum likelihood from a frame with a row for each person and wave.
 
     Keywords: `ages`, `exact`, `moves`, `shape`, `by`, `level`, and those of `[histories]`.
     With `bootstrap`, the cube also has that many `draws`, from which a life table takes intervals.
     """
-    fitted = fit_panel(*_read(frame, sections.Panel, {"layout": "panel"} | keys))
+    fitted = fit_panel(*_read(histories, sections.Panel, {"layout": "panel"} | keys))
     if not bootstrap:
         return fitted
     return replace(fitted, cube=fitted.cube.assign(draws=fitted.draws(bootstrap, seed=seed)))
 
 
-def long_period_table(frame: Any, *, seed: int = 0, **keys: Any) -> LongPeriodTable:
+def long_period_table(histories: Any, *, seed: int = 0, **keys: Any) -> LongPeriodTable:
     """The long-period life table, the one-year table, and a check of the Markov property.
 
     Keywords: `nodes`, `step`, `bootstrap`, `durations`, `by`, `level`, `window`, and those of
     `[histories]`.
     """
-    return long_period_tables(*_read(frame, sections.LongPeriod, keys), seed=seed)
+    return long_period_tables(*_read(histories, sections.LongPeriod, keys), seed=seed)
 
 
-def life_paths(frame: Any, **keys: Any) -> pd.DataFrame:
+def sequences(histories: Any, **keys: Any) -> pd.DataFrame:
     """The most frequent sequences of states, with the median age at each step.
 
     Keywords: `top`, `by`, `level`, `window`, and those of `[histories]`.
     """
-    return frequent_paths(*_read(frame, sections.Sequences, keys, without="ages"))
+    return frequent_paths(*_read(histories, sections.Sequences, keys, without="ages"))
 
 
-def occupancy(frame: Any, **keys: Any) -> pd.DataFrame:
+def occupancy(histories: Any, **keys: Any) -> pd.DataFrame:
     """The persons seen in each state at each age, and the years that they spend in it.
 
     Keywords: `ages`, `by`, `level`, `window`, and those of `[histories]`.
     """
-    return state_occupancy(*_read(frame, sections.Sequences, keys, without="top"))
+    return state_occupancy(*_read(histories, sections.Sequences, keys, without="top"))
 
 
-def _read(frame: Any, kind: type[S], keys: dict[str, Any], without: str = "") -> tuple[InMemory, S]:
+def _read(
+    histories: Any, kind: type[S], keys: dict[str, Any], without: str = ""
+) -> tuple[InMemory, S]:
     if without in keys:
         raise InputError("This function does not use this key", mend="Take it out", key=without)
     section, reading = split_keys(kind, keys)
     require_layout(section, panel=reading.get("layout") == "panel")
-    return InMemory(load_for(partial(episodes_from_frame, frame, **reading), section)), section
+    return InMemory(load_for(partial(episodes_from_frame, histories, **reading), section)), section

@@ -51,7 +51,7 @@ def markov_check(
 _NO_ROWS: Columns = {
     **{name: np.array([], str) for name in ("from", "to", "group")},
     **dict.fromkeys(
-        ("events", "exposure", "rate", "expected", "ratio", "se", "lower", "upper", "p"),
+        ("events", "exposure", "rate", "expected", "ratio", "se", "lower", "upper", "p_value"),
         np.zeros(0),
     ),
 }
@@ -123,5 +123,5 @@ def _ratios(events: np.ndarray, squares: np.ndarray, years: np.ndarray, *, level
         **with_interval(
             "ratio", observed / expected_or_none, se, level=level, scale="log", most=np.inf
         ),
-        "p": chdtrc(freedom, statistic) if freedom else np.nan,
+        "p_value": chdtrc(freedom, statistic) if freedom else np.nan,
     }

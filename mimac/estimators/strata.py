@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -58,22 +59,39 @@ class Strata:
 
     def table(self, parts: Iterable[tuple[int, Columns]]) -> pd.DataFrame:
         """Join the strata's columns into one table, with the attributes first."""
-        numbered = [(stratum, pd.DataFrame(columns, copy=False)) for stratum, columns in parts]
-        frames = [frame for _, frame in numbered]
-        table = frames[0] if len(frames) == 1 else pd.concat(frames, ignore_index=True)
+        strata, held = zip(*parts, strict=True)
+        sizes = [max(len(of) for of in part.values() if np.ndim(of)) for part in held]
+        table: Columns = {}
         for place, (name, categories) in enumerate(self.labels.items()):
-            if name in table:
+            if name in held[0]:
                 mend = "Rename the attribute with `columns`"
                 raise InputError(f"The results already have a column {name!r}", mend=mend, key="by")
-            codes = [np.unravel_index(stratum, self.shape)[place] for stratum, _ in numbered]
-            sizes = [len(frame) for frame in frames]
-            table.insert(place, name, labelled(np.repeat(codes, sizes), categories))
-        return table
+            codes = np.unravel_index(strata, self.shape)[place].astype(np.int16)
+            table[name] = labelled(np.repeat(codes, sizes), categories)
+        for name in held[0]:
+            table[name] = _joined([part[name] for part in held], sizes)
+        return pd.DataFrame(table, copy=False)
 
 
-def labelled(codes: Any, labels: Sequence[str]) -> pd.Categorical:
+def _joined(parts: list[Any], sizes: list[int]) -> Any:
+    """One column from its parts, of which some may be single values."""
+    if isinstance(parts[0], pd.Categorical):
+        codes = np.concatenate([part.codes for part in parts])
+        return pd.Categorical.from_codes(codes, dtype=parts[0].dtype, validate=False)
+    filled = [
+        of if np.ndim(of) else np.full(size, of) for of, size in zip(parts, sizes, strict=True)
+    ]
+    return filled[0] if len(filled) == 1 else np.concatenate(filled)
+
+
+def labelled(codes: Any, labels: tuple[str, ...]) -> pd.Categorical:
     """Codes as a column of text that takes little memory."""
-    return pd.Categorical.from_codes(codes, pd.Index(labels))
+    return pd.Categorical.from_codes(codes, dtype=_categories(labels), validate=False)
+
+
+@lru_cache(maxsize=32)
+def _categories(labels: tuple[str, ...]) -> pd.CategoricalDtype:
+    return pd.CategoricalDtype(list(labels))
 
 
 def rows_by_group(group: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:

@@ -29,7 +29,9 @@ def run(context: Context) -> StageResult:
         "long_period_probabilities": found.probabilities,
         "markov_check": found.markov_check,
     }
-    tests = found.markov_check.drop_duplicates([*section.by, "check", "from", "to"])["p"].dropna()
+    tests = found.markov_check.drop_duplicates([*section.by, "check", "from", "to"])[
+        "p_value"
+    ].dropna()
     ages = f"from age {section.nodes[0]:g} to {section.nodes[-1]:g}"
     verdict = f"{(tests < SIGNIFICANT).sum()} of {len(tests)} tests at the {SIGNIFICANT:.0%} level"
     lines = [

@@ -14,11 +14,11 @@ def check(context: Context) -> list[str]:
     """Refuse a study with neither histories nor a sound table of intervals."""
     section = context.study.turnbull
     assert section is not None
-    if section.intervals is None:
+    if section.times is None:
         return check_histories(context, "turnbull", TITLE)
-    table, columns = open_intervals(section.intervals, section.by)
+    table, columns = open_intervals(section.times, section.by)
     for piece in table.pieces() if context.thorough else ():
-        read_times(piece, columns, section.intervals, section.by)
+        read_times(piece, columns, section.times, section.by)
     return [described(section, TITLE)]
 
 
@@ -26,11 +26,11 @@ def run(context: Context) -> StageResult:
     """Sum the distinct intervals over the pieces, and find the most likely curve."""
     section = context.study.turnbull
     assert section is not None
-    if section.intervals is None:
+    if section.times is None:
         histories = Histories(context, "turnbull", "Intervals")
         table = turnbull_from_histories(histories, section, panel=histories.partitions.panel)
     else:
         spread = partial(Spread, runner=context.runner, label="Intervals")
-        table = turnbull_from_table(section.intervals, section, spread)
+        table = turnbull_from_table(section.times, section, spread)
     line = described(section, f"{TITLE}, with {table['survival'].count():,} steps")
     return StageResult(tables={"turnbull": table}, summary=[line])

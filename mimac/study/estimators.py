@@ -37,7 +37,7 @@ class Estimator(Section):
     variable: str | None = None
     """Which changing variable to follow, where the histories have several."""
     level: Level = 0.95
-    """The coverage of the intervals."""
+    """The confidence level of the intervals."""
 
 
 class Dated(Estimator):
@@ -142,7 +142,7 @@ class Intervals(Source):
 class Turnbull(Estimator):
     """Turnbull's survival curve for an event whose time is known only to lie in an interval."""
 
-    intervals: Intervals | None = None
+    times: Intervals | None = None
     """A table of intervals. Without it they are taken from the panel waves of `[histories]`."""
     origin: Labels | None = Field(default=None, alias="from")
     """For histories: the states at risk. By default, every state that is not in `to`."""
@@ -159,7 +159,7 @@ class Turnbull(Estimator):
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         for_histories = (self.origin, self.destination, self.exact, self.from_age, self.variable)
-        if self.intervals is not None and any(key not in (None, []) for key in for_histories):
+        if self.times is not None and any(key not in (None, []) for key in for_histories):
             keys = "`from`, `to`, `exact`, `from_age` and `variable`"
             raise ValueError(f"{keys} apply to histories, not to a table of intervals")
         return self

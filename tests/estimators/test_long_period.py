@@ -43,7 +43,7 @@ def test_movers_and_stayers():
     assert error["long_period"] < error["one_step"] / 3
     assert error["one_step"] > 4 * ill.se["one_step"]
     recovery = table.markov_check.query("`from` == 'ill' and to == 'well'").set_index("group")
-    assert (recovery.p < 1e-6).all()
+    assert (recovery.p_value < 1e-6).all()
     assert recovery.ratio["well"] > 1.5 > 0.5 > recovery.ratio["(not seen)"]
 
 
@@ -54,7 +54,7 @@ def test_a_markov_population():
     ill = from_ill(table, "ill")
     assert (abs(ill.years - true_years_ill(0)) < 3 * ill.se).all()
     assert abs(ill.years.diff().iloc[1]) < 2 * ill.se.min() < 0.3
-    assert table.markov_check.p.min() > 0.001
+    assert table.markov_check.p_value.min() > 0.001
 
 
 @quiet
@@ -67,7 +67,9 @@ def test_intervals_cover_and_the_check_holds_its_level():
         )
         row = from_ill(table, "ill").loc["long_period"]
         covered += row.lower < true_years_ill(0) < row.upper
-        rejected += table.markov_check.query("`from` == 'ill' and to == 'well'").p.iloc[0] < 0.05
+        rejected += (
+            table.markov_check.query("`from` == 'ill' and to == 'well'").p_value.iloc[0] < 0.05
+        )
     three_se = 3 * (0.95 * 0.05 / runs) ** 0.5
     close([covered / runs, rejected / runs], [0.95, 0.05], three_se)
 

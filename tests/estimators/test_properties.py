@@ -9,7 +9,7 @@ from tests.estimators.helpers import AGES, close, quiet, random_histories, same
 
 pytestmark = [quiet, pytest.mark.parametrize("seed", range(3))]
 
-UNCERTAIN = ("se", "lower", "upper", "p")
+UNCERTAIN = ("se", "lower", "upper", "value")
 ESTIMATORS = {
     "kaplan_meier": (mimac.kaplan_meier, {}),
     "by_duration": (mimac.kaplan_meier, {"origin": "ill", "clock": "duration"}),
@@ -22,7 +22,7 @@ ESTIMATORS = {
         mimac.long_period_table,
         {"nodes": [0, 3, 6], "bootstrap": 20, "durations": [0, 1]},
     ),
-    "life_paths": (mimac.life_paths, {}),
+    "sequences": (mimac.sequences, {}),
     "occupancy": (mimac.occupancy, {}),
 }
 each = pytest.mark.parametrize("name", ESTIMATORS)
@@ -79,7 +79,7 @@ def test_the_other_distributions_sum_to_one(seed):
     probability = tables("long_period", frame)[1].probability.to_numpy()
     close(probability.reshape(-1, 3).sum(axis=1), 1, 1e-12)
     close(tables("turnbull", frame)[0].groupby("sex").probability.sum(), 1, 1e-12)
-    close(tables("life_paths", frame, top=99)[0].query("step == 0").groupby("sex").share.sum(), 1)
+    close(tables("sequences", frame, top=99)[0].query("step == 0").groupby("sex").share.sum(), 1)
 
 
 def test_occupancy_conserves_exposure(seed):

@@ -154,7 +154,7 @@ def test_rows_without_an_attribute_are_counted():
         (mimac.nelson_aalen, {"ties": "discrete", "variance": "greenwood"}, "of its own"),
         (mimac.aalen_johansen, {"landmark": True}, "needs `from_age`"),
         (mimac.long_period_table, {"nodes": [0, 2.5]}, "must divide"),
-        (mimac.life_paths, {"ages": [0, 1]}, "ages"),
+        (mimac.sequences, {"ages": [0, 1]}, "ages"),
     ],
 )
 def test_bad_options_are_refused(estimator, keys, message):

@@ -141,14 +141,14 @@ def test_aalen_johansen_table_2_6(glhs):
 
 
 def test_observed_paths_table_2_8(glhs):
-    paths = mimac.life_paths(glhs, top=5, dates="cmc")
+    paths = mimac.sequences(glhs, top=5, dates="cmc")
     first = paths.query("step == 0")
     assert first.path.str.replace(" > ", "").tolist() == ["J", "JNJ", "JN", "JNJNJ", "JNJN"]
     assert first.persons.tolist() == [67, 54, 44, 16, 10]
     close(first.share, [0.3333, 0.2687, 0.2189, 0.0796, 0.0498], 5.1e-5)
     ages = "21.71 26.17 24.88 20.83 23.96 25.62 29.62 20.12 21.21 29.62"
     close(paths.query("step > 0").median_age, figures(ages), 5.1e-3)
-    by_sex = mimac.life_paths(glhs, top=5, by="sex", dates="cmc").query("step == 0")
+    by_sex = mimac.sequences(glhs, top=5, by="sex", dates="cmc").query("step == 0")
     assert by_sex.persons.tolist() == [41, 15, 13, 10, 10, 52, 41, 6, 3, 3]
 
 

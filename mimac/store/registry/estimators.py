@@ -163,7 +163,9 @@ TABLES: tuple[Table, ...] = (
             _number("rate", "Its crude rate per year."),
             _number("expected", "Its moves at the age-specific rates of all groups together."),
             *_estimate("ratio", "Observed over expected moves."),
-            _number("p", "The p-value of the score test that the move's groups do not differ."),
+            _number(
+                "p_value", "The p-value of the score test that the move's groups do not differ."
+            ),
         ),
     ),
     Table(
