@@ -107,8 +107,8 @@ def run(context: Context) -> StageResult:
     model, absorbing = _model(context, observed)
     until = (
         max(observed.map(_latest))
-        if section.until is None
-        else int(ticks.from_years(section.until))
+        if section.observed_until is None
+        else int(ticks.from_years(section.observed_until))
     )
     simulate = partial(
         replay, plan=Plan(model, seed=context.study.seed), absorbing=absorbing, until=until

@@ -34,9 +34,9 @@ class Study(Section):
     title: str = "Untitled study"
     """Heads the report."""
     seed: int = Field(default=0, ge=0)
-    """Keys every random number."""
+    """Fixes every random number: the same seed gives the same results."""
     variables: dict[str, list[Label]] = {}
-    """Each variable's categories."""
+    """The `[variables]` section: each variable with its categories, in the order of the tables."""
     impossible: list[dict[str, Labels]] = []
     """Combinations of categories that nobody can be in."""
 

@@ -83,6 +83,6 @@ class Replay(Section):
     """How many times each person is simulated. Simulated counts are means over the copies."""
     top: int = Field(default=10, ge=1, le=400)
     """How many of the most frequent observed paths to compare."""
-    until: float | None = None
+    observed_until: float | None = None
     """The decimal year (or age, where the data have no dates) at which observation would have
     ended for those who reached an absorbing state. Default: the latest time in the data."""

@@ -48,14 +48,14 @@ def _resolve(path: Any, folder: str | None) -> str:
 
 
 class Source(Section):
-    """A table of the user's. A plain path stands for `{ file = path }`."""
+    """A table, and how to read it. A plain path stands for `{ file = path }`."""
 
     file: Any
     """A file, a folder, a pattern with `*`, or a list of these: relative to the study file, or a
     URL. From Python it may be a pandas or Dask frame."""
     columns: dict[str, Label] = {}
-    """Our column names, each with the file's name for it. `id = "#row"` numbers the rows of a
-    file that has no ids."""
+    """mimac's name for a column, then the file's: `{ birth = "dob" }`. `id = "#row"` numbers the
+    rows of a file that has no ids."""
     recode: dict[str, dict[str, Label]] = {}
     """For a column, the file's categories, each with the category that it stands for. An empty
     text makes it missing."""

@@ -9,6 +9,6 @@ from mimac.store.registry import (
     simulation,
 )
 
-_SUBJECTS = (histories, estimation, estimators, regression, projection, simulation)
+SUBJECTS = (histories, estimation, estimators, regression, projection, simulation)
 
-TABLES = {table.name: table for subject in _SUBJECTS for table in subject.TABLES}
+TABLES = {table.name: table for subject in SUBJECTS for table in subject.TABLES}

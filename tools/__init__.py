@@ -1,0 +1,1 @@
+"""What maintainers run. The wheel leaves it out."""
