@@ -102,13 +102,13 @@ def to_layout(
 
 
 def export_histories(
-    frame: Any, *, to: str, variable: str | None = None, **keys: Any
+    histories: Any, *, to: str, variable: str | None = None, **keys: Any
 ) -> pd.DataFrame:
     """Histories as R's `survival`, `msm`, `mstate` or `etm` takes them, with their attributes.
 
-    `frame` is a DataFrame or a file, and the other keywords are those of `[histories]`.
+    `histories` is a DataFrame or a file, and the other keywords are those of `[histories]`.
     """
-    held = histories_from_frame(frame, **keys)
+    held = histories_from_frame(histories, **keys)
     catalogue = held.catalogue
     require_layout(to, catalogue.states(variable), panel=catalogue.panel)
     episodes = held.load(**catalogue.everything(variable))
