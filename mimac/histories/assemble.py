@@ -164,8 +164,15 @@ class Bucket:
         kind[unlike], fate[unlike] = v.CONFLICT, v.FAULTY
 
     def _spread(self, made: Made) -> Made:
-        start, stop, rows = made.start.copy(), made.stop.copy(), self.rows[made.owner]
-        ties.spread(rows["person"].copy(), rows["birth"].copy(), start, stop, self.layout.tie_width)
+        # The row that opens a lone log is an entry, and no event beside it.
+        real = (made.origin >= 0).any(axis=0) | (made.stop > made.start)
+        rows, times = self.rows[made.owner[real]], (made.start[real], made.stop[real])
+        ties.spread(rows["person"].copy(), rows["birth"].copy(), *times, self.layout.tie_width)
+        start, stop = made.start.copy(), made.stop.copy()
+        start[real], stop[real] = times
+        opens = ~real & goes_on(self.rows["person"][made.owner])
+        opens &= made.stop == np.roll(made.start, -1)
+        start[opens] = stop[opens] = np.roll(start, -1)[opens]
         entered = made.entered
         if entered is not None:
             entered = np.where(entered == made.start, start, np.minimum(entered, start))

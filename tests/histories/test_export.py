@@ -66,6 +66,7 @@ def cohort():
     return pd.DataFrame(rows, columns=["id", "start", "stop", "from", "to"])
 
 
+@pytest.mark.filterwarnings("ignore:Aalen-Johansen")
 def test_r_finds_our_estimates_in_the_exports():
     """`exports.R` loaded the exports of this cohort."""
     in_r, frame = json.loads(Path(__file__).with_name("exports.json").read_text()), cohort()
@@ -73,6 +74,12 @@ def test_r_finds_our_estimates_in_the_exports():
     moves = frame[frame.to != ""].groupby(["from", "to"]).size()
     for layout in ("msm", "mstate"):
         np.testing.assert_allclose(in_r[layout], moves.div(years, level="from"), rtol=1e-5)
+    exported = mimac.export_histories(frame, to="mstate")
+    sums = exported.groupby("trans")[["status", "time"]].sum()
+    np.testing.assert_allclose(in_r["mstate"], sums.status / sums.time, rtol=1e-10)
+    stretches = exported.drop_duplicates(["id", "Tstart"]).groupby("id")
+    np.testing.assert_allclose(stretches.Tstop.max() - stretches.Tstart.min(), stretches.time.sum())
+    assert exported.id.nunique() > exported.person.nunique() == 120
     ours = mimac.aalen_johansen(frame, from_age=50, at=[59.5]).probabilities
     shares = ours.probability[ours.origin == "well"]
     for layout in ("survival", "etm"):

@@ -67,3 +67,10 @@ def test_a_logs_ties_are_spread_too_but_exact_dates_have_no_interval():
     assert months[:2] == pytest.approx([1 / 3, 2 / 3], abs=1e-5)
     with pytest.raises(InputError, match="middle of a month or a year"):
         held(text, dates="cmc", spread_ties=True, **keys)
+
+
+def test_the_row_that_opens_a_log_is_spread_as_an_entry():
+    text = "id,birth,date,to\n1,1950,2000,a\n1,1950,2000,b\n1,1950,2001,\n"
+    text += "2,1950,2000,a\n2,1950,2001,"
+    log = held(text, layout="events", dates="calendar_year", spread_ties=True)
+    assert [row[0] for row in rows_of(log.load())] == [2000.3333, 2000.5, 2000.6667]
