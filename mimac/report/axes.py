@@ -21,7 +21,7 @@ from mimac.report.chart import shortened
 
 Scale = Literal["from_zero", "free", "around_zero", "share", "rate"]
 LABEL_CHARACTERS = 34
-_LOG_SPAN, _LEAST_SPAN = 50, 0.02
+_LOG_SPAN, _LEAST_SPAN, _NOISE = 50, 0.02, 1e-6
 
 
 class Plain(Formatter):
@@ -37,7 +37,7 @@ class Plain(Formatter):
         shown = np.asarray(values) * self._factor
         shown = shown if self._signed else np.abs(shown)
         largest = np.abs(shown).max(initial=0)
-        size, unit = (1e6, "M") if largest >= 2e6 else (1e3, "k") if largest >= 1e5 else (1, "")
+        size, unit = (1e6, "M") if largest >= 1e6 else (1e3, "k") if largest >= 1e5 else (1, "")
         texts = [f"{round(x / size, 10):,.8g}{unit}" if abs(x) > 1e-12 else "0" for x in shown]
         return [text.replace("-", "−", text[0] == "-") + self._suffix for text in texts]
 
@@ -61,7 +61,9 @@ def log_axis(axis: Axis, low: float, high: float) -> None:
     """Plain ticks on an axis that is already logarithmic."""
     if high < 12 * low:
         ticks = np.geomspace(low, high, 11)[1::4]
-        axis.set_major_locator(FixedLocator([float(f"{tick:.3g}") for tick in ticks]))
+        axis.set_major_locator(
+            FixedLocator([float(f"{tick:.{2 if high > 2 * low else 3}g}") for tick in ticks])
+        )
     else:
         axis.set_major_locator(LogLocator(subs=(1,) if high > 300 * low else (1, 3), numticks=9))
     axis.set_minor_locator(NullLocator())
@@ -86,6 +88,9 @@ def value_axis(axes: Axes, label: str, scale: Scale, values: np.ndarray) -> None
     top = axes.get_ylim()[1]
     if scale == "around_zero":
         axes.axhline(0, color="#6b7280", linewidth=0.8, zorder=1)
+        # Rounding errors are no differences.
+        if np.abs(axes.get_ylim()).max() < _NOISE:
+            axes.set_ylim(-1, 1)
     elif scale == "rate" and len(positive):
         axes.set_ylim(0, min(top, 1.6 * positive.max()))
     elif scale == "share":

@@ -45,6 +45,8 @@ _STYLE: dict[Any, Any] = {
     "ytick.labelcolor": INK,
     "lines.linewidth": 1.5,
     "legend.frameon": False,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
     "savefig.bbox": None,
     "svg.fonttype": "none",
     "svg.hashsalt": "mimac",
@@ -83,7 +85,11 @@ def figure(chart: Chart) -> Figure:
             panel.draw(axes)
             axes.set_title(textwrap.fill(panel.title, 44))
             if panel.legend:
-                below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.25), "ncols": 2}
+                below: dict[str, Any] = {
+                    "loc": "upper center",
+                    "bbox_to_anchor": (0.5, -0.25),
+                    "ncols": 2,
+                }
                 axes.legend(*_entries(panel.legend, 20), **below)
         drawn.suptitle("\n".join([printable(chart.title), *chart.notes]), fontsize=10)
         if chart.legend:
@@ -92,7 +98,7 @@ def figure(chart: Chart) -> Figure:
 
 
 def _entries(legend: dict[str, Style], longest: int) -> tuple[list[Artist], list[str]]:
-    handles = [
+    handles: list[Artist] = [
         Patch(facecolor=style.colour) if style.filled else Line2D([], [], **style.line)
         for style in legend.values()
     ]
@@ -113,7 +119,7 @@ def svg(panel: Panel) -> bytes:
     inside = (width - panel.left - panel.right, height - panel.bottom - _TOP)
     box = (panel.left / width, panel.bottom / height, inside[0] / width, inside[1] / height)
     with _styled():
-        drawn = Figure(figsize=(width, height), layout="none")
+        drawn = Figure(figsize=(width, height))
         panel.draw(drawn.add_axes(box))
         drawn.savefig(content, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
     return content.getvalue()

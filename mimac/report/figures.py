@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from mimac.report import canvas
 from mimac.report.chart import Chart, NothingToDraw
-from mimac.report.charts import curves, life_tables, projection, rates
+from mimac.report.charts import curves, life_tables, projection, rates, structure
 from mimac.report.view import View
 from mimac.store.results import Results
 
@@ -22,9 +22,10 @@ LEADING: tuple[Figure, ...] = (
     projection.population,
     curves.survival,
     life_tables.actuarial,
-    rates.fitted_rates,
-    rates.rates,
+    structure.pyramids,
 )
+# These lead only where nothing was made of the rates.
+FALLING_BACK: tuple[Figure, ...] = (rates.fitted_rates, rates.rates, curves.aalen_johansen)
 _KEY_FIGURES = 3
 
 
@@ -50,6 +51,6 @@ def _pictures(view: View) -> Iterator[tuple[str, bytes]]:
         chart = figure(view)
         return chart.title, canvas.png(canvas.figure(chart))
 
-    for figure in LEADING:
+    for figure in LEADING + FALLING_BACK:
         if made := attempt(partial(picture, figure), figure.__name__, []):
             yield made

@@ -12,7 +12,7 @@ from markupsafe import Markup, escape
 
 from mimac.report import canvas, listings
 from mimac.report.chart import Chart, printable
-from mimac.report.figures import LEADING, attempt
+from mimac.report.figures import FALLING_BACK, LEADING, attempt
 from mimac.report.listings import Listing
 from mimac.report.outline import HEADLINES, TOPICS, Part
 from mimac.report.view import View
@@ -81,9 +81,8 @@ def render(results: Results) -> str:
     page = _Page(View(results), PICTURE_BYTES)
     headlines, sentences = _sentences(results)
     leading: list[_Drawn | Listing] = []
-    for figure in LEADING:
-        # Rates lead only where nothing was made of them.
-        room = _LEADING_FIGURES if figure in LEADING[:-2] else 1
+    for figure in LEADING + FALLING_BACK:
+        room = _LEADING_FIGURES if figure in LEADING else 1
         if len(leading) < room and (shown := page.show(figure)):
             leading.append(shown)
     sections = [

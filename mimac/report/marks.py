@@ -14,11 +14,11 @@ from matplotlib.colors import LogNorm
 
 from mimac.report import axes as scales
 from mimac.report.chart import Chart, Panel, Style, number, printable
-from mimac.report.palette import GREY, INK, STATES
+from mimac.report.palette import FAINT, GREY, INK, STATES
 from mimac.report.view import Key, View, named
 
 T = TypeVar("T")
-PANELS, SERIES, ROWS, POINTS = 12, 8, 24, 400
+PANELS, SERIES, LAYERS, ROWS, POINTS = 12, 8, 16, 24, 400
 
 
 @dataclass(frozen=True)
@@ -127,7 +127,13 @@ def stacks(
         labels = sorted(rows[layer].unique(), key=partial(view.palette.place, coloured_as or layer))
         styles = {printable(label): filled(view, coloured_as or layer, label) for label in labels}
         wide = rows.pivot(index=what.x, columns=layer, values=what.y).sort_index()
-        chart.panels.append(Panel(named(key), partial(_draw_stack, wide[labels], styles, what)))
+        wide = wide[labels]
+        if len(labels) > LAYERS:
+            rest = wide.iloc[:, LAYERS - 1 :].sum(axis=1, skipna=False)
+            wide = pd.concat([wide.iloc[:, : LAYERS - 1], rest.rename("_rest")], axis=1)
+            styles = dict(list(styles.items())[: LAYERS - 1])
+            styles[f"{len(labels) - LAYERS + 1} others"] = Style(FAINT, filled=True)
+        chart.panels.append(Panel(named(key), partial(_draw_stack, wide, styles, what)))
         chart.legend |= styles
     return chart
 
@@ -205,7 +211,7 @@ def _draw_bars(
         axes.axvline(what.reference, color=GREY, linewidth=0.8)
         axes.scatter(values, places, 22, colours, zorder=3)
     axes.hlines(places, lower, upper, color=INK, linewidth=1.1)
-    for place, value in zip(places, values, strict=True):
+    for place, value in enumerate(values):
         text = f"{number(round(100 * value, 2) + 0.0)}%" if what.percent else number(value)
         axes.text(1.02, place, text, transform=axes.get_yaxis_transform(), va="center")
     if span and span[1] > span[0]:
@@ -238,7 +244,7 @@ def surface(
         scales.time_axis(axes.xaxis, "Year")
         scales.time_axis(axes.yaxis, "Age (years)")
         bar = axes.figure.colorbar(mesh, cax=axes.inset_axes((1.03, 0, 0.04, 1)), label=label)
-        bar.outline.set_visible(False)  # type: ignore[operator]
+        bar.outline.set_visible(False)
         scales.log_axis(bar.ax.yaxis, *limits)
 
     return Panel(title, draw, height=2.7, left=0.52, right=0.85)

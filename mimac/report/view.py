@@ -125,7 +125,7 @@ def varying(frame: pd.DataFrame, columns: Sequence[str]) -> list[str]:
 
 def named(key: Key) -> str:
     """A group in words, such as `healthy → dead, sex: female`."""
-    parts = []
+    parts: list[str] = []
     for column, value in key.items():
         if column == "to" and "from" in key:
             parts[-1] += f" → {value}"

@@ -16,7 +16,7 @@ from mimac.report.marks import PANELS, Bars, at_most, bars
 from mimac.report.palette import GREY
 from mimac.report.view import View, named
 
-_STATES, _ARROWS, _BEND = 6, 12, 0.16
+_STATES, _ARROWS, _BOW = 6, 12, 0.42
 
 
 def states(view: View) -> Chart:
@@ -95,14 +95,15 @@ def _draw(
     for label, colour in colours.items():
         box = {"boxstyle": "round,pad=0.5", "facecolor": "white", "edgecolor": colour, "lw": 2}
         text = textwrap.fill(shortened(label, 26), 13)
-        boxes[label] = axes.text(*places[label], text, ha="center", va="center", bbox=box)
+        x, y = places[label]
+        boxes[label] = axes.text(x, y, text, ha="center", va="center", bbox=box)
     pairs = set(zip(moves["from"], moves["to"], strict=True))
     for origin, destination, count, hidden in moves.itertuples(index=False):
         start, end, text = places[origin], places[destination], _counted(count, hidden)
         if origin == destination:
             axes.text(start[0], start[1] + 0.27, f"↻ {text}", ha="center", fontsize=8)
             continue
-        bend = _BEND if (destination, origin) in pairs else 0
+        bend = min(_BOW / np.hypot(*(end - start)), 0.35) if (destination, origin) in pairs else 0
         arrow = FancyArrowPatch(
             tuple(start),
             tuple(end),
@@ -118,6 +119,6 @@ def _draw(
         axes.add_patch(arrow)
         # Arrows that cross do so at their middles.
         along, step = 0.5 if len(places) < 4 else 0.41, end - start
-        middle = start + along * step + 2 * along * (1 - along) * bend * step[::-1] * (1, -1)
+        x, y = start + along * step + 2 * along * (1 - along) * bend * step[::-1] * (1, -1)
         behind = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none"}
-        axes.text(*middle, text, ha="center", va="center", fontsize=8, bbox=behind, zorder=5)
+        axes.text(x, y, text, ha="center", va="center", fontsize=8, bbox=behind, zorder=5)

@@ -42,7 +42,9 @@ def _draw(episodes: Episodes, colours: np.ndarray, axes: Axes) -> None:
     segments = list(np.stack([start, stop], axis=1))
     axes.add_collection(LineCollection(segments, colors=list(colours[episodes.origin]), lw=1))
     moved = episodes.destination != CENSORED
-    axes.scatter(*stop[moved].T, s=9, c=colours[episodes.destination[moved]], zorder=3)
+    axes.scatter(
+        stop[moved, 0], stop[moved, 1], s=9, c=colours[episodes.destination[moved]], zorder=3
+    )
     axes.autoscale_view()
     axes.set_aspect("equal", adjustable="datalim")
     axes.grid(True, axis="both")

@@ -59,6 +59,8 @@ def _yearly(
     chart, apart = Chart(), varying(frame, strata(name, frame))
     for indicator in which:
         rows, (title, unit) = frame[frame["indicator"] == indicator], _INDICATORS[indicator]
+        if what.scale == "free" and not (rows[what.y] > 0).any():
+            continue
         titles = [
             title.format(age=age, event=event)
             for age, event in zip(rows["age"].astype("Int64"), rows["event"], strict=True)
@@ -80,14 +82,16 @@ def _compared(view: View, name: str, which: tuple[str, ...], what: Lines) -> tup
     if varying(frame, ["scenario"]):
         frame, source = one_source(frame)
         return _yearly(view, name, frame, which, what, "scenario"), source
-    return _yearly(view, name, frame, which, what, "source"), ""
+    if varying(frame, ["source"]):
+        return _yearly(view, name, frame, which, what, "source"), ""
+    return _yearly(view, name, frame, which, what, ""), one_source(frame)[1]
 
 
 def population(view: View) -> Chart:
     """The projected total by year, for each scenario or else from each source."""
     chart, source = _compared(view, "indicators", ("population",), _LEVELS)
     sources = " Macro gives expected numbers, and micro simulates lives."
-    return chart.titled("The projected population", source or sources * ("micro" in chart.legend))
+    return chart.titled("The projected population", source or sources)
 
 
 def indicators(view: View) -> Chart:
@@ -100,8 +104,9 @@ def events(view: View) -> Chart:
     """Each event's yearly number, from each source."""
     frame, scenario = one_scenario(overall(view, "indicators"))
     what = replace(_LEVELS, scale="from_zero")
-    return _yearly(view, "indicators", frame, ("events",), what, "source").titled(
-        "Events by year", f"At the scale of the real population.{scenario}"
+    series, source = ("source", "") if varying(frame, ["source"]) else ("", one_source(frame)[1])
+    return _yearly(view, "indicators", frame, ("events",), what, series).titled(
+        "Events by year", f"At the scale of the real population.{source}{scenario}"
     )
 
 

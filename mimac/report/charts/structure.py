@@ -33,6 +33,8 @@ def pyramids(view: View, *, by: str | None = None) -> Chart:
         raise NothingToDraw(f"`by` must be one of {variables}")
     frame = frame[frame["year"].isin(years)]
     frame, source = one_source(frame.dropna(subset=by) if by else frame)
+    if frame.groupby("year")["age"].nunique().max() < 3:
+        raise NothingToDraw("the population is one cohort")
     sizes = {name: frame[name].nunique() for name in variables}
     sex = next((v for v in variables if v.lower() in _SEX and sizes[v] == 2 and v != by), None)
     by = by or next((v for v in variables if v != sex and 1 < sizes[v] <= SERIES), None)
@@ -75,8 +77,8 @@ def _draw_pyramid(
             stairs(reach[layer], baseline=inner, fill=True, color=colours[layer], linewidth=0)
         if year:
             stairs(sign * totals[0, side], baseline=None, color=INK, linewidth=0.7)
-        place = {"ha": "left" if sign < 0 else "right", "va": "top", "transform": axes.transAxes}
-        axes.text(0.5 + 0.48 * sign, 1, shortened(sides[side], 16), **place)
+        label, edge = shortened(sides[side], 16), "left" if sign < 0 else "right"
+        axes.text(0.5 + 0.48 * sign, 1, label, ha=edge, va="top", transform=axes.transAxes)
     widest = 1.05 * totals.max() or 1
     axes.axvline(0, color="white", linewidth=0.8)
     axes.set_xlim(-widest if len(sides) > 1 else 0, widest)
@@ -112,11 +114,11 @@ def multipliers(view: View) -> Chart:
     frame, chart = frame.assign(multiplier=frame["multiplier"].mask(idle)), Chart()
     logs = np.abs(np.log(frame["multiplier"][frame["multiplier"] > 0]))
     reach = float(np.clip(np.exp(logs.quantile(0.9)), 1.1, _WIDEST)) if len(logs) else _WIDEST
+    draw = partial(surface, label="Multiplier", limits=(1 / reach, reach), colours="PuOr_r")
     for key, rows in panel_groups(view, frame, panels, "multiplier", chart, most=18):
         wide = rows.pivot(index="age", columns="year", values="multiplier")
         years, ages = (_edges(labels.to_numpy(float)) for labels in (wide.columns, wide.index))
-        scale = {"label": "Multiplier", "limits": (1 / reach, reach), "colours": "PuOr_r"}
-        chart.panels.append(surface(named(key), wide.to_numpy(float), years, ages, **scale))
+        chart.panels.append(draw(named(key), wide.to_numpy(float), years, ages))
     return chart.titled(
         "Alignment's multipliers",
         "The factor on each event's hazard that meets its target: orange raises it, and purple "

@@ -1,0 +1,88 @@
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mimac
+from mimac.report.chart import Chart
+from mimac.report.outline import TOPICS
+from tests.report.helpers import AWKWARD, rate_table, results_of
+
+LIVES = pd.DataFrame(
+    {
+        "id": range(6),
+        "birth": 2000.0,
+        "start": 2000.0,
+        "stop": [2001.0, 2003.0, 2004.5, 2007.0, 2009.0, 2010.0],
+        "from": "alive",
+        "to": ["dead", None, "dead", "dead", None, "dead"],
+    }
+)
+
+
+def test_every_figure_of_the_report_is_public():
+    parts = [part for topic in TOPICS for part in topic.parts]
+    figures = {p.__name__ for p in parts if p.__annotations__["return"] == Chart.__name__}
+    assert figures == set(mimac.plot.__all__) - {"lifelines"}
+    assert all(getattr(mimac.plot, name).__doc__ for name in mimac.plot.__all__)
+
+
+def test_rates_stand_mid_band_and_skip_a_band_with_no_row(tmp_path):
+    rates = rate_table([(0, "a", "b", 1, 10), (1, "a", "b", 2, 10), (10, "a", "b", 3, 10)])
+    results = results_of(tmp_path, {"rates": rates}, estimate={"ages": [0, 1, 5, 10, 30]})
+    line = mimac.plot.rates(results).axes[0].lines[0]
+    np.testing.assert_array_equal(line.get_xydata().T, [[0.5, 3, 7.5, 20], [0.1, 0.2, np.nan, 0.3]])
+
+
+def test_a_label_keeps_its_colour_whatever_is_chosen(tmp_path):
+    cells = [(group, age, "a", "b", 1, 10) for group in AWKWARD for age in (0, 1)]
+    results = results_of(tmp_path, {"rates": rate_table(cells, ("group", "age", "from", "to"))})
+    results.manifest["study"]["variables"] = {"group": AWKWARD}
+    every, one = (mimac.plot.rates(results, where=w) for w in (None, {"group": AWKWARD[1]}))
+    colours = [line.get_color() for line in every.axes[0].lines]
+    assert len(set(colours)) == 4 and [one.axes[0].lines[0].get_color()] == colours[1:2]
+    one.savefig(io.BytesIO())
+    assert one._repr_png_().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("name", "where", "message"),
+    [
+        ("rates", {"sx": "f"}, "cannot pick rows by `sx`"),
+        ("rates", {"to": "z"}, "no row of `rates`"),
+        ("pyramids", None, "no table `population`"),
+    ],
+)
+def test_what_cannot_be_drawn_is_refused(tmp_path, name, where, message):
+    results = results_of(tmp_path, {"rates": rate_table([(0, "a", "b", 1, 10)])})
+    with pytest.raises(mimac.InputError, match=message):
+        getattr(mimac.plot, name)(results, where=where)
+
+
+def test_pyramids_sum_over_other_variables(tmp_path):
+    keys = [["macro"], [2020], [0, 1, 2], ["f", "m"], ["x", "y"], ["p", "q"]]
+    index = pd.MultiIndex.from_product(keys, names=["source", "year", "age", "sex", "a", "b"])
+    table = index.to_frame(index=False).assign(count=np.arange(24.0))
+    figure = mimac.plot.pyramids(results_of(tmp_path, {"population": table}), by="b")
+    reach = [patch.get_data().values.tolist() for patch in figure.axes[0].patches]
+    assert reach == [[-6, -38, -70], [-2, -18, -34], [22, 54, 86], [10, 26, 42]]
+
+
+def test_survival_has_the_numbers_at_risk():
+    estimate = mimac.kaplan_meier(LIVES, dates="year", clock="follow_up")
+    axes = mimac.plot.survival(estimate.curve).axes[0]
+    at_risk = {text.xy[0]: text.get_text() for text in axes.texts if text.get_text().isdigit()}
+    assert at_risk == {t: str((LIVES["stop"] - 2000 >= t).sum()) for t in range(0, 11, 2)}
+    np.testing.assert_allclose(axes.lines[0].get_ydata()[:4], [1, 5 / 6, 5 / 6, 5 / 8])
+
+
+def test_lifelines_run_up_the_diagonal():
+    lines, moves = mimac.plot.lifelines(LIVES, dates="year").axes[0].collections
+    ends = sorted(segment.ravel().tolist() for segment in lines.get_segments())
+    assert ends == [[2000, 0, stop, stop - 2000] for stop in LIVES["stop"]]
+    assert len(moves.get_offsets()) == 4
+    sample = mimac.plot.lifelines(LIVES, dates="year", persons=2)
+    assert len(sample.axes[0].collections[0].get_segments()) == 2
+    with pytest.raises(mimac.InputError, match="no dates"):
+        mimac.plot.lifelines(LIVES.drop(columns="birth").assign(start=0, stop=1), dates="age")

@@ -1,0 +1,34 @@
+import numpy as np
+import openpyxl
+import pandas as pd
+
+import mimac
+from mimac.report import workbook
+from tests.report.helpers import rate_table, results_of
+
+LABELS = ["=1+1", "{=A1}", "https://example.org", "007", "1-2", "NA"]
+
+
+def test_cells_hold_the_tables_and_labels_stay_text(tmp_path):
+    rates = rate_table([(0.0, "a", label, 1.0, 3.0) for label in LABELS])
+    rates.loc[0, ["lower", "upper"]] = np.nan, np.inf
+    results = results_of(tmp_path, {"rates": rates}, title="=A1", summary=["=SUM(A1)"])
+    mimac.write_workbook(results, tmp_path / "out.xlsx")
+    book = openpyxl.load_workbook(tmp_path / "out.xlsx")
+    assert book.sheetnames == ["About", "Columns", "rates"]
+    assert {cell.data_type for sheet in book for row in sheet for cell in row} == {"s", "n"}
+    header, *rows = book["rates"].values
+    assert header == tuple(rates.columns) and [row[2] for row in rows] == LABELS
+    assert rows[0][3:] == (1, 3, 1 / 3, None, "inf")
+    assert book["About"]["A1"].value == "=A1"
+    assert [row[1] for row in book["Columns"].values][1:] == list(rates.columns)
+
+
+def test_a_long_table_goes_on_in_further_sheets(tmp_path, monkeypatch):
+    monkeypatch.setattr(workbook, "SHEET_ROWS", 2)
+    rates = rate_table([(age, "a", "b", 1, 4) for age in range(5)])
+    results = results_of(tmp_path, {"rates": rates, "lexis": rates[:0]})
+    mimac.write_workbook(results, tmp_path / "out.xlsx")
+    sheets = pd.read_excel(tmp_path / "out.xlsx", sheet_name=None)
+    assert list(sheets)[2:] == ["rates", "rates (2)", "rates (3)", "lexis"]
+    pd.testing.assert_frame_equal(pd.concat(list(sheets.values())[2:5], ignore_index=True), rates)
