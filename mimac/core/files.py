@@ -3,7 +3,7 @@
 import os
 import pickle
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -94,6 +94,18 @@ def sizes(url: str) -> dict[str, int]:
     system.invalidate_cache()
     found = system.find(path, detail=True)
     return {name[len(path) :].lstrip("/"): found[name]["size"] for name in sorted(found)}
+
+
+def existing(folder: str, paths: Iterable[str]) -> list[str]:
+    """Those of the paths under a folder that exist. An object store is listed, not asked each."""
+    paths = list(paths)
+    if not is_remote(folder):
+        return [path for path in paths if exists(f"{folder}/{path}")]
+    found = set()
+    for top in {path.partition("/")[0] for path in paths}:
+        for inner in sizes(f"{folder}/{top}"):
+            found |= {top, f"{top}/{inner}"}
+    return [path for path in paths if path in found]
 
 
 def save(url: str, value: Any) -> None:

@@ -106,6 +106,13 @@ def summary_table(results: Results) -> str:
     return "\n".join(lines)
 
 
+def show_cause(sentence: str) -> None:
+    """Why the run failed."""
+    with _at_best():
+        text = as_text(sentence)
+        artifacts.create_markdown_artifact(text, key="why-it-failed", description=text)
+
+
 def show_results(results: Results) -> None:
     """The summary table, and the key figures as pictures."""
     with _at_best():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import logging
 import os
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
@@ -12,12 +13,13 @@ from typing import Any, TypeVar
 from prefect import flow, get_client, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 from prefect.concurrency.sync import concurrency
+from prefect.exceptions import FailedRun
 from prefect.runtime import flow_run
 from prefect.states import Completed, Failed, State
 
 from mimac.core import files
-from mimac.core.failure import FAILURE, RunError, cause, is_foreseen, is_passing, without_secrets
-from mimac.orchestration.artifacts import DashboardWatcher, show_results
+from mimac.core.failure import FAILURE, cause, is_foreseen, is_passing, without_secrets
+from mimac.orchestration.artifacts import DashboardWatcher, show_cause, show_results
 from mimac.orchestration.terminal import printable
 from mimac.stages.execute import Run
 from mimac.stages.watcher import Watcher
@@ -71,6 +73,7 @@ def run_as_tasks(
         get_run_logger().error("%s", sentence)
         if not is_foreseen(error):
             get_run_logger().error("The run's folder has the traceback, in %s.", FAILURE)
+        show_cause(sentence)
         return Ending(Failed(message=sentence), error=error)
     if show:
         step("Show the results", partial(show_results, results))
@@ -78,21 +81,22 @@ def run_as_tasks(
 
 
 def _step(watcher: Watcher, title: str, work: Callable[[], T]) -> T:
-    """Do `work` as a task. Prefect retries a task that raises, and not one that returns Failed."""
+    """Do `work` as a task. It returns Failed rather than raising, so no traceback is logged."""
     values: list[T] = []
     errors: list[Exception] = []
 
     def attempt() -> State[Any] | None:
         try:
             values.append(work())
-            return None
         except Exception as error:
             errors.append(error)
-        sentence = printable(cause(errors[-1]))
-        if not is_passing(errors[-1]) or len(errors) > len(RETRY_DELAYS):
-            return Failed(message=sentence)
-        watcher.note(f"{sentence} Trying again in {RETRY_DELAYS[len(errors) - 1]:g} s.")
-        raise RunError(sentence)
+            return Failed(message=printable(cause(error)))
+        return None
+
+    def worth_retrying(task: Any, task_run: Any, state: State[Any]) -> bool:
+        if passing := is_passing(errors[-1]):
+            watcher.note(f"{state.message} Trying again in {RETRY_DELAYS[len(errors) - 1]:g} s.")
+        return passing
 
     as_task = task(
         name=title,
@@ -101,6 +105,7 @@ def _step(watcher: Watcher, title: str, work: Callable[[], T]) -> T:
         persist_result=False,
         retries=len(RETRY_DELAYS),
         retry_delay_seconds=RETRY_DELAYS,
+        retry_condition_fn=worth_retrying,
     )
     as_task(attempt)(return_state=True)
     if not values:
@@ -119,9 +124,15 @@ def _folder_name() -> str:
 
 def run_deployed(load: Callable[[], Study], out: str, **options: Any) -> State[Any]:
     """`run_as_tasks`, queued behind any other flow run on the same folder."""
+    logging.getLogger("prefect.flow_runs").addFilter(_is_news)
     limit = f"mimac-folder-{hashlib.sha256(files.locate(out).encode()).hexdigest()[:16]}"
     with get_client(sync_client=True) as client:
         client.upsert_global_concurrency_limit_by_name(limit, 1)
     # The folder's own lock is the safeguard, so a lapse of this lease need not end the run.
     with concurrency(limit, lease_duration=60, raise_on_lease_renewal_failure=False):
         return run_as_tasks(load, out, **options).state
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    """A worker's engine logs a traceback for any failed run, which would bury the cause."""
+    return not (record.exc_info and isinstance(record.exc_info[1], FailedRun))

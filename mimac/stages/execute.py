@@ -133,8 +133,8 @@ class Run:
         results = find_results(self.folder.url)
         if results is None or results.manifest["key"] != self._key():
             return None
-        whole = all(files.exists(f"{results.folder}/{path}") for path in results.manifest["files"])
-        return results if whole else None
+        listed = results.manifest["files"]
+        return results if files.existing(results.folder, listed) == listed else None
 
     def execute(self, stage: Stage) -> Finished:
         """Run a stage, unless an earlier run did so with the same inputs."""

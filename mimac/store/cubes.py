@@ -3,11 +3,16 @@
 from __future__ import annotations
 
 import re
+import tempfile
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 from urllib.parse import unquote
 
+import fsspec
 import xarray as xr
+
+from mimac.core import files
 
 
 def write_cubes(url: str, cubes: Mapping[str, xr.Dataset]) -> None:
@@ -15,7 +20,16 @@ def write_cubes(url: str, cubes: Mapping[str, xr.Dataset]) -> None:
     storable = {name: _plain_text(_renamed(cube, _file_name)) for name, cube in cubes.items()}
     tree = xr.DataTree.from_dict({_group(name): cube for name, cube in storable.items()})
     # Unlike format 3, format 2 specifies both text and consolidated metadata, and R reads it.
-    tree.to_zarr(url, mode="w", zarr_format=2, consolidated=True)
+    write = partial(tree.to_zarr, mode="w", zarr_format=2, consolidated=True)
+    if not files.is_remote(url):
+        write(url)
+        return
+    # zarr asks a store some ten questions for each file that it writes.
+    with tempfile.TemporaryDirectory() as scratch:
+        write(scratch)
+        system, path = fsspec.core.url_to_fs(url)
+        made = files.sizes(scratch)
+        system.put([f"{scratch}/{name}" for name in made], [f"{path}/{name}" for name in made])
 
 
 def read_cube(url: str, name: str) -> xr.Dataset:

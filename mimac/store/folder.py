@@ -12,6 +12,7 @@ import hashlib
 import os
 import shutil
 from collections.abc import Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING, Any
 
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
 EARLIER = "earlier"
 # Smaller files are copied, so that editing a published one cannot alter a stage's own.
 _LINK_FROM_BYTES = 16_000_000
+_COPIES_AT_ONCE = 16
 
 
 class RunFolder:
@@ -67,13 +69,12 @@ class RunFolder:
             paths = [MANIFEST, REPORT, *sorted(tables & set(map(table_path, TABLES)))]
         if not any(path.startswith(f"{CUBES}/") for path in ours):
             paths = [CUBES, *paths]
-        for path in paths:
-            if path not in ours and files.exists(f"{self.url}/{path}"):
-                raise InputError(
-                    "mimac did not write this, and will not write over it",
-                    mend="Move it, or choose another folder with --out",
-                    file=without_secrets(f"{self.url}/{path}"),
-                )
+        if foreign := files.existing(self.url, (path for path in paths if path not in ours)):
+            raise InputError(
+                "mimac did not write this, and will not write over it",
+                mend="Move it, or choose another folder with --out",
+                file=without_secrets(f"{self.url}/{foreign[0]}"),
+            )
 
     def stage_tables(self, tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
         """Write tables to staging, and describe them for the manifest."""
@@ -105,9 +106,7 @@ class RunFolder:
             return
         moment = manifest["finished"][:19].replace(":", "")
         kept = f"{self.url}/{EARLIER}/{moment}Z-{manifest['key'][:8]}"
-        for path in [*manifest["files"], MANIFEST]:
-            if files.exists(f"{self.url}/{path}"):
-                _place(f"{self.url}/{path}", f"{kept}/{path}")
+        _place_run(self.url, kept, files.existing(self.url, manifest["files"]))
 
     def publish(self, manifest: Manifest) -> None:
         """Replace the published run with the staged one."""
@@ -121,8 +120,7 @@ class RunFolder:
         files.remove(f"{self.url}/{MANIFEST}")
         for path in set(replaced["files"]) - {*manifest["files"], MANIFEST}:
             self._withdraw(path)
-        for path in [*manifest["files"], MANIFEST]:
-            _place(f"{self.staging}/{path}", f"{self.url}/{path}")
+        _place_run(self.staging, self.url, manifest["files"])
 
     def _withdraw(self, path: str) -> None:
         files.remove(f"{self.url}/{_inside(path)}")
@@ -143,6 +141,13 @@ def _inside(path: str) -> str:
     if {"", ".", ".."} & set(path.split("/")):
         raise ValueError(f"{path!r} is not a path inside a run's folder")
     return path
+
+
+def _place_run(source: str, target: str, paths: Iterable[str]) -> None:
+    """Copy a run's files from one folder to another, and then its manifest."""
+    with ThreadPoolExecutor(_COPIES_AT_ONCE if files.is_remote(target) else 1) as threads:
+        list(threads.map(lambda path: _place(f"{source}/{path}", f"{target}/{path}"), paths))
+    _place(f"{source}/{MANIFEST}", f"{target}/{MANIFEST}")
 
 
 def _place(source: str, target: str, *, link: bool = True) -> None:
