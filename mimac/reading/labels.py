@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u00ad]")
 _WHOLE = re.compile(r"(-?\d+)[.,]0+")
+_GUARDED = re.compile(r"'+[=@+-]")
 _MARKS = str.maketrans("‐‑‒–—−’‘", "------''")
 
 
@@ -60,6 +61,9 @@ class Matcher:
         """The index of the label meant, if there is exactly one."""
         if spelling.strip() in self._exact:
             return self._exact[spelling.strip()]
+        # A run's own tables put an apostrophe before what a spreadsheet would take for a formula.
+        if _GUARDED.match(spelling) and spelling[1:] in self._exact:
+            return self._exact[spelling[1:]]
         found = self._alike.get(fold(spelling)) or self._unpadded.get(_unpad(spelling), [])
         return found[0] if len(found) == 1 else None
 
