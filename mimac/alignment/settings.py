@@ -14,7 +14,7 @@ from mimac.core.errors import InputError, warn
 from mimac.core.limits import ALIGNMENT_CELLS, require_within
 from mimac.micro.cells import Grid
 from mimac.model.model import IMMIGRATION, Model
-from mimac.reading.labels import listed
+from mimac.reading.labels import fold, listed
 from mimac.study.simulation import Alignment
 
 FIVE_YEAR_BANDS = tuple(range(0, 101, 5))
@@ -24,7 +24,12 @@ MacroEvents = Callable[[Sequence[str]], pd.DataFrame]
 
 
 def check_names(section: Alignment, events: Sequence[str], variables: Sequence[str]) -> None:
-    """Refuse events and variables that the model does not have."""
+    """Refuse events and variables that the model does not have, or that the tables cannot hold."""
+    for name in variables:
+        if fold(name) in ("measure", "shortfall", "reason"):
+            problem = f"`{name}` is the name of a column of the alignment's tables"
+            mend = "Give the variable another name"
+            raise InputError(problem, mend=mend, key=f"variables.{name}")
     through = [section.population.through] if section.population else []
     for key, names, known in (
         ("events", section.events, events),
@@ -60,6 +65,11 @@ def targets_of(
     if targets.cells.size == 1:
         mend = "Name `events` or a `population` table, or remove [alignment]"
         raise InputError("There is nothing to align", mend=mend, key="alignment.events")
+    for key in ("target", "by", "ages") if section.events == [] else ():
+        if getattr(section, key) is not None:
+            problem = f"`{key}` is for the counts of events, and `events` names none"
+            mend = "Remove it; population totals keep the cells of their own table"
+            raise InputError(problem, mend=mend, key=f"alignment.{key}")
     return targets
 
 
@@ -96,7 +106,9 @@ def _from_macro(
         if by not in tables:
             tables[by] = macro_events(by)
         grid = Grid(event, by, edges)
-        wanted.append(from_table(tables[by], grid, model.variables, years, youngest=ages[0]))
+        # Macro's two sexes agree only over all ages.
+        youngest = 0 if two_sex.get(event) else ages[0]
+        wanted.append(from_table(tables[by], grid, model.variables, years, youngest=youngest))
     return wanted
 
 

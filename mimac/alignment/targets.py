@@ -26,18 +26,34 @@ class Wanted:
     counts: Floats
 
 
-def apportion(weights: Floats, total: int) -> Integers:
+def apportion(weights: Floats, total: int, owed: Floats | None = None) -> Integers:
     """Round to whole numbers that sum to `total`, by largest remainders, one axis at a time.
 
-    The sums over the leading axes thus stay within one of their unrounded values too.
+    The sums over the leading axes thus stay within one of their unrounded values too. What
+    earlier roundings `owed` a cell adds to its claim to be rounded up.
     """
+    owed = np.zeros(weights.shape) if owed is None else owed
     sums = weights.reshape(len(weights), -1).sum(axis=1)
     whole = np.floor(sums).astype(np.int64)
-    ranked = np.argsort(whole - sums, kind="stable")
+    claims = sums - whole + owed.reshape(len(weights), -1).sum(axis=1)
+    ranked = np.argsort(np.where(sums > whole, -claims, np.inf), kind="stable")
     whole[ranked[: max(total - whole.sum(), 0)]] += 1
     if weights.ndim == 1:
         return whole
-    return np.stack([apportion(part, share) for part, share in zip(weights, whole, strict=True)])
+    return np.stack([apportion(*part) for part in zip(weights, whole, owed, strict=True)])
+
+
+def _rounded(wanted: Wanted, scale: float) -> Integers:
+    """Each year's counts in whole persons.
+
+    Events carry their remainders on, or a rare one would be rounded away in every year.
+    """
+    years, owed = [], np.zeros(wanted.counts.shape[1:])
+    for scaled in np.nan_to_num(wanted.counts) * scale:
+        years.append(apportion(scaled, round(scaled.sum()), owed))
+        if not wanted.grid.at_year_end:
+            owed += scaled - years[-1]
+    return np.stack(years)
 
 
 def from_table(
@@ -69,13 +85,13 @@ class Goal:
     """Each two-sex event's cells, with the sex as the first axis."""
 
     def given(self, before: Integers) -> Goal:
-        """Aim two-sex events that have no targets at the harmonic mean of their counts."""
+        """Give the cells of two-sex events that have no targets equal totals for both sexes."""
         targets = self.targets.copy()
         for pair in self.pairs:
-            if (targets[pair] == NO_TARGET).all():
-                sides = before[0, pair]
-                one, other = (int(side.sum()) for side in sides)
-                targets[pair] = _equal_sides(sides, 2 * one * other / max(one + other, 1))
+            free = targets[pair] == NO_TARGET
+            sides = np.where(free, before[0, pair], 0)
+            agreed = _equal_sides(sides, _harmonic_mean(sides, self.start[pair]))
+            targets[pair] = np.where(free, agreed, targets[pair])
         return replace(self, targets=targets)
 
     def measured(self, counts: Integers) -> Integers:
@@ -90,6 +106,19 @@ class Goal:
     def accepts(self, miss: Integers) -> bool:
         """Whether each cell is within one, and the two sexes are exact."""
         return np.abs(miss).max() <= 1 and not any(miss[pair].any() for pair in self.pairs)
+
+
+def _harmonic_mean(sides: Integers, multipliers: Floats) -> float:
+    """That of the two sexes' counts at the model's own rates, times their mean multiplier.
+
+    Kept multipliers have evened out the sexes already. The plain mean of such counts would hide
+    which sex is scarce, and so misjudge a scenario that changes the rates of one.
+    """
+    counts = sides.reshape(2, -1).sum(axis=1)
+    if not counts.all():
+        return 0.0
+    own = (sides / np.where(sides > 0, multipliers, 1)).reshape(2, -1).sum(axis=1)
+    return float((counts / own).sum() / (1 / own).sum())
 
 
 def _equal_sides(sides: NDArray[Any], each: float) -> Integers:
@@ -110,6 +139,7 @@ class Targets:
         kept: Mapping[int, Floats] | None = None,
     ) -> None:
         self.model, self.wanted, self.scale, self.kept = model, wanted, scale, kept or {}
+        self.whole = [_rounded(part, scale) for part in wanted]
         two_sex = {event.name: event.two_sex for event in model.events if event.two_sex}
         grids = {part.grid.event: part.grid for part in wanted}
         grids |= {e: Grid(e, (sex,), (0,)) for e, sex in two_sex.items() if e not in grids}
@@ -141,13 +171,9 @@ class Targets:
         cells = self.cells
         real, direction = np.full(cells.size, np.nan), np.zeros(cells.size, np.int64)
         targets = np.zeros(cells.size, np.int64)
-        for part in self.wanted:
-            span, counts = cells.spans[part.grid.event], part.counts[year - self.model.start]
-            scaled = np.nan_to_num(counts) * self.scale
-            real[span], targets[span] = (
-                counts.ravel(),
-                apportion(scaled, round(scaled.sum())).ravel(),
-            )
+        for part, whole in zip(self.wanted, self.whole, strict=True):
+            span, index = cells.spans[part.grid.event], year - self.model.start
+            real[span], targets[span] = part.counts[index].ravel(), whole[index].ravel()
             if part.grid.at_year_end:
                 direction[span] = 1 if part.grid.event == IMMIGRATION else -1
         for event, pair in self.pairs.items():

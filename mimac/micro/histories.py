@@ -10,6 +10,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from mimac.core import files
+from mimac.core.errors import InputError
 from mimac.micro.persons import LINEAGE, Persons
 from mimac.micro.year import Year
 from mimac.model.model import Floats, Model
@@ -18,20 +19,38 @@ Columns = dict[str, NDArray[Any]]
 RECURRENT = "{}_event"
 """The variable under which an event that changes nothing is logged."""
 AT_RISK = "at_risk"
+_LOG = pa.schema(
+    {"row": pa.int64(), "id": pa.int64(), "date": pa.float64()}
+    | dict.fromkeys(("event", "variable", "to"), pa.string())
+)
 
 
 def _ids(keys: NDArray[np.uint64]) -> NDArray[np.int64]:
     return (keys >> np.uint64(1)).astype(np.int64)
 
 
+def check_columns(model: Model) -> None:
+    """Refuse a variable whose column would take the place of another in the persons file."""
+    taken = {"start", "stop", "mother", *(f"entered_{name}" for name in model.variables)}
+    taken |= {RECURRENT.format(event.name) for event in model.events}
+    for name in model.variables:
+        if name.casefold() in taken:
+            problem = f"`{name}` is the name of a column of the simulated histories"
+            mend = "Give the variable another name"
+            raise InputError(problem, mend=mend, key=f"variables.{name}")
+
+
 class Recorder:
     """Collects the histories of a share of one shard's lineages."""
 
     def __init__(self, model: Model, residents: Persons, share: float) -> None:
+        check_columns(model)
         self.model, self.threshold = model, np.uint64(round(share * (int(LINEAGE) + 1)))
         self.persons: list[Columns] = []
-        self.events: list[Columns] = []
         key, birth, states, entered, _ = residents.columns
+        # An empty first part gives the log its types, even in a shard with nobody in it.
+        none = {"id": _ids(key[:0]), "date": birth[:0], "states": states[:, :0]}
+        self.events = [none | dict.fromkeys(("event", "destination"), np.empty(0, np.int16))]
         self._enter(key, birth, np.full(len(key), float(model.start)), states, entered)
 
     def _enter(
@@ -83,7 +102,7 @@ class Recorder:
         order = np.argsort(persons["id"])
         persons = {name: values[..., order] for name, values in persons.items()}
         stop = np.full(len(order), float(self.model.stop))
-        left = np.array([event.exit for event in self.model.events])[events["event"]]
+        left = np.array([event.exit for event in self.model.events], bool)[events["event"]]
         stop[np.searchsorted(persons["id"], events["id"][left])] = events["date"][left]
         columns = {name: persons[name] for name in ("id", "birth", "start")} | {"stop": stop}
         columns["mother"] = pa.array(persons["mother"], mask=persons["mother"] < 0)
@@ -100,7 +119,7 @@ class Recorder:
 
     def _log(self, events: Columns) -> pa.Table:
         """A row for an event's own change or exit, and one for each other variable that it set."""
-        variables, parts = self.model.variables, []
+        variables, parts = self.model.variables, [_LOG.empty_table()]
         for index, event in enumerate(self.model.events):
             rows = np.flatnonzero(events["event"] == index)
             moves: list[tuple[str | None, tuple[str, ...], Any, Any]]

@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 
+from mimac.alignment.rounds import Aligned
 from mimac.alignment.settings import targets_of
 from mimac.alignment.tables import alignment_table, multiplier_table, shortfall_table
 from mimac.alignment.targets import Targets
 from mimac.core.errors import InputError, warn
+from mimac.macro.calibration import open_to_calibration
 from mimac.micro.hazards import Plan
 from mimac.micro.tally import Tally
 from mimac.model.model import BASELINE, Floats, Model
@@ -37,7 +39,10 @@ def _section(context: Context) -> Alignment:
 
 
 def _macro_of(scenario: Scenario) -> Model | str:
-    return scenario.macro_model or scenario.macro_obstacle or ""
+    """Macro's model, with any event for negative net migration, or why there is none."""
+    if scenario.macro_model is None:
+        return scenario.macro_obstacle or ""
+    return open_to_calibration(scenario.macro_model, scenario.departures)
 
 
 def check(context: Context) -> list[str]:
@@ -48,17 +53,23 @@ def check(context: Context) -> list[str]:
     if study.simulation is None or study.projection is None:
         mend = "Add [projection] and [simulation]"
         raise InputError("There is no simulation to align", mend=mend, key="alignment")
-    baseline = outline_of(context).scenarios[BASELINE]
-    model, macro = baseline.model, _macro_of(baseline)
+    section, scenarios = _section(context), list(outline_of(context).scenarios.values())
+    sizes = [
+        _cells_foreseen(section, scenario, study.simulation.scale)
+        for scenario in (scenarios if section.align_scenarios else scenarios[:1])
+    ]
+    return [f"Alignment has {sizes[0]:,} cells a year."]
 
-    def no_events(by: object) -> pd.DataFrame:
-        columns = ["year", "event", "age", "count", *model.variables]
-        return pd.DataFrame({name: pd.Series(dtype=int) for name in columns})
 
-    targets = targets_of(_section(context), model, study.simulation.scale, macro, no_events)
+def _cells_foreseen(section: Alignment, scenario: Scenario, scale: float) -> int:
+    """Try a scenario's targets before macro has run."""
+    model = open_to_calibration(scenario.model, scenario.departures)
+    columns = ["year", "event", "age", "count", *model.variables]
+    no_events = pd.DataFrame({name: pd.Series(dtype=int) for name in columns})
+    targets = targets_of(section, model, scale, _macro_of(scenario), lambda by: no_events)
     for year in range(model.start, model.stop):
         targets.goal(year)
-    return [f"Alignment has {targets.cells.size - 1:,} cells a year."]
+    return targets.cells.size - 1
 
 
 def cost(context: Context) -> tuple[float, float]:
@@ -116,5 +127,21 @@ def _align(context: Context, job: Job, targets: Targets) -> _Run:
         # The multipliers determine every life, so no history need be held while searching.
         run_shards(context, job, plan, journal.multipliers)
     passes = sum(aligned.rounds for aligned in journal.years.values())
+    _warn_of_unequal_sexes(job, targets, journal.years)
     table = alignment_table(targets.cells, journal.years)
+    if targets.kept:
+        # The search began at the kept multipliers, so no count was made with all at 1.
+        table["before"] = table["before"].where(table["before"].isna())
     return _Run(journal.tally, journal.multipliers, table, passes)
+
+
+def _warn_of_unequal_sexes(job: Job, targets: Targets, years: dict[int, Aligned]) -> None:
+    for event, (one, other) in targets.pairs.items():
+        unequal = [
+            year for year, done in years.items() if done.after[one].sum() != done.after[other].sum()
+        ]
+        if unequal:
+            warn(
+                f"The two sexes of `{event}` differ in {len(unequal)} of the years, first in "
+                f"{unequal[0]} ({job.scenario}). Raise `simulation.scale`, or widen the cells."
+            )
