@@ -11,6 +11,7 @@ Ticks = NDArray[np.int64]
 
 YEAR = 12_000_000
 MONTH = YEAR // 12
+DAY = YEAR / 365.25
 MISSING = int(np.iinfo(np.int64).min)
 DAYS_IN_MONTH = np.array([31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 
@@ -31,3 +32,12 @@ def from_calendar(year: ArrayLike, month: ArrayLike, day: ArrayLike) -> Ticks:
     """The start of each day. Months and days count from 1."""
     years, months, days = (np.asarray(part, dtype=np.int64) for part in (year, month, day))
     return years * YEAR + (months - 1) * MONTH + (days - 1) * MONTH // DAYS_IN_MONTH[months - 1]
+
+
+def on_whole_days(spans: Ticks) -> Ticks:
+    """Spans between rounded times, with those a tick off a whole number of days put right.
+
+    A day is no whole number of ticks, so two equal spans of days would otherwise fail to tie.
+    """
+    whole = np.rint(np.rint(spans / DAY) * DAY).astype(np.int64)
+    return np.where(np.abs(whole - spans) <= 1, whole, spans)

@@ -36,6 +36,9 @@ class _Event:
     def tally(self, grid: Grid) -> xr.Dataset:
         """`events` and `exposure`, and the same summed by squared weights."""
         tallied = tally_all(self.source, Selection.of(self.settings, grid))
+        if grid.by != tuple(self.settings.by) and tallied.left_out[1]:
+            lacking = f"{tallied.left_out[1]:,} episodes with no value of {' or '.join(grid.by)}"
+            warn(f"Lexis: {lacking} are left out of a comparison.")
         moves = self.at_risk[:, None] & self.ending
         sums = {
             "events": tallied.events[..., moves],

@@ -60,7 +60,9 @@ class FirstEvent:
 
 def times_from_episodes(episodes: Episodes, strata: Strata, event: FirstEvent) -> Sums:
     """The ages that bracket the end of each person's first unbroken time at risk."""
-    start, stop = episodes.start - episodes.birth, episodes.stop - episodes.birth
+    start, stop = (
+        ticks.on_whole_days(time - episodes.birth) for time in (episodes.start, episodes.stop)
+    )
     at_risk = event.at_risk[episodes.origin] & (start >= event.from_age)
     goes_on = follows_on(episodes) & at_risk & np.roll(at_risk, 1)
     first = np.flatnonzero(at_risk & ~goes_on)

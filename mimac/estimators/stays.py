@@ -57,8 +57,8 @@ def stays_of(episodes: Episodes, stratum: np.ndarray, clock: str = "age") -> Sta
             split[1:] &= column[1:] == column[:-1]
     first = np.flatnonzero(~split)
     last = np.append(first[1:], len(episodes))[: len(first)] - 1
-    entry = (episodes.start - zero)[first] * INSTANTS
-    leaving = (episodes.stop - zero)[last] * INSTANTS
+    entry = ticks.on_whole_days((episodes.start - zero)[first]) * INSTANTS
+    leaving = ticks.on_whole_days((episodes.stop - zero)[last]) * INSTANTS
     if _order_instants(entry, leaving, joined[first]) >= INSTANTS:
         problem = f"Somebody has more than {INSTANTS - 1} episodes at one moment"
         raise InputError(problem, mend="Remove the repeated episodes of no length")

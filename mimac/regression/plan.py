@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mimac.core import ticks
-from mimac.core.errors import InputError
+from mimac.core.errors import InputError, warn
 from mimac.core.ticks import Ticks
 from mimac.estimation.grid import CLOCKS, Grid, state_indices, whole_if_possible
 from mimac.histories.catalogue import Catalogue
@@ -152,10 +152,23 @@ def make_plans(model: RateModel, grid: Grid, catalogue: Catalogue) -> dict[str, 
     if catalogue.panel:
         problem = "Panel waves do not tell when a move happened"
         raise InputError(problem, mend="Estimate the rates with [panel] instead")
+    _warn_of_hidden_columns(model, catalogue)
     return {
         name: make_plan(name, own, grid, catalogue.states(own.variable), catalogue.categories)
         for name, own in model.parts.items()
     }
+
+
+def _warn_of_hidden_columns(model: RateModel, catalogue: Catalogue) -> None:
+    """A file's `age` is often the age at entry, and its `origin` a country."""
+    theirs = {fold(name) for name in catalogue.vocabulary.attributes}
+    for process in model.parts.values():
+        for name in sorted((process.columns.keys() - covariates(process).keys()) & theirs):
+            meaning = "the state that is left" if name == ORIGIN else "the clock's band"
+            warn(
+                f"In a model, `{name}` is {meaning}, not the file's column of that name. "
+                "To use the column, rename it with `columns` in [histories]."
+            )
 
 
 def make_plan(

@@ -111,7 +111,8 @@ def risk_rows(episodes: Episodes, plan: Plan) -> Rows:
     pieces = cut(pieces, episodes, plan.edges(clocks), right=True)
     zero = clock_zero(episodes, plan.process.clock)[pieces.episode]
     frame = _frame(episodes, plan, clocks, pieces)
-    frame[ENTRY], frame[EXIT] = pieces.start - zero, pieces.stop - zero
+    frame[ENTRY] = ticks.on_whole_days(pieces.start - zero)
+    frame[EXIT] = ticks.on_whole_days(pieces.stop - zero)
     return _of_persons(
         episodes, pieces, frame, _sums(episodes, plan, pieces, np.ones(len(frame)), 0)
     )

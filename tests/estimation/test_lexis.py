@@ -176,3 +176,10 @@ def test_windows(window, boundary, years, events):
     cube = cube.sel({"age": 0, "from": ["job", "out"]})
     assert_array_equal(cube.events.sum("to"), events)
     assert_array_equal(cube.exposure, years)
+
+
+def test_a_comparison_counts_the_episodes_that_it_cannot_place():
+    data = FOUR.assign(smoking=["no", "yes", "yes", None])
+    with pytest.warns(mimac.MimacWarning) as caught:
+        mimac.lexis(data, dates="year", ages=[20, 60], compare="smoking")
+    assert any("1 episodes with no value of smoking" in str(of.message) for of in caught)

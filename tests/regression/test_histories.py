@@ -137,3 +137,10 @@ def test_a_continuous_response_is_read_once_an_episode(patients):
 def test_bad_keys_are_refused(keys, message):
     with pytest.raises(InputError, match=message):
         mimac.fit_model(gammopathy(), dates="year", **keys)
+
+
+@pytest.mark.parametrize("name", ["duration", "origin"])
+def test_a_column_that_a_formula_cannot_see_is_named(name):
+    data = gammopathy().assign(**{name: 1})
+    with pytest.warns(MimacWarning, match=f"`{name}` is .* not the file's column"):
+        mimac.fit_model(data, formula=f"sex + {name}", **DEATH)
