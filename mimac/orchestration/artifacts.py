@@ -5,8 +5,10 @@ from __future__ import annotations
 import base64
 import contextlib
 import re
+import textwrap
 import time
 from collections.abc import Iterator
+from itertools import zip_longest
 from typing import TYPE_CHECKING, Any
 
 from prefect import artifacts, get_run_logger
@@ -21,12 +23,15 @@ if TYPE_CHECKING:
     from mimac.store.results import Results
 
 _SECONDS_BETWEEN_UPDATES = 2.0
+_MARKUP = re.compile(r"[\\`*_\[\]<>#|~&@]|:(?=//)|(?<=www)\.|^[-+=]")
+# The dashboard does not wrap a table's cells.
+_CELL_WIDTH = 64
 
 
 def as_text(text: str) -> str:
     """Markdown that shows as this very text, on one line, whatever labels it quotes."""
     line = " ".join(printable(text).split())
-    return re.sub(r"[\\`*_{}\[\]()<>#|!~&:@$]|(?<=www)\.|^[-+=]", lambda c: f"&#{ord(c[0])};", line)
+    return _MARKUP.sub(r"\\\g<0>", line)
 
 
 @contextlib.contextmanager
@@ -99,8 +104,10 @@ def summary_table(results: Results) -> str:
     """Each stage's time and main figures, and the warnings, as Markdown."""
     lines = [f"### {as_text(results.title)}", "", "| Stage | Time | Result |", "|:--|--:|:--|"]
     for stage in results.manifest["stages"].values():
-        took = "reused" if stage["reused"] else f"{stage['seconds']:.1f}&nbsp;s"
-        lines.append(f"| {stage['title']} | {took} | {as_text(' '.join(stage['summary']))} |")
+        took = "reused" if stage["reused"] else f"{stage['seconds']:.1f} s"
+        cells = [part for line in stage["summary"] for part in textwrap.wrap(line, _CELL_WIDTH)]
+        for row in zip_longest([stage["title"]], [took], map(as_text, cells), fillvalue=""):
+            lines.append(f"| {' | '.join(row)} |")
     lines += ["", *(f"- **Warning:** {as_text(line)}" for line in results.warnings)]
     lines += ["", f"Results are in {as_text(without_secrets(results.folder))}"]
     return "\n".join(lines)

@@ -44,15 +44,7 @@ def connect(section: Cluster, workers: int, out: str, dashboard: bool) -> Iterat
             stack.enter_context(dask.config.set({"distributed.deploy.lost-worker-timeout": "1d"}))
             cluster = stack.enter_context(_local(section, workers, dashboard))
         elif section.kind == "kubernetes":
-            operator = _extra("dask_kubernetes.operator", "kubernetes")
-            spec = kubernetes_spec(section)
-            cluster = operator.KubeCluster(
-                custom_cluster_spec=spec,
-                namespace=section.namespace,
-                resource_timeout=int(section.wait),
-                shutdown_on_close=True,
-                quiet=True,
-            )
+            cluster = _kubernetes(section)
             stack.enter_context(cluster).adapt(minimum=section.min_workers, maximum=workers)
         else:
             cluster = stack.enter_context(batch_cluster(section, out, dashboard))
@@ -194,6 +186,25 @@ def _submit_first_jobs(cluster: Any, section: Cluster) -> None:
     except RuntimeError as error:
         said = " ".join(str(error).rpartition("stderr:")[2].split())
         raise RunError(f"The batch system refused a worker's job: {said.rstrip('.')}.") from None
+
+
+def _kubernetes(section: Cluster) -> Any:
+    spec = kubernetes_spec(section)
+    try:
+        return _extra("dask_kubernetes.operator", "kubernetes").KubeCluster(
+            name=spec["metadata"]["name"],
+            custom_cluster_spec=spec,
+            namespace=section.namespace,
+            resource_timeout=int(section.wait),
+            shutdown_on_close=True,
+            quiet=True,
+        )
+    except Exception as error:
+        said = str(error).partition("\n")[0].rstrip(".") or type(error).__name__
+        raise RunError(
+            f"Kubernetes did not start a Dask cluster ({said}): "
+            "check the Dask operator, the image and this account's rights."
+        ) from error
 
 
 def kubernetes_spec(section: Cluster) -> dict[str, Any]:

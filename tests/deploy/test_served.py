@@ -126,7 +126,7 @@ def test_a_scheduled_run_shows_its_stages_and_results(served, scheduled, tmp_pat
     assert {a["data"] for a in artifacts if a["type"] == "progress"} == {100}
     (summary,) = (a["data"] for a in artifacts if a["key"] == "summary")
     assert "| Multistate life table |" in summary
-    assert not set(summary.partition("\n")[0]) & set("<>*|[]")
+    assert summary.startswith(r"### \<b\>\*Ours\*\</b\> \| \[a\](b)")
     pictures = [a["data"].partition(",")[2] for a in artifacts if a["type"] == "image"]
     assert {base64.b64decode(picture)[:4] for picture in pictures} == {b"\x89PNG"}
 

@@ -4,6 +4,12 @@ from mimac.stages.execute import run_study
 from tests.orchestration.helpers import tables_of, write_study
 
 
+@pytest.fixture(autouse=True)
+def _no_figures(monkeypatch):
+    """Drawing the report would take most of each run. Runs in other processes still draw it."""
+    monkeypatch.setattr("mimac.stages.publish.render", lambda results: results.title)
+
+
 @pytest.fixture
 def study(tmp_path):
     return write_study(tmp_path / "inputs")

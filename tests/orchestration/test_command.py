@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import mimac
-from mimac.cli.main import main
+from mimac.cli.main import EXPORTS, main
+from mimac.histories.export import LAYOUTS
 from mimac.stages import rates
 from tests.orchestration.helpers import (
     MIMAC,
@@ -19,6 +20,7 @@ from tests.orchestration.helpers import (
     started,
     tables_of,
 )
+from tests.store.make_stored_run import STORED
 
 
 def mimac_says(capsys, *arguments):
@@ -103,6 +105,25 @@ def test_check_estimates_time_and_memory_and_writes_nothing(study, capsys):
     assert sorted(study.parent.iterdir()) == before
 
 
+def test_export_writes_a_new_file_and_replaces_one_only_when_told(study, tmp_path, capsys):
+    export = ["export", study, "--to", "etm", "--out", tmp_path / "etm.csv"]
+    (tmp_path / "etm.csv").write_text("mine")
+    assert mimac_says(capsys, *export)[0] == 2
+    assert (tmp_path / "etm.csv").read_text() == "mine"
+    assert mimac_says(capsys, *export, "--force")[0] == 0
+    assert len(pd.read_csv(tmp_path / "etm.csv")) == len(
+        pd.read_csv(study.with_name("register.csv"))
+    )
+    assert set(EXPORTS) == {"excel", *LAYOUTS}
+
+
+def test_export_writes_a_runs_workbook(tmp_path, capsys):
+    book = tmp_path / "run.xlsx"
+    assert mimac_says(capsys, "export", STORED / "format-1", "--to", "excel", "--out", book)[0] == 0
+    assert "rates" in {name.lower() for name in pd.ExcelFile(book).sheet_names}
+
+
+@pytest.mark.slow
 def test_the_demo_runs_again_but_keeps_an_edited_study(out, capsys):
     demo = ["demo", "--out", out, "--persons", 4000, "--no-prefect"]
     assert mimac_says(capsys, *demo)[0] == 0
