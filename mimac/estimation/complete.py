@@ -32,12 +32,14 @@ def complete_rates(
     series = rate.transpose(..., "age")
     values, edges = series.to_numpy(), band_edges(rate, "age")
     subject = f"{name}: " if name else ""
+    # An error shows its key already.
+    lead = "" if name == key else subject
     filled = borrow_nearest(values, edges)
     empty = np.isnan(filled[..., 0])
     if empty.any() and not keep_empty:
         cells = name_cells(_by_origin(series.isel(age=0, drop=True).copy(data=empty)))
         mend = "Estimate these rates by fewer strata or wider bands, or take them from a model"
-        raise InputError(f"{subject}Nobody is observed at any age in: {cells}", mend=mend, key=key)
+        raise InputError(f"{lead}Nobody is observed at any age in: {cells}", mend=mend, key=key)
     needed = (edges[1:] > ages[0]) & (edges[:-1] < ages[1])
     borrowed = np.isnan(values) & ~empty[..., None] & needed
     if borrowed.any() and "replicate" not in rate.dims:
@@ -45,7 +47,7 @@ def complete_rates(
         warn(f"{subject}With no exposure, the nearest age's rate is borrowed for: {cells}.")
     if outside is None and (ages[0] < edges[0] or ages[1] > edges[-1]):
         reach = f"The rates cover ages {edges[0]:g} to {edges[-1]:g}"
-        problem = f"{subject}{reach}, and are needed from {ages[0]:g} to {min(ages[1], OLDEST):g}"
+        problem = f"{lead}{reach}, and are needed from {ages[0]:g} to {min(ages[1], OLDEST):g}"
         mend = 'Add outside = "zero", "carry", "gompertz" or "makeham" to the rates'
         raise InputError(problem, mend=mend, key=key)
     younger, older = _further_edges(edges, ages, fitted=outside in ("gompertz", "makeham"))

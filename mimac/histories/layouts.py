@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from mimac.core import ticks
 from mimac.core.errors import InputError, warn
+from mimac.reading.column import time_unit_of
 from mimac.reading.dates import UNITS
 from mimac.reading.labels import Matcher, fold
 from mimac.reading.table import Piece, Table, open_table
@@ -37,7 +38,7 @@ _COLUMNS = {
 }
 _WIDTHS = {"cmc": ticks.MONTH, "yyyymm": ticks.MONTH, "calendar_year": ticks.YEAR}
 _YEARS = (1000, 3000)
-_SPELLING = ("date_place", "time_unit", "decimal", "missing", "encoding")
+_SPELLING = ("dates", "date_place", "time_unit", "decimal", "missing", "encoding")
 
 
 @dataclass(frozen=True)
@@ -117,7 +118,8 @@ def _until(section: Histories, shape: Shape) -> int:
     if isinstance(until, date):
         raise InputError("The data hold no dates", mend="Give an age or a duration", key=key)
     if not dated:
-        return round(until * UNITS[section.time_unit])
+        aged = next((name for name, form in shape.forms.items() if form == "age"), "stop")
+        return round(until * UNITS[time_unit_of(section, aged)])
     if not _YEARS[0] <= until <= _YEARS[1]:
         mend = "Write a date such as 2020-12-31, whatever form the file uses"
         raise InputError(f"{until:g} is not a year", mend=mend, key=key)
@@ -151,7 +153,7 @@ def _persons(section: Histories) -> Source:
     """The persons file is spelled like the log, unless it says otherwise."""
     assert section.persons is not None
     shared = {key: getattr(section, key) for key in _SPELLING}
-    shared |= {"dates": section.dates} if isinstance(section.dates, str) else {}
+    shared = {key: value for key, value in shared.items() if not isinstance(value, dict)}
     unset = {
         key: value for key, value in shared.items() if key not in section.persons.model_fields_set
     }

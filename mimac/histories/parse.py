@@ -14,6 +14,7 @@ from mimac.core.ticks import MISSING, Ticks
 from mimac.histories.attributes import read_attribute
 from mimac.histories.layouts import END, ENTERED, WEIGHT, Layout, Shape, exit_mask
 from mimac.histories.rows import FLAG_BITS, PERSON, SHARED, UNREADABLE, Notes
+from mimac.reading.column import time_unit_of
 from mimac.reading.dates import UNITS
 from mimac.reading.faults import Faults
 from mimac.reading.labels import Matcher, fold, listed
@@ -245,7 +246,7 @@ class _Parser:
 
     def _before(self, start: Ticks, column: str) -> Ticks:
         """The start, less the time that had elapsed by then."""
-        unit = self.section.time_unit
+        unit = time_unit_of(self.section, column)
         elapsed = self.block.numbers(column, True, faults=self.faults)
         entered = start - ticks.from_years(np.nan_to_num(elapsed) * (UNITS[unit] / ticks.YEAR))
         known = ~np.isnan(elapsed) & (start != MISSING)

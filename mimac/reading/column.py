@@ -6,7 +6,7 @@ import copy
 import pickle
 import uuid
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -23,6 +23,20 @@ T = TypeVar("T")
 # Pieces reach a worker one by one, each with its own copy of the survey.
 _ANSWERS: dict[tuple[str, str, str], Any] = {}
 _ANSWERS_KEPT = 1_000
+
+
+def _entry(source: Source, column: str, by_column: Mapping[str, T]) -> T | None:
+    names = {fold(column)}
+    names |= {fold(its) for ours, its in source.columns.items() if fold(ours) in names}
+    return next((entry for name, entry in by_column.items() if fold(name) in names), None)
+
+
+def time_unit_of(source: Source, column: str) -> str:
+    """The unit of a column of ages or durations."""
+    units = source.time_unit
+    return (_entry(source, column, units) or "years") if isinstance(units, dict) else units
+
+
 _UNASKED: Any = object()
 _FIRST_ROWS = 4_096
 
@@ -73,9 +87,7 @@ class Column:
 
     def entry(self, by_column: dict[str, T]) -> T | None:
         """This column's entry in a key that lists columns, under our name or the file's."""
-        names = {fold(self.name)}
-        names |= {fold(its) for ours, its in self.source.columns.items() if fold(ours) in names}
-        return next((entry for name, entry in by_column.items() if fold(name) in names), None)
+        return _entry(self.source, self.name, by_column)
 
     def scan(self) -> Iterator[pa.Array]:
         """The distinct values of each run of rows in turn, without the missing ones."""

@@ -12,7 +12,7 @@ from mimac.core.jit import kernel
 from mimac.core.ticks import MISSING, MONTH, YEAR, Ticks
 from mimac.reading import calendar, cells
 from mimac.reading.calendar import IMPOSSIBLE, UNREADABLE, YEAR_ALONE
-from mimac.reading.column import Column
+from mimac.reading.column import Column, time_unit_of
 from mimac.reading.numerals import is_numeral, to_numbers
 
 DAY = -1
@@ -144,7 +144,7 @@ def _from_numbers(numbers: NDArray[Any], column: Column, form: str) -> tuple[Tic
         "cmc": (MONTH, 1900 * YEAR - MONTH, MONTH),
         "calendar_year": (YEAR, 0, YEAR),
         "year": (YEAR, 0, 0),
-    }.get(form, (UNITS[column.source.time_unit], 0, 0))
+    }.get(form, (UNITS[time_unit_of(column.source, column.name)], 0, 0))
     offset = origin + int(_offsets(width, column))
     return _scale(numbers, float(unit), offset, form == "calendar_year"), width
 

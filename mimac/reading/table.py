@@ -142,7 +142,7 @@ class Table:
 
     def _check_column_keys(self) -> None:
         theirs = {fold(name) for name in self.source.columns.values()}
-        for setting in "dates", "recode":
+        for setting in "dates", "recode", "time_unit":
             entries = getattr(self.source, setting)
             for name in entries if isinstance(entries, dict) else ():
                 if not self.has(name) and fold(name) not in theirs:

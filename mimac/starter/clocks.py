@@ -24,7 +24,7 @@ _MEANINGS = {
     "excel": 'the numbers are taken for Excel\'s days from 1900; "stata" counts from 1960',
     "stata": 'the numbers are taken for days from 1960; "excel" counts from 1900',
     "age": "the times are taken for ages",
-    "duration": "the times are taken for durations; with no birth date, `ages` divides these",
+    "duration": "the times are taken for durations; with no ages or birth dates, `ages` divides these",
 }
 
 
@@ -48,8 +48,12 @@ def write_dates(draft: Draft, sample: Sample, names: Sequence[str], birth: str |
     bare = {name: numbers for name, numbers in doubtful.items() if len(numbers)}
     forms = dict.fromkeys((name for name in doubtful if name not in bare), "dmy")
     if birth is None:
-        elapsed = list(bare)
-        forms |= dict.fromkeys(bare, "age" if "age" in fold(" ".join(bare)) else "duration")
+        aged = "age" in fold(" ".join(bare))
+        # An age at entry often goes with a follow-up time in another unit.
+        spans = [name for name in bare if is_elapsed(sample, name) and "age" not in fold(name)]
+        elapsed = spans if aged and spans else list(bare)
+        forms |= dict.fromkeys(bare, "age" if aged else "duration")
+        forms |= dict.fromkeys(spans, "duration")
     else:
         placed = [name for name in names if not is_elapsed(sample, name)]
         elapsed = [name for name in bare if name not in placed and len(placed) > 1]
@@ -68,7 +72,8 @@ def write_dates(draft: Draft, sample: Sample, names: Sequence[str], birth: str |
     if elapsed:
         longest = max(bare[name].max() for name in elapsed)
         unit = "years" if longest <= OLDEST else "months" if longest <= 500 else "days"
-        draft.guess("time_unit", unit, "the unit may be years, months, weeks or days")
+        units = dict.fromkeys(elapsed, unit) if {"age", "duration"} <= set(used) else unit
+        draft.guess("time_unit", units, "the unit may be years, months, weeks or days")
 
 
 def _is_evident(sample: Sample, name: str) -> bool:

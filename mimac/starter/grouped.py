@@ -67,7 +67,7 @@ def write_projection(draft: Draft, sample: Sample, source: dict[str, Any]) -> No
     for key, value in source.items():
         draft.set(key, value)
     if renamed(roles):
-        draft.guess("columns", renamed(roles), "each of our names is followed by the file's")
+        draft.guess("columns", renamed(roles), "mimac's name for each column, then the file's")
     if "birth" in roles:
         write_dates(draft, sample, [roles["birth"]], roles["birth"])
     elif added := [name for name in sample.others(roles.values()) if name not in variables]:

@@ -66,7 +66,7 @@ def write_layout(draft: Draft, sample: Sample, layout: str, roles: dict[str, str
         columns |= {"birth": roles["birth"], "start": roles["birth"]}
         draft.doubt("everybody is observed from birth; if not, name another column as `start`")
     if columns:
-        draft.guess("columns", columns, "each of our names is followed by the file's")
+        draft.guess("columns", columns, "mimac's name for each column, then the file's")
     steps = _event_columns(sample, roles) if layout == "wide" else []
     if layout == "biograph":
         steps = [name for name in sample.table.columns if re.fullmatch(r"(tr|ev)\d+", fold(name))]

@@ -25,6 +25,7 @@ DateForm = Literal[
     "age",
     "duration",
 ]
+TimeUnit = Literal["years", "months", "weeks", "days"]
 _ABSOLUTE = re.compile(r"/|[A-Za-z]:[/\\]|\\\\|.*://")
 
 
@@ -66,8 +67,9 @@ class Source(Section):
     date_place: Literal["start", "middle", "end"] | None = None
     """Where in its month or year a coarse date lies. Default: the start of a month, and the
     middle of a year."""
-    time_unit: Literal["years", "months", "weeks", "days"] = "years"
-    """The unit of times written as `age` or `duration`. A year has 365.25 days."""
+    time_unit: TimeUnit | dict[str, TimeUnit] = "years"
+    """The unit of times written as `age` or `duration`: one unit, or a unit for each column that
+    is not in years. A year has 365.25 days."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark, where a column's own numbers do not show it."""
     missing: list[Label] | None = None
@@ -93,6 +95,11 @@ class Source(Section):
         forms = set(self.dates.values()) if isinstance(self.dates, dict) else {self.dates}
         if self.time_unit != "years" and forms.isdisjoint({None, "age", "duration"}):
             raise ValueError("`time_unit` is for ages and durations; set `dates` to one of these")
+        if self.time_unit in ("months", "weeks", "days") and {"age", "duration"} <= forms:
+            raise ValueError(
+                f"ages would be read in {self.time_unit} too; name the columns that are, "
+                f'as in time_unit = {{ stop = "{self.time_unit}" }}'
+            )
         return self
 
     @field_validator("file")

@@ -70,6 +70,17 @@ def test_waves_become_pairs_and_an_unknown_state_is_passed_over():
     assert histories.accounts.facts()["rows"]["set_aside"] == {"outside_observation": 2}
 
 
+def test_ages_and_durations_may_have_different_units():
+    text, dates = "id,start,stop,to\n1,50,1461,dead\n2,60,,", {"start": "age", "stop": "duration"}
+    keys = {"dates": dates, "initial": "alive", "observed_until": 70}
+    episodes = held(text, time_unit={"stop": "days"}, **keys).load()
+    assert rows_of(episodes) == [(50, 54, "alive", "dead"), (60, 70, "alive", "")]
+    with pytest.raises(InputError, match="would be read in days too"):
+        held(text, time_unit="days", **keys)
+    with pytest.raises(InputError, match="no column 'stpo'"):
+        held(text, time_unit={"stpo": "days"}, **keys)
+
+
 def test_durations_need_no_birth_or_start():
     episodes = held(
         "id,stop,to\n1,6,dead\n2,18,", dates="duration", time_unit="months", initial="alive"

@@ -119,6 +119,14 @@ def test_times_and_statuses_without_ids(started):
     assert tables["rates"]["exposure"].sum() == pytest.approx(sum(range(20, 1220, 20)) / 365.25)
 
 
+def test_an_age_at_entry_with_follow_up_in_days(started):
+    table = {"age_at_entry": [50, 60, 70] * 20, "futime": [1461, 2922] * 30, "status": [0, 1] * 30}
+    keys, _, tables = started(pd.DataFrame(table))
+    assert keys["histories"]["time_unit"] == {"futime": "days"}
+    assert tables["rates"]["age"].min() == 50
+    assert tables["rates"]["exposure"].sum() == pytest.approx(30 * 4 + 30 * 8)
+
+
 def test_follow_up_from_a_start_date(started, lives):
     days = (lives["last"] - lives["ill"]).dt.days
     table = lives[["id", "birth"]].assign(entry=lives["ill"], futime=days, dead=lives["dies"])
