@@ -24,7 +24,7 @@ _MEANINGS = {
     "excel": 'the numbers are taken for Excel\'s days from 1900; "stata" counts from 1960',
     "stata": 'the numbers are taken for days from 1960; "excel" counts from 1900',
     "age": "the times are taken for ages",
-    "duration": "the times are taken for durations; with no ages or birth dates, `ages` divides these",
+    "duration": "the times are taken for durations; where no age is known, `ages` divides these",
 }
 
 
