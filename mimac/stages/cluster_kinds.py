@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import logging
+import signal
 import sys
 import uuid
 from collections.abc import Iterator
@@ -56,6 +57,11 @@ def connect(section: Cluster, workers: int, out: str, dashboard: bool) -> Iterat
         yield stack.enter_context(Client(cluster, set_as_default=False))
 
 
+def dask_setup(worker: Any) -> None:
+    """Run in each local worker. Ctrl-C reaches them too, but the run is to stop them in order."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
 def _local(section: Cluster, workers: int, dashboard: bool) -> LocalCluster:
     return LocalCluster(
         n_workers=workers,
@@ -64,6 +70,7 @@ def _local(section: Cluster, workers: int, dashboard: bool) -> LocalCluster:
         host="127.0.0.1",
         dashboard_address=_LOOPBACK,
         worker_dashboard_address=None,
+        preload=[__name__],
         scheduler_kwargs={"dashboard": dashboard, "dashboard_address": _LOOPBACK},
         silence_logs=logging.CRITICAL,
     )
