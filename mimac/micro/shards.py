@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
+from mimac.core.machine import reuse_freed_memory
 from mimac.micro.entrants import Quota, generate, nobody, quotas
 from mimac.micro.hazards import Plan
 from mimac.micro.persons import Arrivals, Persons, join_arrivals
@@ -95,6 +96,8 @@ def split(pieces: Sequence[Piece], scale: float, shard_size: int | None = None) 
 
 def make_shard(recipe: Recipe, plan: Plan) -> Shard:
     """The shard on the projection's first day."""
+    if recipe.size > BATCH:
+        reuse_freed_memory()
     made: dict[bool, list[Arrivals]] = {False: [], True: []}
     for piece, quota, first, last in recipe.slices:
         people = piece.load()

@@ -4,15 +4,20 @@ from __future__ import annotations
 
 from mimac.core.errors import InputError, warn
 from mimac.micro.hazards import Plan
+from mimac.micro.histories import check_columns
+from mimac.model.model import BASELINE
+from mimac.stages.assumptions import outline_of
 from mimac.stages.shards import jobs_of, pass_cost, result_of, run_shards
 from mimac.stages.stage import Context, StageResult
 
 
 def check(context: Context) -> list[str]:
-    """Refuse a simulation with no years to run."""
+    """Refuse a simulation with no years to run, or whose histories could not be written."""
     if context.study.projection is None:
         mend = "Add [projection], with `from` and `to`"
         raise InputError("The simulation has no years to run", mend=mend, key="simulation")
+    if context.study.simulation and context.study.simulation.histories:
+        check_columns(outline_of(context).scenarios[BASELINE].model)
     return []
 
 
