@@ -14,6 +14,7 @@ from mimac.micro.cells import Cells, Grid
 from mimac.model.model import BASELINE, IMMIGRATION, Floats, Model
 from mimac.reading.block import Block
 from mimac.reading.labels import fold, listed
+from mimac.reading.long_table import require_rows
 from mimac.reading.table import open_table
 from mimac.study.simulation import PopulationTargets
 from mimac.study.source import Source
@@ -40,6 +41,7 @@ class _Rows:
                 raise InputError(f"Column {name!r} is unknown", mend=mend, file=table.name, key=key)
         self.model, self.key = model, key
         self.block: Block = table.read()
+        require_rows(self.block)
         self.values = self.block.numbers(value)
         self.refuse(self.values < 0, f"The {value} is negative", "Give zero or more")
         self.years, ends = self.block.periods(year)

@@ -124,6 +124,12 @@ def test_cells_that_nothing_would_use_are_refused(tmp_path):
         run(tmp_path, study, totals="year,count | 2021,4850")
 
 
+def test_a_target_table_with_no_rows_is_refused(tmp_path):
+    study = MODEL + MARRIAGE + ALIGNED + 'target = "official.csv"'
+    with pytest.raises(InputError, match=r"official\.csv.*no rows"):
+        run(tmp_path, study, official="year,event,count")
+
+
 def test_histories_are_written_with_no_events_and_with_nobody(tmp_path):
     study = MODEL.partition("[events")[0] + "[simulation]\nscale = 0.01\nhistories = true\n"
     study += '[scenarios.few]\npopulation = { file = "few.csv" }'
