@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from mimac.core import ticks
+from mimac.core.display import Frames
 from mimac.core.errors import InputError
 from mimac.core.limits import CUBE_CELLS, require_within
 from mimac.estimators.intervals import with_interval
@@ -30,7 +31,7 @@ EXTINCT = "everybody at risk is absorbed before others enter, so the estimates r
 
 
 @dataclass(frozen=True)
-class Transitions:
+class Transitions(Frames):
     """The Aalen-Johansen estimates."""
 
     probabilities: pd.DataFrame

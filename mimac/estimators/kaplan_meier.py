@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mimac.core import ticks
+from mimac.core.display import Frames
 from mimac.estimators.intervals import with_interval
 from mimac.estimators.risk import Hazards, Note, Window, step_values, unplaced
 from mimac.estimators.source import EpisodeSource, event_states
@@ -20,7 +21,7 @@ from mimac.study.estimators import KaplanMeier
 
 
 @dataclass(frozen=True)
-class Survival:
+class Survival(Frames):
     """The Kaplan-Meier estimates."""
 
     curve: pd.DataFrame

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mimac.core import ticks
+from mimac.core.display import Frames
 from mimac.core.limits import CUBE_CELLS, require_within
 from mimac.estimation.grid import whole_if_possible
 from mimac.estimation.resampling import MOST_PERSONS, Resampling, percentile_interval
@@ -36,7 +37,7 @@ TOO_FEW = "so few are followed that many resamples have no value, and some inter
 
 
 @dataclass(frozen=True)
-class LongPeriodTable:
+class LongPeriodTable(Frames):
     """Both life tables, told apart by the column `method`, and the check of the Markov property."""
 
     expectancies: pd.DataFrame

@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from mimac.core import ticks
+from mimac.core.display import Frames
 from mimac.core.draws import stream
 from mimac.core.limits import CUBE_CELLS, REPLICATES, require_within
 from mimac.estimation.grid import band_coordinate, label_coordinate, whole_if_possible
@@ -35,7 +36,7 @@ UNSETTLED = "the fit does not converge, so its rates are missing. Use wider band
 
 
 @dataclass(frozen=True)
-class PanelRates:
+class PanelRates(Frames):
     """Rates estimated from panel waves."""
 
     table: pd.DataFrame

@@ -90,5 +90,5 @@ def number(value: float) -> str:
     """Three figures or so, with thousands marked."""
     if math.isnan(value):
         return "–"
-    text = f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+    text = f"{value:,.0f}" if abs(value) >= 99.95 or not value else f"{value:#.3g}"
     return f"−{text[1:]}" if text[0] == "-" else text

@@ -47,7 +47,12 @@ DERIVED = (
 WITHHELD = ("faulty_rows", "turnbull")
 
 _COUNTED = re.compile(r"(?<![\d.,])(\d[\d,]*)(?= (?:weighted )?(?:event|person|pair)s?\b(?!-))")
-_OBSERVING = ("histories", "rates", "lexis", "kaplan_meier", "nelson_aalen", "panel")
+# An estimator's warning ends with where a risk set ran out, which is its last person's age.
+_PLACES = re.compile(r" \(.*\d\.\d.*\)\.$")
+_OBSERVING = (
+    *("histories", "rates", "lexis", "panel"),
+    *("kaplan_meier", "nelson_aalen", "aalen_johansen", "turnbull"),
+)
 
 
 def suppress(
@@ -132,7 +137,7 @@ def _cube(
 
 
 def suppress_stages(stages: Mapping[str, Any], publication: Publication) -> dict[str, Any]:
-    """The manifest's stages, without small totals of events or persons."""
+    """The manifest's stages, without small totals of events or persons, or single persons' ages."""
     least = publication.min_count
 
     def worded(found: re.Match[str]) -> str:
@@ -149,6 +154,7 @@ def suppress_stages(stages: Mapping[str, Any], publication: Publication) -> dict
     return dict(stages) | {
         name: stage
         | {"summary": [_COUNTED.sub(worded, line) for line in stage["summary"]]}
+        | {"warnings": list(dict.fromkeys(_PLACES.sub(".", line) for line in stage["warnings"]))}
         | {"facts": facts(stage["facts"])}
         for name, stage in stages.items()
         if name in _OBSERVING

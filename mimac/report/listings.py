@@ -7,6 +7,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import pandas as pd
+
 from mimac.report.chart import NothingToDraw, number
 from mimac.report.charts.projection import one_scenario
 from mimac.report.view import View, named, strata
@@ -53,7 +55,7 @@ def _listing(
 
 
 def _count(value: Any) -> str:
-    return "suppressed" if value is None else f"{value:,.0f}"
+    return "suppressed" if pd.isna(value) else f"{value:,.0f}"
 
 
 def _accounts(what: str, account: dict[str, Any]) -> list[tuple[str, str]]:
@@ -103,7 +105,7 @@ def medians(view: View) -> Listing:
     rows = [
         (
             named(key) or "Everyone",
-            number(row["events"]),
+            _count(row["events"]),
             *(_between(row, n) for n in ("median", "mean")),
         )
         for key, part in view.groups(frame, strata("kaplan_meier_summary", frame))
@@ -185,7 +187,8 @@ def provenance(results: Results) -> list[Listing]:
         for stage in manifest["stages"].values()
     ]
     tables = [
-        (name, meaning(name), f"{table['rows']:,}") for name, table in manifest["tables"].items()
+        (name, meaning(name).partition(". ")[0].rstrip("."), f"{table['rows']:,}")
+        for name, table in manifest["tables"].items()
     ]
     return [
         Listing("The run", (), run),

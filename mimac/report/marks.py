@@ -84,13 +84,13 @@ def lines(
 
 def draw_lines(series: Sequence[tuple[Style, pd.DataFrame]], what: Lines, axes: Axes) -> None:
     """Fill one panel."""
-    shown = []
+    shown, shade = [], min(0.18, 0.4 / len(series))
     for style, whole in series:
         rows = _thinned(whole.sort_values(what.x, kind="stable"), what.x)
         x, y, lower, upper = (floats(rows, c) for c in (what.x, what.y, "lower", "upper"))
         if np.isfinite(upper).any():
             step: Any = "post" if what.steps else None
-            axes.fill_between(x, lower, upper, step=step, color=style.colour, alpha=0.18, lw=0)
+            axes.fill_between(x, lower, upper, step=step, color=style.colour, alpha=shade, lw=0)
         axes.plot(x, y, drawstyle="steps-post" if what.steps else "default", **style.line)
         # A figure with no neighbour makes no line, and a rate of zero has no place on a log scale.
         seen = np.pad(y > 0 if what.scale == "rate" else np.isfinite(y), 1)
@@ -191,7 +191,7 @@ def bars(
         left = scales.row_margin(labels)
         panel = Panel(named(key), partial(_draw_bars, part, labels, colours, what, span), left=left)
         height = 0.7 + 0.27 * len(part)
-        chart.panels.append(replace(panel, width=max(3.6, left + 2.4), height=height, right=0.55))
+        chart.panels.append(replace(panel, width=max(3.6, left + 2.4), height=height, right=0.6))
     return chart
 
 
@@ -212,7 +212,7 @@ def _draw_bars(
         axes.scatter(values, places, 22, colours, zorder=3)
     axes.hlines(places, lower, upper, color=INK, linewidth=1.1)
     for place, value in enumerate(values):
-        text = f"{number(round(100 * value, 2) + 0.0)}%" if what.percent else number(value)
+        text = f"{round(value, 4) + 0.0:.2%}".replace("-", "−") if what.percent else number(value)
         axes.text(1.02, place, text, transform=axes.get_yaxis_transform(), va="center")
     if span and span[1] > span[0]:
         axes.set_xlim(1.03 * span[0], 1.03 * span[1])

@@ -55,8 +55,12 @@ class View:
             lacking = [c.name for c in TABLES[name].columns if not (c.optional or c.name in frame)]
             if lacking:
                 raise NothingToDraw(f"the frame lacks the column `{lacking[0]}` of `{name}`")
+        whole = frame
         for column in self.where:
             if column in frame:
+                # Labels take their colours before any is left out.
+                for label in whole[column].unique():
+                    self._rank(column, label if isinstance(label, str) else None)
                 frame = frame[frame[column].isin(self.wanted(column))]
         if frame.empty:
             raise NothingToDraw(f"no row of `{name}` is left to show")

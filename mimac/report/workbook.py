@@ -11,6 +11,7 @@ import pandas as pd
 import xlsxwriter
 
 from mimac.core import files
+from mimac.core.errors import InputError
 from mimac.report.listings import cautions, meaning, provenance
 from mimac.store.registry import TABLES
 from mimac.store.results import Results, open_results
@@ -20,13 +21,21 @@ _NAME_LENGTH = 31
 _STRATUM = "A stratum or a variable of the study."
 
 
-def write_workbook(results: Results | str | os.PathLike[str], path: str | os.PathLike[str]) -> None:
+def write_workbook(
+    results: Results | str | os.PathLike[str],
+    path: str | os.PathLike[str],
+    *,
+    tables: Sequence[str] | None = None,
+) -> None:
     """Write a run's summary, its tables and what their columns mean to one `.xlsx` file.
 
-    `results` is a run's results or its folder. A table too long for a sheet goes on in further
-    sheets. Labels are stored as text, so none is ever a formula, a link or a date.
+    `results` is a run's results or its folder, and `tables` names those wanted (default: all).
+    A table too long for a sheet goes on in further sheets. Labels are stored as text, so none is
+    ever a formula, a link or a date.
     """
     results = results if isinstance(results, Results) else open_results(results)
+    if tables is not None:
+        results = _only(results, [tables] if isinstance(tables, str) else tables)
     options = {"constant_memory": True, "use_zip64": _cells(results) > 20_000_000}
     with (
         files.write_atomically(files.locate(path)) as file,
@@ -43,6 +52,15 @@ def write_workbook(results: Results | str | os.PathLike[str], path: str | os.Pat
             for place, sheet in enumerate(names):
                 rows = frame.iloc[place * SHEET_ROWS : (place + 1) * SHEET_ROWS]
                 _write_table(book.add_worksheet(sheet), rows, bold)
+
+
+def _only(results: Results, names: Sequence[str]) -> Results:
+    held = results.manifest["tables"]
+    for name in names:
+        if name not in held:
+            mend = f"Choose among {', '.join(held)}"
+            raise InputError(f"The run has no table {name!r}", mend=mend, key="tables")
+    return Results(results.folder, results.manifest | {"tables": {n: held[n] for n in names}})
 
 
 def _cells(results: Results) -> int:

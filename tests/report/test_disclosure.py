@@ -103,8 +103,10 @@ def test_a_share_that_gives_a_small_count_goes():
 
 def test_sentences_and_facts_lose_small_totals():
     stage = {"summary": ["3 events in 1,002 person-years of 1,004 persons."]}
+    stage["warnings"] = ["The risk set runs out (sex = f, age 99.9)."]
     stage["facts"] = {"events": {"read": 3, "used": 30}, "partitions": 1}
     assert disclosure.suppress_stages({"rates": stage}, FIVE)["rates"] == {
         "summary": ["fewer than 5 events in 1,002 person-years of 1,004 persons."],
+        "warnings": ["The risk set runs out."],
         "facts": {"events": {"read": None, "used": 30}, "partitions": 1},
     }

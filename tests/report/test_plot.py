@@ -38,7 +38,6 @@ def test_rates_stand_mid_band_and_skip_a_band_with_no_row(tmp_path):
 def test_a_label_keeps_its_colour_whatever_is_chosen(tmp_path):
     cells = [(group, age, "a", "b", 1, 10) for group in AWKWARD for age in (0, 1)]
     results = results_of(tmp_path, {"rates": rate_table(cells, ("group", "age", "from", "to"))})
-    results.manifest["study"]["variables"] = {"group": AWKWARD}
     every, one = (mimac.plot.rates(results, where=w) for w in (None, {"group": AWKWARD[1]}))
     colours = [line.get_color() for line in every.axes[0].lines]
     assert len(set(colours)) == 4 and [one.axes[0].lines[0].get_color()] == colours[1:2]
@@ -86,3 +85,10 @@ def test_lifelines_run_up_the_diagonal():
     assert len(sample.axes[0].collections[0].get_segments()) == 2
     with pytest.raises(mimac.InputError, match="no dates"):
         mimac.plot.lifelines(LIVES.drop(columns="birth").assign(start=0, stop=1), dates="age")
+
+
+def test_an_estimate_shows_its_frames_in_a_notebook():
+    lives = LIVES.assign(group=AWKWARD[0])
+    shown = mimac.kaplan_meier(lives, dates="year", by="group")._repr_html_()
+    assert ".curve" in shown and ".summary" in shown and shown.count("<table") == 2
+    assert "&lt;script&gt;" in shown and "<script" not in shown

@@ -1,6 +1,7 @@
 import numpy as np
 import openpyxl
 import pandas as pd
+import pytest
 
 import mimac
 from mimac.report import workbook
@@ -32,3 +33,13 @@ def test_a_long_table_goes_on_in_further_sheets(tmp_path, monkeypatch):
     sheets = pd.read_excel(tmp_path / "out.xlsx", sheet_name=None)
     assert list(sheets)[2:] == ["rates", "rates (2)", "rates (3)", "lexis"]
     pd.testing.assert_frame_equal(pd.concat(list(sheets.values())[2:5], ignore_index=True), rates)
+
+
+def test_tables_can_be_chosen(tmp_path):
+    rates, out = rate_table([(0, "a", "b", 1, 4)]), tmp_path / "out.xlsx"
+    results = results_of(tmp_path, {"rates": rates, "lexis": rates})
+    with pytest.raises(mimac.InputError, match="Choose among rates, lexis"):
+        mimac.write_workbook(results, out, tables=["rate"])
+    assert not out.exists()
+    mimac.write_workbook(results, out, tables=["lexis"])
+    assert openpyxl.load_workbook(out).sheetnames == ["About", "Columns", "lexis"]

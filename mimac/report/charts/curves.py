@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from mimac.report.axes import row_margin
+from mimac.report.axes import Scale, row_margin
 from mimac.report.chart import Chart, Panel, Style, shortened
 from mimac.report.marks import SERIES, Lines, at_most, draw_lines, lines
 from mimac.report.palette import STATES
@@ -19,31 +19,35 @@ _CLOCKS = {"age": "Age (years)", "duration": "Years in the state", "follow_up": 
 _LINE = 0.17
 
 
-def _steps(frame: pd.DataFrame, y: str, label: str) -> Lines:
+def _curve(view: View, section: str, frame: pd.DataFrame, y: str, label: str) -> Lines:
+    """Steps where each has its row. Figures at chosen times are joined by straight lines."""
     clock = next(clock for clock in _CLOCKS if clock in frame)
-    return Lines(clock, y, _CLOCKS[clock], label, "from_zero" if y == "hazard" else "share", True)
+    coarse = view.min_count or view.study.get(section, {}).get("at")
+    if not view.study:
+        # A bare frame does not say, but evenly spaced times were surely chosen.
+        gaps = np.diff(np.unique(frame[clock]))
+        coarse = len(gaps) > 1 and np.allclose(gaps, gaps[0])
+    scale: Scale = "from_zero" if y == "hazard" else "share"
+    return Lines(clock, y, _CLOCKS[clock], label, scale, steps=not coarse)
 
 
 def survival(view: View) -> Chart:
     """Kaplan-Meier curves with their bands, above the numbers at risk."""
     frame, chart = view.table("kaplan_meier"), Chart()
-    what, by = _steps(frame, "survival", "Share with no event"), strata("kaplan_meier", frame)
+    what = _curve(view, "kaplan_meier", frame, "survival", "Share with no event")
+    by = strata("kaplan_meier", frame)
     groups = at_most(view.groups(frame, by), SERIES, "curves", chart)
     styles = view.styles([key for key, _ in groups]) if by else {"": Style(STATES[0])}
-    # Unless every exit has its row, the number at risk is known only at the rows' own times.
-    gaps = np.diff(np.unique(frame[what.x]))
-    coarse = bool(view.min_count or view.study.get("kaplan_meier", {}).get("at"))
-    coarse |= len(gaps) > 0 and bool(np.allclose(gaps, gaps[0]))
     curves = {named(key): (styles[named(key)], rows) for key, rows in groups}
     below = 0.68 + _LINE * len(curves)
     left = max(0.68, row_margin([shortened(name, 22) for name in curves]) + 0.15)
     start = frame[what.x].min() if what.x == "age" else 0.0
     if view.has("kaplan_meier_summary"):
         start = np.fmin(view.table("kaplan_meier_summary")["from_age"].min(), frame[what.x].min())
-    draw = partial(_draw_survival, curves, what, start, coarse)
+    draw = partial(_draw_survival, curves, what, start)
     chart.panels = [Panel("", draw, 4.6, 2.5 + below, left=left, right=0.3, bottom=below)]
     chart.legend = styles if by else {}
-    when = "at the steps where they stand" if coarse else "at the first exit from each tick on"
+    when = "at the first exit from each tick on" if what.steps else "of the times above them"
     return chart.titled(
         "Survival",
         f"Kaplan-Meier curves, with {view.level('kaplan_meier')}. The numbers at risk are those "
@@ -55,13 +59,12 @@ def _draw_survival(
     curves: dict[str, tuple[Style, pd.DataFrame]],
     what: Lines,
     start: float,
-    coarse: bool,
     axes: Axes,
 ) -> None:
     end = max(rows[what.x].max() for _, rows in curves.values())
     whole = pd.DataFrame({what.x: [start], "survival": [1.0]})
     draw_lines(
-        [(s, r if coarse else pd.concat([whole, r])) for s, r in curves.values()], what, axes
+        [(s, pd.concat([whole, r]) if what.steps else r) for s, r in curves.values()], what, axes
     )
     ticks = [tick for tick in axes.get_xticks() if start <= tick <= end]
     write = partial(axes.annotate, textcoords="offset points", va="top", fontsize=7.5)
@@ -69,7 +72,7 @@ def _draw_survival(
     for line, (name, (_, rows)) in enumerate(curves.items()):
         drop = -47 - 72 * _LINE * line
         write(shortened(name, 22), (0, 0), (-16, drop), xycoords="axes fraction", ha="right")
-        for time, count in _at_risk(rows, what.x, ticks, coarse).items():
+        for time, count in _at_risk(rows, what.x, ticks, not what.steps).items():
             write(count, (time, 0), (0, drop), xycoords=("data", "axes fraction"), ha="center")
 
 
@@ -79,6 +82,7 @@ def _at_risk(
     rows = rows.dropna(subset="at_risk")
     times, counts = rows[clock].to_numpy(), np.append(rows["at_risk"], 0)
     places = np.searchsorted(times, np.array(ticks) - 1e-9)
+    # Unless every exit has its row, the number at risk is known only at the rows' own times.
     if not coarse:
         return {tick: f"{counts[place]:,.0f}" for tick, place in zip(ticks, places, strict=True)}
     room = (ticks[1] - ticks[0]) / 2 if len(ticks) > 1 else np.inf
@@ -92,7 +96,8 @@ def _at_risk(
 def cumulative_hazards(view: View) -> Chart:
     """The Nelson-Aalen cumulative hazard of each move."""
     frame = view.table("nelson_aalen")
-    what, by = _steps(frame, "hazard", "Cumulative hazard"), strata("nelson_aalen", frame)
+    what = _curve(view, "nelson_aalen", frame, "hazard", "Cumulative hazard")
+    by = strata("nelson_aalen", frame)
     return lines(view, frame, what, panels=["from", "to"], series=by).titled(
         "Cumulative hazards", f"Nelson-Aalen estimates, with {view.level('nelson_aalen')}."
     )
@@ -101,7 +106,8 @@ def cumulative_hazards(view: View) -> Chart:
 def aalen_johansen(view: View) -> Chart:
     """Aalen-Johansen state probabilities, from each origin."""
     frame = view.table("aalen_johansen")
-    what, by = _steps(frame, "probability", "Probability"), strata("aalen_johansen", frame)
+    what = _curve(view, "aalen_johansen", frame, "probability", "Probability")
+    by = strata("aalen_johansen", frame)
     return lines(view, frame, what, panels=[*by, "origin"], series=["state"]).titled(
         "State probabilities", f"Aalen-Johansen estimates, with {view.level('aalen_johansen')}."
     )
@@ -110,7 +116,8 @@ def aalen_johansen(view: View) -> Chart:
 def cumulative_incidence(view: View) -> Chart:
     """The first exit from each state, by destination."""
     frame = view.table("cumulative_incidence")
-    what, by = _steps(frame, "incidence", "Probability"), strata("cumulative_incidence", frame)
+    what = _curve(view, "aalen_johansen", frame, "incidence", "Probability")
+    by = strata("cumulative_incidence", frame)
     frame = pd.concat([rows for _, rows in view.groups(frame, ["from"])])
     frame = frame.assign(_what="leaving " + frame["from"].astype(str))
     return lines(view, frame, what, panels=["_what", *by], series=["to"]).titled(

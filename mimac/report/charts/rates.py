@@ -67,7 +67,7 @@ def rates(view: View) -> Chart:
     return chart.titled(
         "Rates by age",
         f"{'Events over exposure' if name == 'rates' else 'Estimated from the waves'}, at the "
-        f"middle of each age band, with {view.level(section)}. A log scale cannot show a zero.",
+        f"middle of each age band, with {view.level(section)}. A zero is a gap on a log scale.",
     )
 
 
