@@ -1,9 +1,11 @@
 """The `mimac` command, as a user meets it."""
 
+import contextlib
 import subprocess
 import sys
 
 import pandas as pd
+import psutil
 import pytest
 
 import mimac
@@ -14,11 +16,11 @@ from tests.orchestration.helpers import (
     MIMAC,
     PATIENCE,
     await_end,
-    await_text,
     environment,
     free_port,
     started,
     tables_of,
+    until,
 )
 from tests.store.make_stored_run import STORED
 
@@ -33,11 +35,19 @@ def test_a_run_through_prefect_and_dask_gives_the_same_tables_and_leaves_no_proc
 ):
     log, env = tmp_path / "log", environment(PREFECT_HOME=tmp_path / "prefect")
     with started([*MIMAC, "run", study, "--out", out, "--workers", 2], log, env=env) as process:
-        await_text("Estimate rates", log, process)
-        family = process.children(recursive=True)
-        assert any("temporary_server" in " ".join(member.cmdline()) for member in family)
-        assert process.wait(PATIENCE) == 0
+        family = {}
+
+        def ended():
+            with contextlib.suppress(psutil.Error):
+                for member in set(process.children(recursive=True)):
+                    family[member] = family.get(member, "") + " ".join(member.cmdline())
+            return process.poll() is not None
+
+        until(ended, "the run's end")
+        assert process.returncode == 0
         await_end(family)
+    assert "temporary_server" in "".join(family.values())
+    assert mimac.open(out).manifest["cluster"] == {"kind": "local", "workers": 2}
     assert tables_of(out) == undisturbed
     assert mimac.open(out).summary[-1] in log.read_text()
     assert not [noise for noise in ("Traceback", "INFO", "WARNING") if noise in log.read_text()]

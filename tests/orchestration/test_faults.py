@@ -138,7 +138,8 @@ def test_a_failed_write_is_told_in_a_sentence_and_a_rerun_completes(study, out, 
         resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
 
     def fails():
-        done = command("run", study, "--out", out, "--no-prefect", preexec_fn=no_room)
+        env = environment(PYTHONDONTWRITEBYTECODE=1)  # Python would keep truncated bytecode.
+        done = command("run", study, "--out", out, "--no-prefect", env=env, preexec_fn=no_room)
         assert done.returncode == 1
         assert "File too large" in done.stderr
         assert "Traceback" not in done.stderr
@@ -161,6 +162,8 @@ def test_a_failed_write_is_told_in_a_sentence_and_a_rerun_completes(study, out, 
 def test_a_stopped_run_ends_and_leaves_no_process(tmp_path, out, undisturbed, stop, options):
     arguments = [*MIMAC, "run", write_endless_study(tmp_path), "--out", out, "--workers", 2]
     log, env = tmp_path / "log", environment(PREFECT_HOME=tmp_path / "prefect")
+    # Tests that were started in the background ignore Ctrl-C, and would pass that on.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     with started([*arguments, *options], log, env=env) as process:
         await_text("Macro projection  ", log, process)
         family = process.children(recursive=True)
