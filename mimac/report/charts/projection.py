@@ -103,6 +103,7 @@ def indicators(view: View) -> Chart:
 def events(view: View) -> Chart:
     """Each event's yearly number, from each source."""
     frame, scenario = one_scenario(overall(view, "indicators"))
+    frame = frame[frame["event"].isin(frame["event"][frame["value"] > 0])]
     what = replace(_LEVELS, scale="from_zero")
     series, source = ("source", "") if varying(frame, ["source"]) else ("", one_source(frame)[1])
     return _yearly(view, "indicators", frame, ("events",), what, series).titled(
