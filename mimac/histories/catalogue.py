@@ -144,7 +144,7 @@ class Catalogue:
         if durations:
             entered = _entered(episodes, fetch(f"entered:{index}"), self.first_duration_is_zero)
             episodes = replace(episodes, entered=entered)
-        return _joined(episodes) if self.split else episodes
+        return join_splits(episodes) if self.split else episodes
 
 
 def _follows(episodes: Episodes) -> NDArray[np.bool_]:
@@ -165,7 +165,7 @@ def _entered(episodes: Episodes, given: Ticks, zero: bool) -> Ticks:
     return entered[np.maximum.accumulate(np.where(sets, np.arange(len(sets)), 0))]
 
 
-def _joined(episodes: Episodes) -> Episodes:
+def join_splits(episodes: Episodes) -> Episodes:
     """Join runs of episodes that differ in nothing loaded, and drop those with no known state."""
     goes_on = _follows(episodes) & np.roll(episodes.destination == CENSORED, 1)
     columns = [episodes.origin, episodes.weight, episodes.entered, *episodes.numbers.values()]

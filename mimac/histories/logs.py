@@ -70,6 +70,8 @@ def date_ages(rows: NDArray[Any]) -> None:
                 for row in rows[first:last]:
                     if not row.tag & (PERSON | UNREADABLE) and row.stop != MISSING:
                         row.start += rows[owner].start if row.stop else rows[owner].birth
+                        # Two rounded times may add up to a tick past the end that they equal.
+                        row.start -= row.stop * (row.start == rows[owner].stop + 1)
                         row.stop = MISSING
         first = last
 
@@ -227,5 +229,5 @@ def _unfold(log: Log, verdicts: Verdicts, out: Unfolded) -> None:
             continue
         if stop == MISSING:
             judge(verdicts, owner, v.NO_END, v.FAULTY)
-        elif stop > now or place < 0:
+        elif stop > now or place < 0 or verdicts.fate[out.event[place]] == v.NO_ORIGIN:
             _emit(out, owner, now, stop, state, entered)

@@ -21,6 +21,7 @@ from mimac.reading.labels import Matcher, fold, listed
 from mimac.reading.table import Piece
 
 Columns = dict[str, Any]
+_LONGEST_LIFE = 200
 
 
 def parse(shape: Shape, piece: Piece, layout: Layout) -> tuple[Columns, NDArray[np.int64], Notes]:
@@ -76,7 +77,15 @@ class _Parser:
             return times
         from_start = forms[name] == "duration" and forms.get("start") != "duration"
         origin = self.start if from_start else self.birth
-        return np.where((times == MISSING) | (origin == MISSING), MISSING, origin + times)
+        unknown, times = (times == MISSING) | (origin == MISSING), origin + times
+        # A log's events are dated later, and must meet their person's own end exactly.
+        if from_start and self.shape.kind != "persons" and self._counts_days("start", name):
+            times = self.birth + ticks.on_whole_days(times - self.birth)
+        return np.where(unknown, MISSING, times)
+
+    def _counts_days(self, *names: str) -> bool:
+        counted = all(self.shape.forms.get(name) in ("age", "duration") for name in names)
+        return counted and all(time_unit_of(self.section, of) in ("days", "weeks") for of in names)
 
     def ends(self, name: str, *, optional: bool, needed: Any = False, blank: bool = False) -> Ticks:
         """A column of ends, where a blank stands for `observed_until` unless it is to stay `blank`.
@@ -87,6 +96,7 @@ class _Parser:
         if name not in self.shape.own:
             return np.full(len(self.block), until)
         times = self.times(name, optional or until != MISSING)
+        self._flag_open_ends(name, times)
         if self.section.inclusive_ends:
             clip = "last_day" in self.section.repairs
             widths = self.block.date_widths(name, clip=clip, default="age")
@@ -99,6 +109,15 @@ class _Parser:
         undated = needed & (times == MISSING) & ~self.faults.mask(len(times))
         self.flag(undated, "missing_value", "The event has no date", f"Fill in {name!r}")
         return np.where(times == MISSING, until, times)
+
+    def _flag_open_ends(self, name: str, times: Ticks) -> None:
+        """Registers write a far date for an episode that goes on, which would count as lived."""
+        if self.shape.forms.get("birth", "age") in ("age", "duration"):
+            return
+        far = (times > self.birth + _LONGEST_LIFE * ticks.YEAR) & (self.birth != MISSING)
+        problem = f"Column {name!r} lies more than {_LONGEST_LIFE} years after the birth"
+        mend = "If it is a code for no end, list it under `missing` and set `observed_until`"
+        self.flag(far, "impossible_age", problem, mend)
 
     def flag(self, bad: NDArray[np.bool_], kind: str, problem: str, mend: str) -> None:
         self.block.flag(bad, kind=kind, problem=problem, mend=mend, faults=self.faults)

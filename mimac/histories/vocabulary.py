@@ -16,9 +16,10 @@ from mimac.histories.attributes import Attribute, merge_attribute
 from mimac.histories.layouts import Layout
 from mimac.histories.rows import Notes, Rows
 from mimac.reading.cells import MISSING_LABELS
-from mimac.reading.labels import Matcher, fold, listed, merge_labels
+from mimac.reading.labels import Matcher, discreet, fold, listed, merge_labels
 
 UNKNOWN = -2
+_CENSORING = ("0", "cens", "censor", "censored", "censoring")
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,8 @@ def build_vocabulary(layout: Layout, notes: Sequence[Notes]) -> tuple[Vocabulary
     ]
     vocabulary = Vocabulary(states, attributes, tuple(section.exits), destinations)
     _check_names(layout, vocabulary)
+    if section.layout in ("episodes", "events") and section.states is None:
+        _refuse_censoring_codes(layout, notes)
     return vocabulary, recodes
 
 
@@ -155,6 +158,23 @@ def _log_states(
     return states
 
 
+def _refuse_censoring_codes(layout: Layout, notes: Sequence[Notes]) -> None:
+    """Taken for a state, a code for censoring would end a life as death does."""
+    declared = [label for labels in layout.declared.values() for label in labels]
+    origins = [label for piece in notes for label in piece.origins]
+    real = {fold(label) for label in (*origins, *declared, *layout.section.exits)}
+    # A log does not show which states are left, so its 0 may well be one.
+    codes = set(_CENSORING) - real - ({"0"} if layout.is_log else set())
+    found = (label for piece in notes for label in piece.destinations if fold(label) in codes)
+    if label := next(found, None):
+        raise InputError(
+            f"{label!r} in the column 'to' could be a state or mean censoring",
+            mend=f'For censoring, set `recode = {{ to = {{ "{label}" = "" }} }}`. '
+            "For a state, list it under `exits` or `states`",
+            key="histories.recode",
+        )
+
+
 def _check_names(layout: Layout, vocabulary: Vocabulary) -> None:
     section = layout.section
     for key in ("exits", "begin_in", "gap_state", "initial"):
@@ -163,5 +183,6 @@ def _check_names(layout: Layout, vocabulary: Vocabulary) -> None:
         for variable, states in vocabulary.states.items():
             for name, code in zip(names, vocabulary.codes(variable, names), strict=False):
                 if code == UNKNOWN:
-                    problem, mend = f"There is no state {name!r}", f"Use one of {listed(states)}"
+                    problem = f"There is no state {name!r}"
+                    mend = f"Use one of {listed([discreet(state) for state in states])}"
                     raise InputError(problem, mend=mend, key=f"histories.{key}")

@@ -13,7 +13,7 @@ from mimac.core import ticks
 from mimac.core.errors import InputError, warn
 from mimac.core.ticks import Ticks
 from mimac.estimation.grid import CLOCKS, Grid, state_indices, whole_if_possible
-from mimac.histories.catalogue import Catalogue
+from mimac.histories.catalogue import Catalogue, join_splits
 from mimac.histories.episodes import Episodes
 from mimac.reading.labels import fold
 from mimac.regression.cells import Floats, Index
@@ -63,12 +63,14 @@ class Plan:
     def load(self, loader: Callable[..., Episodes]) -> Episodes:
         """Call a loader of episodes with what the process needs."""
         response = [self.process.response] if self.process.response else []
-        return loader(
+        episodes = loader(
             variable=self.process.variable,
             attributes=self.attributes,
             numbers=tuple(dict.fromkeys([*self.numbers, *response])),
             durations=self.grid.durations is not None or "duration" in self.clocks,
         )
+        # Steps run from an episode's start, so a cut at which nothing changes would move them.
+        return join_splits(episodes) if self.process.family in DISCRETE else episodes
 
     def bands(self, clocks: Sequence[str]) -> Grid:
         """The grid with one wide band for each clock that is not among `clocks`."""

@@ -181,3 +181,46 @@ def test_partitions_keep_persons_whole_and_ignore_the_order_of_rows(tmp_path, mo
         )
         np.testing.assert_array_equal(one.attributes["region"].codes, one.weight.astype(int) % 7)
         assert not dated or len(np.unique(one.birth)) < 40
+
+
+def test_a_code_for_no_end_is_not_lived():
+    text = HEADER + "1,1950-01-01,2000-01-01,9999-12-31,well,\n"
+    with pytest.raises(InputError, match=r"200 years after the birth.*observed_until"):
+        held(text, dates="iso")
+    mended = held(text, dates="iso", missing=["9999-12-31"], observed_until=2020)
+    assert rows_of(mended.load()) == [(2000, 2020, "well", "")]
+
+
+def test_dates_that_were_taken_for_states_stay_out_of_messages():
+    with pytest.raises(InputError, match="no state 'dead'") as caught:
+        held(HEADER + "1,1950,2000,2003,well,2003-06-18\n", exits="dead")
+    assert "2003" not in str(caught.value)
+
+
+def test_an_age_and_a_length_in_days_meet_the_next_episode():
+    rows = "".join(f"{i},{i},7,well,ill\n{i},{i + 7},3,ill,\n" for i in range(50))
+    forms, units = {"start": "age", "stop": "duration"}, {"start": "days", "stop": "days"}
+    episodes = held("id,start,stop,from,to\n" + rows, dates=forms, time_unit=units).load()
+    np.testing.assert_array_equal(episodes.stop[::2], episodes.start[1::2])
+
+
+def test_a_log_keeps_someone_who_is_censored_on_entering():
+    log = "id,birth,date,to\n1,1950,2000,well\n1,1950,2000,\n"
+    assert rows_of(held(log, layout="events").load()) == [(2000, 2000, "well", "")]
+
+
+def test_an_event_on_the_last_day_counts_when_dated_by_a_length():
+    persons = pd.DataFrame({"id": range(50), "start": range(50), "stop": range(7, 57)})
+    source = {"file": persons, "dates": "age", "time_unit": "days"}
+    keys = {"layout": "events", "persons": source, "initial": "well", "time_unit": "days"}
+    log = "id,date,to\n" + "".join(f"{i},7,ill\n" for i in range(50))
+    assert (held(log, dates="duration", **keys).load().destination >= 0).sum() == 50
+
+
+@pytest.mark.parametrize("code", ["0", "cens", "Censored"])
+def test_a_code_for_censoring_is_not_taken_for_a_state(code):
+    text = HEADER + f"1,1950,2000,2003,well,{code}\n"
+    with pytest.raises(InputError, match="mean censoring"):
+        held(text)
+    assert rows_of(held(text, recode={"to": {code: ""}}).load()) == [(2000, 2003, "well", "")]
+    assert rows_of(held(text, exits=code).load()) == [(2000, 2003, "well", code)]

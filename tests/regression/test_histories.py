@@ -144,3 +144,13 @@ def test_a_column_that_a_formula_cannot_see_is_named(name):
     data = gammopathy().assign(**{name: 1})
     with pytest.warns(MimacWarning, match=f"`{name}` is .* not the file's column"):
         mimac.fit_model(data, formula=f"sex + {name}", **DEATH)
+
+
+def test_cutting_episodes_changes_no_discrete_time_model():
+    data = gammopathy()
+    middle = (data.start + data.stop) / 2
+    halves = pd.concat([data.assign(stop=middle, to=None), data.assign(start=middle)])
+    whole, cut = (
+        mimac.fit_model(of, family="logit", formula="sex", **DEATH) for of in (data, halves)
+    )
+    pd.testing.assert_frame_equal(whole.coefficients, cut.coefficients)
