@@ -6,6 +6,7 @@ Nothing heavy is imported here, so that `--help` answers at once.
 from __future__ import annotations
 
 import argparse
+import gc
 import os
 import signal
 import sys
@@ -94,6 +95,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # The stages use one BLAS thread, so the libraries need not start more.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    # Importing the libraries makes a million objects, and sweeping them often takes a second.
+    gc.set_threshold(50_000)
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with warnings.catch_warnings():

@@ -43,4 +43,4 @@ class Context:
     upstream: Mapping[str, StageResult]
     """The results of the stages that it needs, where they ran."""
     thorough: bool = False
-    """True under `mimac check`. Before a run it is false, and `check` leaves long reads to `run`."""
+    """True under `mimac check`. Otherwise `check` leaves long reads to `run`."""

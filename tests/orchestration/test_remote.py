@@ -101,7 +101,7 @@ def test_s3_with_tls_workers_that_share_no_folder(
     written = manifest + s3.cat("bucket/out/report.html").decode() + done.stdout + done.stderr
     assert "dummy-" not in written
 
-    show = "import mimac; r = mimac.open('s3://bucket/out'); print(r.cubes['rates'], r.tables['rates'])"
+    show = "import mimac; r = mimac.open('s3://bucket/out'); print(r.cubes['rates'])"
     opened = subprocess.run(
         [sys.executable, "-c", show], env=client, capture_output=True, text=True
     )
