@@ -12,6 +12,7 @@ from mimac.core import ticks
 from mimac.core.errors import InputError
 from mimac.estimation.grid import FOREVER, state_indices
 from mimac.histories.episodes import CENSORED, Episodes
+from mimac.histories.runs import first_rows
 from mimac.study.estimation import Window
 
 
@@ -59,6 +60,4 @@ def _moves_into(episodes: Episodes, states: Sequence[str], key: str) -> np.ndarr
 def _earlier(episodes: Episodes, marked: np.ndarray) -> np.ndarray:
     """How many of the same person's earlier rows are marked."""
     before = np.cumsum(marked) - marked
-    first = np.ones(len(episodes), bool)
-    first[1:] = episodes.person[1:] != episodes.person[:-1]
-    return before - np.maximum.accumulate(np.where(first, before, 0))
+    return before - np.maximum.accumulate(np.where(first_rows(episodes), before, 0))

@@ -18,11 +18,12 @@ from mimac.core.limits import CUBE_CELLS, require_within
 from mimac.estimators.intervals import with_interval
 from mimac.estimators.product_integral import Jumps, Row, follow
 from mimac.estimators.risk import EMPTY, Note, RiskSet, Window, about, as_tick, unplaced
-from mimac.estimators.source import EpisodeSource, origins_seen, run_starts
+from mimac.estimators.source import EpisodeSource, origins_seen
 from mimac.estimators.stays import INSTANTS, moves_only, stays_of
 from mimac.estimators.steps import Counted, Steps, combine, count_steps, moves_seen
 from mimac.estimators.strata import Columns, Notes, Strata, labelled
 from mimac.histories.episodes import Episodes
+from mimac.histories.runs import run_starts
 from mimac.study.estimators import AalenJohansen
 
 NOTHING = 1e-12

@@ -9,10 +9,11 @@ import numpy as np
 
 from mimac.core import ticks
 from mimac.estimation.grid import FOREVER
-from mimac.estimators.source import follows_on, run_starts, weights_of
+from mimac.estimators.source import weights_of
 from mimac.estimators.strata import Strata
 from mimac.estimators.sums import Sums, add_up, sum_by_columns, weight_powers
 from mimac.histories.episodes import Coded, Episodes
+from mimac.histories.runs import follows_on, run_starts
 from mimac.reading.block import Block
 from mimac.reading.labels import merge_labels
 from mimac.reading.table import Piece, Table, open_table

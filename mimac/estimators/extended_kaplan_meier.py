@@ -14,9 +14,9 @@ import numpy as np
 
 from mimac.core.jit import kernel
 from mimac.estimation.resampling import Resampling
-from mimac.estimators.source import run_starts
 from mimac.estimators.stays import INSTANTS, Stays
 from mimac.estimators.sums import Additive, Pile, sum_by_columns
+from mimac.histories.runs import run_starts
 
 
 @dataclass(frozen=True)

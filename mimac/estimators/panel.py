@@ -15,13 +15,14 @@ from mimac.core import ticks
 from mimac.core.display import Frames
 from mimac.core.draws import stream
 from mimac.core.limits import CUBE_CELLS, REPLICATES, require_within
+from mimac.core.parts import InProcess, Parts
 from mimac.estimation.grid import band_coordinate, label_coordinate, whole_if_possible
 from mimac.estimation.intervals import normal_quantile
 from mimac.estimators.panel_fit import Fit, Scale, fit_rates
 from mimac.estimators.panel_likelihood import Expected, Process, expect
 from mimac.estimators.panel_moves import process_of
 from mimac.estimators.risk import EMPTY, Note
-from mimac.estimators.source import EpisodeSource, Local, Pieces, pick_states
+from mimac.estimators.source import EpisodeSource, pick_states
 from mimac.estimators.strata import Columns, Notes, Strata, labelled
 from mimac.estimators.sums import add_up
 from mimac.estimators.waves import Waves, survey, waves_of
@@ -79,7 +80,7 @@ def fit_panel(source: EpisodeSource, section: Panel) -> PanelRates:
     seen = reduce(add, waves.map(survey, len(strata), len(states)))
     process = process_of(seen, states, section)
     if seen.rows <= FEW_ROWS:
-        waves = Local([Waves.of(add_up(waves.map(Waves.summed)))])
+        waves = InProcess([Waves.of(add_up(waves.map(Waves.summed)))])
     notes = Notes("Panel rates", strata)
     notes.left_out(int(seen.left_out[0]), "pairs of waves that begin outside `ages`")
     notes.left_out(int(seen.left_out[1]), "pairs of waves that lack an attribute")
@@ -97,7 +98,7 @@ def fit_panel(source: EpisodeSource, section: Panel) -> PanelRates:
 
 
 def _fit(
-    waves: Pieces,
+    waves: Parts,
     stratum: int,
     process: Process,
     totals: np.ndarray,

@@ -12,10 +12,11 @@ from mimac.core.draws import stream
 from mimac.estimation.intervals import normal_quantile
 from mimac.estimators.intervals import share_interval
 from mimac.estimators.risk import EMPTY
-from mimac.estimators.source import EpisodeSource, first_rows, run_starts, weights_of
+from mimac.estimators.source import EpisodeSource, weights_of
 from mimac.estimators.strata import Columns, Notes, Strata, rows_by_group
 from mimac.estimators.sums import Sums, add_up, sum_by_columns, weight_powers
 from mimac.histories.episodes import Episodes
+from mimac.histories.runs import first_rows, run_starts
 from mimac.study.estimators import Sequences
 
 ARROW = " > "

@@ -2,31 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any, Protocol, TypeVar
+from collections.abc import Callable, Sequence
+from typing import Protocol
 
 import numpy as np
 
 from mimac.core.errors import InputError
+from mimac.core.parts import InProcess, Parts
 from mimac.estimation.exits import exit_states
 from mimac.estimation.grid import state_indices
 from mimac.estimation.windows import restrict
 from mimac.histories.episodes import Episodes
+from mimac.histories.runs import first_rows
 from mimac.study.estimators import Curve, Dated, Estimator, LongPeriod, Panel
 
-T = TypeVar("T")
 
-
-class Pieces(Protocol):
-    """Data in pieces, over which sums are taken."""
-
-    def map(self, function: Callable[..., T], *arguments: Any) -> Iterator[T]:
-        """`function(piece, *arguments)` for each piece, in a fixed order."""
-
-
-class EpisodeSource(Pieces, Protocol):
-    """Pieces that are the `Episodes` of whole persons."""
+class EpisodeSource(Parts, Protocol):
+    """Parts that are the `Episodes` of whole persons."""
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -39,39 +31,23 @@ class EpisodeSource(Pieces, Protocol):
     def labels(self, attribute: str) -> tuple[str, ...]:
         """One attribute's categories."""
 
-    def keep(self, function: Callable[..., Any], *arguments: Any) -> Pieces:
-        """Like `map`, but the results stay where they were made, for repeated use."""
 
+class InMemory(InProcess):
+    """Episodes in this process, in one part or several."""
 
-@dataclass(frozen=True)
-class Local:
-    """Pieces in this process."""
-
-    pieces: Sequence[Any]
-
-    def map(self, function: Callable[..., T], *arguments: Any) -> Iterator[T]:
-        return (function(piece, *arguments) for piece in self.pieces)
-
-
-class InMemory(Local):
-    """Episodes in this process, in one piece or several."""
-
-    def __init__(self, *pieces: Episodes) -> None:
-        super().__init__(pieces)
+    def __init__(self, *parts: Episodes) -> None:
+        super().__init__(parts)
 
     @property
     def states(self) -> tuple[str, ...]:
-        return self.pieces[0].states
+        return self.values[0].states
 
     @property
     def persons(self) -> int:
-        return sum(int(first_rows(piece).sum()) for piece in self.pieces)
+        return sum(int(first_rows(part).sum()) for part in self.values)
 
     def labels(self, attribute: str) -> tuple[str, ...]:
-        return self.pieces[0].attributes[attribute].labels
-
-    def keep(self, function: Callable[..., Any], *arguments: Any) -> Pieces:
-        return Local(list(self.map(function, *arguments)))
+        return self.values[0].attributes[attribute].labels
 
 
 def require_layout(section: Estimator, *, panel: bool, key: str | None = None) -> None:
@@ -91,27 +67,6 @@ def load_for(loader: Callable[..., Episodes], section: Estimator) -> Episodes:
     )
     episodes = loader(variable=section.variable, attributes=section.by, durations=durations)
     return restrict(episodes, section.window, "right") if isinstance(section, Dated) else episodes
-
-
-def first_rows(episodes: Episodes) -> np.ndarray:
-    """Whether each episode is its person's first."""
-    return run_starts(episodes.person)
-
-
-def run_starts(*columns: np.ndarray) -> np.ndarray:
-    """Whether each row differs from the one before it in any column."""
-    differs = np.zeros(len(columns[0]), bool)
-    differs[:1] = True
-    for column in columns:
-        differs[1:] |= column[1:] != column[:-1]
-    return differs
-
-
-def follows_on(episodes: Episodes) -> np.ndarray:
-    """Whether each episode begins where the same person's last one ended."""
-    joined = ~first_rows(episodes)
-    joined[1:] &= episodes.start[1:] == episodes.stop[:-1]
-    return joined
 
 
 def weights_of(episodes: Episodes) -> np.ndarray:

@@ -10,8 +10,8 @@ import numpy as np
 from mimac.core import ticks
 from mimac.core.errors import InputError
 from mimac.core.jit import kernel
-from mimac.estimators.source import first_rows, follows_on, run_starts
 from mimac.histories.episodes import CENSORED, Episodes
+from mimac.histories.runs import first_rows, follows_on, run_starts
 
 INSTANTS = 64
 """Instants to a tick. A stay of no length lasts one, so that its event follows its entry."""

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mimac.core.limits import require_within
-from mimac.estimators.source import run_starts
 from mimac.estimators.stays import Stays
 from mimac.estimators.strata import rows_by_group
 from mimac.estimators.sums import Pile, Sums, sum_by_columns, weight_powers
+from mimac.histories.runs import run_starts
 
 ENTRY = -2
 MOST_STATES = 510

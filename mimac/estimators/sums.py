@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from mimac.estimators.source import run_starts
+from mimac.histories.runs import run_starts
 
 Sums = tuple[list[np.ndarray], np.ndarray]
 """Key columns, and a row of values for each of their rows."""

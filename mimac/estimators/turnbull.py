@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mimac.core import ticks
+from mimac.core.parts import InProcess, Parts
 from mimac.estimators.censored_times import (
     CensoredTimes,
     FirstEvent,
@@ -21,7 +22,7 @@ from mimac.estimators.censored_times import (
 from mimac.estimators.intervals import with_interval
 from mimac.estimators.risk import EMPTY, Note, as_tick
 from mimac.estimators.self_consistency import MOST_CELLS_FOR_ERRORS, fit_distribution
-from mimac.estimators.source import EpisodeSource, Local, Pieces, event_states, pick_states
+from mimac.estimators.source import EpisodeSource, event_states, pick_states
 from mimac.estimators.strata import Columns, Notes, Strata
 from mimac.study.estimators import Intervals, Turnbull
 
@@ -49,7 +50,7 @@ def turnbull_from_histories(
 
 
 def turnbull_from_table(
-    intervals: Intervals, section: Turnbull, spread: Callable[[Sequence[Any]], Pieces] = Local
+    intervals: Intervals, section: Turnbull, spread: Callable[[Sequence[Any]], Parts] = InProcess
 ) -> pd.DataFrame:
     """The curve from a table of intervals, whose pieces are read wherever `spread` puts them."""
     table, columns = open_intervals(intervals, section.by)

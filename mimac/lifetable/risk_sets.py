@@ -14,6 +14,7 @@ from mimac.estimation.grid import Grid, label_coordinate
 from mimac.estimation.source import EpisodeSource, Selection
 from mimac.estimation.tally import strata_of
 from mimac.histories.episodes import Episodes
+from mimac.histories.runs import follows_on, run_starts
 
 LIVED = {"start": 0.0, "middle": 0.5, "end": 1.0}
 
@@ -103,9 +104,7 @@ def _stays(
     weight = np.ones(len(episodes)) if episodes.weight is None else episodes.weight
     # The appended -1 is what a censored episode's destination of -1 picks.
     cause = np.append(np.where(ending, np.cumsum(ending) - 1, -1), -1)[episodes.destination]
-    joined = (episodes.start[1:] == episodes.stop[:-1]) & (cause[:-1] < 0)
-    for column in (episodes.person, zero, stratum, weight):
-        joined &= column[1:] == column[:-1]
+    joined = (follows_on(episodes) & ~run_starts(zero, stratum, weight))[1:] & (cause[:-1] < 0)
     opens, closes = np.ones((2, len(episodes)), bool)
     opens[1:] = closes[:-1] = ~joined
     first, last = (episodes.start - zero)[opens], (episodes.stop - zero)[closes]

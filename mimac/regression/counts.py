@@ -11,12 +11,12 @@ import pandas as pd
 from pydantic import Field
 
 from mimac.core.errors import InputError, warn
+from mimac.core.parts import InProcess
 from mimac.estimation.grid import CLOCKS
 from mimac.regression.blocks import Block, Layout
 from mimac.regression.cells import RESPONSE, Floats, Response, Rows
 from mimac.regression.fit import fit_equations
 from mimac.regression.fitted import FittedModel
-from mimac.regression.multilevel import InProcess
 from mimac.study.formula import split_random
 from mimac.study.keys import section_of
 from mimac.study.regression import Equation, Fitting

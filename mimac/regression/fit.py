@@ -10,11 +10,12 @@ import numpy as np
 from scipy import linalg
 
 from mimac.core.errors import InputError
+from mimac.core.parts import Parts
 from mimac.regression.blocks import Layout
 from mimac.regression.cells import Cells, Floats, Response
 from mimac.regression.design import Design
 from mimac.regression.fixed import Estimate, fit_fixed
-from mimac.regression.multilevel import NEGLIGIBLE, Partitioned, Solution, fit_multilevel
+from mimac.regression.multilevel import NEGLIGIBLE, Solution, fit_multilevel
 from mimac.regression.predictor import Span
 from mimac.study.formula import split_random
 from mimac.study.regression import Fitting
@@ -85,7 +86,7 @@ def fit_equations(
     responses: Sequence[Response],
     cells: Sequence[Cells],
     fitting: Fitting,
-    blocks: Callable[[Layout, float], Partitioned],
+    blocks: Callable[[Layout, float], Parts],
 ) -> Fit:
     """`blocks(layout, scale)` makes the persons' blocks, with their weights times `scale`."""
     weighted, scale = cells[0].weighted, 1.0

@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from mimac.core.errors import InputError, warn
+from mimac.core.parts import InProcess
 from mimac.histories.frames import histories_from_frame
 from mimac.regression.histories import fit_histories
-from mimac.regression.multilevel import InProcess
 from mimac.regression.plan import make_plans, model_grid
 from mimac.regression.rates import HistoryModel
 from mimac.study.keys import split_keys

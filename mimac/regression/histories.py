@@ -5,20 +5,19 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
-from operator import add
 
 import numpy as np
 import pandas as pd
 
 from mimac.core.errors import InputError
 from mimac.core.limits import require_within
+from mimac.core.parts import Parts
 from mimac.histories.episodes import Episodes
 from mimac.regression import cox
 from mimac.regression.blocks import Block, Layout
 from mimac.regression.cells import Cells, Response, Rows
 from mimac.regression.equations import cells_of, responses_of, rows_of
 from mimac.regression.fit import Fit, fit_equations, join, qualified
-from mimac.regression.multilevel import Partitioned
 from mimac.regression.observed import compare_rates
 from mimac.regression.plan import Plan
 from mimac.regression.rates import HistoryModel
@@ -35,18 +34,19 @@ from mimac.regression.tabulate import (
 from mimac.study.regression import RateModel
 
 Loader = Callable[..., Episodes]
+_Sums = tuple[Tabulated, Flows | None]
 
 
-def fit_histories(
-    model: RateModel, plans: Mapping[str, Plan], loaders: Partitioned
-) -> HistoryModel:
+def fit_histories(model: RateModel, plans: Mapping[str, Plan], loaders: Parts) -> HistoryModel:
     """`loaders` holds, for each partition, the function that loads its episodes."""
     _check_at(model, plans)
-    tabulated, flows = {}, {}
+    tabulated: dict[str, Tabulated] = {}
+    flows: dict[str, Flows] = {}
     for name, plan in plans.items():
         with_flows = bool(model.has_random and plan.grid.ages and not plan.process.response)
-        parts = loaders.map(_tabulate_part, plan, with_flows)
-        tabulated[name], *flows[name] = reduce(lambda a, b: list(map(add, a, b)), parts)
+        tabulated[name], own = reduce(_added, loaders.map(_tabulate_part, plan, with_flows))
+        if own is not None:
+            flows[name] = own
     responses = [
         each for n, plan in plans.items() for each in responses_of(plan, tabulated[n].cells)
     ]
@@ -55,7 +55,7 @@ def fit_histories(
         for response in responses:
             _check_survivors(response, plans[response.process], tabulated[response.process].moves)
 
-    def blocks(layout: Layout, scale: float) -> Partitioned:
+    def blocks(layout: Layout, scale: float) -> Parts:
         return loaders.keep(_make_blocks, plans, layout, scale, model.survivors)
 
     if model.family == "cox":
@@ -63,7 +63,7 @@ def fit_histories(
     else:
         fit = fit_equations(responses, cells, model, blocks)
     moves = {name: each.moves for name, each in tabulated.items()}
-    setting = Setting(model, fit, plans, {name: of[0] for name, of in flows.items() if of}, moves)
+    setting = Setting(model, fit, plans, flows, moves)
     table, notes = compare_rates(setting, cells) if fit.solution.converged else (pd.DataFrame(), [])
     notes += [
         qualified(
@@ -76,9 +76,13 @@ def fit_histories(
     return HistoryModel(replace(setting, fit=fit), table)
 
 
-def _tabulate_part(loader: Loader, plan: Plan, with_flows: bool) -> list[Tabulated | Flows]:
+def _tabulate_part(loader: Loader, plan: Plan, with_flows: bool) -> _Sums:
     episodes = plan.load(loader)
-    return [tabulate(episodes, plan), *([count_flows(episodes, plan)] if with_flows else [])]
+    return tabulate(episodes, plan), count_flows(episodes, plan) if with_flows else None
+
+
+def _added(one: _Sums, other: _Sums) -> _Sums:
+    return one[0] + other[0], None if one[1] is None or other[1] is None else one[1] + other[1]
 
 
 def _make_blocks(
@@ -111,7 +115,7 @@ def _fit_cox(
     plan: Plan,
     responses: Sequence[Response],
     cells: Sequence[Cells],
-    loaders: Partitioned,
+    loaders: Parts,
 ) -> Fit:
     mend = 'Use family = "poisson" with C(age), which has no such limit'
     if cells[0].weighted:

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from scipy import linalg
 
 from mimac.core.limits import require_within
+from mimac.core.parts import Parts
 from mimac.regression.blocks import Block, Layout
 from mimac.regression.cells import Floats
 from mimac.regression.fixed import Estimate
@@ -21,29 +22,6 @@ NEGLIGIBLE = 1e-3
 
 _POINTS = {1: 15, 2: 7, 3: 5, 4: 3, 5: 3}
 _DIFFERENCE = 1e-4
-
-
-class Partitioned(Protocol):
-    """Values that hold whole persons, here or on workers."""
-
-    def map(self, function: Callable[..., Any], *shared: Any) -> Iterator[Any]:
-        """`function(value, *shared)` for each value, in order."""
-
-    def keep(self, function: Callable[..., Any], *shared: Any) -> Partitioned:
-        """The same, with the results left where they were made."""
-
-
-@dataclass(frozen=True)
-class InProcess:
-    """`Partitioned` values in this process."""
-
-    values: Sequence[Any]
-
-    def map(self, function: Callable[..., Any], *shared: Any) -> Iterator[Any]:
-        return (function(value, *shared) for value in self.values)
-
-    def keep(self, function: Callable[..., Any], *shared: Any) -> InProcess:
-        return InProcess(list(self.map(function, *shared)))
 
 
 @dataclass(frozen=True)
@@ -70,7 +48,7 @@ def evaluate_blocks(blocks: list[Block], at: Floats, points: int, squares: bool)
 class _Objective:
     """The penalised log-likelihood. Partitions are added in their order, wherever they ran."""
 
-    def __init__(self, blocks: Partitioned, penalty: Floats, points: int) -> None:
+    def __init__(self, blocks: Parts, penalty: Floats, points: int) -> None:
         self.blocks, self.penalty, self.points = blocks, penalty, points
 
     def at(self, rows: Floats, points: int | None = None) -> tuple[Floats, Floats]:
@@ -94,7 +72,7 @@ class _Objective:
 
 def fit_multilevel(
     layout: Layout,
-    blocks: Partitioned,
+    blocks: Parts,
     starts: Sequence[Estimate],
     sizes: Floats,
     fitting: Fitting,

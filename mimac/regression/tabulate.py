@@ -19,6 +19,7 @@ from mimac.core import ticks
 from mimac.estimation.grid import FOREVER
 from mimac.estimation.tally import tally
 from mimac.histories.episodes import CENSORED, Episodes
+from mimac.histories.runs import follows_on, run_starts
 from mimac.regression.cells import RESPONSE, Cells, Floats, Index, Rows
 from mimac.regression.cox import ENTRY, EXIT
 from mimac.regression.pieces import Pieces, clock_zero, cut, cut_into_steps, whole
@@ -98,9 +99,7 @@ def window_ends(episodes: Episodes, plan: Plan) -> tuple[Pieces, Pieces]:
     edges = {clock: marks for clock, marks in plan.edges(()).items() if clock != "duration"}
     pieces = whole(episodes, np.arange(len(episodes)))
     pieces = cut(pieces, episodes, edges, right=plan.grid.boundary == "right")
-    person = episodes.person[pieces.episode]
-    first = np.ones(len(person), bool)
-    first[1:] = person[1:] != person[:-1]
+    first = run_starts(episodes.person[pieces.episode])
     return pieces.take(first), pieces.take(np.roll(first, -1))
 
 
@@ -143,8 +142,7 @@ def _counted(episodes: Episodes, plan: Plan, among: np.ndarray) -> Index:
         values = episodes.numbers[plan.process.response]
         # A row that only continues an episode, with the same value, is no new measurement.
         continues = (episodes.destination[:-1] == CENSORED) & (values[1:] == values[:-1])
-        continues &= episodes.person[1:] == episodes.person[:-1]
-        continues &= episodes.start[1:] == episodes.stop[:-1]
+        continues &= follows_on(episodes)[1:]
         counted[1:] &= ~(continues & counted[:-1])
         counted &= np.isfinite(values)
     return np.flatnonzero(counted)

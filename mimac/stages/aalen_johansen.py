@@ -1,13 +1,8 @@
 """Stage: Aalen-Johansen transition probabilities."""
 
 from mimac.estimators.aalen_johansen import transition_probabilities
-from mimac.stages.estimating import (
-    EPISODES_A_SECOND,
-    Histories,
-    check_histories,
-    cost_of,
-    described,
-)
+from mimac.stages.estimating import EPISODES_A_SECOND, RunEpisodes, check_histories, described
+from mimac.stages.headers import cost_of
 from mimac.stages.stage import Context, StageResult
 
 
@@ -25,7 +20,7 @@ def run(context: Context) -> StageResult:
     """Sum the risk sets over the partitions, and take the product integral."""
     section = context.study.aalen_johansen
     assert section is not None
-    found = transition_probabilities(Histories(context, "aalen_johansen", "Risk sets"), section)
+    found = transition_probabilities(RunEpisodes(context, "aalen_johansen", "Risk sets"), section)
     tables = {
         "aalen_johansen": found.probabilities,
         "aalen_johansen_expectancies": found.expectancies,

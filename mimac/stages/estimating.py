@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
-from mimac.core import files
-from mimac.core.errors import InputError
 from mimac.estimators.source import load_for, require_layout
-from mimac.histories.layouts import open_histories
+from mimac.stages.headers import require_histories
+from mimac.stages.on_workers import OnWorkers
 from mimac.stages.partitions import Part, Partitions
-from mimac.stages.runner import Runner
 from mimac.stages.stage import Context
 from mimac.study.estimators import Estimator
 
@@ -20,20 +17,7 @@ T = TypeVar("T")
 EPISODES_A_SECOND = 1_000_000
 
 
-@dataclass(frozen=True)
-class Spread:
-    """Pieces, or handles to them, that a stage's runner works on."""
-
-    pieces: Sequence[Any]
-    runner: Runner
-    label: str
-
-    def map(self, function: Callable[..., T], *arguments: Any) -> Iterator[T]:
-        """`function(piece, *arguments)` for each piece, in order."""
-        return self.runner.map(function, self.pieces, *arguments, label=self.label)
-
-
-class Histories:
+class RunEpisodes:
     """The run's histories, loaded a partition at a time as the section `key` needs them."""
 
     def __init__(
@@ -41,11 +25,9 @@ class Histories:
     ) -> None:
         self.section: Estimator = getattr(context.study, key)
         self.partitions: Partitions = context.upstream["histories"].product
-        self.parts = Spread(self.partitions.parts, context.runner, label)
-        self.states, self.persons = (
-            self.partitions.states(self.section.variable),
-            self.partitions.persons,
-        )
+        self.parts = OnWorkers(self.partitions.parts, context.runner, label)
+        self.states = self.partitions.states(self.section.variable)
+        self.persons = self.partitions.persons
         context.runner.spread(self.partitions.rows / speed)
 
     def labels(self, attribute: str) -> tuple[str, ...]:
@@ -56,11 +38,9 @@ class Histories:
         """`function(episodes, *arguments)` for each partition, in order."""
         return self.parts.map(_on_part, self.section, function, *arguments)
 
-    def keep(self, function: Callable[..., Any], *arguments: Any) -> Spread:
+    def keep(self, function: Callable[..., Any], *arguments: Any) -> OnWorkers:
         """The same results, left on the workers."""
-        runner, shared = self.parts.runner, (self.section, function, *arguments)
-        handles = [runner.submit(_on_part, part, *shared) for part in self.parts.pieces]
-        return Spread(handles, runner, self.parts.label)
+        return self.parts.keep(_on_part, self.section, function, *arguments)
 
 
 def _on_part(part: Part, section: Estimator, function: Callable[..., T], *arguments: Any) -> T:
@@ -69,24 +49,9 @@ def _on_part(part: Part, section: Estimator, function: Callable[..., T], *argume
 
 def check_histories(context: Context, key: str, what: str) -> list[str]:
     """Refuse the section `key` without histories of the right kind, and say what it will make."""
-    histories, section = context.study.histories, getattr(context.study, key)
-    if histories is None:
-        raise InputError(f"[{key}] has no histories to read", mend="Add [histories]", key=key)
+    histories, section = require_histories(context.study, key), getattr(context.study, key)
     require_layout(section, panel=histories.layout == "panel", key=key)
     return [described(section, what)]
-
-
-def cost_of(context: Context, speed: float, bytes_a_row: float) -> tuple[float, float]:
-    """Seconds on one core and peak bytes, at worst, for a stage that reads the histories."""
-    rows, study = 0, context.study
-    if study.histories is not None:
-        scratch = f"{context.folder}/cost"
-        try:
-            _, shapes = open_histories(study.histories, study.variables, scratch)
-            rows = sum(table.rows for _, table in shapes)
-        finally:
-            files.remove(scratch)
-    return rows / speed, rows * bytes_a_row
 
 
 def described(section: Estimator, what: str) -> str:

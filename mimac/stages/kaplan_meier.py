@@ -3,13 +3,8 @@
 import math
 
 from mimac.estimators.kaplan_meier import survival_curves
-from mimac.stages.estimating import (
-    EPISODES_A_SECOND,
-    Histories,
-    check_histories,
-    cost_of,
-    described,
-)
+from mimac.stages.estimating import EPISODES_A_SECOND, RunEpisodes, check_histories, described
+from mimac.stages.headers import cost_of
 from mimac.stages.stage import Context, StageResult
 
 
@@ -27,7 +22,7 @@ def run(context: Context) -> StageResult:
     """Sum the risk sets over the partitions, and take their product."""
     section = context.study.kaplan_meier
     assert section is not None
-    survival = survival_curves(Histories(context, "kaplan_meier", "Risk sets"), section)
+    survival = survival_curves(RunEpisodes(context, "kaplan_meier", "Risk sets"), section)
     line = described(
         section, f"Kaplan-Meier survival from {survival.summary['events'].sum():,.0f} events"
     )

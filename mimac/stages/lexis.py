@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from mimac.core.errors import InputError
 from mimac.estimation.lexis import lexis_results, square_grid
 from mimac.estimation.standardise import read_reference, read_standard
+from mimac.stages.headers import require_histories
 from mimac.stages.stage import Context, StageResult
 from mimac.stages.tallying import Partitioned
 
@@ -13,8 +13,7 @@ def check(context: Context) -> list[str]:
     """Refuse a plan without its bands, and read the reference and the standard."""
     settings = context.study.lexis
     assert settings is not None
-    if context.study.histories is None:
-        raise InputError("This section needs histories", mend="Add [histories]", key="lexis")
+    require_histories(context.study, "lexis")
     square_grid(settings, context.study.estimate)
     if context.thorough and settings.reference:
         read_reference(settings.reference)

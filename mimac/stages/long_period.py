@@ -1,7 +1,8 @@
 """Stage: the long-period life table, and the check of the Markov property."""
 
 from mimac.estimators.long_period import long_period_tables
-from mimac.stages.estimating import Histories, check_histories, cost_of, described
+from mimac.stages.estimating import RunEpisodes, check_histories, described
+from mimac.stages.headers import cost_of
 from mimac.stages.stage import Context, StageResult
 
 EPISODES_A_SECOND = 300_000
@@ -22,7 +23,7 @@ def run(context: Context) -> StageResult:
     """Follow each node's persons over the partitions, and link the nodes."""
     section = context.study.long_period
     assert section is not None
-    histories = Histories(context, "long_period", "Nodes", speed=EPISODES_A_SECOND)
+    histories = RunEpisodes(context, "long_period", "Nodes", speed=EPISODES_A_SECOND)
     found = long_period_tables(histories, section, seed=context.study.seed)
     tables = {
         "long_period": found.expectancies,

@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import xarray as xr
 
-from mimac.core import files
 from mimac.core.draws import stream
 from mimac.core.errors import InputError, warn
 from mimac.estimation.grid import band_coordinate, state_indices
-from mimac.histories.layouts import open_histories
 from mimac.reading.labels import fold
 from mimac.regression.plan import covariates, make_plans, model_grid
-from mimac.stages.runner import Runner
+from mimac.stages.headers import open_headers, require_histories
+from mimac.stages.on_workers import OnWorkers
 from mimac.stages.stage import Context, StageResult
 from mimac.stages.tallying import EPISODES_A_SECOND
 from mimac.study.rate_reference import RateReference
@@ -31,43 +29,25 @@ _BYTES_KEPT = 400
 _ALL_AGES = (0, 150)
 
 
-@dataclass(frozen=True)
-class _OnWorkers:
-    """One value for each partition, or a handle to it."""
-
-    runner: Runner
-    values: Sequence[Any]
-    label: str
-
-    def map(self, function: Callable[..., Any], *shared: Any) -> Iterator[Any]:
-        return self.runner.map(function, self.values, *shared, label=self.label)
-
-    def keep(self, function: Callable[..., Any], *shared: Any) -> _OnWorkers:
-        common = [self.runner.share(value) for value in shared]
-        return replace(self, values=[self.runner.submit(function, v, *common) for v in self.values])
-
-
 def check(context: Context) -> list[str]:
     """Refuse a model that lacks histories, bands, columns or the model it is compared with."""
     study = context.study
-    if study.histories is None:
-        raise InputError("A rate model needs histories", mend="Add [histories]", key="models")
-    known = _header(context)[0] if context.thorough else None
+    require_histories(study, "models")
+    known = _attributes(context) if context.thorough else None
     for name, model in study.models.items():
         with _in_model(name):
             model_grid(model, study.estimate)
             if model.compare is not None:
                 state_indices([n for n in study.models if n != name], [model.compare], "compare")
-            for process in model.parts.values() if known is not None else ():
-                state_indices(
-                    known or [], [fold(column) for column in covariates(process)], "formula"
-                )
+            if known is not None:
+                for process in model.parts.values():
+                    state_indices(known, [fold(of) for of in covariates(process)], "formula")
     return [f"Rate models: {', '.join(study.models)}."]
 
 
 def cost(context: Context) -> tuple[float, float]:
     """Seconds on one core and peak bytes, roughly. Only random effects keep persons in memory."""
-    rows, models = _header(context)[1], context.study.models.values()
+    rows, models = open_headers(context)[1], context.study.models.values()
     kept = max(len(model.parts) * model.has_random for model in models)
     return sum(2 + _seconds(model, rows) for model in models), 3e8 + kept * rows * _BYTES_KEPT
 
@@ -77,16 +57,10 @@ def _seconds(model: RateModel, rows: int) -> float:
     return rows * len(model.parts) / speed
 
 
-def _header(context: Context) -> tuple[list[str] | None, int]:
-    """The attributes and the number of rows. A log's variables are not known until it is read."""
-    study, scratch = context.study, f"{context.folder}/check"
-    assert study.histories is not None
-    try:
-        layout, shapes = open_histories(study.histories, study.variables, scratch)
-        rows = sum(table.rows for _, table in shapes)
-    finally:
-        files.remove(scratch)
-    return None if layout.is_log else [fold(name) for name in layout.extras], rows
+def _attributes(context: Context) -> list[str] | None:
+    """The columns that a formula may name. A log's variables are not known until it is read."""
+    layout, _ = open_headers(context)
+    return None if layout.is_log else [fold(name) for name in layout.extras]
 
 
 def run(context: Context) -> StageResult:
@@ -97,7 +71,7 @@ def run(context: Context) -> StageResult:
     fitted = {}
     for name, model in context.study.models.items():
         context.runner.spread(_seconds(model, partitions.rows))
-        loaders = _OnWorkers(context.runner, [part.load for part in partitions.parts], name)
+        loaders = OnWorkers([part.load for part in partitions.parts], context.runner, name)
         with _in_model(name):
             grid = model_grid(model, context.study.estimate)
             plans = make_plans(model, grid, partitions.catalogue)

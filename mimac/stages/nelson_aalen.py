@@ -1,13 +1,8 @@
 """Stage: Nelson-Aalen cumulative hazards."""
 
 from mimac.estimators.nelson_aalen import cumulative_hazards
-from mimac.stages.estimating import (
-    EPISODES_A_SECOND,
-    Histories,
-    check_histories,
-    cost_of,
-    described,
-)
+from mimac.stages.estimating import EPISODES_A_SECOND, RunEpisodes, check_histories, described
+from mimac.stages.headers import cost_of
 from mimac.stages.stage import Context, StageResult
 
 
@@ -25,6 +20,6 @@ def run(context: Context) -> StageResult:
     """Sum the risk sets over the partitions, and add up each move's hazard."""
     section = context.study.nelson_aalen
     assert section is not None
-    table = cumulative_hazards(Histories(context, "nelson_aalen", "Risk sets"), section)
+    table = cumulative_hazards(RunEpisodes(context, "nelson_aalen", "Risk sets"), section)
     line = described(section, f"Nelson-Aalen hazards from {table['events'].sum():,.0f} events")
     return StageResult(tables={"nelson_aalen": table}, summary=[line])

@@ -3,7 +3,8 @@
 import xarray as xr
 
 from mimac.estimators.panel import PanelRates, fit_panel
-from mimac.stages.estimating import Histories, check_histories, cost_of, described
+from mimac.stages.estimating import RunEpisodes, check_histories, described
+from mimac.stages.headers import cost_of
 from mimac.stages.stage import Context, StageResult
 from mimac.study.rate_reference import RateReference
 
@@ -24,7 +25,7 @@ def run(context: Context) -> StageResult:
     """Maximise the likelihood, whose sums are taken where the partitions lie."""
     section = context.study.panel
     assert section is not None
-    fitted = fit_panel(Histories(context, "panel", "Likelihood", speed=PAIRS_A_SECOND), section)
+    fitted = fit_panel(RunEpisodes(context, "panel", "Likelihood", speed=PAIRS_A_SECOND), section)
     return StageResult(
         tables={"panel_rates": fitted.table, "panel_fits": fitted.fits},
         cubes={"panel_rates": fitted.cube},

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 import pandas as pd
 import xarray as xr
 
-from mimac.core.errors import InputError
 from mimac.estimation.draws import resampled_rates
 from mimac.estimation.grid import Grid
 from mimac.estimation.rates import account_for, rate_dataset, rate_table
 from mimac.estimation.source import Selection, tally_all
+from mimac.stages.headers import require_histories
 from mimac.stages.stage import Context, StageResult
 from mimac.stages.tallying import Partitioned, tally_cost
 from mimac.study.rate_reference import RateReference
@@ -31,8 +31,7 @@ class Estimated:
 
 def check(context: Context) -> list[str]:
     """Refuse bands that hold nothing, and say what will be tallied."""
-    if context.study.histories is None:
-        raise InputError("This section needs histories", mend="Add [histories]", key="estimate")
+    require_histories(context.study, "estimate")
     return [
         f"{_title(name)} by {', '.join((*selection.grid.by, *selection.grid.banded))}."
         for name, selection in _selections(context.study).items()

@@ -2,7 +2,7 @@
 
 from mimac.estimators.occupancy import state_occupancy
 from mimac.estimators.sequences import frequent_paths
-from mimac.stages.estimating import Histories, check_histories, described
+from mimac.stages.estimating import RunEpisodes, check_histories, described
 from mimac.stages.stage import Context, StageResult
 
 TITLE = "Life paths and state occupancy"
@@ -17,7 +17,7 @@ def run(context: Context) -> StageResult:
     """Count the paths over the partitions, then gather the ages on the frequent ones."""
     section = context.study.sequences
     assert section is not None
-    histories = Histories(context, "sequences", "Paths")
+    histories = RunEpisodes(context, "sequences", "Paths")
     paths = frequent_paths(histories, section)
     tables = {"sequences": paths, "occupancy": state_occupancy(histories, section)}
     return StageResult(tables=tables, summary=[described(section, TITLE)])

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from mimac.core.errors import InputError
 from mimac.estimation.source import Selection, require_dates
 from mimac.estimation.tally import tally_shape
+from mimac.stages.headers import cost_of, require_histories
 from mimac.stages.partitions import Part, Partitions
 from mimac.stages.runner import Runner
 from mimac.stages.stage import Context
@@ -30,8 +30,7 @@ class Partitioned:
     @classmethod
     def of(cls, context: Context, key: str, label: str) -> Partitioned:
         """The run's histories, for the section `key`, which needs exact dates."""
-        if "histories" not in context.upstream:
-            raise InputError("This section needs histories", mend="Add [histories]", key=key)
+        require_histories(context.study, key)
         partitions = context.upstream["histories"].product
         require_dates(partitions.panel, key)
         return cls(partitions, context.runner, label)
@@ -52,8 +51,6 @@ class Partitioned:
 
 def tally_cost(context: Context, *, passes: int) -> tuple[float, float]:
     """Seconds on one core and peak bytes for that many passes over the histories."""
-    from mimac.stages.estimating import cost_of
-
     return passes * cost_of(context, EPISODES_A_SECOND, 0)[0], _BYTES_A_PASS
 
 

@@ -4,7 +4,8 @@ from functools import partial
 
 from mimac.estimators.censored_times import open_intervals, read_times
 from mimac.estimators.turnbull import turnbull_from_histories, turnbull_from_table
-from mimac.stages.estimating import Histories, Spread, check_histories, described
+from mimac.stages.estimating import RunEpisodes, check_histories, described
+from mimac.stages.on_workers import OnWorkers
 from mimac.stages.stage import Context, StageResult
 
 TITLE = "Turnbull's survival curve"
@@ -27,10 +28,10 @@ def run(context: Context) -> StageResult:
     section = context.study.turnbull
     assert section is not None
     if section.times is None:
-        histories = Histories(context, "turnbull", "Intervals")
+        histories = RunEpisodes(context, "turnbull", "Intervals")
         table = turnbull_from_histories(histories, section, panel=histories.partitions.panel)
     else:
-        spread = partial(Spread, runner=context.runner, label="Intervals")
+        spread = partial(OnWorkers, runner=context.runner, label="Intervals")
         table = turnbull_from_table(section.times, section, spread)
     line = described(section, f"{TITLE}, with {table['survival'].count():,} steps")
     return StageResult(tables={"turnbull": table}, summary=[line])

@@ -13,6 +13,7 @@ from mimac.core import ticks
 from mimac.core.errors import InputError
 from mimac.histories.episodes import CENSORED, Episodes
 from mimac.histories.frames import HeldHistories, histories_from_frame
+from mimac.histories.runs import first_rows
 from mimac.starter.draft import Draft
 from mimac.starter.layouts import write_layout
 from mimac.starter.sample import Sample
@@ -91,8 +92,7 @@ def _write_estimation(draft: Draft, episodes: Episodes, panel: bool, strata: lis
         )
     if strata:
         draft.offer("by", strata, "For each group apart:")
-    first = np.append(True, episodes.person[1:] != episodes.person[:-1])
-    start = episodes.states[int(np.bincount(episodes.origin[first]).argmax())]
+    start = episodes.states[int(np.bincount(episodes.origin[first_rows(episodes)]).argmax())]
     draft.section("life_table", "The years that a person can expect to spend in each state.")
     if panel:
         draft.set("rates", {"panel": True})

@@ -1,0 +1,32 @@
+"""Data in parts, so that one estimator serves a frame in memory and a register on workers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeVar
+
+T = TypeVar("T")
+
+
+class Parts(Protocol):
+    """Values over which sums are taken, in an order that the data alone fix."""
+
+    def map(self, function: Callable[..., T], *shared: Any) -> Iterator[T]:
+        """`function(value, *shared)` for each value, in order."""
+
+    def keep(self, function: Callable[..., Any], *shared: Any) -> Parts:
+        """The same, with the results left where they were made, for repeated use."""
+
+
+@dataclass(frozen=True)
+class InProcess:
+    """`Parts` in this process."""
+
+    values: Sequence[Any]
+
+    def map(self, function: Callable[..., T], *shared: Any) -> Iterator[T]:
+        return (function(value, *shared) for value in self.values)
+
+    def keep(self, function: Callable[..., Any], *shared: Any) -> InProcess:
+        return InProcess(list(self.map(function, *shared)))
