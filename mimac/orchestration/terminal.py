@@ -32,7 +32,7 @@ class TerminalWatcher(Watcher):
     def __init__(self) -> None:
         self._console = Console(stderr=True, markup=False, highlight=False, emoji=False)
         self._bar: Progress | None = None
-        self._title = ""
+        self._title = "Check the study"  # Until the first stage starts.
         self._last_line = time.monotonic()
 
     def note(self, sentence: str) -> None:

@@ -113,3 +113,8 @@ def test_a_missing_study(tmp_path):
     for path in tmp_path / "none.toml", tmp_path:
         with pytest.raises(InputError, match="study file"):
             load_study(path)
+
+
+def test_the_schema_s_python_names_are_not_keys_of_a_study():
+    with pytest.raises(InputError, match="Unknown key 'stop'"):
+        load_study({"projection": {"from": 2025, "stop": 2030}})
