@@ -12,6 +12,7 @@ from mimac.core.errors import InputError, warn
 from mimac.estimation.complete import complete_rates, warn_of_open_band
 from mimac.estimation.grid import band_coordinate, band_edges, label_coordinate
 from mimac.estimation.grouped import read_rate_table
+from mimac.estimation.moves import Move, exposed_states, moves_of, name_moves
 from mimac.study.assumptions import RateTable
 
 _KEY = "life_table.rates"
@@ -25,28 +26,24 @@ class RateInput:
     draws: xr.DataArray | None = None
     """The same with a leading `replicate`."""
     outside: str | None = None
-    omitted: frozenset[tuple[str, ...]] = frozenset()
+    omitted: frozenset[Move] = frozenset()
     """Moves in the data that a model leaves out."""
 
+    @classmethod
+    def of(cls, cube: xr.Dataset, draws: xr.DataArray | None, outside: str | None) -> RateInput:
+        """From a cube with the variable `rate`."""
+        omitted = cube.attrs.get("omitted", cube["rate"].attrs.get("omitted", ()))
+        return cls(cube["rate"], draws, outside, frozenset(map(tuple, omitted)))
+
     @property
-    def moves(self) -> set[tuple[str, str]]:
+    def moves(self) -> set[Move]:
         """The moves that it gives."""
-        others = [dim for dim in self.rate.dims if dim not in ("from", "to")]
-        given = (self.rate != 0).any(others).transpose("from", "to")
-        origins, destinations = np.nonzero(given.to_numpy())
-        return set(
-            zip(given["from"].values[origins], given["to"].values[destinations], strict=True)
-        )
+        return moves_of(self.rate)
 
     @property
     def occupied(self) -> set[str]:
         """The states that somebody leaves or is seen in."""
-        seen = set()
-        if "exposure" in self.rate.coords:
-            exposure = self.rate["exposure"]
-            lived = exposure.sum([dim for dim in exposure.dims if dim != "from"]).to_numpy()
-            seen = set(self.rate["from"].to_numpy()[lived > 0])
-        return seen | {origin for origin, _ in self.moves}
+        return exposed_states(self.rate) | {origin for origin, _ in self.moves}
 
     def completed(self, from_age: float, to_age: float) -> RateInput:
         """With a rate at every age of the table. An open table keeps its last band open."""
@@ -98,7 +95,7 @@ def combine(inputs: Sequence[RateInput], from_age: float, to_age: float) -> Rate
 
 
 def _check_moves(inputs: Sequence[RateInput]) -> None:
-    given: set[tuple[str, str]] = set()
+    given: set[Move] = set()
     for one in inputs:
         if "duration" in one.rate.dims:
             problem = "A multistate life table cannot carry rates that depend on duration"
@@ -109,9 +106,9 @@ def _check_moves(inputs: Sequence[RateInput]) -> None:
             raise InputError(problem, mend="Narrow one of them with `from` or `to`", key=_KEY)
         given |= one.moves
     origins = {origin for origin, _ in given}
-    absent = sorted(move for one in inputs for move in one.omitted - given if move[0] in origins)
+    absent = [move for one in inputs for move in one.omitted - given if move[0] in origins]
     if absent:
-        named = ", ".join(f"{origin} to {destination}" for origin, destination in absent)
+        named = name_moves(absent)
         warn(f"Life table: no source gives these observed moves, so nobody makes them: {named}.")
 
 

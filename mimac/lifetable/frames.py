@@ -75,4 +75,4 @@ def _input(rates: Any, outside: str | None) -> RateInput:
     if (cube["rate"] < 0).any():
         raise InputError("A rate is negative", mend="Leave the diagonal at zero", key="rates")
     cube = cube.set_coords("exposure") if "exposure" in cube else cube
-    return RateInput(cube["rate"], cube.get("draws"), outside)
+    return RateInput.of(cube, cube.get("draws"), outside)

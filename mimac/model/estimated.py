@@ -9,6 +9,7 @@ import numpy as np
 
 from mimac.core.errors import InputError
 from mimac.estimation.complete import complete_rates
+from mimac.estimation.moves import Move, exposed_states, moves_of
 from mimac.model.clocks import CLOCKS, OLDEST, Reach
 from mimac.model.effect import Effect
 from mimac.model.model import Floats, Rates
@@ -18,9 +19,6 @@ from mimac.study.assumptions import EstimatedRates
 
 if TYPE_CHECKING:
     import xarray as xr
-
-
-Move = tuple[str, str]
 
 
 def rates_from_cube(
@@ -115,14 +113,6 @@ def completed(
     )
 
 
-def moves_of(rate: xr.DataArray) -> set[Move]:
-    """The from-to pairs that are not impossible."""
-    values = rate.transpose("from", "to", ...).values
-    possible = (values != 0).reshape(*values.shape[:2], -1).any(axis=-1)
-    origins, destinations = _labels(rate, "from"), _labels(rate, "to")
-    return {(origins[row], destinations[column]) for row, column in np.argwhere(possible)}
-
-
 def omitted_moves(rate: xr.DataArray, rates: Rates, used: set[Move], effect: Effect) -> set[Move]:
     """Observed moves of those at risk, to the event's destinations, that a model leaves at 0."""
     destinations = {destination for _, destination in used}
@@ -166,7 +156,9 @@ def _state_variable(
     """The variable over which the cube's origins run. One origin may stand for everybody."""
     if effect.changes or reference.variable:
         return effect.changes or reference.variable
-    origins = sorted({origin for origin, _ in moves} | _exposed(rate, reference))
+    # An origin counts even if none of those at risk in it made these moves.
+    exposed = exposed_states(rate) if reference.origin is None else set()
+    origins = sorted({origin for origin, _ in moves} | exposed)
     fitting = [
         name
         for name, categories in whole.variables.items()
@@ -184,16 +176,6 @@ def _state_variable(
         else "Add such a variable, or choose an origin with `from`"
     )
     raise InputError(problem, mend=mend, key=key)
-
-
-def _exposed(rate: xr.DataArray, reference: EstimatedRates) -> set[str]:
-    """Origins in which somebody was at risk, even if none of them made these moves."""
-    if reference.origin is not None or "exposure" not in rate.coords:
-        return set()
-    exposure = rate["exposure"].transpose("from", ...).values
-    return {
-        label for label, years in zip(_labels(rate, "from"), exposure, strict=True) if years.any()
-    }
 
 
 def _check_axes(

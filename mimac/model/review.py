@@ -7,10 +7,10 @@ from collections.abc import Iterable
 from itertools import combinations
 
 from mimac.core.errors import InputError, warn
+from mimac.estimation.moves import name_moves
 from mimac.model.blueprint import Blueprint, Outline, Variant
 from mimac.model.build import micro_rates
 from mimac.model.coarse import concerns
-from mimac.model.estimated import Move
 from mimac.model.model import BASELINE
 from mimac.model.sources import RateSources, Sourced
 from mimac.study.assumptions import EstimatedRates
@@ -55,9 +55,8 @@ def _review_omitted(blueprint: Blueprint, sources: RateSources) -> None:
         for name, item in found.items():
             if not (omitted := item.omitted - used):
                 continue
-            problem = (
-                f"The rate model of `{name}` leaves out {_listed(omitted)}, seen in the histories"
-            )
+            moves = name_moves(omitted)
+            problem = f"The rate model of `{name}` leaves out {moves}, seen in the histories"
             if outlines[name].event.exit:
                 mend = "Model those moves too, or say with `when` who is at risk"
                 raise InputError(problem, mend=mend, key=variant.source(outlines[name], "rates")[1])
@@ -79,13 +78,13 @@ def _warn_of_moves(blueprint: Blueprint, sources: RateSources) -> None:
         unused = {move for _, found in group for move in found.seen if move[1] not in elsewhere}
         unused -= {move for _, found in everyone for move in found.used}
         if unused:
-            warn(f"No event uses the estimated rates of {_listed(unused)}.")
+            warn(f"No event uses the estimated rates of {name_moves(unused)}.")
         for (first, one), (second, other) in combinations(group, 2):
             names = blueprint.space.ordered(first.effect.when, second.effect.when)
             both = first.effect.at_risk(names) & second.effect.at_risk(names)
             if (shared := one.used & other.used) and both.any():
                 warn(
-                    f"The estimated rates of {_listed(shared)} count twice, in "
+                    f"The estimated rates of {name_moves(shared)} count twice, in "
                     f"`{first.event.name}` and in `{second.event.name}`. "
                     "Choose each event's moves with `from` and `to`."
                 )
@@ -93,10 +92,6 @@ def _warn_of_moves(blueprint: Blueprint, sources: RateSources) -> None:
 
 def _exits(users: Iterable[tuple[Outline, Sourced]]) -> set[str]:
     return {to for outline, found in users if outline.event.exit for _, to in found.used}
-
-
-def _listed(moves: Iterable[Move]) -> str:
-    return ", ".join(f"{origin} to {destination}" for origin, destination in sorted(moves))
 
 
 def _warn_of_unseen(variant: Variant, blueprint: Blueprint) -> None:

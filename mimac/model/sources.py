@@ -12,16 +12,10 @@ import xarray as xr
 
 from mimac.core.errors import InputError
 from mimac.estimation.grid import band_coordinate
+from mimac.estimation.moves import Move, moves_of
 from mimac.model.clocks import Reach
 from mimac.model.effect import Effect
-from mimac.model.estimated import (
-    Move,
-    completed,
-    estimated_rates,
-    moves_of,
-    omitted_moves,
-    require_variable,
-)
+from mimac.model.estimated import completed, estimated_rates, omitted_moves, require_variable
 from mimac.model.foresight import Foreseen, foresee
 from mimac.model.model import Rates
 from mimac.model.rate_table import read_rates

@@ -69,10 +69,7 @@ def _made_earlier(context: Context, reference: RateReference, replicates: int) -
     draws = (
         rate_draws(context, reference, replicates, averaged=True, key=_KEY) if replicates else None
     )
-    omitted = frozenset(
-        map(tuple, cube.attrs.get("omitted", cube["rate"].attrs.get("omitted", ())))
-    )
-    return RateInput(cube["rate"], draws, reference.outside, omitted)
+    return RateInput.of(cube, draws, reference.outside)
 
 
 def _summary(cube: xr.Dataset, to_age: float | None) -> list[str]:

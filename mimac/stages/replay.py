@@ -14,6 +14,7 @@ from mimac.core import ticks
 from mimac.core.errors import InputError
 from mimac.estimation.complete import complete_rates
 from mimac.estimation.grid import Grid, band_edges
+from mimac.estimation.moves import exposed_states
 from mimac.estimation.source import Selection
 from mimac.estimators.sequences import frequent_paths
 from mimac.histories.episodes import Episodes
@@ -83,18 +84,15 @@ def check(context: Context) -> list[str]:
 def _model(context: Context, lives: _Lives) -> tuple[Model, NDArray[np.bool_]]:
     """The estimated rates as a model, and the states that nobody was seen to live in."""
     cube = rate_cube(context, RateReference(estimate=True), key="replay")
-    exposure = cube["exposure"] if "exposure" in cube else cube["rate"]["exposure"]
-    lived = exposure.sum([dim for dim in exposure.dims if dim != "from"]).to_series()
-    absorbing = lived.reindex(lives.states, fill_value=0).to_numpy() == 0
+    absorbing = ~np.isin(lives.states, list(exposed_states(cube["rate"])))
     edges = band_edges(cube["rate"], "age")
     reach = (float(edges[0]), float(edges[-1]))
     rate = complete_rates(cube["rate"], outside=None, ages=reach, name="Replay", keep_empty=True)
     variables = {_STATE: lives.states} | {of: lives.labels(of) for of in lives.selection.grid.by}
     rates = rates_from_cube(rate, variables, changes=_STATE)
     rates = replace(rates, values=np.nan_to_num(rates.values))
-    return Model(
-        variables, (Event("move", rates, changes=_STATE, duration_of=_STATE),), 0, 0
-    ), absorbing
+    move = Event("move", rates, changes=_STATE, duration_of=_STATE)
+    return Model(variables, (move,), 0, 0), absorbing
 
 
 def run(context: Context) -> StageResult:

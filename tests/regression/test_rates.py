@@ -88,6 +88,12 @@ def test_draws_have_the_coefficients_uncertainty():
     assert cube.attrs["omitted"] == [["mgus", "pcm"]]
 
 
+def test_a_life_table_warns_of_the_moves_that_its_model_leaves_out():
+    model = fit(gammopathy(), destination="dead", ages=[0, 20, 40])
+    with pytest.warns(MimacWarning, match="nobody makes them: mgus to pcm"):
+        mimac.life_table(model.rates(), to_age=40)
+
+
 def test_a_curve_reaches_ages_with_no_data_and_steps_do_not():
     options = {"destination": "dead", "ages": range(5, 21, 5), "extend": [0, 32]}
     move = {"from": "mgus", "to": "dead"}
