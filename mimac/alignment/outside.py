@@ -12,14 +12,13 @@ from mimac.alignment.targets import Targets, Wanted
 from mimac.core.errors import InputError
 from mimac.micro.cells import Cells, Grid
 from mimac.model.model import BASELINE, IMMIGRATION, Floats, Model
+from mimac.model.space import Mask
 from mimac.reading.block import Block
 from mimac.reading.labels import fold, listed
 from mimac.reading.long_table import require_rows
 from mimac.reading.table import open_table
 from mimac.study.simulation import PopulationTargets
 from mimac.study.source import Source
-
-Mask = NDArray[np.bool_]
 
 
 def event_names(model: Model) -> list[str]:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mimac.core.errors import InputError
-from mimac.estimation.grid import Grid, state_indices
+from mimac.estimation.grid import Grid, indices_of
 from mimac.estimation.source import EpisodeSource, Selection, tally_all
 
 
@@ -24,8 +24,8 @@ def exit_states(
     exits; with one list, the other is its complement.
     """
     at_risk, ending = np.zeros((2, len(states)), bool)
-    at_risk[state_indices(states, origins or (), f"{section}.from")] = True
-    ending[state_indices(states, destinations or (), f"{section}.to")] = True
+    at_risk[indices_of(states, origins or (), f"{section}.from")] = True
+    ending[indices_of(states, destinations or (), f"{section}.to")] = True
     if not destinations:
         ending = ~(at_risk if origins else followed)
     if not origins:

@@ -18,18 +18,9 @@ from mimac.study.estimation import Estimate, Tallied
 CLOCKS = ("period", "age", "duration")
 BANDED = ("cohort", *CLOCKS)
 FOREVER = 2**60
-_RESERVED: tuple[str, ...] = (
-    *BANDED,
-    "from",
-    "to",
-    "replicate",
-    "events",
-    "exposure",
-    "rate",
-    "lower",
-    "upper",
-)
-_RESERVED += ("possible", "draws", "unweighted_events", "event_variance", "set")
+_KEYS = (*BANDED, "from", "to", "replicate", "set")
+_FIGURES = ("events", "exposure", "rate", "lower", "upper", "possible", "draws")
+_RESERVED = (*_KEYS, *_FIGURES, "unweighted_events", "event_variance")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -128,9 +119,9 @@ def label_coordinate(labels: Sequence[str] | np.ndarray) -> np.ndarray:
     return np.array(labels, dtype=object)
 
 
-def state_indices(states: Sequence[str], named: Iterable[str], key: str) -> list[int]:
-    """Where the states that a key names are among `states`."""
-    known = list(states)
+def indices_of(among: Sequence[str], named: Iterable[str], key: str) -> list[int]:
+    """Where the states, categories or other names that a key gives are. Refuses an unknown one."""
+    known, named = list(among), list(named)
     for name in named:
         if name not in known:
             mend = f"Choose from {', '.join(map(repr, known[:20]))}" if known else "Define it"

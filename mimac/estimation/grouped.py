@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from mimac.core.errors import InputError, warn
-from mimac.estimation.grid import band_coordinate, band_edges, label_coordinate
+from mimac.estimation.grid import CLOCKS, band_coordinate, band_edges, label_coordinate
 from mimac.estimation.tidy import name_cells
 from mimac.reading.block import Block
 from mimac.reading.labels import fold
@@ -17,7 +17,6 @@ from mimac.reading.long_table import place_rows, rates_from_probabilities, read_
 from mimac.reading.table import Table, open_table
 from mimac.study.assumptions import RateTable
 
-_CLOCKS = ("period", "age", "duration")
 _OUTCOMES = ("from", "to", "cause")
 # The other columns of our own rates.csv, so that it can be read back.
 _BESIDE_RATES = ("events", "exposure", "lower", "upper", "unweighted_events")
@@ -34,9 +33,9 @@ def read_grouped(
     table.require(["age", *figures])
     block = table.read()
     require_rows(block)
-    known = {fold(name) for name in (*_CLOCKS, *_OUTCOMES, *figures, *ignored)}
+    known = {fold(name) for name in (*CLOCKS, *_OUTCOMES, *figures, *ignored)}
     strata = [name for name in table.columns if fold(name) not in known and not _alias(table, name)]
-    dims = [*strata, *(name for name in (*_CLOCKS, *_OUTCOMES) if table.has(name))]
+    dims = [*strata, *(name for name in (*CLOCKS, *_OUTCOMES) if table.has(name))]
     index, coords = zip(*(_axis(block, dim) for dim in dims), strict=True)
     shape = [len(coord) for coord in coords]
     rows = xr.DataArray(place_rows(block, index, shape), dict(zip(dims, coords, strict=True)), dims)
@@ -91,7 +90,7 @@ def _alias(table: Table, name: str) -> bool:
 
 
 def _axis(block: Block, dim: str) -> tuple[np.ndarray, Any]:
-    if dim not in _CLOCKS:
+    if dim not in CLOCKS:
         codes, labels = block.categories(dim)
         return codes, label_coordinate(labels)
     clock = read_clock(block, dim)

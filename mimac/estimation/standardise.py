@@ -12,7 +12,7 @@ import xarray as xr
 from mimac.core import ticks
 from mimac.core.errors import InputError, warn
 from mimac.estimation.exits import exit_states, followed_states
-from mimac.estimation.grid import Grid, band_edges, require_free, state_indices
+from mimac.estimation.grid import Grid, band_edges, indices_of, require_free
 from mimac.estimation.grouped import read_grouped, read_rate_table
 from mimac.estimation.intervals import gamma_interval, log_interval
 from mimac.estimation.source import EpisodeSource, Selection, tally_all
@@ -136,7 +136,7 @@ def _mantel_haenszel(event: _Event, grid: Grid, attribute: str) -> pd.DataFrame:
     )
     labels, within = list(cells[attribute].to_numpy()), list(cells["events"].dims[1:])
     named = labels[0] if event.settings.baseline is None else event.settings.baseline
-    base = cells.isel({attribute: state_indices(labels, [named], "lexis.baseline")[0]}, drop=True)
+    base = cells.isel({attribute: indices_of(labels, [named], "lexis.baseline")[0]}, drop=True)
     own = cells.drop_sel({attribute: named})
     both = (own["exposure"] + base["exposure"]).where(own["exposure"] * base["exposure"] > 0)
     above = (own["events"] * base["exposure"] / both).sum(within)

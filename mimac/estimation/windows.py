@@ -10,7 +10,7 @@ import numpy as np
 
 from mimac.core import ticks
 from mimac.core.errors import InputError
-from mimac.estimation.grid import FOREVER, state_indices
+from mimac.estimation.grid import FOREVER, indices_of
 from mimac.histories.episodes import CENSORED, Episodes
 from mimac.histories.runs import first_rows
 from mimac.study.estimation import Window
@@ -54,7 +54,7 @@ def _tick(time: date | float | None, default: int) -> int:
 
 
 def _moves_into(episodes: Episodes, states: Sequence[str], key: str) -> np.ndarray:
-    return np.isin(episodes.destination, state_indices(episodes.states, states, key))
+    return np.isin(episodes.destination, indices_of(episodes.states, states, key))
 
 
 def _earlier(episodes: Episodes, marked: np.ndarray) -> np.ndarray:

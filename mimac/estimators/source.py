@@ -10,7 +10,7 @@ import numpy as np
 from mimac.core.errors import InputError
 from mimac.core.parts import InProcess, Parts
 from mimac.estimation.exits import exit_states
-from mimac.estimation.grid import state_indices
+from mimac.estimation.grid import indices_of
 from mimac.estimation.windows import restrict
 from mimac.histories.episodes import Episodes
 from mimac.histories.runs import first_rows
@@ -76,7 +76,7 @@ def weights_of(episodes: Episodes) -> np.ndarray:
 
 def pick_states(states: Sequence[str], names: Sequence[str], key: str) -> np.ndarray:
     """Whether each state is among `names`, which must all be states."""
-    return np.isin(np.arange(len(states)), state_indices(states, names, key))
+    return np.isin(np.arange(len(states)), indices_of(states, names, key))
 
 
 def origins_seen(source: EpisodeSource) -> np.ndarray:

@@ -16,12 +16,12 @@ from mimac.histories import verdicts as v
 from mimac.histories.assemble import Bucket
 from mimac.histories.rows import FLAG_BITS, SHARED, Notes
 from mimac.reading.faults import ROWS_SHOWN, Fault, Faults
-from mimac.study.histories import Histories
+from mimac.study.histories import FaultyRows, Histories
 
 _ACTIONS = {v.REMOVED: "removed", v.FAULTY: "dropped", v.SAME_PERSON: "dropped"}
 
 
-def shortened(faults: Sequence[Fault], section: Histories) -> list[Fault]:
+def shortened(faults: Sequence[Fault], section: FaultyRows) -> list[Fault]:
     """Where a fault stops the run, its count and first rows are all that need travel."""
     none = np.empty(0, np.int64)
     most = ROWS_SHOWN if section.on_fault == "stop" else None

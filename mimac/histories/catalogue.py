@@ -15,6 +15,7 @@ from mimac.core.ticks import MISSING, Ticks
 from mimac.histories.attributes import Attribute
 from mimac.histories.episodes import CENSORED, Coded, Episodes
 from mimac.histories.layouts import WEIGHT, Layout, exit_mask
+from mimac.histories.runs import follows_on
 from mimac.histories.vocabulary import Vocabulary
 from mimac.reading.labels import Matcher, fold, listed
 
@@ -147,17 +148,9 @@ class Catalogue:
         return join_splits(episodes) if self.split else episodes
 
 
-def _follows(episodes: Episodes) -> NDArray[np.bool_]:
-    """Which episodes begin just as the person's one before ends."""
-    follows = np.zeros(len(episodes), bool)
-    follows[1:] = episodes.person[1:] == episodes.person[:-1]
-    follows[1:] &= episodes.start[1:] == episodes.stop[:-1]
-    return follows
-
-
 def _entered(episodes: Episodes, given: Ticks, zero: bool) -> Ticks:
     """When each origin was entered. Neither censoring nor a self-move restarts the clock."""
-    follows = _follows(episodes)
+    follows = follows_on(episodes)
     moved_in = follows & (episodes.origin != np.roll(episodes.origin, 1))
     known = moved_in | (~follows & (zero | (episodes.start == episodes.birth)))
     entered = np.where(given != MISSING, given, np.where(known, episodes.start, MISSING))
@@ -167,7 +160,7 @@ def _entered(episodes: Episodes, given: Ticks, zero: bool) -> Ticks:
 
 def join_splits(episodes: Episodes) -> Episodes:
     """Join runs of episodes that differ in nothing loaded, and drop those with no known state."""
-    goes_on = _follows(episodes) & np.roll(episodes.destination == CENSORED, 1)
+    goes_on = follows_on(episodes) & np.roll(episodes.destination == CENSORED, 1)
     columns = [episodes.origin, episodes.weight, episodes.entered, *episodes.numbers.values()]
     for column in (*columns, *(coded.codes for coded in episodes.attributes.values())):
         if column is not None:

@@ -10,7 +10,7 @@ import xarray as xr
 
 from mimac.core import ticks
 from mimac.core.errors import InputError, warn
-from mimac.estimation.grid import band_coordinate, band_edges, state_indices, whole_if_possible
+from mimac.estimation.grid import band_coordinate, band_edges, indices_of, whole_if_possible
 from mimac.estimation.intervals import normal_quantile
 from mimac.estimation.tidy import name_cells, spread, tidy
 from mimac.lifetable import columns as arithmetic
@@ -68,7 +68,7 @@ def actuarial_cubes(basis: xr.Dataset, settings: Actuarial) -> dict[str, xr.Data
     """`actuarial`, and with several causes `decrements` and `cause_deleted`."""
     basis = _between_ages(basis, settings)
     causes = basis["cause"].to_numpy()
-    deleted = state_indices(list(causes), settings.deleted, "actuarial.deleted")
+    deleted = indices_of(list(causes), settings.deleted, "actuarial.deleted")
     if len(causes) == 1 and deleted:
         raise InputError("There is only one cause", mend="Remove this key", key="actuarial.deleted")
     by_cause, variance = _forces(basis)

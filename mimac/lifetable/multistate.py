@@ -12,9 +12,9 @@ import xarray as xr
 from mimac.core.errors import InputError, warn
 from mimac.estimation.grid import (
     band_edges,
+    indices_of,
     label_coordinate,
     require_free,
-    state_indices,
     whole_if_possible,
 )
 from mimac.estimation.resampling import percentile_interval
@@ -89,7 +89,7 @@ def life_tables(cube: xr.Dataset) -> dict[str, pd.DataFrame]:
 
 def _layout(inputs: Sequence[RateInput], rate: xr.DataArray, settings: LifeTable) -> Layout:
     states = list(rate["from"].to_numpy())
-    state_indices(states, settings.absorbing, "life_table.absorbing")
+    indices_of(states, settings.absorbing, "life_table.absorbing")
     occupied = set().union(*(one.occupied for one in inputs)) - set(settings.absorbing)
     living = [state for state in states if state in occupied]
     if not living:
@@ -104,11 +104,11 @@ def _layout(inputs: Sequence[RateInput], rate: xr.DataArray, settings: LifeTable
             state: share for state, share in settings.start.items() if share or state not in states
         }
         start = np.zeros(len(living))
-        start[state_indices(living, named, "life_table.start")] = list(named.values())
+        start[indices_of(living, named, "life_table.start")] = list(named.values())
         start /= start.sum()
     given = set().union(*(one.moves for one in inputs))
     moves = np.nonzero([[(origin, state) in given for state in states] for origin in living])
-    indices = np.array(state_indices(states, living, "life_table.rates"))
+    indices = np.array(indices_of(states, living, "life_table.rates"))
     return Layout(np.diff(band_edges(rate, "age")), indices, start, (moves[0], moves[1]))
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mimac.estimation.intervals import divide
 from mimac.macro.sums import Axes, sum_onto
 from mimac.model.model import IMMIGRATION, NEWBORN, Floats, Model
 from mimac.study.projection import Indicators
@@ -28,19 +29,15 @@ def life_expectancies(deaths: Floats, exposure: Floats, open_age: int) -> Floats
     later_deaths, later_exposure = (
         np.cumsum(values[..., ::-1], axis=-1)[..., ::-1] for values in (deaths, exposure)
     )
-    rates, if_open = _ratio(deaths, exposure), _ratio(later_exposure, later_deaths)
+    rates, if_open = divide(deaths, exposure), divide(later_exposure, later_deaths)
     if_open[later_exposure == 0] = np.nan
-    lived = np.where(rates == 0, 1, _ratio(-np.expm1(-rates), rates))
+    lived = np.where(rates == 0, 1, divide(-np.expm1(-rates), rates))
     years = if_open[..., : open_age + 1]
     for age in reversed(range(open_age)):
         closed = lived[..., age] + np.exp(-rates[..., age]) * years[..., age + 1]
         may_open = np.isnan(closed) & (age >= _LOWEST_OPEN_AGE)
         years[..., age] = np.where(may_open, years[..., age], closed)
     return years
-
-
-def _ratio(above: Floats, below: Floats) -> Floats:
-    return np.divide(above, below, out=np.full(above.shape, np.nan), where=below > 0)
 
 
 def mothers(model: Model) -> dict[str, list[str]]:
@@ -140,7 +137,7 @@ class Measures:
                 yield {"indicator": "life_expectancy", "age": age}, years[..., age]
         if self.births and self.knows_women(tables):
             births = events[np.isin(self.events, self.births)].sum(axis=0)
-            rates = _ratio(births, _exposure(tables, stocks, self.women))
+            rates = divide(births, _exposure(tables, stocks, self.women))
             known = np.isfinite(rates[..., _CHILDBEARING]).all(axis=-1)
             yield (
                 {"indicator": "total_fertility"},
@@ -153,7 +150,7 @@ class Measures:
         parts = np.split(people, self.options.working_ages, axis=-1)
         young, working, old = (part.sum(axis=-1) for part in parts)
         for name, dependants in {"young": young, "old": old, "total": young + old}.items():
-            yield {"indicator": f"{name}_dependency"}, _ratio(dependants, working)
+            yield {"indicator": f"{name}_dependency"}, divide(dependants, working)
 
     def _prevalence(self, by: Axes, tables: Tables) -> Iterator[Block]:
         for name, labels in self.variables.items():
@@ -164,7 +161,7 @@ class Measures:
                 counts = sum_onto(tables["population"], {name: labels, "year": self.years, **by})
             else:
                 continue
-            for label, shares in zip(labels, _ratio(counts, counts.sum(axis=0)), strict=True):
+            for label, shares in zip(labels, divide(counts, counts.sum(axis=0)), strict=True):
                 yield {"indicator": "prevalence", "variable": name, "category": label}, shares
 
 

@@ -13,7 +13,7 @@ from mimac.model.child import coarse_child
 from mimac.model.effect import Effect
 from mimac.model.model import Event, Rates
 from mimac.model.rates import simplified
-from mimac.model.space import Space, listed
+from mimac.model.space import Space, and_list
 
 
 @dataclass(frozen=True)
@@ -30,8 +30,8 @@ def in_words(obstacles: Sequence[Obstacle]) -> str:
     reasons: dict[str, list[str]] = {}
     for obstacle in obstacles:
         reasons.setdefault(obstacle.reason, []).append(f"`{obstacle.event}`")
-    why = "; ".join(reason.replace("{}", listed(events), 1) for reason, events in reasons.items())
-    return f"{why}. To run it, {listed(dict.fromkeys(item.mend for item in obstacles))}."
+    why = "; ".join(reason.replace("{}", and_list(events), 1) for reason, events in reasons.items())
+    return f"{why}. To run it, {and_list(dict.fromkeys(item.mend for item in obstacles))}."
 
 
 def concerns(event: Event, space: Space) -> bool:
@@ -65,12 +65,12 @@ def coarse_event(event: Event, effect: Effect, space: Space, own: Rates | None) 
         reason = f"the rates of {{}} depend on the duration in a category of {event.duration_of}"
         return Obstacle(event.name, reason, coarser)
     if lacking := [name for name in rates.variables if name not in space.variables]:
-        reason = f"the rates of {{}} depend on {listed(lacking)}, which it does not carry"
+        reason = f"the rates of {{}} depend on {and_list(lacking)}, which it does not carry"
         return Obstacle(event.name, reason, coarser)
     child = event.child and coarse_child(event.child, effect, space.variables)
     if child and (lacking := [name for name in child.given if name not in space.variables]):
-        reason = f"the child of {{}} depends on the mother's {listed(lacking)}"
-        return Obstacle(event.name, reason, f"add {listed(lacking)} to `projection.variables`")
+        reason = f"the child of {{}} depends on the mother's {and_list(lacking)}"
+        return Obstacle(event.name, reason, f"add {and_list(lacking)} to `projection.variables`")
     return replace(
         event,
         rates=rates,

@@ -37,7 +37,7 @@ def suggest(name: str, known: Iterable[str]) -> str:
     return f"Use one of: {listed}" if names else "Declare it first"
 
 
-def listed(words: Iterable[str]) -> str:
+def and_list(words: Iterable[str]) -> str:
     """`a, b and c`."""
     *others, last = words
     return f"{', '.join(others)} and {last}" if others else last

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -68,9 +67,9 @@ class Cells:
         """Whether there are survey weights."""
         return self.sums.shape[1] == 2
 
-    def collapsed(self, columns: Sequence[str] | None = None) -> Cells:
-        """One cell for each distinct row of `columns`, in their order. Empty cells go."""
-        frame, cell = distinct(self.frame if columns is None else self.frame[list(columns)])
+    def collapsed(self) -> Cells:
+        """One cell for each distinct row, sorted. Empty cells go."""
+        frame, cell = distinct(self.frame)
         sums = sum_by(cell, self.sums, len(frame))
         filled = sums.any(axis=(1, 2))
         return Cells(frame[filled].reset_index(drop=True), sums[filled])

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from mimac.core.errors import InputError
 from mimac.regression.cells import Cells, Floats, Response, Rows, distinct, sum_by
 from mimac.regression.design import Design
-from mimac.regression.fixed import Estimate, collinear_notes, listed, require_events
+from mimac.regression.fixed import Estimate, collinear_notes, named, require_events
 from mimac.regression.predictor import RUNNING, Predictor, Span
 
 ENTRY, EXIT = "_entry", "_exit"
@@ -110,7 +110,7 @@ def _failure(design: Design, step: Floats, matrix: Floats, clock: str) -> str:
     running = set(np.flatnonzero(np.abs(step) * np.ptp(matrix, axis=0) > RUNNING))
     if running := running - set(design.terms[f"C({clock})"]):
         return (
-            f"The fit did not converge. Separation is the likely cause: {listed(design, running)} "
+            f"The fit did not converge. Separation is the likely cause: {named(design, running)} "
             "grows without end. Merge levels that have no events with others"
         )
     return "The fit did not converge: the risk sets do not tell the terms apart. Use fewer terms"

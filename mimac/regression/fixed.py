@@ -85,13 +85,11 @@ def collinear_notes(design: Design, whole: Span) -> list[str]:
     if not whole.held:
         return []
     others = set(np.flatnonzero(whole.null.any(axis=1))) - set(whole.held)
-    cause = f"they follow from {listed(design, others)}" if others else "they are always zero"
-    return [
-        f"Collinear terms have no estimate: {listed(design, whole.held)}. In these data {cause}"
-    ]
+    cause = f"they follow from {named(design, others)}" if others else "they are always zero"
+    return [f"Collinear terms have no estimate: {named(design, whole.held)}. In these data {cause}"]
 
 
-def listed(design: Design, columns: Iterable[int | np.integer]) -> str:
+def named(design: Design, columns: Iterable[int | np.integer]) -> str:
     """The names of a few of the columns."""
     names = [design.names[column] for column in sorted(columns)]
     return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
@@ -175,11 +173,9 @@ def _set_aside(
                 unknown[outcome, [column] if level else null != 0] = True
                 references |= {column} if level else set()
     if endless := set(np.flatnonzero(unknown.any(axis=0))) - references:
-        note += f". There is no finite estimate of {listed(design, endless)}"
+        note += f". There is no finite estimate of {named(design, endless)}"
     if references:
-        note += (
-            f". A reference level is among them, so {listed(design, references)} takes its place"
-        )
+        note += f". A reference level is among them, so {named(design, references)} takes its place"
     note += ". Merge these levels or bands with others, or use s()"
     if len(escape) > 1 and (drift > 0).any():
         # Where every trial ends in some event, the outcomes' shares have no reference left.

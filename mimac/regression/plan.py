@@ -12,7 +12,7 @@ import pandas as pd
 from mimac.core import ticks
 from mimac.core.errors import InputError, warn
 from mimac.core.ticks import Ticks
-from mimac.estimation.grid import CLOCKS, Grid, state_indices, whole_if_possible
+from mimac.estimation.grid import CLOCKS, Grid, indices_of, whole_if_possible
 from mimac.histories.catalogue import Catalogue, join_splits
 from mimac.histories.episodes import Episodes
 from mimac.reading.labels import fold
@@ -47,13 +47,13 @@ class Plan:
     @property
     def origins(self) -> list[int]:
         """The states that the process may leave."""
-        return state_indices(self.states, self.process.origin or self.states, "from")
+        return indices_of(self.states, self.process.origin or self.states, "from")
 
     @property
     def destinations(self) -> list[int]:
         """The states that it may enter."""
         named = [] if self.process.response else self.process.destination or self.states
-        return state_indices(self.states, named, "to")
+        return indices_of(self.states, named, "to")
 
     @property
     def attributes(self) -> tuple[str, ...]:
@@ -200,5 +200,5 @@ def _at_risk(column: str, wanted: Sequence[str], known: Sequence[str] | None) ->
             f"{column!r} is continuous", mend="Name a column of categories", key="when"
         )
     folded = [fold(label) for label in known]
-    chosen = state_indices(folded, [fold(label) for label in wanted], f"when.{column}")
+    chosen = indices_of(folded, [fold(label) for label in wanted], f"when.{column}")
     return pd.Series(np.isin(np.arange(len(known)), chosen), known)

@@ -11,7 +11,7 @@ import xarray as xr
 from mimac.core.draws import stream
 from mimac.core.errors import InputError, warn
 from mimac.core.limits import CUBE_CELLS, require_within
-from mimac.estimation.grid import state_indices
+from mimac.estimation.grid import indices_of
 from mimac.regression.cells import Floats
 from mimac.regression.fitted import FittedModel
 from mimac.regression.observed import MOST_LEVELS
@@ -115,7 +115,7 @@ class HistoryModel(FittedModel):
         self.require_converged()
         plans = self.setting.plans
         if process is not None:
-            state_indices([name for name in plans if name], [process], "process")
+            indices_of([name for name in plans if name], [process], "process")
         chosen = [
             index
             for index, response in enumerate(self.setting.responses)

@@ -20,7 +20,7 @@ from mimac.model.clocks import Reach
 from mimac.model.model import BASELINE, Departures
 from mimac.model.review import review
 from mimac.model.sources import RateSources
-from mimac.model.space import listed
+from mimac.model.space import and_list
 from mimac.stages.people import Entrants, PeopleFile, people_of, read_people
 from mimac.stages.rate_sources import rate_cube, rate_draws, stage_of
 from mimac.stages.runner import Runner
@@ -205,4 +205,4 @@ def _described(assumptions: Assumptions) -> str:
     }
     parts = [f"{present:,.0f} persons on 1 January {baseline.model.start}"]
     parts += [f"{size:,} {noun}{'s' * (size > 1)}" for noun, size in sizes.items() if size]
-    return f"The model has {listed(parts)}."
+    return f"The model has {and_list(parts)}."

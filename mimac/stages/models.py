@@ -11,7 +11,7 @@ import xarray as xr
 
 from mimac.core.draws import stream
 from mimac.core.errors import InputError, warn
-from mimac.estimation.grid import band_coordinate, state_indices
+from mimac.estimation.grid import band_coordinate, indices_of
 from mimac.reading.labels import fold
 from mimac.regression.plan import covariates, make_plans, model_grid
 from mimac.stages.headers import open_headers, require_histories
@@ -38,10 +38,10 @@ def check(context: Context) -> list[str]:
         with _in_model(name):
             model_grid(model, study.estimate)
             if model.compare is not None:
-                state_indices([n for n in study.models if n != name], [model.compare], "compare")
+                indices_of([n for n in study.models if n != name], [model.compare], "compare")
             if known is not None:
                 for process in model.parts.values():
-                    state_indices(known, [fold(of) for of in covariates(process)], "formula")
+                    indices_of(known, [fold(of) for of in covariates(process)], "formula")
     return [f"Rate models: {', '.join(study.models)}."]
 
 

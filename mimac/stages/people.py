@@ -9,6 +9,7 @@ import numpy as np
 
 from mimac.core import files
 from mimac.core.errors import InputError, warn
+from mimac.histories.accounts import shortened
 from mimac.model.adjust import Multiplier
 from mimac.model.arrivals import ROW_STRIDE, to_people, yearly_spans
 from mimac.model.blueprint import Blueprint, Variant
@@ -17,12 +18,13 @@ from mimac.model.net_migration import departures_of
 from mimac.model.people import People
 from mimac.model.people_columns import PeopleColumns, people_columns
 from mimac.model.people_rows import Rows, read_rows
-from mimac.model.space import listed
-from mimac.reading.faults import ROWS_SHOWN, Fault, Faults
+from mimac.model.space import and_list
+from mimac.reading.faults import Fault, Faults
 from mimac.reading.long_table import require_rows
 from mimac.reading.table import Piece, Table, open_table
 from mimac.stages.stage import Context
 from mimac.study.assumptions import Population
+from mimac.study.histories import FaultyRows
 
 TABLES = ("population", IMMIGRATION, NET_MIGRATION)
 NET_ROWS = 1 << 60
@@ -161,7 +163,7 @@ def _review(entrants: Entrants, table: Table, columns: PeopleColumns) -> None:
         if rows:
             warn(
                 f"{table.name}: {rows:,} of {entrants.rows:,} rows were {action}, "
-                f"for {listed(kinds)}."
+                f"for {and_list(kinds)}."
             )
     ages = entrants.single_ages - {1}
     if len(ages) >= 10 and not any(age % 5 for age in ages):
@@ -194,16 +196,10 @@ def _read_piece(work: tuple[Piece, str], columns: PeopleColumns) -> Entrants | F
     faults, repaired = Faults(), Faults()
     rows = read_rows(piece.read(columns.names), columns, faults, repaired)
     if faults and not columns.drops:
-        return Faults([_shortened(fault) for fault in faults.found])
+        return Faults(shortened(faults.found, FaultyRows(on_fault="stop")))
     faulty = {"dropped": faults.found, "repaired": repaired.found}
     dropped = int(faults.mask(piece.rows).sum())
     return replace(_keep(rows, columns, url), dropped=dropped, faulty=faulty)
-
-
-def _shortened(fault: Fault) -> Fault:
-    """The message needs only the first rows, and how many more there are."""
-    rows = fault.rows[:ROWS_SHOWN]
-    return replace(fault, rows=rows, positions=rows[:0], more=len(fault.rows) - len(rows))
 
 
 def _read_yearly(table: Table, columns: PeopleColumns, blueprint: Blueprint, url: str) -> Entrants:

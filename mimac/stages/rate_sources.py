@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from mimac.core.errors import InputError
-from mimac.estimation.grid import state_indices
+from mimac.estimation.grid import indices_of
 from mimac.stages.stage import Context
 from mimac.study.rate_reference import RateReference
 from mimac.study.schema import Study
@@ -47,14 +47,14 @@ def rate_draws(
 def stage_of(study: Study, reference: RateReference, key: str = "rates") -> str:
     """The stage that makes these rates. Refuses a reference to rates that the study lacks."""
     if reference.model is not None:
-        state_indices(list(study.models), [reference.model], f"{key}.model")
+        indices_of(list(study.models), [reference.model], f"{key}.model")
         return "models"
     stage, section = ("panel", "panel") if reference.panel else ("rates", "estimate")
     if getattr(study, section) is None:
         mend = f"Add [{section}], or name other rates"
         raise InputError(f"These rates come from [{section}], which is absent", mend=mend, key=key)
     if isinstance(reference.estimate, str) and study.estimate:
-        state_indices(list(study.estimate.sets), [reference.estimate], f"{key}.estimate")
+        indices_of(list(study.estimate.sets), [reference.estimate], f"{key}.estimate")
     return stage
 
 
@@ -68,7 +68,7 @@ def _stage(
 def _chosen_moves(rate: xr.DataArray, reference: RateReference, key: str) -> xr.DataArray:
     for dim, state in (("from", reference.origin), ("to", reference.destination)):
         if state is not None:
-            state_indices(list(rate[dim].to_numpy()), [state], f"{key}.{dim}")
+            indices_of(list(rate[dim].to_numpy()), [state], f"{key}.{dim}")
             chosen = xr.Variable(dim, rate[dim].to_numpy() == state).set_dims(dict(rate.sizes))
             rate = rate.copy(data=np.where(chosen.values, rate.values, 0.0))
     return rate

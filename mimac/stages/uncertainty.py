@@ -14,10 +14,9 @@ from mimac.macro.intervals import intervals, is_noisy
 from mimac.macro.project import Projected
 from mimac.micro.tally import Ledger, Tally
 from mimac.model.model import BASELINE, Floats
+from mimac.stages import macro, micro
 from mimac.stages.assumptions import Assumptions, replicate_scenarios
 from mimac.stages.indicators import measures_of, whole_population
-from mimac.stages.macro import cost as macro_cost
-from mimac.stages.macro import gather_entrants
 from mimac.stages.projected import tidy_table
 from mimac.stages.replicates import Figures, Replication, macro_indicators, run_replicate
 from mimac.stages.shards import jobs_of
@@ -47,11 +46,9 @@ def check(context: Context) -> list[str]:
 
 def cost(context: Context) -> tuple[float, float]:
     """Seconds on one core for all the draws, and the peak bytes of one."""
-    from mimac.stages import macro, micro
-
     options = _options(context.study)
     seconds, peak = macro.cost(context)
-    if options.micro and context.study.simulation is not None:
+    if _simulates(context.study):
         each, shard = micro.cost(context)
         seconds, peak = seconds + options.runs * each, max(peak, shard)
     return options.bootstrap * seconds, peak
@@ -115,7 +112,7 @@ def _replication(
 ) -> Replication:
     study, options = context.study, _options(context.study)
     entrants = {
-        name: gather_entrants(context, [variant.scenarios[name] for variant in variants])
+        name: macro.gather_entrants(context, [variant.scenarios[name] for variant in variants])
         for name, scenario in projected.items()
         if scenario.expected is not None and _has_draws(study)
     }
@@ -132,7 +129,7 @@ def _replication(
 
 def _seconds(context: Context, job: Replication) -> float:
     """About how long one draw takes."""
-    seconds = macro_cost(context)[0] + _SECONDS_PER_TABLE if job.entrants else 0.0
+    seconds = macro.cost(context)[0] + _SECONDS_PER_TABLE if job.entrants else 0.0
     if "micro" in job.measures:
         seconds += job.runs * sum(own.seconds + _SECONDS_PER_TABLE for own in jobs_of(context))
     return seconds

@@ -5,8 +5,8 @@ from dataclasses import replace
 from mimac.store.registry.spec import Column, Table
 
 
-def _number(name: str, meaning: str, *, optional: bool = False) -> Column:
-    return Column(name, "number", meaning, optional=optional)
+def _number(name: str, meaning: str) -> Column:
+    return Column(name, "number", meaning)
 
 
 def _observed(name: str, meaning: str, *, optional: bool = False) -> Column:
