@@ -49,7 +49,7 @@ class PeopleFile:
         """The rows, with any multipliers of the scenario applied."""
         varying, constant = files.load(self.url)
         repeated = {name: np.full(self.rows, value) for name, value in constant.items()}
-        people = People(**varying, **repeated)
+        people = People(**(varying | repeated))
         for multiplier in self.multipliers:
             people = multiplier.on_people(people, self.variables)
         return replace(people, row=people.row + self.first_row)
