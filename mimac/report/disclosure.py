@@ -143,6 +143,10 @@ def suppress_stages(stages: Mapping[str, Any], publication: Publication) -> dict
     def worded(found: re.Match[str]) -> str:
         return f"fewer than {least}" if 0 < int(found[0].replace(",", "")) < least else found[0]
 
+    def sentences(lines: list[str]) -> list[str]:
+        # A median may rest on few events. Its table shows those that are safe.
+        return [_COUNTED.sub(worded, line) for line in lines if not line.startswith("Median ")]
+
     def facts(value: Any, counts: bool = False) -> Any:
         if isinstance(value, dict):
             return {
@@ -153,7 +157,7 @@ def suppress_stages(stages: Mapping[str, Any], publication: Publication) -> dict
 
     return dict(stages) | {
         name: stage
-        | {"summary": [_COUNTED.sub(worded, line) for line in stage["summary"]]}
+        | {"summary": sentences(stage["summary"])}
         | {"warnings": list(dict.fromkeys(_PLACES.sub(".", line) for line in stage["warnings"]))}
         | {"facts": facts(stage["facts"])}
         for name, stage in stages.items()

@@ -20,7 +20,7 @@ from mimac.core.failure import FAILURE, RunError, is_foreseen, without_secrets
 from mimac.stages.cluster_runner import ClusterRunner
 from mimac.stages.inputs import Inputs, digest, settings
 from mimac.stages.plan import Stage, plan
-from mimac.stages.publish import stage_results
+from mimac.stages.publish import as_told, stage_results
 from mimac.stages.reuse import Finished, StageCache, stage_keys
 from mimac.stages.stage import Context
 from mimac.stages.watcher import Watcher
@@ -142,7 +142,7 @@ class Run:
         with self._recording_failure():
             finished = self._kept.get(stage.name) or self._compute(stage)
         self.finished[stage.name] = finished
-        self.watcher.stage_finished(stage, finished)
+        self.watcher.stage_finished(stage, as_told(stage.name, finished, self.study))
         return finished
 
     def publish(self, *, keep_earlier: bool = False) -> Results:

@@ -80,7 +80,8 @@ def run(context: Context) -> StageResult:
     parts = cut(catalogue, stored)
     table, read, used = accounts.table(), facts["rows"]["read"], facts["rows"]["used"]
     persons, episodes = facts["persons"], facts["episodes"]
-    rest = "" if read == used else f", and {read - used:,} were set aside"
+    aside = "1 row was" if read - used == 1 else f"{read - used:,} rows were"
+    rest = "" if read == used else f", and {aside} set aside"
     return StageResult(
         tables={"faulty_rows": table} if len(table) else {},
         facts=facts | {"partitions": len(parts)},

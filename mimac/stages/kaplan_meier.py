@@ -1,11 +1,17 @@
 """Stage: Kaplan-Meier survival curves."""
 
 import math
+from collections.abc import Hashable, Mapping
+from typing import Any
 
 from mimac.estimators.kaplan_meier import survival_curves
 from mimac.stages.estimating import EPISODES_A_SECOND, RunEpisodes, check_histories, described
 from mimac.stages.headers import cost_of
 from mimac.stages.stage import Context, StageResult
+from mimac.study.estimators import KaplanMeier
+
+_SENTENCES = 4
+_CLOCKS = {"age": "age at the event", "duration": "duration", "follow_up": "time to the event"}
 
 
 def check(context: Context) -> list[str]:
@@ -26,7 +32,12 @@ def run(context: Context) -> StageResult:
     line = described(
         section, f"Kaplan-Meier survival from {survival.summary['events'].sum():,.0f} events"
     )
-    if not section.by and not math.isnan(median := survival.summary["median"].iloc[0]):
-        line += f" The median is {median:.2f} years."
+    medians = [_median(row, section) for row in survival.summary[:_SENTENCES].to_dict("records")]
     tables = {"kaplan_meier": survival.curve, "kaplan_meier_summary": survival.summary}
-    return StageResult(tables=tables, summary=[line])
+    return StageResult(tables=tables, summary=[line, *medians])
+
+
+def _median(row: Mapping[Hashable, Any], section: KaplanMeier) -> str:
+    who = "".join(f", {name} {row[name]}" for name in section.by)
+    median = "unknown" if math.isnan(row["median"]) else f"{row['median']:.2f} years"
+    return f"Median {_CLOCKS[section.clock]}{who}: {median}."

@@ -90,7 +90,7 @@ def _summary(cube: xr.Dataset, to_age: float | None) -> list[str]:
 
 
 def _years(one: xr.Dataset) -> str:
-    text = f"{one['years'].item():.2f} years in {one['state'].item()}"
+    text = f"{one['years'].item():.2f} years in state '{one['state'].item()}'"
     if "years_lower" in one and one["years_lower"].notnull():
         text += f" ({one['years_lower'].item():.2f} to {one['years_upper'].item():.2f})"
     return text

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from mimac.core import files
@@ -50,3 +51,15 @@ def stage_results(
     report = render(Results(folder.staging, manifest, staged=True))
     files.write_bytes(f"{folder.staging}/{REPORT}", report.encode())
     return manifest
+
+
+def as_told(name: str, finished: Finished, study: Study) -> Finished:
+    """A finished stage for logs and dashboards, with the sentences that the manifest will have."""
+    if study.publication is None:
+        return finished
+    from mimac.report.disclosure import suppress_stages
+
+    told = {"summary": finished.result.summary, "warnings": finished.warnings, "facts": {}}
+    safe = suppress_stages({name: told}, study.publication)[name]
+    result = replace(finished.result, summary=safe["summary"])
+    return replace(finished, result=result, warnings=safe["warnings"])
