@@ -51,7 +51,8 @@ def write_projection(draft: Draft, sample: Sample, source: dict[str, Any]) -> No
         raise InputError(
             "The columns' names do not show what the table holds",
             mend="For histories, name them id, birth, start, stop, from and to; for a population, "
-            "birth, or age and count; for rates, age and rate",
+            "birth, or age and count; for rates, age and rate. Or write the study by hand, and "
+            'give their names there, as in `columns = { stop = "exit", to = "outcome" }`',
             file=sample.table.name,
         )
     roles |= sample.find("count", besides=roles.values())
@@ -64,6 +65,12 @@ def write_projection(draft: Draft, sample: Sample, source: dict[str, Any]) -> No
         for name, labels in variables.items():
             draft.set(name, labels)
     draft.section("population", "Those present at the start.")
+    if "count" not in roles:
+        draft.doubt(
+            "each row is taken for one person of a population to project. If these are life "
+            "histories, name the columns start, stop and to (the event, empty if censored), "
+            "and draft the study again"
+        )
     for key, value in source.items():
         draft.set(key, value)
     if renamed(roles):

@@ -55,13 +55,16 @@ def _write_faults(draft: Draft, held: HeldHistories, whole: bool) -> None:
     dropped = held.accounts.listed.get("dropped", []) if whole else []
     kinds = ", ".join(sorted({fault.kind.replace("_", " ") for fault in dropped if fault.problem}))
     rows = sum(len(fault.rows) for fault in dropped)
-    found = f"{rows:,} rows belong to persons with faults ({kinds})"
+    whose = "1 row belongs to a person" if rows == 1 else f"{rows:,} rows belong to persons"
+    found = f"{whose} with faults ({kinds})"
     if not rows:
         draft.offer(
             "on_fault", "drop", "Faulty rows stop the run, unless their persons are dropped:"
         )
     elif rows <= MOST_DROPPED * held.accounts.facts()["rows"]["read"]:
-        draft.guess("on_fault", "drop", f"{found}, who are left out; see also `repairs`")
+        draft.guess(
+            "on_fault", "drop", f"{found}, and such persons are left out; see also `repairs`"
+        )
     else:
         draft.guess("on_fault", "stop", f"{found}, so a key above may be wrong; run `mimac check`")
 

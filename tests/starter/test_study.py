@@ -162,6 +162,20 @@ def test_a_population(started):
     assert tables["population"].groupby("year")["count"].sum()[2030] == pytest.approx(42)
 
 
+def test_a_cohort_that_is_taken_for_a_population_says_so(tmp_path):
+    (tmp_path / "cohort.csv").write_text("pid,age,dtime,death\n1,74,1799,0\n2,79,2828,1\n")
+    _, guesses = write_study(tmp_path / "cohort.csv", tmp_path)
+    assert any("If these are life histories" in guess for guess in guesses)
+
+
+def test_one_faulty_row_is_told_in_the_singular(tmp_path):
+    rows = "".join(f"{person},1950.5,2000.5,2010.5,well,dead\n" for person in range(20))
+    faulty = "20,1950.5,2010.5,2000.5,well,\n"
+    (tmp_path / "lives.csv").write_text(f"id,birth,start,stop,from,to\n{rows}{faulty}")
+    _, guesses = write_study(tmp_path / "lives.csv", tmp_path)
+    assert any("1 row belongs to a person" in guess for guess in guesses)
+
+
 def test_death_rates(started):
     keys, _, tables = started(pd.DataFrame({"age": ["0-49", "50+"], "mx": [0.001, 0.04]}))
     assert keys["actuarial"]["rates"]["columns"] == {"rate": "mx"}
@@ -191,7 +205,7 @@ def test_the_reference_files(started, cases, file, section, layout):
 
 
 def test_a_table_of_something_else_is_refused(started):
-    with pytest.raises(InputError, match="do not show what the table holds"):
+    with pytest.raises(InputError, match=r"do not show what the table holds.*`columns = "):
         started(pd.DataFrame({"colour": ["red"], "size": [3]}))
 
 
