@@ -15,6 +15,7 @@ from mimac.histories.episodes import CENSORED
 from mimac.histories.layouts import END, ENTERED, Layout, exit_mask
 from mimac.histories.made import Integers, Made, Mask, goes_on, join_spells
 from mimac.histories.rows import PERSON, UNREADABLE, Rows
+from mimac.histories.runs import run_starts
 from mimac.histories.shuffle import by_person
 from mimac.histories.verdicts import Verdicts, no_verdicts
 from mimac.histories.vocabulary import Vocabulary
@@ -198,7 +199,7 @@ class Bucket:
         inside = made.origin[0] == self._code(self.section.begin_in)
         latest = np.maximum.accumulate(np.where(inside, index, -1))
         begun = (latest >= 0) & (person[latest] == person)
-        opens = begun & ~np.append(False, begun[:-1] & (person[1:] == person[:-1]))[: len(begun)]
+        opens = begun & run_starts(person, begun)
         moved_in = opens & (np.roll(made.destination[0], 1) == made.origin[0]) & (index > 0)
         moved_in &= (np.roll(person, 1) == person) & (np.roll(made.stop, 1) == made.start)
         entered = np.full((1, len(index)), MISSING) if made.entered is None else made.entered.copy()
@@ -214,7 +215,7 @@ class Bucket:
     def _note_unobserved(self) -> None:
         """Set aside the rows of persons who are left without an episode."""
         person, fate = self.rows["person"], self.verdicts.fate
-        number = np.cumsum(np.append(False, person[1:] != person[:-1]))[: len(person)]
+        number = np.cumsum(run_starts(person)) - 1
         observed = np.zeros(len(person), bool)
         observed[number[self.made.owner[(self.made.origin >= 0).any(axis=0)]]] = True
         fate[~observed[number] & (fate < v.REMOVED)] = v.OUTSIDE

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +10,8 @@ from numpy.typing import NDArray
 from mimac.core import ticks
 from mimac.core.draws import derive
 from mimac.core.jit import kernel
-from mimac.histories.episodes import CENSORED, Coded, Episodes
+from mimac.histories.episodes import CENSORED, Episodes
+from mimac.histories.runs import first_rows, follows_on
 from mimac.micro.entrants import nobody
 from mimac.micro.hazards import Integers, Plan
 from mimac.micro.persons import Arrivals, Persons
@@ -29,10 +29,7 @@ def replay(
     """
     if not len(episodes):
         return episodes
-    opens = np.ones(len(episodes), bool)
-    opens[1:] = (episodes.person[1:] != episodes.person[:-1]) | (
-        episodes.start[1:] > episodes.stop[:-1]
-    )
+    opens = ~follows_on(episodes)
     lasts = np.flatnonzero(np.append(opens[1:], True))
     ended = np.append(absorbing, False)[episodes.destination[lasts]]
     stop = np.where(ended, np.maximum(until, episodes.stop[lasts]), episodes.stop[lasts])
@@ -53,7 +50,7 @@ def replay(
         destination=np.where(goes_on, np.roll(origin, -1), CENSORED).astype(np.int16),
         entered=None,
     )
-    person = np.cumsum(np.append(False, lives.person[1:] != lives.person[:-1]))
+    person = np.cumsum(first_rows(lives))
     over = np.maximum.accumulate(np.where(absorbing[origin], person, -1)) == person
     return replace(lives, person=_keys(lives.person, np.full(len(lives), copy), np.uint64(0))).take(
         ~over
@@ -69,9 +66,8 @@ def _moves(
     by_key = np.argsort(keys)
     known = windows.start if windows.entered is None else windows.entered
     entered = ticks.to_years(np.where(known == ticks.MISSING, windows.start, known))
-    states = np.array(
-        [windows.origin, *_codes(windows.attributes, list(plan.model.variables)[1:])], np.int16
-    )
+    attributes = [windows.attributes[name].codes for name in list(plan.model.variables)[1:]]
+    states = np.array([windows.origin, *attributes], np.int16)
     clocks = np.tile(entered, (len(plan.model.clocks), 1))
     frailty = np.empty((0, len(keys)), np.float32)
     everyone = Arrivals(
@@ -96,10 +92,6 @@ def _moves(
             residents = residents.take(np.flatnonzero(open_still))
     window, when, state = map(np.concatenate, zip(*moves, strict=True))
     return window, when, state
-
-
-def _codes(attributes: Mapping[str, Coded], names: Sequence[str]) -> list[NDArray[np.int32]]:
-    return [attributes[name].codes for name in names]
 
 
 @kernel
