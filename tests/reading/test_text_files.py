@@ -89,7 +89,7 @@ def test_a_header_alone_is_an_empty_table(table):
 
 
 @pytest.mark.parametrize(
-    "content", [b"", b"\n\n", bytes(range(256)), gzip.compress(b"a,b\n" * 99)[:-9]]
+    "content", [b"", b"\n\n", bytes(range(256)), gzip.compress(b"a,b\n" * 99, mtime=0)[:-9]]
 )
 def test_what_is_no_table_is_refused(table, content):
     with pytest.raises(InputError, match=r"table\.csv"):
