@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from mimac.alignment.tables import EVENTS, POPULATION
 from mimac.alignment.targets import Targets, Wanted
+from mimac.core.arrays import Floats, Mask
 from mimac.core.errors import InputError
 from mimac.micro.cells import Cells, Grid
-from mimac.model.model import BASELINE, IMMIGRATION, Floats, Model
-from mimac.model.space import Mask
+from mimac.model.model import BASELINE, IMMIGRATION, Model
 from mimac.reading.block import Block
 from mimac.reading.labels import fold, listed
 from mimac.reading.long_table import require_rows

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from mimac.alignment.survey import Survey, count, survey
-from mimac.micro.hazards import Integers, Plan
+from mimac.core.arrays import Floats, Integers
+from mimac.micro.hazards import Plan
 from mimac.micro.shards import Recipe, Shard, make_shard
 from mimac.micro.tally import Ledger, Tally, total
 from mimac.micro.year import move_on, run_year
-from mimac.model.model import Floats
 
 
 @dataclass(frozen=True)

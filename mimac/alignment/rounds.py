@@ -9,8 +9,7 @@ import numpy as np
 
 from mimac.alignment.search import LEAP, Solution, Stepper, widths_after
 from mimac.alignment.targets import Goal
-from mimac.micro.hazards import Integers
-from mimac.model.model import Floats
+from mimac.core.arrays import Floats, Integers
 
 # The pools meet on one worker, so their size is capped whatever the population's.
 POOL_PERSONS = 2_000_000

@@ -13,8 +13,8 @@ import numpy as np
 
 from mimac.alignment.survey import Survey, merge, survey
 from mimac.alignment.targets import Goal
-from mimac.micro.hazards import Integers, Plan
-from mimac.model.model import Floats
+from mimac.core.arrays import Floats, Integers
+from mimac.micro.hazards import Plan
 
 MOST_STEPS = 120
 LEAP = 30.0

@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mimac.core.arrays import Floats, Integers
 from mimac.core.jit import kernel
 from mimac.micro.cells import Grid
-from mimac.micro.hazards import Integers, Plan
+from mimac.micro.hazards import Plan
 from mimac.micro.persons import Persons, join, join_arrivals
 from mimac.micro.shards import Shard
 from mimac.micro.tally import count_by_age
 from mimac.micro.year import Year, arrival_cells, run_year
-from mimac.model.model import IMMIGRATION, Floats
+from mimac.model.model import IMMIGRATION
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ import pandas as pd
 
 from mimac.alignment.rounds import Aligned
 from mimac.alignment.targets import NO_TARGET
+from mimac.core.arrays import Floats
 from mimac.micro.cells import Cells
-from mimac.model.model import Floats
 
 EVENTS, POPULATION = "events", "population"
 

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from mimac.core.arrays import Floats, Integers
 from mimac.core.errors import InputError
 from mimac.micro.cells import Cells, Grid, Variables
-from mimac.micro.hazards import Integers
-from mimac.model.model import IMMIGRATION, Floats, Model
+from mimac.model.model import IMMIGRATION, Model
 
 NO_TARGET = -1
 

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mimac.core.arrays import Integers, Mask
 from mimac.core.ticks import MISSING, Ticks
 from mimac.histories import chains, logs, ties
 from mimac.histories import verdicts as v
 from mimac.histories.episodes import CENSORED
 from mimac.histories.layouts import END, ENTERED, Layout, exit_mask
-from mimac.histories.made import Integers, Made, Mask, goes_on, join_spells
+from mimac.histories.made import Made, goes_on, join_spells
 from mimac.histories.rows import PERSON, UNREADABLE, Rows
 from mimac.histories.runs import run_starts
 from mimac.histories.shuffle import by_person

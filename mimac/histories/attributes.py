@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mimac.core import limits
+from mimac.core.arrays import Floats
 from mimac.core.errors import InputError
 from mimac.reading.block import Block
 from mimac.reading.faults import Faults
 from mimac.reading.labels import merge_labels
 
-Floats = NDArray[np.float64]
 _NUMERAL = re.compile(r"[-+−]?[\d.,' ]+(?:[eE][-+]?\d+)?")
 
 

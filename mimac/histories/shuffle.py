@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mimac.core.arrays import Integers
 from mimac.core.jit import bare_kernel, inline, kernel
 from mimac.histories.rows import ROW, Rows
 
-Integers = NDArray[np.int64]
 _HALF = np.uint64(32)
 _LONG_RUN = 64
 

@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mimac.core.arrays import Floats
 from mimac.macro.expected import Expected, adder
 from mimac.macro.flows import cell_of
 from mimac.macro.mesh import band_of
 from mimac.macro.years import Years
-from mimac.model.model import Departures, Event, Floats, Model, Rates
+from mimac.model.model import Departures, Event, Model, Rates
 
 # Counts that need more than this emigration rate, or this multiple of a rate, are out of reach.
 HIGHEST = 12.0

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from mimac.core.arrays import Floats
 from mimac.core.ticks import YEAR, Ticks, from_years
 from mimac.macro.flows import encode
 from mimac.macro.mesh import LANES, POINTS, WEIGHTS, Indices, Mesh, split_age
-from mimac.model.model import Floats, Model
+from mimac.model.model import Model
 from mimac.model.people import People
 
 # Rows that agree in these columns differ only in state and count. Times count from 1 January, and

@@ -12,10 +12,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from mimac.core.arrays import Floats
 from mimac.core.ticks import YEAR, Ticks, from_years
 from mimac.macro.flows import Flows, cell_of, decode, flat_rates
 from mimac.macro.mesh import Indices, band_of
-from mimac.model.model import IMMIGRATION, NEWBORN, Floats
+from mimac.model.model import IMMIGRATION, NEWBORN
 
 
 def adder(groups: Indices, count: int) -> Any:

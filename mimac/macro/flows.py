@@ -12,9 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from mimac.core.arrays import Floats
 from mimac.core.limits import MACRO_STATES, require_within
 from mimac.macro.mesh import Indices
-from mimac.model.model import Child, Event, Floats, Model
+from mimac.model.model import Child, Event, Model
 
 NOWHERE = -1
 

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mimac.core.arrays import Floats
 from mimac.estimation.intervals import divide
 from mimac.macro.sums import Axes, sum_onto
-from mimac.model.model import IMMIGRATION, NEWBORN, Floats, Model
+from mimac.model.model import IMMIGRATION, NEWBORN, Model
 from mimac.study.projection import Indicators
 
 Tables = Mapping[str, pd.DataFrame]

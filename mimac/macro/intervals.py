@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from mimac.model.model import Floats
+from mimac.core.arrays import Floats
 
 
 def intervals(

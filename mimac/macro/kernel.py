@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mimac.core.arrays import Floats
 from mimac.core.jit import bare, bare_kernel
 from mimac.macro.entrants import Arrivals
 from mimac.macro.lanes import add_lanes, aligned
 from mimac.macro.mesh import AGE, LANES, ORDER, SLAB, START, START_SLOPE, STOP, STOP_SLOPE, Indices
 from mimac.macro.poisson import Weights
-from mimac.model.model import Floats
 
 ORIGIN, DESTINATION, EVENT, OFFSET, BROOD = range(5)
 

@@ -9,8 +9,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from mimac.core.arrays import Floats
 from mimac.macro.mesh import LANES
-from mimac.model.model import Floats
 
 _instruction: Callable[[Any], Callable[..., None]] = intrinsic
 

@@ -21,8 +21,9 @@ from numpy.polynomial import legendre
 from numpy.typing import NDArray
 from scipy import sparse
 
+from mimac.core.arrays import Floats
 from mimac.core.ticks import YEAR, Ticks, from_years
-from mimac.model.model import Departures, Event, Floats, Model
+from mimac.model.model import Departures, Event, Model
 
 Indices = NDArray[np.int64]
 

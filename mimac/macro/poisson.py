@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammainc, gammaln, poch
 
+from mimac.core.arrays import Floats
 from mimac.macro.mesh import ORDER, Indices
-from mimac.model.model import Floats
 
 _LOWEST = 2.0**-8
 _RUNGS_PER_DOUBLING = 2

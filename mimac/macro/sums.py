@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from mimac.model.model import Floats
+from mimac.core.arrays import Floats
 
 Axes = Mapping[str, Sequence[object]]
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mimac.core.arrays import Floats
 from mimac.core.ticks import YEAR, Ticks, from_years
 from mimac.macro.entrants import Arrivals, Entrants
 from mimac.macro.expected import Expected
@@ -24,7 +25,7 @@ from mimac.macro.kernel import (
 from mimac.macro.lanes import aligned
 from mimac.macro.mesh import LANES, Indices, age_edges, band_of, period_edges
 from mimac.macro.poisson import Weights
-from mimac.model.model import Floats, Model
+from mimac.model.model import Model
 
 # Where newborns can give birth, their generations are followed until one is this much smaller.
 _NEGLIGIBLE = 1e-15

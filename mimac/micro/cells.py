@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from mimac.model.model import Floats
+from mimac.core.arrays import Floats
 
 Variables = Mapping[str, tuple[str, ...]]
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mimac.core.arrays import Integers
 from mimac.core.draws import mix
 from mimac.core.jit import kernel
-from mimac.micro.hazards import Integers
 
 
 class Counts(NamedTuple):

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mimac.core.arrays import Floats, Integers
 from mimac.core.draws import derive, uniform
 from mimac.core.jit import kernel
 from mimac.micro.frailty import assign_frailty
-from mimac.micro.hazards import Integers, Plan
+from mimac.micro.hazards import Plan
 from mimac.micro.persons import Arrivals, Persons
-from mimac.model.model import Floats, Model
+from mimac.model.model import Model
 from mimac.model.people import People
 
 

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mimac.core.arrays import Floats
 from mimac.core.draws import derive, uniform
 from mimac.core.errors import InputError
 from mimac.core.jit import bare, bare_kernel
 from mimac.micro.cells import strides
 from mimac.micro.hazards import frailty_factor
 from mimac.micro.persons import Arrivals
-from mimac.model.model import Event, Floats, Model
+from mimac.model.model import Event, Model
 
 _FRAILTY = np.uint64(7)
 _TRIES = 10_000_000

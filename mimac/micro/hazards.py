@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mimac.core import limits
+from mimac.core.arrays import Floats, Integers
 from mimac.core.draws import stream
 from mimac.micro.cells import Cells, Grid, strides
-from mimac.model.model import Child, Event, Floats, Model
+from mimac.model.model import Child, Event, Model
 
-Integers = NDArray[np.int64]
 KEPT_BYTES = 256 << 20
 
 # One record an event. Fields ending in `_at` are offsets into the arrays of `Hazards`; a list

@@ -10,10 +10,11 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from mimac.core import files
+from mimac.core.arrays import Floats
 from mimac.core.errors import InputError
 from mimac.micro.persons import LINEAGE, Persons
 from mimac.micro.year import Year
-from mimac.model.model import Floats, Model
+from mimac.model.model import Model
 
 Columns = dict[str, NDArray[Any]]
 RECURRENT = "{}_event"

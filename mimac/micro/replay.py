@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mimac.core import ticks
+from mimac.core.arrays import Integers
 from mimac.core.draws import derive
 from mimac.core.jit import kernel
 from mimac.histories.episodes import CENSORED, Episodes
 from mimac.histories.runs import first_rows, follows_on
 from mimac.micro.entrants import nobody
-from mimac.micro.hazards import Integers, Plan
+from mimac.micro.hazards import Plan
 from mimac.micro.persons import Arrivals, Persons
 from mimac.micro.year import move_on, run_year
 

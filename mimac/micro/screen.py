@@ -7,11 +7,11 @@ ceiling on that hazard rules the event out, with no logarithm and no branch.
 import numpy as np
 from numpy.typing import NDArray
 
+from mimac.core.arrays import Floats, Integers
 from mimac.core.draws import mix
 from mimac.core.jit import kernel
-from mimac.micro.hazards import Hazards, Integers
+from mimac.micro.hazards import Hazards
 from mimac.micro.persons import Persons
-from mimac.model.model import Floats
 
 BLOCK = 1024
 Ceilings = NDArray[np.float32]

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 
+from mimac.core.arrays import Floats
 from mimac.micro.hazards import Plan
 from mimac.micro.shards import HeldPiece, Piece, Shard, batches, make_shard, split
 from mimac.micro.tally import Ledger, Simulated, Tally, total
 from mimac.micro.year import Year, move_on, run_year
-from mimac.model.model import Floats, Model
+from mimac.model.model import Model
 from mimac.model.people import People
 
 

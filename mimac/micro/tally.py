@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from mimac.core.arrays import Integers
 from mimac.core.jit import kernel
 from mimac.micro.cells import Variables, strides
 from mimac.micro.counts import Counts, added, counted
-from mimac.micro.hazards import Integers
 from mimac.micro.persons import Persons
 from mimac.micro.screen import BLOCK
 from mimac.micro.waiting import INSTANT

@@ -15,10 +15,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mimac.core.arrays import Floats
 from mimac.core.draws import uniform
 from mimac.core.jit import bare
 from mimac.micro.hazards import Hazards
-from mimac.model.model import Floats
 
 # Dates closer than this differ only by rounding.
 INSTANT = 1e-9

@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mimac.core.arrays import Floats, Integers
 from mimac.core.draws import derive, uniform
 from mimac.core.errors import InputError
 from mimac.core.jit import kernel
-from mimac.micro.hazards import Integers, Plan
+from mimac.micro.hazards import Plan
 from mimac.micro.lives import COURSE, EVERY_EVENT, RECORD, Log, live
 from mimac.micro.persons import LINEAGE, Arrivals, Persons, copy_rows
 from mimac.micro.screen import hazard_ceilings, screen
 from mimac.micro.waiting import CLOCK, INSTANT, LIFE, Desk, Setting
-from mimac.model.model import IMMIGRATION, Floats
+from mimac.model.model import IMMIGRATION
 
 MOST_EVENTS_A_YEAR = 4096
 

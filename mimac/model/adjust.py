@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mimac.core.arrays import Floats, Mask
 from mimac.core.errors import InputError
 from mimac.model.clocks import Reach
 from mimac.model.effect import Effect
-from mimac.model.model import Departures, Floats, Rates
+from mimac.model.model import Departures, Rates
 from mimac.model.people import People
 from mimac.model.rates import multiply
-from mimac.model.space import Condition, Mask, Space, meets
+from mimac.model.space import Condition, Space, meets
 from mimac.study.assumptions import Adjustment
 
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from mimac.core.arrays import Floats
 from mimac.model.clocks import Reach, cover
-from mimac.model.model import Floats
 from mimac.model.people import People
 from mimac.model.people_columns import PeopleColumns
 from mimac.model.people_rows import Rows

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from mimac.core.arrays import Floats
 from mimac.core.errors import InputError
 from mimac.model.adjust import Multiplier
 from mimac.model.blueprint import Blueprint, Outline, Variant
 from mimac.model.coarse import Obstacle, coarse_event, concerns, in_words, too_many_states
 from mimac.model.effect import Effect
-from mimac.model.model import Event, Floats, Model, Rates
+from mimac.model.model import Event, Model, Rates
 from mimac.model.sources import RateSources, Sourced
 from mimac.model.space import Space
 

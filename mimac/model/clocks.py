@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from mimac.model.model import Floats
+from mimac.core.arrays import Floats
 from mimac.reading.long_table import Clock
 
 if TYPE_CHECKING:

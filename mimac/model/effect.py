@@ -8,10 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from mimac.core.arrays import Mask
 from mimac.core.errors import InputError
 from mimac.model.model import Rates
 from mimac.model.rates import multiply
-from mimac.model.space import Condition, Mask, Space, meets
+from mimac.model.space import Condition, Space, meets
 from mimac.study.assumptions import EventSection
 
 

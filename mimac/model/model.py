@@ -8,8 +8,6 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Floats = NDArray[np.float64]
-
 IMMIGRATION = "immigration"
 NEWBORN = "newborn"
 NET_EMIGRATION = "net_emigration"

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from mimac.model.model import Floats
+from mimac.core.arrays import Floats
 
 
 @dataclass(frozen=True)

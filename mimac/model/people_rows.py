@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mimac.core import ticks
+from mimac.core.arrays import Floats, Mask
 from mimac.model.clocks import OLDEST, Reach
-from mimac.model.model import Floats
 from mimac.model.people_columns import PeopleColumns
-from mimac.model.space import Mask, meets
+from mimac.model.space import meets
 from mimac.reading.block import Block
 from mimac.reading.faults import Faults
 

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mimac.core.arrays import Floats, Mask
 from mimac.core.errors import InputError, warn
 from mimac.model.clocks import CLOCKS, Reach, cover, no_clock
 from mimac.model.columns import refuse_other_columns
 from mimac.model.effect import Effect
-from mimac.model.model import Floats, Rates
+from mimac.model.model import Rates
 from mimac.model.rates import AXES, with_clock
-from mimac.model.space import Mask
 from mimac.reading.long_table import (
     Clock,
     place_rows,

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from mimac.core.arrays import Floats
 from mimac.core.limits import CUBE_CELLS, require_within
-from mimac.model.model import Floats, Rates
+from mimac.model.model import Rates
 from mimac.model.space import Space, spread
 
 AXES = {"periods": -4, "ages": -3, "durations": -2}

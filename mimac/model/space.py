@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mimac.core.arrays import Mask
 from mimac.core.errors import InputError
 from mimac.core.limits import CATEGORIES, CUBE_CELLS, require_within
 
-Mask = NDArray[np.bool_]
 Codes = Mapping[str, Any]
 """Each variable's category numbers, in arrays that broadcast together."""
 Condition = Mapping[str, Mask]

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from mimac.core.arrays import Floats
 from mimac.core.errors import InputError
 from mimac.core.ticks import MISSING, Ticks
 from mimac.reading import calendar, categories, cells, dates, ids
@@ -19,8 +20,6 @@ from mimac.reading.intervals import to_intervals
 from mimac.reading.labels import discreet, fold, listed, tidy
 from mimac.reading.numerals import to_numbers
 from mimac.reading.slices import Located
-
-Floats = NDArray[np.float64]
 
 _DATE_FAULTS = {
     calendar.UNREADABLE: (

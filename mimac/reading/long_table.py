@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mimac.core.arrays import Floats
 from mimac.core.errors import InputError, warn
 from mimac.core.limits import BANDS, CUBE_CELLS, require_within
-from mimac.reading.block import Block, Floats
+from mimac.reading.block import Block
 
 
 @dataclass(frozen=True)

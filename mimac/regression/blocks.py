@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from mimac.core.arrays import Floats
 from mimac.core.errors import InputError
 from mimac.regression import kernels
-from mimac.regression.cells import Floats, Index, Rows, distinct, sum_by
+from mimac.regression.cells import Index, Rows, distinct, sum_by
 from mimac.regression.design import Design
 from mimac.regression.integrate import Terms, integrate
 from mimac.regression.newton import normal_constant

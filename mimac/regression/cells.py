@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from mimac.core.arrays import Floats
 from mimac.study.regression import Equation
 
-Floats = NDArray[np.float64]
 Index = NDArray[np.intp]
 
 RESPONSE = "_response"

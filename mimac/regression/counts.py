@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from mimac.core.arrays import Floats
 from mimac.core.errors import InputError, warn
 from mimac.core.parts import InProcess
 from mimac.estimation.grid import CLOCKS
 from mimac.regression.blocks import Block, Layout
-from mimac.regression.cells import RESPONSE, Floats, Response, Rows
+from mimac.regression.cells import RESPONSE, Response, Rows
 from mimac.regression.fit import fit_equations
 from mimac.regression.fitted import FittedModel
 from mimac.study.formula import split_random

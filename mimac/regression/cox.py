@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from mimac.core.arrays import Floats
 from mimac.core.errors import InputError
-from mimac.regression.cells import Cells, Floats, Response, Rows, distinct, sum_by
+from mimac.regression.cells import Cells, Response, Rows, distinct, sum_by
 from mimac.regression.design import Design
 from mimac.regression.fixed import Estimate, collinear_notes, named, require_events
 from mimac.regression.predictor import RUNNING, Predictor, Span

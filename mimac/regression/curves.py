@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import special
 
-from mimac.regression.cells import Floats
+from mimac.core.arrays import Floats
 
 _TINY = 1e-300
 

@@ -17,9 +17,9 @@ from formulaic.parser.types import Factor, Term
 from formulaic.transforms import TRANSFORMS, C, basis_spline, stateful_transform
 from formulaic.transforms.contrasts import TreatmentContrasts
 
+from mimac.core.arrays import Floats
 from mimac.core.errors import InputError
 from mimac.core.limits import CUBE_CELLS, require_within
-from mimac.regression.cells import Floats
 from mimac.regression.smooths import Smooth, smooths
 from mimac.study.formula import columns_of
 

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from mimac.regression.cells import Cells, Floats, Response, Rows
+from mimac.core.arrays import Floats
+from mimac.regression.cells import Cells, Response, Rows
 from mimac.regression.plan import ORIGIN, Plan
 
 

@@ -9,10 +9,11 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
+from mimac.core.arrays import Floats
 from mimac.core.errors import InputError
 from mimac.core.parts import Parts
 from mimac.regression.blocks import Layout
-from mimac.regression.cells import Cells, Floats, Response
+from mimac.regression.cells import Cells, Response
 from mimac.regression.design import Design
 from mimac.regression.fixed import Estimate, fit_fixed
 from mimac.regression.multilevel import NEGLIGIBLE, Solution, fit_multilevel

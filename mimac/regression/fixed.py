@@ -8,8 +8,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import linalg
 
+from mimac.core.arrays import Floats
 from mimac.core.errors import InputError
-from mimac.regression.cells import Cells, Floats, Response
+from mimac.regression.cells import Cells, Response
 from mimac.regression.curves import CURVES, Curve, fit_curve
 from mimac.regression.design import Design
 from mimac.regression.newton import Likelihood, Maximum, Penalties, maximise, solve

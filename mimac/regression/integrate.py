@@ -14,8 +14,9 @@ from functools import cache, cached_property
 
 import numpy as np
 
+from mimac.core.arrays import Floats
 from mimac.regression import kernels
-from mimac.regression.cells import Floats, Index
+from mimac.regression.cells import Index
 
 _VALUES = 1_000_000
 

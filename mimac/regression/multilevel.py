@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
+from mimac.core.arrays import Floats
 from mimac.core.limits import require_within
 from mimac.core.parts import Parts
 from mimac.regression.blocks import Block, Layout
-from mimac.regression.cells import Floats
 from mimac.regression.fixed import Estimate
 from mimac.study.regression import Fitting
 

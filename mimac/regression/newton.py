@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
+from mimac.core.arrays import Floats
 from mimac.regression import kernels
-from mimac.regression.cells import Cells, Floats
+from mimac.regression.cells import Cells
 from mimac.regression.predictor import Predictor, settle
 
 _CHUNK = 2_000_000

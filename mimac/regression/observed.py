@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from mimac.core.arrays import Floats
 from mimac.estimation.grid import CLOCKS
-from mimac.regression.cells import Cells, Floats, Index, sum_by
+from mimac.regression.cells import Cells, Index, sum_by
 from mimac.regression.fit import qualified
 from mimac.regression.inference import NORMAL_975
 from mimac.regression.plan import ORIGIN

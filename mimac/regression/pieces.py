@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mimac.core import ticks
+from mimac.core.arrays import Floats
 from mimac.core.ticks import Ticks
 from mimac.histories.episodes import Episodes
-from mimac.regression.cells import Floats, Index
+from mimac.regression.cells import Index
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from mimac.core.arrays import Floats
 from mimac.core.errors import InputError
-from mimac.regression.cells import Floats
 from mimac.regression.fit import Fit
 from mimac.regression.inference import NORMAL_975
 from mimac.regression.integrate import quadrature

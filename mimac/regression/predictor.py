@@ -13,8 +13,9 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
+from mimac.core.arrays import Floats
 from mimac.core.errors import InputError
-from mimac.regression.cells import RESPONSE, Floats, Response
+from mimac.regression.cells import RESPONSE, Response
 from mimac.regression.curves import CURVES
 from mimac.regression.design import Design
 

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from mimac.core.arrays import Floats
 from mimac.core.draws import stream
 from mimac.core.errors import InputError, warn
 from mimac.core.limits import CUBE_CELLS, require_within
 from mimac.estimation.grid import indices_of
-from mimac.regression.cells import Floats
 from mimac.regression.fitted import FittedModel
 from mimac.regression.observed import MOST_LEVELS
 from mimac.regression.plan import band_columns

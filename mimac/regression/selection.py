@@ -12,11 +12,11 @@ import numpy as np
 from scipy import special
 
 from mimac.core import ticks
+from mimac.core.arrays import Floats
 from mimac.estimation.grid import Grid
 from mimac.estimation.tally import tally
 from mimac.histories.episodes import CENSORED, Episodes
 from mimac.lifetable.matrices import generator_of, transition_and_sojourn
-from mimac.regression.cells import Floats
 from mimac.regression.plan import Plan
 from mimac.regression.tabulate import window_ends
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
+from mimac.core.arrays import Floats
 from mimac.core.errors import InputError
-from mimac.regression.cells import Floats
 
 _DEGREE = 3
 

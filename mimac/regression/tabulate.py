@@ -16,11 +16,12 @@ import numpy as np
 import pandas as pd
 
 from mimac.core import ticks
+from mimac.core.arrays import Floats
 from mimac.estimation.grid import FOREVER
 from mimac.estimation.tally import tally
 from mimac.histories.episodes import CENSORED, Episodes
 from mimac.histories.runs import follows_on, run_starts
-from mimac.regression.cells import RESPONSE, Cells, Floats, Index, Rows
+from mimac.regression.cells import RESPONSE, Cells, Index, Rows
 from mimac.regression.cox import ENTRY, EXIT
 from mimac.regression.pieces import Pieces, clock_zero, cut, cut_into_steps, whole
 from mimac.regression.plan import ORIGIN, Plan, clocks_read

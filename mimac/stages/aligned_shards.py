@@ -11,9 +11,9 @@ from mimac.alignment.rounds import Aligned, align_year
 from mimac.alignment.search import Solution, refine
 from mimac.alignment.targets import Goal, Targets
 from mimac.core import files
-from mimac.micro.hazards import Integers, Plan
+from mimac.core.arrays import Floats, Integers
+from mimac.micro.hazards import Plan
 from mimac.micro.tally import Tally, total
-from mimac.model.model import Floats
 from mimac.stages.runner import Runner
 from mimac.stages.shards import Job
 from mimac.study.simulation import Alignment

@@ -10,11 +10,12 @@ from mimac.alignment.rounds import Aligned
 from mimac.alignment.settings import targets_of
 from mimac.alignment.tables import alignment_table, multiplier_table, shortfall_table
 from mimac.alignment.targets import Targets
+from mimac.core.arrays import Floats
 from mimac.core.errors import InputError, warn
 from mimac.macro.calibration import open_to_calibration
 from mimac.micro.hazards import Plan
 from mimac.micro.tally import Tally
-from mimac.model.model import BASELINE, Floats, Model
+from mimac.model.model import BASELINE, Model
 from mimac.stages.aligned_shards import align_shards
 from mimac.stages.projected import tidy_table
 from mimac.stages.shards import Job, jobs_of, pass_cost, result_of, run_shards

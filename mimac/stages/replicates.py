@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from mimac.core import files
+from mimac.core.arrays import Floats
 from mimac.macro.entrants import Entrants
 from mimac.macro.expected import Expected
 from mimac.macro.indicators import Measures
 from mimac.micro.simulate import simulate
-from mimac.model.model import Floats
 from mimac.stages import macro
 from mimac.stages.assumptions import Assumptions
 from mimac.stages.indicators import with_exposure

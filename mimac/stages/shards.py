@@ -7,13 +7,14 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from mimac.core import files
+from mimac.core.arrays import Floats
 from mimac.core.limits import SIMULATED_PERSONS, require_within
 from mimac.micro.hazards import Plan
 from mimac.micro.histories import Recorder
 from mimac.micro.shards import LARGEST_SHARD, Recipe, make_shard, split
 from mimac.micro.simulate import run_shard
 from mimac.micro.tally import Ledger, Simulated, Tally, total
-from mimac.model.model import BASELINE, Floats, Model
+from mimac.model.model import BASELINE, Model
 from mimac.stages.projected import projected_result
 from mimac.stages.stage import Context, StageResult
 from mimac.study.simulation import Simulation

@@ -15,12 +15,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mimac.core import files
+from mimac.core.arrays import Integers
 from mimac.core.errors import InputError
 from mimac.histories.rows import ROW, Notes, Rows
 from mimac.histories.shuffle import into_buckets
 from mimac.histories.vocabulary import Recode
-
-Integers = NDArray[np.int64]
 
 SLICE_BYTES = 2 << 20
 """A slice and what is made from it stay in the processor's cache."""

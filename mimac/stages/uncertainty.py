@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from mimac.core import files
+from mimac.core.arrays import Floats
 from mimac.core.errors import InputError, warn
 from mimac.core.limits import CUBE_CELLS, require_within
 from mimac.macro.intervals import intervals, is_noisy
 from mimac.macro.project import Projected
 from mimac.micro.tally import Ledger, Tally
-from mimac.model.model import BASELINE, Floats
+from mimac.model.model import BASELINE
 from mimac.stages import macro, micro
 from mimac.stages.assumptions import Assumptions, replicate_scenarios
 from mimac.stages.indicators import measures_of, whole_population

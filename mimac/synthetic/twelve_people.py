@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
-from mimac.model.model import Floats
+from mimac.core.arrays import Floats
 from mimac.synthetic.twelve_rates import VARIABLES
 
 
