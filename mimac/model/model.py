@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from mimac.core.arrays import Floats
+
 IMMIGRATION = "immigration"
 NEWBORN = "newborn"
 NET_EMIGRATION = "net_emigration"
