@@ -14,7 +14,7 @@ from mimac.study.estimation import Window
 from mimac.study.rate_reference import RateReference
 from mimac.study.schema import Study
 from mimac.study.section import Labels, Section
-from mimac.study.source import Source
+from mimac.study.source import DatedSource, Source, TimedSource
 from tools.markdown import fill, link, table
 from tools.study_keys import Key, is_section, keys_of, sections_in
 
@@ -22,6 +22,8 @@ Headings = dict[type[Section], str]
 
 FORMS: Headings = {
     Source: "a file",
+    DatedSource: "a file with dates",
+    TimedSource: "a file with times",
     RateTable: "a file of rates",
     RateReference: "rates of this run",
     EstimatedRates: "rates of this run for an event",

@@ -18,10 +18,9 @@ from mimac.reading.column import time_unit_of
 from mimac.reading.dates import UNITS
 from mimac.reading.labels import Matcher, fold
 from mimac.reading.table import Piece, Table, open_table
-from mimac.study.histories import Histories
-from mimac.study.source import Source
+from mimac.study.histories import LOGS, Histories
+from mimac.study.source import TimedSource
 
-LOGS = ("events", "wide", "biograph")
 WEIGHT, END, ENTERED = "#weight", "#end", "#entered:"
 """Names of the extras that are not attributes. `ENTERED` is followed by a variable's name."""
 
@@ -102,7 +101,8 @@ def open_histories(
     shapes = [(_shape(kind, table, section), table) for kind, table in tables.items()]
     extras = tuple(dict.fromkeys(name for shape, _ in shapes for name in shape.extras))
     # The section travels to workers with every task, so a frame must not ride along.
-    light = section.model_copy(update={"file": "", "persons": section.persons and Source(file=".")})
+    persons = section.persons and TimedSource(file=".")
+    light = section.model_copy(update={"file": "", "persons": persons})
     declared = {fold(name): of for name, of in variables.items()}
     until, width = _until(section, shapes[0][0]), _tie_width(section, shapes[-1][0])
     return Layout(light, declared, extras, until, width), shapes
@@ -149,7 +149,7 @@ def pieces_of(shapes: Sequence[tuple[Shape, Table]]) -> list[tuple[Shape, Piece]
     return [(shape, piece) for shape, table in shapes for piece in table.pieces()]
 
 
-def _persons(section: Histories) -> Source:
+def _persons(section: Histories) -> TimedSource:
     """The persons file is spelled like the log, unless it says otherwise."""
     assert section.persons is not None
     shared = {key: getattr(section, key) for key in _SPELLING}

@@ -134,7 +134,7 @@ class Measures:
         if self.deaths:
             deaths = events[np.isin(self.events, self.deaths)].sum(axis=0)
             years = life_expectancies(deaths, _exposure(tables, stocks, {}), self.options.open_age)
-            for age in sorted(set(self.options.ages) & set(range(years.shape[-1]))):
+            for age in sorted(set(self.options.expectancy_ages) & set(range(years.shape[-1]))):
                 yield {"indicator": "life_expectancy", "age": age}, years[..., age]
         if self.births and self.knows_women(tables):
             births = events[np.isin(self.events, self.births)].sum(axis=0)

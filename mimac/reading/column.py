@@ -16,7 +16,7 @@ from mimac.core.errors import InputError
 from mimac.reading import cells
 from mimac.reading.labels import fold
 from mimac.reading.slices import Located
-from mimac.study.source import Source
+from mimac.study.source import Source, TimedSource, spelling_of
 
 T = TypeVar("T")
 
@@ -31,7 +31,7 @@ def _entry(source: Source, column: str, by_column: Mapping[str, T]) -> T | None:
     return next((entry for name, entry in by_column.items() if fold(name) in names), None)
 
 
-def time_unit_of(source: Source, column: str) -> str:
+def time_unit_of(source: TimedSource, column: str) -> str:
     """The unit of a column of ages or durations."""
     units = source.time_unit
     return (_entry(source, column, units) or "years") if isinstance(units, dict) else units
@@ -48,10 +48,8 @@ class Survey:
         self, name: str, key: str | None, source: Source, slices: Sequence[Located]
     ) -> None:
         self.name, self.key, self.token = name, key, uuid.uuid4().hex
-        # The file may be a large frame, and so may the other keys of a section.
-        spelling = {setting: getattr(source, setting) for setting in Source.model_fields}
-        spelling["file"] = None
-        self.source = Source.model_construct(**spelling)
+        # The file may be a large frame, which must not travel with every piece.
+        self.source = spelling_of(source)
         self._slices: Sequence[Located] | None = slices
         self._packed = b""
 
@@ -76,7 +74,7 @@ class Column:
     survey: Survey
 
     @property
-    def source(self) -> Source:
+    def source(self) -> TimedSource:
         """The keys that say how the table is spelled."""
         return self.survey.source
 

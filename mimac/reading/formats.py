@@ -14,8 +14,7 @@ from mimac.core.errors import InputError
 from mimac.reading.inputs import FRAME, files_of, folder_columns, open_binary, reading
 from mimac.reading.labels import fold
 from mimac.reading.slices import Loaded, Opened, Request, Slice, Spool
-from mimac.study.load import shown
-from mimac.study.source import Source, is_frame
+from mimac.study.source import Source, is_frame, shown
 
 _SIGNATURES = {
     b"PAR1": "parquet",

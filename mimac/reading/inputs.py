@@ -18,8 +18,7 @@ from pydantic import BaseModel
 
 from mimac.core.errors import InputError
 from mimac.core.files import exists
-from mimac.study.load import shown
-from mimac.study.source import Source, is_frame
+from mimac.study.source import Source, is_frame, shown
 
 FRAME = "the data frame"
 _TABLES = re.compile(r"\.(parquet|parq|pq|csv|tsv)(\.(gz|bz2|xz))?$", re.IGNORECASE)

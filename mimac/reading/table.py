@@ -16,7 +16,7 @@ from mimac.reading.formats import open_files
 from mimac.reading.inputs import name_of, reading
 from mimac.reading.labels import discreet, fold, listed, tidy
 from mimac.reading.slices import ROW_NUMBER, ROW_PLACE, Located, Opened, Spool
-from mimac.study.source import Source
+from mimac.study.source import Source, spelling_of
 
 
 def open_table(source: Source, *, key: str | None = None, scratch: str | None = None) -> Table:
@@ -142,8 +142,9 @@ class Table:
 
     def _check_column_keys(self) -> None:
         theirs = {fold(name) for name in self.source.columns.values()}
+        spelling = spelling_of(self.source)
         for setting in "dates", "recode", "time_unit":
-            entries = getattr(self.source, setting)
+            entries = getattr(spelling, setting)
             for name in entries if isinstance(entries, dict) else ():
                 if not self.has(name) and fold(name) not in theirs:
                     mend = "Correct the name"

@@ -21,9 +21,9 @@ def fit_model(histories: Any, **keys: Any) -> HistoryModel:
     `FittedModel` that also has `fitted_rates`, and `rates()` for life tables.
     """
     model, reading = split_keys(RateModel, keys)
-    if model.compare is not None:
+    if model.test_against is not None:
         mend = "Fit both, and call the larger one's likelihood_ratio_test"
-        raise InputError("`compare` names a model of a study", mend=mend, key="compare")
+        raise InputError("`test_against` names a model of a study", mend=mend, key="test_against")
 
     grid, held = model_grid(model), histories_from_frame(histories, **reading)
     fitted = fit_histories(model, make_plans(model, grid, held.catalogue), InProcess([held.load]))

@@ -142,9 +142,9 @@ def _risk_part(loader: Loader, plan: Plan) -> Rows:
 def _check_at(model: RateModel, plans: Mapping[str, Plan]) -> None:
     numeric = {name for plan in plans.values() for name in plan.numbers}
     numeric |= {n for plan in plans.values() for n, of in plan.levels.items() if of.dtype != object}
-    if idle := sorted(set(model.at) - numeric):
+    if idle := sorted(set(model.predict_at) - numeric):
         problem = f"{idle[0]!r} is no numeric covariate of the model"
-        raise InputError(problem, mend="Leave it out of `at`", key="at")
+        raise InputError(problem, mend="Leave it out of `predict_at`", key="predict_at")
 
 
 def _check_survivors(response: Response, plan: Plan, moves: np.ndarray) -> None:

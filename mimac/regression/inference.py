@@ -189,7 +189,9 @@ def likelihood_ratio(larger: Fit, smaller: Fit) -> Test:
         problem = "the other model is not a special case of this one"
     if problem:
         mend = "Compare with a nested model of the same data, or use the Wald tests"
-        raise InputError(f"There is no likelihood-ratio test: {problem}", mend=mend, key="compare")
+        raise InputError(
+            f"There is no likelihood-ratio test: {problem}", mend=mend, key="test_against"
+        )
     return _ratio(gain, df, len(larger.effect_names) > len(smaller.effect_names))
 
 

@@ -133,7 +133,7 @@ class HistoryModel(FittedModel):
         return chosen
 
     def _surface(self, chosen: list[int], averaged: bool) -> Surface:
-        at = self.setting.model.at
+        at = self.setting.model.predict_at
         selective = averaged and any(self.fit.layout.randoms[index] for index in chosen)
         for index in [*chosen, *(related(self.setting, chosen) if selective else ())]:
             plan = self.setting.plans[self.setting.responses[index].process]
@@ -141,9 +141,9 @@ class HistoryModel(FittedModel):
                 n for n, of in plan.levels.items() if of.dtype != object and len(of) > MOST_LEVELS
             ]
             if loose := [name for name in (*plan.numbers, *many) if name not in at]:
-                mend = f"Give the value at which to predict, as at = {{ {loose[0]} = ... }}"
+                mend = f"Give the value at which to predict, as predict_at = {{ {loose[0]} = ... }}"
                 raise InputError(
-                    f"The rates depend on the continuous {loose[0]!r}", mend=mend, key="at"
+                    f"The rates depend on the continuous {loose[0]!r}", mend=mend, key="predict_at"
                 )
         return Surface(self.setting, chosen, at, averaged=averaged)
 

@@ -22,7 +22,7 @@ from mimac.regression.predict import Prediction, normal_nodes
 from mimac.regression.selection import Flows, time_by_age, time_by_duration
 from mimac.study.regression import RateModel
 
-_SMALLER = "Use wider bands or fewer covariates, or fix numeric ones with `at`"
+_SMALLER = "Use wider bands or fewer covariates, or fix numeric ones with `predict_at`"
 
 
 @dataclass(frozen=True)

@@ -108,7 +108,7 @@ def _join(section: Cluster) -> Client:
             mend="Add tls = { ca_file = ..., certificate = ..., key = ... }",
             key="cluster.tls",
         )
-    timeout = min(section.wait, _CONNECT_SECONDS)
+    timeout = min(section.wait_seconds, _CONNECT_SECONDS)
     try:
         return Client(section.address, security=security, timeout=timeout, set_as_default=False)
     except OSError as error:
@@ -202,7 +202,7 @@ def _kubernetes(section: Cluster) -> Any:
             name=spec["metadata"]["name"],
             custom_cluster_spec=spec,
             namespace=section.namespace,
-            resource_timeout=int(section.wait),
+            resource_timeout=int(section.wait_seconds),
             shutdown_on_close=True,
             quiet=True,
         )

@@ -145,7 +145,7 @@ class Session:
     def _await_workers(self, wanted: int) -> None:
         if len(self._present()) >= wanted:
             return
-        wait, started = self._section.wait, time.monotonic()
+        wait, started = self._section.wait_seconds, time.monotonic()
         self._watcher.note(f"Waiting up to {wait:g} s for workers")
         while len(self._present()) < wanted:
             if time.monotonic() - started > wait:
@@ -160,7 +160,8 @@ class Session:
             "scheduler": "start workers on the scheduler",
             "kubernetes": "look at the worker pods' events",
         }.get(self._section.kind, f"look at the queue and at the logs in {job_folder(self._out)}")
-        return f"{who} arrived within {self._section.wait:g} s: {look}, or raise cluster.wait."
+        seconds = self._section.wait_seconds
+        return f"{who} arrived within {seconds:g} s: {look}, or raise cluster.wait_seconds."
 
     def _vet(self) -> None:
         """Refuse a cluster with another mimac, or one that cannot reach the run's folder."""

@@ -37,8 +37,10 @@ def check(context: Context) -> list[str]:
     for name, model in study.models.items():
         with _in_model(name):
             model_grid(model, study.estimate)
-            if model.compare is not None:
-                indices_of([n for n in study.models if n != name], [model.compare], "compare")
+            if model.test_against is not None:
+                indices_of(
+                    [n for n in study.models if n != name], [model.test_against], "test_against"
+                )
             if known is not None:
                 for process in model.parts.values():
                     indices_of(known, [fold(of) for of in covariates(process)], "formula")
@@ -155,7 +157,7 @@ def _tables(fitted: Mapping[str, HistoryModel]) -> dict[str, pd.DataFrame]:
 
 def _tests(name: str, fitted: Mapping[str, HistoryModel]) -> pd.DataFrame:
     model = fitted[name]
-    tests, smaller = model.tests, model.setting.model.compare
+    tests, smaller = model.tests, model.setting.model.test_against
     if smaller is not None:
         try:
             test = model.likelihood_ratio_test(fitted[smaller])

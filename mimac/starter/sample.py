@@ -13,7 +13,7 @@ from mimac.core.errors import InputError
 from mimac.reading.faults import Faults
 from mimac.reading.labels import fold
 from mimac.reading.table import Table, open_table
-from mimac.study.source import Source
+from mimac.study.source import TimedSource
 
 # What files call each of our columns, without spaces or punctuation, the surest names first.
 _NAMES = {
@@ -56,8 +56,8 @@ class Sample:
 
     def read_with(self, keys: Mapping[str, Any]) -> Sample:
         """The same rows under our names, with dates in the forms that `keys` give."""
-        spelling = {key: keys[key] for key in keys if key in Source.model_fields}
-        return Sample(open_table(Source(**spelling | {"file": self.table.source.file})))
+        spelling = {key: keys[key] for key in keys if key in TimedSource.model_fields}
+        return Sample(open_table(TimedSource(**spelling | {"file": self.table.source.file})))
 
     def successors(self, person: str) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
         """The rows that are followed by another of the same person, and those others."""

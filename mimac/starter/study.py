@@ -17,8 +17,7 @@ from mimac.starter.histories import write_histories
 from mimac.starter.layouts import find_layout
 from mimac.starter.sample import Sample
 from mimac.study.keys import section_of
-from mimac.study.load import shown
-from mimac.study.source import Source
+from mimac.study.source import Source, shown
 
 
 def write_study(file: str | Path, study: str | Path, **spelling: Any) -> tuple[str, list[str]]:

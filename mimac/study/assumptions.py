@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
 from mimac.study.rate_reference import RateReference
-from mimac.study.section import Label, Labels, Section
-from mimac.study.source import Source
+from mimac.study.section import Label, Labels, Section, require_rising
+from mimac.study.source import DatedSource, Source
 
 Outside = Literal["zero", "carry"]
 _ESTIMATED = {"estimate", "model", "panel", "process", "from", "to"}
@@ -54,7 +54,7 @@ def _as_rates(value: Any, info: ValidationInfo) -> Any:
 RateSource = Annotated[float | RateTable | EstimatedRates, BeforeValidator(_as_rates)]
 
 
-class Population(Source):
+class Population(DatedSource):
     """Those present at the start: persons, with a `birth`, or groups, with an `age`."""
 
     fixed: dict[str, Label] = Field(default={}, alias="set")
@@ -160,10 +160,8 @@ class Adjustment(Section):
     def _coherent(self) -> Self:
         if (self.factor is None) == (self.trend is None):
             raise ValueError("give either `factor` or `trend`; two adjustments can give both")
-        for clock in ("age", "year"):
-            lower, upper = getattr(self, f"from_{clock}"), getattr(self, f"to_{clock}")
-            if lower is not None and upper is not None and lower >= upper:
-                raise ValueError(f"`from_{clock}` must come before `to_{clock}`")
+        require_rising("age", self.from_age, self.to_age)
+        require_rising("year", self.from_year, self.to_year)
         return self
 
 

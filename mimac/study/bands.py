@@ -41,4 +41,23 @@ def _ascending(edges: list[float]) -> list[float]:
     return edges
 
 
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, int | float) else value
+
+
+def _two_or_more(edges: list[float]) -> list[float]:
+    if len(edges) < 2:
+        raise ValueError("list two or more edges, the last upper edge included")
+    return edges
+
+
+def _whole_years(edges: list[float]) -> list[float]:
+    if any(edge < 0 or edge % 1 for edge in edges):
+        raise ValueError("these ages are completed years; list whole years from 0 up")
+    return edges
+
+
 Edges = Annotated[list[float], BeforeValidator(_expand), AfterValidator(_ascending)]
+Points = Annotated[Edges, BeforeValidator(_listed)]
+Bands = Annotated[Edges, AfterValidator(_two_or_more)]
+AgeGroups = Annotated[Edges, AfterValidator(_whole_years)]

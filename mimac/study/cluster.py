@@ -6,6 +6,7 @@ from pydantic import Field, ValidationError, ValidationInfo, field_validator, mo
 
 from mimac.core.errors import InputError
 from mimac.study.section import Section
+from mimac.study.source import resolve
 
 Kind = Literal["local", "scheduler", "slurm", "pbs", "sge", "kubernetes"]
 
@@ -36,8 +37,8 @@ class Tls(Section):
     @field_validator("ca_file", "certificate", "key")
     @classmethod
     def _resolve(cls, file: str, info: ValidationInfo) -> str:
-        folder = (info.context or {}).get("folder")
-        return file if folder is None or "://" in folder or file[:1] == "/" else f"{folder}/{file}"
+        # A key is never fetched from the store that holds a study.
+        return file if "://" in (info.context or {}).get("folder", "") else resolve(file, info)
 
 
 class Cluster(Section):
@@ -52,8 +53,8 @@ class Cluster(Section):
     """The cluster grows to `workers` under load, and shrinks to this many when idle."""
     memory: str | None = Field(default=None, pattern=r"^\d+(\.\d+)? ?[MGT]i?B$")
     """Each worker's memory, such as "4GB", which is the default away from this machine."""
-    wait: float = Field(default=600, gt=0)
-    """Seconds to go without any worker before giving up."""
+    wait_seconds: float = Field(default=600, gt=0)
+    """How long to go without any worker before giving up."""
     address: str | None = Field(default=None, pattern=r"^(tcp|tls)://")
     """The existing scheduler, such as "tls://dask.example.org:8786"."""
     tls: Tls | None = None
@@ -81,7 +82,7 @@ class Cluster(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        for key in sorted(self.model_fields_set - _KEYS[self.kind] - {"kind", "wait"}):
+        for key in sorted(self.model_fields_set - _KEYS[self.kind] - {"kind", "wait_seconds"}):
             kinds = ", ".join(kind for kind, keys in _KEYS.items() if key in keys)
             raise _fault(key, f"A {self.kind} cluster has no use for it", f"It is for: {kinds}")
         for kind, key in (("scheduler", "address"), ("kubernetes", "image")):

@@ -9,10 +9,9 @@ from mimac.core.limits import REPLICATES
 from mimac.study.assumptions import RateTable
 from mimac.study.bands import Edges
 from mimac.study.rate_reference import RateReference
-from mimac.study.section import Label, Labels, Section
+from mimac.study.section import Label, Labels, Level, Section, as_list, require_rising
 from mimac.study.source import Source
 
-Level = Annotated[float, Field(gt=0, lt=1)]
 Boundary = Literal["left", "right"]
 
 
@@ -25,10 +24,6 @@ def _as_rates(value: Any, info: ValidationInfo) -> Any:
         kind = RateTable if "file" in value else RateReference
         return kind.model_validate(value, context=info.context)
     return RateTable.model_validate({"file": value}, context=info.context)
-
-
-def _as_several(value: Any) -> Any:
-    return value if isinstance(value, list) else [value]
 
 
 Rates = Annotated[RateReference | RateTable, BeforeValidator(_as_rates)]
@@ -99,7 +94,7 @@ class Estimate(RateSet):
 class LifeTable(Section):
     """The multistate life table."""
 
-    rates: Annotated[list[Rates], BeforeValidator(_as_several), Field(min_length=1)] = [
+    rates: Annotated[list[Rates], BeforeValidator(as_list), Field(min_length=1)] = [
         RateReference(estimate=True)
     ]
     """`"estimated"` (the default), `{ estimate = "SET" }`, `{ model = "NAME" }`,
@@ -120,7 +115,7 @@ class LifeTable(Section):
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:
-        _require_order(self.from_age, self.to_age)
+        require_rising("age", self.from_age, self.to_age)
         if self.start and not any(self.start.values()):
             raise ValueError("`start` must give some state a share above zero")
         if self.bootstrap == 1:
@@ -151,7 +146,7 @@ class Actuarial(Tallied):
     """Where in its interval a censored observation is taken to end."""
     form: Literal["linear", "exponential"] = "linear"
     """Within an interval: exits fall at the fraction `a` on average, or the rate is constant."""
-    a: Annotated[list[Annotated[float, Field(gt=0, lt=1)]], BeforeValidator(_as_several)] = []
+    a: Annotated[list[Annotated[float, Field(gt=0, lt=1)]], BeforeValidator(as_list)] = []
     """Chiang's a for the first intervals: the fraction lived by those who leave. The rest: 0.5."""
     from_age: float | None = None
     """The edge at which the table starts. Default: the first."""
@@ -169,7 +164,7 @@ class Actuarial(Tallied):
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:
-        _require_order(self.from_age, self.to_age)
+        require_rising("age", self.from_age, self.to_age)
         given = self.model_fields_set
         if self.counts and self.rates:
             raise ValueError("give `counts` or `rates`, not both")
@@ -221,8 +216,3 @@ class Lexis(Tallied):
         if self.cohorts and self.plan == "period-age":
             raise ValueError("the period-age plan has no cohorts; choose another `plan`")
         return self
-
-
-def _require_order(from_age: float | None, to_age: float | None) -> None:
-    if from_age is not None and to_age is not None and to_age <= from_age:
-        raise ValueError("`to_age` must be above `from_age`")

@@ -1,32 +1,18 @@
 """Sections on non-parametric and panel estimators."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from mimac.core.limits import BANDS, REPLICATES
-from mimac.study.bands import Edges
-from mimac.study.estimation import Level, Window
-from mimac.study.section import Labels, Section
-from mimac.study.source import Source
+from mimac.study.bands import Bands, Edges, Points
+from mimac.study.estimation import Window
+from mimac.study.section import Labels, Level, Section, require_rising
+from mimac.study.source import TimedSource
 
 Clock = Literal["age", "duration", "follow_up"]
 Interval = Literal["plain", "log", "log-log"]
 Years = Annotated[float, Field(ge=0, le=5000)]
-
-
-def _listed(value: Any) -> Any:
-    return [value] if isinstance(value, int | float) else value
-
-
-def _two_or_more(edges: list[float]) -> list[float]:
-    if len(edges) < 2:
-        raise ValueError("list two or more edges, the last upper edge included")
-    return edges
-
-
-Points = Annotated[Edges, BeforeValidator(_listed)]
-Bands = Annotated[Edges, AfterValidator(_two_or_more)]
 
 
 class Estimator(Section):
@@ -66,8 +52,7 @@ class Curve(Dated):
     @model_validator(mode="after")
     def _in_order(self) -> Self:
         first, last = self.from_age or 0, self.to_age
-        if last is not None and last <= first:
-            raise ValueError("`to_age` must be above `from_age`")
+        require_rising("age", first, last)
         if self.at and (self.at[0] < first or (last is not None and self.at[-1] > last)):
             raise ValueError("`at` must lie between `from_age` and `to_age`")
         return self
@@ -126,7 +111,7 @@ class AalenJohansen(Curve):
         return self
 
 
-class Intervals(Source):
+class Intervals(TimedSource):
     """One row a person: the event lies after `lower` and no later than `upper`, in years.
 
     An empty `lower` is left censoring, an empty `upper` right censoring, and equal ends an exact

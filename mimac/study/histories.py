@@ -6,7 +6,7 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from mimac.study.section import Label, Labels, Section
-from mimac.study.source import Source
+from mimac.study.source import TimedSource
 
 Repair = Literal[
     "last_day",
@@ -19,17 +19,17 @@ Repair = Literal[
     "carry_state",
 ]
 
-_LOGS = ("events", "wide", "biograph")
+LOGS = ("events", "wide", "biograph")
 _LAYOUTS_OF_KEY = {
     "persons": ("events",),
     "event_dates": ("wide",),
     "initial": ("episodes", "events", "wide", "spells"),
     "inclusive_ends": ("spells",),
     "gap_state": ("spells",),
-    "observed_until": (*_LOGS, "episodes", "spells"),
+    "observed_until": (*LOGS, "episodes", "spells"),
     "reentry": ("episodes",),
-    "self_moves": (*_LOGS, "episodes"),
-    "spread_ties": (*_LOGS, "episodes"),
+    "self_moves": (*LOGS, "episodes"),
+    "spread_ties": (*LOGS, "episodes"),
 }
 
 
@@ -42,7 +42,7 @@ class FaultyRows(Section):
     """Repairs to apply first. The rows affected are listed in `faulty_rows.csv`."""
 
 
-class Histories(Source, FaultyRows):
+class Histories(TimedSource, FaultyRows):
     """Life histories. Columns that the layout does not use are attributes."""
 
     layout: Literal["episodes", "events", "wide", "biograph", "spells", "panel"] = "episodes"
@@ -50,7 +50,7 @@ class Histories(Source, FaultyRows):
     log of `id, date, to` and, for several variables, `variable`. `wide`: a row a person, with a
     date column for each event. `biograph`: the paths of R's Biograph. `spells`: `id, birth,
     start, stop, state`. `panel`: `id, birth, date, state` at each wave."""
-    persons: Source | None = None
+    persons: TimedSource | None = None
     """For an event log, a row a person: `id, birth, start, stop`, the attributes, and the state
     at `start` in `from` or in a column named after each variable."""
     event_dates: dict[Label, str] = {}

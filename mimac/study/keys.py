@@ -16,7 +16,8 @@ def section_of(section: type[S], keys: Mapping[str, Any]) -> S:
     """Check the keys as a study file's would be. Ranges and arrays stand for lists."""
     plain = {name: _plain(value) for name, value in keys.items() if value is not None}
     try:
-        return section.model_validate(plain)
+        # `from` cannot be a keyword in Python, so `origin` and `destination` are taken here alone.
+        return section.model_validate(plain, by_name=True)
     except ValidationError as error:
         raise explain(error, section, plain) from None
 

@@ -7,16 +7,15 @@ import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pydantic import ValidationError
 
 from mimac.core.errors import InputError, warn
 from mimac.study.explain import explain
+from mimac.study.schema import Study
+from mimac.study.source import shown
 from mimac.study.text import WINDOWS, evident_encoding, is_western
-
-if TYPE_CHECKING:
-    from mimac.study.schema import Study
 
 LARGEST_FILE = 10 << 20
 
@@ -29,8 +28,6 @@ def load_study(
     In a dict, a pandas or Dask frame may stand wherever a file is named. Relative paths start at
     `folder`, by default the study file's folder or else the working directory.
     """
-    from mimac.study.schema import Study
-
     if isinstance(study, Study):
         return study
     if isinstance(study, Mapping):
@@ -46,18 +43,9 @@ def load_study(
     if folder is not None:
         home = str(folder) if "://" in str(folder) else str(Path(folder).resolve())
     try:
-        # The schema's Python names, such as `stop` for `to`, are not keys of a study.
-        return Study.model_validate(keys, context={"folder": home}, by_name=False)
+        return Study.model_validate(keys, context={"folder": home})
     except ValidationError as error:
         raise explain(error, Study, keys, file=name) from None
-
-
-def shown(url: str) -> str:
-    """A path or URL without the password or signature that it may carry."""
-    if "://" not in url:
-        return url
-    url = re.sub(r"://[^/]*@", "://", url)
-    return url.partition("?")[0] if url.startswith("http") else url
 
 
 def _fetch(url: str) -> bytes:

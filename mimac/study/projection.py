@@ -5,8 +5,8 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from mimac.core.limits import REPLICATES
-from mimac.study.bands import Edges
-from mimac.study.section import Labels, Section
+from mimac.study.bands import AgeGroups
+from mimac.study.section import Labels, Level, Section
 
 Age = Annotated[int, Field(ge=0, le=150)]
 
@@ -36,7 +36,7 @@ class Indicators(Section):
     women: dict[str, Labels] | None = None
     """Who counts in the fertility rates, such as `{ sex = "f" }`. Default: the categories that
     give birth, of the variables that no event changes."""
-    ages: list[Age] = [0, 65]
+    expectancy_ages: list[Age] = [0, 65]
     """The ages at which to give life expectancy."""
     open_age: Age = 100
     """Where the last, open band of the life table begins."""
@@ -45,8 +45,9 @@ class Indicators(Section):
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:
-        if "ages" in self.model_fields_set and max(self.ages, default=0) > self.open_age:
-            raise ValueError("`ages` go past `open_age`; drop those, or raise `open_age`")
+        given = self.expectancy_ages if "expectancy_ages" in self.model_fields_set else []
+        if max(given, default=0) > self.open_age:
+            raise ValueError("`expectancy_ages` go past `open_age`; drop those, or raise it")
         if self.working_ages[0] >= self.working_ages[1]:
             raise ValueError("`working_ages` must rise, as in [15, 65]")
         if len(set(self.by)) < len(self.by):
@@ -63,14 +64,8 @@ class Uncertainty(Section):
     """Micro's runs for each draw. The spread among them gives the Monte Carlo variance."""
     micro: bool = True
     """`false` leaves micro out, though the study has a `[simulation]`."""
-    level: float = Field(default=0.95, gt=0, lt=1)
+    level: Level = 0.95
     """The confidence level of the intervals."""
-    ages: Edges = [float(age) for age in range(0, 101, 5)]
+    ages: AgeGroups = [float(age) for age in range(0, 101, 5)]
     """Lower edges, in whole years, of the age groups whose numbers get intervals. The last is
     open."""
-
-    @model_validator(mode="after")
-    def _whole_ages(self) -> Self:
-        if any(age < 0 or age % 1 for age in self.ages):
-            raise ValueError("`ages` must be whole years from 0 up, since ages are completed years")
-        return self

@@ -133,12 +133,12 @@ class RateModel(Process, Fitting):
     """Which edge belongs to a band. Default: that of `[estimate]`."""
     extend: tuple[Annotated[float, Field(ge=0)], Annotated[float, Field(le=150)]] | None = None
     """The lowest and highest age at which the model gives rates, beyond its bands."""
-    at: dict[str, float] = {}
+    predict_at: dict[str, float] = {}
     """The value at which rates are predicted, for each continuous covariate."""
     survivors: bool = False
     """Treat persons who enter late as survivors of their first state since the first band, whose
     effects are therefore selected. By default the effects are normal at entry."""
-    compare: Label | None = None
+    test_against: Label | None = None
     """A smaller model, nested in this one, for a likelihood-ratio test."""
 
     @model_validator(mode="after")

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 
 class Section(BaseModel):
@@ -11,7 +11,6 @@ class Section(BaseModel):
     model_config = ConfigDict(
         extra="forbid",
         frozen=True,
-        populate_by_name=True,
         use_attribute_docstrings=True,
         allow_inf_nan=False,
         defer_build=True,
@@ -22,9 +21,17 @@ def _as_label(value: Any) -> Any:
     return str(value) if isinstance(value, int) and not isinstance(value, bool) else value
 
 
-def _as_list(value: Any) -> Any:
+def as_list(value: Any) -> Any:
+    """A lone value stands for a list of one."""
     return value if isinstance(value, list | tuple) else [value]
 
 
+def require_rising(clock: str, lower: float | None, upper: float | None) -> None:
+    """Refuse a pair of keys such as `from_age` and `to_age` that leaves no time between them."""
+    if lower is not None and upper is not None and upper <= lower:
+        raise ValueError(f"`to_{clock}` must be above `from_{clock}`")
+
+
 Label = Annotated[str, BeforeValidator(_as_label)]
-Labels = Annotated[list[Label], BeforeValidator(_as_list)]
+Labels = Annotated[list[Label], BeforeValidator(as_list)]
+Level = Annotated[float, Field(gt=0, lt=1)]

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from mimac.study.bands import Edges
+from mimac.study.bands import AgeGroups
 from mimac.study.section import Labels, Section
 from mimac.study.source import Source
 
@@ -45,7 +45,7 @@ class Alignment(Section):
     table, or all that macro carries."""
     by: Labels | None = None
     """The variables that define a cell. Default: those of the target table, or none."""
-    ages: Edges | None = None
+    ages: AgeGroups | None = None
     """Lower edges of the age bands, in whole years; the last band is open. Default: those of the
     target table, or five-year bands to 100."""
     target: Annotated[Source | None, BeforeValidator(_macro_or_table)] = None
@@ -71,8 +71,6 @@ class Alignment(Section):
         if self.multipliers is not None and others:
             listed = ", ".join(f"`{name}`" for name in others)
             raise ValueError(f"saved `multipliers` bring their own cells; remove {listed}")
-        if any(edge < 0 or edge != int(edge) for edge in self.ages or ()):
-            raise ValueError("`ages` must be whole years, from 0 up")
         return self
 
 

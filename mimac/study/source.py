@@ -34,7 +34,17 @@ def is_frame(value: Any) -> bool:
     return hasattr(value, "columns") and hasattr(value, "iloc")
 
 
-def _resolve(path: Any, folder: str | None) -> str:
+def shown(url: str) -> str:
+    """A path or URL without the password or signature that it may carry."""
+    if "://" not in url:
+        return url
+    url = re.sub(r"://[^/]*@", "://", url)
+    return url.partition("?")[0] if url.startswith("http") else url
+
+
+def resolve(path: Any, info: ValidationInfo) -> str:
+    """A path of the study file, from that file's folder."""
+    folder = (info.context or {}).get("folder")
     if not isinstance(path, str | os.PathLike) or not os.fspath(path).strip():
         raise ValueError("write a path or a URL in quotes")
     text = os.path.expanduser(os.fspath(path))
@@ -60,16 +70,6 @@ class Source(Section):
     recode: dict[str, dict[str, Label]] = {}
     """For a column, the file's categories, each with the category that it stands for. An empty
     text makes it missing."""
-    dates: DateForm | dict[str, DateForm] | None = None
-    """How dates are written: one form, or a form for each column. `year` is decimal years,
-    `calendar_year` a year alone, and `stata`, `sas` and `excel` count days. Dates that can be read
-    in only one way need no form."""
-    date_place: Literal["start", "middle", "end"] | None = None
-    """Where in its month or year a coarse date lies. Default: the start of a month, and the
-    middle of a year."""
-    time_unit: TimeUnit | dict[str, TimeUnit] = "years"
-    """The unit of times written as `age` or `duration`: one unit, or a unit for each column that
-    is not in years. A year has 365.25 days."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark, where a column's own numbers do not show it."""
     missing: list[Label] | None = None
@@ -90,6 +90,56 @@ class Source(Section):
         bare = isinstance(value, str | os.PathLike | list) or is_frame(value)
         return {"file": value} if bare else value
 
+    @field_validator("file")
+    @classmethod
+    def _resolve_files(cls, file: Any, info: ValidationInfo) -> Any:
+        if is_frame(file):
+            return file
+        if isinstance(file, list | tuple) and file:
+            return [resolve(path, info) for path in file]
+        return resolve(file, info)
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, encoding: str | None) -> str | None:
+        if encoding is None:
+            return None
+        try:
+            "a".encode(encoding)
+        except LookupError:
+            raise ValueError(f"{encoding!r} is not an encoding; name one such as cp1252") from None
+        return codecs.lookup(encoding).name
+
+
+class DatedSource(Source):
+    """A table that may hold dates."""
+
+    dates: DateForm | dict[str, DateForm] | None = None
+    """How dates are written: one form, or a form for each column. `year` is decimal years,
+    `calendar_year` a year alone, and `stata`, `sas` and `excel` count days. Dates that can be read
+    in only one way need no form."""
+    date_place: Literal["start", "middle", "end"] | None = None
+    """Where in its month or year a coarse date lies. Default: the start of a month, and the
+    middle of a year."""
+
+    @field_validator("dates", mode="before")
+    @classmethod
+    def _known_forms(cls, dates: Any) -> Any:
+        for form in dates.values() if isinstance(dates, dict) else [dates]:
+            if form is not None and form not in get_args(DateForm):
+                raise ValueError(
+                    f"{form!r} is not a form of dates; use one of {', '.join(get_args(DateForm))}"
+                )
+        return dates
+
+
+class TimedSource(DatedSource):
+    """A table whose times may be dates, ages or durations."""
+
+    time_unit: TimeUnit | dict[str, TimeUnit] = "years"
+    """The unit of times written as `age` or `duration`: one unit, or a unit for each column that
+    is not in years. A year has 365.25 days."""
+
     @model_validator(mode="after")
     def _unit_has_a_use(self) -> Self:
         forms = set(self.dates.values()) if isinstance(self.dates, dict) else {self.dates}
@@ -102,33 +152,8 @@ class Source(Section):
             )
         return self
 
-    @field_validator("file")
-    @classmethod
-    def _resolve_files(cls, file: Any, info: ValidationInfo) -> Any:
-        folder = (info.context or {}).get("folder")
-        if is_frame(file):
-            return file
-        if isinstance(file, list | tuple) and file:
-            return [_resolve(path, folder) for path in file]
-        return _resolve(file, folder)
 
-    @field_validator("dates", mode="before")
-    @classmethod
-    def _known_forms(cls, dates: Any) -> Any:
-        for form in dates.values() if isinstance(dates, dict) else [dates]:
-            if form is not None and form not in get_args(DateForm):
-                raise ValueError(
-                    f"{form!r} is not a form of dates; use one of {', '.join(get_args(DateForm))}"
-                )
-        return dates
-
-    @field_validator("encoding")
-    @classmethod
-    def _known_encoding(cls, encoding: str | None) -> str | None:
-        if encoding is None:
-            return None
-        try:
-            "a".encode(encoding)
-        except LookupError:
-            raise ValueError(f"{encoding!r} is not an encoding; name one such as cp1252") from None
-        return codecs.lookup(encoding).name
+def spelling_of(source: Source) -> TimedSource:
+    """The keys that say how a table is written, without its file or its section's other keys."""
+    keys = {key: value for key, value in source if key in TimedSource.model_fields}
+    return TimedSource.model_construct(**keys | {"file": None})

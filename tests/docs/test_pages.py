@@ -36,7 +36,7 @@ def resolves(page, link):
 def faults_in(snippet):
     """What the schema refuses. A snippet may leave out keys that a whole study needs."""
     try:
-        Study.model_validate(tomllib.loads(snippet), by_name=False)
+        Study.model_validate(tomllib.loads(snippet))
     except ValidationError as error:
         return [
             (fault["loc"], fault["msg"]) for fault in error.errors() if fault["type"] != "missing"

@@ -164,12 +164,12 @@ def test_a_scheduler_without_workers_does_not_hang_the_run(scheduler, study, out
     with pytest.raises(
         mimac.RunError, match=r"No worker arrived within 5 s|did not let this run in"
     ):
-        run_study(on(scheduler, study, "wait = 5"), out)
+        run_study(on(scheduler, study, "wait_seconds = 5"), out)
 
 
 def test_a_wrong_certificate_is_told_in_a_sentence(scheduler, study, out, tmp_path):
     with pytest.raises(mimac.RunError, match="did not let this run in"):
-        run_study(on(scheduler, study, "wait = 5", scheduler.certificate(tmp_path)), out)
+        run_study(on(scheduler, study, "wait_seconds = 5", scheduler.certificate(tmp_path)), out)
 
 
 def test_the_loss_of_the_scheduler_is_a_passing_fault(study, out, tmp_path):

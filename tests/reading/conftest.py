@@ -2,7 +2,7 @@ import pytest
 
 from mimac.reading import slices
 from mimac.reading.table import open_table
-from mimac.study.source import Source
+from mimac.study.source import TimedSource
 
 
 @pytest.fixture
@@ -12,7 +12,7 @@ def table(tmp_path):
     def opened(content, name="table.csv", **keys):
         path = tmp_path / name
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return open_table(Source(file=path, **keys), key="data")
+        return open_table(TimedSource(file=path, **keys), key="data")
 
     return opened
 

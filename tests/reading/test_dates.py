@@ -8,7 +8,7 @@ from mimac.core.errors import InputError
 from mimac.core.ticks import MISSING, MONTH, YEAR
 from mimac.reading.faults import Faults
 from mimac.reading.table import open_table
-from mimac.study.source import Source
+from mimac.study.source import TimedSource
 from tests.reading.helpers import tick
 
 
@@ -51,7 +51,7 @@ def test_each_form_gives_its_day(column, cell, form, day):
 def test_every_day_has_its_tick_and_ends_where_the_next_begins():
     days = pd.date_range("1899-01-01", "1905-01-01")
     frame = pd.DataFrame({"stamp": days, "day": days.date, "text": days.strftime("%d.%m.%Y")})
-    block, expected = open_table(Source(file=frame)).read(), [tick(day) for day in days.date]
+    block, expected = open_table(TimedSource(file=frame)).read(), [tick(day) for day in days.date]
     for name in frame:
         assert block.dates(name).tolist() == expected
         assert block.date_widths(name)[:-1].tolist() == np.diff(expected).tolist()
@@ -59,7 +59,7 @@ def test_every_day_has_its_tick_and_ends_where_the_next_begins():
 
 def test_times_of_day_are_kept_by_the_local_clock(column):
     noon = pd.Timestamp("2020-03-01 12:00", tz="Asia/Tokyo")
-    typed = open_table(Source(file=pd.DataFrame({"x": [noon]}))).read().dates("x")
+    typed = open_table(TimedSource(file=pd.DataFrame({"x": [noon]}))).read().dates("x")
     assert typed == column("2020-03-01 12:00+09:00").dates("x") == tick("2020-03-01") + MONTH // 62
 
 
@@ -173,14 +173,14 @@ def test_a_registers_code_for_no_date_can_be_declared_missing(column):
     assert column("-9", dates="cmc", missing=[-9]).dates("x", True) == MISSING
     for never in datetime.date(9999, 12, 31), datetime.datetime(9999, 12, 31):
         frame = pd.DataFrame({"x": [never]})
-        block = open_table(Source(file=frame, missing=["9999-12-31"])).read()
+        block = open_table(TimedSource(file=frame, missing=["9999-12-31"])).read()
         assert block.dates("x", True) == MISSING
 
 
 def test_the_published_population_has_days_that_do_not_exist(cases):
     file = cases / "three-countries" / "population_as_published_first_400.csv"
     faults = Faults()
-    open_table(Source(file=file)).read().dates("birthDate", faults=faults)
+    open_table(TimedSource(file=file)).read().dates("birthDate", faults=faults)
     parsed = pd.to_datetime(
         pd.read_csv(file, dtype=str)["birthDate"], format="%Y%m%d", errors="coerce"
     )

@@ -20,7 +20,7 @@ from hypothesis import strategies as st
 
 from mimac.reading import slices
 from mimac.reading.table import open_table
-from mimac.study.source import Source
+from mimac.study.source import TimedSource
 from tests.reading.helpers import labels, tick
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*Windows-1252")
@@ -100,7 +100,7 @@ def assert_holds(table, rows, numbers):
     pieces = table.pieces()
     by_piece = [pickle.loads(pickle.dumps(piece)).read(NAMES) for piece in pieces]
     ids, births, states, counts, ages = zip(*rows, strict=True)
-    keys = open_table(Source(file=pd.DataFrame({"id": IDS}))).read().ids("id")
+    keys = open_table(TimedSource(file=pd.DataFrame({"id": IDS}))).read().ids("id")
     assert len(set(keys)) == len(IDS)
     for blocks in by_piece, [table.read()]:
 
@@ -130,7 +130,7 @@ def test_text_reads_back_the_same(rows, spelling):
     ):
         path = Path(folder, "table.csv")
         path.write_bytes(content)
-        assert_holds(open_table(Source(file=path, dates=dates)), rows, numbers)
+        assert_holds(open_table(TimedSource(file=path, dates=dates)), rows, numbers)
 
 
 CELL = st.text('a1 ,"\n', max_size=4)
@@ -143,7 +143,7 @@ def test_quotes_and_line_breaks_in_cells_survive_any_cut(cells, size):
     with tempfile.TemporaryDirectory() as folder, mock.patch.object(slices, "PIECE_BYTES", size):
         path = Path(folder, "table.csv")
         path.write_bytes(text.getvalue().encode())
-        block = open_table(Source(file=path)).read()
+        block = open_table(TimedSource(file=path)).read()
     found = list(zip(block.text("from"), block.text("to"), strict=True))
     assert found == [(first.strip(), second.strip()) for first, second in cells]
     heights = [1 + "".join(pair).count("\n") for pair in cells]
@@ -173,4 +173,6 @@ def test_typed_formats_read_back_the_same(kind, rows):
             WRITERS[kind](frame, str(file))
         else:
             file = frame if kind == "pandas" else dd.from_pandas(frame, npartitions=2)
-        assert_holds(open_table(Source(file=file)), rows, list(range(first, first + len(rows))))
+        assert_holds(
+            open_table(TimedSource(file=file)), rows, list(range(first, first + len(rows)))
+        )

@@ -10,7 +10,7 @@ import pytest
 from mimac.core.errors import InputError, MimacWarning
 from mimac.reading import slices
 from mimac.reading.table import open_table
-from mimac.study.source import Source
+from mimac.study.source import TimedSource
 from tests.reading.helpers import labels
 
 DEATH_RATES = """Utopia, Death rates (period 1x1), \tLast modified: 01 Jan 2020;  Methods: v6
@@ -152,9 +152,9 @@ def test_spooled_pieces_go_to_scratch_or_vanish_with_the_last(tmp_path, tiny_pie
     path.write_bytes(gzip.compress(b"id,count\n" + b"1,2\n" * 50))
     (temporary := tmp_path / "temporary").mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(temporary))
-    open_table(Source(file=path), scratch=str(tmp_path / "scratch")).pieces()
+    open_table(TimedSource(file=path), scratch=str(tmp_path / "scratch")).pieces()
     assert list((tmp_path / "scratch").iterdir())
-    pieces = open_table(Source(file=path)).pieces()
+    pieces = open_table(TimedSource(file=path)).pieces()
     gc.collect()
     assert sum(piece.read(["count"]).numbers("count").sum() for piece in pieces) == 100
     del pieces

@@ -12,12 +12,12 @@ from mimac.core.errors import InputError
 from mimac.reading.faults import Faults
 from mimac.reading.labels import merge_labels
 from mimac.reading.table import open_table
-from mimac.study.source import Source
+from mimac.study.source import TimedSource
 from tests.reading.helpers import labels
 
 
 def typed(values, **keys):
-    return open_table(Source(file=pd.DataFrame({"x": values}), **keys)).read()
+    return open_table(TimedSource(file=pd.DataFrame({"x": values}), **keys)).read()
 
 
 @pytest.mark.parametrize(

@@ -129,7 +129,7 @@ def test_a_continuous_response_is_read_once_an_episode(patients):
         ({"formula": "sexx"}, "sexx"),
         ({"destination": "deceased"}, "deceased"),
         ({"when": {"sex": "X"}}, "when.sex"),
-        ({"at": {"sex": 1}, "formula": "sex"}, "no numeric covariate"),
+        ({"predict_at": {"sex": 1}, "formula": "sex"}, "no numeric covariate"),
         ({"family": "logit", "formula": "age", "ages": [0, 0.5, 9]}, "shorter than one step"),
         ({"ages": [70, 80]}, "Nobody is at risk"),
     ],

@@ -110,7 +110,7 @@ def test_a_continuous_covariate_needs_a_value():
     options = {"destination": "dead", "formula": "dose", "when": {"sex": "F"}}
     with pytest.raises(InputError, match="continuous 'dose'"):
         fit(data, **options).rates()
-    model = fit(data, at={"dose": 2}, **options)
+    model = fit(data, predict_at={"dose": 2}, **options)
     rate = model.rates().rate.sel({"from": "mgus", "to": "dead"})
     assert list(rate.sex) == ["F"]
     assert rate.item() == pytest.approx(np.exp(model.coefficients.estimate @ [1, 2]))

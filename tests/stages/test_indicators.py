@@ -125,7 +125,8 @@ def test_a_young_population_has_no_life_expectancy(tmp_path):
 
 
 def test_deaths_and_women_can_be_named(tmp_path):
-    more = '[indicators]\ndeaths = "leaving"\nwomen = {}\nages = [30]\nworking_ages = [20, 70]'
+    more = '[indicators]\ndeaths = "leaving"\nwomen = {}\n'
+    more += "expectancy_ages = [30]\nworking_ages = [20, 70]"
     table = run(tmp_path, more).tables["indicators"]
     assert pick(table, year=2000, indicator="life_expectancy", age=30) == pytest.approx(100)
     assert pick(table, year=2000, indicator="total_fertility") == pytest.approx(1.75 / 2, abs=0.002)
@@ -170,7 +171,7 @@ def test_the_open_band_begins_lower_where_the_oldest_are_few():
         ('by = ["sex"]\n[indicators]\nby = "health"', "indicators.by"),
         ('[indicators]\ndeaths = "birth"', "indicators.deaths"),
         ('[indicators]\nwomen = { sex = "w" }', "indicators.women"),
-        ("[indicators]\nages = [105]", "indicators"),
+        ("[indicators]\nexpectancy_ages = [105]", "indicators"),
         ("[uncertainty]", "uncertainty"),
     ],
 )

@@ -44,7 +44,7 @@ def projecting(study, folder, **references):
 
 def test_a_study_fits_what_python_fits(study, lives, tmp_path):
     small = {"from": "in", "to": "out", "formula": "sex"}
-    nested = {"small": small, "large": small | {"formula": "C(age) + sex", "compare": "small"}}
+    nested = {"small": small, "large": small | {"formula": "C(age) + sex", "test_against": "small"}}
     tables = run_study(study | {"models": nested | {"work": WORK}}, tmp_path / "out").tables
     table = tables["coefficients"]
     assert list(table) == ["model", "term", "estimate", "se", "lower", "upper"]

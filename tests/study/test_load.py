@@ -118,3 +118,29 @@ def test_a_missing_study(tmp_path):
 def test_the_schema_s_python_names_are_not_keys_of_a_study():
     with pytest.raises(InputError, match="Unknown key 'stop'"):
         load_study({"projection": {"from": 2025, "stop": 2030}})
+
+
+@pytest.mark.parametrize(
+    ("keys", "unknown"),
+    [
+        ({"events": {"e": {"exit": True, "rates": {"estimate": True, "origin": "a"}}}}, "origin"),
+        ({"life_table": {"rates": [{"model": "m", "destination": "a"}]}}, "destination"),
+        ({"actuarial": {"rates": {"estimate": True, "origin": "a"}}}, "origin"),
+        ({"estimate": {"ages": {"first": 0, "to": 5}}}, "first"),
+    ],
+)
+def test_nor_are_they_inside_a_value_of_several_shapes(keys, unknown):
+    with pytest.raises(InputError, match=f"Unknown key '{unknown}'"):
+        load_study(keys)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"life_table": {"rates": {"file": "monthly.csv", "time_unit": "months"}}},
+        {"population": {"file": "people.csv", "time_unit": "months"}},
+    ],
+)
+def test_a_unit_of_time_is_refused_where_it_would_be_ignored(keys):
+    with pytest.raises(InputError, match="Unknown key 'time_unit'"):
+        load_study(keys)
