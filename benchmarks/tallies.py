@@ -13,14 +13,14 @@ import pyarrow as pa
 
 from benchmarks.harness import r_seconds, seconds
 from mimac.estimation.grid import Grid
-from mimac.estimation.source import Selection, tally_all
+from mimac.estimation.source import tally_all
 from mimac.estimation.tally import tally
 from mimac.histories.episodes import Episodes
 from mimac.reading.table import open_table
 from mimac.stages import histories
+from mimac.stages.estimating import run_source
 from mimac.stages.runner import Runner
 from mimac.stages.stage import Context
-from mimac.stages.tallying import Partitioned
 from mimac.study.load import load_study
 from mimac.synthetic.register import CLOSES, OPENS, STATES, synthetic_register
 
@@ -81,13 +81,13 @@ def contest(report, register, first_year, folder):
     register.to_parquet(file, row_group_size=1 << 19)
     register[: count // 5].to_csv(sample, index=False)
     study = load_study({"histories": {"file": str(file), "dates": "cmc"}})
-    parts = Partitioned.of(partitioned(study, folder / "parts"), "estimate", "")
+    parts = run_source(partitioned(study, folder / "parts"), "")
     connection = duckdb.connect(config={"threads": 1})
     connection.read_parquet(str(file)).create_view("episodes")
     squares = Grid(ages=BY_AGE.ages, periods=range(first_year, CLOSES + 1))
     paths = {
         "Parquet": partial(from_parquet, study.histories),
-        "partitions": lambda grid: tally_all(parts, Selection(grid)),
+        "partitions": lambda grid: tally_all(parts, grid),
     }
     first = seconds(lambda: [paths["Parquet"](grid) for grid in (BY_AGE, squares)])
     report.figure("  first two tallies, with any compiling", first, "s")

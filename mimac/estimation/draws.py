@@ -10,9 +10,10 @@ import xarray as xr
 
 from mimac.core import ticks
 from mimac.core.limits import CUBE_CELLS, require_within
+from mimac.estimation.grid import Grid
 from mimac.estimation.intervals import divide
 from mimac.estimation.resampling import GROUPS, Keys, Resampling
-from mimac.estimation.source import EpisodeSource, Selection
+from mimac.estimation.source import EpisodeSource
 from mimac.estimation.tally import tally
 from mimac.histories.episodes import Coded, Episodes
 
@@ -24,7 +25,7 @@ _UNIT = "\0unit"
 class _Pass:
     """One reading of the data, for the units whose key leaves this remainder."""
 
-    selection: Selection
+    grid: Grid
     resampling: Resampling
     remainder: int
     passes: int
@@ -40,7 +41,7 @@ class _UnitSums:
 
 
 def resampled_rates(
-    source: EpisodeSource, selection: Selection, cube: xr.Dataset, *, seed: int, replicates: int
+    source: EpisodeSource, grid: Grid, cube: xr.Dataset, *, seed: int, replicates: int
 ) -> xr.DataArray:
     """The rates of `cube` in each replicate of the bootstrap over persons."""
     rate, possible = cube["rate"], cube["possible"].to_numpy()
@@ -52,8 +53,8 @@ def resampled_rates(
     shape = (*rate.shape[:-2], possible.sum() + len(possible))
     totals = np.zeros((replicates, int(np.prod(shape))))
     for remainder in range(passes):
-        this = _Pass(selection, resampling, remainder, passes)
-        parts = source.map(_unit_sums, selection, this, possible)
+        this = _Pass(grid, resampling, remainder, passes)
+        parts = source.for_grid(grid).map(_unit_sums, this, possible)
         keys, sums = _combine(parts, totals.shape[1], resampling.grouped)
         if len(keys):
             totals += resampling.resample(sums, keys, replicates)
@@ -69,7 +70,7 @@ def _unit_sums(episodes: Episodes, this: _Pass, possible: np.ndarray) -> _UnitSu
     if this.passes > 1:
         mine = keys % np.uint64(this.passes) == this.remainder
         unit, keys = np.where(mine, np.cumsum(mine) - 1, -1).astype(np.int32)[unit], keys[mine]
-    grid, width = this.selection.grid, possible.sum() + len(possible)
+    grid, width = this.grid, possible.sum() + len(possible)
     if not len(keys) or not len(episodes):
         return _UnitSums(keys, np.zeros(0, int), np.zeros((len(keys), 0)))
     attributes = {**episodes.attributes, _UNIT: Coded(unit, ("",) * len(keys))}

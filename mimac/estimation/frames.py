@@ -12,7 +12,7 @@ from mimac.estimation.draws import resampled_rates
 from mimac.estimation.grid import Grid
 from mimac.estimation.lexis import lexis_results
 from mimac.estimation.rates import account_for, rate_dataset
-from mimac.estimation.source import InFrame, Selection, tally_all
+from mimac.estimation.source import dated_source, tally_all
 from mimac.study.estimation import Estimate, Lexis, LifeTable
 from mimac.study.keys import section_of, split_keys
 
@@ -28,12 +28,12 @@ def estimate_rates(histories: Any, *, bootstrap: int = 0, seed: int = 0, **keys:
     if settings.sets:
         raise InputError("One call makes one set of rates", mend="Call once for each", key="sets")
     replicates = section_of(LifeTable, {"bootstrap": bootstrap}).bootstrap
-    source, selection = InFrame(histories, reading), Selection.of(settings, Grid.of(settings))
-    tallied = tally_all(source, selection)
+    source, grid = dated_source(histories, reading).for_section(settings), Grid.of(settings)
+    tallied = tally_all(source, grid)
     counted = account_for(tallied)
     cube = rate_dataset(tallied, level=settings.level, interval=settings.interval)
     if replicates:
-        cube["draws"] = resampled_rates(source, selection, cube, seed=seed, replicates=replicates)
+        cube["draws"] = resampled_rates(source, grid, cube, seed=seed, replicates=replicates)
     return cube.assign_attrs(counted)
 
 
@@ -45,4 +45,4 @@ def lexis(histories: Any, **keys: Any) -> dict[str, pd.DataFrame]:
     be DataFrames. The keys `from` and `to` may be spelled `origin` and `destination`.
     """
     settings, reading = split_keys(Lexis, keys)
-    return lexis_results(InFrame(histories, reading), settings)[1]
+    return lexis_results(dated_source(histories, reading), settings)[1]

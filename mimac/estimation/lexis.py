@@ -12,7 +12,7 @@ from mimac.core import ticks
 from mimac.core.errors import InputError
 from mimac.estimation.grid import Grid
 from mimac.estimation.rates import account_for, rate_dataset, rate_table
-from mimac.estimation.source import EpisodeSource, Selection, tally_all
+from mimac.estimation.source import EpisodeSource, tally_all
 from mimac.estimation.standardise import comparisons
 from mimac.study.estimation import Estimate, Lexis
 
@@ -23,8 +23,8 @@ def lexis_results(
     source: EpisodeSource, settings: Lexis, estimate: Estimate | None = None
 ) -> tuple[xr.Dataset, dict[str, pd.DataFrame], dict[str, int]]:
     """The plan's cube of rates, the tidy tables, and the account of the events."""
-    squares = square_grid(settings, estimate)
-    tallied = tally_all(source, Selection.of(settings, _plan_grid(squares, settings)))
+    source, squares = source.for_section(settings), square_grid(settings, estimate)
+    tallied = tally_all(source, _plan_grid(squares, settings))
     counted = account_for(tallied, "Lexis")
     cube = rate_dataset(tallied, level=settings.level).assign_attrs(plan=settings.plan)
     if settings.plan in _UNSEEN:

@@ -11,11 +11,11 @@ import xarray as xr
 
 from mimac.core import ticks
 from mimac.core.errors import InputError, warn
-from mimac.estimation.exits import exit_states, followed_states
 from mimac.estimation.grid import Grid, band_edges, indices_of, require_free
 from mimac.estimation.grouped import read_grouped, read_rate_table
 from mimac.estimation.intervals import gamma_interval, log_interval
-from mimac.estimation.source import EpisodeSource, Selection, tally_all
+from mimac.estimation.source import EpisodeSource, tally_all
+from mimac.estimation.states import event_states
 from mimac.estimation.tidy import name_cells, tidy
 from mimac.reading.labels import fold
 from mimac.reading.table import open_table
@@ -35,7 +35,7 @@ class _Event:
 
     def tally(self, grid: Grid) -> xr.Dataset:
         """`events` and `exposure`, and the same summed by squared weights."""
-        tallied = tally_all(self.source, Selection.of(self.settings, grid))
+        tallied = tally_all(self.source, grid)
         if grid.by != tuple(self.settings.by) and tallied.left_out[1]:
             lacking = f"{tallied.left_out[1]:,} episodes with no value of {' or '.join(grid.by)}"
             warn(f"Lexis: {lacking} are left out of a comparison.")
@@ -56,8 +56,8 @@ def comparisons(source: EpisodeSource, grid: Grid, settings: Lexis) -> dict[str,
         return {}
     taken = ("expected", "ratio", "crude", "baseline", "variance", "squares", "weighed")
     require_free([*grid.by, settings.compare], taken, "lexis")
-    states, followed = followed_states(source, settings.variable)
-    picked = exit_states(states, followed, settings.origin, settings.destination, "lexis")
+    whole_lives = source.select(window=None)
+    picked = event_states(whole_lives, settings.origin, settings.destination, "lexis")
     event = _Event(source, settings, *picked)
     tables: dict[str, pd.DataFrame] = {}
     if settings.reference:

@@ -15,10 +15,11 @@ from mimac.core import ticks
 from mimac.core.display import Frames
 from mimac.core.errors import InputError
 from mimac.core.limits import CUBE_CELLS, require_within
+from mimac.estimation.source import EpisodeSource
+from mimac.estimation.states import followed_states
 from mimac.estimators.intervals import with_interval
 from mimac.estimators.product_integral import Jumps, Row, follow
 from mimac.estimators.risk import EMPTY, Note, RiskSet, Window, about, as_tick, unplaced
-from mimac.estimators.source import EpisodeSource, origins_seen
 from mimac.estimators.stays import INSTANTS, moves_only, stays_of
 from mimac.estimators.steps import Counted, Steps, combine, count_steps, moves_seen
 from mimac.estimators.strata import Columns, Notes, Strata, labelled
@@ -46,7 +47,7 @@ class Transitions(Frames):
 def transition_probabilities(source: EpisodeSource, section: AalenJohansen) -> Transitions:
     """Estimate each stratum's probabilities from every state that is not absorbing."""
     strata, states = Strata.of(section.by, source.labels), source.states
-    transient = origins_seen(source)
+    transient = followed_states(source)
     if not transient.any():
         mend = "Check the columns `start`, `stop` and `to`"
         raise InputError("Nobody is followed for any time", mend=mend, key="aalen_johansen")

@@ -9,7 +9,7 @@ import numpy as np
 
 from mimac.core import ticks
 from mimac.estimation.grid import FOREVER
-from mimac.estimators.source import weights_of
+from mimac.estimation.source import weights_of
 from mimac.estimators.strata import Strata
 from mimac.estimators.sums import Sums, add_up, sum_by_columns, weight_powers
 from mimac.histories.episodes import Coded, Episodes

@@ -8,22 +8,21 @@ for `from` and `to`. Other keywords say how to read the frame, as the keys of `[
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import partial
 from typing import Any, TypeVar
 
 import pandas as pd
 
 from mimac.core.errors import InputError
+from mimac.estimation.source import EpisodeSource, frame_source
 from mimac.estimators.aalen_johansen import Transitions, transition_probabilities
 from mimac.estimators.kaplan_meier import Survival, survival_curves
 from mimac.estimators.long_period import LongPeriodTable, long_period_tables
 from mimac.estimators.nelson_aalen import cumulative_hazards
 from mimac.estimators.occupancy import state_occupancy
 from mimac.estimators.panel import PanelRates, fit_panel
+from mimac.estimators.sections import require_layout, selected
 from mimac.estimators.sequences import frequent_paths
-from mimac.estimators.source import InMemory, load_for, require_layout
 from mimac.estimators.turnbull import turnbull_from_histories, turnbull_from_table
-from mimac.histories.frames import episodes_from_frame
 from mimac.study import estimators as sections
 from mimac.study.keys import section_of, split_keys
 
@@ -64,8 +63,7 @@ def turnbull(histories: Any, **keys: Any) -> pd.DataFrame:
     `destination`, `exact` and `from_age`.
     """
     if "layout" in keys:
-        source, section = _read(histories, sections.Turnbull, keys)
-        return turnbull_from_histories(source, section, panel=keys["layout"] == "panel")
+        return turnbull_from_histories(*_read(histories, sections.Turnbull, keys))
     reading = {name: keys.pop(name) for name in sections.Intervals.model_fields if name in keys}
     section = section_of(sections.Turnbull, keys | {"times": reading | {"file": histories}})
     assert section.times is not None
@@ -111,9 +109,9 @@ def occupancy(histories: Any, **keys: Any) -> pd.DataFrame:
 
 def _read(
     histories: Any, kind: type[S], keys: dict[str, Any], without: str = ""
-) -> tuple[InMemory, S]:
+) -> tuple[EpisodeSource, S]:
     if without in keys:
         raise InputError("This function does not use this key", mend="Take it out", key=without)
     section, reading = split_keys(kind, keys)
-    require_layout(section, panel=reading.get("layout") == "panel")
-    return InMemory(load_for(partial(episodes_from_frame, histories, **reading), section)), section
+    require_layout(section, reading.get("layout"))
+    return selected(frame_source(histories, reading), section), section

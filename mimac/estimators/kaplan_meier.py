@@ -10,9 +10,10 @@ import pandas as pd
 
 from mimac.core import ticks
 from mimac.core.display import Frames
+from mimac.estimation.source import EpisodeSource
 from mimac.estimators.intervals import with_interval
 from mimac.estimators.risk import Hazards, Note, Window, step_values, unplaced
-from mimac.estimators.source import EpisodeSource, event_states
+from mimac.estimators.sections import single_event
 from mimac.estimators.stays import INSTANTS, stays_of
 from mimac.estimators.steps import Counted, combine, count_steps, weighted
 from mimac.estimators.strata import Columns, Notes, Strata
@@ -33,7 +34,7 @@ class Survival(Frames):
 def survival_curves(source: EpisodeSource, section: KaplanMeier) -> Survival:
     """Estimate the curve of each stratum."""
     strata = Strata.of(section.by, source.labels)
-    at_risk, ending = event_states(source, section.origin, section.destination, "kaplan_meier")
+    at_risk, ending = single_event(source, section, "kaplan_meier")
     counted = combine(source.map(_count, strata, section.clock, at_risk, ending))
     notes = Notes("Kaplan-Meier", strata)
     notes.left_out(counted.left_out, unplaced(section))

@@ -13,6 +13,8 @@ from mimac.core.display import Frames
 from mimac.core.limits import CUBE_CELLS, require_within
 from mimac.estimation.grid import whole_if_possible
 from mimac.estimation.resampling import MOST_PERSONS, Resampling, percentile_interval
+from mimac.estimation.source import EpisodeSource
+from mimac.estimation.states import followed_states
 from mimac.estimators.extended_kaplan_meier import (
     Design,
     Followed,
@@ -22,7 +24,6 @@ from mimac.estimators.extended_kaplan_meier import (
 )
 from mimac.estimators.markov_check import markov_check
 from mimac.estimators.risk import Note
-from mimac.estimators.source import EpisodeSource, origins_seen
 from mimac.estimators.stays import INSTANTS, Stays, moves_only, stays_of
 from mimac.estimators.strata import Columns, Notes, Strata, labelled
 from mimac.histories.episodes import Episodes
@@ -54,7 +55,7 @@ def long_period_tables(source: EpisodeSource, section: LongPeriod, *, seed: int)
     nodes = np.rint((np.array(section.nodes) - section.nodes[0]) / section.step).astype(np.int64)
     ages = np.linspace(section.nodes[0], section.nodes[-1], nodes[-1] + 1)
     node = nodes[np.searchsorted(nodes, np.arange(nodes[-1]), side="right") - 1]
-    design = Design(ticks.from_years(ages), node, origins_seen(source))
+    design = Design(ticks.from_years(ages), node, followed_states(source))
     designs = (design, one_step(design))
     size = (
         max(section.bootstrap * len(strata), MOST_PERSONS)

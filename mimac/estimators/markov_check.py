@@ -12,9 +12,9 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from mimac.estimation.grid import Grid
+from mimac.estimation.source import EpisodeSource
 from mimac.estimation.tally import Tally, tally
 from mimac.estimators.intervals import with_interval
-from mimac.estimators.source import EpisodeSource
 from mimac.estimators.strata import Columns, Notes, Strata
 from mimac.histories.episodes import Coded, Episodes
 from mimac.histories.runs import follows_on

@@ -11,6 +11,8 @@ from scipy.special import digamma, polygamma
 
 from mimac.core.errors import InputError
 from mimac.estimation.grid import FOREVER
+from mimac.estimation.source import EpisodeSource
+from mimac.estimation.states import pick_states
 from mimac.estimators.intervals import with_interval
 from mimac.estimators.risk import (
     CARRIED,
@@ -22,7 +24,6 @@ from mimac.estimators.risk import (
     step_values,
     unplaced,
 )
-from mimac.estimators.source import EpisodeSource, pick_states
 from mimac.estimators.stays import stays_of
 from mimac.estimators.steps import Counted, Steps, combine, count_steps, moves_seen
 from mimac.estimators.strata import Columns, Notes, Strata, labelled

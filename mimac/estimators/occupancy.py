@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from mimac.estimation.grid import Grid, whole_if_possible
+from mimac.estimation.source import EpisodeSource, weights_of
 from mimac.estimation.tally import tally
 from mimac.estimators.intervals import share_interval
-from mimac.estimators.source import EpisodeSource, weights_of
 from mimac.estimators.strata import Columns, Notes, Strata, labelled
 from mimac.histories.episodes import Episodes
 from mimac.study.estimators import Sequences

@@ -18,11 +18,12 @@ from mimac.core.limits import CUBE_CELLS, REPLICATES, require_within
 from mimac.core.parts import InProcess, Parts
 from mimac.estimation.grid import band_coordinate, label_coordinate, whole_if_possible
 from mimac.estimation.intervals import normal_quantile
+from mimac.estimation.source import EpisodeSource
+from mimac.estimation.states import pick_states
 from mimac.estimators.panel_fit import Fit, Scale, fit_rates
 from mimac.estimators.panel_likelihood import Expected, Process, expect
 from mimac.estimators.panel_moves import process_of
 from mimac.estimators.risk import EMPTY, Note
-from mimac.estimators.source import EpisodeSource, pick_states
 from mimac.estimators.strata import Columns, Notes, Strata, labelled
 from mimac.estimators.sums import add_up
 from mimac.estimators.waves import Waves, survey, waves_of

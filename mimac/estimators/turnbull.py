@@ -11,6 +11,8 @@ import pandas as pd
 
 from mimac.core import ticks
 from mimac.core.parts import InProcess, Parts
+from mimac.estimation.source import EpisodeSource
+from mimac.estimation.states import pick_states
 from mimac.estimators.censored_times import (
     CensoredTimes,
     FirstEvent,
@@ -21,8 +23,8 @@ from mimac.estimators.censored_times import (
 )
 from mimac.estimators.intervals import with_interval
 from mimac.estimators.risk import EMPTY, Note, as_tick
+from mimac.estimators.sections import single_event
 from mimac.estimators.self_consistency import MOST_CELLS_FOR_ERRORS, fit_distribution
-from mimac.estimators.source import EpisodeSource, event_states, pick_states
 from mimac.estimators.strata import Columns, Notes, Strata
 from mimac.study.estimators import Intervals, Turnbull
 
@@ -37,14 +39,14 @@ NO_ERRORS = (
 )
 
 
-def turnbull_from_histories(
-    source: EpisodeSource, section: Turnbull, *, panel: bool
-) -> pd.DataFrame:
+def turnbull_from_histories(source: EpisodeSource, section: Turnbull) -> pd.DataFrame:
     """The curve of the age at first entering `section.destination`."""
     strata = Strata.of(section.by, source.labels)
-    at_risk, ending = event_states(source, section.origin, section.destination, "turnbull")
+    at_risk, ending = single_event(source, section, "turnbull")
     exact = pick_states(source.states, section.exact, "turnbull.exact")
-    event = FirstEvent(at_risk, ending, exact, as_tick(section.from_age or 0), panel)
+    event = FirstEvent(
+        at_risk, ending, exact, as_tick(section.from_age or 0), source.catalogue.panel
+    )
     times = CensoredTimes.of(source.map(times_from_episodes, strata, event))
     return _curves(strata, times, section)
 

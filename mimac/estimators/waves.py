@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mimac.estimators.source import weights_of
+from mimac.estimation.source import weights_of
 from mimac.estimators.strata import Strata
 from mimac.estimators.sums import Additive, Sums, sum_by_columns, weight_powers
 from mimac.histories.episodes import CENSORED, Episodes

@@ -13,10 +13,10 @@ import xarray as xr
 
 from mimac.core.errors import InputError
 from mimac.estimation.complete import complete_rates, warn_of_open_band
-from mimac.estimation.exits import exit_states, followed_states
 from mimac.estimation.grid import Grid, band_coordinate, band_edges, label_coordinate, require_free
 from mimac.estimation.grouped import closed, read_grouped, read_rate_table
-from mimac.estimation.source import EpisodeSource, Selection
+from mimac.estimation.source import EpisodeSource
+from mimac.estimation.states import event_states, exit_states
 from mimac.estimation.tidy import name_cells
 from mimac.lifetable.combine import RateInput
 from mimac.lifetable.risk_sets import LIVED, count_risk_sets
@@ -44,9 +44,9 @@ def from_histories(
                 "There are no intervals", mend="Give their edges", key="actuarial.ages"
             )
         grid = replace(grid, ages=None, durations=edges)
-    states, followed = followed_states(source, settings.variable)
-    picked = exit_states(states, followed, settings.origin, settings.destination, "actuarial")
-    return count_risk_sets(source, Selection.of(settings, grid), picked, settings.censoring)
+    whole_lives = source.select(variable=settings.variable)
+    picked = event_states(whole_lives, settings.origin, settings.destination, "actuarial")
+    return count_risk_sets(source.for_section(settings), grid, picked, settings.censoring)
 
 
 def from_file(settings: Actuarial) -> xr.Dataset:

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from mimac.core.errors import InputError
-from mimac.estimation.source import InFrame
+from mimac.estimation.source import dated_source
 from mimac.lifetable import basis
 from mimac.lifetable.actuarial import actuarial_cubes, actuarial_tables
 from mimac.lifetable.combine import RateInput, table_input
@@ -51,7 +51,7 @@ def actuarial_table(histories: Any = None, **keys: Any) -> dict[str, pd.DataFram
         raise InputError("It is not clear what to build the table on", mend=mend)
     if histories is not None:
         settings, reading = split_keys(Actuarial, keys)
-        built_on = basis.from_histories(InFrame(histories, reading), settings, None)
+        built_on = basis.from_histories(dated_source(histories, reading), settings, None)
     elif isinstance(keys.get("rates"), xr.Dataset):
         settings = section_of(Actuarial, keys | {"rates": "estimated"})
         built_on = basis.from_cube(keys["rates"].drop_vars("draws", errors="ignore"), settings)

@@ -11,7 +11,7 @@ import xarray as xr
 
 from mimac.core.errors import warn
 from mimac.estimation.grid import Grid, label_coordinate
-from mimac.estimation.source import EpisodeSource, Selection
+from mimac.estimation.source import EpisodeSource, weights_of
 from mimac.estimation.tally import strata_of
 from mimac.histories.episodes import Episodes
 from mimac.histories.runs import follows_on, run_starts
@@ -20,23 +20,19 @@ LIVED = {"start": 0.0, "middle": 0.5, "end": 1.0}
 
 
 def count_risk_sets(
-    source: EpisodeSource,
-    selection: Selection,
-    states: tuple[np.ndarray, np.ndarray],
-    censoring: str,
+    source: EpisodeSource, grid: Grid, states: tuple[np.ndarray, np.ndarray], censoring: str
 ) -> xr.Dataset:
     """`at_start`, `entered`, `censored` and `at_risk` by interval, and `events` by cause too.
 
     The intervals are the grid's durations if it has any, and are named `age` either way.
     `states` marks those at risk and those that are causes.
     """
-    counts = reduce(add, source.map(_count, selection, selection.grid, *states, LIVED[censoring]))
+    counts = reduce(add, source.for_grid(grid).map(_count, grid, *states, LIVED[censoring]))
     unknown, lacking = counts["left_out"].to_numpy()
     if unknown:
         warn(f"Actuarial table: {unknown:,} episodes of unknown elapsed duration are left out.")
     if lacking:
         warn(f"Actuarial table: {lacking:,} episodes that lack an attribute are left out.")
-    grid = selection.grid
     clock = grid.coordinate("age" if grid.durations is None else "duration")
     coords = {"age": xr.Variable("age", clock.values, clock.attrs)}
     if grid.cohorts is not None:
@@ -101,7 +97,7 @@ def _stays(
         episodes.birth if episodes.entered is None or grid.durations is None else episodes.entered
     )
     zero = np.where(stratum < 0, episodes.start, zero)
-    weight = np.ones(len(episodes)) if episodes.weight is None else episodes.weight
+    weight = weights_of(episodes)
     # The appended -1 is what a censored episode's destination of -1 picks.
     cause = np.append(np.where(ending, np.cumsum(ending) - 1, -1), -1)[episodes.destination]
     joined = (follows_on(episodes) & ~run_starts(zero, stratum, weight))[1:] & (cause[:-1] < 0)

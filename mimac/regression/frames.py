@@ -5,10 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from mimac.core.errors import InputError, warn
-from mimac.core.parts import InProcess
-from mimac.histories.frames import histories_from_frame
+from mimac.estimation.source import dated_source
 from mimac.regression.histories import fit_histories
-from mimac.regression.plan import make_plans, model_grid
+from mimac.regression.plan import model_grid
 from mimac.regression.rates import HistoryModel
 from mimac.study.keys import split_keys
 from mimac.study.regression import RateModel
@@ -24,9 +23,8 @@ def fit_model(histories: Any, **keys: Any) -> HistoryModel:
     if model.test_against is not None:
         mend = "Fit both, and call the larger one's likelihood_ratio_test"
         raise InputError("`test_against` names a model of a study", mend=mend, key="test_against")
-
-    grid, held = model_grid(model), histories_from_frame(histories, **reading)
-    fitted = fit_histories(model, make_plans(model, grid, held.catalogue), InProcess([held.load]))
+    grid = model_grid(model)
+    fitted = fit_histories(dated_source(histories, reading), model, grid)
     for note in fitted.notes:
         warn(f"{note}.")
     return fitted

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
 
@@ -12,14 +12,15 @@ import pandas as pd
 from mimac.core.errors import InputError
 from mimac.core.limits import require_within
 from mimac.core.parts import Parts
-from mimac.histories.episodes import Episodes
+from mimac.estimation.grid import Grid
+from mimac.estimation.source import EpisodeSource, Loader
 from mimac.regression import cox
 from mimac.regression.blocks import Block, Layout
 from mimac.regression.cells import Cells, Response, Rows
 from mimac.regression.equations import cells_of, responses_of, rows_of
 from mimac.regression.fit import Fit, fit_equations, join, qualified
 from mimac.regression.observed import compare_rates
-from mimac.regression.plan import Plan
+from mimac.regression.plan import Plan, make_plans
 from mimac.regression.rates import HistoryModel
 from mimac.regression.selection import Flows, count_flows
 from mimac.regression.surface import Setting
@@ -33,12 +34,12 @@ from mimac.regression.tabulate import (
 )
 from mimac.study.regression import RateModel
 
-Loader = Callable[..., Episodes]
 _Sums = tuple[Tabulated, Flows | None]
 
 
-def fit_histories(model: RateModel, plans: Mapping[str, Plan], loaders: Parts) -> HistoryModel:
-    """`loaders` holds, for each partition, the function that loads its episodes."""
+def fit_histories(source: EpisodeSource, model: RateModel, grid: Grid) -> HistoryModel:
+    """Tabulate each process on the model's `grid`, and fit all their equations."""
+    plans, loaders = make_plans(model, grid, source.catalogue), source.loaders
     _check_at(model, plans)
     tabulated: dict[str, Tabulated] = {}
     flows: dict[str, Flows] = {}

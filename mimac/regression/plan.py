@@ -14,6 +14,7 @@ from mimac.core.arrays import Floats
 from mimac.core.errors import InputError, warn
 from mimac.core.ticks import Ticks
 from mimac.estimation.grid import CLOCKS, Grid, indices_of, whole_if_possible
+from mimac.estimation.source import Loader
 from mimac.histories.catalogue import Catalogue, join_splits
 from mimac.histories.episodes import Episodes
 from mimac.reading.labels import fold
@@ -61,7 +62,7 @@ class Plan:
         """The columns that are loaded as categories."""
         return tuple({**self.levels, **self.when})
 
-    def load(self, loader: Callable[..., Episodes]) -> Episodes:
+    def load(self, loader: Loader) -> Episodes:
         """Call a loader of episodes with what the process needs."""
         response = [self.process.response] if self.process.response else []
         episodes = loader(
@@ -152,9 +153,6 @@ def covariates(process: Process) -> dict[str, bool]:
 
 def make_plans(model: RateModel, grid: Grid, catalogue: Catalogue) -> dict[str, Plan]:
     """The plan of each process, by name."""
-    if catalogue.panel:
-        problem = "Panel waves do not tell when a move happened"
-        raise InputError(problem, mend="Estimate the rates with [panel] instead")
     _warn_of_hidden_columns(model, catalogue)
     return {
         name: make_plan(name, own, grid, catalogue.states(own.variable), catalogue.categories)

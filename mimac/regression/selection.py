@@ -14,6 +14,7 @@ from scipy import special
 from mimac.core import ticks
 from mimac.core.arrays import Floats
 from mimac.estimation.grid import Grid
+from mimac.estimation.source import weights_of
 from mimac.estimation.tally import tally
 from mimac.histories.episodes import CENSORED, Episodes
 from mimac.lifetable.matrices import generator_of, transition_and_sojourn
@@ -50,7 +51,7 @@ def count_flows(episodes: Episodes, plan: Plan) -> Flows:
     grid = plan.bands(["age"])
     counted = tally(episodes, Grid(ages=grid.ages, periods=grid.periods, boundary=grid.boundary))
     edges, states = ticks.to_years(grid.edges("age")), len(plan.states)
-    weight = np.ones(len(episodes)) if episodes.weight is None else episodes.weight
+    weight = weights_of(episodes)
     entries, exits = np.zeros((2, len(edges) + 1, states))
     first, last = window_ends(episodes, plan)
     last = last.take(~last.closes | (episodes.destination[last.episode] == CENSORED))

@@ -1,26 +1,28 @@
 """Stage: Aalen-Johansen transition probabilities."""
 
 from mimac.estimators.aalen_johansen import transition_probabilities
-from mimac.stages.estimating import EPISODES_A_SECOND, RunEpisodes, check_histories, described
+from mimac.stages.estimating import SORTED_A_SECOND, check_estimator, described, estimator_source
 from mimac.stages.headers import cost_of
 from mimac.stages.stage import Context, StageResult
 
 
 def check(context: Context) -> list[str]:
     """Refuse a study without exact histories."""
-    return check_histories(context, "aalen_johansen", "Aalen-Johansen probabilities")
+    return check_estimator(
+        context, context.study.aalen_johansen, "aalen_johansen", "Aalen-Johansen probabilities"
+    )
 
 
 def cost(context: Context) -> tuple[float, float]:
     """At worst every event has an age of its own, and so its own rows."""
-    return cost_of(context, EPISODES_A_SECOND / 2, 500)
+    return cost_of(context, SORTED_A_SECOND / 2, 500)
 
 
 def run(context: Context) -> StageResult:
     """Sum the risk sets over the partitions, and take the product integral."""
     section = context.study.aalen_johansen
     assert section is not None
-    found = transition_probabilities(RunEpisodes(context, "aalen_johansen", "Risk sets"), section)
+    found = transition_probabilities(estimator_source(context, section, "Risk sets"), section)
     tables = {
         "aalen_johansen": found.probabilities,
         "aalen_johansen_expectancies": found.expectancies,

@@ -5,9 +5,10 @@ from __future__ import annotations
 from mimac.core.errors import InputError
 from mimac.lifetable import basis
 from mimac.lifetable.actuarial import actuarial_cubes, actuarial_tables
+from mimac.stages.estimating import run_source, tally_cost
+from mimac.stages.headers import require_dated_histories
 from mimac.stages.rate_sources import rate_cube, stage_of
 from mimac.stages.stage import Context, StageResult
-from mimac.stages.tallying import Partitioned
 from mimac.study.rate_reference import RateReference
 
 _KEY = "actuarial.rates"
@@ -26,7 +27,16 @@ def check(context: Context) -> list[str]:
     elif context.study.histories is None:
         mend = "Give `counts` or `rates`, or add [histories]"
         raise InputError("There is nothing to build the table on", mend=mend, key="actuarial")
+    else:
+        require_dated_histories(context.study, "actuarial")
     return [f"An actuarial life table in the {settings.form} form."]
+
+
+def cost(context: Context) -> tuple[float, float]:
+    """Counting risk sets takes as long as a few tallies. Counts and rates take no time."""
+    settings = context.study.actuarial
+    assert settings is not None
+    return (0.0, 0.0) if settings.rates or settings.counts else tally_cost(context, passes=3)
 
 
 def run(context: Context) -> StageResult:
@@ -40,7 +50,7 @@ def run(context: Context) -> StageResult:
     elif settings.rates or settings.counts:
         built_on = basis.from_file(settings)
     else:
-        source = Partitioned.of(context, "actuarial", "Risk sets")
+        source = run_source(context, "Risk sets")
         built_on = basis.from_histories(source, settings, context.study.estimate)
     cubes = actuarial_cubes(built_on, settings)
     tables = actuarial_tables(cubes)

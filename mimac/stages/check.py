@@ -6,6 +6,7 @@ import contextlib
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from mimac.reading.inputs import files_of, sources_in
 from mimac.stages.cluster_runner import WORTH_A_CLUSTER_SECONDS, ClusterRunner
@@ -40,6 +41,7 @@ def check_study(study: Study, watcher: Watcher | None = None) -> list[Checked]:
         files_of(source, key=key)
     watcher = watcher or Watcher()
     checked = []
+    found: dict[str, Any] = {}
     with (
         tempfile.TemporaryDirectory(prefix="mimac-check-") as scratch,
         contextlib.closing(ClusterRunner(None, watcher, scratch)) as runner,
@@ -48,7 +50,7 @@ def check_study(study: Study, watcher: Watcher | None = None) -> list[Checked]:
             watcher.stage_started(stage)
             folder = Path(scratch, stage.name)
             folder.mkdir()
-            context = Context(study, runner, folder.as_posix(), {}, thorough=True)
+            context = Context(study, runner, folder.as_posix(), {}, thorough=True, found=found)
             module = stage.module
             with collected_warnings() as warned:
                 lines = module.check(context) if hasattr(module, "check") else []

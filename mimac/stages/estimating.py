@@ -1,56 +1,46 @@
-"""The cohort partitions as the estimators read them, and what their stages share."""
+"""What the stages that estimate from the histories share."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
-
-from mimac.estimators.source import load_for, require_layout
-from mimac.stages.headers import require_histories
+from mimac.estimation.source import EpisodeSource
+from mimac.estimators.sections import require_layout, selected
+from mimac.stages.headers import cost_of, require_histories
 from mimac.stages.on_workers import OnWorkers
-from mimac.stages.partitions import Part, Partitions
+from mimac.stages.partitions import Partitions
 from mimac.stages.stage import Context
 from mimac.study.estimators import Estimator
 
-T = TypeVar("T")
-
-EPISODES_A_SECOND = 1_000_000
-
-
-class RunEpisodes:
-    """The run's histories, loaded a partition at a time as the section `key` needs them."""
-
-    def __init__(
-        self, context: Context, key: str, label: str, *, speed: float = EPISODES_A_SECOND
-    ) -> None:
-        self.section: Estimator = getattr(context.study, key)
-        self.partitions: Partitions = context.upstream["histories"].product
-        self.parts = OnWorkers(self.partitions.parts, context.runner, label)
-        self.states = self.partitions.states(self.section.variable)
-        self.persons = self.partitions.persons
-        context.runner.spread(self.partitions.rows / speed)
-
-    def labels(self, attribute: str) -> tuple[str, ...]:
-        """One attribute's categories."""
-        return self.partitions.labels(attribute)
-
-    def map(self, function: Callable[..., T], *arguments: Any) -> Iterator[T]:
-        """`function(episodes, *arguments)` for each partition, in order."""
-        return self.parts.map(_on_part, self.section, function, *arguments)
-
-    def keep(self, function: Callable[..., Any], *arguments: Any) -> OnWorkers:
-        """The same results, left on the workers."""
-        return self.parts.keep(_on_part, self.section, function, *arguments)
+TALLIED_A_SECOND = 8_000_000
+"""Episodes on one core, for a tally."""
+SORTED_A_SECOND = 1_000_000
+"""The same for an estimator that sorts them."""
+_BYTES_A_TALLY = 3e8
 
 
-def _on_part(part: Part, section: Estimator, function: Callable[..., T], *arguments: Any) -> T:
-    return function(load_for(part.load, section), *arguments)
+def run_source(context: Context, label: str, speed: float = TALLIED_A_SECOND) -> EpisodeSource:
+    """The run's histories, for work that gets through `speed` episodes a second."""
+    partitions: Partitions = context.upstream["histories"].product
+    context.runner.spread(partitions.rows / speed)
+    loaders = OnWorkers([part.load for part in partitions.parts], context.runner, label)
+    return EpisodeSource(partitions.catalogue, loaders, partitions.persons)
 
 
-def check_histories(context: Context, key: str, what: str) -> list[str]:
+def estimator_source(
+    context: Context, section: Estimator, label: str, speed: float = SORTED_A_SECOND
+) -> EpisodeSource:
+    """The same, loaded as an estimator's section needs them."""
+    return selected(run_source(context, label, speed), section)
+
+
+def tally_cost(context: Context, *, passes: int) -> tuple[float, float]:
+    """Seconds on one core and peak bytes. Memory is a partition's, however many persons."""
+    return passes * cost_of(context, TALLIED_A_SECOND, 0)[0], _BYTES_A_TALLY
+
+
+def check_estimator(context: Context, section: Estimator | None, key: str, what: str) -> list[str]:
     """Refuse the section `key` without histories of the right kind, and say what it will make."""
-    histories, section = require_histories(context.study, key), getattr(context.study, key)
-    require_layout(section, panel=histories.layout == "panel", key=key)
+    assert section is not None
+    require_layout(section, require_histories(context.study, key).layout, key)
     return [described(section, what)]
 
 

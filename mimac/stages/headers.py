@@ -2,6 +2,7 @@
 
 from mimac.core import files
 from mimac.core.errors import InputError
+from mimac.estimation.source import require_dates
 from mimac.histories.layouts import Layout, open_histories
 from mimac.stages.stage import Context
 from mimac.study.histories import Histories
@@ -15,8 +16,19 @@ def require_histories(study: Study, key: str) -> Histories:
     return study.histories
 
 
+def require_dated_histories(study: Study, key: str) -> None:
+    """Refuse the section `key` without histories that date every move."""
+    require_dates(require_histories(study, key).layout, key)
+
+
 def open_headers(context: Context) -> tuple[Layout, int]:
     """The layout of the histories, and the number of rows in their files."""
+    if "headers" not in context.found:
+        context.found["headers"] = _open_headers(context)
+    return context.found["headers"]
+
+
+def _open_headers(context: Context) -> tuple[Layout, int]:
     study, scratch = context.study, f"{context.folder}/headers"
     assert study.histories is not None
     try:

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Mapping
 from typing import Any
 
 from mimac.estimators.kaplan_meier import survival_curves
-from mimac.stages.estimating import EPISODES_A_SECOND, RunEpisodes, check_histories, described
+from mimac.stages.estimating import SORTED_A_SECOND, check_estimator, described, estimator_source
 from mimac.stages.headers import cost_of
 from mimac.stages.stage import Context, StageResult
 from mimac.study.estimators import KaplanMeier
@@ -16,19 +16,21 @@ _CLOCKS = {"age": "age at the event", "duration": "duration", "follow_up": "time
 
 def check(context: Context) -> list[str]:
     """Refuse a study without exact histories."""
-    return check_histories(context, "kaplan_meier", "Kaplan-Meier survival")
+    return check_estimator(
+        context, context.study.kaplan_meier, "kaplan_meier", "Kaplan-Meier survival"
+    )
 
 
 def cost(context: Context) -> tuple[float, float]:
     """At worst every exit has a time of its own."""
-    return cost_of(context, EPISODES_A_SECOND, 250)
+    return cost_of(context, SORTED_A_SECOND, 250)
 
 
 def run(context: Context) -> StageResult:
     """Sum the risk sets over the partitions, and take their product."""
     section = context.study.kaplan_meier
     assert section is not None
-    survival = survival_curves(RunEpisodes(context, "kaplan_meier", "Risk sets"), section)
+    survival = survival_curves(estimator_source(context, section, "Risk sets"), section)
     line = described(
         section, f"Kaplan-Meier survival from {survival.summary['events'].sum():,.0f} events"
     )

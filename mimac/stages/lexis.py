@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from mimac.estimation.lexis import lexis_results, square_grid
 from mimac.estimation.standardise import read_reference, read_standard
-from mimac.stages.headers import require_histories
+from mimac.stages.estimating import run_source, tally_cost
+from mimac.stages.headers import require_dated_histories
 from mimac.stages.stage import Context, StageResult
-from mimac.stages.tallying import Partitioned
 
 
 def check(context: Context) -> list[str]:
     """Refuse a plan without its bands, and read the reference and the standard."""
     settings = context.study.lexis
     assert settings is not None
-    require_histories(context.study, "lexis")
+    require_dated_histories(context.study, "lexis")
     square_grid(settings, context.study.estimate)
     if context.thorough and settings.reference:
         read_reference(settings.reference)
@@ -22,11 +22,19 @@ def check(context: Context) -> list[str]:
     return [f"Lexis tallies in the {settings.plan} plan."]
 
 
+def cost(context: Context) -> tuple[float, float]:
+    """One pass for the plan, and one for each comparison."""
+    settings = context.study.lexis
+    assert settings is not None
+    comparisons = (settings.reference, settings.standard, settings.compare)
+    return tally_cost(context, passes=1 + sum(one is not None for one in comparisons))
+
+
 def run(context: Context) -> StageResult:
     """Tally the plan's cells, and make the comparisons asked for."""
     settings = context.study.lexis
     assert settings is not None
-    source = Partitioned.of(context, "lexis", "Lexis tallies")
+    source = run_source(context, "Lexis tallies")
     cube, tables, counted = lexis_results(source, settings, context.study.estimate)
     events, years = float(cube["events"].sum()), float(cube["exposure"].sum())
     summary = [f"Lexis, {settings.plan}: {events:,.0f} events in {years:,.0f} person-years."]

@@ -8,9 +8,9 @@ import xarray as xr
 from mimac.core.errors import InputError
 from mimac.lifetable.combine import RateInput, table_input
 from mimac.lifetable.multistate import ALL, life_tables, multistate_table
+from mimac.stages.estimating import tally_cost
 from mimac.stages.rate_sources import rate_cube, rate_draws, stage_of
 from mimac.stages.stage import Context, StageResult
-from mimac.stages.tallying import tally_cost
 from mimac.study.rate_reference import RateReference
 
 _KEY = "life_table.rates"

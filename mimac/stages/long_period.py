@@ -1,7 +1,7 @@
 """Stage: the long-period life table, and the check of the Markov property."""
 
 from mimac.estimators.long_period import long_period_tables
-from mimac.stages.estimating import RunEpisodes, check_histories, described
+from mimac.stages.estimating import check_estimator, described, estimator_source
 from mimac.stages.headers import cost_of
 from mimac.stages.stage import Context, StageResult
 
@@ -11,7 +11,9 @@ SIGNIFICANT = 0.01
 
 def check(context: Context) -> list[str]:
     """Refuse a study without exact histories."""
-    return check_histories(context, "long_period", "The long-period life table")
+    return check_estimator(
+        context, context.study.long_period, "long_period", "The long-period life table"
+    )
 
 
 def cost(context: Context) -> tuple[float, float]:
@@ -23,7 +25,7 @@ def run(context: Context) -> StageResult:
     """Follow each node's persons over the partitions, and link the nodes."""
     section = context.study.long_period
     assert section is not None
-    histories = RunEpisodes(context, "long_period", "Nodes", speed=EPISODES_A_SECOND)
+    histories = estimator_source(context, section, "Nodes", EPISODES_A_SECOND)
     found = long_period_tables(histories, section, seed=context.study.seed)
     tables = {
         "long_period": found.expectancies,

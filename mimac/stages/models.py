@@ -13,11 +13,10 @@ from mimac.core.draws import stream
 from mimac.core.errors import InputError, warn
 from mimac.estimation.grid import band_coordinate, indices_of
 from mimac.reading.labels import fold
-from mimac.regression.plan import covariates, make_plans, model_grid
-from mimac.stages.headers import open_headers, require_histories
-from mimac.stages.on_workers import OnWorkers
+from mimac.regression.plan import covariates, model_grid
+from mimac.stages.estimating import TALLIED_A_SECOND, run_source
+from mimac.stages.headers import open_headers, require_dated_histories
 from mimac.stages.stage import Context, StageResult
-from mimac.stages.tallying import EPISODES_A_SECOND
 from mimac.study.rate_reference import RateReference
 from mimac.study.regression import RateModel
 
@@ -32,7 +31,7 @@ _ALL_AGES = (0, 150)
 def check(context: Context) -> list[str]:
     """Refuse a model that lacks histories, bands, columns or the model it is compared with."""
     study = context.study
-    require_histories(study, "models")
+    require_dated_histories(study, "models")
     known = _attributes(context) if context.thorough else None
     for name, model in study.models.items():
         with _in_model(name):
@@ -51,12 +50,12 @@ def cost(context: Context) -> tuple[float, float]:
     """Seconds on one core and peak bytes, roughly. Only random effects keep persons in memory."""
     rows, models = open_headers(context)[1], context.study.models.values()
     kept = max(len(model.parts) * model.has_random for model in models)
-    return sum(2 + _seconds(model, rows) for model in models), 3e8 + kept * rows * _BYTES_KEPT
+    return sum(2 + rows / _speed(model) for model in models), 3e8 + kept * rows * _BYTES_KEPT
 
 
-def _seconds(model: RateModel, rows: int) -> float:
-    speed = _MULTILEVEL_EPISODES_A_SECOND if model.has_random else EPISODES_A_SECOND
-    return rows * len(model.parts) / speed
+def _speed(model: RateModel) -> float:
+    speed = _MULTILEVEL_EPISODES_A_SECOND if model.has_random else TALLIED_A_SECOND
+    return speed / len(model.parts)
 
 
 def _attributes(context: Context) -> list[str] | None:
@@ -69,15 +68,11 @@ def run(context: Context) -> StageResult:
     """The product is each fitted model by name."""
     from mimac.regression.histories import fit_histories
 
-    partitions = context.upstream["histories"].product
     fitted = {}
     for name, model in context.study.models.items():
-        context.runner.spread(_seconds(model, partitions.rows))
-        loaders = OnWorkers([part.load for part in partitions.parts], context.runner, name)
         with _in_model(name):
             grid = model_grid(model, context.study.estimate)
-            plans = make_plans(model, grid, partitions.catalogue)
-            fitted[name] = fit_histories(model, plans, loaders)
+            fitted[name] = fit_histories(run_source(context, name, _speed(model)), model, grid)
         for note in fitted[name].notes:
             warn(f"Model {name}: {note}.")
     facts = {

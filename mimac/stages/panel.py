@@ -3,7 +3,7 @@
 import xarray as xr
 
 from mimac.estimators.panel import PanelRates, fit_panel
-from mimac.stages.estimating import RunEpisodes, check_histories, described
+from mimac.stages.estimating import check_estimator, described, estimator_source
 from mimac.stages.headers import cost_of
 from mimac.stages.stage import Context, StageResult
 from mimac.study.rate_reference import RateReference
@@ -13,7 +13,7 @@ PAIRS_A_SECOND = 10_000
 
 def check(context: Context) -> list[str]:
     """Refuse a study without panel waves."""
-    return check_histories(context, "panel", "Rates from panel waves")
+    return check_estimator(context, context.study.panel, "panel", "Rates from panel waves")
 
 
 def cost(context: Context) -> tuple[float, float]:
@@ -25,7 +25,7 @@ def run(context: Context) -> StageResult:
     """Maximise the likelihood, whose sums are taken where the partitions lie."""
     section = context.study.panel
     assert section is not None
-    fitted = fit_panel(RunEpisodes(context, "panel", "Likelihood", speed=PAIRS_A_SECOND), section)
+    fitted = fit_panel(estimator_source(context, section, "Likelihood", PAIRS_A_SECOND), section)
     return StageResult(
         tables={"panel_rates": fitted.table, "panel_fits": fitted.fits},
         cubes={"panel_rates": fitted.cube},

@@ -10,10 +10,11 @@ import xarray as xr
 from mimac.estimation.draws import resampled_rates
 from mimac.estimation.grid import Grid
 from mimac.estimation.rates import account_for, rate_dataset, rate_table
-from mimac.estimation.source import Selection, tally_all
-from mimac.stages.headers import require_histories
+from mimac.estimation.source import tally_all
+from mimac.stages.estimating import run_source, tally_cost
+from mimac.stages.headers import require_dated_histories
 from mimac.stages.stage import Context, StageResult
-from mimac.stages.tallying import Partitioned, tally_cost
+from mimac.study.estimation import RateSet
 from mimac.study.rate_reference import RateReference
 from mimac.study.schema import Study
 
@@ -31,26 +32,26 @@ class Estimated:
 
 def check(context: Context) -> list[str]:
     """Refuse bands that hold nothing, and say what will be tallied."""
-    require_histories(context.study, "estimate")
+    require_dated_histories(context.study, "estimate")
     return [
-        f"{_title(name)} by {', '.join((*selection.grid.by, *selection.grid.banded))}."
-        for name, selection in _selections(context.study).items()
+        f"{_title(name)} by {', '.join((*grid.by, *grid.banded))}."
+        for name, (_, grid) in _sets(context.study).items()
     ]
 
 
 def cost(context: Context) -> tuple[float, float]:
-    """One pass for each set. Memory is a partition's, whatever the number of persons."""
-    return tally_cost(context, passes=len(_selections(context.study)))
+    """One pass for each set."""
+    return tally_cost(context, passes=len(_sets(context.study)))
 
 
 def run(context: Context) -> StageResult:
     """Tally each set of rates."""
     estimate = context.study.estimate
     assert estimate is not None
-    source = Partitioned.of(context, "estimate", "Tallies")
+    source = run_source(context, "Tallies")
     cubes, result = {}, StageResult()
-    for name, selection in _selections(context.study).items():
-        tallied = tally_all(source, selection)
+    for name, (section, grid) in _sets(context.study).items():
+        tallied = tally_all(source.for_section(section), grid)
         counted = account_for(tallied, _title(name))
         cubes[name] = rate_dataset(tallied, level=estimate.level, interval=estimate.interval)
         years = float(tallied.exposure.sum())
@@ -75,10 +76,10 @@ def rate_draws(context: Context, reference: RateReference, replicates: int) -> x
     """Its rates in each resample of persons."""
     product, name, seed = context.upstream["rates"].product, _name(reference), context.study.seed
     if (name, seed, replicates) not in product.drawn:
-        source = Partitioned.of(context, "estimate", "Bootstrap")
-        selection = _selections(context.study)[name]
+        section, grid = _sets(context.study)[name]
+        source = run_source(context, "Bootstrap").for_section(section)
         product.drawn[name, seed, replicates] = resampled_rates(
-            source, selection, product.cubes[name], seed=seed, replicates=replicates
+            source, grid, product.cubes[name], seed=seed, replicates=replicates
         )
     return product.drawn[name, seed, replicates]
 
@@ -91,10 +92,10 @@ def _title(name: str) -> str:
     return f"Rates of the set {name}" if name else "Rates"
 
 
-def _selections(study: Study) -> dict[str, Selection]:
+def _sets(study: Study) -> dict[str, tuple[RateSet, Grid]]:
     assert study.estimate is not None
     sections = {MAIN: study.estimate, **study.estimate.sets}
-    return {name: Selection.of(one, Grid.of(one, study.estimate)) for name, one in sections.items()}
+    return {name: (one, Grid.of(one, study.estimate)) for name, one in sections.items()}
 
 
 def _joined(cubes: dict[str, xr.Dataset]) -> pd.DataFrame:

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,59 +15,38 @@ from mimac.core.errors import InputError
 from mimac.estimation.complete import complete_rates
 from mimac.estimation.grid import Grid, band_edges
 from mimac.estimation.moves import exposed_states
-from mimac.estimation.source import Selection
+from mimac.estimation.source import EpisodeSource, Selection
 from mimac.estimators.sequences import frequent_paths
 from mimac.histories.episodes import Episodes
 from mimac.micro.hazards import Plan
 from mimac.micro.replay import replay
 from mimac.model.estimated import rates_from_cube
 from mimac.model.model import Event, Model
-from mimac.stages.partitions import Part, Partitions
+from mimac.stages.estimating import run_source
+from mimac.stages.on_workers import OnWorkers
 from mimac.stages.rate_sources import rate_cube
-from mimac.stages.runner import Runner
 from mimac.stages.stage import Context, StageResult
 from mimac.study.estimators import Sequences
 from mimac.study.rate_reference import RateReference
 
-T = TypeVar("T")
 _STATE = "#state"
 _COMPARED = ["persons", "share", "median_age"]
 EPISODES_A_SECOND = 100_000
 
 
-@dataclass(frozen=True)
-class _Lives:
-    """The observed episodes, or `copies` simulated versions of them, as a source of episodes."""
+@dataclass(frozen=True, kw_only=True)
+class _Simulated(Selection):
+    """Loads a simulated copy of a partition, given its loader and the number of the copy."""
 
-    partitions: Partitions
-    selection: Selection
-    runner: Runner
-    simulate: Callable[..., Episodes] | None = None
-    copies: int = 1
+    simulate: Callable[..., Episodes]
 
-    @property
-    def states(self) -> tuple[str, ...]:
-        return self.partitions.states(self.selection.variable)
-
-    def labels(self, attribute: str) -> tuple[str, ...]:
-        return self.partitions.labels(attribute)
-
-    def map(self, function: Callable[..., T], *arguments: Any) -> Iterator[T]:
-        items = [(part, copy) for part in self.partitions.parts for copy in range(self.copies)]
-        shared = (self.selection, self.simulate, function, *arguments)
-        return self.runner.map(_on_lives, items, *shared, label="Lives")
-
-
-def _on_lives(
-    item: tuple[Part, int], selection: Selection, simulate: Any, function: Any, *arguments: Any
-) -> Any:
-    episodes = selection.load(item[0].load)
-    if simulate is not None:
+    def load(self, loader: Any) -> Episodes:
+        observed, copy = loader
+        episodes = super().load(observed)
         lacking = np.zeros(len(episodes), bool)
         for coded in episodes.attributes.values():
             lacking |= coded.codes < 0
-        episodes = simulate(episodes.take(~lacking), copy=item[1])
-    return function(episodes, *arguments)
+        return self.simulate(episodes.take(~lacking), copy=copy)
 
 
 def _latest(episodes: Episodes) -> int:
@@ -81,14 +60,14 @@ def check(context: Context) -> list[str]:
     return []
 
 
-def _model(context: Context, lives: _Lives) -> tuple[Model, NDArray[np.bool_]]:
+def _model(context: Context, lives: EpisodeSource) -> tuple[Model, NDArray[np.bool_]]:
     """The estimated rates as a model, and the states that nobody was seen to live in."""
     cube = rate_cube(context, RateReference(estimate=True), key="replay")
     absorbing = ~np.isin(lives.states, list(exposed_states(cube["rate"])))
     edges = band_edges(cube["rate"], "age")
     reach = (float(edges[0]), float(edges[-1]))
     rate = complete_rates(cube["rate"], outside=None, ages=reach, name="Replay", keep_empty=True)
-    variables = {_STATE: lives.states} | {of: lives.labels(of) for of in lives.selection.grid.by}
+    variables = {_STATE: lives.states} | {of: lives.labels(of) for of in lives.selection.attributes}
     rates = rates_from_cube(rate, variables, changes=_STATE)
     rates = replace(rates, values=np.nan_to_num(rates.values))
     move = Event("move", rates, changes=_STATE, duration_of=_STATE)
@@ -99,9 +78,8 @@ def run(context: Context) -> StageResult:
     """Simulate each person `copies` times, and compare the most frequent paths."""
     section, estimate = context.study.replay, context.study.estimate
     assert section is not None and estimate is not None
-    partitions: Partitions = context.upstream["histories"].product
-    context.runner.spread(partitions.rows * section.copies / EPISODES_A_SECOND)
-    observed: Any = _Lives(partitions, Selection.of(estimate, Grid.of(estimate)), context.runner)
+    source = run_source(context, "Lives", EPISODES_A_SECOND / section.copies)
+    observed = source.for_section(estimate).for_grid(Grid.of(estimate))
     model, absorbing = _model(context, observed)
     until = (
         max(observed.map(_latest))
@@ -111,7 +89,13 @@ def run(context: Context) -> StageResult:
     simulate = partial(
         replay, plan=Plan(model, seed=context.study.seed), absorbing=absorbing, until=until
     )
-    simulated = replace(observed, simulate=simulate, copies=section.copies)
+    parts = context.upstream["histories"].product.parts
+    copies = [(part.load, copy) for part in parts for copy in range(section.copies)]
+    simulated = replace(
+        observed,
+        loaders=OnWorkers(copies, context.runner, "Lives"),
+        selection=_Simulated(**vars(observed.selection), simulate=simulate),
+    )
     keys = [*estimate.by, "path", "step"]
     seen = frequent_paths(observed, Sequences(by=estimate.by, top=section.top))
     made = frequent_paths(simulated, Sequences(by=estimate.by, top=20 * section.top + 100))

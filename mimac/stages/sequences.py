@@ -2,7 +2,8 @@
 
 from mimac.estimators.occupancy import state_occupancy
 from mimac.estimators.sequences import frequent_paths
-from mimac.stages.estimating import RunEpisodes, check_histories, described
+from mimac.stages.estimating import SORTED_A_SECOND, check_estimator, described, estimator_source
+from mimac.stages.headers import cost_of
 from mimac.stages.stage import Context, StageResult
 
 TITLE = "Life paths and state occupancy"
@@ -10,14 +11,19 @@ TITLE = "Life paths and state occupancy"
 
 def check(context: Context) -> list[str]:
     """Refuse a study without exact histories."""
-    return check_histories(context, "sequences", TITLE)
+    return check_estimator(context, context.study.sequences, "sequences", TITLE)
+
+
+def cost(context: Context) -> tuple[float, float]:
+    """The paths are sorted twice. At worst every step has an age of its own."""
+    return cost_of(context, SORTED_A_SECOND, 100)
 
 
 def run(context: Context) -> StageResult:
     """Count the paths over the partitions, then gather the ages on the frequent ones."""
     section = context.study.sequences
     assert section is not None
-    histories = RunEpisodes(context, "sequences", "Paths")
+    histories = estimator_source(context, section, "Paths")
     paths = frequent_paths(histories, section)
     tables = {"sequences": paths, "occupancy": state_occupancy(histories, section)}
     return StageResult(tables=tables, summary=[described(section, TITLE)])

@@ -4,11 +4,14 @@ from functools import partial
 
 from mimac.estimators.censored_times import open_intervals, read_times
 from mimac.estimators.turnbull import turnbull_from_histories, turnbull_from_table
-from mimac.stages.estimating import RunEpisodes, check_histories, described
+from mimac.stages.estimating import check_estimator, described, estimator_source
+from mimac.stages.headers import cost_of
 from mimac.stages.on_workers import OnWorkers
 from mimac.stages.stage import Context, StageResult
 
 TITLE = "Turnbull's survival curve"
+INTERVALS_A_SECOND = 200_000
+_BYTES_AN_INTERVAL = 250
 
 
 def check(context: Context) -> list[str]:
@@ -16,11 +19,21 @@ def check(context: Context) -> list[str]:
     section = context.study.turnbull
     assert section is not None
     if section.times is None:
-        return check_histories(context, "turnbull", TITLE)
+        return check_estimator(context, section, "turnbull", TITLE)
     table, columns = open_intervals(section.times, section.by)
     for piece in table.pieces() if context.thorough else ():
         read_times(piece, columns, section.times, section.by)
     return [described(section, TITLE)]
+
+
+def cost(context: Context) -> tuple[float, float]:
+    """At worst every person has an interval of their own, and the fit takes many rounds."""
+    section = context.study.turnbull
+    assert section is not None
+    if section.times is None:
+        return cost_of(context, INTERVALS_A_SECOND, _BYTES_AN_INTERVAL)
+    rows = open_intervals(section.times, section.by)[0].rows
+    return rows / INTERVALS_A_SECOND, rows * _BYTES_AN_INTERVAL
 
 
 def run(context: Context) -> StageResult:
@@ -28,8 +41,8 @@ def run(context: Context) -> StageResult:
     section = context.study.turnbull
     assert section is not None
     if section.times is None:
-        histories = RunEpisodes(context, "turnbull", "Intervals")
-        table = turnbull_from_histories(histories, section, panel=histories.partitions.panel)
+        histories = estimator_source(context, section, "Intervals")
+        table = turnbull_from_histories(histories, section)
     else:
         spread = partial(OnWorkers, runner=context.runner, label="Intervals")
         table = turnbull_from_table(section.times, section, spread)

@@ -2,31 +2,30 @@
 
 import json
 import textwrap
-from dataclasses import dataclass, replace
 from functools import cache
 from itertools import product
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 
 from mimac.core import ticks
+from mimac.core.parts import InProcess
+from mimac.estimation.source import EpisodeSource
 from mimac.histories.episodes import Coded, Episodes
 from mimac.stages.execute import run_study
 
 QUARTER = ticks.YEAR // 4
 
 
-@dataclass
-class Parts:
-    parts: list
-
-    @property
-    def persons(self):
-        return sum(len(np.unique(part.person)) for part in self.parts)
-
-    def map(self, function, selection, *shared):
-        return (function(part, *shared) for part in self.parts)
+def source_of(*parts):
+    """Ready-made episodes as a source with a partition for each."""
+    catalogue = SimpleNamespace(
+        states=lambda _: parts[0].states, labels=lambda name: parts[0].attributes[name].labels
+    )
+    loaders = InProcess([lambda part=part, **_: part for part in parts])
+    return EpisodeSource(catalogue, loaders, sum(len(np.unique(part.person)) for part in parts))
 
 
 def random_episodes(seed, count=60, *, weighted=False):
@@ -46,19 +45,6 @@ def random_episodes(seed, count=60, *, weighted=False):
         entered=np.where(random.random(count) < 0.1, ticks.MISSING, entered),
         weight=random.uniform(0.2, 3, count) if weighted else None,
         attributes={"sex": Coded(random.integers(-1, 2, count).astype(np.int32), ("f", "m"))},
-    )
-
-
-def take(episodes, rows):
-    names = ("person", "birth", "start", "stop", "origin", "destination", "entered", "weight")
-    columns = {name: getattr(episodes, name) for name in names}
-    return replace(
-        episodes,
-        **{name: column[rows] for name, column in columns.items() if column is not None},
-        attributes={
-            name: Coded(coded.codes[rows], coded.labels)
-            for name, coded in episodes.attributes.items()
-        },
     )
 
 

@@ -8,17 +8,17 @@ from mimac.estimation import draws
 from mimac.estimation.grid import Grid
 from mimac.estimation.rates import rate_dataset
 from mimac.estimation.resampling import Resampling, percentile_interval
-from mimac.estimation.source import Selection, tally_all
+from mimac.estimation.source import tally_all
 from mimac.estimation.tally import tally
-from tests.estimation.helpers import Parts, random_episodes
+from tests.estimation.helpers import random_episodes, source_of
 
 GRID = Grid(ages=range(0, 16, 3), periods=[1990, 1998, 2004, 2020], by=["sex"])
 
 
 def resampled(*parts):
-    source, selection = Parts(list(parts)), Selection(GRID)
-    cube = rate_dataset(tally_all(source, selection))
-    return draws.resampled_rates(source, selection, cube, seed=4, replicates=5)
+    source = source_of(*parts)
+    cube = rate_dataset(tally_all(source, GRID))
+    return draws.resampled_rates(source, GRID, cube, seed=4, replicates=5)
 
 
 @pytest.mark.parametrize("persons", [300, 5000])

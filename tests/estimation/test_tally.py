@@ -10,7 +10,7 @@ from mimac.core import ticks
 from mimac.core.errors import InputError
 from mimac.estimation.grid import Grid
 from mimac.estimation.tally import tally
-from tests.estimation.helpers import random_episodes, slow_tally, take
+from tests.estimation.helpers import random_episodes, slow_tally
 
 GRIDS = [
     Grid(),
@@ -45,7 +45,7 @@ def test_shuffled_parts_add_up_exactly(seed, grid):
     episodes = random_episodes(seed)
     rows = np.random.default_rng(seed).permutation(len(episodes))
     whole = tally(episodes, grid)
-    parts = tally(take(episodes, rows[:25]), grid) + tally(take(episodes, rows[25:]), grid)
+    parts = tally(episodes.take(rows[:25]), grid) + tally(episodes.take(rows[25:]), grid)
     for name in ("counts", "time", "moves", "left_out"):
         assert_array_equal(getattr(parts, name), getattr(whole, name))
 
@@ -65,7 +65,7 @@ def test_a_weight_of_two_is_a_duplicate(seed, grid):
     episodes = random_episodes(seed)
     copies = np.random.default_rng(seed).integers(1, 3, len(episodes))
     weighted = tally(replace(episodes, weight=copies.astype(float)), grid)
-    repeated = tally(take(episodes, np.repeat(np.arange(len(episodes)), copies)), grid)
+    repeated = tally(episodes.take(np.repeat(np.arange(len(episodes)), copies)), grid)
     assert_array_equal(weighted.events, repeated.events)
     assert_array_equal(weighted.exposure, repeated.exposure)
 

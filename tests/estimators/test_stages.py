@@ -12,12 +12,11 @@ from mimac.estimators.long_period import long_period_tables
 from mimac.estimators.nelson_aalen import cumulative_hazards
 from mimac.estimators.occupancy import state_occupancy
 from mimac.estimators.sequences import frequent_paths
-from mimac.estimators.source import InMemory
 from mimac.histories.frames import episodes_from_frame
 from mimac.stages.execute import run_study
 from mimac.store.registry import TABLES
 from mimac.study import estimators as sections
-from tests.estimation.helpers import take
+from tests.estimation.helpers import source_of
 from tests.estimators import real_data
 from tests.estimators.helpers import AGES, close, generator, quiet, random_histories, same
 
@@ -89,8 +88,8 @@ def test_a_study_gives_the_tables_that_python_does(tmp_path):
 )
 def test_partitions_add_up(estimate, section):
     whole = episodes_from_frame(random_histories(2), attributes=["sex"], weight="w", **AGES)
-    parts = [take(whole, whole.person % 5 == part) for part in range(6)]
-    found = [estimate(InMemory(*pieces), section) for pieces in ([whole], parts)]
+    parts = [whole.take(whole.person % 5 == part) for part in range(6)]
+    found = [estimate(source_of(*pieces), section) for pieces in ([whole], parts)]
     tables = [[of] if isinstance(of, pd.DataFrame) else vars(of).values() for of in found]
     for one, other in zip(*tables, strict=True):
         same(one, other)

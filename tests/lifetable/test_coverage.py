@@ -8,10 +8,10 @@ import mimac
 from mimac.estimation.draws import resampled_rates
 from mimac.estimation.grid import Grid
 from mimac.estimation.rates import rate_dataset
-from mimac.estimation.source import Selection, tally_all
+from mimac.estimation.source import tally_all
 from mimac.histories.frames import episodes_from_frame
 from mimac.synthetic.register import known_rates, synthetic_register
-from tests.estimation.helpers import Parts
+from tests.estimation.helpers import source_of
 
 REGISTERS = 1000
 
@@ -34,11 +34,11 @@ def test_bootstrap_intervals_cover_the_truth(persons):
             everybody, weight=np.random.default_rng(0).lognormal(0, 0.7, len(register))[number]
         )
     ends = np.searchsorted(number, np.arange(REGISTERS + 1) * persons)
-    selection, cubes = Selection(Grid(ages=range(75, 81))), []
+    grid, cubes = Grid(ages=range(75, 81)), []
     for seed in range(REGISTERS):
-        source = Parts([everybody.take(np.arange(ends[seed], ends[seed + 1]))])
-        cube = rate_dataset(tally_all(source, selection))
-        drawn = resampled_rates(source, selection, cube, seed=seed, replicates=199)
+        source = source_of(everybody.take(np.arange(ends[seed], ends[seed + 1])))
+        cube = rate_dataset(tally_all(source, grid))
+        drawn = resampled_rates(source, grid, cube, seed=seed, replicates=199)
         cubes.append((cube.rate.values, drawn.values))
     rate, draws = map(np.stack, zip(*cubes, strict=True))
     dims = ("age", "from", "to")
