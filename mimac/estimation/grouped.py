@@ -13,7 +13,14 @@ from mimac.estimation.grid import CLOCKS, band_coordinate, band_edges, label_coo
 from mimac.estimation.tidy import name_cells
 from mimac.reading.block import Block
 from mimac.reading.labels import fold
-from mimac.reading.long_table import place_rows, rates_from_probabilities, read_clock, require_rows
+from mimac.reading.long_table import (
+    from_age_before,
+    place_rows,
+    rates_from_probabilities,
+    read_clock,
+    require_rows,
+    value_column,
+)
 from mimac.reading.table import Table, open_table
 from mimac.study.assumptions import RateTable
 
@@ -57,11 +64,11 @@ def read_grouped(
 def read_rate_table(source: RateTable, key: str, *, also: Sequence[str] = ()) -> xr.Dataset:
     """`rate` per person and year, and those of the columns `also` that the table has."""
     table = open_table(source, key=key)
-    column = "probability" if source.probabilities and table.has("probability") else "rate"
+    column = value_column(table, key, probabilities=bool(source.probabilities))
     figures = [column, *(name for name in also if table.has(name))]
     cube = read_grouped(table, figures, ignored=_BESIDE_RATES, lenient=source.borrow)
     for name in figures:
-        cube[name] = _from_age_before(cube[name], table.name)
+        cube[name] = _borrowed(cube[name], table.name)
     rate = cube[column] / source.per
     if source.probabilities:
         rate = _from_probabilities(rate, source.probabilities, table.name)
@@ -99,14 +106,11 @@ def _axis(block: Block, dim: str) -> tuple[np.ndarray, Any]:
     return clock.band, coordinate
 
 
-def _from_age_before(figures: xr.DataArray, file: str) -> xr.DataArray:
+def _borrowed(figures: xr.DataArray, file: str) -> xr.DataArray:
     missing = figures.isnull()
     if not missing.any():
         return figures
-    axis = figures.get_axis_num("age")
-    own = xr.where(missing, 0, xr.DataArray(np.arange(figures.sizes["age"]), dims="age"))
-    before = np.maximum.accumulate(own.transpose(*figures.dims).to_numpy(), axis=axis)
-    filled = figures.copy(data=np.take_along_axis(figures.to_numpy(), before, axis=axis))
+    filled = figures.copy(data=from_age_before(figures.to_numpy(), figures.dims.index("age")))
     if filled.isnull().any():
         problem = f"There is no age before to borrow from for {name_cells(filled.isnull(), 3)}"
         raise InputError(problem, mend="Fill it in", file=file)
@@ -124,10 +128,6 @@ def _from_probabilities(chance: xr.DataArray, within: str, file: str) -> xr.Data
             where = name_cells(arranged.copy(data=np.broadcast_to(cells, arranged.shape)), 1)
             raise InputError(f"{problem}: {where}", mend=mend, file=file)
 
-    over = arranged.values.sum(axis=-1, keepdims=True) > 1 + 1e-9
-    refuse(over, "The probabilities add up to more than 1", "Correct them, or say `per = 100`")
-    widths = (
-        np.diff(band_edges(chance, "age")) if within == "band" else np.ones(chance.sizes["age"])
-    )
-    rates = rates_from_probabilities(arranged.values, widths, refuse, file)
+    widths = np.diff(band_edges(chance, "age"))
+    rates = rates_from_probabilities(arranged.values, widths, within, refuse, file)
     return arranged.copy(data=rates).squeeze(added).transpose(*chance.dims)

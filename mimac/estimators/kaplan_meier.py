@@ -112,7 +112,7 @@ def _summary(curve: ProductLimit, section: KaplanMeier) -> Columns:
     if np.isnan(median) and not window.empty:
         curve.note("", problem="the curve does not reach a half, so the median is missing")
     span = [np.nan] * 2 if window.empty else ticks.to_years([window.start, window.limit])
-    area = with_interval("mean", *curve.restricted_mean(), level=section.level, most=np.inf)
+    area = with_interval("years", *curve.restricted_mean(), level=section.level, most=np.inf)
     return {
         "events": weighted(curve.events.sums)[0].sum(),
         "median": median,
@@ -120,7 +120,8 @@ def _summary(curve: ProductLimit, section: KaplanMeier) -> Columns:
         "median_upper": upper,
         "from_age": span[0],
         "to_age": span[1],
-        **{name if name == "mean" else f"mean_{name}": value for name, value in area.items()},
+        "restricted_mean": area.pop("years"),
+        **{f"restricted_mean_{name}": value for name, value in area.items()},
     }
 
 

@@ -86,7 +86,7 @@ def _curves(
                 "from": labelled(np.full(len(tick), origin), states),
                 "to": labelled(np.full(len(tick), destination), states),
                 **window.counts(tick, events),
-                **interval("hazard", hazard, np.sqrt(variance)),
+                **interval("cumulative_hazard", hazard, np.sqrt(variance)),
             }
 
 

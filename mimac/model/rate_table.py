@@ -17,10 +17,13 @@ from mimac.model.model import Rates
 from mimac.model.rates import AXES, with_clock
 from mimac.reading.long_table import (
     Clock,
+    from_age_before,
     place_rows,
     rates_from_probabilities,
     read_clock,
+    refuse_excess,
     require_rows,
+    value_column,
 )
 from mimac.reading.table import open_table
 from mimac.study.assumptions import RateTable
@@ -72,16 +75,13 @@ def read_rates(source: RateTable, effect: Effect, reach: Reach, key: str) -> Rat
     needed = _needed(layout, reach)
     _refuse_gaps(layout, needed)
     values = _fill_missing(layout, np.where(needed, values, 0.0), source)
-    if source.probabilities or effect.at_age is not None:
-        mend = "Correct it, or say `per = 100` for percentages"
-        over = values.sum(axis=-1, keepdims=True) > 1 + 1e-9
-        layout.refuse(over, "The probabilities of this group add up to more than 1", mend)
+    if effect.at_age is not None:
+        refuse_excess(values, layout.refuse)
     if source.probabilities:
-        age = layout.clocks[1]
-        widths = (
-            age.uppers - age.edges if source.probabilities == "band" else np.ones(len(age.edges))
+        widths = layout.clocks[1].uppers - layout.clocks[1].edges
+        values = rates_from_probabilities(
+            values, widths, source.probabilities, layout.refuse, table.name
         )
-        values = rates_from_probabilities(values, widths, layout.refuse, layout.block.file)
     return _covering(layout, values, source, reach)
 
 
@@ -89,14 +89,8 @@ def _value_column(table: Table, source: RateTable, effect: Effect, key: str) -> 
     if effect.at_age is not None and source.probabilities:
         problem = "An event at a fixed age has probabilities already"
         raise InputError(problem, mend="Drop this key", key=f"{key}.probabilities")
-    if not source.probabilities and effect.at_age is None:
-        if table.has("probability") and not table.has("rate"):
-            mend = 'Say `probabilities = "year"` or `"band"` beside its `file`'
-            raise InputError(
-                "The table has probabilities, not rates", mend=mend, file=table.name, key=key
-            )
-        return "rate"
-    return "rate" if table.has("rate") and not table.has("probability") else "probability"
+    probabilities = bool(source.probabilities) or effect.at_age is not None
+    return value_column(table, key, probabilities=probabilities)
 
 
 def _arrange(table: Table, column: str, effect: Effect, key: str) -> _Layout:
@@ -177,10 +171,7 @@ def _refuse_gaps(layout: _Layout, needed: Mask) -> None:
 def _fill_missing(layout: _Layout, values: Floats, source: RateTable) -> Floats:
     missing = np.isnan(values)
     if source.borrow and missing.any():
-        ages = np.arange(values.shape[-3])[:, None, None]
-        values = np.take_along_axis(
-            values, np.maximum.accumulate(np.where(missing, 0, ages), axis=-3), axis=-3
-        )
+        values = from_age_before(values, axis=-3)
         first = layout.describe(tuple(np.argwhere(missing)[0]))
         warn(
             f"{layout.block.file}: {missing.sum():,} missing rates borrow that of the age "

@@ -10,10 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mimac.core.arrays import Floats
+from mimac.core.arrays import Floats, Mask
 from mimac.core.errors import InputError, warn
 from mimac.core.limits import BANDS, CUBE_CELLS, require_within
 from mimac.reading.block import Block
+from mimac.reading.table import Table
+
+Refuse = Callable[[Mask, str, str], None]
+"""Takes cells, a problem and its mend, and raises if any cell is marked. The mask broadcasts."""
 
 
 @dataclass(frozen=True)
@@ -86,16 +90,41 @@ def place_rows(
     return rows
 
 
-def rates_from_probabilities(
-    values: Floats, widths: Floats, refuse: Callable[[NDArray[np.bool_], str, str], None], file: str
-) -> Floats:
-    """The constant competing rates that give these probabilities over each age band's width.
+def value_column(table: Table, key: str, *, probabilities: bool) -> str:
+    """The column of a table of rates that holds its figures. Probabilities must be declared."""
+    if probabilities:
+        return "rate" if table.has("rate") and not table.has("probability") else "probability"
+    if table.has("probability") and not table.has("rate"):
+        mend = 'Say `probabilities = "year"` or `"band"` beside its `file`'
+        problem = "The table has probabilities, not rates"
+        raise InputError(problem, mend=mend, file=table.name, key=key)
+    return "rate"
 
-    `values` has the shape (..., age, duration, destination). `refuse(cells, problem, mend)` raises
-    if any cell is marked; the mask broadcasts against `values`.
+
+def from_age_before(values: Floats, axis: int) -> Floats:
+    """Fill each NaN with the last figure before it along `axis`, where there is one."""
+    ages = np.arange(values.shape[axis]).reshape(-1, *[1] * (values.ndim - axis % values.ndim - 1))
+    known = np.maximum.accumulate(np.where(np.isnan(values), 0, ages), axis=axis)
+    return np.take_along_axis(values, known, axis=axis)
+
+
+def refuse_excess(values: Floats, refuse: Refuse) -> None:
+    """Refuse probabilities (..., destination) that add up to more than 1."""
+    over = values.sum(axis=-1, keepdims=True) > 1 + 1e-9
+    mend = "Correct it, or say `per = 100` for percentages"
+    refuse(over, "The probabilities of this group add up to more than 1", mend)
+
+
+def rates_from_probabilities(
+    values: Floats, widths: Floats, within: str, refuse: Refuse, file: str
+) -> Floats:
+    """The constant competing rates that give these probabilities `within` a year or an age band.
+
+    `values` has the shape (..., age, duration, destination).
     """
+    refuse_excess(values, refuse)
     total = values.sum(axis=-1, keepdims=True)
-    years = widths[:, None, None]
+    years = (widths if within == "band" else np.ones(len(widths)))[:, None, None]
     no_rate = (total >= 1 - 1e-12) | (np.isinf(years) & (total > 0))
     # A life table closes with a probability of 1, which says nothing about the rate.
     last = (np.arange(len(widths)) == len(widths) - 1) & (len(widths) > 1)

@@ -106,7 +106,7 @@ def medians(view: View) -> Listing:
         (
             named(key) or "Everyone",
             _count(row["events"]),
-            *(_between(row, n) for n in ("median", "mean")),
+            *(_between(row, n) for n in ("median", "restricted_mean")),
         )
         for key, part in view.groups(frame, strata("kaplan_meier_summary", frame))
         for row in part.to_dict("records")

@@ -41,7 +41,7 @@ def check_study(study: Study, watcher: Watcher | None = None) -> list[Checked]:
         files_of(source, key=key)
     watcher = watcher or Watcher()
     checked = []
-    found: dict[str, Any] = {}
+    built: dict[str, Any] = {}
     with (
         tempfile.TemporaryDirectory(prefix="mimac-check-") as scratch,
         contextlib.closing(ClusterRunner(None, watcher, scratch)) as runner,
@@ -50,7 +50,7 @@ def check_study(study: Study, watcher: Watcher | None = None) -> list[Checked]:
             watcher.stage_started(stage)
             folder = Path(scratch, stage.name)
             folder.mkdir()
-            context = Context(study, runner, folder.as_posix(), {}, thorough=True, found=found)
+            context = Context(study, runner, folder.as_posix(), {}, thorough=True, checked=built)
             module = stage.module
             with collected_warnings() as warned:
                 lines = module.check(context) if hasattr(module, "check") else []

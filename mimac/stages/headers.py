@@ -23,9 +23,9 @@ def require_dated_histories(study: Study, key: str) -> None:
 
 def open_headers(context: Context) -> tuple[Layout, int]:
     """The layout of the histories, and the number of rows in their files."""
-    if "headers" not in context.found:
-        context.found["headers"] = _open_headers(context)
-    return context.found["headers"]
+    if "headers" not in context.checked:
+        context.checked["headers"] = _open_headers(context)
+    return context.checked["headers"]
 
 
 def _open_headers(context: Context) -> tuple[Layout, int]:

@@ -44,5 +44,5 @@ class Context:
     """The results of the stages that it needs, where they ran."""
     thorough: bool = False
     """True under `mimac check`. Otherwise `check` leaves long reads to `run`."""
-    found: dict[str, Any] = field(default_factory=dict)
-    """What the stages of one `mimac check` have read so far, so that each reads it only once."""
+    checked: dict[str, Any] = field(default_factory=dict)
+    """What earlier stages' checks have built, by stage, so that later ones need not."""

@@ -15,6 +15,7 @@ OLD = {"from_age": 60, "at": range(65, 96, 5), **MONTHS}
 def test_kaplan_meier(interval):
     found = mimac.kaplan_meier(real_data.mgus(), by="sex", interval=interval, to_age=95, **OLD)
     for column, expected in R["kaplan_meier"][interval].items():
+        column = column.replace("mean", "restricted_mean")
         close((found.curve if column in found.curve else found.summary)[column], expected)
 
 
@@ -29,7 +30,7 @@ def test_nelson_aalen(ties):
         R["nelson_aalen"][ties],
     )
     found = mimac.nelson_aalen(real_data.mgus(), **keys)
-    close(found.hazard, expected["hazard"])
+    close(found.cumulative_hazard, expected["hazard"])
     close(found.se, expected["se"])
     close(
         mimac.nelson_aalen(real_data.mgus(), variance="greenwood", **keys).se, expected["greenwood"]

@@ -99,7 +99,7 @@ def test_aalen_johansen_with_two_states_is_kaplan_meier(seed):
     )
     close(
         found.expectancies.query("state == 'alive'")[["years", "se"]],
-        survival.summary[["mean", "mean_se"]],
+        survival.summary[["restricted_mean", "restricted_mean_se"]],
     )
 
 

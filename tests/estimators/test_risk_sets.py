@@ -58,19 +58,22 @@ def test_the_tie_corrections():
     }
     for ties, (hazard, variance) in expected.items():
         row = mimac.nelson_aalen(tied, ties=ties, **AGES).iloc[0]
-        close([row.hazard, row.se**2], [hazard, variance], 1e-14)
+        close([row.cumulative_hazard, row.se**2], [hazard, variance], 1e-14)
 
 
 def test_a_median_on_a_flat_stretch_is_its_middle():
     summary = mimac.kaplan_meier(lifetimes([1, 2, 3, 4], [1, 1, 1, 1]), to_age=9, **AGES).summary
-    close(summary[["median", "mean", "mean_se"]], [[2.5, 2.5, np.sqrt(1.25 / 4)]])
+    close(
+        summary[["median", "restricted_mean", "restricted_mean_se"]],
+        [[2.5, 2.5, np.sqrt(1.25 / 4)]],
+    )
 
 
 def curve_of(estimator, frame, **keys):
     found = estimator(frame, **keys, **AGES)
     if estimator is mimac.aalen_johansen:
         return found.probabilities.query("state == 'dead'").probability
-    return found.hazard if estimator is mimac.nelson_aalen else 1 - found.curve.survival
+    return found.cumulative_hazard if estimator is mimac.nelson_aalen else 1 - found.curve.survival
 
 
 each = pytest.mark.parametrize(
@@ -110,7 +113,7 @@ def test_summaries_that_the_data_do_not_reach_are_missing():
     frame = lifetimes([1, 2, 3], [1, 0, 0])
     with pytest.warns(MimacWarning, match="median is missing"):
         summary = mimac.kaplan_meier(frame, to_age=4, **AGES).summary
-    assert summary[["median", "mean"]].isna().all(axis=None)
+    assert summary[["median", "restricted_mean"]].isna().all(axis=None)
     assert mimac.aalen_johansen(frame, to_age=4, **AGES).expectancies.years.isna().all()
 
 

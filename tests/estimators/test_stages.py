@@ -151,7 +151,8 @@ def test_panel_rates_feed_the_life_table_and_the_projection(tmp_path):
     [
         ({"kaplan_meier": {}}, "histories"),
         ({"turnbull": {}}, "histories"),
-        (PANEL | {"aalen_johansen": {}}, "needs the dates of moves"),
+        (PANEL | {"estimate": {"ages": [0, 1]}}, "do not give the dates of moves"),
+        (PANEL | {"aalen_johansen": {}}, "do not give the dates of moves"),
     ],
 )
 def test_a_section_without_its_kind_of_histories_is_refused(study, message, tmp_path):

@@ -50,8 +50,8 @@ def test_nelson_aalen_tables_4_3_and_4_4():
     hazard = ".0476 .1032 .1620 .2245 .3014 .3848 .4848 .5959 .7387 .9887 1.3221 1.8221"
     survival = ".9535 .9020 .8504 .7989 .7398 .6806 .6158 .5511 .4777 .3721 .2666 .1617"
     se = ".0476 .0732 .0939 .1128 .1365 .1599 .1886 .2189 .2614 .3617 .4919 .7014"
-    close(curve.hazard, figures(hazard), 5.1e-5)
-    close(np.exp(-curve.hazard), figures(survival), 5.1e-5)
+    close(curve.cumulative_hazard, figures(hazard), 5.1e-5)
+    close(np.exp(-curve.cumulative_hazard), figures(survival), 5.1e-5)
     close(curve.se, figures(se), 5.1e-5)
     close(curve.loc[35, ["lower", "upper"]], [0.1241, 0.7323], 1e-4)
     plain = mimac.nelson_aalen(SURVEY, interval="plain", at=35, **AGES)
@@ -82,12 +82,12 @@ def test_nelson_aalen_table_2_2():
     leaving, returning = table[table["from"] == "J"], table[table["from"] == "N"]
     close(leaving.at_risk, [2, 7, 6, 6, 6, 6, 8, 7, 6, 7, 6, 2])
     hazard = ".5 .6429 .8095 .9762 1.1429 1.3095 1.4345 1.7202 1.8869 2.0298 2.1964 2.6964"
-    close(leaving.hazard, figures(hazard), 5.1e-5)
+    close(leaving.cumulative_hazard, figures(hazard), 5.1e-5)
     variance = ".250 .270 .298 .326 .354 .382 .397 .438 .466 .486 .514 .764"
     close(leaving.se**2, figures(variance), 5.1e-4)
     close(returning.at_risk, [1, 3, 4, 3, 2, 5, 4, 4, 3, 2])
     hazard = "1 1.3333 1.5833 1.9167 2.4167 2.6167 2.8667 3.1167 3.45 3.95"
-    close(returning.hazard, figures(hazard), 5.1e-5)
+    close(returning.cumulative_hazard, figures(hazard), 5.1e-5)
     variance = "1 1.111 1.174 1.285 1.535 1.575 1.637 1.700 1.811 2.061"
     close(returning.se**2, figures(variance), 5.1e-4)
 

@@ -27,7 +27,7 @@ def _curve(view: View, section: str, frame: pd.DataFrame, y: str, label: str) ->
         # A bare frame does not say, but evenly spaced times were surely chosen.
         gaps = np.diff(np.unique(frame[clock]))
         coarse = len(gaps) > 1 and np.allclose(gaps, gaps[0])
-    scale: Scale = "from_zero" if y == "hazard" else "share"
+    scale: Scale = "from_zero" if y == "cumulative_hazard" else "share"
     return Lines(clock, y, _CLOCKS[clock], label, scale, steps=not coarse)
 
 
@@ -96,7 +96,7 @@ def _at_risk(
 def cumulative_hazards(view: View) -> Chart:
     """The Nelson-Aalen cumulative hazard of each move."""
     frame = view.table("nelson_aalen")
-    what = _curve(view, "nelson_aalen", frame, "hazard", "Cumulative hazard")
+    what = _curve(view, "nelson_aalen", frame, "cumulative_hazard", "Cumulative hazard")
     by = strata("nelson_aalen", frame)
     return lines(view, frame, what, panels=["from", "to"], series=by).titled(
         "Cumulative hazards", f"Nelson-Aalen estimates, with {view.level('nelson_aalen')}."

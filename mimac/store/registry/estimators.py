@@ -15,8 +15,9 @@ def _ends(of: str, prefix: str = "") -> tuple[Column, ...]:
 
 
 def _estimate(name: str, meaning: str, prefix: str = "") -> tuple[Column, ...]:
-    se = _number(f"{prefix}se", f"The standard error of the {name}.")
-    return (_number(name, meaning), se, *_ends(name, prefix))
+    words = name.replace("_", " ")
+    se = _number(f"{prefix}se", f"The standard error of the {words}.")
+    return (_number(name, meaning), se, *_ends(words, prefix))
 
 
 _AGE = Column("age", "number", "Exact age in years.", key=True)
@@ -70,13 +71,17 @@ TABLES: tuple[Table, ...] = (
             _number("median", "The time at which survival reaches a half."),
             *_ends("median", "median_"),
             *_SPAN,
-            *_estimate("mean", "The expected years free of the event in that span.", "mean_"),
+            *_estimate(
+                "restricted_mean",
+                "The expected years free of the event in that span.",
+                "restricted_mean_",
+            ),
         ),
     ),
     Table(
         "nelson_aalen",
         "The Nelson-Aalen estimate for each move.",
-        (*_MOVE, *_STEPS, *_estimate("hazard", "The cumulative hazard by this time.")),
+        (*_MOVE, *_STEPS, *_estimate("cumulative_hazard", "The cumulative hazard by this time.")),
     ),
     Table(
         "aalen_johansen",
