@@ -19,65 +19,6 @@ from mimac.synthetic.register import (
     synthetic_register,
 )
 
-_STUDY = """\
-# Every figure here is synthetic. known_rates.csv holds the rates that the register was drawn from.
-title = "Disability in a synthetic population"
-seed = 1
-
-[variables]
-sex = ["female", "male"]
-health = ["healthy", "disabled"]
-
-[histories]
-file = "register.csv"
-dates = "year"
-
-[estimate]
-ages = { from = 0, to = 95, by = $width }
-by = ["sex"]
-
-[life_table]
-rates = { estimate = true, outside = "gompertz" }
-from_age = 0
-start = { healthy = 1 }
-bootstrap = 500
-
-[population]
-file = "population.csv"
-
-[immigration]
-file = "immigration.csv"
-
-[events.death]
-exit = true
-rates = { estimate = true, to = "dead", outside = "gompertz" }
-
-[events.health]
-changes = "health"
-rates = { estimate = true, outside = "gompertz" }
-
-[events.emigration]
-exit = true
-rates = $emigration
-
-[events.birth]
-when = { sex = "female" }
-rates = "fertility.csv"
-child = { set = { health = "healthy" }, draw = "newborns.csv" }
-
-[projection]
-from = $start
-to = $stop
-
-[simulation]
-scale = 2
-
-[alignment]
-events = ["death", "birth"]
-by = ["sex"]
-target = "macro"
-"""
-
 
 def write_demo(folder: str | Path, *, persons: int = 200_000) -> Path:
     """Write the register, the other inputs and the study, the same each time. Returns the study."""
@@ -95,8 +36,13 @@ def write_demo(folder: str | Path, *, persons: int = 200_000) -> Path:
         f"{name}.csv": table.to_csv(index=False, lineterminator="\n")
         for name, table in tables.items()
     }
-    texts["study.toml"] = Template(_STUDY).substitute(
-        width=1 if persons >= 50_000 else 5, emigration=EMIGRATION, start=CLOSES, stop=CLOSES + 25
+    study = Path(__file__).with_suffix(".toml").read_text(encoding="utf-8")
+    texts["study.toml"] = Template(study).substitute(
+        width=1 if persons >= 50_000 else 5,
+        emigration=EMIGRATION,
+        opens=OPENS,
+        start=CLOSES,
+        stop=CLOSES + 25,
     )
     for name, text in texts.items():
         with write_atomically(str(Path(folder) / name)) as file:

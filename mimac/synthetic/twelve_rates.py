@@ -2,24 +2,16 @@
 
 from __future__ import annotations
 
+import tomllib
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-VARIABLES = {
-    "sex": ["female", "male"],
-    "education": ["none", "primary", "secondary", "tertiary"],
-    "left_school": ["not_started", "in_school", "under_18", "18_to_21", "22_or_over"],
-    "marital": ["never_married", "married", "divorced", "widowed"],
-    "living": ["parents", "alone", "partner", "others", "institution"],
-    "children_born": ["0", "1", "2", "3", "4+"],
-    "children_home": ["0", "1", "2", "3+"],
-    "disability": ["no", "yes"],
-    "smoking": ["never", "current", "former"],
-    "bmi": ["underweight", "normal", "overweight", "obese"],
-}
+STUDY = Path(__file__).with_name("twelve.toml").read_text(encoding="utf-8")
+VARIABLES: dict[str, list[str]] = tomllib.loads(STUDY)["variables"]
 AGES = [0, 1, *range(5, 105, 5)]
 
 
@@ -54,6 +46,10 @@ def _times(table: pd.DataFrame, column: str, ratios: Mapping[Any, float]) -> pd.
     return crossed.assign(rate=crossed["rate"] * crossed["ratio"]).drop(columns="ratio")
 
 
+def _scaled(table: pd.DataFrame, factor: float) -> pd.DataFrame:
+    return table.assign(rate=table["rate"] * factor)
+
+
 def _moves(*moves: tuple[str, str, pd.DataFrame]) -> pd.DataFrame:
     tables = [table.assign(**{"from": origin, "to": to}) for origin, to, table in moves]
     joined = pd.concat(tables, ignore_index=True)
@@ -68,19 +64,14 @@ def _vital() -> dict[str, pd.DataFrame]:
     fertility = _hump(0.115, 31, 5.5, 15, 50)
     # The first band of the clock is the pause after a birth. The childless have no such pause.
     spacing = {0: 0.1, 1: 1.3, 2: 1.8, 5: 0.7, 10: 0.3}
-    later = {"1": ("2", 1.25), "2": ("3", 0.4), "3": ("4+", 0.35), "4+": ("4+", 0.3)}
+    first = _times(fertility, "duration", dict.fromkeys(spacing, 1.15))
+    later = _times(fertility, "duration", spacing)
     orders = _moves(
-        ("0", "1", _times(fertility, "duration", dict.fromkeys(spacing, 1.15))),
-        *(
-            (
-                origin,
-                to,
-                _times(
-                    fertility, "duration", {edge: ratio * level for edge, ratio in spacing.items()}
-                ),
-            )
-            for origin, (to, level) in later.items()
-        ),
+        ("0", "1", first),
+        ("1", "2", _scaled(later, 1.25)),
+        ("2", "3", _scaled(later, 0.4)),
+        ("3", "4+", _scaled(later, 0.35)),
+        ("4+", "4+", _scaled(later, 0.3)),
     )
     marital = [0.7, 1.5, 0.6, 0.3]
     return {
@@ -120,15 +111,13 @@ def _household() -> dict[str, pd.DataFrame]:
     )
     marriage = _by(marriage, sex=[1.05, 0.95])
     divorce = _moves(("married", "divorced", _hump(0.022, 33, 17, 15)))
-    moving = _moves(
-        ("parents", "alone", _hump(0.13, 25, 9, 15)),
-        ("parents", "partner", _hump(0.07, 26, 6, 15)),
-        ("parents", "others", _hump(0.05, 21, 4, 15)),
-        ("alone", "parents", _hump(0.03, 22, 6, 15)),
-        ("alone", "partner", _hump(0.16, 28, 11, 15)),
-        ("others", "alone", _hump(0.2, 27, 15, 15)),
-        ("others", "partner", _hump(0.14, 28, 9, 15)),
-    )
+    # Each move's peak, the age at the peak, and the width.
+    homes = {
+        "parents": {"alone": (0.13, 25, 9), "partner": (0.07, 26, 6), "others": (0.05, 21, 4)},
+        "alone": {"parents": (0.03, 22, 6), "partner": (0.16, 28, 11)},
+        "others": {"alone": (0.2, 27, 15), "partner": (0.14, 28, 9)},
+    }
+    moving = _moves(*((a, b, _hump(*bell, 15)) for a in homes for b, bell in homes[a].items()))
     leaving = _hump(0.2, 62, 10, 35)
     return {
         "marriage": _by(marriage, living=[0.5, 0.6, 1.8, 0.6, 0.1], education=[0.8, 0.9, 1.0, 1.1]),
@@ -146,10 +135,6 @@ def _household() -> dict[str, pd.DataFrame]:
             ("1", "0", leaving), ("2", "1", _scaled(leaving, 2)), ("3+", "2", _scaled(leaving, 3))
         ),
     }
-
-
-def _scaled(table: pd.DataFrame, factor: float) -> pd.DataFrame:
-    return table.assign(rate=table["rate"] * factor)
 
 
 def _health() -> dict[str, pd.DataFrame]:
