@@ -72,6 +72,8 @@ def export(options: Namespace) -> None:
     if files.exists(url) and not options.force:
         raise InputError("It exists already", mend="Add --force to replace it", file=shown)
     if options.to != "excel":
+        if options.tables is not None:
+            raise InputError("Only a workbook has a choice of tables", mend="Leave out --tables")
         from mimac.stages.export import export_study
         from mimac.study.load import load_study
 
@@ -79,9 +81,9 @@ def export(options: Namespace) -> None:
         print(f"Wrote {rows:,} rows to {shown}")
         return
     if options.variable is not None:
-        raise InputError("A workbook holds every table", mend="Leave out --variable")
+        raise InputError("A workbook holds tables, not histories", mend="Leave out --variable")
     from mimac.report.workbook import write_workbook
     from mimac.store.results import open_results
 
-    write_workbook(open_results(options.source), url)
+    write_workbook(open_results(options.source), url, tables=options.tables)
     print(f"Wrote {shown}")

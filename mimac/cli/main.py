@@ -85,6 +85,7 @@ def build_parser() -> argparse.ArgumentParser:
     export.add_argument("--to", required=True, choices=EXPORTS, help="the layout to write")
     export.add_argument("--out", required=True, metavar="FILE", help="the file to create")
     export.add_argument("--variable", metavar="NAME", help="the process, if histories hold several")
+    export.add_argument("--tables", nargs="+", metavar="NAME", help="for excel; default: all")
     export.add_argument("--force", action="store_true", help="replace FILE if it exists")
     return parser
 

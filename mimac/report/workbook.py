@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import math
 import os
 from collections.abc import Sequence
@@ -13,6 +14,7 @@ import xlsxwriter
 from mimac.core import files
 from mimac.core.errors import InputError
 from mimac.report.listings import cautions, meaning, provenance
+from mimac.report.sheet_rows import fill_sheets
 from mimac.store.registry import TABLES
 from mimac.store.results import Results, open_results
 
@@ -36,22 +38,20 @@ def write_workbook(
     results = results if isinstance(results, Results) else open_results(results)
     if tables is not None:
         results = _only(results, [tables] if isinstance(tables, str) else tables)
-    options = {"constant_memory": True, "use_zip64": _cells(results) > 20_000_000}
-    with (
-        files.write_atomically(files.locate(path)) as file,
-        xlsxwriter.Workbook(file, options) as book,
-    ):
+    sheets = {name: _sheet_names(name, t["rows"]) for name, t in results.manifest["tables"].items()}
+    frames = {"Columns": _columns(results)}
+    for name, names in sheets.items():
+        for place, sheet in enumerate(names):
+            frames[sheet] = results.tables[name].iloc[place * SHEET_ROWS : (place + 1) * SHEET_ROWS]
+    headers, bodies = io.BytesIO(), {}
+    with xlsxwriter.Workbook(headers, {"in_memory": True}) as book:
         bold = book.add_format({"bold": True})
-        sheets = {
-            name: _sheet_names(name, t["rows"]) for name, t in results.manifest["tables"].items()
-        }
         _write_about(book, results, sheets, bold)
-        _write_table(book.add_worksheet("Columns"), _columns(results), bold, widths=(26, 22, 110))
-        for name, names in sheets.items():
-            frame = results.tables[name]
-            for place, sheet in enumerate(names):
-                rows = frame.iloc[place * SHEET_ROWS : (place + 1) * SHEET_ROWS]
-                _write_table(book.add_worksheet(sheet), rows, bold)
+        for sheet, frame in frames.items():
+            _write_header(book.add_worksheet(sheet), frame, bold)
+            bodies[len(book.worksheets())] = frame
+    with files.write_atomically(files.locate(path)) as file:
+        fill_sheets(headers, bodies, file)
 
 
 def _only(results: Results, names: Sequence[str]) -> Results:
@@ -61,10 +61,6 @@ def _only(results: Results, names: Sequence[str]) -> Results:
             mend = f"Choose among {', '.join(held)}"
             raise InputError(f"The run has no table {name!r}", mend=mend, key="tables")
     return Results(results.folder, results.manifest | {"tables": {n: held[n] for n in names}})
-
-
-def _cells(results: Results) -> int:
-    return sum(t["rows"] * len(t["columns"]) for t in results.manifest["tables"].values())
 
 
 def _sheet_names(table: str, rows: int) -> list[str]:
@@ -108,28 +104,15 @@ def _columns(results: Results) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["table", "column", "meaning"])
 
 
-def _write_table(sheet: Any, frame: pd.DataFrame, bold: Any, widths: Sequence[int] = ()) -> None:
+def _write_header(sheet: Any, frame: pd.DataFrame, bold: Any) -> None:
     for place, name in enumerate(frame.columns):
-        sheet.set_column(place, place, widths[place] if widths else _width(name, frame[name]))
+        sheet.set_column(place, place, _width(name, frame[name]))
         sheet.write_string(0, place, name, bold)
     sheet.freeze_panes(1, 0)
     sheet.autofilter(0, 0, len(frame), frame.shape[1] - 1)
-    for row, values in enumerate(frame.itertuples(index=False, name=None), start=1):
-        for place, value in enumerate(values):
-            if isinstance(value, str):
-                sheet.write_string(row, place, value)
-            elif isinstance(value, bool):
-                sheet.write_boolean(row, place, value)
-            elif value is pd.NA or value is None or math.isnan(value):
-                continue
-            elif math.isinf(value):
-                # A cell cannot hold an infinite number, and a blank would mean a missing one.
-                sheet.write_string(row, place, str(value))
-            else:
-                sheet.write_number(row, place, value)
 
 
 def _width(name: str, values: pd.Series) -> int:
     numeric = pd.api.types.is_numeric_dtype(values)
     longest = 9 if numeric else max((len(str(label)) for label in values.unique()), default=0)
-    return min(max(longest, len(name) + 2), 60) + 2
+    return min(max(longest, len(name) + 2), 110) + 2

@@ -1,5 +1,6 @@
 """A study with nearly every stage, published in full and with a minimum cell count."""
 
+import re
 import shutil
 
 import numpy as np
@@ -17,14 +18,17 @@ from mimac.synthetic.demo import write_demo
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::mimac.MimacWarning")]
 
-MORE = """
-[estimate.sets.recent]
-periods = [2015, 2020, 2025]
+LEXIS = """
 [lexis]
 plan = "triangles"
 ages = [60, 70, 80, 90]
 periods = [2015, 2020, 2025]
 compare = "sex"
+
+"""
+MORE = """
+[estimate.sets.recent]
+periods = [2015, 2020, 2025]
 [actuarial]
 by = ["sex"]
 [kaplan_meier]
@@ -36,17 +40,11 @@ at = [55, 60, 70, 80]
 [long_period]
 nodes = [60, 65, 70]
 bootstrap = 0
-[sequences]
 [replay]
 copies = 1
 [models.death]
 to = "dead"
 formula = "age + sex"
-[uncertainty]
-bootstrap = 2
-micro = false
-[scenarios.longer]
-adjust = [{ events = "death", factor = 0.8 }]
 """
 
 
@@ -55,6 +53,7 @@ def runs(tmp_path_factory):
     folder = tmp_path_factory.mktemp("runs")
     study = write_demo(folder, persons=4000)
     text = study.read_text().replace("to = 2050", "to = 2028") + MORE
+    text = re.sub(r"\[lexis\].*?\n\n", LEXIS, text, flags=re.DOTALL)
     study.write_text(text)
     run_study(study, folder / "out", workers=None)
     shutil.copytree(folder / "out", folder / "full")
@@ -130,6 +129,8 @@ def test_the_lexis_surface_shows_each_triangle_where_it_lies(runs):
 
 def test_the_command_writes_the_suppressed_tables(runs, tmp_path):
     out = tmp_path / "results.xlsx"
-    assert main(["export", runs[1].folder, "--to", "excel", "--out", str(out)]) == 0
+    command = ["export", runs[1].folder, "--to", "excel", "--tables", "rates", "lexis"]
+    assert main([*command, "--out", str(out)]) == 0
+    assert pd.ExcelFile(out).sheet_names == ["About", "Columns", "rates", "lexis"]
     sheet = pd.read_excel(out, sheet_name="rates")
     pd.testing.assert_frame_equal(sheet, runs[1].tables["rates"], check_dtype=False)

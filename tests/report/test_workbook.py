@@ -2,12 +2,13 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from openpyxl.utils.escape import unescape
 
 import mimac
-from mimac.report import workbook
+from mimac.report import sheet_rows, workbook
 from tests.report.helpers import rate_table, results_of
 
-LABELS = ["=1+1", "{=A1}", "https://example.org", "007", "1-2", "NA"]
+LABELS = ["=1+1", "{=A1}", "https://example.org", "007", "1-2", "NA", " <&> 日本\n"]
 
 
 def test_cells_hold_the_tables_and_labels_stay_text(tmp_path):
@@ -27,6 +28,7 @@ def test_cells_hold_the_tables_and_labels_stay_text(tmp_path):
 
 def test_a_long_table_goes_on_in_further_sheets(tmp_path, monkeypatch):
     monkeypatch.setattr(workbook, "SHEET_ROWS", 2)
+    monkeypatch.setattr(sheet_rows, "_ROWS_AT_ONCE", 1)
     rates = rate_table([(age, "a", "b", 1, 4) for age in range(5)])
     results = results_of(tmp_path, {"rates": rates, "lexis": rates[:0]})
     mimac.write_workbook(results, tmp_path / "out.xlsx")
@@ -43,3 +45,19 @@ def test_tables_can_be_chosen(tmp_path):
     assert not out.exists()
     mimac.write_workbook(results, out, tables=["lexis"])
     assert openpyxl.load_workbook(out).sheetnames == ["About", "Columns", "lexis"]
+
+
+def test_every_kind_of_column_survives(tmp_path):
+    columns = {
+        "label": ["bell\x07\r", "_x0041_", None],
+        "whole": pd.array([None, -3, 2**40], "Int64"),
+        "number": [1e-300, -np.inf, 0.1 + 0.2],
+        "flag": [True, False, True],
+        "empty": [None] * 3,
+    }
+    mimac.write_workbook(results_of(tmp_path, {"own": pd.DataFrame(columns)}), tmp_path / "a.xlsx")
+    sheet = openpyxl.load_workbook(tmp_path / "a.xlsx", read_only=True)["own"]
+    assert sheet.calculate_dimension() == "A1:E4"
+    labels, *others = (list(column[1:]) for column in zip(*sheet.values, strict=True))
+    assert [label and unescape(label) for label in labels] == columns["label"]
+    assert others == [[None, -3, 2**40], [1e-300, "-inf", 0.1 + 0.2], columns["flag"], [None] * 3]
