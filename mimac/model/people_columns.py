@@ -31,9 +31,11 @@ class PeopleColumns:
     """Whether counts may be negative."""
     fixed: Mapping[str, int]
     present: tuple[str, ...]
-    """Those of birth, age, count, date, period and year that are used."""
+    """Those of id, birth, age, count, date, period and year that are used."""
     durations: Mapping[str, str]
     """For each variable whose elapsed duration is given, its column."""
+    yearly: bool
+    """Whether the rows are groups whose count arrives in each year of a period."""
     outside_periods: str | None
     drops: bool
     """Whether faulty rows are dropped."""
@@ -45,11 +47,6 @@ class PeopleColumns:
         """The columns to read."""
         own = [name for name in self.space.variables if name not in self.fixed]
         return [*self.present, *own, *self.durations.values()]
-
-    @property
-    def yearly(self) -> bool:
-        """Whether the rows are groups whose count arrives in each year of a period."""
-        return self.immigrants and not {"date", "birth"} & set(self.present)
 
 
 def people_columns(
@@ -70,7 +67,8 @@ def people_columns(
         fixed,
         _present(table, source),
         _durations(table, blueprint),
-        getattr(source, "outside_periods", None),
+        _is_yearly(table, source),
+        source.outside_periods if isinstance(source, Immigration) else None,
         source.on_fault == "drop",
         "last_day" in source.repairs,
     )
@@ -104,6 +102,13 @@ def _holds_groups(table: Table) -> bool:
     return not (table.has("birth") or table.has("id"))
 
 
+def _is_yearly(table: Table, source: Population) -> bool:
+    if isinstance(source, NetMigration):
+        return True
+    persons = table.has("birth") or (table.has("id") and not table.has("count"))
+    return isinstance(source, Immigration) and not (persons or table.has("date"))
+
+
 def _present(table: Table, source: Population) -> tuple[str, ...]:
     if isinstance(source, NetMigration):
         table.require(["age", "count"])
@@ -113,6 +118,8 @@ def _present(table: Table, source: Population) -> tuple[str, ...]:
         present.append(_one_of(table, "date", "period"))
     elif _holds_groups(table) and table.has("year") and "year" not in source.add_over:
         present.append("year")
+    elif table.has("id"):
+        present.append("id")
     return tuple(present)
 
 

@@ -23,7 +23,8 @@ Condition = Mapping[str, Mask]
 RESERVED = frozenset(
     {"age", "birth", "count", "date", "duration", "event", "from", "period", "probability"}
     | {"id", "rate", "scenario", "share", "source", "to", "year"}
-    | {"after", "before", "lower", "multiplier", "target", "upper"}
+    | {"after", "before", "measure", "multiplier", "reason", "shortfall", "target"}
+    | {"lower", "upper"}
 )
 
 

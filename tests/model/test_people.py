@@ -190,8 +190,32 @@ def test_only_a_thorough_check_reads_the_rows_and_it_leaves_nothing(tmp_path):
     context = context_of(tmp_path / "study.toml", tmp_path / "checked")
     assert assumptions.check(context) == []
     with pytest.raises(type(error), match="unknown category"):
-        assumptions.check(dataclasses.replace(context, thorough=True))
+        assumptions.check(dataclasses.replace(context, thorough=True, checked={}))
     baseline(tmp_path)
-    lines = assumptions.check(dataclasses.replace(context, thorough=True))
+    lines = assumptions.check(dataclasses.replace(context, thorough=True, checked={}))
     assert lines == ["The model has 1,000 persons on 1 January 2020 and 2 variables."]
     assert not list((tmp_path / "checked").rglob("*"))
+
+
+def listed(*ids):
+    return "id,birth,sex,health |" + "|".join(f"{one},1990-01-01,f,well" for one in ids)
+
+
+def test_a_repeated_id_is_warned_of_and_a_missing_one_is_not(tmp_path):
+    with pytest.warns(MimacWarning, match="comes again in 2 of 6 rows"):
+        scenario = baseline(tmp_path, population=listed(7, "", 7, "", 8, 7))
+    assert scenario.people[0].count == 6
+
+
+def test_a_long_table_has_a_sample_of_its_ids_compared(tmp_path, monkeypatch):
+    monkeypatch.setattr("mimac.stages.people.IDS_COMPARED", 200)
+    with pytest.warns(MimacWarning, match="at least") as caught:
+        baseline(tmp_path, population=listed(*range(1000), *range(1000)))
+    found = int(str(caught[0].message).partition("at least ")[2].split()[0])
+    assert abs(found - 100) < 4 * np.sqrt(1000 * 0.1 * 0.9)
+
+
+def test_an_immigrant_with_an_id_and_an_age_arrives_once(tmp_path):
+    arrivals = "id,age,sex,period | 1,30,f,2020 | 2,40,m,2023"
+    people = baseline(tmp_path, IMMIGRATION, arrivals=arrivals).people[1].load()
+    assert by_year(people) == {2020: 1, 2023: 1}
