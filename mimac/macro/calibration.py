@@ -15,9 +15,10 @@ from mimac.macro.years import Years
 from mimac.model.model import Departures, Event, Model, Rates
 
 # Counts that need more than this emigration rate, or this multiple of a rate, are out of reach.
-HIGHEST = 12.0
+LARGEST_MULTIPLIER = 12.0
 _TOLERANCE = 1e-12
 _ATTEMPTS = 500
+# A count that is off by less than this share of itself is met.
 _MISSED = 1e-9
 
 
@@ -86,9 +87,14 @@ class _Control:
         counts, wanted = self.counts(year), self.wanted
         if self.event.two_sex is not None:
             # Where one sex runs out, the other can do no more.
-            wanted = np.minimum(wanted, counts[self.multipliers == HIGHEST].min(initial=np.inf))
+            wanted = np.minimum(
+                wanted, counts[self.multipliers == LARGEST_MULTIPLIER].min(initial=np.inf)
+            )
         ratio = np.divide(wanted, counts, out=(wanted > 0).astype(float), where=counts > 0)
-        before, self.multipliers = self.multipliers, np.minimum(self.multipliers * ratio, HIGHEST)
+        before, self.multipliers = (
+            self.multipliers,
+            np.minimum(self.multipliers * ratio, LARGEST_MULTIPLIER),
+        )
         return float((np.abs(self.multipliers - before) / np.where(before > 0, before, 1)).max())
 
 
@@ -131,10 +137,8 @@ class Calibration:
             for control in self.leavers + self.couples:
                 control.apply(self.years.year)
             self.years.attempt()
-            if (
-                max([control.adjust(self.years.year) for control in controls], default=0)
-                < _TOLERANCE
-            ):
+            moves = [control.adjust(self.years.year) for control in controls]
+            if max(moves, default=0) < _TOLERANCE:
                 return
 
     def _miss(self, control: _Control) -> Shortfall | None:

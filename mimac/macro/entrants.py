@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from mimac.core.arrays import Floats
+from mimac.core.arrays import Floats, Integers
 from mimac.core.ticks import YEAR, Ticks, from_years
 from mimac.macro.flows import encode
-from mimac.macro.mesh import LANES, POINTS, WEIGHTS, Indices, Mesh, split_age
+from mimac.macro.mesh import LANES, POINTS, WEIGHTS, Mesh, split_age
 from mimac.model.model import Model
 from mimac.model.people import People
 
@@ -24,7 +24,7 @@ _SHAPE = ["year", "person", "early", "late", "young", "old"]
 class Lines(NamedTuple):
     """Life lines that stand in for shapes. Each is joined evenly between `early` and `late`."""
 
-    shape: Indices
+    shape: Integers
     age: Floats
     """On 1 January."""
     early: Floats
@@ -35,15 +35,15 @@ class Lines(NamedTuple):
 class Arrivals(NamedTuple):
     """One year's immigrants, as the kernel reads them."""
 
-    first_line: Indices
+    first_line: Integers
     """By cohort and strip, with a closing entry."""
     times: Floats
     """Each line's phase, and its earliest and latest arrival."""
     lanes: Floats
-    shape: Indices
-    first_row: Indices
+    shape: Integers
+    first_row: Integers
     """By shape, with a closing entry."""
-    states: Indices
+    states: Integers
     counts: Floats
 
 
@@ -52,7 +52,7 @@ class Entrants:
     """Everybody who enters from outside. Those of several files add up with `+`."""
 
     mesh: Mesh
-    codes: Indices
+    codes: Integers
     """The base population's states, in rising order."""
     base: Floats
     """Shape (state, cohort, strip, lane)."""
@@ -84,7 +84,7 @@ class Entrants:
         )
 
     @property
-    def states(self) -> Indices:
+    def states(self) -> Integers:
         """The codes of all states in which somebody enters."""
         return np.union1d(self.codes, self.immigrants["code"])
 
@@ -93,7 +93,7 @@ class Entrants:
         final = self.immigrants["old"] // YEAR + 2 + years - self.immigrants["year"]
         return int(max(self.base.shape[1] + years, final.to_numpy().max(initial=0)))
 
-    def arrivals(self, year: int, codes: Indices, cohorts: int) -> Arrivals:
+    def arrivals(self, year: int, codes: Integers, cohorts: int) -> Arrivals:
         """The immigrants of a year of the projection, with states numbered as in `codes`."""
         rows = self._of_year(year)
         first_row = _first_rows(rows)
@@ -112,7 +112,7 @@ class Entrants:
             rows["count"].to_numpy(copy=True),
         )
 
-    def arrived(self, year: int, codes: Indices, ages: int) -> Any:
+    def arrived(self, year: int, codes: Integers, ages: int) -> Any:
         """A year's immigrants as a sparse matrix, by completed age on arrival and state."""
         rows = self._of_year(year)
         person, early, late, young, old = (rows[name].to_numpy() for name in _SHAPE[1:])
@@ -149,7 +149,7 @@ def _merge(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.groupby([*_SHAPE, "code"], as_index=False)["count"].sum()
 
 
-def _first_rows(rows: pd.DataFrame) -> Indices:
+def _first_rows(rows: pd.DataFrame) -> Integers:
     """Where each shape begins among sorted rows, and where the last ends."""
     begins = np.arange(len(rows)) == 0
     for name in _SHAPE:
@@ -157,7 +157,7 @@ def _first_rows(rows: pd.DataFrame) -> Indices:
     return np.append(np.flatnonzero(begins), len(rows))
 
 
-def _whole_years(lower: Ticks, upper: Ticks) -> tuple[Indices, Indices]:
+def _whole_years(lower: Ticks, upper: Ticks) -> tuple[Integers, Integers]:
     """Each interval's number, once for each whole year that it meets, and those years."""
     first = lower // YEAR
     counts = (upper - 1) // YEAR - first + 1

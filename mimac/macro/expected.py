@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from mimac.core.arrays import Floats
+from mimac.core.arrays import Floats, Integers
 from mimac.core.ticks import YEAR, Ticks, from_years
 from mimac.macro.flows import Flows, cell_of, decode, flat_rates
-from mimac.macro.mesh import Indices, band_of
+from mimac.macro.mesh import band_of
 from mimac.model.model import IMMIGRATION, NEWBORN
 
 
-def adder(groups: Indices, count: int) -> Any:
+def adder(groups: Integers, count: int) -> Any:
     """A sparse matrix that sums columns into their groups, from the right."""
     entries = np.ones(len(groups)), groups, np.arange(len(groups) + 1)
     return sparse.csr_array(entries, shape=(len(groups), count))
@@ -116,7 +116,7 @@ class Expected:
             {**columns, **self._labels(by, first, cell), "count": count}, copy=False
         )
 
-    def _events_in(self, year: int, group: Indices, groups: int) -> Iterator[Floats]:
+    def _events_in(self, year: int, group: Integers, groups: int) -> Iterator[Floats]:
         """Counts by category moved to, completed age and group: each event's, then arrivals."""
         for number, event in enumerate(self.flows.model.events):
             channels, moves = self.flows.channels[number], event.rates.values.shape[-1]
@@ -131,12 +131,12 @@ class Expected:
             return values
         return np.add.reduceat(values, np.flatnonzero(self.ages % YEAR == 0), axis=0)
 
-    def _groups(self, by: Sequence[str]) -> tuple[Indices, Indices]:
+    def _groups(self, by: Sequence[str]) -> tuple[Integers, Integers]:
         """One state of each group, and each state's group."""
         cells = cell_of(self.flows.model, self.flows.codes, by)
         return np.unique(cells, return_index=True, return_inverse=True)[1:]
 
-    def _labels(self, by: Sequence[str], first: Indices, cell: Indices) -> dict[str, Any]:
+    def _labels(self, by: Sequence[str], first: Integers, cell: Integers) -> dict[str, Any]:
         model = self.flows.model
         state = decode(model, self.flows.codes[first])
         return {n: pd.Categorical.from_codes(state[n], model.variables[n])[cell] for n in by}

@@ -12,17 +12,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from mimac.core.arrays import Floats
+from mimac.core.arrays import Floats, Integers
 from mimac.core.limits import MACRO_STATES, require_within
-from mimac.macro.mesh import Indices
 from mimac.model.model import Child, Event, Model
 
 NOWHERE = -1
 
-Categories = dict[str, Indices]
+Categories = dict[str, Integers]
 
 
-def encode(model: Model, categories: NDArray[Any], names: Sequence[str] | None = None) -> Indices:
+def encode(model: Model, categories: NDArray[Any], names: Sequence[str] | None = None) -> Integers:
     """One number for each column of categories, whose rows are `names` or all the variables."""
     codes = np.zeros(categories.shape[1], dtype=np.int64)
     for name, row in zip(model.variables if names is None else names, categories, strict=True):
@@ -30,7 +29,7 @@ def encode(model: Model, categories: NDArray[Any], names: Sequence[str] | None =
     return codes
 
 
-def decode(model: Model, codes: Indices) -> Categories:
+def decode(model: Model, codes: Integers) -> Categories:
     """Each variable's category in each state."""
     categories = {}
     for name, labels in reversed(list(model.variables.items())):
@@ -38,12 +37,12 @@ def decode(model: Model, codes: Indices) -> Categories:
     return categories
 
 
-def _cell(model: Model, categories: Categories, names: Sequence[str], count: int) -> Indices:
+def _cell(model: Model, categories: Categories, names: Sequence[str], count: int) -> Integers:
     rows = np.array([categories[name] for name in names], dtype=np.int64)
     return encode(model, rows.reshape(len(names), count), names)
 
 
-def cell_of(model: Model, codes: Indices, names: Sequence[str]) -> Indices:
+def cell_of(model: Model, codes: Integers, names: Sequence[str]) -> Integers:
     """Each state's place in the product of some of the variables."""
     return _cell(model, decode(model, codes), names, len(codes))
 
@@ -52,11 +51,11 @@ def cell_of(model: Model, codes: Indices, names: Sequence[str]) -> Indices:
 class Channels:
     """The ways in which one event can happen: one for each origin and category moved to."""
 
-    origin: Indices
-    to: Indices
-    destination: Indices
+    origin: Integers
+    to: Integers
+    destination: Integers
     """A state's code, or `NOWHERE` for an exit."""
-    cell: Indices
+    cell: Integers
     """The origin's place among the variables of the event's rates."""
 
 
@@ -66,7 +65,7 @@ def flat_rates(event: Event) -> Floats:
     return event.rates.values.reshape(-1, periods, ages, moves)
 
 
-def _channels(model: Model, event: Event, codes: Indices) -> Channels:
+def _channels(model: Model, event: Event, codes: Integers) -> Channels:
     cell = cell_of(model, codes, event.rates.variables)
     origin, to = np.nonzero(flat_rates(event).max(axis=(1, 2))[cell])
     after = decode(model, codes[origin])
@@ -77,7 +76,7 @@ def _channels(model: Model, event: Event, codes: Indices) -> Channels:
     return Channels(origin, to, np.where(event.exit, NOWHERE, destination), cell[origin])
 
 
-def _children(model: Model, child: Child, mothers: Indices) -> tuple[Indices, Indices, Floats]:
+def _children(model: Model, child: Child, mothers: Integers) -> tuple[Integers, Integers, Floats]:
     """Each mother's number, once for each state of her child; those states; and their shares."""
     draws = tuple(len(model.variables[name]) for name in child.drawn)
     shares = np.reshape(child.shares, (-1, math.prod(draws)))[cell_of(model, mothers, child.given)]
@@ -94,10 +93,10 @@ class Flows:
     """A model on the states that can be reached. States are numbered by their place in `codes`."""
 
     model: Model
-    codes: Indices
+    codes: Integers
 
     @classmethod
-    def reaching(cls, model: Model, entered: Indices) -> Flows:
+    def reaching(cls, model: Model, entered: Integers) -> Flows:
         """Follow every event and birth from the states in which people enter."""
         codes = fresh = entered
         while len(fresh):
@@ -121,7 +120,7 @@ class Flows:
         return [_channels(self.model, event, self.codes) for event in self.model.events]
 
     @cached_property
-    def broods(self) -> tuple[list[Indices], Any]:
+    def broods(self) -> tuple[list[Integers], Any]:
         """Births of one event whose children have the same shares of states form a brood.
 
         Gives each event's channels' broods, and the sparse shares by brood and state.

@@ -41,6 +41,11 @@ def life_expectancies(deaths: Floats, exposure: Floats, open_age: int) -> Floats
     return years
 
 
+def is_death(exit_event: str) -> bool:
+    """Whether an exit counts as a death, where the study does not say."""
+    return "death" in exit_event.casefold()
+
+
 def mothers(model: Model) -> dict[str, list[str]]:
     """The categories that can give birth, of those fixed variables in which not all can."""
     births = [event.rates for event in model.events if event.child]
@@ -75,8 +80,7 @@ class Measures:
     ) -> Measures:
         """For a source's models, one a scenario."""
         events = {event.name: event for model in models for event in model.events}
-        exits = [name for name, event in events.items() if event.exit]
-        deaths = [name for name in exits if name.casefold().startswith("death")]
+        deaths = [name for name, event in events.items() if event.exit and is_death(name)]
         return cls(
             options,
             models[0].variables,

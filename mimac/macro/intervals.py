@@ -6,6 +6,8 @@ import numpy as np
 
 from mimac.core.arrays import Floats
 
+_FAN = {"lower_80": 0.1, "lower_50": 0.25, "median": 0.5, "upper_50": 0.75, "upper_80": 0.9}
+
 
 def intervals(
     values: Floats, *, level: float, scale: float = 1.0, drawn: bool = True
@@ -27,14 +29,13 @@ def intervals(
     widening = np.sqrt(1 + max(scale - 1, 0) * draws * runs / freedom)
     outcomes = (centres + widening * within).reshape(draws * runs, values.shape[2])
     # With these plotting positions a new draw falls between the ends as often as the level says.
-    tails = [(1 - level) / 2, (1 + level) / 2]
-    lower, upper = np.quantile(outcomes, tails, axis=0, method="weibull")
+    shares = {"lower": (1 - level) / 2, "upper": (1 + level) / 2, **_FAN}
+    quantiles = np.quantile(outcomes, list(shares.values()), axis=0, method="weibull")
     return {
         "mean": values[0, 0] + mean,
         "sampling_variance": np.maximum(between - chance / runs, 0),
         "monte_carlo_variance": chance,
-        "lower": values[0, 0] + lower,
-        "upper": values[0, 0] + upper,
+        **dict(zip(shares, values[0, 0] + quantiles, strict=True)),
     }
 
 

@@ -6,47 +6,47 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mimac.core.arrays import Floats
+from mimac.core.arrays import Floats, Integers
 from mimac.core.jit import bare, bare_kernel
 from mimac.macro.entrants import Arrivals
 from mimac.macro.lanes import add_lanes, aligned
-from mimac.macro.mesh import AGE, LANES, ORDER, SLAB, START, START_SLOPE, STOP, STOP_SLOPE, Indices
+from mimac.macro.mesh import AGE, LANES, ORDER, SLAB, START, START_SLOPE, STOP, STOP_SLOPE
 from mimac.macro.poisson import Weights
 
 ORIGIN, DESTINATION, EVENT, OFFSET, BROOD = range(5)
 
-_Links = tuple[Indices, Indices, Floats]
+_Links = tuple[Integers, Integers, Floats]
 """Where channels start and end in a vector, and their rates. An exit ends below 0."""
-_Offsets = tuple[Indices, Indices]
+_Offsets = tuple[Integers, Integers]
 
 
 class Network(NamedTuple):
     """A channel's rate is `values` at its offset, plus its event's for the period and the age."""
 
     values: Floats
-    period_offsets: Indices
-    age_offsets: Indices
-    moves: Indices
+    period_offsets: Integers
+    age_offsets: Integers
+    moves: Integers
     """The channels that leave a state."""
-    births: Indices
+    births: Integers
     """Those that give births, with the brood as their destination."""
-    jumps: Indices
+    jumps: Integers
     """The channels of events at a fixed age, sorted by event."""
-    due: Indices
+    due: Integers
     """For each such event: the age cut at which it is due, and the range of its channels."""
 
 
 class Geometry(NamedTuple):
     """The mesh, and the bands in which its cells lie."""
 
-    cells: Indices
+    cells: Integers
     lengths: Floats
     """Years, by strip, cell and lane."""
     cuts: int
     """Age cuts in a year of age."""
-    ages: Indices
+    ages: Integers
     """The age band that follows each age cut, from birth on."""
-    periods: Indices
+    periods: Integers
     """The period band that follows each of the year's time cuts."""
 
 
@@ -65,9 +65,13 @@ class Scratch(NamedTuple):
     """The kernel's working memory."""
 
     vectors: Floats
+    """The five that `_cross` works in."""
     source: Floats
+    """The Legendre moments of a cell's arrivals."""
     flow: Floats
+    """Births by brood."""
     polynomials: Floats
+    """The Legendre polynomials where a line's arrivals begin and end."""
     moves: _Links
     births: _Links
 
@@ -107,6 +111,7 @@ def advance(
                     continue
                 period, age = geometry.periods[cell[SLAB]], geometry.ages[cut]
                 offsets = network.period_offsets[period], network.age_offsets[age]
+                # Only a cell that is entered by a birthday or another age cut has a sloping start.
                 for event in range(len(network.due)):
                     if cell[START_SLOPE] == 1 and network.due[event, 0] == cut:
                         jumps = network.jumps[network.due[event, 1] : network.due[event, 2]]
@@ -157,7 +162,7 @@ def _send(total: Floats, links: _Links, people: Floats) -> None:
 
 
 @bare
-def _in_force(channels: Indices, values: Floats, offsets: _Offsets, room: _Links) -> _Links:
+def _in_force(channels: Integers, values: Floats, offsets: _Offsets, room: _Links) -> _Links:
     """The channels that have a rate in a cell."""
     (origins, destinations, rates), (by_period, by_age), count = room, offsets, 0
     for row in range(len(channels)):
@@ -230,7 +235,7 @@ def _uniformise(
 @bare
 def _jump(
     people: Floats,
-    channels: Indices,
+    channels: Integers,
     values: Floats,
     offsets: _Offsets,
     reached: Floats,
@@ -252,7 +257,9 @@ def _jump(
 
 
 @bare
-def _deposit(arrivals: Arrivals, place: int, cell: Indices, source: Floats, values: Floats) -> bool:
+def _deposit(
+    arrivals: Arrivals, place: int, cell: Integers, source: Floats, values: Floats
+) -> bool:
     """The Legendre moments of the arrivals in a cell, and whether there are any."""
     first_line, times, lanes, shape, first_row, states, counts = arrivals
     if first_line[place] == first_line[place + 1]:
@@ -271,6 +278,7 @@ def _deposit(arrivals: Arrivals, place: int, cell: Indices, source: Floats, valu
         for moment in range(ORDER):
             value = values[0, moment]
             if late > early:
+                # P[n] integrates to (P[n + 1] - P[n - 1]) / (4n + 2) on [0, 1].
                 rise = values[1, moment + 1] - values[0, moment + 1]
                 if moment > 0:
                     rise -= values[1, moment - 1] - values[0, moment - 1]

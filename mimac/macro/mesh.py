@@ -18,14 +18,11 @@ from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre
-from numpy.typing import NDArray
 from scipy import sparse
 
-from mimac.core.arrays import Floats
+from mimac.core.arrays import Floats, Integers
 from mimac.core.ticks import YEAR, Ticks, from_years
 from mimac.model.model import Departures, Event, Model
-
-Indices = NDArray[np.int64]
 
 ORDER = 7
 LANES = ORDER + 1
@@ -84,7 +81,7 @@ class Mesh:
         return self.strips * (len(self.age_cuts) + len(self.time_cuts))
 
     @cached_property
-    def cells(self) -> Indices:
+    def cells(self) -> Integers:
         """Shape (strip, cell, 6), in the order that a line meets them.
 
         The line of phase v is in a cell from START - START_SLOPE * v to STOP - STOP_SLOPE * v.
@@ -113,7 +110,7 @@ class Mesh:
             cells[:, :, STOP] - cells[:, :, STOP_SLOPE] * phases,
         )
 
-    def locate(self, phases: Floats) -> tuple[Indices, Floats]:
+    def locate(self, phases: Floats) -> tuple[Integers, Floats]:
         """Each phase's strip, and the weights by which the strip's lanes stand in for it."""
         strip = np.searchsorted(self.edges, phases).clip(1, self.strips) - 1
         place = (phases - self.edges[strip]) / np.diff(self.edges)[strip]
@@ -123,7 +120,7 @@ class Mesh:
         weights[place == 1] = np.arange(LANES) == ORDER
         return strip, weights
 
-    def onto_lanes(self, rows: Indices, count: int, ages: Floats, weights: Floats) -> Any:
+    def onto_lanes(self, rows: Integers, count: int, ages: Floats, weights: Floats) -> Any:
         """A sparse matrix that takes `count` rows of lines, by their ages on 1 January, to lanes.
 
         Its columns run over (cohort, strip, lane), from the cohort that is born in the year.
@@ -160,7 +157,7 @@ class Mesh:
         )
 
 
-def split_age(ages: Floats) -> tuple[Indices, Floats]:
+def split_age(ages: Floats) -> tuple[Integers, Floats]:
     """Ages on 1 January as cohorts and phases. Cohort 0 is born in the year."""
     cohort = np.ceil(ages / YEAR).astype(np.int64)
     return cohort, ages - (cohort - 1) * YEAR
@@ -197,6 +194,6 @@ def fastest_rate(model: Model, *, below: float = _OLDEST) -> float:
     return float(total.max())
 
 
-def band_of(edges: Floats, times: Ticks) -> Indices:
+def band_of(edges: Floats, times: Ticks) -> Integers:
     """The band of a clock, given by its lower edges in years, in which each time lies."""
     return (np.searchsorted(from_years(edges), times, side="right") - 1).clip(0)

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammainc, gammaln, poch
 
-from mimac.core.arrays import Floats
-from mimac.macro.mesh import ORDER, Indices
+from mimac.core.arrays import Floats, Integers
+from mimac.macro.mesh import ORDER
 
 _LOWEST = 2.0**-8
 _RUNGS_PER_DOUBLING = 2
@@ -23,7 +23,7 @@ class Weights(NamedTuple):
     """By rung of the ladder, then by step."""
 
     means: Floats
-    steps: Indices
+    steps: Integers
     """How many steps matter: without arrivals, and with them."""
     end: Floats
     """For the population at the end."""

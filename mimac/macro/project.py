@@ -12,7 +12,7 @@ import pandas as pd
 
 from mimac.core.errors import InputError
 from mimac.core.ticks import YEAR
-from mimac.macro.calibration import HIGHEST, Calibration, Shortfall, open_to_calibration
+from mimac.macro.calibration import LARGEST_MULTIPLIER, Calibration, Shortfall, open_to_calibration
 from mimac.macro.entrants import Entrants
 from mimac.macro.expected import Expected
 from mimac.macro.mesh import Mesh, age_edges, fastest_rate, period_edges
@@ -85,7 +85,7 @@ def project_entrants(
         raise InputError(f"Macro cannot carry this model: {reason}", mend="Simulate it instead")
     calibrated = departures is not None or any(event.two_sex for event in model.events)
     opened = open_to_calibration(model, departures)
-    fastest = fastest_rate(opened, below=np.inf) * (HIGHEST if calibrated else 1)
+    fastest = fastest_rate(opened, below=np.inf) * (LARGEST_MULTIPLIER if calibrated else 1)
     longest = np.diff(entrants.mesh.time_cuts, append=YEAR).max() / YEAR
     years = Years(opened, entrants, weights_up_to(fastest * longest))
     calibration, shortfalls = Calibration(years, departures), []

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mimac.core.arrays import Floats
+from mimac.core.arrays import Floats, Integers
 from mimac.core.ticks import YEAR, Ticks, from_years
 from mimac.macro.entrants import Arrivals, Entrants
 from mimac.macro.expected import Expected
@@ -23,7 +23,7 @@ from mimac.macro.kernel import (
     advance,
 )
 from mimac.macro.lanes import aligned
-from mimac.macro.mesh import LANES, Indices, age_edges, band_of, period_edges
+from mimac.macro.mesh import LANES, age_edges, band_of, period_edges
 from mimac.macro.poisson import Weights
 from mimac.model.model import Model
 
@@ -74,6 +74,7 @@ class Years:
 
     def _open(self) -> None:
         expected, mesh, cohorts = self.expected, self.mesh, len(self.people)
+        # Cohort c is aged c - 1, but for its very last lane, which turns c on this day.
         alive, on_birthday = expected.alive[self.year], self.people[:, -1, :, -1]
         alive[:-1] = self.people[1:, :-1].sum(axis=(1, 3)) + self.people[1:, -1, :, :-1].sum(axis=2)
         alive += on_birthday
@@ -167,7 +168,7 @@ def _network(expected: Expected, values: Floats, age_cuts: Ticks) -> Network:
     )
 
 
-def _channel_table(flows: Flows) -> Indices:
+def _channel_table(flows: Flows) -> Integers:
     tables, first = [np.zeros((0, 5), dtype=np.int64)], 0
     for number, event in enumerate(flows.model.events):
         channels, rates = flows.channels[number], flat_rates(event)

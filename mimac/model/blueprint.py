@@ -187,9 +187,14 @@ def _variant(name: str, section: ScenarioSection, blueprint: Blueprint, study: S
     return Variant(name, section, tuple(multipliers), children)
 
 
-def default_breakdown(blueprint: Blueprint) -> tuple[str, ...]:
-    """All the variables while their product is modest; otherwise the first of macro's that fit."""
+def breakdown(study: Study, blueprint: Blueprint) -> tuple[str, ...]:
+    """The variables that break down the tables.
+
+    By default these are all while their product is modest, and else the first of macro's that fit.
+    """
     space, every = blueprint.space, tuple(blueprint.space.variables)
+    if study.projection and study.projection.by is not None:
+        return space.ordered(study.projection.by)
     combinations = math.prod(space.shape(every))
     if combinations <= BREAKDOWN or len(every) == 1:
         return every

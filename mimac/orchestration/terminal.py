@@ -57,7 +57,7 @@ class TerminalWatcher(Watcher):
         step = printable(f"{self._title}: {label}" if label else self._title)
         if self._bar is not None:
             self._bar.update(self._bar.task_ids[0], description=step, completed=done, total=total)
-        elif time.monotonic() - self._last_line > _SECONDS_BETWEEN_LINES:
+        elif done < total and time.monotonic() - self._last_line > _SECONDS_BETWEEN_LINES:
             self.note(f"{step}, {done:,} of {total:,}")
 
     def stage_finished(self, stage: Stage, finished: Finished) -> None:

@@ -21,7 +21,7 @@ from mimac.report.chart import shortened
 
 Scale = Literal["from_zero", "free", "around_zero", "share", "rate"]
 LABEL_CHARACTERS = 34
-_LOG_SPAN, _LEAST_SPAN, _NOISE = 50, 0.02, 1e-6
+_LOG_SPAN, _LEAST_SPAN, _NEARLY_ZERO, _NOISE = 50, 0.02, 0.25, 1e-6
 
 
 class Plain(Formatter):
@@ -99,7 +99,9 @@ def value_axis(axes: Axes, label: str, scale: Scale, values: np.ndarray) -> None
         # A figure that hardly moves should look flat.
         bottom = axes.get_ylim()[0]
         slack = max(_LEAST_SPAN * abs(top) - (top - bottom), 0) / 2
-        axes.set_ylim(max(bottom - slack, min(0, np.nanmin(values))), top + slack)
+        # An axis that comes close to zero would be read as reaching it.
+        bottom = min(bottom, 0) if bottom < _NEARLY_ZERO * top else bottom - slack
+        axes.set_ylim(max(bottom, min(0, np.nanmin(values))), top + slack)
     else:
         axes.set_ylim(0, max(top, 1.08 * positive.max(initial=0)))
 

@@ -14,7 +14,7 @@ from mimac.report import canvas, listings
 from mimac.report.chart import Chart, printable
 from mimac.report.figures import FALLING_BACK, LEADING, attempt
 from mimac.report.listings import Listing
-from mimac.report.outline import HEADLINES, TOPICS, Part
+from mimac.report.outline import HEADLINES, SOURCES, TOPICS, Part
 from mimac.report.view import View
 from mimac.store.results import Results
 
@@ -60,15 +60,17 @@ class _Page:
 
 
 def _sentences(results: Results) -> tuple[list[str], dict[str, list[str]]]:
-    """The sentences that lead, and each stage's others. One that is a warning shows as that."""
-    warnings = results.warnings
-    rest = {
-        name: [line for line in stage["summary"] if line not in warnings]
-        for name, stage in results.manifest["stages"].items()
-    }
+    """The sentences that lead, and each stage's others."""
+    rest = {name: stage["summary"] for name, stage in results.manifest["stages"].items()}
     leading = [next((name for name in names if rest.get(name)), "") for names in HEADLINES]
     names = [name for name in leading if name] or list(rest)
     return [line for name in names for line in rest.pop(name)], rest
+
+
+def _sources(results: Results) -> list[str]:
+    """What the run's kinds of projection are, for a reader who has not met them."""
+    stages = results.manifest["stages"]
+    return [words for stage, words in SOURCES.items() if stages.get(stage, {}).get("summary")]
 
 
 def _prose(line: str) -> Markup:
@@ -105,6 +107,7 @@ def render(results: Results) -> str:
         results=results,
         page=page,
         headlines=headlines,
+        sources=_sources(results),
         cautions=listings.cautions(results),
         leading=leading,
         sections=[section for section in sections if section[1] or section[2]],

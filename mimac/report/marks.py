@@ -18,6 +18,7 @@ from mimac.report.palette import FAINT, GREY, INK, STATES
 from mimac.report.view import Key, View, named
 
 T = TypeVar("T")
+SHADE = 0.18
 PANELS, SERIES, LAYERS, ROWS, POINTS = 12, 8, 16, 24, 400
 
 
@@ -33,6 +34,8 @@ class Lines:
     steps: bool = False
     dots: str | None = None
     """A column to show as points beside the line."""
+    bands: tuple[tuple[str, str], ...] = (("lower", "upper"),)
+    """The columns that bound each shaded band."""
 
 
 def at_most(items: Sequence[T], most: int, what: str, chart: Chart) -> Sequence[T]:
@@ -84,13 +87,15 @@ def lines(
 
 def draw_lines(series: Sequence[tuple[Style, pd.DataFrame]], what: Lines, axes: Axes) -> None:
     """Fill one panel."""
-    shown, shade = [], min(0.18, 0.4 / len(series))
+    shown, shade = [], min(SHADE, 0.4 / len(series))
     for style, whole in series:
         rows = _thinned(whole.sort_values(what.x, kind="stable"), what.x)
-        x, y, lower, upper = (floats(rows, c) for c in (what.x, what.y, "lower", "upper"))
-        if np.isfinite(upper).any():
-            step: Any = "post" if what.steps else None
-            axes.fill_between(x, lower, upper, step=step, color=style.colour, alpha=shade, lw=0)
+        x, y = floats(rows, what.x), floats(rows, what.y)
+        step: Any = "post" if what.steps else None
+        for band in what.bands:
+            lower, upper = (floats(rows, end) for end in band)
+            if np.isfinite(upper).any():
+                axes.fill_between(x, lower, upper, step=step, color=style.colour, alpha=shade, lw=0)
         axes.plot(x, y, drawstyle="steps-post" if what.steps else "default", **style.line)
         # A figure with no neighbour makes no line, and a rate of zero has no place on a log scale.
         seen = np.pad(y > 0 if what.scale == "rate" else np.isfinite(y), 1)

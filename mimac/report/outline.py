@@ -89,3 +89,9 @@ HEADLINES = (
     ("uncertainty",),
     ("indicators",),
 )
+
+SOURCES = {
+    "macro": "“Macro” is the projection of expected numbers, cohort by cohort.",
+    "micro": "“Micro” simulates individual lives, so its figures vary by chance.",
+    "alignment": "“Aligned” is micro with its rates adjusted to meet targets.",
+}

@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from weakref import WeakKeyDictionary
 
 import xarray as xr
 
@@ -14,16 +12,15 @@ from mimac.core import files
 from mimac.core.errors import InputError, MimacWarning
 from mimac.histories.accounts import Accounts
 from mimac.macro.project import obstacle
-from mimac.model.blueprint import build_blueprint, default_breakdown
+from mimac.model.blueprint import breakdown, build_blueprint
 from mimac.model.build import Models, build_models
 from mimac.model.clocks import Reach
 from mimac.model.model import BASELINE, Departures
 from mimac.model.review import review
 from mimac.model.sources import RateSources
 from mimac.model.space import and_list
-from mimac.stages.people import Entrants, PeopleFile, people_of, read_people
+from mimac.stages.people import PeopleFile, PeopleTable, people_of, read_people
 from mimac.stages.rate_sources import rate_cube, rate_draws, stage_of
-from mimac.stages.runner import Runner
 from mimac.stages.stage import Context, StageResult
 from mimac.study.assumptions import EstimatedRates
 from mimac.study.schema import Study
@@ -48,10 +45,6 @@ class Assumptions:
     reach: Reach
 
 
-# Later stages' estimates need the people, and reading them again could take minutes.
-_CHECKED: WeakKeyDictionary[Runner, Assumptions] = WeakKeyDictionary()
-
-
 def run(context: Context) -> StageResult:
     """Read the people and the rates, and build every scenario's models."""
     assumptions, tables = _assemble(replace(context, thorough=True), estimated=True)
@@ -69,7 +62,7 @@ def run(context: Context) -> StageResult:
 
 def check(context: Context) -> list[str]:
     """Refuse a model that contradicts itself, as far as that shows before any estimation."""
-    assumptions = _CHECKED[context.runner] = _foreseen(context)
+    assumptions = outline_of(context)
     lines = [_described(assumptions)] if context.thorough else []
     for name, scenario in assumptions.scenarios.items():
         if scenario.macro_obstacle:
@@ -78,28 +71,20 @@ def check(context: Context) -> list[str]:
 
 
 def outline_of(context: Context) -> Assumptions:
-    """The assumptions for another stage's check. Its people and estimated rates are not usable."""
-    with _quietly():
-        return _foreseen(replace(context, thorough=False))
+    """The assumptions for a check, built once. Their people and estimated rates are not usable."""
+    if "assumptions" not in context.checked:
+        scratch = replace(context, folder=f"{context.folder}/check")
+        try:
+            context.checked["assumptions"] = _assemble(scratch, estimated=False)[0]
+        finally:
+            files.remove(scratch.folder)
+    return context.checked["assumptions"]
 
 
 def persons_of(context: Context) -> list[float]:
-    """Each scenario's real residents and immigrants, as `mimac check` has just counted them."""
-    scenarios = _CHECKED[context.runner].scenarios.values()
+    """Each scenario's real residents and immigrants. Only `mimac check` has counted them."""
+    scenarios = outline_of(context).scenarios.values()
     return [sum(file.count for file in scenario.people) for scenario in scenarios]
-
-
-def _foreseen(context: Context) -> Assumptions:
-    folder = f"{context.folder}/check"
-    try:
-        return _assemble(replace(context, folder=folder), estimated=False)[0]
-    finally:
-        files.remove(folder)
-
-
-def _quietly() -> warnings.catch_warnings:
-    """The stage itself says all that there is to say about the model."""
-    return warnings.catch_warnings(action="ignore", category=MimacWarning)
 
 
 def replicate_scenarios(context: Context, replicates: int) -> list[Assumptions]:
@@ -123,7 +108,8 @@ def replicate_scenarios(context: Context, replicates: int) -> list[Assumptions]:
 
     sources = RateSources(context.study, blueprint.space, point.reach, partial(draw, 0))
     results = []
-    with _quietly():
+    # The stage itself has said all that there is to say about the model.
+    with warnings.catch_warnings(action="ignore", category=MimacWarning):
         for replicate in range(replicates):
             sources = sources.with_cubes(partial(draw, replicate))
             scenarios = {}
@@ -145,7 +131,7 @@ def _no_cube(context: Context, reference: EstimatedRates, averaged: bool, key: s
     stage_of(context.study, reference, key)
 
 
-def _assemble(context: Context, *, estimated: bool) -> tuple[Assumptions, Mapping[str, Entrants]]:
+def _assemble(context: Context, *, estimated: bool) -> tuple[Assumptions, dict[str, PeopleTable]]:
     study = context.study
     blueprint = build_blueprint(study)
     tables = read_people(context, blueprint)
@@ -166,9 +152,7 @@ def _assemble(context: Context, *, estimated: bool) -> tuple[Assumptions, Mappin
         scenarios[name] = Scenario(**vars(models), people=people, departures=departures)
         _refuse_without_macro(study, name, scenarios[name])
     review(blueprint, sources)
-    chosen = study.projection.by if study.projection else None
-    by = default_breakdown(blueprint) if chosen is None else blueprint.space.ordered(chosen)
-    return Assumptions(scenarios, by, reach), tables
+    return Assumptions(scenarios, breakdown(study, blueprint), reach), tables
 
 
 def _refuse_without_macro(study: Study, name: str, scenario: Scenario) -> None:

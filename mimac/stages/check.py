@@ -51,9 +51,7 @@ def check_study(study: Study, watcher: Watcher | None = None) -> list[Checked]:
             folder = Path(scratch, stage.name)
             folder.mkdir()
             context = Context(study, runner, folder.as_posix(), {}, thorough=True, checked=built)
-            module = stage.module
             with collected_warnings() as warned:
-                lines = module.check(context) if hasattr(module, "check") else []
-                cost = module.cost(context) if hasattr(module, "cost") else (None, None)
+                lines, cost = stage.check(context), stage.cost(context)
             checked.append(Checked(stage, lines, warned, *cost))
     return checked

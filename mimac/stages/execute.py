@@ -8,6 +8,7 @@ import time
 import traceback
 import warnings
 from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -25,7 +26,7 @@ from mimac.stages.reuse import Finished, StageCache, stage_keys
 from mimac.stages.stage import Context
 from mimac.stages.watcher import Watcher
 from mimac.store.folder import RunFolder
-from mimac.store.lock import lock_folder
+from mimac.store.lock import DiskLock, Lease, lock_folder
 from mimac.store.manifest import FORMAT, Manifest, plain, versions
 from mimac.store.results import Results, find_results, open_results
 from mimac.study.cluster import choose_cluster
@@ -93,7 +94,7 @@ class Run:
         chosen = choose_cluster(self.study.cluster, cluster, workers)
         self.runner = ClusterRunner(chosen, self.watcher, self.folder.url)
         self._started = _now()
-        self._lock: Any = None
+        self._lock: DiskLock | Lease | None = None
 
     def __enter__(self) -> Run:
         return self
@@ -123,10 +124,11 @@ class Run:
             self._cache = StageCache(self.folder.url, self._keys)
             kept = {stage.name: self._cache.load(stage.name) for stage in self.stages}
             self._kept = {name: finished for name, finished in kept.items() if finished}
+            built: dict[str, Any] = {}
             for stage in self.stages:
-                if stage.name not in self._kept and hasattr(stage.module, "check"):
+                if stage.name not in self._kept:
                     with collected_warnings():  # The stage itself warns again.
-                        stage.module.check(self._context(stage, {}))
+                        stage.check(replace(self._context(stage, {}), checked=built))
 
     def current(self) -> Results | None:
         """The published results, if this run would only repeat them."""
@@ -149,18 +151,22 @@ class Run:
         """Replace the folder's results with this run's."""
         self.runner.close()
         with self._recording_failure():
-            self._lock.confirm()
+            self._confirm_lock()
             self.folder.recover()
             manifest = stage_results(self.folder, self.study, self.finished, self._provenance())
-            self._lock.confirm()
+            self._confirm_lock()
             if keep_earlier:
                 self.folder.keep_earlier()
             self.folder.publish(manifest)
             self._cache.prune()
         return open_results(self.folder.url)
 
-    def _compute(self, stage: Stage) -> Finished:
+    def _confirm_lock(self) -> None:
+        assert self._lock is not None, "`prepare` comes first"
         self._lock.confirm()
+
+    def _compute(self, stage: Stage) -> Finished:
+        self._confirm_lock()
         context = self._context(stage, self.finished)
         if not files.is_remote(context.folder):
             Path(context.folder).mkdir(parents=True, exist_ok=True)

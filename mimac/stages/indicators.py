@@ -9,35 +9,34 @@ import pandas as pd
 from mimac.core.errors import InputError, warn
 from mimac.macro.differences import differences
 from mimac.macro.expected import Expected
-from mimac.macro.indicators import KEYS, Measures, Tables, mothers
+from mimac.macro.indicators import Measures, Tables, is_death, mothers
 from mimac.macro.project import Projected
-from mimac.model.blueprint import build_blueprint, default_breakdown
+from mimac.model.blueprint import breakdown, build_blueprint
 from mimac.model.model import BASELINE
-from mimac.model.space import suggest
+from mimac.model.space import and_list, suggest
 from mimac.stages.projected import tidy_table
 from mimac.stages.stage import Context, StageResult
+from mimac.store.registry import TABLES
 from mimac.store.tables import join_tables
 from mimac.study.projection import Indicators
 from mimac.study.schema import Study
 
 _SOURCES = {"macro": "macro", "micro": "micro", "alignment": "aligned"}
 _COUNTS = {"population": "population_differences", "events": "event_differences"}
-_COMPARED = {"baseline", "value", "difference"}
-_COLUMNS = {
-    *KEYS,
-    *_COMPARED,
-    "mean",
-    "sampling_variance",
-    "monte_carlo_variance",
-    "lower",
-    "upper",
-}
+_LISTED_SCENARIOS = 12
+
+
+def _columns(*tables: str) -> set[str]:
+    return {column.name for table in tables for column in TABLES[table].columns}
+
+
+_COLUMNS = _columns("indicator_differences", "intervals")
 
 
 def check(context: Context) -> list[str]:
     """Refuse options that name what the projection does not have."""
     study, options = context.study, context.study.indicators or Indicators()
-    compared = _COMPARED.intersection(study.variables if study.scenarios else ())
+    compared = _columns(*_COUNTS.values()).intersection(study.variables if study.scenarios else ())
     for name in sorted(compared | _COLUMNS.intersection(options.by)):
         problem = f"`{name}` is the name of a column of the projection's tables"
         raise InputError(problem, mend="Give the variable another name", key=f"variables.{name}")
@@ -54,8 +53,7 @@ def check(context: Context) -> list[str]:
 def _check_variables(study: Study, options: Indicators) -> None:
     blueprint = build_blueprint(study)
     blueprint.space.condition(options.women or {}, "indicators.women")
-    chosen = study.projection.by if study.projection else None
-    by = default_breakdown(blueprint) if chosen is None else chosen
+    by = breakdown(study, blueprint)
     for key, names in {"indicators.by": options.by, "indicators.women": options.women}.items():
         for name in names or ():
             if blueprint.space.require(name, key) not in by:
@@ -90,7 +88,25 @@ def run(context: Context) -> StageResult:
             f"{len(missing):,} values of {', '.join(missing.unique())} are missing, since nobody "
             "is there at some of the ages that they need."
         )
-    return StageResult(tables=joined, summary=_summary(joined["indicators"]))
+    _warn_of_other_exits(context.study)
+    summary = _summary(joined["indicators"]) or _event_totals(joined["indicators"])
+    if "indicator_differences" in joined:
+        summary += _scenario_totals(joined["indicator_differences"])
+    return StageResult(tables=joined, summary=summary)
+
+
+def _warn_of_other_exits(study: Study) -> None:
+    """A cause of death under another name would lengthen life without a word."""
+    if study.indicators and study.indicators.deaths is not None:
+        return
+    exits = [name for name, event in study.events.items() if event.exit]
+    deaths = [f"`{name}`" for name in exits if is_death(name)]
+    others = [f"`{name}`" for name in exits if not is_death(name) and "migra" not in name.lower()]
+    if deaths and others:
+        warn(
+            f"Life expectancy takes {and_list(deaths)} for all deaths, and leaves out "
+            f"{and_list(others)}. Say which exits are deaths with `indicators.deaths`."
+        )
 
 
 def measures_of(study: Study, source: str, projected: Mapping[str, Projected]) -> Measures:
@@ -131,10 +147,13 @@ def _measure(
     return tidy_table({name: frames.get(name, nothing) for name in projected}, source=source)
 
 
+def _not_broken_down(table: pd.DataFrame) -> pd.DataFrame:
+    return table[table[[name for name in table if name not in _COLUMNS]].isna().all(axis=1)]
+
+
 def whole_population(table: pd.DataFrame) -> pd.DataFrame:
     """The rows of a table of indicators that are not broken down, for the first scenario."""
-    known = {"scenario", "source", "year", *_COLUMNS}
-    rows = table[table[[name for name in table if name not in known]].isna().all(axis=1)]
+    rows = _not_broken_down(table)
     return rows[rows["scenario"].isin(rows["scenario"][:1])] if "scenario" in rows else rows
 
 
@@ -152,3 +171,31 @@ def _summary(table: pd.DataFrame) -> list[str]:
             figures = " and ".join(dict.fromkeys([ends[0], ends[-1]]))
             sentences.append(f"{words} is {figures} ({own['source'].iloc[0]}).")
     return [" ".join(sentences)] if sentences else []
+
+
+def _event_totals(table: pd.DataFrame) -> list[str]:
+    """What there is to say of a model with no deaths or births, such as one cohort's."""
+    rows = whole_population(table)
+    rows = rows[rows["source"].isin(rows["source"][:1]) & (rows["indicator"] == "events")]
+    totals = rows.groupby("event", sort=False)["value"].sum()
+    counts = [f"{total:,.0f} of `{event}`" for event, total in totals[totals > 0].items()]
+    if not counts:
+        return []
+    return [f"Events over all the years: {and_list(counts)} ({rows['source'].iloc[0]})."]
+
+
+def _scenario_totals(differences: pd.DataFrame) -> list[str]:
+    """Each scenario's last total, from the first source that has it."""
+    rows = _not_broken_down(differences)
+    rows = rows[(rows["indicator"] == "population") & (rows["year"] == rows["year"].max())]
+    sentences = []
+    for row in rows.drop_duplicates("scenario").itertuples():
+        gap = round(row.difference)
+        against = f"{abs(gap):,} {'more' if gap > 0 else 'fewer'} than" if gap else "as many as"
+        sentences.append(
+            f"Scenario `{row.scenario}` has {row.value:,.0f} persons in {row.year}, "
+            f"{against} the baseline ({row.source})."
+        )
+    if (rest := len(sentences) - _LISTED_SCENARIOS) > 1:
+        sentences[-rest:] = [f"tables/indicator_differences.csv has the other {rest} scenarios."]
+    return sentences

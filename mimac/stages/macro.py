@@ -54,9 +54,7 @@ def run(context: Context) -> StageResult:
         name: done.get(name, Projected(s.model, None)) for name, s in scenarios.items()
     }
     for name, reason in reasons.items():
-        sentence = f"Macro did not run{_within(name, scenarios)}, since {reason.rstrip('.')}."
-        warn(sentence)
-        result.summary.append(sentence)
+        warn(f"Macro did not run{_within(name, scenarios)}, since {reason.rstrip('.')}.")
     for name, projected in done.items():
         _warn_of_limits(projected, _within(name, scenarios))
     result.facts = {

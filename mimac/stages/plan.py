@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from importlib import import_module
 from types import ModuleType
 
+from mimac.stages.stage import Context
 from mimac.study.schema import Study
 
 
 @dataclass(frozen=True)
 class Stage:
-    """The module `mimac.stages.<name>` has `run(context)`, and may have `check(context)`."""
+    """Its module, `mimac.stages.<name>`, has `run`, and may have `check` and `cost`."""
 
     name: str
     title: str
@@ -27,6 +28,14 @@ class Stage:
     def module(self) -> ModuleType:
         """Imported late, since a study pays only for the stages that it has."""
         return import_module(f"mimac.stages.{self.name}")
+
+    def check(self, context: Context) -> list[str]:
+        """Refuse bad input before any work, and say what was found."""
+        return self.module.check(context) if hasattr(self.module, "check") else []
+
+    def cost(self, context: Context) -> tuple[float, float] | tuple[None, None]:
+        """Seconds on one core and peak bytes. A stage too small to matter gives neither."""
+        return self.module.cost(context) if hasattr(self.module, "cost") else (None, None)
 
 
 def _on_histories(name: str, title: str) -> Stage:

@@ -15,6 +15,7 @@ from mimac.store.manifest import (
     CUBES,
     FORMAT,
     MANIFEST,
+    REPORT,
     STAGING,
     Manifest,
     read_manifest,
@@ -127,10 +128,14 @@ class Results:
         ]
         return tables + cubes
 
+    def _whereabouts(self) -> str:
+        return f"Report: {without_secrets(self.folder)}/{REPORT}"
+
     def __repr__(self) -> str:
         warnings = [f"Warning: {line}" for line in self.warnings]
         contents = [f"{name}: {shape}" for name, shape in self._contents()]
         lines = [f"<mimac.Results: {self.title}>", *self.summary, *warnings, *contents]
+        lines.append(self._whereabouts())
         return "\n  ".join(lines)
 
     def _repr_html_(self) -> str:
@@ -143,7 +148,8 @@ class Results:
         )
         return (
             f'<div class="mathjax_ignore tex2jax_ignore"><h4>{escape(self.title)}</h4>'
-            f"<ul>{summary}{warnings}</ul><table>{contents}</table></div>"
+            f"<ul>{summary}{warnings}</ul><table>{contents}</table>"
+            f"<p>{escape(self._whereabouts())}</p></div>"
         )
 
 

@@ -32,7 +32,7 @@ class Indicators(Section):
     """Variables by which to break them down, beside the figures for the whole population. They
     must be among those of `projection.by`."""
     deaths: Labels | None = None
-    """The exit events that are deaths. Default: those whose names begin with `death`."""
+    """The exit events that are deaths. Default: those whose names contain `death`."""
     women: dict[str, Labels] | None = None
     """Who counts in the fertility rates, such as `{ sex = "f" }`. Default: the categories that
     give birth, of the variables that no event changes."""

@@ -23,6 +23,9 @@ def test_variances_and_coverage_of_a_normal_model(scale, predicted):
     assert_mean(found["monte_carlo_variance"], 1)
     lower, upper = (ndtr((found[end] - 5) / np.sqrt(predicted)) for end in ("lower", "upper"))
     assert (upper - lower).mean() == pytest.approx(0.9, abs=0.003)
+    fan = {"lower_80": 0.1, "lower_50": 0.25, "median": 0.5, "upper_50": 0.75, "upper_80": 0.9}
+    for name, share in fan.items():
+        assert_mean(ndtr((found[name] - 5) / np.sqrt(predicted)), share)
 
 
 def test_expectations_have_no_monte_carlo_variance():
@@ -44,7 +47,7 @@ def test_a_constant_stays_exact_and_a_missing_figure_missing():
     values = np.full((30, 2, 2), 0.1)
     values[7, 1, 1] = np.nan
     found = intervals(values, level=0.9)
-    assert [column[0] for column in found.values()] == [0.1, 0, 0, 0.1, 0.1]
+    assert [column[0] for column in found.values()] == [0.1, 0, 0, *[0.1] * 7]
     assert all(np.isnan(column[1]) for column in found.values())
 
 

@@ -92,3 +92,19 @@ def test_an_estimate_shows_its_frames_in_a_notebook():
     shown = mimac.kaplan_meier(lives, dates="year", by="group")._repr_html_()
     assert ".curve" in shown and ".summary" in shown and shown.count("<table") == 2
     assert "&lt;script&gt;" in shown and "<script" not in shown
+
+
+@pytest.mark.parametrize(
+    ("level", "widths"), [(0.95, [8, 6, 2]), (0.8, [8, 2]), (0.5, [8])], ids=["95", "80", "50"]
+)
+def test_a_fan_nests_the_bands_that_are_narrower_than_the_studys(tmp_path, level, widths):
+    keys = {"source": "macro", "year": [2000, 2001], "indicator": "population"}
+    keys |= dict.fromkeys(("event", "variable", "category", "age"))
+    figures = {"mean": 11, "lower": 6, "lower_80": 7, "lower_50": 9, "median": 10}
+    table = pd.DataFrame(keys | figures | {"upper_50": 11, "upper_80": 13, "upper": 14})
+    results = results_of(tmp_path, {"intervals": table}, uncertainty={"level": level})
+    figure = mimac.plot.fan_chart(results)
+    (axes,) = figure.axes
+    assert [np.ptp(band.get_paths()[0].vertices[:, 1]) for band in axes.collections] == widths
+    assert axes.lines[0].get_ydata().tolist() == [10, 10]
+    assert figure.legends[0].texts[-1].get_text() == f"{level:.0%} interval"

@@ -3,7 +3,8 @@ import pytest
 
 from mimac.core.errors import InputError
 from mimac.macro.indicators import life_expectancies
-from mimac.stages.execute import run_study
+from mimac.stages import assumptions
+from mimac.stages.execute import Run, run_study
 from tests.model.helpers import write_study
 
 STUDY = """
@@ -178,3 +179,40 @@ def test_the_open_band_begins_lower_where_the_oldest_are_few():
 def test_options_that_do_not_fit_are_refused(tmp_path, more, key):
     with pytest.raises(InputError, match=f"key {key}"):
         run(tmp_path, more)
+
+
+def test_the_summary_gives_each_scenarios_total(results):
+    keys = {"indicator": "population", "source": "macro", "year": 2002}
+    baseline, boom = (
+        pick(results.tables["indicators"], scenario=name, **keys)
+        for name in ("baseline", "baby_boom")
+    )
+    assert results.summary[-2:] == [
+        f"Scenario `same` has {baseline:,.0f} persons in 2002, as many as the baseline (macro).",
+        f"Scenario `baby_boom` has {boom:,.0f} persons in 2002, "
+        f"{boom - baseline:,.0f} more than the baseline (macro).",
+    ]
+
+
+def test_no_cause_of_death_is_left_out_in_silence(tmp_path):
+    results = run(tmp_path, "[events.cancer_death]\nexit = true\nrates = 0.15")
+    found = pick(results.tables["indicators"], indicator="life_expectancy", age=65, year=2000)
+    assert 1 / 0.25 < found < 1 / 0.2
+    (warning,) = results.warnings
+    assert "`death` and `cancer_death` for all deaths, and leaves out `leaving`" in warning
+
+
+def test_a_model_without_deaths_or_births_tells_its_events(tmp_path):
+    study = STUDY[: STUDY.index("[events.death]")] + STUDY[STUDY.index("[projection]") :]
+    results = run(tmp_path, "[events.leaving]\nexit = true\nrates = 0.5", study=study)
+    left = -420_000 * np.expm1(-1)
+    assert results.summary[-1] == f"Events over all the years: {left:,.0f} of `leaving` (macro)."
+
+
+def test_the_checks_build_the_model_once(tmp_path, monkeypatch):
+    built, build = [], assumptions.build_blueprint
+    monkeypatch.setattr(assumptions, "build_blueprint", lambda s: built.append(s) or build(s))
+    more = '[simulation]\nhistories = 1\n[alignment]\nevents = "death"\ntarget = "macro"'
+    with Run(write_study(tmp_path, STUDY + more, **TABLES), tmp_path / "out") as started:
+        started.prepare()
+    assert len(built) == 1

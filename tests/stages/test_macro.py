@@ -82,8 +82,7 @@ def test_the_run_says_why_macro_did_not_run(tmp_path, rates, reason):
     study = f"{SEXES}[events.death]\nexit = true\nrates = {rates}\n"
     tables = {"people": PEOPLE, "spells": "duration,rate|0,0.1|1,0.2"}
     results = macro_of(write_study(tmp_path, study + "[simulation]", **tables), tmp_path)
-    for sentences in (results.summary, results.warnings):
-        assert any("Macro did not run" in text and reason in text for text in sentences)
+    assert any("Macro did not run" in text and reason in text for text in results.warnings)
     with pytest.raises(InputError, match=reason):
         run_study(write_study(tmp_path, study, **tables), tmp_path / "out")
 

@@ -6,14 +6,16 @@ from dataclasses import replace
 
 import pandas as pd
 
-from mimac.report.chart import Chart, NothingToDraw
-from mimac.report.marks import PANELS, Bars, Lines, bars, lines
+from mimac.model.model import NEWBORN
+from mimac.report.chart import Chart, NothingToDraw, Style
+from mimac.report.marks import PANELS, SHADE, Bars, Lines, bars, lines
+from mimac.report.palette import STATES
 from mimac.report.view import View, strata, varying
 
 # Each indicator's title and unit.
 _INDICATORS = {
     "population": ("Population on 1 January", "Persons"),
-    "life_expectancy": ("Life expectancy at age {age}", "Years"),
+    "life_expectancy": ("Life expectancy at {age}", "Years"),
     "total_fertility": ("Total fertility", "Children a woman"),
     "old_dependency": ("Old-age dependency", "Per person of working age"),
     "young_dependency": ("Youth dependency", "Per person of working age"),
@@ -55,15 +57,16 @@ def overall(view: View, name: str) -> pd.DataFrame:
 def _yearly(
     view: View, name: str, frame: pd.DataFrame, which: tuple[str, ...], what: Lines, series: str
 ) -> Chart:
-    """A panel for each of these indicators."""
-    chart, apart = Chart(), varying(frame, strata(name, frame))
+    """A panel for each of these indicators, and for each source unless those are the lines."""
+    apart = [column for column in ("source", *strata(name, frame)) if column != series]
+    chart, apart = Chart(), varying(frame, apart)
     for indicator in which:
         rows, (title, unit) = frame[frame["indicator"] == indicator], _INDICATORS[indicator]
         if what.scale == "free" and not (rows[what.y] > 0).any():
             continue
         titles = [
-            title.format(age=age, event=event)
-            for age, event in zip(rows["age"].astype("Int64"), rows["event"], strict=True)
+            title.format(age=f"age {age}" if age else "birth", event=event)
+            for age, event in zip(rows["age"].fillna(0).astype(int), rows["event"], strict=True)
         ]
         chart += lines(
             view,
@@ -90,8 +93,7 @@ def _compared(view: View, name: str, which: tuple[str, ...], what: Lines) -> tup
 def population(view: View) -> Chart:
     """The projected total by year, for each scenario or else from each source."""
     chart, source = _compared(view, "indicators", ("population",), _LEVELS)
-    sources = " Macro gives expected numbers, and micro simulates lives."
-    return chart.titled("The projected population", source or sources)
+    return chart.titled("The projected population", f"All ages together.{source}")
 
 
 def indicators(view: View) -> Chart:
@@ -100,10 +102,15 @@ def indicators(view: View) -> Chart:
     return chart.titled("Indicators", f"Period measures of the projected population.{source}")
 
 
+def _without_newborns(view: View, frame: pd.DataFrame) -> pd.DataFrame:
+    """Their number only repeats that of the births."""
+    return frame if "event" in view.where else frame[frame["event"] != NEWBORN]
+
+
 def events(view: View) -> Chart:
     """Each event's yearly number, from each source."""
     frame, scenario = one_scenario(overall(view, "indicators"))
-    frame = frame[frame["event"].isin(frame["event"][frame["value"] > 0])]
+    frame = _without_newborns(view, frame[frame["event"].isin(frame["event"][frame["value"] > 0])])
     what = replace(_LEVELS, scale="from_zero")
     series, source = ("source", "") if varying(frame, ["source"]) else ("", one_source(frame)[1])
     return _yearly(view, "indicators", frame, ("events",), what, series).titled(
@@ -112,12 +119,23 @@ def events(view: View) -> Chart:
 
 
 def fan_chart(view: View) -> Chart:
-    """The population and its indicators by year, with prediction intervals."""
-    chart, source = _compared(view, "intervals", _MAIN, replace(_LEVELS, y="mean"))
+    """The population and its indicators by year, as medians within nested prediction intervals."""
+    frame, scenario = one_scenario(overall(view, "intervals"))
+    level = view.study.get("uncertainty", {}).get("level")
+    widest = f"{100 * level:g}%" if level else "the study's"
+    bands = {widest: ("lower", "upper")}
+    bands |= {f"{n}%": (f"lower_{n}", f"upper_{n}") for n in (80, 50) if n < 100 * (level or 1)}
+    what = replace(_LEVELS, y="median", bands=tuple(bands.values()))
+    chart = _yearly(view, "intervals", frame, _MAIN, what, "")
+    chart.legend = {"median": Style(STATES[0])}
+    for depth, name in reversed(list(enumerate(bands, start=1))):
+        opacity = round(255 * (1 - (1 - SHADE) ** depth))
+        chart.legend[f"{name} interval"] = Style(f"{STATES[0]}{opacity:02x}", filled=True)
+    source = "" if varying(frame, ["source"]) else one_source(frame)[1]
     return chart.titled(
         "How uncertain the projection is",
-        f"Means and {view.level('uncertainty')}. They carry the sampling error of the estimated "
-        f"rates, and in micro also chance, but no doubt about future trends.{source}",
+        "The intervals carry the sampling error of the estimated rates, and in micro also chance, "
+        f"but no doubt about future trends.{source}{scenario}",
     )
 
 
@@ -143,15 +161,16 @@ def micro_against_macro(view: View) -> Chart:
     totals = totals.assign(value=100 * totals["value"], _what="Population on 1 January")
     what = Lines("year", "value", "Year", "Difference from macro (%)", "around_zero")
     chart = lines(view, totals, what, panels=["_what"], series=["source"])
-    moves = _against_macro(frame[frame["indicator"] == "events"], "event")
-    moves = moves.assign(_what="All years' events in " + moves["source"].astype(str))
+    moves = _against_macro(_without_newborns(view, frame[frame["indicator"] == "events"]), "event")
+    moves = moves.assign(_what="Events over all the years, " + moves["source"].astype(str))
     gaps = Bars("value", "Difference from macro", percent=True)
     totalled = bars(view, moves, gaps, rows=["event"], panels=["_what"], colour="source")
     chart += replace(totalled, legend={})
+    aligned = " Alignment closes the gap for the events that it covers." * view.has("alignment")
     return chart.titled(
         "Micro against macro",
         "Micro differs by chance, and where its rates depend on variables that macro does not "
-        f"carry. Alignment closes the gap for the events that it covers.{scenario}",
+        f"carry.{aligned}{scenario}",
     )
 
 

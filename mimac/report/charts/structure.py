@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from mimac.report import axes as scales
-from mimac.report.chart import Chart, NothingToDraw, Panel, Style, number, shortened
+from mimac.report.chart import Chart, NothingToDraw, Panel, Style, shortened
 from mimac.report.charts.projection import one_scenario, one_source, overall
 from mimac.report.marks import SERIES, Lines, filled, floats, panel_groups, stacks, surface
 from mimac.report.palette import INK, STATES
@@ -122,7 +122,7 @@ def multipliers(view: View) -> Chart:
     return chart.titled(
         "Alignment's multipliers",
         "The factor on each event's hazard that meets its target: orange raises it, and purple "
-        f"lowers it. Those beyond {number(1 / reach)} and {number(reach)} take the end colours, "
+        f"lowers it. Those beyond {1 / reach:.2f} and {reach:.2f} take the end colours, "
         f"and grey cells have no events. Cells with few events vary most.{scenario}",
     )
 

@@ -63,6 +63,11 @@ _INTERVAL = (
         "population's figure, chance included, in micro. A scale below 1 widens it.",
     ),
     Column("upper", "number", "Its upper end."),
+    Column("lower_80", "number", "The lower end of the 80% interval, whatever the `level`."),
+    Column("lower_50", "number", "That of the 50% interval."),
+    Column("median", "number", "The median."),
+    Column("upper_50", "number", "The upper end of the 50% interval."),
+    Column("upper_80", "number", "That of the 80% interval."),
 )
 
 TABLES = (
