@@ -152,7 +152,7 @@ def test_rows_without_an_attribute_are_counted():
         (mimac.kaplan_meier, {"origin": "ill", "destination": "ill"}, "both at risk"),
         (mimac.kaplan_meier, {"from_age": 3, "to_age": 2}, "above `from_age`"),
         (mimac.kaplan_meier, {"colour": "red"}, "colour"),
-        (mimac.kaplan_meier, {"layout": "panel"}, "needs the dates of moves"),
+        (mimac.kaplan_meier, {"layout": "panel"}, "do not give the dates"),
         (mimac.nelson_aalen, {"origin": "ill", "destination": "well"}, "no such move"),
         (mimac.nelson_aalen, {"ties": "discrete", "variance": "greenwood"}, "of its own"),
         (mimac.aalen_johansen, {"landmark": True}, "needs `from_age`"),
