@@ -6,6 +6,11 @@ import numpy as np
 
 from mimac.core.jit import inline, kernel
 
+_BLOCK = 256
+"""Episodes whose marks are worked out together, in vector registers, before any is added."""
+# Unsigned indices spare numba's test for negative ones.
+_u = np.uint64
+
 
 @inline
 def _density(edges: Any) -> Any:
@@ -18,9 +23,9 @@ def _band(edges: Any, density: Any, time: Any) -> Any:
     last = len(edges) - 2
     # The guess is right for even bands, and the loops mend it for any others.
     band = min(int((time - edges[0]) * density), last)
-    while time < edges[band]:
+    while time < edges[_u(band)]:
         band -= 1
-    while band < last and time >= edges[band + 1]:
+    while band < last and time >= edges[_u(band + 1)]:
         band += 1
     return band
 
@@ -50,26 +55,30 @@ def count_events(
     counts every event, in the grid or not. Returns the number that are too old for it.
     """
     per_period, per_age, per_duration = _density(periods), _density(ages), _density(durations)
-    older = 0
+    (first, last), (youngest, oldest) = (periods[0], periods[-1]), (ages[0], ages[-1])
+    shortest, longest, states = durations[0], durations[-1], len(moves)
+    flat, sums, pairs, older = counts.ravel(), weighted.ravel(), moves.ravel(), 0
     for row in rows:
-        moves[origin[row], destination[row]] += 1
-        if stratum[row] < 0:
-            continue
+        move, cell = origin[row] * states + destination[row], np.int64(stratum[row])
+        pairs[_u(move)] += 1
         # The event of a zero-length episode follows its entry, whatever the boundary.
         time = max(stop[row] - right, start[row])
         age, duration = time - birth[row], time - entered[row]
-        if not (periods[0] <= time < periods[-1] and durations[0] <= duration < durations[-1]):
+        if cell < 0 or not (first <= time < last and shortest <= duration < longest):
             continue
-        older += age >= ages[-1]
-        if not ages[0] <= age < ages[-1]:
+        if not youngest <= age < oldest:
+            older += age >= oldest
             continue
-        p = _band(periods, per_period, time) if len(periods) > 2 else 0
-        a = _band(ages, per_age, age)
-        d = _band(durations, per_duration, duration) if len(durations) > 2 else 0
-        counts[stratum[row], p, a, d, origin[row], destination[row]] += 1
+        if len(periods) > 2:
+            cell = cell * (len(periods) - 1) + _band(periods, per_period, time)
+        cell = cell * (len(ages) - 1) + _band(ages, per_age, age)
+        if len(durations) > 2:
+            cell = cell * (len(durations) - 1) + _band(durations, per_duration, duration)
+        cell = cell * states * states + move
+        flat[_u(cell)] += 1
         if len(weight):
-            weighted[stratum[row], p, a, d, origin[row], destination[row], 0] += weight[row]
-            weighted[stratum[row], p, a, d, origin[row], destination[row], 1] += weight[row] ** 2
+            sums[2 * cell] += weight[row]
+            sums[2 * cell + 1] += weight[row] ** 2
     return older
 
 
@@ -142,16 +151,24 @@ def age_differences(
     """
     _, states, bands, _ = marks.shape
     flat, per_step, span = marks.ravel(), 1 / width, (bands - 1) * width
-    for row in range(len(stop)):
-        if stratum[row] < 0:
-            continue
-        zero, base = birth[row] + youngest, (stratum[row] * states + origin[row]) * bands
-        for time, sign in ((start[row], -1), (stop[row], 1)):
-            age = min(max(time - zero, 0), span)
-            cell = 2 * (base + _step(age, per_step))
-            # Unsigned indices spare numba's test for negative ones.
-            flat[np.uintp(cell)] += sign * age
-            flat[np.uintp(cell + 1)] += sign
+    work = np.empty(4 * _BLOCK, np.int64)
+    for first in range(0, len(stop), _BLOCK):
+        size = min(_BLOCK, len(stop) - first)
+        for item in range(size):
+            row = _u(first) + _u(item)
+            zero, counted = birth[row] + youngest, stratum[row] >= 0
+            base = (max(stratum[row], 0) * states + origin[row]) * bands
+            # An episode that is left out starts and stops at the same age.
+            older = min(max(stop[row] - zero, 0), span * counted)
+            younger = min(max(start[row] - zero, 0), span * counted)
+            work[item], work[item + _BLOCK] = 2 * (base + _step(younger, per_step)), younger
+            work[item + 2 * _BLOCK] = 2 * (base + _step(older, per_step))
+            work[item + 3 * _BLOCK] = older
+        for item in range(size):
+            for end, sign in ((item, -1), (item + 2 * _BLOCK, 1)):
+                cell, age = _u(work[_u(end)]), work[_u(end + _BLOCK)]
+                total, count = flat[cell], flat[cell + _u(1)]
+                flat[cell], flat[cell + _u(1)] = total + sign * age, count + sign
 
 
 @kernel
@@ -173,21 +190,29 @@ def lexis_differences(
     """
     _, states, periods, ages = marks.shape
     flat, per_step = marks.ravel(), 1 / width
-    for row in range(len(stop)):
-        zero = birth[row] + corner[1]
-        first = max(start[row], max(corner[0], zero))
-        last = min(stop[row], min(corner[0] + (periods - 2) * width, zero + (ages - 2) * width))
-        if stratum[row] < 0 or first >= last:
-            continue
-        base = (stratum[row] * states + origin[row]) * periods
-        for time, sign in ((first, 1), (last, -1)):
-            p, a = _step(time - corner[0], per_step), _step(time - zero, per_step)
-            to_period, to_birthday = (
-                corner[0] + (p + 1) * width - time,
-                zero + (a + 1) * width - time,
-            )
-            near, far = min(to_period, to_birthday), max(to_period, to_birthday)
-            cell = (base + p) * ages + a
-            flat[np.uintp(cell)] += sign * near
-            flat[np.uintp(cell + 1 + (ages - 1) * (to_period < to_birthday))] += sign * (far - near)
-            flat[np.uintp(cell + ages + 1)] += sign * (width - far)
+    (opens, youngest), work = corner, np.empty(4 * _BLOCK, np.int64)
+    closes, span = opens + (periods - 2) * width, (ages - 2) * width
+    for first in range(0, len(stop), _BLOCK):
+        size = min(_BLOCK, len(stop) - first)
+        for times, sign in ((start, 1), (stop, -1)):
+            for item in range(size):
+                row = _u(first) + _u(item)
+                zero = birth[row] + youngest
+                lower, upper = max(opens, zero), min(closes, zero + span)
+                time = min(max(times[row], lower), upper)
+                # Both ends of an episode that is left out, or outside the grid, go to one place.
+                counted = (stratum[row] >= 0) & (lower < upper)
+                period, age = (time - opens) * counted, (time - zero) * counted
+                p, a = _step(period, per_step), _step(age, per_step)
+                to_period, to_birthday = (p + 1) * width - period, (a + 1) * width - age
+                cell = ((max(stratum[row], 0) * states + origin[row]) * periods + p) * ages + a
+                work[item] = cell
+                work[item + _BLOCK] = cell + (ages if to_period < to_birthday else 1)
+                work[item + 2 * _BLOCK] = sign * min(to_period, to_birthday)
+                work[item + 3 * _BLOCK] = sign * max(to_period, to_birthday)
+            for item in range(size):
+                cell, beside = _u(work[item]), _u(work[item + _BLOCK])
+                near, far = work[item + 2 * _BLOCK], work[item + 3 * _BLOCK]
+                flat[cell] += near
+                flat[beside] += far - near
+                flat[cell + _u(ages + 1)] += sign * width - far

@@ -114,11 +114,12 @@ def tally(episodes: Episodes, grid: Grid) -> Tally:
     events, exposure = (
         np.zeros((*of, 0 if episodes.weight is None else 2)) for of in (counts.shape, cells)
     )
+    destination = _plain(episodes.destination, np.int16)
     older = kernels.count_events(
-        np.flatnonzero(episodes.destination >= 0),
+        np.flatnonzero(destination >= 0).view(np.uintp),
         *columns.times,
         columns.origin,
-        _plain(episodes.destination, np.int16),
+        destination,
         columns.stratum,
         columns.weight,
         periods,

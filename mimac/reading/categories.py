@@ -19,6 +19,7 @@ from mimac.reading.labels import Matcher, fold, merge_labels, tidy
 from mimac.reading.numerals import is_numeral
 
 ABSENT, UNKNOWN = -1, -2
+_FEW_BYTES = 24
 
 
 @dataclass(frozen=True)
@@ -116,8 +117,15 @@ def code(
     return codes
 
 
+def _count(indices: NDArray[np.integer], size: int) -> NDArray[np.int64]:
+    # Among a few categories, each increment would wait for the one before.
+    if size * indices.itemsize <= _FEW_BYTES:
+        return np.array([np.count_nonzero(indices == index) for index in range(size)], np.int64)
+    return _count_many(indices, size)
+
+
 @kernel
-def _count(indices: Any, size: int) -> NDArray[np.int64]:
+def _count_many(indices: Any, size: int) -> NDArray[np.int64]:
     counts = np.zeros(size, np.int64)
     for index in indices:
         counts[index] += 1
@@ -129,5 +137,5 @@ def expand(codes: NDArray[np.int32], indices: Any) -> NDArray[np.int32]:
     """`codes[indices]`, without first widening the indices as numpy would."""
     expanded = np.empty(len(indices), np.int32)
     for row in range(len(indices)):
-        expanded[row] = codes[indices[row]]
+        expanded[row] = codes[np.uint32(indices[row])]
     return expanded

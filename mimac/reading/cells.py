@@ -66,10 +66,22 @@ def plain(cells: pa.Array) -> pa.Array:
 def distinct(cells: pa.Array) -> tuple[NDArray[np.integer], pa.Array]:
     """Indices, and the distinct cells that they point to. The last of these is a null."""
     coded = cells if pa.types.is_dictionary(cells.type) else cells.dictionary_encode()
-    values, indices = coded.dictionary, coded.indices
-    if indices.null_count:
-        indices = indices.cast(pa.int32()).fill_null(len(values))
-    return indices.to_numpy(), pa.concat_arrays([values, pa.nulls(1, values.type)])
+    values = pa.concat_arrays([coded.dictionary, pa.nulls(1, coded.dictionary.type)])
+    return _filled(coded.indices, len(coded.dictionary)), values
+
+
+def _filled(indices: pa.Array, null: int) -> NDArray[np.integer]:
+    """As `fill_null`, which guesses wrong at each turn between values and nulls."""
+    if not indices.null_count:
+        return indices.to_numpy()
+    if null > np.iinfo(indices.type.to_pandas_dtype()).max:
+        indices = indices.cast(pa.int32())
+    (bits, data), end = indices.buffers(), indices.offset + len(indices)
+    valid = np.unpackbits(np.frombuffer(bits, np.uint8), count=end, bitorder="little")
+    filled = np.frombuffer(data, indices.type.to_pandas_dtype(), end)[indices.offset :] - null
+    filled *= valid[indices.offset :].view(np.int8 if filled.dtype.kind == "i" else np.uint8)
+    filled += null
+    return filled
 
 
 def as_text(cells: pa.Array) -> pa.Array:

@@ -12,10 +12,13 @@ import pyarrow.parquet as pq
 
 from mimac.reading import slices
 from mimac.reading.inputs import is_web, open_binary, system_of
+from mimac.reading.parquet_chunks import read_column
 from mimac.reading.slices import Loaded, Opened, Request, Slice
 
 LARGEST_GROUP = 4
 """In pieces. A larger row group is spooled, since it can only be read from its start."""
+QUICK_ROWS = 100_000
+"""Smaller row groups would not repay the quick way's overhead and its compiling."""
 
 
 @contextmanager
@@ -48,9 +51,31 @@ class RowGroups:
         """The columns at these places in the header."""
         names = [self.header[place] for place in positions]
         with _opened(self.url, read_dictionary=self.repetitive) as file:
-            table = file.read_row_groups(self.groups, list(dict.fromkeys(names)), use_threads=False)
-        columns = [table.column(name) for name in names]
+            found = self._read_quickly(file, names)
+            if rest := [name for name in dict.fromkeys(names) if name not in found]:
+                table = file.read_row_groups(self.groups, rest, use_threads=False)
+                found |= {name: table.column(name) for name in rest}
+        columns = [found[name] for name in names]
         return [part if part.num_chunks < 2 else _combined(part) for part in columns], None
+
+    def _read_quickly(self, parquet: Any, names: Sequence[str]) -> dict[str, pa.ChunkedArray]:
+        """Those of the columns that need no help from pyarrow."""
+        system, path = system_of(self.url)
+        if self.rows < QUICK_ROWS * len(self.groups) or "file" not in system.protocol:
+            return {}
+        found, fields = {}, parquet.schema_arrow
+        groups = [parquet.metadata.row_group(group) for group in self.groups]
+        with open(path, "rb", buffering=0) as file:
+            for place, leaf in enumerate(parquet.schema):
+                if leaf.path not in names or fields.names.count(leaf.path) != 1:
+                    continue
+                if leaf.path != leaf.name or leaf.max_repetition_level:
+                    continue
+                kind, optional = fields.field(leaf.name).type, leaf.max_definition_level > 0
+                chunks = [(group.column(place), group.num_rows) for group in groups]
+                if (column := read_column(file, chunks, kind, optional=optional)) is not None:
+                    found[leaf.name] = pa.chunked_array([column])
+        return found
 
 
 def _combined(column: Any) -> Any:
