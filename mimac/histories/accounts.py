@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from mimac.core.errors import InputError, warn
 from mimac.histories import verdicts as v
 from mimac.histories.assemble import Bucket
+from mimac.histories.end_codes import refuse_end_codes
 from mimac.histories.rows import FLAG_BITS, SHARED, Notes
 from mimac.reading.faults import ROWS_SHOWN, Fault, Faults
 from mimac.study.histories import FaultyRows, Histories
@@ -42,6 +43,7 @@ class Accounts:
 
     counts: Counter[tuple[str, str]] = field(default_factory=Counter)
     listed: dict[str, list[Fault]] = field(default_factory=dict)
+    future_years: Counter[int] = field(default_factory=Counter)
 
     def add(self, other: Accounts) -> None:
         """Take in another bucket's."""
@@ -73,7 +75,8 @@ class Accounts:
             "dropped": [fault for piece in notes for fault in piece.faults],
             "repaired": [fault for piece in notes for fault in piece.repaired],
         }
-        return cls(Counter({("rows", "read"): sum(piece.rows for piece in notes)}), listed)
+        counts = Counter({("rows", "read"): sum(piece.rows for piece in notes)})
+        return cls(counts, listed, sum((piece.future_years for piece in notes), Counter()))
 
     @classmethod
     def of_bucket(cls, bucket: Bucket, notes: Sequence[Notes], ends: NDArray[np.int64]) -> Accounts:
@@ -141,6 +144,7 @@ class Accounts:
 
     def settle(self, section: Histories) -> None:
         """Stop at the faults, or say what was done about them."""
+        refuse_end_codes(self.future_years, self.counts["rows", "read"], section)
         dropped = self.listed.get("dropped", [])
         if dropped and (section.on_fault == "stop" or not self.counts["total", "episodes"]):
             ordered = sorted(

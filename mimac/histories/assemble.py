@@ -38,7 +38,8 @@ class Bucket:
         elif self.section.layout == "episodes":
             ties.chain_ties(self.rows, self.order)
         self.has_event = self._events()
-        made = getattr(self, "_log" if layout.is_log else f"_{self.section.layout}")()
+        makers = {"episodes": self._episodes, "panel": self._panel, "spells": self._spells}
+        made = self._log() if layout.is_log else makers[self.section.layout]()
         self._find_conflicts()
         self.made: Made = self._without_faulty(made)
         if self.section.begin_in is not None:
@@ -72,8 +73,8 @@ class Bucket:
         return np.flatnonzero(self.verdicts.fate < v.REMOVED)
 
     def _from_rows(self, owner: Any) -> Made:
-        rows, name = self.rows[owner], ENTERED
-        entered = self.extra(name, owner)[None] if name in self.layout.extras else None
+        rows = self.rows[owner]
+        entered = self.extra(ENTERED, owner)[None] if ENTERED in self.layout.extras else None
         index = np.arange(len(self.rows))[owner]
         return Made(
             index,
@@ -118,21 +119,21 @@ class Bucket:
     def _log(self) -> Made:
         vocabulary, section = self.vocabulary, self.section
         log = logs.Log(
-            self.rows,
-            np.stack([vocabulary.codes(name, vocabulary.pool) for name in vocabulary.states]),
-            self._is_exit(vocabulary.pool),
-            np.stack([self._stated(name) for name in vocabulary.states]),
-            np.stack([self._entered(name) for name in vocabulary.states]),
-            section.persons is not None or section.layout != "events",
-            section.layout == "wide" or section.initial is not None,
-            section.self_moves == "drop",
+            rows=self.rows,
+            state=np.stack([vocabulary.codes(name, vocabulary.pool) for name in vocabulary.states]),
+            is_exit=self._is_exit(vocabulary.pool),
+            stated=np.stack([self._stated(name) for name in vocabulary.states]),
+            entered=np.stack([self._entered(name) for name in vocabulary.states]),
+            has_persons=section.persons is not None or section.layout != "events",
+            replays=section.layout == "wide" or section.initial is not None,
+            drop_self_moves=section.self_moves == "drop",
         )
         for states, stated in zip(vocabulary.states.values(), log.stated, strict=True):
             gone = self._is_exit(states)[np.maximum(stated, -1)] & (self.rows["tag"] & PERSON != 0)
             self.verdicts.kind[gone], self.verdicts.fate[gone] = v.AFTER_EXIT, v.FAULTY
         out = logs.unfold(log, self.verdicts)
-        self._ending = out.event
-        return Made(out.owner, out.start, out.stop, out.origin, out.destination, out.entered)
+        times, states = (out.start, out.stop), (out.origin, out.destination)
+        return Made(out.owner, *times, *states, out.entered, out.event)
 
     def _stated(self, variable: str) -> NDArray[np.int16]:
         vocabulary, is_person = self.vocabulary, self.rows["tag"] & PERSON != 0
@@ -187,12 +188,7 @@ class Bucket:
             return made
         dropped = np.isin(person, np.unique(person[faulty]))
         fate[dropped & ~faulty] = v.SAME_PERSON
-        return self._only(made, ~dropped[made.owner])
-
-    def _only(self, made: Made, chosen: Mask) -> Made:
-        if self.layout.is_log:
-            self._ending = self._ending[chosen]
-        return made.take(chosen)
+        return made.take(~dropped[made.owner])
 
     def _begun(self, made: Made) -> Made:
         """Each person's episodes from the first in `begin_in`."""
@@ -205,13 +201,12 @@ class Bucket:
         moved_in &= (np.roll(person, 1) == person) & (np.roll(made.stop, 1) == made.start)
         entered = np.full((1, len(index)), MISSING) if made.entered is None else made.entered.copy()
         entered[0, moved_in] = made.start[moved_in]
-        early = (
-            self._ending[~begun]
-            if self.layout.is_log
-            else np.setdiff1d(made.owner[~begun], made.owner[begun])
-        )
+        if made.event is None:
+            early = np.setdiff1d(made.owner[~begun], made.owner[begun])
+        else:
+            early = made.event[~begun]
         self.verdicts.fate[early[early >= 0]] = v.OUTSIDE
-        return self._only(replace(made, entered=entered), begun)
+        return replace(made, entered=entered).take(begun)
 
     def _note_unobserved(self) -> None:
         """Set aside the rows of persons who are left without an episode."""

@@ -31,7 +31,7 @@ class Found:
 
 
 def read_attribute(
-    block: Block, name: str, allowed: Sequence[str] | None, faults: Faults
+    block: Block, name: str, allowed: Sequence[str] | None, faults: Faults, *, recoded: bool
 ) -> tuple[NDArray[np.int64], Found]:
     """A column as words. One that can serve as neither is a fault only when it is asked for."""
     labels = None
@@ -42,8 +42,11 @@ def read_attribute(
             codes, labels = block.categories(name, optional=True)
     numbers = None
     if labels is None or all(_NUMERAL.fullmatch(label) for label in labels):
-        with contextlib.suppress(InputError):
-            numbers = block.numbers(name, optional=True)
+        with contextlib.suppress(InputError, ValueError):
+            if recoded and labels is not None:
+                numbers = np.array([*map(float, labels), np.nan])[codes]
+            else:
+                numbers = block.numbers(name, optional=True)
     if labels is None:
         words = np.zeros(len(block)) if numbers is None else numbers
         return words.view(np.int64), Found(None, numbers is not None)

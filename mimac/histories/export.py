@@ -13,7 +13,7 @@ from mimac.core import ticks
 from mimac.core.errors import InputError
 from mimac.histories.episodes import Episodes
 from mimac.histories.frames import histories_from_frame
-from mimac.histories.made import goes_on
+from mimac.histories.runs import first_rows, follows_on
 from mimac.reading.labels import listed
 
 LAYOUTS = ("survival", "msm", "mstate", "etm")
@@ -63,9 +63,9 @@ def to_layout(
     `id` numbers unbroken stretches of observation and `person` their persons, since survival
     refuses a gap within an id and msm would read one as time survived.
     """
-    first = np.roll(~goes_on(episodes.person), 1)
+    first = first_rows(episodes)
     entry, leave = _ages(episodes, first)
-    opens = first | (episodes.start != np.roll(episodes.stop, 1))
+    opens = ~follows_on(episodes)
     stretch, person = taken[0] + np.cumsum(opens), taken[1] + np.cumsum(first)
     origin, destination = episodes.origin, episodes.destination
     names = np.array([*episodes.states, _CENSORED.get(layout, "")], dtype=object)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mimac.core.jit import inline, kernel
-from mimac.core.ticks import MISSING
+from mimac.core.ticks import MISSING, Ticks
 from mimac.histories import verdicts as v
 from mimac.histories.chains import is_sound
 from mimac.histories.rows import PERSON, UNREADABLE
@@ -125,7 +125,7 @@ def _repeats(log: Log, first: int, i: int) -> bool:
 
 
 @kernel
-def _emit(out: Unfolded, owner: int, start: int, stop: int, state: Codes, entered: Any) -> int:
+def _emit(out: Unfolded, owner: int, start: int, stop: int, state: Codes, entered: Ticks) -> int:
     place = out.size[0]
     out.size[0] += 1
     out.owner[place], out.event[place], out.start[place], out.stop[place] = owner, -1, start, stop
@@ -136,8 +136,8 @@ def _emit(out: Unfolded, owner: int, start: int, stop: int, state: Codes, entere
 
 
 @kernel
-def _admit(log: Log, verdicts: Verdicts, first: int, i: int, birth: int, state: Codes) -> bool:
-    """Whether an event's row is sound and says something new."""
+def _admit(log: Log, verdicts: Verdicts, first: int, i: int, birth: int, current: int) -> bool:
+    """Whether an event's row is sound and says something new. `current` is -1 if unknown."""
     row = log.rows[i]
     leaves = log.is_exit[row.destination]
     if row.start < birth:
@@ -153,81 +153,122 @@ def _admit(log: Log, verdicts: Verdicts, first: int, i: int, birth: int, state: 
     elif log.state[row.origin, row.destination] < 0:
         judge(verdicts, i, v.UNKNOWN_CATEGORY, v.FAULTY)
     else:
-        stated, current = log.stated[row.origin, i], state[row.origin]
+        stated = log.stated[row.origin, i]
         if stated != -1 and current >= 0 and stated != current:
             judge(verdicts, i, v.BROKEN_CHAIN, v.REPAIRED)
         return True
     return False
 
 
+@inline
+def _open(log: Log, verdicts: Verdicts, owner: int, state: Codes, entered: Ticks) -> None:
+    """Take each variable's state at the start from the person's own row."""
+    for variable in range(len(state)):
+        state[variable] = log.stated[variable, owner] if log.has_persons else -1
+        entered[variable] = log.entered[variable, owner]
+        if state[variable] < -1:
+            judge(verdicts, owner, v.UNKNOWN_CATEGORY, v.FAULTY)
+
+
+@inline
+def _recall(log: Log, owner: int, i: int, state: Codes, entered: Ticks) -> None:
+    """Take in a move made before the start. A state given for the start stands, and is dated."""
+    variable = log.rows[i].origin
+    new = log.state[variable, log.rows[i].destination]
+    if log.replays or not (log.has_persons and log.stated[variable, owner] >= 0):
+        state[variable] = new
+    entered[variable] = log.rows[i].start if state[variable] == new else MISSING
+
+
+@inline
+def _stays(log: Log, i: int, state: Codes) -> bool:
+    row = log.rows[i]
+    return log.state[row.origin, row.destination] == state[row.origin]
+
+
+@inline
+def _has_moved(out: Unfolded, place: int, changed: range) -> bool:
+    """Whether an episode ends in a move of one of these variables already."""
+    moved = False
+    for variable in changed:
+        moved |= out.destination[variable, place] >= 0
+    return moved
+
+
+@inline
+def _move(log: Log, i: int, changed: range, state: Codes, out: Unfolded, place: int) -> bool:
+    """End an episode with an event. Says whether any state that it leaves is known."""
+    out.event[place], known = i, False
+    for variable in changed:
+        known |= state[variable] >= 0
+        state[variable] = log.state[variable, log.rows[i].destination]
+        out.destination[variable, place] = state[variable]
+    return known
+
+
 @kernel
 def _unfold(log: Log, verdicts: Verdicts, out: Unfolded) -> None:
-    rows, variables = log.rows, len(log.state)
+    variables = len(log.state)
     state, entered = np.empty(variables, np.int16), np.empty(variables, np.int64)
-    unknown = np.full(variables, -1, np.int16)
     last = 0
-    while last < len(rows):
-        first, last = last, _end_of_person(rows, last)
+    while last < len(log.rows):
+        first, last = last, _end_of_person(log.rows, last)
         owner = _owner(log, verdicts, first, last)
-        if owner < 0:
+        if owner >= 0:
+            _open(log, verdicts, owner, state, entered)
+            _follow(log, verdicts, out, range(first, last), owner, state, entered)
+
+
+@inline
+def _follow(
+    log: Log,
+    verdicts: Verdicts,
+    out: Unfolded,
+    own: range,
+    owner: int,
+    state: Codes,
+    entered: Ticks,
+) -> None:
+    """Make one person's episodes from their `own` rows."""
+    birth, start, until = log.rows[owner].birth, log.rows[owner].start, log.rows[owner].stop
+    now, stop, place, ended = start, until, -1, False
+    for i in own:
+        row = log.rows[i]
+        if row.tag & PERSON or verdicts.fate[i] == v.FAULTY:
             continue
-        birth, start, stop = rows[owner].birth, rows[owner].start, rows[owner].stop
-        for variable in range(variables):
-            state[variable] = log.stated[variable, owner] if log.has_persons else -1
-            entered[variable] = log.entered[variable, owner]
-            if state[variable] < -1:
-                judge(verdicts, owner, v.UNKNOWN_CATEGORY, v.FAULTY)
-        now, place, ended, until = start, -1, False, stop
-        for i in range(first, last):
-            row = rows[i]
-            if row.tag & PERSON or verdicts.fate[i] == v.FAULTY:
-                continue
-            if not log.has_persons and row.destination < 0:
-                stop = row.start if stop == MISSING else min(stop, row.start)
-                continue
-            censored = stop != until and row.start > stop and not ended
-            if censored and (until == MISSING or row.start <= until):
-                # An event after a censoring row opens a new stretch of observation.
-                _emit(out, owner, now, stop, state, entered)
-                now, place, stop = row.start, -1, until
-                state[:] = -1
-            early = row.start < start
-            if not _admit(log, verdicts, first, i, birth, unknown if early else state):
-                continue
-            leaves = log.is_exit[row.destination]
-            if ended:
-                judge(verdicts, i, v.AFTER_EXIT, v.REMOVED)
-                continue
-            if row.start < start or (stop != MISSING and row.start > stop):
-                verdicts.fate[i], ended = v.OUTSIDE, leaves and row.start < start
-                if row.start < start and not leaves:
-                    given = log.has_persons and log.stated[row.origin, owner] >= 0
-                    # A state given for the start stands; the event can only date its beginning.
-                    new = log.state[row.origin, row.destination]
-                    state[row.origin] = state[row.origin] if given and not log.replays else new
-                    entered[row.origin] = row.start if state[row.origin] == new else MISSING
-                continue
-            new = -1 if leaves else log.state[row.origin, row.destination]
-            if log.drop_self_moves and not leaves and new == state[row.origin]:
-                verdicts.fate[i] = v.SELF_MOVE
-                continue
-            again = place < 0 or row.start > now
-            for variable in range(variables):
-                if not again and (leaves or variable == row.origin):
-                    again = out.destination[variable, place] >= 0
-            if again:
-                place, now = _emit(out, owner, now, row.start, state, entered), row.start
-            out.event[place], ended, known = i, leaves, False
-            for variable in range(variables):
-                if leaves or variable == row.origin:
-                    known |= state[variable] >= 0
-                    state[variable] = log.state[variable, row.destination]
-                    out.destination[variable, place] = state[variable]
-            if not known:
-                verdicts.fate[i] = v.NO_ORIGIN
-        if ended:
+        if not log.has_persons and row.destination < 0:
+            stop = row.start if stop == MISSING else min(stop, row.start)
             continue
-        if stop == MISSING:
-            judge(verdicts, owner, v.NO_END, v.FAULTY)
-        elif stop > now or place < 0 or verdicts.fate[out.event[place]] == v.NO_ORIGIN:
+        censored = stop != until and row.start > stop and not ended
+        if censored and (until == MISSING or row.start <= until):
+            # An event after a censoring row opens a new stretch of observation.
             _emit(out, owner, now, stop, state, entered)
+            now, place, stop = row.start, -1, until
+            state[:] = -1
+        current = state[row.origin] if row.origin >= 0 and row.start >= start else -1
+        if not _admit(log, verdicts, own.start, i, birth, current):
+            continue
+        leaves = log.is_exit[row.destination]
+        changed = range(len(state)) if leaves else range(row.origin + 0, row.origin + 1)
+        if ended:
+            judge(verdicts, i, v.AFTER_EXIT, v.REMOVED)
+        elif row.start < start:
+            verdicts.fate[i], ended = v.OUTSIDE, leaves
+            if not leaves:
+                _recall(log, owner, i, state, entered)
+        elif stop != MISSING and row.start > stop:
+            verdicts.fate[i] = v.OUTSIDE
+        elif log.drop_self_moves and not leaves and _stays(log, i, state):
+            verdicts.fate[i] = v.SELF_MOVE
+        else:
+            if place < 0 or row.start > now or _has_moved(out, place, changed):
+                place, now = _emit(out, owner, now, row.start, state, entered), row.start
+            if not _move(log, i, changed, state, out, place):
+                verdicts.fate[i] = v.NO_ORIGIN
+            ended = leaves
+    if ended:
+        return
+    if stop == MISSING:
+        judge(verdicts, owner, v.NO_END, v.FAULTY)
+    elif stop > now or place < 0 or verdicts.fate[out.event[place]] == v.NO_ORIGIN:
+        _emit(out, owner, now, stop, state, entered)

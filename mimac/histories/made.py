@@ -15,7 +15,7 @@ from mimac.histories.episodes import CENSORED
 
 @dataclass(frozen=True)
 class Made:
-    """Episodes in order. The last three arrays have the shape (variable, episode)."""
+    """Episodes in order. `origin`, `destination` and `entered` are (variable, episode)."""
 
     owner: Integers
     """The sorted row that holds the person and the attributes."""
@@ -24,10 +24,13 @@ class Made:
     origin: NDArray[np.int16]
     destination: NDArray[np.int16]
     entered: Ticks | None = None
+    event: Integers | None = None
+    """In a log, the sorted row of the event that ends each episode, or -1."""
 
     def take(self, chosen: NDArray[Any]) -> Made:
         """Some of the episodes."""
-        return Made(*(None if of is None else of[..., chosen] for of in vars(self).values()))  # type: ignore[arg-type]
+        taken = {name: of[..., chosen] for name, of in vars(self).items() if of is not None}
+        return Made(**taken)
 
 
 def goes_on(person: NDArray[np.uint64]) -> Mask:

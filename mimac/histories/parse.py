@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 from mimac.core import limits, ticks
 from mimac.core.ticks import MISSING, Ticks
 from mimac.histories.attributes import read_attribute
+from mimac.histories.end_codes import future_years
 from mimac.histories.layouts import END, ENTERED, WEIGHT, Layout, Shape, exit_mask
 from mimac.histories.rows import FLAG_BITS, PERSON, SHARED, UNREADABLE, Notes
-from mimac.reading.column import time_unit_of
+from mimac.reading.column import entry_for, time_unit_of
 from mimac.reading.dates import UNITS
 from mimac.reading.faults import Faults
 from mimac.reading.labels import Matcher, fold, listed
@@ -27,7 +28,7 @@ _LONGEST_LIFE = 200
 def parse(shape: Shape, piece: Piece, layout: Layout) -> tuple[Columns, NDArray[np.int64], Notes]:
     """The fields of `ROW` as arrays, the extras, and what was found."""
     parser = _Parser(shape, piece, layout)
-    columns = getattr(parser, shape.kind.replace(" ", "_"))()
+    columns = _READERS[shape.kind](parser)
     extras = parser.extras(columns["start"][: len(parser.block)])
     rows = (parser.block.rows - piece.first_row).astype(np.uint32) << np.uint32(FLAG_BITS)
     nameless = Faults()
@@ -51,6 +52,7 @@ class _Parser:
         self.shape, self.layout, self.section = shape, layout, layout.section
         self.block, self.faults = piece.read(shape.columns), Faults()
         self.notes = Notes(piece.file, piece.first_row, len(self.block))
+        self.zeros = np.zeros(len(self.block), np.int32)
         self.none = np.full(len(self.block), -1, np.int32)
         self.birth = np.zeros(len(self.block), np.int64)
         if "birth" in shape.own:
@@ -68,6 +70,8 @@ class _Parser:
             times = self.block.dates(name, optional, default=default_form, clip=True, faults=own)
             self.notes.repaired += mended
         self.faults.found += own.found
+        if default_form is None:
+            self.notes.future_years += future_years(times)
         return times
 
     def times(self, name: str, optional: bool = False) -> Ticks:
@@ -96,7 +100,7 @@ class _Parser:
         if name not in self.shape.own:
             return np.full(len(self.block), until)
         times = self.times(name, optional or until != MISSING)
-        self._flag_open_ends(name, times)
+        self._flag_long_lives(name, times)
         if self.section.inclusive_ends:
             clip = "last_day" in self.section.repairs
             widths = self.block.date_widths(name, clip=clip, default="age")
@@ -110,13 +114,12 @@ class _Parser:
         self.flag(undated, "missing_value", "The event has no date", f"Fill in {name!r}")
         return np.where(times == MISSING, until, times)
 
-    def _flag_open_ends(self, name: str, times: Ticks) -> None:
-        """Registers write a far date for an episode that goes on, which would count as lived."""
+    def _flag_long_lives(self, name: str, times: Ticks) -> None:
         if self.shape.forms.get("birth", "age") in ("age", "duration"):
             return
         far = (times > self.birth + _LONGEST_LIFE * ticks.YEAR) & (self.birth != MISSING)
         problem = f"Column {name!r} lies more than {_LONGEST_LIFE} years after the birth"
-        mend = "If it is a code for no end, list it under `missing` and set `observed_until`"
+        mend = "Correct it, or list a code for no end under `missing` and set `observed_until`"
         self.flag(far, "impossible_age", problem, mend)
 
     def flag(self, bad: NDArray[np.bool_], kind: str, problem: str, mend: str) -> None:
@@ -126,7 +129,7 @@ class _Parser:
         self, name: str, optional: bool = False
     ) -> tuple[NDArray[np.int32], tuple[str, ...]]:
         if name not in self.shape.own:
-            return self.none + 1, (self.section.initial or "",)
+            return self.zeros, (self.section.initial or "",)
         declared = [label for labels in self.layout.declared.values() for label in labels]
         keep = [*self.section.exits, *(declared if "variable" in self.shape.own else ())]
         allowed = self.section.states
@@ -169,7 +172,7 @@ class _Parser:
         return self.row(time, time, origin, self.none)
 
     def log(self) -> Columns:
-        variable = self.none + 1
+        variable = self.zeros
         self.notes.origins = ("",)
         if "variable" in self.shape.own:
             variable, self.notes.origins = self.block.categories("variable", optional=True)
@@ -195,7 +198,7 @@ class _Parser:
         self.notes.destinations = tuple(self.section.event_dates)
         person = self.persons()
         dates = [self.times(column, optional=True) for column in self.shape.steps]
-        return self._with_moves(person, dates, [self.none + 1 + step for step in range(len(dates))])
+        return self._with_moves(person, dates, [self.zeros + step for step in range(len(dates))])
 
     def biograph(self) -> Columns:
         person, paths = self.persons(), self.block.text("path").astype(str)
@@ -226,11 +229,11 @@ class _Parser:
             known = Matcher(self.section.states)
             if unknown := [name for name in self.notes.destinations if known.find(name) is None]:
                 problem, mend = f"{listed(unknown)} is no state", "Add it to `states`"
-                self.flag(self.none < 0, "unknown_category", problem, mend)
-        parts = [person | {"source": np.arange(len(self.block)), "flags": self.none + 1 + PERSON}]
+                self.flag(self.zeros == 0, "unknown_category", problem, mend)
+        parts = [person | {"source": np.arange(len(self.block)), "flags": self.zeros + PERSON}]
         for times, destination in zip(dates, moves, strict=True):
-            step = self.row(times, np.full(len(times), MISSING), self.none + 1, destination)
-            step |= {"source": parts[0]["source"], "flags": self.none + 1 + SHARED}
+            step = self.row(times, np.full(len(times), MISSING), self.zeros, destination)
+            step |= {"source": parts[0]["source"], "flags": self.zeros + SHARED}
             parts.append({name: values[times != MISSING] for name, values in step.items()})
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
@@ -258,9 +261,9 @@ class _Parser:
             self.flag(late, "entered_after_start", problem, "Correct it, or leave it blank")
             return entered
         allowed = self.layout.declared.get(fold(name))
-        words, self.notes.attributes[name] = read_attribute(
-            self.block, column, allowed, self.faults
-        )
+        recoded = bool(entry_for(self.section, column, self.section.recode))
+        words, found = read_attribute(self.block, column, allowed, self.faults, recoded=recoded)
+        self.notes.attributes[name] = found
         return words
 
     def _before(self, start: Ticks, column: str) -> Ticks:
@@ -275,3 +278,15 @@ class _Parser:
             problem = f"Column {column!r} is longer than the person has lived"
             self.flag(early, "impossible_duration", problem, f"Give it in {unit}")
         return np.where(known, entered, MISSING)
+
+
+_READERS = {
+    "episodes": _Parser.episodes,
+    "spells": _Parser.spells,
+    "panel": _Parser.panel,
+    "log": _Parser.log,
+    "lone log": _Parser.lone_log,
+    "persons": _Parser.persons,
+    "wide": _Parser.wide,
+    "biograph": _Parser.biograph,
+}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -55,5 +56,7 @@ class Notes:
     pairs: list[tuple[int, int]] = field(default_factory=list)
     """In a log, each origin and destination code that occur together."""
     attributes: dict[str, Found] = field(default_factory=dict)
+    future_years: Counter[int] = field(default_factory=Counter)
+    """How many of its dates lie in each year to come."""
     faults: list[Fault] = field(default_factory=list)
     repaired: list[Fault] = field(default_factory=list)

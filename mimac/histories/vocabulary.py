@@ -15,10 +15,10 @@ from mimac.core.jit import kernel
 from mimac.histories.attributes import Attribute, merge_attribute
 from mimac.histories.layouts import Layout
 from mimac.histories.rows import Notes, Rows
+from mimac.reading.categories import UNKNOWN
 from mimac.reading.cells import MISSING_LABELS
 from mimac.reading.labels import Matcher, discreet, fold, listed, merge_labels
 
-UNKNOWN = -2
 _CENSORING = ("0", "cens", "censor", "censored", "censoring")
 
 

@@ -30,7 +30,7 @@ _DATE_FAULTS = {
     calendar.IMPOSSIBLE: (
         "impossible_date",
         "is a date that does not exist",
-        "Correct it, or check that `dates` names the right form",
+        "Correct it, list it under `missing` if it is a code, or check the form in `dates`",
     ),
     calendar.SHORT_YEAR: (
         "unreadable_date",

@@ -104,7 +104,9 @@ def without(numbers: pa.Array, missing: Sequence[str]) -> pa.Array:
     codes = [float(code) for code in missing if code.lstrip("-").replace(".", "", 1).isdigit()]
     if not codes:
         return numbers
-    absent = pc.is_in(numbers.cast(pa.float64(), safe=False), pa.array(codes))
+    # In single precision, which is Stata's default, 999.9 is another number.
+    kind = pa.float32() if pa.types.is_float32(numbers.type) else pa.float64()
+    absent = pc.is_in(numbers.cast(kind, safe=False), pa.array(codes, kind))
     return pc.if_else(absent, None, numbers)
 
 

@@ -16,16 +16,19 @@ from mimac.core.errors import InputError
 from mimac.reading import cells
 from mimac.reading.labels import fold
 from mimac.reading.slices import Located
-from mimac.study.source import Source, TimedSource, spelling_of
+from mimac.study.source import Source, TimedSource, dotted, spelling_of
 
 T = TypeVar("T")
 
 # Pieces reach a worker one by one, each with its own copy of the survey.
 _ANSWERS: dict[tuple[str, str, str], Any] = {}
 _ANSWERS_KEPT = 1_000
+_UNASKED: Any = object()
+_FIRST_ROWS = 4_096
 
 
-def _entry(source: Source, column: str, by_column: Mapping[str, T]) -> T | None:
+def entry_for(source: Source, column: str, by_column: Mapping[str, T]) -> T | None:
+    """A column's entry in a key that lists columns, under our name or the file's."""
     names = {fold(column)}
     names |= {fold(its) for ours, its in source.columns.items() if fold(ours) in names}
     return next((entry for name, entry in by_column.items() if fold(name) in names), None)
@@ -34,11 +37,7 @@ def _entry(source: Source, column: str, by_column: Mapping[str, T]) -> T | None:
 def time_unit_of(source: TimedSource, column: str) -> str:
     """The unit of a column of ages or durations."""
     units = source.time_unit
-    return (_entry(source, column, units) or "years") if isinstance(units, dict) else units
-
-
-_UNASKED: Any = object()
-_FIRST_ROWS = 4_096
+    return (entry_for(source, column, units) or "years") if isinstance(units, dict) else units
 
 
 class Survey:
@@ -84,8 +83,14 @@ class Column:
         return cells.MISSING_VALUES if self.source.missing is None else self.source.missing
 
     def entry(self, by_column: dict[str, T]) -> T | None:
-        """This column's entry in a key that lists columns, under our name or the file's."""
-        return _entry(self.source, self.name, by_column)
+        """Its entry in a key that lists columns."""
+        return entry_for(self.source, self.name, by_column)
+
+    def refuse_recode(self) -> None:
+        """Refuse a `recode` of numbers or dates, which would be read as they are written."""
+        if self.entry(self.source.recode):
+            mend = "Change the values in the file, or list a code for no value under `missing`"
+            raise self.error("holds no categories to recode", mend=mend, setting="recode")
 
     def scan(self) -> Iterator[pa.Array]:
         """The distinct values of each run of rows in turn, without the missing ones."""
@@ -118,7 +123,7 @@ class Column:
 
     def error(self, problem: str, *, mend: str, setting: str) -> InputError:
         """A fault of the whole column, which the key `setting` settles."""
-        key = f"{self.survey.key}.{setting}" if self.survey.key else setting
+        key = dotted(self.survey.key, setting)
         return InputError(
             f"Column {self.name!r} {problem}", mend=mend, file=self.survey.name, key=key
         )

@@ -82,6 +82,7 @@ def to_times(
 
     A cell that gives no time gets `MISSING` or one of the reasons in `calendar`.
     """
+    column.refuse_recode()
     values, declared = cells.plain(values), _declared(column)
     if cells.is_text(values) and declared in (None, *_WRITTEN):
         clean = cells.cast_or_none(values, pa.date32())
@@ -93,13 +94,7 @@ def to_times(
                 mend='Give `dates` a form for each column, as in `{ birth = "iso", stop = "age" }`',
                 setting="dates",
             )
-        times = calendar.from_typed(values)
-        for code in column.source.missing or ():
-            day = cells.cast_or_none(pa.array([code]), pa.date32())
-            if day is not None:
-                start = calendar.from_typed(day)
-                times[(times >= start) & (times < start + calendar.day_widths(start))] = MISSING
-        return times, DAY
+        return _from_typed(values, column), DAY
     form = form_of(column, default)
     if form in ("calendar", *_WRITTEN):
         return _from_text(values, column, form, clip)
@@ -109,6 +104,16 @@ def to_times(
         return _placed(times, width, column)[indices], width
     as_kept = cells.is_number(values) and not values.null_count and not column.source.missing
     return _from_numbers(values.to_numpy() if as_kept else to_numbers(values, column), column, form)
+
+
+def _from_typed(values: pa.Array, column: Column) -> Ticks:
+    times = calendar.from_typed(values)
+    for code in column.source.missing or ():
+        day = cells.cast_or_none(pa.array([code]), pa.date32())
+        if day is not None:
+            start = calendar.from_typed(day)
+            times[(times >= start) & (times < start + calendar.day_widths(start))] = MISSING
+    return times
 
 
 def _from_text(

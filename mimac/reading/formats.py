@@ -14,7 +14,7 @@ from mimac.core.errors import InputError
 from mimac.reading.inputs import FRAME, files_of, folder_columns, open_binary, reading
 from mimac.reading.labels import fold
 from mimac.reading.slices import Loaded, Opened, Request, Slice, Spool
-from mimac.study.source import Source, is_frame, shown
+from mimac.study.source import Source, dotted, is_frame, shown
 
 _SIGNATURES = {
     b"PAR1": "parquet",
@@ -101,7 +101,7 @@ def _refuse_idle_settings(source: Source, key: str | None, kinds: set[str]) -> N
             raise InputError(
                 f"`{setting}` means nothing for a table of this format",
                 mend="Take the key out",
-                key=f"{key}.{setting}" if key else setting,
+                key=dotted(key, setting),
             )
 
 

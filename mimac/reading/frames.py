@@ -38,11 +38,8 @@ def frame_digest(frame: Any) -> str:
     for columns in _runs(frame):
         for column in columns:
             values = column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
-            series = (
-                values.to_pandas() if cells.is_number(values) and not values.null_count else None
-            )
-            if series is None:
-                series = cells.as_text(values).fill_null("").to_pandas()
+            as_kept = cells.is_number(values) and not values.null_count
+            series = (values if as_kept else cells.as_text(values).fill_null("")).to_pandas()
             digest.update(str(values.type).encode())
             digest.update(pd.util.hash_pandas_object(series, index=False).to_numpy().tobytes())
     return digest.hexdigest()

@@ -18,7 +18,7 @@ from pydantic import BaseModel
 
 from mimac.core.errors import InputError
 from mimac.core.files import exists
-from mimac.study.source import Source, is_frame, shown
+from mimac.study.source import Source, dotted, is_frame, shown
 
 FRAME = "the data frame"
 _TABLES = re.compile(r"\.(parquet|parq|pq|csv|tsv)(\.(gz|bz2|xz))?$", re.IGNORECASE)
@@ -36,7 +36,7 @@ def sources_in(section: Any, key: str = "") -> list[tuple[str, Source]]:
     elif isinstance(section, list | tuple):
         children = enumerate(section, start=1)
     for name, child in children:
-        found += sources_in(child, f"{key}.{name}" if key else str(name))
+        found += sources_in(child, dotted(key, str(name)))
     return found
 
 

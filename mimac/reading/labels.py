@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u00ad]")
-_WHOLE = re.compile(r"(-?\d+)[.,]0+")
+# Not `5,000` or `5.000`, which may be thousands.
+_WHOLE = re.compile(r"(?!-?[1-9]\d{0,2}[.,]000$)(-?\d+)[.,]0+")
 _GUARDED = re.compile(r"'+[=@+-]")
 _MARKS = str.maketrans("‐‑‒–—−’‘", "------''")
 

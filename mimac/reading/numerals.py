@@ -31,6 +31,7 @@ def is_numeral(text: pa.Array) -> NDArray[np.bool_]:
 
 def to_numbers(values: pa.Array, column: Column) -> NDArray[np.float64]:
     """Cells as floats: NaN where missing, and infinite where they are no numbers."""
+    column.refuse_recode()
     values = values.cast(pa.int8()) if pa.types.is_boolean(values.type) else cells.plain(values)
     if cells.is_number(values):
         numbers = cells.without(values, column.missing)

@@ -22,7 +22,7 @@ from mimac.core.errors import InputError
 from mimac.core.files import write_atomically
 from mimac.reading.inputs import damaged, reading, system_of
 from mimac.reading.labels import fold, listed
-from mimac.study.source import Source
+from mimac.study.source import Source, dotted
 
 PIECE_ROWS = 1 << 20
 PIECE_BYTES = 24 << 20
@@ -185,7 +185,7 @@ class Request:
 
     def dotted(self, setting: str) -> str:
         """The full key of one of the source's settings."""
-        return f"{self.key}.{setting}" if self.key else setting
+        return dotted(self.key, setting)
 
     def error(
         self, problem: str, *, mend: str, row: int | None = None, setting: str | None = None

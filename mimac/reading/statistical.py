@@ -42,7 +42,13 @@ _CLOCKS = {
 def open_statistical(request: Request, kind: str) -> Opened:
     """Read a file's dictionary."""
     pyreadstat = request.extra("pyreadstat")
-    read = getattr(pyreadstat, f"read_{kind}")
+    read = {
+        "dta": pyreadstat.read_dta,
+        "sav": pyreadstat.read_sav,
+        "por": pyreadstat.read_por,
+        "sas7bdat": pyreadstat.read_sas7bdat,
+        "xport": pyreadstat.read_xport,
+    }[kind]
     options: dict[str, Any] = (
         {"encoding": request.source.encoding} if request.source.encoding else {}
     )

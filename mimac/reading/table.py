@@ -16,7 +16,7 @@ from mimac.reading.formats import open_files
 from mimac.reading.inputs import name_of, reading
 from mimac.reading.labels import discreet, fold, listed, tidy
 from mimac.reading.slices import ROW_NUMBER, ROW_PLACE, Located, Opened, Spool
-from mimac.study.source import Source, spelling_of
+from mimac.study.source import Source, dotted, spelling_of
 
 
 def open_table(source: Source, *, key: str | None = None, scratch: str | None = None) -> Table:
@@ -163,5 +163,5 @@ class Table:
             folded = {fold(name): name for name in header}
             for near in get_close_matches(fold(lacking[0]), folded, n=1):
                 mend += f". Did you mean {folded[near]!r}?"
-        key = ".".join(filter(None, [self.key, setting])) or None
+        key = dotted(self.key, setting) or None
         return InputError(problem, mend=mend, file=file, key=key)

@@ -34,6 +34,11 @@ def is_frame(value: Any) -> bool:
     return hasattr(value, "columns") and hasattr(value, "iloc")
 
 
+def dotted(*steps: str | None) -> str:
+    """A key of the study file, from those of its steps that are known."""
+    return ".".join(filter(None, steps))
+
+
 def shown(url: str) -> str:
     """A path or URL without the password or signature that it may carry."""
     if "://" not in url:

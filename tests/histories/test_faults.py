@@ -11,6 +11,8 @@ from mimac.study.load import load_study
 from tests.histories.helpers import held, rows_of, table
 
 HEADER = "id,birth,start,stop,from,to\n"
+LOG = {"layout": "events"}
+WIDE = {"layout": "wide", "initial": "well", "event_dates": {"dead": "died"}, "exits": "dead"}
 FIRST = "77001,1950,2000,2003,well,ill\n"
 SOUND = "77002,1950,1990,1991,well,\n"
 
@@ -185,10 +187,60 @@ def test_partitions_keep_persons_whole_and_ignore_the_order_of_rows(tmp_path, mo
 
 def test_a_code_for_no_end_is_not_lived():
     text = HEADER + "1,1950-01-01,2000-01-01,9999-12-31,well,\n"
-    with pytest.raises(InputError, match=r"200 years after the birth.*observed_until"):
+    with pytest.raises(InputError, match=r"in the year 9999.*observed_until"):
         held(text, dates="iso")
     mended = held(text, dates="iso", missing=["9999-12-31"], observed_until=2020)
     assert rows_of(mended.load()) == [(2000, 2020, "well", "")]
+
+
+@pytest.mark.parametrize(
+    ("text", "keys"),
+    [
+        (HEADER + "1,2000-01-01,2005-01-01,2099-12-31,well,\n", {}),
+        ("id,birth,date,to\n1,2000-01-01,2005-01-01,well\n1,2000-01-01,2099-12-31,\n", LOG),
+        ("id,birth,start,died\n1,2000-01-01,2005-01-01,2099-12-31\n", WIDE),
+    ],
+)
+def test_a_code_within_a_lifetime_stops_the_run_even_where_faults_are_dropped(text, keys):
+    with pytest.raises(InputError, match=r"1 date lies in the year 2099.*`missing`"):
+        held(text, dates="iso", on_fault="drop", **keys)
+    real = held(text, dates="iso", observed_until=2100, **keys)
+    assert rows_of(real.load())[-1][1] == pytest.approx(2100, abs=0.01)
+
+
+def test_histories_that_run_on_into_the_future_hold_no_code():
+    rows = "".join(f"{year},1990,2000,{year},well,dead\n" for year in range(2000, 2100))
+    assert len(held(HEADER + rows).load()) == 100
+
+
+def test_a_rare_far_date_is_a_fault_of_its_row():
+    rows = "".join(f"{person},1950,2000,2020,well,\n" for person in range(1, 1001))
+    with pytest.warns(MimacWarning) as caught:
+        kept = held(HEADER + rows + "0,1950,2000,3020,well,\n", on_fault="drop")
+    assert len(kept.load()) == 1000
+    assert "year 3020" in str(caught[0].message)
+
+
+def test_a_code_that_is_no_date_points_to_missing():
+    text = HEADER + "1,19500101,20000101,99999999,well,\n"
+    with pytest.raises(InputError, match=r"does not exist.*`missing`"):
+        held(text, dates="yyyymmdd")
+    mended = held(text, dates="yyyymmdd", missing=[99999999], observed_until=2020)
+    assert rows_of(mended.load()) == [(2000, 2020, "well", "")]
+
+
+@pytest.mark.parametrize(
+    ("cells", "keys", "expected"),
+    [
+        (["1", "2", "3"], {"recode": {"x": {"1": 10, "3": 2}}}, [2, 2, 10]),
+        (["low", "high", "low"], {"recode": {"x": {"low": 0, "high": 1}}}, [0, 0, 1]),
+        (["5", '"5,000"', "1.5"], {}, [1.5, 5, 5000]),
+    ],
+)
+def test_an_attribute_s_numbers_are_those_that_were_meant(cells, keys, expected):
+    rows = "".join(f"{person},0,1,well,,{cell}\n" for person, cell in enumerate(cells))
+    episodes = held("id,start,stop,from,to,x\n" + rows, dates="age", **keys).load(numbers=["x"])
+    assert sorted(episodes.numbers["x"]) == expected
 
 
 def test_dates_that_were_taken_for_states_stay_out_of_messages():

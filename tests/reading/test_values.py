@@ -9,6 +9,7 @@ import pytest
 
 from mimac.core import limits
 from mimac.core.errors import InputError
+from mimac.reading.block import Block
 from mimac.reading.faults import Faults
 from mimac.reading.labels import merge_labels
 from mimac.reading.table import open_table
@@ -183,3 +184,16 @@ def test_periods(column):
     assert column("2020-2025").periods("x")[1] == column("2020–2024").periods("x")[1] == 2025
     with pytest.raises(InputError, match=r"\[2020;2023\)"):
         column("2020-2023").periods("x")
+
+
+def test_a_code_for_no_value_is_found_in_single_precision():
+    frame = pd.DataFrame({"x": np.array([1.5, 999.9], np.float32)})
+    block = open_table(TimedSource(file=frame, missing=["999.9"])).read()
+    np.testing.assert_array_equal(block.numbers("x", True), [1.5, np.nan])
+
+
+@pytest.mark.parametrize("read", [Block.numbers, Block.ages, Block.dates])
+def test_a_recode_of_numbers_is_refused_rather_than_ignored(column, read):
+    block = column(1, 2, recode={"x": {"1": "0", "2": "5"}}, dates="age")
+    with pytest.raises(InputError, match=r"data\.recode.*no categories"):
+        read(block, "x")
