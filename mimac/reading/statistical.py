@@ -58,7 +58,10 @@ def open_statistical(request: Request, kind: str) -> Opened:
     if catalogue := catalogue_of(request.url):
         with _on_disk(catalogue) as path, request.foreign_reader():
             formats = pyreadstat.read_sas7bcat(path, **options)[1].value_labels
-        labels |= {name: formats[f] for name, f in about.variable_to_label.items() if f in formats}
+        named = {_format_name(name): found for name, found in formats.items()}
+        labels |= {
+            name: named.get(_format_name(of)) for name, of in about.variable_to_label.items()
+        }
     size = max(8 * slices.PIECE_ROWS // max(len(about.column_names), 8), 1)
     options |= {"row_limit": size, "disable_datetime_conversion": True}
 
@@ -76,6 +79,11 @@ def open_statistical(request: Request, kind: str) -> Opened:
                     return
 
     return Opened(about.column_names, cut)
+
+
+def _format_name(display: str) -> str:
+    """A SAS format without the width that a column may give it, as in `SEX8.`."""
+    return display.upper().rstrip("0123456789.")
 
 
 @contextmanager

@@ -2,6 +2,7 @@ import datetime
 import functools
 import hashlib
 import http.server
+import shutil
 import sys
 import threading
 from pathlib import Path
@@ -222,6 +223,44 @@ def test_files_that_r_wrote(name, sheet):
     assert block.dates("birth", True).tolist() == [tick("1950-03-04"), MISSING, tick("2000-02-29")]
     assert block.dates("seen", True).tolist() == [tick("2020-01-01"), tick("2020-07-01"), MISSING]
     np.testing.assert_array_equal(block.numbers("weight", True), [1.5, np.nan, 3])
+
+
+def test_a_portable_spss_file_in_pieces(tmp_path, tiny_pieces):
+    days = [datetime.date(1950, 3, 4), None, datetime.date(2000, 2, 29), datetime.date(1899, 1, 1)]
+    frame = pd.DataFrame({"birth": days, "place": list("abca"), "weight": [1.5, 2, np.nan, -0.25]})
+    pyreadstat.write_por(frame, str(tmp_path / "people.por"))
+    block = read(tmp_path / "people.por")
+    assert block.dates("birth", True).tolist() == [tick(day) if day else MISSING for day in days]
+    assert labels(block, "place") == list("abca")
+    np.testing.assert_array_equal(block.numbers("weight", True), frame["weight"])
+
+
+def test_r_s_long_integers_keep_every_digit():
+    block = read(DATA / "integer64.rds")
+    assert block.text("id").tolist() == ["9007199254740993", "-5", "1954", ""]
+
+
+@pytest.mark.parametrize("name", ["people.xls", "people_1904.xls"])
+def test_an_old_workbook_with_a_title_notes_and_a_hidden_sheet(name):
+    block = read(DATA / name)
+    assert block.rows.tolist() == [4, 6]
+    assert labels(block, "region") == ["Zürich", "Bern"]
+    assert labels(block, "ill") == ["True", "False"]
+    assert block.ages("age")[0].tolist() == [0, 85]
+    assert block.dates("birth", True).tolist() == [tick("1950-03-04"), MISSING]
+    np.testing.assert_array_equal(block.numbers("weight", True), [1.234, np.nan])
+
+
+@pytest.mark.parametrize("catalogue", ["formats.sas7bcat", "people.sas7bcat"])
+@pytest.mark.parametrize("width", ["", "8."])
+def test_sas_labels_come_from_the_catalogue_beside_the_file(tmp_path, catalogue, width):
+    path, frame = tmp_path / "people.sas7bdat", pd.DataFrame({"sex": [2.0, 1, 3]})
+    pyreadstat.write_sas7bdat(frame, str(path), variable_format={"sex": f"SEX{width}"})
+    assert labels(read(path), "sex") == ["2", "1", "3"]
+    without = fingerprint(Source(file=path))
+    shutil.copy(DATA / "formats.sas7bcat", tmp_path / catalogue)
+    assert labels(read(path), "sex") == ["Female", "Male", "3"]
+    assert fingerprint(Source(file=path)) != without
 
 
 @pytest.mark.parametrize("suffix", ["parquet", "xlsx", "dta", "sas7bdat", "rds"])

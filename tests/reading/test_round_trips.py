@@ -7,6 +7,7 @@ import gzip
 import io
 import pickle
 import tempfile
+from functools import partial
 from pathlib import Path
 from unittest import mock
 
@@ -155,7 +156,9 @@ WRITERS = {
     "xlsx": lambda frame, path: frame.to_excel(path, index=False),
     "dta": pyreadstat.write_dta,
     "sav": pyreadstat.write_sav,
+    "zsav": partial(pyreadstat.write_sav, compress=True),
     "xpt": pyreadstat.write_xport,
+    "sas7bdat": pyreadstat.write_sas7bdat,
 }
 
 

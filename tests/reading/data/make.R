@@ -15,3 +15,6 @@ rates <- data.frame(age = 0:1, rate = c(0.01, 0.02))
 note <- "not a table"
 saveRDS(people, "people.rds")
 save(people, rates, note, file = "several.RData")
+
+long <- data.frame(id = bit64::as.integer64(c("9007199254740993", "-5", "1954", NA)))
+saveRDS(long, "integer64.rds")
