@@ -45,8 +45,14 @@ def init(options: Namespace) -> None:
     from mimac.orchestration.terminal import printable
     from mimac.starter.study import write_study
 
-    spelling = {"sheet": options.sheet, "encoding": options.encoding}
-    study, doubts = write_study(options.file, options.study, **spelling)
+    study, doubts = write_study(
+        options.file,
+        options.study,
+        time_unit=options.time_unit,
+        censored=options.censored,
+        sheet=options.sheet,
+        encoding=options.encoding,
+    )
     lines = [f"Wrote {study}", *(f"  Check {doubt}" for doubt in doubts)]
     print(printable("\n".join([*lines, f"Next: mimac run {shlex.quote(study)} --out results"])))
 

@@ -11,9 +11,9 @@ import os
 import signal
 import sys
 import warnings
-from collections.abc import Sequence
-from importlib import import_module
+from collections.abc import Callable, Sequence
 
+from mimac.cli import commands
 from mimac.core.version import __version__
 
 BAD_INPUT = 2
@@ -51,34 +51,50 @@ def build_parser() -> argparse.ArgumentParser:
         epilog="Exit status: 0 on success, 2 for a fault in the input, 1 for any other.",
     )
     parser.add_argument("--version", action="version", version=f"mimac {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    parsers = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    def command(name: str, purpose: str) -> argparse.ArgumentParser:
-        return commands.add_parser(name, help=purpose, description=purpose)
+    def command(action: Callable[..., None], purpose: str) -> argparse.ArgumentParser:
+        own = parsers.add_parser(action.__name__, help=purpose, description=purpose)
+        own.set_defaults(action=action)
+        return own
 
-    demo = command("demo", "write a synthetic register, and run every stage on it")
+    demo = command(commands.demo, "write a synthetic register, and run every stage on it")
     _add_run_options(demo)
     demo.add_argument(
-        "--persons", type=_positive, default=200_000, metavar="N", help="the register's size"
+        "--persons",
+        type=_positive,
+        default=200_000,
+        metavar="N",
+        help="the register's size (default: %(default)s)",
     )
 
-    init = command("init", "look at a table, and write a commented study for it")
+    init = command(commands.init, "look at a table, and write a commented study for it")
     init.add_argument("file", metavar="FILE", help="life histories, a population or rates")
     init.add_argument(
-        "--out", dest="study", default="study.toml", metavar="STUDY", help="default: study.toml"
+        "--out",
+        dest="study",
+        default="study.toml",
+        metavar="STUDY",
+        help="the file to create (default: %(default)s)",
     )
     init.add_argument("--sheet", metavar="NAME", help="the sheet or R data frame, if several")
     init.add_argument("--encoding", metavar="NAME", help="the code page, such as cp1250")
+    init.add_argument(
+        "--time-unit",
+        choices=("years", "months", "weeks", "days"),
+        help="the unit of the times under observation, or else of the ages",
+    )
+    init.add_argument("--censored", metavar="VALUE", help="the status that marks censoring")
 
-    check = command("check", "check a study and its files, and estimate time and memory")
+    check = command(commands.check, "check a study and its files, and estimate time and memory")
     check.add_argument("study", metavar="STUDY", help="the study file")
     check.add_argument("--workers", type=_positive, metavar="N", help="the workers to estimate for")
 
-    run = command("run", "run a study, reusing the stages that are already done")
+    run = command(commands.run, "run a study, reusing the stages that are already done")
     run.add_argument("study", metavar="STUDY", help="the study file")
     _add_run_options(run)
 
-    export = command("export", "write a run's tables as a workbook, or a study's histories for R")
+    export = command(commands.export, "write a run's workbook, or a study's histories for R")
     export.add_argument(
         "source", metavar="FROM", help="a run's folder for excel, else a study file"
     )
@@ -102,12 +118,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            getattr(import_module("mimac.cli.commands"), options.command)(options)
+            options.action(options)
     except KeyboardInterrupt:
         print("mimac: Stopped. The same command takes up from here.", file=sys.stderr)
         return FAILED
     except Exception as error:
-        return _tell(error, getattr(options, "out", None))
+        return _report(error, getattr(options, "out", None))
     finally:
         signal.signal(signal.SIGTERM, previous)
     return 0
@@ -117,7 +133,7 @@ def _show_warning(message: Warning | str, *place: object, **more: object) -> Non
     print(f"Warning: {message}", file=sys.stderr)
 
 
-def _tell(error: Exception, out: str | None) -> int:
+def _report(error: Exception, out: str | None) -> int:
     import traceback
 
     from mimac.core.errors import InputError

@@ -20,6 +20,11 @@ from mimac.reading.labels import merge_labels
 _NUMERAL = re.compile(r"[-+−]?[\d.,' ]+(?:[eE][-+]?\d+)?")
 
 
+def is_number(label: str) -> bool:
+    """Whether a label may be a number, under any marks."""
+    return bool(_NUMERAL.fullmatch(label))
+
+
 @dataclass(frozen=True)
 class Found:
     """One piece's column: its words are codes where it has `labels`, and floats otherwise."""
@@ -41,7 +46,7 @@ def read_attribute(
         with contextlib.suppress(InputError):
             codes, labels = block.categories(name, optional=True)
     numbers = None
-    if labels is None or all(_NUMERAL.fullmatch(label) for label in labels):
+    if labels is None or all(map(is_number, labels)):
         with contextlib.suppress(InputError, ValueError):
             if recoded and labels is not None:
                 numbers = np.array([*map(float, labels), np.nan])[codes]

@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from mimac.core import limits
 from mimac.core.errors import InputError
 from mimac.core.ticks import MISSING, Ticks
-from mimac.histories.attributes import Attribute
+from mimac.histories.attributes import Attribute, is_number
 from mimac.histories.episodes import CENSORED, Coded, Episodes
 from mimac.histories.layouts import WEIGHT, Layout, exit_mask
 from mimac.histories.runs import follows_on
 from mimac.histories.vocabulary import Vocabulary
-from mimac.reading.labels import Matcher, fold, listed
+from mimac.reading.labels import Matcher, discreet, fold, listed
 
 Fetch = Callable[[str], NDArray[Any]]
 
@@ -114,7 +114,10 @@ class Catalogue:
         column, attribute, _ = self._column(name)
         if not attribute.numeric:
             mend = "Write plain numbers, and set `decimal` or `missing` if they need it"
-            raise InputError(f"{name!r} does not hold numbers only", mend=mend, key="histories")
+            words = [discreet(label) for label in attribute.labels or () if not is_number(label)]
+            problem = f"{name!r} does not hold numbers only"
+            problem += f", but also {listed(words, 3)}" if words else ""
+            raise InputError(problem, mend=mend, key="histories")
         if attribute.values is None:
             return fetch(column)
         return attribute.values[self._coded(fetch, name).codes]

@@ -24,6 +24,8 @@ from mimac.study.source import TimedSource
 WEIGHT, END, ENTERED = "#weight", "#end", "#entered:"
 """Names of the extras that are not attributes. `ENTERED` is followed by a variable's name."""
 
+TIMES = ("birth", "start", "stop", "date", "end")
+
 # For each kind of table: the columns that it needs, and those that it may have.
 _COLUMNS = {
     "episodes": (("id", "stop", "to"), ("birth", "start", "from")),
@@ -53,11 +55,13 @@ class Shape:
     """The columns that date a person's moves, where there is one row a person."""
     extras: Mapping[str, str] = field(default_factory=dict)
     """Each extra that it supplies, with its column."""
+    statuses: tuple[str, ...] = ()
+    """The columns that say whether the moves of `steps` happened."""
 
     @property
     def columns(self) -> list[str]:
         """All that must be read."""
-        return [*self.own, *self.steps, *self.extras.values()]
+        return [*self.own, *self.steps, *self.statuses, *self.extras.values()]
 
 
 @dataclass(frozen=True)
@@ -170,25 +174,25 @@ def _main_table(section: Histories, scratch: str | None) -> Table:
     return open_table(renamed, key="histories", scratch=scratch)
 
 
+def path_columns(table: Table) -> tuple[str, ...]:
+    """The columns that date the moves of Biograph's paths, in order."""
+    numbered = [name for name in table.columns if re.fullmatch(r"(tr|ev)\d+", fold(name))]
+    return tuple(sorted(numbered, key=lambda name: int(name[2:])))
+
+
 def _shape(kind: str, table: Table, section: Histories) -> Shape:
     needed, optional = _COLUMNS[kind]
-    table.require([*needed, *section.event_dates.values()])
+    statuses = tuple(section.event_statuses.values())
+    table.require([*needed, *section.event_dates.values(), *statuses])
     if kind == "lone log" and (section.initial is not None or table.has("start")):
         raise InputError(
             "A log by itself begins each life at its first row, and has no `start` or `initial`",
             mend="Give the start and the first state in a `persons` file",
             key="histories.persons",
         )
-    steps = tuple(section.event_dates.values())
-    if kind == "biograph":
-        numbered = [re.fullmatch(r"(?:tr|ev)(\d+)", fold(name)) for name in table.columns]
-        steps = tuple(
-            found[0] for found in sorted(filter(None, numbered), key=lambda of: int(of[1]))
-        )
+    steps = path_columns(table) if kind == "biograph" else tuple(section.event_dates.values())
     own = (*needed, *filter(table.has, optional))
-    dated = [
-        name for name in ("birth", "start", "stop", "date", "end", *steps) if name in (*own, *steps)
-    ]
+    dated = [*(name for name in TIMES if name in own), *steps]
     default = None if table.has("birth") or kind == "log" else "age"
     if kind == "log" and not open_table(_persons(section)).has("birth"):
         default = "age"
@@ -201,11 +205,11 @@ def _shape(kind: str, table: Table, section: Histories) -> Shape:
     elif state and table.has(state):
         mend = "Remove the key"
         raise InputError(f"The file has a column {state!r}", mend=mend, key="histories.initial")
-    extras = _extras(kind, table, section, {fold(name) for name in (*own, *steps)})
+    extras = _extras(kind, table, section, {fold(name) for name in (*own, *steps, *statuses)})
     for name, column in extras.items():
         if name.startswith(ENTERED) and fold(column).startswith("entered"):
             forms[column] = table.date_form(column, default=default)
-    return Shape(kind, own, forms, steps, extras)
+    return Shape(kind, own, forms, steps, extras, statuses)
 
 
 def _extras(kind: str, table: Table, section: Histories, used: set[str]) -> dict[str, str]:

@@ -23,6 +23,7 @@ from mimac.reading.table import Piece
 
 Columns = dict[str, Any]
 _LONGEST_LIFE = 200
+_STATUSES = ("0", "1", "false", "true", "no", "yes")
 
 
 def parse(shape: Shape, piece: Piece, layout: Layout) -> tuple[Columns, NDArray[np.int64], Notes]:
@@ -197,8 +198,20 @@ class _Parser:
     def wide(self) -> Columns:
         self.notes.destinations = tuple(self.section.event_dates)
         person = self.persons()
-        dates = [self.times(column, optional=True) for column in self.shape.steps]
+        dates = [self._entries(*pair) for pair in self.section.event_dates.items()]
         return self._with_moves(person, dates, [self.zeros + step for step in range(len(dates))])
+
+    def _entries(self, state: str, column: str) -> Ticks:
+        """When each person moved into a state, if they did."""
+        times = self.times(column, optional=True)
+        if state not in self.section.event_statuses:
+            return times
+        status = self.section.event_statuses[state]
+        codes, _ = self.block.categories(status, _STATUSES, faults=self.faults)
+        happened = (codes >= 0) & (codes % 2 == 1)
+        undated = happened & (times == MISSING) & ~self.faults.mask(len(times))
+        self.flag(undated, "missing_value", "The event has no date", f"Fill in {column!r}")
+        return np.where(happened, times, MISSING)
 
     def biograph(self) -> Columns:
         person, paths = self.persons(), self.block.text("path").astype(str)

@@ -3,28 +3,33 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from mimac.core.arrays import Floats
 from mimac.core.errors import InputError
-from mimac.core.ticks import MISSING
+from mimac.core.ticks import MISSING, YEAR
+from mimac.reading.dates import UNITS
 from mimac.reading.faults import Faults
-from mimac.reading.labels import fold
+from mimac.reading.labels import fold, listed
 from mimac.starter.draft import Draft
-from mimac.starter.sample import Sample
+from mimac.starter.sample import Sample, letters
+
+Columns = dict[str, Floats]
 
 OLDEST = 125
+_LONGEST_STUDY = 60
 _MEANINGS = {
-    "dmy": "the dates fit both day first (dmy) and month first (mdy)",
-    "calendar_year": 'whole years are taken for some time in that year; "year" means 1 January',
-    "year": "the numbers are taken for decimal years",
-    "yyyymm": "the numbers are taken for a year and a month",
-    "cmc": "the numbers are taken for century month codes, where 1 is January 1900",
-    "excel": 'the numbers are taken for Excel\'s days from 1900; "stata" counts from 1960',
-    "stata": 'the numbers are taken for days from 1960; "excel" counts from 1900',
-    "age": "the times are taken for ages",
-    "duration": "the times are taken for durations; where no age is known, `ages` divides these",
+    "dmy": "day first, though month first (mdy) fits too",
+    "calendar_year": 'some time in that year, while "year" would mean 1 January',
+    "year": "decimal years",
+    "yyyymm": "a year and a month",
+    "cmc": "century month codes, where 1 is January 1900",
+    "excel": 'Excel\'s days from 1900, while "stata" counts from 1960',
+    "stata": 'days from 1960, while "excel" counts from 1900',
+    "age": "ages",
+    "duration": "time since the start, which `ages` divides where no age is known",
 }
 
 
@@ -39,41 +44,92 @@ def looks_dated(sample: Sample, name: str) -> bool:
 
 def is_elapsed(sample: Sample, name: str) -> bool:
     """Whether a column seems to hold time under observation."""
-    return bool(re.search("time|follow|dur", fold(name))) and not _is_evident(sample, name)
+    named = re.search("time|follow|dur|days|weeks|months|years", fold(name))
+    return bool(named) and not _is_evident(sample, name)
 
 
 def write_dates(draft: Draft, sample: Sample, names: Sequence[str], birth: str | None) -> None:
     """Write `dates` and `time_unit` for those of the columns whose form is in doubt."""
-    doubtful = {name: sample.numbers(name) for name in names if not _is_evident(sample, name)}
+    evident = [name for name in names if _is_evident(sample, name)]
+    if birth is None:
+        # Even decimal years would then be read as ages.
+        evident = [name for name in evident if sample.table.date_form(name) != "year"]
+    doubtful = {name: sample.numbers(name) for name in names if name not in evident}
     bare = {name: numbers for name, numbers in doubtful.items() if len(numbers)}
     forms = dict.fromkeys((name for name in doubtful if name not in bare), "dmy")
     if birth is None:
-        aged = "age" in fold(" ".join(bare))
-        # An age at entry often goes with a follow-up time in another unit.
-        spans = [name for name in bare if is_elapsed(sample, name) and "age" not in fold(name)]
-        elapsed = spans if aged and spans else list(bare)
-        forms |= dict.fromkeys(bare, "age" if aged else "duration")
-        forms |= dict.fromkeys(spans, "duration")
+        forms |= _forms_without_birth(sample, bare)
     else:
-        placed = [name for name in names if not is_elapsed(sample, name)]
-        elapsed = [name for name in bare if name not in placed and len(placed) > 1]
-        rest = [name for name in bare if name not in elapsed]
-        ages = [name for name in rest if name != birth and np.abs(bare[name]).max() <= OLDEST]
-        dated = [bare[name] for name in rest if name not in ages]
-        form = _numeric_form(np.concatenate(dated), len(doubtful) < len(names)) if dated else ""
-        forms |= {name: "age" if name in ages else form for name in rest}
-        forms |= dict.fromkeys(elapsed, "duration")
-    used = list(dict.fromkeys(forms.values()))
-    if used:
+        forms |= _forms_beside_birth(sample, bare, names, birth, bool(evident))
+    if used := list(dict.fromkeys(forms.values())):
         for_all = len(used) == 1 and len(forms) == len(names)
-        draft.guess(
-            "dates", used[0] if for_all else forms, "; ".join(map(_MEANINGS.__getitem__, used))
-        )
-    if elapsed:
-        longest = max(bare[name].max() for name in elapsed)
-        unit = "years" if longest <= OLDEST else "months" if longest <= 500 else "days"
-        units = dict.fromkeys(elapsed, unit) if {"age", "duration"} <= set(used) else unit
-        draft.guess("time_unit", units, "the unit may be years, months, weeks or days")
+        columns = {form: [name for name in forms if forms[name] == form] for form in used}
+        doubt = "; ".join(f"{listed(columns[form])} taken for {_MEANINGS[form]}" for form in used)
+        draft.guess("dates", used[0] if for_all else forms, doubt)
+    # An age at entry in years often goes with a time under observation in another unit.
+    form = "duration" if "duration" in used else "age"
+    if counted := {name: bare[name] for name in bare if forms[name] == form}:
+        _write_unit(draft, counted, form, alone=not {"age", "duration"} <= set(used))
+
+
+def _forms_without_birth(sample: Sample, bare: Columns) -> dict[str, str]:
+    named = [name for name in bare if _names_an_age(name)]
+    spans = [name for name in bare if is_elapsed(sample, name) and name not in named]
+    lowest = min((numbers.min() for numbers in bare.values()), default=0)
+    highest = max((numbers.max() for numbers in bare.values()), default=0)
+    if not spans and lowest >= 1800 and highest <= 2200:
+        return dict.fromkeys(bare, "year")
+    # Time under observation starts at 0 for most, while ages at entry do not.
+    aged = named or (len(bare) > 1 and not spans and lowest > 0)
+    return {name: "age" if aged and name not in spans else "duration" for name in bare}
+
+
+def _forms_beside_birth(
+    sample: Sample, bare: Columns, names: Sequence[str], birth: str, beside_exact: bool
+) -> dict[str, str]:
+    placed = [name for name in names if not is_elapsed(sample, name)]
+    forms = {name: "duration" for name in bare if name not in placed and len(placed) > 1}
+    small = [name for name in bare if name != birth and np.abs(bare[name]).max() <= OLDEST]
+    forms = dict.fromkeys(small, "age") | forms
+    if dated := [name for name in bare if name not in forms]:
+        numbers = np.concatenate([bare[name] for name in dated])
+        forms |= dict.fromkeys(dated, _numeric_form(numbers, beside_exact))
+    return {name: forms[name] for name in bare}
+
+
+def _names_an_age(name: str) -> bool:
+    return bool(re.search("^age|age$", letters(name)))
+
+
+def _write_unit(draft: Draft, counted: Columns, form: str, *, alone: bool) -> None:
+    numbers = np.concatenate(list(counted.values()))
+    told = draft.answers.time_unit or _named_unit(counted)
+    unit = told or _likely_unit(numbers, form)
+    if unit is None:
+        problem = f"The times in {listed(list(counted))} could be in any unit"
+        draft.questions.append((problem, f"--time-unit and one of {', '.join(UNITS)}"))
+        return
+    value = unit if alone else dict.fromkeys(counted, unit)
+    if told:
+        draft.set("time_unit", value)
+    elif (form, unit) != ("age", "years"):
+        years = numbers.max() * UNITS[unit] / YEAR
+        doubt = f"in {unit}, the greatest {form} is {years:.0f} years"
+        draft.guess("time_unit", value, f"{doubt}; for another unit, draft again with --time-unit")
+
+
+def _named_unit(names: Iterable[str]) -> str | None:
+    named = {unit for unit in UNITS for name in names if unit in letters(name)}
+    return named.pop() if len(named) == 1 else None
+
+
+def _likely_unit(numbers: Floats, form: str) -> str | None:
+    longest = numbers.max()
+    if form == "age":
+        return "years" if longest <= OLDEST else "months" if longest <= 12 * OLDEST else "days"
+    if longest > 12 * _LONGEST_STUDY:
+        return "days"
+    return "years" if longest <= _LONGEST_STUDY and (numbers % 1).any() else None
 
 
 def _is_evident(sample: Sample, name: str) -> bool:
@@ -84,7 +140,7 @@ def _is_evident(sample: Sample, name: str) -> bool:
     return True
 
 
-def _numeric_form(numbers: np.ndarray, beside_exact: bool) -> str:
+def _numeric_form(numbers: Floats, beside_exact: bool) -> str:
     lowest, highest = np.quantile(numbers, [0.01, 0.99])
     if lowest >= 1500 and highest <= 2300:
         return "year" if beside_exact or (numbers % 1).any() else "calendar_year"

@@ -9,14 +9,25 @@ from dataclasses import dataclass, field
 from typing import Any
 
 
+@dataclass(frozen=True)
+class Answers:
+    """What the user says where the table cannot."""
+
+    time_unit: str | None = None
+    censored: str | None = None
+
+
 @dataclass
 class Draft:
     """Lines of TOML. `keys` holds those that are in force, by section."""
 
+    answers: Answers
     lines: list[str] = field(default_factory=list)
     keys: dict[str, dict[str, Any]] = field(default_factory=dict)
     guesses: list[str] = field(default_factory=list)
     """What the table itself could not settle."""
+    questions: list[tuple[str, str]] = field(default_factory=list)
+    """What cannot even be guessed, each with the option that answers it."""
     _section: str = ""
 
     def section(self, name: str, comment: str) -> None:
@@ -54,7 +65,7 @@ class Draft:
 
 def _comment(text: str) -> list[str]:
     printable = "".join(letter if letter.isprintable() else " " for letter in text)
-    return [f"# {line}" for line in textwrap.wrap(printable, 96)]
+    return [f"# {line}" for line in textwrap.wrap(printable, 96, break_on_hyphens=False)]
 
 
 def _key(key: str) -> str:

@@ -5,12 +5,14 @@ from __future__ import annotations
 import datetime
 from typing import Any
 
+import numpy as np
+
 from mimac.core.errors import InputError
 from mimac.reading.faults import Faults
 from mimac.reading.labels import fold
 from mimac.starter.clocks import write_dates
 from mimac.starter.draft import Draft
-from mimac.starter.sample import Sample, renamed
+from mimac.starter.sample import Sample, as_roles, renamed
 
 MOST_CATEGORIES = 30
 MOST_STATES = 2_000
@@ -34,7 +36,7 @@ def write_life_table(draft: Draft, sample: Sample, source: dict[str, Any]) -> bo
         draft.section("life_table", "The years that a person can expect to spend in each state.")
         draft.guess("rates", table, "rates are per person and year, unless `per` says otherwise")
         lower = sample.block.ages(roles["age"], faults=Faults())[0]
-        draft.set("to_age", int(lower[lower == lower].max()) + 1)
+        draft.set("to_age", int(np.nanmax(lower)) + 1)
         return True
     draft.section(
         "actuarial", "A life table. Each further column of the file gives separate tables."
@@ -74,7 +76,7 @@ def write_projection(draft: Draft, sample: Sample, source: dict[str, Any]) -> No
     for key, value in source.items():
         draft.set(key, value)
     if renamed(roles):
-        draft.guess("columns", renamed(roles), "mimac's name for each column, then the file's")
+        draft.guess("columns", renamed(roles), as_roles(renamed(roles)))
     if "birth" in roles:
         write_dates(draft, sample, [roles["birth"]], roles["birth"])
     elif added := [name for name in sample.others(roles.values()) if name not in variables]:

@@ -25,6 +25,10 @@ MOST_DROPPED = 0.1
 def write_histories(draft: Draft, sample: Sample, layout: str, roles: dict[str, str]) -> None:
     """Finish `[histories]`, try it on the sample, and write the sections that use it."""
     free = write_layout(draft, sample, layout, roles)
+    if draft.questions:
+        problems, options = zip(*draft.questions, strict=True)
+        mend = f"Draft again with {', and with '.join(options)}"
+        raise InputError(". ".join(problems), mend=mend, file=sample.table.name)
     keys = draft.keys["histories"]
     for weight in sample.find("weight", besides=roles.values()).values():
         draft.offer("weight", weight, "If this column holds survey weights:")
@@ -95,6 +99,8 @@ def _write_estimation(draft: Draft, episodes: Episodes, panel: bool, strata: lis
         )
     if strata:
         draft.offer("by", strata, "For each group apart:")
+    if len(episodes.states) == 1:
+        return
     start = episodes.states[int(np.bincount(episodes.origin[first_rows(episodes)]).argmax())]
     draft.section("life_table", "The years that a person can expect to spend in each state.")
     if panel:

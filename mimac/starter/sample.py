@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from mimac.core.errors import InputError
 from mimac.reading.faults import Faults
 from mimac.reading.labels import fold
+from mimac.reading.slices import ROW_NUMBER
 from mimac.reading.table import Table, open_table
 from mimac.study.source import TimedSource
 
@@ -23,16 +24,18 @@ _NAMES = {
     r"(d|date|year)birth bdate byear yob dobth tb geburts(datum|jahr) (datede)?naissance "
     r"(fecha(de)?)?nacimiento geboortedatum",
     "start": r"start tstart (start|entry|begin)(date?|time|age|year)? (date|age)(of|at)?entry "
-    r"enter doe ts time0 beginn d[eé]but",
+    r"(date|age)(in|start) enter doe ts time0 beginn d[eé]but",
     "stop": r"stop tstop (stop|exit|end)(date?|time|age|year)? (date|age)(of|at)?exit dox tf ende "
-    r"fin (date)?last(seen|contact) futime followup(time)? surv(ival)?time",
+    r"(date|age)(out|stop|end) fin (date)?last(seen|contact) futime followup(time)? surv(ival)?time",
     "end": r"end ti (date(of)?)?interview(date)? censor(ing)?date",
     "from": r"from (state)?from(state)? origin(state)? lexcst",
     "to": r"to (state)?to(state)? destination(state)? newstate lexxst",
-    "status": r"status event(type)? death dead died fail(ure)? outcome (fu|exit)stat(us)?",
+    "status": r"status event(type)? death dead died fail(ure)? outcome (fu|exit)stat(us)? "
+    r"delta cens(or|ored|oring)?",
     "state": r"state status activity",
     "date": r"date (event|wave|visit|interview)date years? time age",
     "time": r"time duration days months weeks years",
+    "entry_age": r"age age(at)?(dx|diag(nosis)?|baseline|inclusion|enroll?ment) baselineage",
     "weight": r"weight (survey|sample|sampling|person|p)weight wgt wt",
     "age": r"age age(group|band|class|grp) alter [aâ]ge edad leeftijd x",
     "count": r"count pop(ulation)? persons people number n freq(uency)? anzahl (obs)?value",
@@ -66,10 +69,13 @@ class Sample:
         same = keys[order[1:]] == keys[order[:-1]]
         return order[:-1][same], order[1:][same]
 
+    def repeats(self, person: str | None) -> bool:
+        """Whether anybody has several rows."""
+        return person is not None and len(self.successors(person)[0]) > 0
+
     def find(self, *roles: str, besides: Iterable[str] = ()) -> dict[str, str]:
         """The columns that seem to play these roles. No column plays two."""
-        free = {name: re.sub(r"[\W_]", "", fold(name)) for name in self.table.columns}
-        free = {name: bare for name, bare in free.items() if name not in besides}
+        free = {name: letters(name) for name in self.others(besides)}
         found = {}
         for role in roles:
             patterns = _NAMES[role].split()
@@ -97,6 +103,19 @@ class Sample:
         return numbers[~np.isnan(numbers)]
 
 
+def letters(name: str) -> str:
+    """A column's name in lower case, without spaces or punctuation."""
+    return re.sub(r"[\W_]", "", fold(name))
+
+
 def renamed(roles: dict[str, str]) -> dict[str, str]:
     """The key `columns`: the roles whose column has another name."""
     return {role: name for role, name in roles.items() if fold(name) != role}
+
+
+def as_roles(columns: dict[str, str]) -> str:
+    """The key `columns` in words."""
+    return ", ".join(
+        "each row is a person" if name == ROW_NUMBER else f"{name!r} is read as `{role}`"
+        for role, name in columns.items()
+    )

@@ -11,7 +11,7 @@ from typing import Any
 from mimac.core.errors import InputError, MimacWarning
 from mimac.core.files import exists, is_remote, locate, write_bytes
 from mimac.reading.table import open_table
-from mimac.starter.draft import Draft
+from mimac.starter.draft import Answers, Draft
 from mimac.starter.grouped import write_life_table, write_projection
 from mimac.starter.histories import write_histories
 from mimac.starter.layouts import find_layout
@@ -20,10 +20,18 @@ from mimac.study.keys import section_of
 from mimac.study.source import Source, shown
 
 
-def write_study(file: str | Path, study: str | Path, **spelling: Any) -> tuple[str, list[str]]:
+def write_study(
+    file: str | Path,
+    study: str | Path,
+    *,
+    time_unit: str | None = None,
+    censored: str | None = None,
+    **spelling: Any,
+) -> tuple[str, list[str]]:
     """Write a study for `file`, and give its path and the guesses that need checking.
 
     `study` is a new file, or a folder. `spelling` holds keys that the table needs, such as `sheet`.
+    `time_unit` and `censored` settle what the table cannot.
     """
     target = os.fspath(study)
     if not target.endswith(".toml"):
@@ -32,7 +40,8 @@ def write_study(file: str | Path, study: str | Path, **spelling: Any) -> tuple[s
         raise InputError("There is a study already", mend="Name a new one with --out", file=target)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", MimacWarning)
-        draft = _draft(locate(file), posixpath.dirname(locate(target)), spelling)
+        draft = Draft(Answers(time_unit, censored))
+        _fill(draft, locate(file), posixpath.dirname(locate(target)), spelling)
     try:
         write_bytes(target, draft.text().encode())
     except OSError:
@@ -41,14 +50,11 @@ def write_study(file: str | Path, study: str | Path, **spelling: Any) -> tuple[s
     return target, [*warned, *draft.guesses]
 
 
-def _draft(url: str, home: str, spelling: dict[str, Any]) -> Draft:
+def _fill(draft: Draft, url: str, home: str, spelling: dict[str, Any]) -> None:
     source = {key: value for key, value in spelling.items() if value is not None}
     sample = Sample(open_table(section_of(Source, {"file": url} | source)))
     source = {"file": _from_folder(url, home)} | source
-    draft = Draft()
-    draft.note(
-        "Drafted by `mimac init`. Read each line marked Check, then try `mimac check`.",
-    )
+    draft.note("Drafted by `mimac init`. Read each line marked Check, then try `mimac check`.")
     draft.set("title", f"A first study of {shown(url).rpartition('/')[2]}")
     draft.set("seed", 1)
     if found := find_layout(sample):
@@ -58,7 +64,14 @@ def _draft(url: str, home: str, spelling: dict[str, Any]) -> Draft:
         write_histories(draft, sample, *found)
     elif not write_life_table(draft, sample, source):
         write_projection(draft, sample, source)
-    return draft
+    written = draft.keys.get("histories", {})
+    for option, answer, key, what in (
+        ("--time-unit", draft.answers.time_unit, "time_unit", "ages or durations"),
+        ("--censored", draft.answers.censored, "recode", "a single status"),
+    ):
+        if answer and key not in written:
+            problem = f"The table was not taken for histories with {what}"
+            raise InputError(problem, mend=f"Leave out {option}", file=sample.table.name)
 
 
 def _from_folder(url: str, folder: str) -> str:

@@ -23,6 +23,7 @@ LOGS = ("events", "wide", "biograph")
 _LAYOUTS_OF_KEY = {
     "persons": ("events",),
     "event_dates": ("wide",),
+    "event_statuses": ("wide",),
     "initial": ("episodes", "events", "wide", "spells"),
     "inclusive_ends": ("spells",),
     "gap_state": ("spells",),
@@ -56,6 +57,9 @@ class Histories(TimedSource, FaultyRows):
     event_dates: dict[Label, str] = {}
     """For `wide`, each state with the column that dates the move into it. Moves on one date
     happen in this order."""
+    event_statuses: dict[Label, str] = {}
+    """For `wide`, states whose column of `event_dates` is filled for everybody, each with the
+    column that is 1 where the move happened and 0 where it did not."""
     initial: Label | None = None
     """The state where the file has no column `from` (for spells, `state`)."""
     states: Labels | None = None
@@ -95,4 +99,6 @@ class Histories(TimedSource, FaultyRows):
                 raise ValueError(f"`{key}` is for the layouts {', '.join(layouts)}; remove it")
         if self.layout == "wide" and not self.event_dates:
             raise ValueError('`wide` needs `event_dates`; write it like { dead = "death_date" }')
+        for state in self.event_statuses.keys() - self.event_dates.keys():
+            raise ValueError(f"{state!r} has a status but no date; add it to `event_dates`")
         return self

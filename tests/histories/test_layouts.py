@@ -192,3 +192,22 @@ def test_glhs_gives_the_expected_rates_in_its_other_layouts(cases, tmp_path, key
     np.testing.assert_array_equal(both.events_x, both.events_y)
     np.testing.assert_allclose(both.exposure_x, both.exposure_y, atol=1e-6)
     assert rates.events.sum() == 303
+
+
+def test_a_status_says_whether_a_dated_move_happened():
+    keys = {
+        "layout": "wide",
+        "dates": "age",
+        "initial": "well",
+        "event_dates": {"ill": "onset", "dead": "stop"},
+        "event_statuses": {"ill": "fell_ill", "dead": "died"},
+    }
+    text = "id,stop,died,onset,fell_ill\n1,9,1,4,TRUE\n2,7,0,7,no\n3,5,1,5,0\n"
+    assert rows_of(held(text, **keys).load()) == [
+        (0, 4, "well", "ill"),
+        (0, 5, "well", "dead"),
+        (0, 7, "well", ""),
+        (4, 9, "ill", "dead"),
+    ]
+    with pytest.raises(InputError, match=r"(?s)no date.*unknown category: '2'"):
+        held(text + "4,5,2,,1\n5,5,0,,1\n", **keys)
