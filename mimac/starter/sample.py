@@ -26,7 +26,8 @@ _NAMES = {
     "start": r"start tstart (start|entry|begin)(date?|time|age|year)? (date|age)(of|at)?entry "
     r"(date|age)(in|start) enter doe ts time0 beginn d[eé]but",
     "stop": r"stop tstop (stop|exit|end)(date?|time|age|year)? (date|age)(of|at)?exit dox tf ende "
-    r"(date|age)(out|stop|end) fin (date)?last(seen|contact) futime followup(time)? surv(ival)?time",
+    r"(date|age)(out|stop|end) fin (date)?last(seen|contact) futime followup(time)? "
+    r"surv(ival)?time",
     "end": r"end ti (date(of)?)?interview(date)? censor(ing)?date",
     "from": r"from (state)?from(state)? origin(state)? lexcst",
     "to": r"to (state)?to(state)? destination(state)? newstate lexxst",

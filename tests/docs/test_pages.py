@@ -79,7 +79,7 @@ def test_commands_are_ones_that_mimac_and_make_take(page):
     for line in "".join(scripts).replace("\\\n", " ").splitlines():
         match shlex.split(line, comments=True):
             case ["mimac", *arguments] if not arguments[0].startswith("--"):
-                assert build_parser().parse_args(arguments).command == arguments[0]
+                assert build_parser().parse_args(arguments).action.__name__ == arguments[0]
             case ["make", target, *_]:
                 assert re.search(rf"(^|\s){target}(:|\s)", makefile), target
 
