@@ -8,17 +8,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mimac.core.jit import kernel
+from mimac.core.arrays import Integers
+from mimac.core.jit import bare_kernel, kernel
 from mimac.core.ticks import MISSING, YEAR
 from mimac.histories.assemble import Bucket
 from mimac.histories.layouts import WEIGHT
+from mimac.histories.spans import Narrow, joined, narrow, steps_within
 
 Columns = dict[str, NDArray[Any]]
 COHORTS = 256
 """Years of birth are counted modulo this, so that no date can make the table of them large."""
 
 
-def by_cohort(bucket: Bucket) -> tuple[Columns, NDArray[np.int64], int]:
+def by_cohort(bucket: Bucket) -> tuple[Columns, Integers, int]:
     """The columns, the episodes of each cohort, and the number of persons."""
     made, vocabulary = bucket.made, bucket.vocabulary
     size = len(made.owner)
@@ -45,27 +47,31 @@ def by_cohort(bucket: Bucket) -> tuple[Columns, NDArray[np.int64], int]:
     return columns, counts, persons
 
 
-def _taken(values: NDArray[Any], order: NDArray[np.int64]) -> NDArray[Any]:
+def _taken(values: NDArray[Any], order: Integers) -> NDArray[Any]:
     return np.ascontiguousarray(values).take(order, mode="clip")
 
 
-def merged(
-    slices: Sequence[tuple[Columns, NDArray[np.int64]]],
-) -> Iterator[tuple[str, NDArray[Any]]]:
-    """Several results of `by_cohort` as one, still in order of cohort, a column at a time."""
-    counts = np.array([of for _, of in slices])
+def merged(slices: Sequence[tuple[dict[str, Narrow], Integers]]) -> Iterator[tuple[str, Narrow]]:
+    """Several narrowed results of `by_cohort` as one, in order of cohort, a column at a time."""
+    slices = [(columns, counts) for columns, counts in slices if counts.any()]
+    if not slices:
+        return
+    counts = np.array([own for _, own in slices])
     places = (np.cumsum(counts.T).reshape(COHORTS, -1).T - counts).copy()
-    kinds = {name: values.dtype for columns, _ in slices for name, values in columns.items()}
-    for name, kind in kinds.items():
-        whole, word = np.empty(counts.sum(), kind), f"i{kind.itemsize}"
-        for (columns, own), first in zip(slices, places, strict=True):
-            values = columns[name] if name in columns else np.full(own.sum(), MISSING)
-            _place_runs(values.view(word), own, first, whole.view(word))
-        yield name, whole
+    for name in dict.fromkeys(name for columns, _ in slices for name in columns):
+        parts = [
+            columns.get(name) or narrow(np.full(own.sum(), MISSING)) for columns, own in slices
+        ]
+        span = joined(part.span for part in parts)
+        whole = np.empty(counts.sum(), span.word)
+        for part, own, first in zip(parts, counts, places, strict=True):
+            steps = steps_within(span, part).view(np.uint8)
+            _place_runs(steps, own * whole.itemsize, first * whole.itemsize, whole.view(np.uint8))
+        yield name, Narrow(whole, span, parts[0].kind)
 
 
-@kernel
-def _place_runs(values: Any, counts: NDArray[np.int64], places: Any, whole: Any) -> None:
+@bare_kernel
+def _place_runs(values: Any, counts: Integers, places: Integers, whole: Any) -> None:
     done = 0
     for cohort in range(len(counts)):
         source, target = values[done:], whole[places[cohort] :]
@@ -77,15 +83,15 @@ def _place_runs(values: Any, counts: NDArray[np.int64], places: Any, whole: Any)
 @kernel
 def _arrange(
     rows: NDArray[Any],
-    owner: NDArray[np.int64],
+    owner: Integers,
     starts: Any,
     stops: Any,
-    order: NDArray[np.int64],
+    order: Integers,
     person: NDArray[np.uint64],
-    birth: NDArray[np.int64],
-    start: NDArray[np.int64],
-    stop: NDArray[np.int64],
-) -> tuple[NDArray[np.int64], int]:
+    birth: Integers,
+    start: Integers,
+    stop: Integers,
+) -> tuple[Integers, int]:
     counts, cohort = np.zeros(COHORTS, np.int64), np.empty(len(owner), np.uint8)
     persons, before = 0, np.uint64(0)
     for i in range(len(owner)):
@@ -99,8 +105,11 @@ def _arrange(
         places[year] = filled
         filled += counts[year]
     for i in range(len(owner)):
-        place, row = places[cohort[i]], rows[np.uint64(owner[i])]
+        order[places[cohort[i]]] = i
         places[cohort[i]] += np.uint64(1)
-        order[place], person[place], birth[place] = i, row.person, row.birth
-        start[place], stop[place] = starts[i, 0], stops[i, 0]
+    for place in range(len(order)):
+        episode = np.uint64(order[place])
+        row = rows[np.uint64(owner[episode])]
+        person[place], birth[place] = row.person, row.birth
+        start[place], stop[place] = starts[episode, 0], stops[episode, 0]
     return counts, persons

@@ -15,9 +15,8 @@ from mimac.histories.catalogue import Catalogue
 from mimac.histories.cohorts import Columns, by_cohort
 from mimac.histories.episodes import Episodes
 from mimac.histories.layouts import open_histories, pieces_of
+from mimac.histories.packing import Unpacker, into_buckets
 from mimac.histories.parse import parse
-from mimac.histories.rows import Rows
-from mimac.histories.shuffle import into_buckets
 from mimac.histories.vocabulary import build_vocabulary
 from mimac.study.histories import Histories
 from mimac.study.keys import section_of
@@ -43,15 +42,14 @@ def hold_histories(section: Histories) -> HeldHistories:
     parsed = [parse(shape, piece, layout) for shape, piece in pieces_of(shapes)]
     notes = [found for *_, found in parsed]
     vocabulary, recodes = build_vocabulary(layout, notes)
-    parts = [into_buckets(columns, extras, 1)[0] for columns, extras, _ in parsed]
-    for part, recode, found in zip(parts, recodes, notes, strict=True):
-        recode.apply(part)
+    for found in notes:
         found.faults = shortened(found.faults, section)
-    bucket = Bucket(Rows(*map(np.concatenate, zip(*parts, strict=True))), layout, vocabulary)
-    accounts = Accounts.of_pieces(notes)
-    accounts.add(
-        Accounts.of_bucket(bucket, notes, np.cumsum([len(part.records) for part in parts]))
-    )
+    packed, _, packings = zip(*(into_buckets(*of[:2], 1) for of in parsed), strict=True)
+    counts = np.array([len(words) for words in packed])
+    starts = np.cumsum([0, *(words.size for words in packed[:-1])])
+    rows = Unpacker(packings, recodes).rows(np.concatenate(packed, axis=None), starts, counts)
+    bucket, accounts = Bucket(rows, layout, vocabulary), Accounts.of_pieces(notes)
+    accounts.add(Accounts.of_bucket(bucket, notes, np.cumsum(counts)))
     columns, _, accounts.counts["total", "persons"] = by_cohort(bucket)
     accounts.settle(section)
     return HeldHistories(Catalogue.of(layout, vocabulary), columns, accounts)

@@ -49,8 +49,6 @@ class Notes:
     file: str
     first_row: int
     rows: int
-    records: int = 0
-    """How many records its rows became."""
     origins: tuple[str, ...] = ()
     destinations: tuple[str, ...] = ()
     pairs: list[tuple[int, int]] = field(default_factory=list)

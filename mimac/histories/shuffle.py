@@ -1,8 +1,7 @@
-"""Bring each person's rows together: first into buckets by id, then in order within a bucket."""
+"""Bring each person's rows together within a bucket, in order of time."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,54 +9,9 @@ from numpy.typing import NDArray
 
 from mimac.core.arrays import Integers
 from mimac.core.jit import bare_kernel, inline, kernel
-from mimac.histories.rows import ROW, Rows
 
 _HALF = np.uint64(32)
 _LONG_RUN = 64
-
-
-def into_buckets(
-    columns: Mapping[str, Any], extras: Integers, buckets: int
-) -> tuple[Rows, Integers]:
-    """A piece's rows bucket by bucket, in their order, and where each bucket begins."""
-    kinds = {"origin": np.int32, "destination": np.int32}
-    fields = {
-        name: np.require(columns[name], kinds.get(name, ROW[name]), ["C", "W"])
-        for name in ROW.names or ()
-    }
-    rows = Rows(np.empty(len(extras), ROW), np.empty_like(extras))
-    return rows, _scatter(extras, buckets, rows.records, rows.extras, **fields)
-
-
-@kernel
-def _scatter(
-    extras: Integers,
-    buckets: int,
-    records: NDArray[Any],
-    moved: Integers,
-    person: Any,
-    birth: Any,
-    start: Any,
-    stop: Any,
-    origin: Any,
-    destination: Any,
-    tag: Any,
-) -> Integers:
-    offsets = np.zeros(buckets + 2, np.int64)
-    for key in person:
-        offsets[(((key >> _HALF) * np.uint64(buckets)) >> _HALF) + np.uint64(2)] += 1
-    for bucket in range(buckets):
-        offsets[bucket + 2] += offsets[bucket + 1]
-    for i in range(len(person)):
-        slot = (((person[i] >> _HALF) * np.uint64(buckets)) >> _HALF) + np.uint64(1)
-        place = np.uint64(offsets[slot])
-        offsets[slot] += 1
-        row = records[place]
-        row.person, row.birth, row.start, row.stop = person[i], birth[i], start[i], stop[i]
-        row.origin, row.destination, row.tag = origin[i], destination[i], tag[i]
-        for column in range(extras.shape[1]):
-            moved[place, column] = extras[i, column]
-    return offsets[:-1]
 
 
 def by_person(records: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.int32]]:

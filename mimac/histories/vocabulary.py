@@ -4,17 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mimac.core import limits
 from mimac.core.errors import InputError
-from mimac.core.jit import kernel
 from mimac.histories.attributes import Attribute, merge_attribute
 from mimac.histories.layouts import Layout
-from mimac.histories.rows import Notes, Rows
+from mimac.histories.rows import Notes
 from mimac.reading.categories import UNKNOWN
 from mimac.reading.cells import MISSING_LABELS
 from mimac.reading.labels import Matcher, discreet, fold, listed, merge_labels
@@ -45,25 +43,6 @@ class Recode:
     origin: NDArray[np.int16]
     destination: NDArray[np.int16]
     extras: Mapping[int, NDArray[np.int64]]
-
-    def apply(self, rows: Rows) -> None:
-        """Recode in place."""
-        for name in ("origin", "destination"):
-            if not _is_identity(table := getattr(self, name)):
-                _recode(rows.records[name], table)
-        for place, words in self.extras.items():
-            if not _is_identity(words):
-                rows.extras[:, place] = words[rows.extras[:, place]]
-
-
-@kernel
-def _recode(codes: NDArray[np.int16], table: NDArray[np.int16]) -> None:
-    for i in range(len(codes)):
-        codes[i] = table[codes[i]]
-
-
-def _is_identity(table: NDArray[Any]) -> bool:
-    return table[-1] == -1 and np.array_equal(table[:-1], np.arange(len(table) - 1))
 
 
 def _table(known: Sequence[str], labels: Sequence[str]) -> NDArray[np.int16]:

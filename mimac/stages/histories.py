@@ -19,9 +19,11 @@ from mimac.histories.assemble import Bucket
 from mimac.histories.catalogue import Catalogue
 from mimac.histories.cohorts import by_cohort, merged
 from mimac.histories.layouts import Layout, Shape, open_histories, pieces_of
+from mimac.histories.packing import Packing, Unpacker
 from mimac.histories.parse import parse
 from mimac.histories.rows import Notes
-from mimac.histories.vocabulary import Recode, Vocabulary, build_vocabulary
+from mimac.histories.spans import narrow
+from mimac.histories.vocabulary import Vocabulary, build_vocabulary
 from mimac.reading.inputs import files_of, is_web, sources_in
 from mimac.reading.table import Piece
 from mimac.stages.partitions import Partitions, Stored, cut, store
@@ -63,16 +65,17 @@ def run(context: Context) -> StageResult:
         rows = sum(piece.rows * (1 + len(shape.steps)) for _, (shape, piece) in pieces)
         spill = Spill.of(scratch, rows, len(layout.extras))
         runner.spread(rows / ROWS_A_SECOND)
-        notes = list(runner.map(_read, pieces, layout, spill, label="Reading"))
+        parsed = runner.map(_read, pieces, layout, spill, label="Reading")
+        notes, packings = zip(*parsed, strict=True)
         vocabulary, recodes = build_vocabulary(layout, notes)
         accounts, stored = Accounts.of_pieces(notes), []
-        places = [Notes(of.file, of.first_row, of.rows, of.records) for of in notes]
-        shared = (layout, vocabulary, recodes, places, spill, f"{context.folder}/buckets")
-        for file, counts, own in runner.map(
-            _check, range(spill.buckets), *shared, label="Checking"
-        ):
+        places = [Notes(of.file, of.first_row, of.rows) for of in notes]
+        shared = (layout, vocabulary, Unpacker(packings, recodes), places, spill, context.folder)
+        checked = runner.map(_check, range(spill.buckets), *shared, label="Checking")
+        for bucket, (file, counts, own) in enumerate(checked):
             stored.append((file, counts))
             accounts.add(own)
+            spill.clear_behind(bucket)
     finally:
         files.remove(scratch)
     accounts.settle(section)
@@ -90,20 +93,22 @@ def run(context: Context) -> StageResult:
     )
 
 
-def _read(item: tuple[int, tuple[Shape, Piece]], layout: Layout, spill: Spill) -> Notes:
+def _read(
+    item: tuple[int, tuple[Shape, Piece]], layout: Layout, spill: Spill
+) -> tuple[Notes, Packing]:
     number, (shape, piece) = item
     if spill.buckets > 1:
         reuse_freed_memory()
     columns, extras, notes = parse(shape, piece, layout)
-    spill.write(number, columns, extras)
-    return replace(notes, records=len(extras), faults=shortened(notes.faults, layout.section))
+    packing = spill.write(number, columns, extras)
+    return replace(notes, faults=shortened(notes.faults, layout.section)), packing
 
 
 def _check(
     number: int,
     layout: Layout,
     vocabulary: Vocabulary,
-    recodes: Sequence[Recode],
+    unpacker: Unpacker,
     places: Sequence[Notes],
     spill: Spill,
     folder: str,
@@ -111,12 +116,12 @@ def _check(
     if spill.buckets > 1:
         reuse_freed_memory()
     accounts, slices = Accounts(), []
-    for rows, ends in spill.read(number, places, recodes):
+    for rows, ends in spill.read(number, unpacker):
         bucket = Bucket(rows, layout, vocabulary)
         accounts.add(Accounts.of_bucket(bucket, places, ends))
         columns, counts, persons = by_cohort(bucket)
         accounts.counts["total", "persons"] += persons
-        slices.append((columns, counts))
+        slices.append(({name: narrow(of) for name, of in columns.items()}, counts))
     accounts.condense(layout.section)
-    stored = store(f"{folder}/{number}", merged(slices))
+    stored = store(f"{folder}/buckets/{number}", merged(slices))
     return stored, np.sum([counts for _, counts in slices], axis=0), accounts

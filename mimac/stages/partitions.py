@@ -14,6 +14,7 @@ from mimac.core import files
 from mimac.core.ticks import MISSING
 from mimac.histories.catalogue import Catalogue
 from mimac.histories.episodes import Episodes
+from mimac.histories.spans import ANY_WORD, Narrow, Span, widen
 
 PART_EPISODES = 1 << 19
 BUCKETS_A_PART = 8
@@ -23,17 +24,28 @@ class Stored(NamedTuple):
     """One bucket's file: whole columns one after another, each in order of cohort."""
 
     url: str
-    columns: Mapping[str, tuple[int, str]]
-    """Each column's offset and type."""
+    columns: Mapping[str, tuple[int, Span, np.dtype[Any]]]
+    """Each column's offset, its span, and its type before it was narrowed."""
+
+    def read_into(self, name: str, first: int, values: NDArray[Any]) -> None:
+        """Fill `values` from a column, beginning at the episode `first`."""
+        if name not in self.columns:
+            values[:] = MISSING
+            return
+        offset, span, _ = self.columns[name]
+        steps = values if span == ANY_WORD else np.empty(len(values), span.word)
+        files.read_into(self.url, offset + first * steps.itemsize, steps)
+        if span != ANY_WORD:
+            widen(steps, span, values)
 
 
-def store(url: str, columns: Iterable[tuple[str, NDArray[Any]]]) -> Stored:
+def store(url: str, columns: Iterable[tuple[str, Narrow]]) -> Stored:
     """Write a bucket's columns."""
     places = {}
     with files.write_atomically(url) as file:
-        for name, values in columns:
-            places[name] = (file.tell(), values.dtype.str)
-            file.write(np.ascontiguousarray(values).data)
+        for name, column in columns:
+            places[name] = (file.tell(), column.span, column.kind)
+            file.write(column.steps.data)
     return Stored(url, places)
 
 
@@ -50,14 +62,12 @@ class Part:
         return self.catalogue.load(self._fetch, **options)
 
     def _fetch(self, name: str) -> NDArray[Any]:
-        kind = np.dtype(self.runs[0][0].columns.get(name, (0, "<i8"))[1])
+        columns = self.runs[0][0].columns
+        kind = columns[name][2] if name in columns else np.int64
         values, filled = np.empty(sum(count for *_, count in self.runs), kind), 0
         for stored, first, count in self.runs:
-            run, filled = values[filled : filled + count], filled + count
-            if name in stored.columns:
-                files.read_into(stored.url, stored.columns[name][0] + first * kind.itemsize, run)
-            else:
-                run[:] = MISSING
+            stored.read_into(name, first, values[filled : filled + count])
+            filled += count
         return values
 
 

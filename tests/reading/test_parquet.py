@@ -24,7 +24,7 @@ NUMBERS = [
 
 
 @st.composite
-def columns(draw, kinds=(*NUMBERS, pa.string())):
+def columns(draw, kinds):
     """Any bits, in runs of any length, from few or many values and with few or many nulls."""
     kind, rows = draw(st.sampled_from(kinds)), draw(st.sampled_from([1, 7, 8, 100, 3001]))
     random = np.random.default_rng(draw(st.integers(0, 2**32)))
@@ -69,7 +69,7 @@ def assert_as_pyarrow(ours, content):
 
 @settings(max_examples=400)
 @given(
-    columns(),
+    columns([*NUMBERS, pa.string()]),
     st.fixed_dictionaries(
         {
             "compression": st.sampled_from(["none", "snappy", "zstd"]),
@@ -95,7 +95,7 @@ def test_what_pyarrow_writes_is_read_as_pyarrow_reads_it(values, options):
 
 
 @settings(max_examples=100)
-@given(columns((*NUMBERS[:10], pa.string())), st.sampled_from(["uncompressed", "snappy", "zstd"]))
+@given(columns([*NUMBERS[:10], pa.string()]), st.sampled_from(["uncompressed", "snappy", "zstd"]))
 def test_what_duckdb_writes_is_read_as_pyarrow_reads_it(tmp_path_factory, values, codec):
     file = tmp_path_factory.getbasetemp() / "duckdb.parquet"
     options = f"compression {codec}, row_group_size 2048, dictionary_size_limit 3000"
