@@ -6,28 +6,29 @@ reads every other kind, and every column that seems damaged.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+import cramjam
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
 from mimac.reading.parquet_pages import (
+    FALSE,
     FIELDS,
     GIVEN_UP,
     SLACK,
-    WIDEST_INDEX,
-    look_up,
+    Bytes,
     read_headers,
+    read_indexed,
+    read_levels,
     spread,
 )
 
 _DATA, _DICTIONARY, _SECOND_DATA = 0, 2, 3
 _PLAIN, _PLAIN_DICTIONARY, _RUNS, _RUNS_DICTIONARY = 0, 2, 3, 8
 _ENCODINGS = {"PLAIN", "PLAIN_DICTIONARY", "RLE", "RLE_DICTIONARY", "BIT_PACKED"}
-_CODECS = ("UNCOMPRESSED", "SNAPPY", "ZSTD")
 _SMALL = (pa.int8(), pa.int16(), pa.int32(), pa.uint8(), pa.uint16(), pa.uint32(), pa.date32())
 _KINDS = {
     "INT32": _SMALL,
@@ -36,8 +37,19 @@ _KINDS = {
     "DOUBLE": (pa.float64(),),
 }
 _HEADERS_AT_ONCE = 64
-_LEVELS = np.array([0, 1], np.uint8)
-_PADDING = bytes(SLACK)
+
+
+def _copy(source: Bytes, target: Bytes) -> int:
+    target[: len(source)] = source[: len(target)]
+    return len(source)
+
+
+# cramjam's snappy is more than twice as fast as pyarrow's, and tells how much it wrote.
+_CODECS: dict[str, Callable[[Any, Any], int]] = {
+    "UNCOMPRESSED": _copy,
+    "SNAPPY": cramjam.snappy.decompress_raw_into,
+    "ZSTD": cramjam.zstd.decompress_into,
+}
 
 
 class _UnusualError(Exception):
@@ -64,7 +76,7 @@ def read_column(
         for chunk, rows in chunks:
             column.add_chunk(_pages(file, chunk, optional), rows)
         return column.finish()
-    except (_UnusualError, OSError, pa.ArrowInvalid):
+    except (_UnusualError, cramjam.DecompressionError, pa.ArrowInvalid):
         return None
 
 
@@ -76,68 +88,70 @@ def _is_usual(chunk: Any, rows: int) -> bool:
 class _Page(NamedTuple):
     is_dictionary: bool
     encoding: int
-    count: int
+    items: int
     """Its rows, or a dictionary's entries."""
-    data: bytes
-    """Decompressed, and with the size of any levels in its first four bytes."""
+    data: Bytes
+    """Decompressed, with the size of any levels in front. The next page reuses the array."""
+    size: int
 
 
 def _pages(file: Any, chunk: Any, optional: bool) -> Iterator[_Page]:
+    stored, codec = _stored(file, chunk), _CODECS[chunk.compression]
+    headers = _headers(stored)
+    sizes = [header[2] for header, _ in headers]
+    if not 0 <= min(sizes) <= max(sizes) <= chunk.total_uncompressed_size:
+        raise _UnusualError
+    data = np.empty(max(sizes) + 4 + SLACK, np.uint8)
+    for header, own in headers:
+        start, kind, size, stored_size = header[:4]
+        body = stored[start : start + stored_size]
+        if kind == _SECOND_DATA and header[8]:
+            yield _second_page(body, size, own, codec, data, optional)
+            continue
+        is_dictionary, has_runs = kind == _DICTIONARY, own[3] == _RUNS or not optional
+        usual = header[7] if is_dictionary else kind == _DATA and header[5] and has_runs
+        if not usual or own[1] < 0 or codec(body, data[:size]) != size:
+            raise _UnusualError
+        yield _Page(is_dictionary, own[2], own[1], data, size)
+
+
+def _second_page(
+    body: Bytes, size: int, own: Sequence[int], codec: Any, data: Bytes, optional: bool
+) -> _Page:
+    """The second version of a page has its levels uncompressed, and their size in its header."""
+    rows, _, _, encoding, levels, repetitions, compressed = own[1:8]
+    if rows < 0 or repetitions or not 0 <= levels <= min(size, len(body)) * optional:
+        raise _UnusualError
+    first = 4 * optional
+    data[:4], data[first : first + levels] = list(levels.to_bytes(4, "little")), body[:levels]
+    codec = _copy if compressed == FALSE or levels == len(body) else codec
+    if codec(body[levels:], data[first + levels : first + size]) != size - levels:
+        raise _UnusualError
+    return _Page(False, encoding, rows, data, first + size)
+
+
+def _stored(file: Any, chunk: Any) -> Bytes:
     start = min(chunk.data_page_offset, chunk.dictionary_page_offset or chunk.data_page_offset)
-    size, largest = chunk.total_compressed_size, chunk.total_uncompressed_size
+    size = chunk.total_compressed_size
     if not 0 < start < start + size <= file.seek(0, 2):
         raise _UnusualError
     stored = np.empty(size + SLACK, np.uint8)
     file.seek(start)
     if file.readinto(stored[:size].data) != size:
         raise _UnusualError
-    codec = None if chunk.compression == "UNCOMPRESSED" else pa.Codec(chunk.compression)
-    for header, own in _headers(stored):
-        start, kind, size, stored_size = header[:4]
-        body = stored.data[start : start + stored_size]
-        if not (0 <= size <= largest and 0 <= own[1] < 1 << 31):
-            raise _UnusualError
-        if (kind == _DICTIONARY and header[7]) or (
-            kind == _DATA and header[5] and (own[3] == _RUNS or not optional)
-        ):
-            yield _Page(kind == _DICTIONARY, own[2], own[1], _decompressed(codec, body, size))
-            continue
-        # The second version of a page has its levels uncompressed, and their size in its header.
-        count, _, _, encoding, levels, repetitions, compressed = own[1:]
-        most = min(size, stored_size) if optional else 0
-        if kind != _SECOND_DATA or not header[8] or repetitions or not 0 <= levels <= most:
-            raise _UnusualError
-        values = _decompressed(None if compressed == 2 else codec, body[levels:], size - levels)
-        prefix = levels.to_bytes(4, "little") if optional else b""
-        yield _Page(False, encoding, count, b"".join([prefix, body[:levels], values]))
+    return stored
 
 
-def _headers(stored: NDArray[np.uint8]) -> Iterator[list[list[int]]]:
+def _headers(stored: Bytes) -> list[list[list[int]]]:
     """Each page's fields by their ids, and those of the header of its own type."""
-    at = 0
+    found, at = [], 0
     while at < len(stored) - SLACK:
         headers = np.zeros((_HEADERS_AT_ONCE, 3, FIELDS), np.int64)
         count, at = read_headers(stored, at, headers)
         if count == GIVEN_UP:
             raise _UnusualError
-        for header, own in headers[:count, :2, :9].tolist():
-            yield [header, own[:8]]
-
-
-def _decompressed(codec: Any, body: memoryview, size: int) -> bytes:
-    if codec is None or not size:
-        return bytes(body[:size])
-    # Snappy's data begins with its size. pyarrow would fill up one that is too small at random.
-    if codec.name == "snappy" and body[: len(opening := _as_varint(size))] != opening:
-        raise _UnusualError
-    return codec.decompress(body, size, asbytes=True)
-
-
-@lru_cache(maxsize=256)
-def _as_varint(number: int) -> bytes:
-    return (
-        bytes([number]) if number < 128 else bytes([number & 127 | 128]) + _as_varint(number >> 7)
-    )
+        found += headers[:count, :2, :9].tolist()
+    return found
 
 
 class _Column:
@@ -158,7 +172,7 @@ class _Column:
         for page in pages:
             if page.is_dictionary:
                 self._set_dictionary(page)
-            elif self.filled + page.count <= end:
+            elif self.filled + page.items <= end:
                 self._add_page(page)
             else:
                 raise _UnusualError
@@ -178,56 +192,52 @@ class _Column:
     def _set_dictionary(self, page: _Page) -> None:
         if self.entries or page.encoding not in (_PLAIN, _PLAIN_DICTIONARY):
             raise _UnusualError
-        entries = self._codes(page) if self.is_text else self._plain(page.data, 0, page.count)
-        self.entries, self.table = page.count, entries.astype(self.values.dtype)
+        if self.is_text:
+            entries = self._codes(page.data[: page.size].tobytes())
+        else:
+            entries = self._plain(page, 0, page.items)
+        if len(entries) != page.items:
+            raise _UnusualError
+        # The spare places are for indices that a damaged page may hold.
+        self.entries = page.items
+        self.table = np.empty(2 << self.entries.bit_length(), self.values.dtype)
+        self.table[: self.entries] = entries
 
-    def _codes(self, page: _Page) -> NDArray[np.int64]:
+    def _codes(self, dictionary: bytes) -> NDArray[Any]:
         """The entries of a dictionary of text, as indices into the labels of all chunks."""
         codes, at = [], 0
-        while at < len(page.data):
+        while at < len(dictionary):
             start = at + 4
-            at = start + int.from_bytes(page.data[at:start], "little")
-            codes.append(self.labels.setdefault(page.data[start:at], len(self.labels)))
-        if at != len(page.data) or len(codes) != page.count:
+            at = start + int.from_bytes(dictionary[at:start], "little")
+            codes.append(self.labels.setdefault(dictionary[start:at], len(self.labels)))
+        if at != len(dictionary):
             raise _UnusualError
         if len(self.labels) > np.iinfo(np.int8).max:
             self.values = self.values.astype(np.uint32, copy=False)
-        return np.array(codes, np.int64)
+        return np.array(codes, np.uint32)
 
-    def _plain(self, data: bytes, start: int, count: int) -> NDArray[Any]:
-        if self.is_text or start + count * self.stored_as.itemsize > len(data):
+    def _plain(self, page: _Page, start: int, count: int) -> NDArray[Any]:
+        if self.is_text or start + count * self.stored_as.itemsize > page.size:
             raise _UnusualError
-        return np.frombuffer(data, self.stored_as, count, start)
+        return np.frombuffer(page.data, self.stored_as, count, start)
 
     def _add_page(self, page: _Page) -> None:
         values, present = self.values[self.filled :], self.present[self.filled :]
-        start, count = 0, page.count
+        rows, count, start = page.items, page.items, 0
         if self.optional:
-            start = 4 + int.from_bytes(page.data[:4], "little")
-            if start > len(page.data):
+            count, start = read_levels(page.data, page.size, rows, present)
+            if count == GIVEN_UP:
                 raise _UnusualError
-            _look_up(page.data[4:start], 1, _LEVELS, len(_LEVELS), present, count)
-            count = int(np.count_nonzero(present[:count]))
-        dense = values if count == page.count else np.zeros(count + SLACK, values.dtype)
+        dense = values if count == rows else np.empty(count + SLACK, values.dtype)
         if page.encoding == _PLAIN:
-            dense[:count] = self._plain(page.data, start, count)
+            dense[:count] = self._plain(page, start, count)
         elif page.encoding not in (_PLAIN_DICTIONARY, _RUNS_DICTIONARY):
             raise _UnusualError
         elif count:
-            width = page.data[start] if start < len(page.data) else WIDEST_INDEX + 1
-            if width > WIDEST_INDEX:
+            highest = read_indexed(page.data, start, page.size, self.table, dense, count)
+            if not 0 <= highest < self.entries:
                 raise _UnusualError
-            if len(self.table) < 1 << width:
-                self.table = np.resize(self.table, 1 << width)
-            _look_up(page.data[start + 1 :], width, self.table, self.entries, dense, count)
-        if count < page.count:
-            spread(dense, present[: page.count], values)
-        self.filled, self.nulls = self.filled + page.count, self.nulls + page.count - count
-
-
-def _look_up(
-    data: bytes, width: int, table: NDArray[Any], entries: int, values: NDArray[Any], count: int
-) -> None:
-    padded = np.frombuffer(data + _PADDING, np.uint8)
-    if not 0 <= look_up(padded, width, table, values, count) < entries:
-        raise _UnusualError
+        if count < rows:
+            dense[count] = 0
+            spread(dense, present[:rows], values)
+        self.filled, self.nulls = self.filled + rows, self.nulls + rows - count

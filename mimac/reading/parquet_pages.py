@@ -19,9 +19,11 @@ Bytes = NDArray[np.uint8]
 SLACK = 64
 """Every array has this many spare items at its end, so that loops need no exact tails."""
 FIELDS = 16
-WIDEST_INDEX = 22
 GIVEN_UP = -1
-_TRUE, _FALSE, _INT16, _INT64, _BINARY, _STRUCT = 1, 2, 4, 6, 8, 12
+_WIDEST_INDEX = 28
+TRUE, FALSE = 1, 2
+_INT16, _INT64, _BINARY, _STRUCT = 4, 6, 8, 12
+_LEVELS = (np.uint8(0), np.uint8(1))
 # Unsigned indices spare numba's test for negative ones, and let neighbouring loads merge.
 _u = np.uint64
 
@@ -52,7 +54,7 @@ def read_headers(chunk: Bytes, first: int, headers: Integers) -> tuple[int, int]
     """Read the headers of the pages from `first` on, which are in Thrift's compact protocol.
 
     `headers` [page, depth, field] starts as zeros. It gets each number by its field's id, 1 for a
-    struct, and 1 or 2 for true or false. Field 0 of depth 0 is where the page's body begins.
+    struct, and `TRUE` or `FALSE`. Field 0 of depth 0 is where the page's body begins.
     Returns how many pages were read, and where the next begins.
     """
     at, end = first, len(chunk) - SLACK
@@ -75,7 +77,7 @@ def read_headers(chunk: Bytes, first: int, headers: Integers) -> tuple[int, int]
             if kind == _STRUCT:
                 headers[page, depth, field] = 1
                 depth, path = depth + 1, path * FIELDS
-            elif _TRUE <= kind <= _FALSE:
+            elif TRUE <= kind <= FALSE:
                 headers[page, depth, field] = kind
             elif _INT16 <= kind <= _INT64:
                 zigzag, at = _varint(chunk, at)
@@ -108,13 +110,14 @@ def _look_up_packed(
     return highest
 
 
-@bare_kernel
-def look_up(data: Bytes, width: int, table: Any, values: Any, count: int) -> int:
+@bare
+def _look_up(
+    data: Bytes, at: int, end: int, width: int, table: Any, values: Any, count: int
+) -> Any:
     """Fill `count` values from `table`, by indices in runs that are repeated or bit-packed.
 
     The table has a place for every index of `width` bits. Returns the highest that was met.
     """
-    at, end = 0, len(data) - SLACK
     filled, highest, size = 0, _u(0), (width + 7) >> 3
     while filled < count:
         header, at = _varint(data, at)
@@ -140,6 +143,27 @@ def look_up(data: Bytes, width: int, table: Any, values: Any, count: int) -> int
                     values[_u(filled + 32 * block) + _u(item)] = value
         filled, highest = filled + length, max(highest, index)
     return np.int64(highest) if at == end else GIVEN_UP
+
+
+@bare_kernel
+def read_levels(data: Bytes, size: int, rows: int, present: Bytes) -> tuple[int, int]:
+    """Mark which of a page's rows have a value. Returns how many, and where the values begin."""
+    end = 4 + np.int64(_word(data, 0) & _u(0xFFFFFFFF))
+    if end > size or _look_up(data, 4, end, 1, _LEVELS, present, rows) == GIVEN_UP:
+        return GIVEN_UP, end
+    count = np.uint32(0)
+    for row in range(rows):
+        count = np.uint32(count + present[row])
+    return np.int64(count), end
+
+
+@bare_kernel
+def read_indexed(data: Bytes, start: int, size: int, table: Any, values: Any, count: int) -> int:
+    """Fill `count` values from a page of indices into `table`. Returns the highest index."""
+    width = np.int64(data[start])
+    if start >= size or width > _WIDEST_INDEX or 1 << width > len(table):
+        return GIVEN_UP
+    return _look_up(data, start + 1, size, width, table, values, count)
 
 
 @bare_kernel
