@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,8 @@ from mimac.model.people import People
 # Rows that agree in these columns differ only in state and count. Times count from 1 January, and
 # `young` and `old` bound a group's ages on arrival, or both hold a person's age on 1 January.
 _SHAPE = ["year", "person", "early", "late", "young", "old"]
+_Columns = dict[str, Any]
+"""Rows as plain arrays, since pandas would take longer than a small model's year."""
 
 
 class Lines(NamedTuple):
@@ -64,8 +67,7 @@ class Entrants:
         """Summarise one file's rows."""
         rows = _rows(people, model)
         base, immigrants = (rows[:0], rows) if people.immigrants else (rows, rows[:0])
-        first = _first_rows(base)
-        lines = _lines(base.iloc[first[:-1]], mesh)
+        first, lines = _shapes(_columns(base), mesh)
         codes, state = np.unique(base["code"].to_numpy(), return_inverse=True)
         size = (len(first) - 1, len(codes))
         counts = sparse.csr_array((base["count"].to_numpy(), state, first), shape=size)
@@ -96,8 +98,7 @@ class Entrants:
     def arrivals(self, year: int, codes: Integers, cohorts: int) -> Arrivals:
         """The immigrants of a year of the projection, with states numbered as in `codes`."""
         rows = self._of_year(year)
-        first_row = _first_rows(rows)
-        lines = _lines(rows.iloc[first_row[:-1]], self.mesh)
+        first_row, lines = _shapes(rows, self.mesh)
         cohort, phase = split_age(lines.age)
         strip, lanes = self.mesh.locate(phase)
         place = cohort * self.mesh.strips + strip
@@ -108,25 +109,33 @@ class Entrants:
             (lanes * lines.share[:, None])[order],
             lines.shape[order],
             first_row,
-            np.searchsorted(codes, rows["code"].to_numpy()),
-            rows["count"].to_numpy(copy=True),
+            np.searchsorted(codes, rows["code"]),
+            rows["count"].copy(),
         )
 
     def arrived(self, year: int, codes: Integers, ages: int) -> Any:
         """A year's immigrants as a sparse matrix, by completed age on arrival and state."""
         rows = self._of_year(year)
-        person, early, late, young, old = (rows[name].to_numpy() for name in _SHAPE[1:])
+        person, early, late, young, old = (rows[name] for name in _SHAPE[1:])
         young = (young + person * early).clip(0)
         old = np.maximum(old + person * late, young + 1)
         row, age = _whole_years(young, old)
         inside = np.minimum(old[row], (age + 1) * YEAR) - np.maximum(young[row], age * YEAR)
-        state = np.searchsorted(codes, rows["code"].to_numpy())[row]
-        counts = rows["count"].to_numpy()[row] * inside / (old - young)[row]
+        state = np.searchsorted(codes, rows["code"])[row]
+        counts = rows["count"][row] * inside / (old - young)[row]
         return sparse.csr_array((counts, (age, state)), shape=(ages, len(codes)))
 
-    def _of_year(self, year: int) -> pd.DataFrame:
-        first, last = np.searchsorted(self.immigrants["year"].to_numpy(), [year, year + 1])
-        return self.immigrants[first:last]
+    @cached_property
+    def _immigrants(self) -> _Columns:
+        return _columns(self.immigrants)
+
+    def _of_year(self, year: int) -> _Columns:
+        first, last = np.searchsorted(self._immigrants["year"], [year, year + 1])
+        return {name: values[first:last] for name, values in self._immigrants.items()}
+
+
+def _columns(rows: pd.DataFrame) -> _Columns:
+    return {name: rows[name].to_numpy() for name in rows.columns}
 
 
 def _rows(people: People, model: Model) -> pd.DataFrame:
@@ -149,12 +158,13 @@ def _merge(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.groupby([*_SHAPE, "code"], as_index=False)["count"].sum()
 
 
-def _first_rows(rows: pd.DataFrame) -> Integers:
-    """Where each shape begins among sorted rows, and where the last ends."""
-    begins = np.arange(len(rows)) == 0
+def _shapes(rows: _Columns, mesh: Mesh) -> tuple[Integers, Lines]:
+    """Where each shape begins among sorted rows, with a closing entry; and the shapes' lines."""
+    begins = np.arange(len(rows["code"])) == 0
     for name in _SHAPE:
-        begins[1:] |= np.diff(rows[name].to_numpy()) != 0
-    return np.append(np.flatnonzero(begins), len(rows))
+        begins[1:] |= np.diff(rows[name]) != 0
+    lines = _lines({name: rows[name][begins] for name in _SHAPE}, mesh)
+    return np.append(np.flatnonzero(begins), len(begins)), lines
 
 
 def _whole_years(lower: Ticks, upper: Ticks) -> tuple[Integers, Integers]:
@@ -165,8 +175,8 @@ def _whole_years(lower: Ticks, upper: Ticks) -> tuple[Integers, Integers]:
     return interval, np.arange(counts.sum()) + (first - counts.cumsum() + counts)[interval]
 
 
-def _lines(shapes: pd.DataFrame, mesh: Mesh) -> Lines:
-    person, early, late, young, old = (shapes[name].to_numpy() for name in _SHAPE[1:])
+def _lines(shapes: _Columns, mesh: Mesh) -> Lines:
+    person, early, late, young, old = (shapes[name] for name in _SHAPE[1:])
     one, many = np.flatnonzero(person), np.flatnonzero(~person)
     born = np.maximum(early, -young)[one]
     persons = Lines(one, young[one], born, np.maximum(born, late[one]), np.ones(len(one)))
