@@ -1,8 +1,8 @@
 """Every figure of the report as a matplotlib figure, and lifelines on a Lexis diagram.
 
 Each function takes a run's results, or its folder. `where` picks rows by their columns, as in
-`where={"sex": "female", "to": ["disabled", "dead"]}`. A figure of one table also takes that table
-as a DataFrame, such as `mimac.plot.survival(mimac.kaplan_meier(histories).curve)`.
+`where={"sex": "female", "to": ["disabled", "dead"]}`. It also takes the table, tables or cube
+that an estimator returns, as in `mimac.plot.survival(mimac.kaplan_meier(histories).curve)`.
 """
 
 from __future__ import annotations
@@ -13,15 +13,18 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import pandas as pd
+import xarray as xr
 from matplotlib.figure import Figure
 
 from mimac.core.errors import InputError
+from mimac.estimation.rates import rate_table
+from mimac.lifetable.multistate import life_tables as life_tables_of
 from mimac.report import canvas
 from mimac.report.chart import Chart, NothingToDraw
 from mimac.report.charts import curves, diagram, life_tables, paths, projection, structure
 from mimac.report.charts import lifelines as _lifelines
 from mimac.report.charts import rates as _rates
-from mimac.report.view import View
+from mimac.report.view import Tables, View
 from mimac.store.results import Results, open_results
 
 __all__ = ["lifelines"]
@@ -35,19 +38,29 @@ def _drawn(name: str, make: Callable[[], Chart]) -> Figure:
         raise InputError(f"There is no figure `{name}`: {reason}", mend=mend) from None
 
 
+def _drawable(results: Any) -> Results | Tables | pd.DataFrame:
+    if isinstance(results, str | os.PathLike):
+        return open_results(results)
+    if isinstance(results, Results | pd.DataFrame | dict):
+        return results
+    if isinstance(results, xr.Dataset) and {"years", "sojourn"} <= set(results):
+        return life_tables_of(results)
+    if isinstance(results, xr.Dataset) and {"events", "exposure", "from", "to"} <= set(
+        results.variables
+    ):
+        return {"rates": rate_table(results)}
+    mend = "Give a run's results or folder, or the table, tables or cube that an estimator returns"
+    raise InputError(f"This {type(results).__name__} cannot be drawn", mend=mend)
+
+
 def _public(chart: Callable[..., Chart]) -> Callable[..., Figure]:
     def plot(
-        results: Results | pd.DataFrame | str | os.PathLike[str],
+        results: Results | pd.DataFrame | Tables | xr.Dataset | str | os.PathLike[str],
         *,
         where: Mapping[str, Any] | None = None,
         **options: Any,
     ) -> Figure:
-        if isinstance(results, str | os.PathLike):
-            results = open_results(results)
-        if not isinstance(results, Results | pd.DataFrame):
-            mend = "Give a run's results, its folder, or the figure's table as a DataFrame"
-            raise InputError(f"A {type(results).__name__} cannot be drawn", mend=mend)
-        view = View(results, where)
+        view = View(_drawable(results), where)
         figure = _drawn(chart.__name__, lambda: chart(view, **options))
         if view.unused:
             problem = f"This figure cannot pick rows by `{min(view.unused)}`"

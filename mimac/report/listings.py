@@ -68,7 +68,7 @@ def _accounts(what: str, account: dict[str, Any]) -> list[tuple[str, str]]:
 
 def data_quality(view: View) -> Listing:
     """What was read, used and set aside."""
-    assert isinstance(view.results, Results)
+    assert view.results is not None
     facts, rows = view.results.facts, []
     if histories := facts.get("histories"):
         rows += [("Persons", _count(histories["persons"]))]

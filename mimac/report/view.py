@@ -14,6 +14,7 @@ from mimac.store.registry import TABLES
 from mimac.store.results import Results
 
 Key = dict[str, Any]
+Tables = Mapping[str, pd.DataFrame]
 CLOCKS = ("cohort", "period", "duration")
 
 _STATES_IN = {
@@ -25,33 +26,38 @@ _BARE = ("from", "to", "state", "source", "scenario", "event", "variable", "cate
 
 
 class View:
-    """A run's results, or one table that a Python function returned."""
+    """A run's results, or the tables or the one table that a Python function returned."""
 
-    def __init__(self, results: Results | pd.DataFrame, where: Mapping[str, Any] | None = None):
-        self.results, self.where = results, dict(where or {})
+    def __init__(
+        self, source: Results | Tables | pd.DataFrame, where: Mapping[str, Any] | None = None
+    ) -> None:
+        self.results = source if isinstance(source, Results) else None
+        self._frame = source if isinstance(source, pd.DataFrame) else None
+        self._tables: Tables = source if isinstance(source, Mapping) else {}
+        self.where = dict(where or {})
         self.unused = set(self.where)
         self.study: dict[str, Any] = {}
         self.min_count: int | None = None
-        if isinstance(results, Results):
-            self.study = results.manifest["study"]
-            self.min_count = results.manifest.get("publication", {}).get("min_count")
+        if self.results is not None:
+            self._tables, self.study = self.results.tables, self.results.manifest["study"]
+            self.min_count = self.results.manifest.get("publication", {}).get("min_count")
 
     def has(self, name: str) -> bool:
-        """Whether the run has this table."""
-        return isinstance(self.results, Results) and name in self.results.tables
+        """Whether there is a table of this name."""
+        return name in self._tables
 
     def first_of(self, *names: str) -> str:
-        """The first of these tables that the run has."""
+        """The first of these tables that there is."""
         return next((name for name in names if self.has(name)), names[0])
 
     def table(self, name: str) -> pd.DataFrame:
         """A table's chosen rows."""
-        if isinstance(self.results, Results):
+        if self._frame is None:
             if not self.has(name):
-                raise NothingToDraw(f"the run has no table `{name}`")
-            frame = self.results.tables[name]
+                raise NothingToDraw(f"the results have no table `{name}`")
+            frame = self._tables[name]
         else:
-            frame = self.results
+            frame = self._frame
             lacking = [c.name for c in TABLES[name].columns if not (c.optional or c.name in frame)]
             if lacking:
                 raise NothingToDraw(f"the frame lacks the column `{lacking[0]}` of `{name}`")
@@ -82,9 +88,9 @@ class View:
         """The run's colours. They do not depend on the rows chosen."""
         seen: dict[str, set[str]] = {"from": set(), "to": set(), "state": set()}
         for name, columns in _STATES_IN.items():
-            if isinstance(self.results, Results) and self.has(name):
+            if self.has(name):
                 for column in columns:
-                    seen[column].update(self.results.tables[name][column].dropna().unique())
+                    seen[column].update(self._tables[name][column].dropna().unique())
         variables, scenarios = (self.study.get(key, {}) for key in ("variables", "scenarios"))
         states, absorbing = set().union(*seen.values()), seen["to"] - seen["from"]
         return Palette(variables, states, scenarios, absorbing=absorbing)

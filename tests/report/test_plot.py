@@ -108,3 +108,18 @@ def test_a_fan_nests_the_bands_that_are_narrower_than_the_studys(tmp_path, level
     assert [np.ptp(band.get_paths()[0].vertices[:, 1]) for band in axes.collections] == widths
     assert axes.lines[0].get_ydata().tolist() == [10, 10]
     assert figure.legends[0].texts[-1].get_text() == f"{level:.0%} interval"
+
+
+def test_figures_take_the_cubes_and_tables_that_estimators_return():
+    episodes = pd.DataFrame({"id": [1, 2], "start": 0, "stop": [5, 15], "from": "a", "to": "dead"})
+    keys = {"ages": [0, 10, 20], "dates": "age"}
+    rates = mimac.estimate_rates(episodes, **keys)
+    line = mimac.plot.rates(rates).axes[0].lines[0]
+    assert line.get_xydata() == pytest.approx(np.array([[5, 1 / 15], [15, 1 / 5]]))
+    (bar,) = mimac.plot.expectancies(mimac.life_table(rates)).axes[0].patches
+    assert bar.get_width() == pytest.approx(15 - 10 * np.exp(-10 / 15))
+    tables = mimac.actuarial_table(rates=rates)
+    survivors = mimac.plot.actuarial(tables).axes[0].lines[0].get_ydata()
+    assert survivors.tolist() == tables["actuarial"]["survivors"].tolist()
+    with pytest.raises(mimac.InputError, match="cannot be drawn"):
+        mimac.plot.rates(rates[["rate"]])

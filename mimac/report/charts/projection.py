@@ -135,7 +135,7 @@ def fan_chart(view: View) -> Chart:
     return chart.titled(
         "How uncertain the projection is",
         "The intervals carry the sampling error of the estimated rates, and in micro also chance, "
-        f"but no doubt about future trends.{source}{scenario}",
+        f"but no doubt about rates from tables or future trends.{source}{scenario}",
     )
 
 

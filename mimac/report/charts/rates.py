@@ -12,7 +12,6 @@ import xarray as xr
 from mimac.report.chart import Chart, NothingToDraw, shortened
 from mimac.report.marks import PANELS, Bars, Lines, at_most, bars, lines, surface
 from mimac.report.view import CLOCKS, View, named, strata, varying
-from mimac.store.results import Results
 
 _RATE = "Per person-year"
 _CLOCK_LABELS = {"age": "Age (years)", "duration": "Years in the state", "period": "Year"}
@@ -168,10 +167,10 @@ def lexis_surface(view: View) -> Chart:
 
 def _lexis_cube(view: View) -> xr.Dataset:
     results = view.results
-    if isinstance(results, Results):
+    if results is not None:
         sizes = results.manifest["cubes"]
         if "lexis" in sizes or sizes.get("rates", {}).get("period", 0) > 1:
             cube = results.cubes["lexis" if "lexis" in sizes else "rates"].reset_coords()
             chosen = [c for c in view.where if c in cube.dims and c not in ("age", *CLOCKS[:2])]
             return cube.isel({c: cube[c].isin(view.wanted(c)).to_numpy() for c in chosen})
-    raise NothingToDraw("the run has no rates by period")
+    raise NothingToDraw("it needs a run with rates by period")
