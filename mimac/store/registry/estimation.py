@@ -2,101 +2,93 @@
 
 from dataclasses import replace
 
-from mimac.store.registry.spec import Column, Table
-
-
-def _number(name: str, meaning: str) -> Column:
-    return Column(name, "number", meaning)
+from mimac.store.registry.spec import (
+    AGE,
+    DURATION,
+    MOVE,
+    PERIOD,
+    Column,
+    Table,
+    band,
+    label,
+    number,
+)
 
 
 def _observed(name: str, meaning: str, *, optional: bool = False) -> Column:
-    return Column(name, "number", meaning, observed=True, optional=optional)
+    return number(name, meaning, observed=True, optional=optional)
 
 
-def _band(name: str, meaning: str) -> Column:
-    return Column(name, "number", f"The lower edge of {meaning}.", key=True, optional=True)
-
-
-def _label(name: str, meaning: str) -> Column:
-    return Column(name, "text", meaning, key=True)
-
-
-_COHORT = _band("cohort", "the band of birth dates")
-_PERIOD = _band("period", "the period")
-_AGE = replace(_band("age", "the age band"), optional=False)
-_DURATION = _band("duration", "the band of time since the origin was entered")
-_MOVE = (_label("from", "The state left."), _label("to", "The state entered."))
+_COHORT = band("cohort", "the band of birth dates")
 _EVENTS = _observed("events", "Events, weighted where there are weights.")
-_EXPOSURE = _number("exposure", "Person-years at risk, weighted where there are weights.")
+_EXPOSURE = number("exposure", "Person-years at risk, weighted where there are weights.")
 _LIMITS = (
-    _number("lower", "The lower confidence limit."),
-    _number("upper", "The upper confidence limit."),
+    number("lower", "The lower confidence limit."),
+    number("upper", "The upper confidence limit."),
 )
 _RATE = (
-    *_MOVE,
+    *MOVE,
     _EVENTS,
     _EXPOSURE,
-    _number("rate", "Events per person-year. Missing where there is no exposure."),
+    number("rate", "Events per person-year. Missing where there is no exposure."),
     *_LIMITS,
     _observed("unweighted_events", "Events as counted, where there are weights.", optional=True),
 )
-_EXPECTED = _number("expected", "Events expected in this exposure at the reference rates.")
+_EXPECTED = number("expected", "Events expected in this exposure at the reference rates.")
 
 _SEEN_FROM = (
-    _PERIOD,
+    PERIOD,
     Column("age", "number", "An exact age.", key=True),
-    _label("origin", "The state at that age, or `all` for the table's survivors as a whole."),
+    label("origin", "The state at that age, or `all` for the table's survivors as a whole."),
 )
-_STATE = _label("state", "The state that the figure is about.")
+_STATE = label("state", "The state that the figure is about.")
 _BOOTSTRAP = (
-    _number("lower", "The lower percentile limit. Missing without `bootstrap`."),
-    _number("upper", "The upper percentile limit. Missing without `bootstrap`."),
+    number("lower", "The lower percentile limit. Missing without `bootstrap`."),
+    number("upper", "The upper percentile limit. Missing without `bootstrap`."),
 )
 
-_INTERVAL = (_COHORT, _PERIOD)
+_INTERVAL = (_COHORT, PERIOD)
 _START = Column("age", "number", "The age, or duration, at which the interval starts.", key=True)
-_LEAVING = _number(
-    "probability", "q: the chance of leaving in the interval, if there at its start."
-)
-_SURVIVORS = _number("survivors", "l: those left of the radix at the start.")
-_EXPECTANCY = _number("expectancy", "e: years to live, to the end of the table.")
-_SE = _number("se", "Its standard error, with the open interval's share. Missing without counts.")
+_LEAVING = number("probability", "q: the chance of leaving in the interval, if there at its start.")
+_SURVIVORS = number("survivors", "l: those left of the radix at the start.")
+_EXPECTANCY = number("expectancy", "e: years to live, to the end of the table.")
+_SE = number("se", "Its standard error, with the open interval's share. Missing without counts.")
 
 TABLES: tuple[Table, ...] = (
     Table(
         "rates",
         "Occurrence-exposure rates of each move that was seen.",
-        (_PERIOD, _AGE, _DURATION, *_RATE),
+        (PERIOD, AGE, DURATION, *_RATE),
     ),
     Table(
         "rate_sets",
         "The same for each set of `[estimate.sets]`. Strata and clocks that a set lacks are blank.",
-        (_label("set", "The set's name."), _PERIOD, _AGE, _DURATION, *_RATE),
+        (label("set", "The set's name."), PERIOD, AGE, DURATION, *_RATE),
     ),
     Table(
         "lexis",
         "Events, exposure and rates in the cells of the observation plan.",
-        (_COHORT, _PERIOD, replace(_AGE, optional=True), *_RATE),
+        (_COHORT, PERIOD, replace(AGE, optional=True), *_RATE),
     ),
     Table(
         "expected_events",
         "Observed and expected events, by age and period.",
-        (_PERIOD, _AGE, _EVENTS, _EXPOSURE, _EXPECTED),
+        (PERIOD, AGE, _EVENTS, _EXPOSURE, _EXPECTED),
     ),
     Table(
         "standardised_ratios",
         "Observed over expected events, with exact intervals.",
-        (_EVENTS, _EXPOSURE, _EXPECTED, _number("ratio", "Events over expected."), *_LIMITS),
+        (_EVENTS, _EXPOSURE, _EXPECTED, number("ratio", "Events over expected."), *_LIMITS),
     ),
     Table(
         "standardised_rates",
         "Directly standardised rates, with gamma intervals.",
         (
-            _PERIOD,
+            PERIOD,
             _EVENTS,
             _EXPOSURE,
-            _number("crude", "Events over exposure."),
-            _number("rate", "The rate that the standard population would have."),
+            number("crude", "Events over exposure."),
+            number("rate", "The rate that the standard population would have."),
             *_LIMITS,
         ),
     ),
@@ -104,31 +96,31 @@ TABLES: tuple[Table, ...] = (
         "rate_ratios",
         "Mantel-Haenszel rate ratios of each category of `compare`.",
         (
-            _label("baseline", "The category that it is set against."),
+            label("baseline", "The category that it is set against."),
             _EVENTS,
             _EXPOSURE,
-            _number("ratio", "The rate ratio, pooled over ages, periods and strata."),
+            number("ratio", "The rate ratio, pooled over ages, periods and strata."),
             *_LIMITS,
         ),
     ),
     Table(
         "expectancies",
         "Years in each living state, from each age to the end of the life table.",
-        (*_SEEN_FROM, _STATE, _number("years", "Expected years in the state."), *_BOOTSTRAP),
+        (*_SEEN_FROM, _STATE, number("years", "Expected years in the state."), *_BOOTSTRAP),
     ),
     Table(
         "total_expectancies",
         "Years in all living states together.",
-        (*_SEEN_FROM, _number("years", "Expected years of life."), *_BOOTSTRAP),
+        (*_SEEN_FROM, number("years", "Expected years of life."), *_BOOTSTRAP),
     ),
     Table(
         "probabilities",
-        "The state at each age, seen from `from_age`.",
+        "The state at each age, seen from the life table's first age.",
         (
             *_SEEN_FROM[:2],
-            _label("origin", "The state at `from_age`, or `all` for the mix that `start` gives."),
+            label("origin", "The state at `from_age`, or `all` for the mix that `start` gives."),
             _STATE,
-            _number("probability", "The chance of being in the state at this age."),
+            number("probability", "The chance of being in the state at this age."),
             *_BOOTSTRAP,
         ),
     ),
@@ -138,7 +130,7 @@ TABLES: tuple[Table, ...] = (
         (
             *_SEEN_FROM,
             _STATE,
-            _number("probability", "The chance of being in the state at the band's end."),
+            number("probability", "The chance of being in the state at the band's end."),
             *_BOOTSTRAP,
         ),
     ),
@@ -148,14 +140,14 @@ TABLES: tuple[Table, ...] = (
         (
             *_SEEN_FROM,
             _STATE,
-            _number("years", "Expected years in the state within the band."),
+            number("years", "Expected years in the state within the band."),
             *_BOOTSTRAP,
         ),
     ),
     Table(
         "expected_moves",
         "Moves of each kind, from each age to the end of the life table.",
-        (*_SEEN_FROM, *_MOVE, _number("moves", "The expected number for one person."), *_BOOTSTRAP),
+        (*_SEEN_FROM, *MOVE, number("moves", "The expected number for one person."), *_BOOTSTRAP),
     ),
     Table(
         "actuarial",
@@ -169,20 +161,20 @@ TABLES: tuple[Table, ...] = (
             _observed("at_risk", "The risk set, adjusted for those two.", optional=True),
             replace(_EVENTS, optional=True),
             replace(_EXPOSURE, optional=True),
-            _number("rate", "m: exits per person-year in the table."),
+            number("rate", "m: exits per person-year in the table."),
             _LEAVING,
-            _number("a", "Chiang's a: the fraction of the interval lived by those who leave."),
+            number("a", "Chiang's a: the fraction of the interval lived by those who leave."),
             _SURVIVORS,
-            _number("survivors_se", "Greenwood's standard error of the survivors."),
-            _number("exits", "d: those of the radix who leave in the interval."),
-            _number("years", "L: person-years that the radix lives in it."),
-            _number("years_ahead", "T: person-years that the radix has still to live."),
+            number("survivors_se", "Greenwood's standard error of the survivors."),
+            number("exits", "d: those of the radix who leave in the interval."),
+            number("years", "L: person-years that the radix lives in it."),
+            number("years_ahead", "T: person-years that the radix has still to live."),
             _EXPECTANCY,
             _SE,
-            _number("chiang_se", "Chiang's standard error, which omits the open interval's share."),
+            number("chiang_se", "Chiang's standard error, which omits the open interval's share."),
             *_LIMITS,
-            _number("survivors_lower", "The survivors' lower confidence limit."),
-            _number("survivors_upper", "The survivors' upper confidence limit."),
+            number("survivors_lower", "The survivors' lower confidence limit."),
+            number("survivors_upper", "The survivors' upper confidence limit."),
         ),
     ),
     Table(
@@ -190,12 +182,12 @@ TABLES: tuple[Table, ...] = (
         "The multiple-decrement table.",
         (
             *_INTERVAL,
-            _label("cause", "The cause of exit."),
+            label("cause", "The cause of exit."),
             _START,
-            _number("probability", "The chance of leaving by this cause in the interval."),
-            _number("exits", "Those of the radix who do so."),
-            _number("eventual", "The chance of doing so at any time from this age on."),
-            _number("se", "Its standard error. Missing without counts."),
+            number("probability", "The chance of leaving by this cause in the interval."),
+            number("exits", "Those of the radix who do so."),
+            number("eventual", "The chance of doing so at any time from this age on."),
+            number("se", "Its standard error. Missing without counts."),
             *_LIMITS,
         ),
     ),
@@ -204,14 +196,14 @@ TABLES: tuple[Table, ...] = (
         "The life table without one cause, the others being unchanged.",
         (
             *_INTERVAL,
-            _label("deleted", "The cause taken away."),
+            label("deleted", "The cause taken away."),
             _START,
             _LEAVING,
             _SURVIVORS,
             _EXPECTANCY,
             _SE,
             *_LIMITS,
-            _number("gain", "The years gained over the table with all causes."),
+            number("gain", "The years gained over the table with all causes."),
         ),
     ),
 )

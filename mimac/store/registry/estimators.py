@@ -1,27 +1,22 @@
 """Tables of the non-parametric and panel estimators."""
 
-from mimac.store.registry.spec import Column, Table
-
-
-def _number(name: str, meaning: str, *, observed: bool = False) -> Column:
-    return Column(name, "number", meaning, observed=observed)
+from mimac.store.registry.spec import AGE, MOVE, Column, Table, label, number
 
 
 def _ends(of: str, prefix: str = "") -> tuple[Column, ...]:
     return tuple(
-        _number(f"{prefix}{end}", f"The {end} end of the confidence interval of the {of}.")
+        number(f"{prefix}{end}", f"The {end} end of the confidence interval of the {of}.")
         for end in ("lower", "upper")
     )
 
 
 def _estimate(name: str, meaning: str, prefix: str = "") -> tuple[Column, ...]:
     words = name.replace("_", " ")
-    se = _number(f"{prefix}se", f"The standard error of the {words}.")
-    return (_number(name, meaning), se, *_ends(words, prefix))
+    se = number(f"{prefix}se", f"The standard error of the {words}.")
+    return (number(name, meaning), se, *_ends(words, prefix))
 
 
-_AGE = Column("age", "number", "Exact age in years.", key=True)
-_BAND = Column("age", "number", "The lower edge of the age band.", key=True)
+_EXACT_AGE = Column("age", "number", "Exact age in years.", key=True)
 _ON_AGE = Column("age", "number", "Exact age, on the age clock.", key=True, optional=True)
 _ON_FOLLOW_UP = Column(
     "follow_up", "number", "Years since first seen, on that clock.", key=True, optional=True
@@ -29,33 +24,24 @@ _ON_FOLLOW_UP = Column(
 _ON_DURATION = Column(
     "duration", "number", "Years in the state, on the duration clock.", key=True, optional=True
 )
-_MOVE = (
-    Column("from", "text", "The state left.", key=True),
-    Column("to", "text", "The state entered.", key=True),
-)
 _PAIR = (
-    Column("origin", "text", "The state at the reference age.", key=True),
-    Column("state", "text", "The state occupied later.", key=True),
+    label("origin", "The state at the reference age."),
+    label("state", "The state occupied later."),
 )
 _STEPS = (
     _ON_AGE,
     _ON_DURATION,
     _ON_FOLLOW_UP,
-    _number("at_risk", "Persons at risk just before this time.", observed=True),
-    _number("events", "Events since the row before.", observed=True),
-    _number("censored", "Stays that ended with no event since the row before.", observed=True),
+    number("at_risk", "Persons at risk just before this time.", observed=True),
+    number("events", "Events since the row before.", observed=True),
+    number("censored", "Stays that ended with no event since the row before.", observed=True),
 )
 _SPAN = (
-    _number("from_age", "Where the expected time begins, on the clock in use."),
-    _number("to_age", "Where it ends."),
+    number("from_age", "Where the expected time begins, on the clock in use."),
+    number("to_age", "Where it ends."),
 )
-_METHOD = Column(
-    "method",
-    "text",
-    "`long_period`, or `one_step` for the table with a node at each step.",
-    key=True,
-)
-_BY_METHOD = (_METHOD, _AGE, *_PAIR)
+_METHOD = label("method", "`long_period`, or `one_step` for the table with a node at each step.")
+_BY_METHOD = (_METHOD, _EXACT_AGE, *_PAIR)
 
 TABLES: tuple[Table, ...] = (
     Table(
@@ -67,8 +53,8 @@ TABLES: tuple[Table, ...] = (
         "kaplan_meier_summary",
         "The median and the restricted mean of each Kaplan-Meier curve.",
         (
-            _number("events", "All events on the curve.", observed=True),
-            _number("median", "The time at which survival reaches a half."),
+            number("events", "All events on the curve.", observed=True),
+            number("median", "The time at which survival reaches a half."),
             *_ends("median", "median_"),
             *_SPAN,
             *_estimate(
@@ -81,7 +67,7 @@ TABLES: tuple[Table, ...] = (
     Table(
         "nelson_aalen",
         "The Nelson-Aalen estimate for each move.",
-        (*_MOVE, *_STEPS, *_estimate("cumulative_hazard", "The cumulative hazard by this time.")),
+        (*MOVE, *_STEPS, *_estimate("cumulative_hazard", "The cumulative hazard by this time.")),
     ),
     Table(
         "aalen_johansen",
@@ -102,7 +88,7 @@ TABLES: tuple[Table, ...] = (
         "cumulative_incidence",
         "The first exit from each state, by destination, with the others as competing risks.",
         (
-            *_MOVE,
+            *MOVE,
             _ON_AGE,
             _ON_FOLLOW_UP,
             *_estimate("incidence", "The probability of having left this way by this time."),
@@ -114,7 +100,7 @@ TABLES: tuple[Table, ...] = (
         (
             Column("after", "number", "The interval begins after this time, in years.", key=True),
             Column("age", "number", "It ends at this time; `inf` if the data end first.", key=True),
-            _number("probability", "The probability that the event falls in the interval."),
+            number("probability", "The probability that the event falls in the interval."),
             *_estimate("survival", "The probability of no event by the end of the interval."),
         ),
     ),
@@ -122,10 +108,10 @@ TABLES: tuple[Table, ...] = (
         "panel_rates",
         "Rates by maximum likelihood from panel waves.",
         (
-            _BAND,
-            *_MOVE,
-            _number("events", "The moves expected, given the waves.", observed=True),
-            _number("exposure", "The years expected in `from`, given the waves."),
+            AGE,
+            *MOVE,
+            number("events", "The moves expected, given the waves.", observed=True),
+            number("exposure", "The years expected in `from`, given the waves."),
             *_estimate("rate", "Moves per year; missing where the waves do not determine it."),
         ),
     ),
@@ -135,7 +121,7 @@ TABLES: tuple[Table, ...] = (
         (
             Column("pairs", "integer", "The pairs of consecutive waves used.", observed=True),
             Column("parameters", "integer", "The free parameters, less rates fitted as zero."),
-            _number("log_likelihood", "At the maximum; missing if the fit did not converge."),
+            number("log_likelihood", "At the maximum; missing if the fit did not converge."),
         ),
     ),
     Table(
@@ -143,7 +129,7 @@ TABLES: tuple[Table, ...] = (
         "Expectancies at the nodes, from the long-period table and from the one-step table.",
         (
             *_BY_METHOD,
-            _number("years", "The expected years in `state` from this age to the last node."),
+            number("years", "The expected years in `state` from this age to the last node."),
             *_ends("years"),
         ),
     ),
@@ -152,7 +138,7 @@ TABLES: tuple[Table, ...] = (
         "State probabilities from the first node, by both tables.",
         (
             *_BY_METHOD,
-            _number("probability", "The probability of being in `state`, given `origin`."),
+            number("probability", "The probability of being in `state`, given `origin`."),
             *_ends("probability"),
         ),
     ),
@@ -160,15 +146,15 @@ TABLES: tuple[Table, ...] = (
         "markov_check",
         "Each move's rate by what came before. Under the Markov property every ratio is 1.",
         (
-            Column("check", "text", "`earlier_state` or `duration`.", key=True),
-            *_MOVE,
-            Column("group", "text", "The state before, or the band's lower edge.", key=True),
-            _number("events", "The group's moves.", observed=True),
-            _number("exposure", "Its years at risk."),
-            _number("rate", "Its crude rate per year."),
-            _number("expected", "Its moves at the age-specific rates of all groups together."),
+            label("check", "`earlier_state` or `duration`."),
+            *MOVE,
+            label("group", "The state before, or the band's lower edge."),
+            number("events", "The group's moves.", observed=True),
+            number("exposure", "Its years at risk."),
+            number("rate", "Its crude rate per year."),
+            number("expected", "Its moves at the age-specific rates of all groups together."),
             *_estimate("ratio", "Observed over expected moves."),
-            _number(
+            number(
                 "p_value", "The p-value of the score test that the move's groups do not differ."
             ),
         ),
@@ -180,11 +166,11 @@ TABLES: tuple[Table, ...] = (
             Column("rank", "integer", "1 for the most frequent; 0 in an empty stratum.", key=True),
             Column("step", "integer", "0 for the first state seen, then each move.", key=True),
             Column("path", "text", "All the states in order."),
-            _number("persons", "The persons who take the path.", observed=True),
-            _number("share", "Their share of the stratum."),
+            number("persons", "The persons who take the path.", observed=True),
+            number("share", "Their share of the stratum."),
             *_ends("share"),
             Column("state", "text", "The state entered at this step."),
-            _number("median_age", "The median age at this step."),
+            number("median_age", "The median age at this step."),
             *_ends("median age", "median_"),
         ),
     ),
@@ -192,12 +178,12 @@ TABLES: tuple[Table, ...] = (
         "occupancy",
         "State occupancy by age, among those under observation.",
         (
-            _BAND,
-            Column("state", "text", "The state occupied.", key=True),
-            _number("persons", "Persons in the state at exactly this age.", observed=True),
-            _number("share", "Their share of all who are seen at this age."),
+            AGE,
+            label("state", "The state occupied."),
+            number("persons", "Persons in the state at exactly this age.", observed=True),
+            number("share", "Their share of all who are seen at this age."),
             *_ends("share"),
-            _number("exposure", "The years spent in the state within the band."),
+            number("exposure", "The years spent in the state within the band."),
         ),
     ),
 )

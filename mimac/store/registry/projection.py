@@ -2,38 +2,39 @@
 
 from dataclasses import replace
 
-from mimac.store.registry.spec import Column, Table
-
-_SCENARIO = Column(
-    "scenario", "text", "The scenario, where the study has any.", key=True, optional=True
+from mimac.store.registry.spec import (
+    SCENARIO,
+    Column,
+    Table,
+    label,
+    number,
 )
+
 _LEADING = (
-    _SCENARIO,
-    Column("source", "text", "`macro`, `micro` or `aligned`.", key=True),
+    SCENARIO,
+    label("source", "`macro`, `micro` or `aligned`."),
     Column("year", "integer", "The calendar year. Stocks are those of its 1 January.", key=True),
 )
 _AGE = Column("age", "integer", "Age in completed years.", key=True)
-_PERSONS = Column("count", "number", "Persons, at real scale.")
+_PERSONS = number("count", "Persons, at real scale.")
 _EVENT = (
-    Column("event", "text", "The event. Arrivals are `immigration` and `newborn`.", key=True),
-    Column("to", "text", "The category moved to, for a change.", key=True),
+    label("event", "The event. Arrivals are `immigration` and `newborn`."),
+    label("to", "The category moved to, for a change."),
     replace(_AGE, meaning="Age at the event, in completed years."),
 )
 _CATEGORY = (
-    Column("variable", "text", "The variable.", key=True),
-    Column("category", "text", "One of its categories.", key=True),
+    label("variable", "The variable."),
+    label("category", "One of its categories."),
 )
 _INDICATOR = (
-    Column(
+    label(
         "indicator",
-        "text",
         "`population`, `events`, `life_expectancy`, `total_fertility`, `young_dependency`, "
         "`old_dependency`, `total_dependency` or `prevalence`.",
-        key=True,
     ),
-    Column("event", "text", "For `events`: which.", key=True),
-    Column("variable", "text", "For `prevalence`: the variable.", key=True),
-    Column("category", "text", "For `prevalence`: the category whose share it is.", key=True),
+    label("event", "For `events`: which."),
+    label("variable", "For `prevalence`: the variable."),
+    label("category", "For `prevalence`: the category whose share it is."),
     Column(
         "age",
         "integer",
@@ -43,31 +44,29 @@ _INDICATOR = (
     ),
 )
 _DIFFERENCE = (
-    Column("baseline", "number", "The baseline's figure from the same source."),
-    Column("value", "number", "The scenario's figure."),
-    Column("difference", "number", "The scenario's figure less the baseline's."),
+    number("baseline", "The baseline's figure from the same source."),
+    number("value", "The scenario's figure."),
+    number("difference", "The scenario's figure less the baseline's."),
 )
 _INTERVAL = (
-    Column("mean", "number", "The mean over all draws and runs."),
-    Column("sampling_variance", "number", "The variance that the estimated rates cause."),
-    Column(
+    number("mean", "The mean over all draws and runs."),
+    number("sampling_variance", "The variance that the estimated rates cause."),
+    number(
         "monte_carlo_variance",
-        "number",
         "The variance between runs of micro with the same rates, at the study's scale. "
         "0 for macro.",
     ),
-    Column(
+    number(
         "lower",
-        "number",
         "The interval's lower end: for the expected figure in macro, and for the real "
         "population's figure, chance included, in micro. A scale below 1 widens it.",
     ),
-    Column("upper", "number", "Its upper end."),
-    Column("lower_80", "number", "The lower end of the 80% interval, whatever the `level`."),
-    Column("lower_50", "number", "That of the 50% interval."),
-    Column("median", "number", "The median."),
-    Column("upper_50", "number", "The upper end of the 50% interval."),
-    Column("upper_80", "number", "That of the 80% interval."),
+    number("upper", "Its upper end."),
+    number("lower_80", "The lower end of the 80% interval, whatever the `level`."),
+    number("lower_50", "That of the 50% interval."),
+    number("median", "The median."),
+    number("upper_50", "The upper end of the 50% interval."),
+    number("upper_80", "That of the 80% interval."),
 )
 
 TABLES = (
@@ -80,7 +79,7 @@ TABLES = (
     Table(
         "events",
         "Projected events, by the variables as they were just before. A `newborn` has the child's.",
-        (*_LEADING, *_EVENT, Column("count", "number", "Events, at real scale.")),
+        (*_LEADING, *_EVENT, number("count", "Events, at real scale.")),
     ),
     Table(
         "prevalence",
@@ -93,9 +92,8 @@ TABLES = (
         (
             *_LEADING,
             *_INDICATOR,
-            Column(
+            number(
                 "value",
-                "number",
                 "Persons, events, years, children a woman, dependants for each person of "
                 "working age, or a share. Empty where nobody is there to measure it on.",
             ),

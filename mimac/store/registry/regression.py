@@ -1,11 +1,21 @@
 """Tables of rate models."""
 
-from mimac.store.registry.spec import Column, Table
+from dataclasses import replace
 
-_MODEL = Column("model", "text", "The model's name in the study.", key=True)
+from mimac.store.registry.spec import (
+    AGE,
+    DURATION,
+    MOVE,
+    PERIOD,
+    Table,
+    label,
+    number,
+)
+
+_MODEL = label("model", "The model's name in the study.")
 _INTERVAL = (
-    Column("lower", "number", "The lower end of the 95% interval."),
-    Column("upper", "number", "The upper end of the 95% interval."),
+    number("lower", "The lower end of the 95% interval."),
+    number("upper", "The upper end of the 95% interval."),
 )
 
 TABLES: tuple[Table, ...] = (
@@ -14,15 +24,13 @@ TABLES: tuple[Table, ...] = (
         "The rate models' coefficients, on the scale of their link.",
         (
             _MODEL,
-            Column(
+            label(
                 "term",
-                "text",
                 "After its equation, where there are several. `sd(...)` and `cor(...)` are the "
                 "random effects' standard deviations and correlations.",
-                key=True,
             ),
-            Column("estimate", "number", "Missing if collinear, separated or not converged."),
-            Column("se", "number", "Its standard error."),
+            number("estimate", "Missing if collinear, separated or not converged."),
+            number("se", "Its standard error."),
             *_INTERVAL,
         ),
     ),
@@ -31,11 +39,11 @@ TABLES: tuple[Table, ...] = (
         "The covariance and correlation matrices of the persons' effects.",
         (
             _MODEL,
-            Column("effect", "text", "The matrices' row.", key=True),
-            Column("other", "text", "Their column.", key=True),
-            Column("covariance", "number", "On the scale of the link."),
-            Column("se", "number", "The covariance's standard error."),
-            Column("correlation", "number", "Missing where a variance is zero."),
+            label("effect", "The matrices' row."),
+            label("other", "Their column."),
+            number("covariance", "On the scale of the link."),
+            number("se", "The covariance's standard error."),
+            number("correlation", "Missing where a variance is zero."),
         ),
     ),
     Table(
@@ -43,16 +51,14 @@ TABLES: tuple[Table, ...] = (
         "Tests of the rate models' terms and random effects, and of one model against another.",
         (
             _MODEL,
-            Column(
+            label(
                 "test",
-                "text",
                 "`wald`, `likelihood_ratio`, or `spline`, which has only degrees of freedom.",
-                key=True,
             ),
-            Column("term", "text", "A term, `random effects`, or the model compared.", key=True),
-            Column("statistic", "number", "Chi-squared."),
-            Column("df", "number", "Degrees of freedom; for a spline, effective ones."),
-            Column("p_value", "number", "The chance of a statistic as large without the term."),
+            label("term", "A term, `random effects`, or the model compared."),
+            number("statistic", "Chi-squared."),
+            number("df", "Degrees of freedom; for a spline, effective ones."),
+            number("p_value", "The chance of a statistic as large without the term."),
         ),
     ),
     Table(
@@ -61,17 +67,15 @@ TABLES: tuple[Table, ...] = (
         "model does not read is empty.",
         (
             _MODEL,
-            Column("process", "text", "Where the model has several.", key=True, optional=True),
-            Column("from", "text", "The state left.", key=True),
-            Column("to", "text", "The state entered.", key=True),
-            *(
-                Column(clock, "number", f"The {clock} band's lower edge.", key=True, optional=True)
-                for clock in ("period", "age", "duration")
-            ),
-            Column("events", "number", "Weighted where there are weights.", observed=True),
-            Column("exposure", "number", "Person-years; in discrete time, trials times the step."),
-            Column("observed", "number", "The observed yearly rate."),
-            Column("rate", "number", "The fitted one, averaged over covariates not shown."),
+            label("process", "Where the model has several.", optional=True),
+            *MOVE,
+            PERIOD,
+            replace(AGE, optional=True),
+            DURATION,
+            number("events", "Weighted where there are weights.", observed=True),
+            number("exposure", "Person-years; in discrete time, trials times the step."),
+            number("observed", "The observed yearly rate."),
+            number("rate", "The fitted one, averaged over covariates not shown."),
             *_INTERVAL,
         ),
     ),

@@ -1,11 +1,11 @@
 """Tables of alignment and of the replay of observed lives."""
 
-from mimac.store.registry.spec import Column, Table
+from mimac.store.registry.spec import SCENARIO, Column, Table, label, number
 
 _CELL = (
-    Column("scenario", "text", "The scenario, where there are several.", key=True, optional=True),
+    SCENARIO,
     Column("year", "integer", "The calendar year of the events.", key=True),
-    Column("event", "text", "The event whose hazard is multiplied.", key=True),
+    label("event", "The event whose hazard is multiplied."),
     Column(
         "measure",
         "text",
@@ -28,7 +28,7 @@ TABLES = (
             *_CELL,
             Column("before", "integer", "That year's count with every multiplier at 1."),
             _AFTER,
-            Column("multiplier", "number", "The factor on the event's hazard in this cell."),
+            number("multiplier", "The factor on the event's hazard in this cell."),
         ),
     ),
     Table(
@@ -49,12 +49,12 @@ TABLES = (
             Column("step", "integer", "0 for the first state seen, then each move.", key=True),
             Column("path", "text", "All the states in order."),
             Column("state", "text", "The state entered at this step."),
-            Column("persons", "number", "The persons observed on the path.", observed=True),
-            Column("share", "number", "Their share of the stratum."),
-            Column("median_age", "number", "Their median age at this step."),
-            Column("simulated_persons", "number", "The mean over the copies; blank if very rare."),
-            Column("simulated_share", "number", "Their share of the stratum."),
-            Column("simulated_median_age", "number", "Their median age at this step."),
+            number("persons", "The persons observed on the path.", observed=True),
+            number("share", "Their share of the stratum."),
+            number("median_age", "Their median age at this step."),
+            number("simulated_persons", "The mean over the copies; blank if very rare."),
+            number("simulated_share", "Their share of the stratum."),
+            number("simulated_median_age", "Their median age at this step."),
         ),
     ),
 )
