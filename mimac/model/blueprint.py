@@ -54,12 +54,14 @@ class Variant:
         """Its place in the study file."""
         return f"scenarios.{self.name}"
 
-    def source(self, outline: Outline, which: str) -> tuple[RateSource | None, str]:
+    def source(self, outline: Outline, *, macro: bool = False) -> tuple[RateSource | None, str]:
         """An event's `rates` or `macro_rates` in this scenario, and their key."""
-        name, replaced = outline.event.name, getattr(self.section, which)
+        name, own = outline.event.name, outline.section
+        which = "macro_rates" if macro else "rates"
+        replaced = self.section.macro_rates if macro else self.section.rates
         if name in replaced:
             return replaced[name], f"{self.key}.{which}.{name}"
-        return getattr(outline.section, which), f"events.{name}.{which}"
+        return own.macro_rates if macro else own.rates, f"events.{name}.{which}"
 
     def multipliers_of(self, event: str) -> list[Multiplier]:
         """Those that name the event."""

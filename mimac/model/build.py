@@ -59,7 +59,7 @@ def build_models(blueprint: Blueprint, variant: Variant, sources: RateSources) -
 
 def micro_rates(outline: Outline, variant: Variant, sources: RateSources) -> Sourced:
     """An event's own rates in a scenario, before any multiplier."""
-    source, key = variant.source(outline, "rates")
+    source, key = variant.source(outline)
     found = sources.get(source, outline.effect, key)
     if found.timed and outline.event.duration_of is None:
         problem = "The rates depend on a duration, and nothing says since when"
@@ -71,7 +71,7 @@ def micro_rates(outline: Outline, variant: Variant, sources: RateSources) -> Sou
 def _for_macro(
     event: Event, outline: Outline, variant: Variant, sources: RateSources, carried: Space
 ) -> Event | Obstacle:
-    source, key = variant.source(outline, "macro_rates")
+    source, key = variant.source(outline, macro=True)
     if source is None:
         return coarse_event(event, outline.effect, carried, None)
     effect = outline.effect.on(carried)

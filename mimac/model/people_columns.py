@@ -148,7 +148,7 @@ def _clocks(blueprint: Blueprint) -> tuple[str, ...]:
     clocks = set()
     for outline in blueprint.outlines.values():
         for variant in blueprint.variants.values():
-            source, key = variant.source(outline, "rates")
+            source, key = variant.source(outline)
             timed = isinstance(source, RateTable) and open_table(source, key=key).has("duration")
             if outline.event.duration_of and (timed or isinstance(source, EstimatedRates)):
                 clocks.add(outline.event.duration_of)

@@ -59,7 +59,7 @@ def _review_omitted(blueprint: Blueprint, sources: RateSources) -> None:
             problem = f"The rate model of `{name}` leaves out {moves}, seen in the histories"
             if outlines[name].event.exit:
                 mend = "Model those moves too, or say with `when` who is at risk"
-                raise InputError(problem, mend=mend, key=variant.source(outlines[name], "rates")[1])
+                raise InputError(problem, mend=mend, key=variant.source(outlines[name])[1])
             warn(f"{problem}.")
 
 

@@ -11,7 +11,8 @@ from typing import Any
 
 from mimac.core.failure import RunError, without_secrets
 from mimac.orchestration.temporary_server import temporary_server
-from mimac.stages.execute import StudyLike, planned
+from mimac.stages.execute import StudyLike
+from mimac.stages.plan import plan
 from mimac.stages.watcher import Watcher
 from mimac.store.results import Results
 from mimac.study.load import load_study
@@ -27,7 +28,7 @@ def run_under_prefect(
 ) -> Results:
     """Run a study as a flow, and raise what stopped it, if anything did."""
     loaded = load_study(study)  # A slip in the study file need not wait for a server.
-    modules = [f"mimac.stages.{stage.name}" for stage in planned(loaded)]
+    modules = [f"mimac.stages.{stage.name}" for stage in plan(loaded)]
     with _server(meanwhile=["mimac.orchestration.flow", *modules]) as lasting:
         from prefect import flow
 

@@ -10,8 +10,8 @@ from typing import Any
 
 from mimac.reading.inputs import files_of, sources_in
 from mimac.stages.cluster_runner import WORTH_A_CLUSTER_SECONDS, ClusterRunner
-from mimac.stages.execute import collected_warnings, planned
-from mimac.stages.plan import Stage
+from mimac.stages.execute import collected_warnings
+from mimac.stages.plan import Stage, plan
 from mimac.stages.stage import Context
 from mimac.stages.watcher import Watcher
 from mimac.study.schema import Study
@@ -46,7 +46,7 @@ def check_study(study: Study, watcher: Watcher | None = None) -> list[Checked]:
         tempfile.TemporaryDirectory(prefix="mimac-check-") as scratch,
         contextlib.closing(ClusterRunner(None, watcher, scratch)) as runner,
     ):
-        for stage in planned(study):
+        for stage in plan(study):
             watcher.stage_started(stage)
             folder = Path(scratch, stage.name)
             folder.mkdir()

@@ -16,7 +16,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from mimac.core import files
-from mimac.core.errors import InputError, MimacWarning
+from mimac.core.errors import MimacWarning
 from mimac.core.failure import FAILURE, RunError, is_foreseen, without_secrets
 from mimac.stages.cluster_runner import ClusterRunner
 from mimac.stages.inputs import Inputs, digest, settings
@@ -34,22 +34,6 @@ from mimac.study.load import load_study
 from mimac.study.schema import Study
 
 StudyLike = Study | Mapping[str, Any] | str | os.PathLike[str]
-
-
-def planned(study: Study, only: Collection[str] | None = None) -> list[Stage]:
-    """The stages that a run will have. With `only`, those named and the ones that they need."""
-    stages = plan(study)
-    if only is not None:
-        wanted = set(only)
-        for stage in reversed(stages):
-            wanted.update(stage.needs if stage.name in wanted else ())
-        stages = [stage for stage in stages if stage.name in wanted]
-    if not stages:
-        raise InputError(
-            "The study turns on no stage of this run",
-            mend="Add a section such as [histories] and [estimate], or [projection]",
-        )
-    return stages
 
 
 @contextlib.contextmanager
@@ -87,7 +71,7 @@ class Run:
         watcher: Watcher | None = None,
     ) -> None:
         self.study = load_study(study)
-        self.stages = planned(self.study, only)
+        self.stages = plan(self.study, only)
         self.folder = RunFolder(files.locate(out))
         self.watcher = watcher or Watcher()
         self.finished: dict[str, Finished] = {}

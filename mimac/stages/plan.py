@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from importlib import import_module
 from types import ModuleType
 
+from mimac.core.errors import InputError
 from mimac.stages.stage import Context
 from mimac.study.schema import Study
 
@@ -83,6 +85,17 @@ STAGES = (
 )
 
 
-def plan(study: Study) -> list[Stage]:
-    """The stages that the study turns on."""
-    return [stage for stage in STAGES if getattr(study, stage.section) not in (None, {})]
+def plan(study: Study, only: Collection[str] | None = None) -> list[Stage]:
+    """The stages that the study turns on. With `only`, those named and the ones that they need."""
+    stages = [stage for stage in STAGES if getattr(study, stage.section) not in (None, {})]
+    if only is not None:
+        wanted = set(only)
+        for stage in reversed(stages):
+            wanted.update(stage.needs if stage.name in wanted else ())
+        stages = [stage for stage in stages if stage.name in wanted]
+    if not stages:
+        raise InputError(
+            "The study turns on no stage of this run",
+            mend="Add a section such as [histories] and [estimate], or [projection]",
+        )
+    return stages

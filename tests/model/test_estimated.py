@@ -10,7 +10,7 @@ from mimac.core.errors import InputError, MimacWarning
 from mimac.estimation.grid import band_coordinate, label_coordinate
 from mimac.model.estimated import rates_from_cube
 from mimac.stages import assumptions
-from mimac.stages.execute import planned
+from mimac.stages.plan import plan
 from mimac.stages.rates import Estimated
 from mimac.stages.stage import StageResult
 from mimac.synthetic.register import synthetic_register
@@ -200,7 +200,7 @@ def on_register(folder, sections, register=None):
     register.to_parquet(folder / "register.parquet")
     people = "sex,health,age,count | female,healthy,0-89,900 | male,disabled,0-89,100"
     context = context_of(write_study(folder, REGISTER + sections, population=people), folder)
-    for stage in planned(context.study, ["assumptions"]):
+    for stage in plan(context.study, ["assumptions"]):
         context.upstream[stage.name] = stage.module.run(
             replace(context, folder=f"{folder}/{stage.name}")
         )

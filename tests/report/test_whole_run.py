@@ -45,6 +45,9 @@ copies = 1
 [models.death]
 to = "dead"
 formula = "age + sex"
+[uncertainty]
+bootstrap = 2
+micro = false
 """
 
 

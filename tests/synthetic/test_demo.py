@@ -28,5 +28,5 @@ def test_the_demo_is_the_same_each_time_and_runs_every_stage(tmp_path):
     results = run_study(study, tmp_path / "out")
     assert "synthetic" in results.title
     assert {"rates", "expectancies", "probabilities", "alignment"} <= set(results.tables)
-    assert {"lexis", "sequences", "intervals", "indicator_differences"} <= set(results.tables)
+    assert {"lexis", "sequences", "indicator_differences"} <= set(results.tables)
     assert set(results.tables["population"].source) == {"macro", "micro", "aligned"}
