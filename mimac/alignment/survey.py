@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mimac.core.arrays import Floats, Integers
+from mimac.core.arrays import Floats, Integers, Mask
 from mimac.core.jit import kernel
 from mimac.micro.cells import Grid
 from mimac.micro.hazards import Plan
+from mimac.micro.immigrants import arrival_cells
 from mimac.micro.persons import Persons, join, join_arrivals
-from mimac.micro.shards import Shard
+from mimac.micro.shards import Shard, batches
 from mimac.micro.tally import count_by_age
-from mimac.micro.year import Year, arrival_cells, run_year
+from mimac.micro.year import Year, run_year
 from mimac.model.model import IMMIGRATION
 
 
@@ -37,26 +38,37 @@ class Survey:
 
 
 def survey(shard: Shard, plan: Plan, year: int, multipliers: Floats, widths: Floats) -> Survey:
-    """Try a year at `multipliers`, each of which may yet move by its width."""
-    residents, candidates = shard.residents, shard.immigrants.during(year)
-    lived = run_year(plan, year, residents, candidates, multipliers, widths)
-    copies = slice(len(lived.rows), lived.first_newborn)
-    marginal, immigrants = lived.courses["marginal"].copy(), lived.marginal_candidates.copy()
-    immigrants[lived.sources[marginal[copies]]] = True
-    marginal[copies] = immigrants[lived.sources]
+    """Try a year at `multipliers`, each of which may yet move by its width.
+
+    The shard's immigrants are that year's.
+    """
+    return merge([_survey(batch, plan, year, multipliers, widths) for batch in batches(shard)])
+
+
+def _survey(batch: Shard, plan: Plan, year: int, multipliers: Floats, widths: Floats) -> Survey:
+    residents, candidates = batch
+    working = residents.copy(slice(None), len(residents.key) - residents.size)
+    lived = run_year(plan, year, working, candidates, multipliers, widths)
+    # A candidate is marginal with all their copies, and a newborn with their family.
+    marginal, sources = lived.marginal.copy(), lived.immigrants.sources
+    copies, immigrants = (
+        slice(lived.residents, lived.first_newborn),
+        lived.immigrants.marginal.copy(),
+    )
+    immigrants[sources[marginal[copies]]] = True
+    marginal[copies] = immigrants[sources]
+    marginal[lived.residents :] = marginal[lived.entrants["family"]]
     pool = Shard(
-        residents.take(lived.rows[np.flatnonzero(marginal[: len(lived.rows)])]),
+        residents.take(np.flatnonzero(marginal[: lived.residents])),
         candidates.take(np.flatnonzero(immigrants)),
     )
-    unsettled, settled = _count_families(lived, plan, marginal)
-    settled += _count_quiet(lived, plan, residents)
+    settled, unsettled = _count_apart(lived, plan, marginal)
     return Survey(settled + unsettled, settled, pool)
 
 
-def count(lived: Year, residents: Persons, plan: Plan) -> Integers:
-    """A year's counts, given the residents who began it."""
-    nobody = np.zeros(lived.persons.size, dtype=bool)
-    return _count_families(lived, plan, nobody)[1] + _count_quiet(lived, plan, residents)
+def count(lived: Year, plan: Plan) -> Integers:
+    """A year's counts."""
+    return _count_apart(lived, plan, np.zeros(lived.persons.size, np.bool_))[0]
 
 
 def merge(surveys: Sequence[Survey]) -> Survey:
@@ -69,45 +81,39 @@ def merge(surveys: Sequence[Survey]) -> Survey:
     )
 
 
-def _count_families(lived: Year, plan: Plan, chosen: NDArray[np.bool_]) -> tuple[Any, Any]:
-    """The counts of the chosen families, and of the others who passed screening."""
-    counts = np.zeros((2, 2, plan.cells.size), np.int64)
-    _count_events(lived.log.records, lived.courses, chosen, counts)
+def _count_apart(lived: Year, plan: Plan, chosen: Mask) -> Integers:
+    """The counts of those who are not chosen, and of those who are."""
+    counts, present = np.zeros((2, 2, plan.cells.size), np.int64), np.ones(len(chosen), np.bool_)
+    _count_events(lived.log.records, chosen, counts, present)
     if IMMIGRATION in plan.cells.grids:
-        side = chosen[len(lived.rows) : lived.first_newborn].astype(int)
-        np.add.at(counts[:, 0], (side, arrival_cells(plan, lived.arrivals, lived.year)), 1)
-    for grid in _population_grids(plan):
-        side = chosen[lived.courses["family"]]
-        for index, family in enumerate((~side, side)):
-            present = lived.persons.take(np.flatnonzero(family & lived.courses["present"]))
-            counts[index, 1] += _population(present, plan, grid, lived.year + 1)
-    return counts[1], counts[0]
-
-
-def _count_quiet(lived: Year, plan: Plan, residents: Persons) -> Integers:
-    counts = np.zeros((2, plan.cells.size), np.int64)
-    for grid in _population_grids(plan):
-        counts[1] += _population(residents, plan, grid, lived.year + 1)
-        counts[1] -= _population(residents.take(lived.rows), plan, grid, lived.year + 1)
+        side = chosen[lived.residents : lived.first_newborn].astype(int)
+        cells = arrival_cells(plan, lived.immigrants.arrivals, lived.year)
+        np.add.at(counts[:, 0], (side, cells), 1)
+    if population_grids(plan):
+        for index, side in enumerate((~chosen, chosen)):
+            persons = lived.persons.take(np.flatnonzero(side & present))
+            counts[index, 1] = count_population(persons, plan, lived.year + 1)
     return counts
 
 
-def _population_grids(plan: Plan) -> list[Grid]:
+def population_grids(plan: Plan) -> list[Grid]:
+    """The grids whose targets are persons at the year's end."""
     return [grid for grid in plan.cells.grids.values() if grid.at_year_end]
 
 
-def _population(persons: Persons, plan: Plan, grid: Grid, year: int) -> Integers:
-    by_age = count_by_age(persons, year, plan.model.variables, grid.by)
-    by_band = np.zeros((len(grid.ages), by_age.shape[1]), np.int64)
-    np.add.at(by_band, np.searchsorted(grid.ages, np.arange(len(by_age)), "right") - 1, by_age)
+def count_population(persons: Persons, plan: Plan, year: int) -> Integers:
+    """Persons on 1 January in the cells of those grids."""
     counts = np.zeros(plan.cells.size, np.int64)
-    counts[plan.cells.spans[grid.event]] = by_band.T.ravel()
+    for grid in population_grids(plan):
+        by_age = count_by_age(persons, year, plan.model.variables, grid.by)
+        by_band = np.zeros((len(grid.ages), by_age.shape[1]), np.int64)
+        np.add.at(by_band, np.searchsorted(grid.ages, np.arange(len(by_age)), "right") - 1, by_age)
+        counts[plan.cells.spans[grid.event]] = by_band.T.ravel()
     return counts
 
 
 @kernel
-def _count_events(
-    records: NDArray[Any], courses: NDArray[Any], chosen: NDArray[np.bool_], counts: Integers
-) -> None:
+def _count_events(records: NDArray[Any], chosen: Mask, counts: Integers, present: Mask) -> None:
     for record in records:
-        counts[np.int64(chosen[courses[record.row].family]), 0, record.cell] += 1
+        counts[np.int64(chosen[record.row]), 0, record.cell] += 1
+        present[record.row] = not record.exit

@@ -17,26 +17,32 @@ from mimac.model.model import Child, Event, Model
 
 KEPT_BYTES = 256 << 20
 
-# One record an event. Fields ending in `_at` are offsets into the arrays of `Hazards`; a list
-# of `codes` starts with its length, and a list of `edges` ends with infinity.
+# One record an event. Fields ending in `_at` are offsets into the arrays of `Hazards`. A list of
+# `codes` starts with its length, one of `edges` ends with infinity, and one of `terms` with zeros.
+# What is never negative is unsigned, which spares the kernels a test at every index.
 EVENT = np.dtype(
     [
-        (name, np.int64)
+        (name, np.uint32)
         for name in (
             *("rows", "periods", "durations", "bands", "destinations"),
-            *("exit", "changes", "clock", "frailty", "at_year_end", "branches"),
-            *("reads_at", "sets_at", "wakes_at", "child_at", "row_cells_at", "band_cells_at"),
+            *("exit", "at_year_end", "branches"),
+            *("reads_at", "sets_at", "wakes_at", "row_cells_at", "band_cells_at"),
             *("periods_at", "durations_at", "ages_at", "rates_at", "shares_at", "peaks_at"),
         )
     ]
-    + [("at_age", np.float64)]
+    + [(name, np.int32) for name in ("changes", "clock", "frailty", "child_at")]
+    + [("at_age", np.float64)],
+    align=True,
 )
+TERM = np.dtype([("variable", np.uint32), ("stride", np.uint32)])
 
 
 class Hazards(NamedTuple):
     """A year's rates. A row is one combination of the variables that an event reads."""
 
     events: NDArray[Any]
+    terms: NDArray[Any]
+    """What each variable adds to a position in a table."""
     codes: Integers
     edges: Floats
     rates: Floats
@@ -150,6 +156,7 @@ class _Packer:
         clock_of = [model.clocks.index(v) if v in model.clocks else -1 for v in model.variables]
         return Hazards(
             records,
+            np.concatenate([np.empty(0, TERM), *self.parts["terms"]]),
             codes,
             flat[0],
             flat[1],
@@ -160,10 +167,10 @@ class _Packer:
             frailty_factor(model),
         )
 
-    def index_terms(self, names: tuple[str, ...]) -> list[Any]:
-        """A (variable, stride) pair for each of `names`."""
+    def add_terms(self, names: tuple[str, ...]) -> int:
         steps = strides(self.model.variables, names)
-        return [(self.place[name], steps[self.place[name]]) for name in names]
+        terms = [(self.place[name], steps[self.place[name]]) for name in names]
+        return self.add("terms", np.array([*terms, (0, 0)], TERM))
 
     def rates(self, event: Event, period: int, inside: tuple[float, ...]) -> dict[str, Any]:
         rates, reads, ages = event.rates, self.reads(event), self.ages(event)
@@ -184,7 +191,7 @@ class _Packer:
         durations = rates.durations[1:]
         sizes = ("rows", "periods", "durations", "bands", "destinations")
         return dict(zip(sizes, cumulative.shape, strict=True)) | {
-            "reads_at": self.add_list(self.index_terms(reads)),
+            "reads_at": self.add_terms(reads),
             "periods_at": self.add("edges", inside, np.inf),
             "durations_at": self.add("edges", durations, np.inf),
             "ages_at": self.add("edges", ages[1:], np.inf),
@@ -240,7 +247,7 @@ class _Packer:
         cumulative = np.cumsum(np.reshape(child.shares, (-1, count)), axis=1)
         total = cumulative[:, -1:]
         shares_at = self.add("shares", cumulative / np.where(total > 0, total, 1))
-        given_at = self.add_list(self.index_terms(child.given))
+        given_at = self.add_terms(child.given)
         return self.add("codes", given_at, shares_at, count, outcomes)
 
     def cells_of(self, event: Event) -> dict[str, Any]:

@@ -71,19 +71,19 @@ class Recorder:
 
     def observe(self, lived: Year) -> None:
         """Take in one year."""
-        key, birth, states, entered, _ = lived.arrivals.persons.columns
-        self._enter(key, birth, lived.arrivals.time, states, entered)
+        key, birth, states, entered, _ = lived.immigrants.arrivals.persons.columns
+        self._enter(key, birth, lived.immigrants.arrivals.time, states, entered)
         key, birth, _, entered, _ = lived.persons.columns
         new = slice(lived.first_newborn, None)
         clocks = np.broadcast_to(birth[new], entered[:, new].shape)
-        mothers = key[lived.courses["mother"][new]]
+        mothers = key[lived.entrants["mother"][len(lived.immigrants.sources) :]]
         self._enter(key[new], birth[new], birth[new], lived.newborn_states(), clocks, mothers)
         records, before = lived.log
         chosen = (key[records["row"]] & LINEAGE) < self.threshold
         records = records[chosen]
         columns = {"id": _ids(key[records["row"]]), "date": lived.year + records["time"]}
         columns |= {name: records[name] for name in ("event", "destination")}
-        self.events.append(columns | {"states": before[chosen].T})
+        self.events.append(columns | {"states": before[:, np.flatnonzero(chosen)]})
 
     def write(self, folder: str, name: str) -> None:
         """Write one file into each of the folders `persons` and `events`."""

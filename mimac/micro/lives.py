@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
@@ -10,54 +10,15 @@ from numpy.typing import NDArray
 
 from mimac.core.draws import derive, mix, uniform
 from mimac.core.jit import bare, bare_kernel
+from mimac.micro.desk import MOST_EVENTS_A_YEAR, Desk, Setting
 from mimac.micro.frailty import draw_frailty
 from mimac.micro.hazards import Hazards
-from mimac.micro.persons import LINEAGE, Persons
-from mimac.micro.waiting import (
-    Desk,
-    Setting,
-    flat_index,
-    row_ceiling,
-    schedule,
-    schedule_at_age,
-)
+from mimac.micro.persons import LINEAGE
+from mimac.micro.screen import BLOCK, Sieve, screen_block
+from mimac.micro.waiting import flat_index, row_ceiling, schedule, schedule_at_age
 
-EVERY_EVENT = np.uint64(2**64 - 1)
+ENDLESS = -1
 _DESTINATION, _CHILD, _NEXT_DRAW = np.uint64(0), np.uint64(1), np.uint64(2)
-
-COURSE = np.dtype(
-    [
-        ("since", np.float64),  # the fraction of the year at which the person enters
-        ("drift", np.float64),
-        ("mask", np.uint64),  # a bit for each event that screening did not rule out
-        ("family", np.int32),  # the row of the person, or of the ancestor, who was there first
-        ("mother", np.int32),
-        ("resident", np.bool_),  # at the start of the year
-        ("present", np.bool_),  # at the end of the year
-        ("marginal", np.bool_),  # set on the family's first row
-    ],
-    align=True,
-)
-
-RECORD = np.dtype(
-    [
-        ("time", np.float64),
-        ("row", np.int32),
-        ("cell", np.int32),
-        ("event", np.int16),
-        ("destination", np.int16),
-        ("age", np.int16),
-    ],
-    align=True,
-)
-
-
-class Log(NamedTuple):
-    """One record an event, with the person's state just before it. A person's are in order."""
-
-    records: NDArray[Any]
-    states: NDArray[np.int16]
-    """Shape (record, variable)."""
 
 
 @bare
@@ -70,21 +31,18 @@ def _pick(shares: NDArray[np.float64], at: int, key: Any) -> int:
 
 
 @bare
-def _begin(
-    hazards: Hazards, setting: Setting, desk: Desk, persons: Persons, course: Any, row: int
-) -> None:
+def _begin(hazards: Hazards, setting: Setting, desk: Desk, row: int, logged: int) -> int:
+    """Clear the desk for a person, and return the first row of their family."""
     life = desk.life[0]
-    life.age = setting.year - persons.birth[row]
+    life.row, life.first_record, life.listed, life.spell, life.marginal = row, logged, 0, 0, 0
+    life.age = setting.year - desk.persons.birth[life.row]
     life.cohort = min(max(int(life.age), 0), hazards.first_band.shape[1] - 1)
-    life.number, life.listed = row + 1, 0
-    life.spell, life.drift, life.marginal = 0, course.drift, 0
-    desk.start[0] = course.since
-    for variable in range(len(persons.states)):
-        desk.states[0, variable] = persons.states[variable, row]
-    for clock in range(len(persons.entered)):
-        desk.entered[0, clock] = persons.entered[clock, row] - setting.year
-    for effect in range(len(persons.frailty)):
-        desk.frailty[effect] = persons.frailty[effect, row]
+    if row < desk.residents:
+        desk.start[0], life.drift = 0.0, 0.0
+        return row
+    entrant = desk.entrants[row - desk.residents]
+    desk.start[0], life.drift = entrant.since, entrant.drift
+    return entrant.family
 
 
 @bare
@@ -94,12 +52,12 @@ def _wake(hazards: Hazards, setting: Setting, desk: Desk, key: Any, e: int, late
     A resident's year begins before every event, and an arrival comes after those of its instant.
     """
     clock, life = desk.clocks[e], desk.life[0]
-    if clock.life != life.number:
+    if clock.life != life.row + 1:
         clock.key, clock.spell = mix(key ^ setting.streams[e]), 0
-        clock.life, clock.listed, clock.ceiling = life.number, False, 0.0
+        clock.life, clock.listed, clock.ceiling = life.row + 1, False, 0.0
     # Screening ruled the event out for the spells before those that woke it, so their
     # ceilings lie below the draw and cannot matter to this test.
-    ceiling = row_ceiling(hazards, setting, desk, e, life.spell)
+    ceiling = row_ceiling(hazards, setting, desk, e)
     clock.ceiling = max(clock.ceiling, ceiling)
     clock.time = np.inf
     if uniform(clock.key) < clock.ceiling:
@@ -113,53 +71,47 @@ def _wake(hazards: Hazards, setting: Setting, desk: Desk, key: Any, e: int, late
 
 
 @bare
-def _change(
-    hazards: Hazards, desk: Desk, persons: Persons, row: int, variable: int, new: int, year: int
-) -> None:
-    spell, clock = desk.life[0].spell, hazards.clock_of[variable]
-    if desk.states[spell, variable] == new:
-        return
-    desk.states[spell, variable] = persons.states[variable, row] = new
-    if clock >= 0:
-        desk.entered[spell, clock] = desk.start[spell]
-        persons.entered[clock, row] = year + desk.start[spell]
+def _change(hazards: Hazards, desk: Desk, variable: int, new: int, date: float) -> None:
+    persons, row, clock = desk.persons, desk.life[0].row, hazards.clock_of[variable]
+    if clock >= 0 and persons.states[variable, row] != new:
+        persons.entered[clock, row] = date
+    persons.states[variable, row] = new
 
 
 @bare
-def _new_spell(
-    hazards: Hazards, desk: Desk, persons: Persons, row: int, e: int, destination: int, year: int
-) -> None:
-    event, codes, life = hazards.events[e], hazards.codes, desk.life[0]
-    old = life.spell
-    life.spell = new = old + 1
-    desk.start[new] = desk.clocks[e].time
-    for variable in range(len(persons.states)):
-        desk.states[new, variable] = desk.states[old, variable]
-    for clock in range(len(persons.entered)):
-        desk.entered[new, clock] = desk.entered[old, clock]
+def _new_spell(hazards: Hazards, desk: Desk, e: int, logged: int, year: int) -> None:
+    """Apply the event that was logged at `logged`."""
+    event, codes, life, time = hazards.events[e], hazards.codes, desk.life[0], desk.clocks[e].time
+    for clock in range(len(desk.persons.entered)):
+        desk.entered[life.spell, clock] = desk.persons.entered[clock, life.row]
+    life.spell += 1
+    desk.start[life.spell] = time
     if event.changes >= 0:
-        _change(hazards, desk, persons, row, event.changes, destination, year)
+        _change(hazards, desk, event.changes, desk.log.records[logged].destination, year + time)
     for at in range(event.sets_at + 1, event.sets_at + 1 + 2 * codes[event.sets_at], 2):
-        category = codes[codes[at + 1] + desk.states[old, codes[at]]]
-        _change(hazards, desk, persons, row, codes[at], category, year)
+        category = codes[codes[at + 1] + desk.log.states[codes[at], logged]]
+        _change(hazards, desk, codes[at], category, year + time)
 
 
 @bare
-def _bear(
-    hazards: Hazards, desk: Desk, persons: Persons, mother: int, child: int, e: int, year: int
-) -> None:
-    codes, at, spell = hazards.codes, hazards.events[e].child_at, desk.life[0].spell
-    key = (derive(desk.clocks[e].key, _CHILD) & ~LINEAGE) | (persons.key[mother] & LINEAGE)
+def _bear(hazards: Hazards, desk: Desk, e: int, child: int, family: int, year: int) -> None:
+    codes, at = hazards.codes, hazards.events[e].child_at
+    persons, life = desk.persons, desk.life[0]
+    key = (derive(desk.clocks[e].key, _CHILD) & ~LINEAGE) | (persons.key[life.row] & LINEAGE)
     persons.key[child], persons.birth[child] = key, year + desk.clocks[e].time
-    given = flat_index(hazards, codes[at], desk, spell)
+    given = flat_index(hazards, codes[at], desk, life.spell)
     outcome = _pick(hazards.shares, codes[at + 1] + given * codes[at + 2], derive(key, _CHILD))
     variables = len(persons.states)
     for variable in range(variables):
         category = codes[at + 3 + outcome * variables + variable]
-        persons.states[variable, child] = desk.states[spell, variable] if category < 0 else category
+        inherited = persons.states[variable, life.row]
+        persons.states[variable, child] = inherited if category < 0 else category
     for clock in range(len(persons.entered)):
         persons.entered[clock, child] = persons.birth[child]
     draw_frailty(hazards.frailty_factor, key, persons.frailty, child)
+    entrant = desk.entrants[child - desk.residents]
+    entrant.since, entrant.drift = persons.birth[child] - year, life.drift
+    entrant.family, entrant.mother = family, life.row
 
 
 @bare
@@ -181,70 +133,74 @@ def _earliest(setting: Setting, desk: Desk) -> int:
 
 
 @bare
-def _record(hazards: Hazards, desk: Desk, log: Log, place: int, row: int, e: int) -> int:
-    """Write an event to the log, and return its destination."""
-    event, clock, life, record = hazards.events[e], desk.clocks[e], desk.life[0], log.records[place]
-    record.time, record.row, record.cell, record.event = clock.time, row, clock.cell, e
+def _record(hazards: Hazards, desk: Desk, e: int, place: int) -> None:
+    """Write an event to the log, with its destination."""
+    event, clock, life = hazards.events[e], desk.clocks[e], desk.life[0]
+    record = desk.log.records[place]
+    record.time, record.row, record.cell, record.event = clock.time, life.row, clock.cell, e
     record.age = int(event.at_age if event.at_age >= 0 else life.age + clock.time)
-    record.destination = 0
+    record.destination, record.exit = 0, event.exit != 0
     if event.changes >= 0:
-        at = event.shares_at + clock.entry * event.destinations
+        at = np.int64(event.shares_at + clock.entry * event.destinations)
         record.destination = _pick(hazards.shares, at, derive(clock.key, _DESTINATION))
-    for variable in range(desk.states.shape[1]):
-        log.states[place, variable] = desk.states[life.spell, variable]
-    return record.destination
+    for variable in range(len(desk.log.states)):
+        desk.log.states[variable, np.uint64(place)] = desk.persons.states[variable, life.row]
+
+
+@bare
+def _live_one(
+    hazards: Hazards, setting: Setting, desk: Desk, row: int, mask: Any, size: int, logged: int
+) -> tuple[int, int]:
+    """One person's year. Returns the new numbers of persons and of records."""
+    codes, clocks, life = hazards.codes, desk.clocks, desk.life[0]
+    family, key = _begin(hazards, setting, desk, row, logged), desk.persons.key[life.row]
+    while mask:
+        # A bit stands for every 64th event.
+        for e in range(np.int64(trailing_zeros(mask)), len(clocks), 64):
+            _wake(hazards, setting, desk, key, e, -1 if row < desk.residents else len(clocks))
+        mask &= mask - np.uint64(1)
+    e = _earliest(setting, desk)
+    while e >= 0 and life.spell < MOST_EVENTS_A_YEAR:
+        event, clock = hazards.events[e], clocks[e]
+        _record(hazards, desk, e, logged)
+        logged += 1
+        if event.child_at >= 0:
+            _bear(hazards, desk, e, size, family, setting.year)
+            size += 1
+        if event.exit:
+            break
+        _new_spell(hazards, desk, e, logged - 1, setting.year)
+        clock.key, clock.spell, clock.ceiling = derive(clock.key, _NEXT_DRAW), life.spell, 0.0
+        for at in range(event.wakes_at + 1, event.wakes_at + 1 + codes[event.wakes_at]):
+            _wake(hazards, setting, desk, key, np.uint32(codes[at]), e)
+        e = _earliest(setting, desk)
+    if life.marginal and setting.watch:
+        desk.marginal[family] = True
+    return size, logged
 
 
 @bare_kernel
 def live(
-    hazards: Hazards,
-    setting: Setting,
-    desk: Desk,
-    persons: Persons,
-    courses: NDArray[Any],
-    log: Log,
+    hazards: Hazards, setting: Setting, desk: Desk, sieve: Sieve, start: int, logged: int
 ) -> tuple[int, int, int]:
-    """Run the year in place, adding newborns to `persons`.
+    """Run the year in place from row `start`, adding newborns to the persons.
 
-    Returns the numbers of rows run, of persons and of records. Fewer rows than persons means
-    that the persons, the log or the desk ran out of room.
+    Each block is screened and then lived while it is still in the processor's cache. Returns the
+    row reached, and the numbers of persons and of records. It stops short where the desk has too
+    little room, and at row `ENDLESS` where somebody's events do not end.
     """
-    codes, clocks, year = hazards.codes, desk.clocks, setting.year
-    row, size, logged = 0, persons.size, 0
-    while row < size:
-        course, key = courses[row], persons.key[row]
-        _begin(hazards, setting, desk, persons, course, row)
-        mask = course.mask & (EVERY_EVENT >> np.uint64(max(64 - len(clocks), 0)))
-        while mask:
-            for e in range(np.int64(trailing_zeros(mask)), len(clocks), 64):
-                _wake(hazards, setting, desk, key, e, -1 if course.resident else len(clocks))
-            mask &= mask - np.uint64(1)
-        course.present = True
-        while True:
-            e = _earliest(setting, desk)
-            if e < 0:
-                break
-            life, event, clock = desk.life[0], hazards.events[e], clocks[e]
-            full = logged == len(log.records) or size == len(courses)
-            if full or life.spell + 1 == len(desk.start):
+    size = desk.persons.size
+    most_persons = len(desk.persons.key) - MOST_EVENTS_A_YEAR
+    most_records = len(desk.log.records) - MOST_EVENTS_A_YEAR
+    while start < size:
+        block = min(BLOCK, size - start)
+        for i in range(screen_block(hazards, setting, desk.persons, start, block, sieve)):
+            place = sieve.places[i]
+            row, mask = start + place, sieve.masks[place]
+            if size > most_persons or logged > most_records:
                 return row, size, logged
-            destination = _record(hazards, desk, log, logged, row, e)
-            logged += 1
-            if event.child_at >= 0:
-                _bear(hazards, desk, persons, row, size, e, year)
-                child = courses[size]
-                child.since, child.drift = persons.birth[size] - year, life.drift
-                child.mask, child.family, child.mother = EVERY_EVENT, course.family, row
-                child.resident, child.marginal = False, False
-                size += 1
-            if event.exit:
-                course.present = False
-                break
-            _new_spell(hazards, desk, persons, row, e, destination, year)
-            clock.key, clock.spell, clock.ceiling = derive(clock.key, _NEXT_DRAW), life.spell, 0.0
-            for at in range(event.wakes_at + 1, event.wakes_at + 1 + codes[event.wakes_at]):
-                _wake(hazards, setting, desk, key, codes[at], e)
-        if desk.life[0].marginal:
-            courses[course.family].marginal = True
-        row += 1
-    return row, size, logged
+            size, logged = _live_one(hazards, setting, desk, row, mask, size, logged)
+            if desk.life[0].spell == MOST_EVENTS_A_YEAR:
+                return ENDLESS, size, logged
+        start += block
+    return start, size, logged

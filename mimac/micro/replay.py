@@ -16,7 +16,7 @@ from mimac.histories.runs import first_rows, follows_on
 from mimac.micro.entrants import nobody
 from mimac.micro.hazards import Plan
 from mimac.micro.persons import Arrivals, Persons
-from mimac.micro.year import move_on, run_year
+from mimac.micro.year import run_year, survivors
 
 
 def replay(
@@ -87,7 +87,7 @@ def _moves(
         moves.append(
             (window[inside], ticks.from_years(time[inside]), records["destination"][inside])
         )
-        residents = move_on(residents, lived)
+        residents = survivors(lived)
         if year % 10 == 0:
             open_still = stop[window_of(residents.key[: residents.size])] > year + 1
             residents = residents.take(np.flatnonzero(open_still))

@@ -10,6 +10,7 @@ from mimac.core.machine import reuse_freed_memory
 from mimac.micro.entrants import Quota, generate, nobody, quotas
 from mimac.micro.hazards import Plan
 from mimac.micro.persons import Arrivals, Persons, join_arrivals
+from mimac.micro.year import room_for
 from mimac.model.people import People
 
 BATCH = 1 << 18
@@ -112,11 +113,11 @@ def make_shard(recipe: Recipe, plan: Plan) -> Shard:
 def batches(shard: Shard) -> Iterator[Shard]:
     """Copies of the shard's parts, each small enough to stay in the processor's cache."""
     residents, (immigrants, times) = shard
-    count = -(-(residents.size + immigrants.size) // BATCH)
+    count = max(-(-(residents.size + immigrants.size) // BATCH), 1)
     for batch in range(count):
         own, new = (
             slice(persons.size * batch // count, persons.size * (batch + 1) // count)
             for persons in (residents, immigrants)
         )
-        room = (own.stop - own.start) // 4 + new.stop - new.start
+        room = room_for(own.stop - own.start) + new.stop - new.start
         yield Shard(residents.copy(own, room), Arrivals(immigrants.copy(new), times[new]))

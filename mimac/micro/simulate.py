@@ -8,7 +8,7 @@ from mimac.core.arrays import Floats
 from mimac.micro.hazards import Plan
 from mimac.micro.shards import HeldPiece, Piece, Shard, batches, make_shard, split
 from mimac.micro.tally import Ledger, Simulated, Tally, total
-from mimac.micro.year import Year, move_on, run_year
+from mimac.micro.year import Year, run_year, survivors
 from mimac.model.model import Model
 from mimac.model.people import People
 
@@ -38,8 +38,9 @@ def _run(
         lived = run_year(plan, year, residents, candidates, multipliers.get(year))
         if observe is not None:
             observe(lived)
-        residents = move_on(residents, lived)
-        tallies += [ledger.events(lived), ledger.census(residents, year + 1)]
+        tallies.append(ledger.events(lived))
+        residents = survivors(lived)
+        tallies.append(ledger.census(residents, year + 1))
     return total(tallies)
 
 

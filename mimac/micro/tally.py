@@ -94,21 +94,33 @@ class Ledger:
             prevalence=Counts(index * len(self.categories) + categories, by_category[categories]),
         )
 
+    def a_year_on(self, earlier: Tally, *, without: Persons, year: int) -> Tally:
+        """The census of `year`, had nothing happened since `earlier`, less some persons."""
+        steps = {"population": (_AGES + 1) * self.groups, "prevalence": len(self.categories)}
+        less, later = self.census(without, year)._asdict(), {}
+        for name, step in steps.items():
+            codes, counts = earlier._asdict()[name]
+            absent = Counts(less[name].codes, -less[name].counts)
+            later[name] = added([Counts(codes + step, counts), absent])
+        return Tally(**later)
+
     def events(self, lived: Year) -> Tally:
         """A year's events, arrivals included."""
-        _, birth, states, *_ = lived.arrivals.persons.columns
-        arrival_age = (lived.arrivals.time - birth + INSTANT).astype(np.int64)
-        immigrants = (len(self.kinds) - 2) * _AGES + arrival_age
-        newborns = (len(self.kinds) - 1) * _AGES
+        arrivals, records = lived.immigrants.arrivals, lived.log.records
+        _, birth, states, *_ = arrivals.persons.columns
+        arrival_age = (arrivals.time - birth + INSTANT).astype(np.int64)
+        kinds, groups = len(self.kinds), self.groups
         codes = np.concatenate(
             [
-                _event_codes(*lived.log, self.first_kinds, self.strides, self.groups),
-                immigrants * self.groups + self.strides @ states,
-                newborns * self.groups + self.strides @ lived.newborn_states(),
+                _event_codes(
+                    records, lived.log.states, self.first_kinds, kinds, self.strides, groups
+                ),
+                (arrival_age * kinds + kinds - 2) * groups + self.strides @ states,
+                (kinds - 1) * groups + self.strides @ lived.newborn_states(),
             ]
         )
         codes, counts = counted(codes)
-        earlier = (lived.year - self.model.start) * len(self.kinds) * _AGES * self.groups
+        earlier = (lived.year - self.model.start) * _AGES * kinds * groups
         return Tally(events=Counts(earlier + codes, counts))
 
     def tables(self, tally: Tally, scale: float) -> Simulated:
@@ -116,8 +128,13 @@ class Ledger:
         start, years = self.model.start, self.model.stop - self.model.start + 1
         year, age, *groups = np.unravel_index(tally.population.codes, (years, _AGES, *self.shape))
         population = {"year": year + start, "age": age, **self._labelled(groups)}
-        shape = (years, len(self.kinds), _AGES, *self.shape)
-        year, kind, age, *groups = np.unravel_index(tally.events.codes, shape)
+        year, age, kind, group = np.unravel_index(
+            tally.events.codes, (years, _AGES, len(self.kinds), self.groups)
+        )
+        order = np.lexsort((group, age, kind, year))
+        year, age, kind, group = year[order], age[order], kind[order], group[order]
+        groups = list(np.unravel_index(group, self.shape)) if self.by else []
+        tally = tally._replace(events=Counts(*(column[order] for column in tally.events)))
         events = {"year": year + start, **_named(kind, self.kinds, ("event", "to"))}
         events |= {"age": age, **self._labelled(groups)}
         year, category = np.divmod(tally.prevalence.codes, max(len(self.categories), 1))
@@ -149,15 +166,16 @@ def _event_codes(
     records: NDArray[Any],
     states: NDArray[np.int16],
     first_kinds: Integers,
+    kinds: int,
     steps: Integers,
     groups: int,
 ) -> Integers:
     codes = np.empty(len(records), np.int64)
     for i, record in enumerate(records):
-        code = ((first_kinds[record.event] + record.destination) * _AGES + record.age) * groups
-        for variable in range(len(steps)):
-            code += states[i, variable] * steps[variable]
-        codes[i] = code
+        codes[i] = (record.age * kinds + first_kinds[record.event] + record.destination) * groups
+    for variable in np.flatnonzero(steps):
+        for i in range(len(records)):
+            codes[i] += states[variable, i] * steps[variable]
     return codes
 
 

@@ -10,14 +10,13 @@ marked `marginal` if some multipliers within those widths might change their cou
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mimac.core.arrays import Floats
 from mimac.core.draws import uniform
 from mimac.core.jit import bare
+from mimac.micro.desk import Desk, Setting
 from mimac.micro.hazards import Hazards
 
 # Dates closer than this differ only by rounding.
@@ -25,80 +24,39 @@ INSTANT = 1e-9
 # An event's slack allows for a rate that changes by this factor nearby; more makes it marginal.
 _JUMP = 1.3
 
-CLOCK = np.dtype(
-    [
-        ("life", np.int64),  # whose clock it is; anybody else must wind it first
-        ("listed", np.int64),
-        ("key", np.uint64),  # of the current draw
-        ("spell", np.int64),  # in which the draw began
-        ("ceiling", np.float64),  # on the rate, over the spells since
-        ("time", np.float64),  # of the event if nothing else happens, or infinity
-        ("slack", np.float64),  # how far the widths could move that time
-        ("entry", np.int64),  # of the rate table, at that time
-        ("cell", np.int64),
-    ]
-)
-
-LIFE = np.dtype(
-    [
-        ("number", np.int64),
-        ("listed", np.int64),  # how many events are on the desk's list
-        ("age", np.float64),  # on 1 January; negative for those born since
-        ("cohort", np.int64),  # completed age on 1 January, as the ceilings have it
-        ("spell", np.int64),  # the current one
-        ("drift", np.float64),  # how far the widths could move the start of a spell
-        ("marginal", np.int64),
-    ]
-)
-
-
-class Setting(NamedTuple):
-    """What holds for everybody in a year."""
-
-    year: int
-    streams: NDArray[np.uint64]
-    multipliers: Floats
-    widths: Floats
-    watch: bool
-    """Whether any width is above zero."""
-    ceilings: NDArray[np.float32]
-
-
-class Desk(NamedTuple):
-    """Working space for one person's year. Every event begins a new spell."""
-
-    life: NDArray[Any]
-    clocks: NDArray[Any]
-    listed: NDArray[np.int64]
-    """The events that have not been ruled out."""
-    start: Floats
-    states: NDArray[np.int16]
-    """Shape (spell, variable)."""
-    entered: Floats
-    """Shape (spell, duration clock)."""
-    frailty: Floats
-
 
 @bare
 def flat_index(hazards: Hazards, terms_at: int, desk: Desk, spell: int) -> int:
     """The position of a spell's state in a table, from that table's list of terms."""
-    codes, index = hazards.codes, 0
-    for at in range(terms_at + 1, terms_at + 1 + 2 * codes[terms_at], 2):
-        index += desk.states[spell, codes[at]] * codes[at + 1]
-    return index
+    life, terms, index = desk.life[0], hazards.terms, 0
+    if spell == life.spell:
+        states, column = desk.persons.states, life.row
+    else:
+        states, column = desk.log.states, np.uint32(life.first_record + spell)
+    while terms[terms_at].stride:
+        index += states[terms[terms_at].variable, column] * terms[terms_at].stride
+        terms_at += 1
+    return np.uint32(index)
 
 
 @bare
-def row_ceiling(hazards: Hazards, setting: Setting, desk: Desk, e: int, spell: int) -> float:
-    """The ceiling on an event's rate for this person in one spell."""
-    event = hazards.events[e]
-    row = flat_index(hazards, event.reads_at, desk, spell)
-    at = event.peaks_at + row * hazards.first_band.shape[1] + desk.life[0].cohort
-    return setting.ceilings[at] * (desk.frailty[event.frailty] if event.frailty >= 0 else 1.0)
+def _frailty(event: Any, desk: Desk) -> float:
+    return desk.persons.frailty[event.frailty, desk.life[0].row] if event.frailty >= 0 else 1.0
 
 
 @bare
-def _bands(hazards: Hazards, desk: Desk, e: int, spell: int, now: float) -> tuple[Any, ...]:
+def row_ceiling(hazards: Hazards, setting: Setting, desk: Desk, e: int) -> float:
+    """The ceiling on an event's rate for this person in the current spell."""
+    event, life = hazards.events[e], desk.life[0]
+    row = flat_index(hazards, event.reads_at, desk, life.spell)
+    at = event.peaks_at + row * hazards.first_band.shape[1] + life.cohort
+    return setting.ceilings[np.uint64(at)] * _frailty(event, desk)
+
+
+@bare
+def _bands(
+    hazards: Hazards, setting: Setting, desk: Desk, e: int, spell: int, now: float
+) -> tuple[Any, ...]:
     """The age, period and duration bands at a time, and when the duration clock started."""
     event, edges, age = hazards.events[e], hazards.edges, desk.life[0].age
     band = hazards.first_band[e, desk.life[0].cohort]
@@ -107,8 +65,11 @@ def _bands(hazards: Hazards, desk: Desk, e: int, spell: int, now: float) -> tupl
     period = 0
     while edges[event.periods_at + period] <= now:
         period += 1
-    entered = desk.entered[spell, event.clock] if event.clock >= 0 else 0.0
-    duration = 0
+    duration, entered = 0, 0.0
+    if event.clock >= 0 and spell < desk.life[0].spell:
+        entered = desk.entered[spell, event.clock] - setting.year
+    elif event.clock >= 0:
+        entered = desk.persons.entered[event.clock, desk.life[0].row] - setting.year
     while edges[event.durations_at + duration] + entered <= now:
         duration += 1
     return band, period, duration, entered
@@ -138,7 +99,7 @@ def schedule_at_age(hazards: Hazards, setting: Setting, desk: Desk, e: int, late
     if time >= 1 or time < now - INSTANT or (time < now + INSTANT and e <= latest):
         return
     row = flat_index(hazards, event.reads_at, desk, life.spell)
-    band, period, duration, _ = _bands(hazards, desk, e, life.spell, time)
+    band, period, duration, _ = _bands(hazards, setting, desk, e, life.spell, time)
     entry = _entry(event, row, period, duration, band)
     cell = _cell(hazards, desk, e, row, band)
     chance = hazards.rates[event.rates_at + entry]
@@ -153,14 +114,14 @@ def schedule_at_age(hazards: Hazards, setting: Setting, desk: Desk, e: int, late
 def schedule(hazards: Hazards, setting: Setting, desk: Desk, e: int) -> None:
     """Spend an event's draw on the past spells, then on the rest of the year."""
     event, clock, life, edges = hazards.events[e], desk.clocks[e], desk.life[0], hazards.edges
-    frailty = desk.frailty[event.frailty] if event.frailty >= 0 else 1.0
+    frailty = _frailty(event, desk)
     left = -math.log1p(-uniform(clock.key))
     doubt = life.drift * clock.ceiling
     for spell in range(clock.spell, life.spell + 1):
         current = spell == life.spell
         now, end = desk.start[spell], 1.0 if current else desk.start[spell + 1]
         row = flat_index(hazards, event.reads_at, desk, spell)
-        band, period, duration, entered = _bands(hazards, desk, e, spell, now)
+        band, period, duration, entered = _bands(hazards, setting, desk, e, spell, now)
         cell, rate = -1, 0.0
         while now < end:
             band_ends = edges[event.ages_at + band] - life.age

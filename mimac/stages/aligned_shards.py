@@ -25,16 +25,19 @@ class _Year:
     def __init__(self, runner: Runner, shards: list[Any], plan: Any, ledger: Any, year: int):
         self.runner, self.shards, self.plan, self.ledger = runner, shards, plan, ledger
         self.year = year
+        self.shortlists: list[Any] = []
         self.surveys: list[Any] = []
         self.advanced: list[Any] = []
 
-    def _each(self, function: Any, *arguments: Any) -> list[Any]:
-        self.surveys, self.advanced = [], []
-        return [self.runner.submit(function, shard, self.plan, *arguments) for shard in self.shards]
-
     def survey(self, multipliers: Floats, widths: Floats) -> tuple[Integers, int]:
         self.range = multipliers, widths
-        self.surveys = self._each(progress.try_year, self.year, multipliers, widths)
+        self.shortlists, self.surveys, self.advanced = [], [], []
+        submit, common = self.runner.submit, (self.plan, self.year)
+        for shard in self.shards:
+            self.shortlists.append(submit(progress.shortlist, shard, *common, multipliers + widths))
+            self.surveys.append(
+                submit(progress.try_year, self.shortlists[-1], *common, *self.range)
+            )
         return _folded(self.runner, self.surveys, progress.summary_of, progress.add_summaries)
 
     def refine(self, goal: Goal, largest: float) -> Solution:
@@ -42,7 +45,11 @@ class _Year:
         return self.runner.gather([self.runner.submit(refine, *arguments)])[0]
 
     def advance(self, multipliers: Floats) -> Integers:
-        self.advanced = self._each(progress.advance, self.ledger, self.year, multipliers)
+        self.surveys, common = [], (self.plan, self.ledger, self.year, multipliers)
+        self.advanced = [
+            self.runner.submit(progress.advance, shard, listed, *common)
+            for shard, listed in zip(self.shards, self.shortlists, strict=True)
+        ]
         self.tally, counts = _outcome(self.runner, self.advanced)
         return counts
 

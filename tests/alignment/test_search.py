@@ -75,6 +75,7 @@ def test_settled_persons_keep_their_counts_anywhere_within_the_widths(tmp_path):
     cells = Cells(model.variables, [Grid(e.name, ("sex",), AGES) for e in model.events])
     plan, random = Plan(model, seed=2, cells=cells), np.random.default_rng(0)
     shard = make_shard(job_of(model, busy_people(50_000), tmp_path).recipes[0], plan)
+    shard = shard._replace(immigrants=shard.immigrants.during(2001))
     ones, widths = np.ones(cells.size), np.full(cells.size, 0.05)
     whole = survey(shard, plan, 2001, ones, widths)
     assert 0 < whole.pool_size < 0.2 * whole.counts.sum()

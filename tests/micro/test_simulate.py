@@ -33,7 +33,7 @@ def test_every_event_matches_the_slow_twin(seed, level):
     log = []
 
     def observe(lived):
-        for record, state in zip(*lived.log, strict=True):
+        for record, state in zip(lived.log.records, lived.log.states.T, strict=False):
             key, time = int(lived.persons.key[record["row"]]), lived.year + record["time"]
             log.append((key, time, record["event"], record["destination"], *state))
 

@@ -1,0 +1,66 @@
+"""Which of a year's candidate immigrants arrive, where alignment multiplies their number."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mimac.core.arrays import Floats, Integers, Mask
+from mimac.core.draws import derive, uniform
+from mimac.core.jit import kernel
+from mimac.micro.desk import Setting
+from mimac.micro.hazards import Plan
+from mimac.micro.persons import LINEAGE, Arrivals
+from mimac.micro.waiting import INSTANT
+from mimac.model.model import IMMIGRATION
+
+
+class Admitted(NamedTuple):
+    """A year's immigrants."""
+
+    arrivals: Arrivals
+    """As they arrived."""
+    sources: Integers
+    """Which of the candidates each one is a copy of."""
+    marginal: Mask
+    """The candidates whose number of copies the widths could change."""
+
+
+def arrival_cells(plan: Plan, arrivals: Arrivals, year: int) -> Integers:
+    """The cell of each immigrant, where immigration has cells."""
+    _, birth, states, *_ = arrivals.persons.columns
+    time = year + 1 if plan.cells.grids[IMMIGRATION].at_year_end else arrivals.time
+    return plan.cells.locate(IMMIGRATION, states, time - birth + INSTANT)
+
+
+def admit(plan: Plan, candidates: Arrivals, setting: Setting) -> Admitted:
+    """Thin or copy the immigrants, so that each arrives `multiplier` times on average."""
+    count = candidates.persons.size
+    if IMMIGRATION not in plan.cells.grids:
+        return Admitted(candidates, np.arange(count), np.zeros(count, dtype=bool))
+    cells = arrival_cells(plan, candidates, setting.year)
+    draws = _draws(candidates.persons.key[:count], plan.stream(IMMIGRATION))
+    spare = setting.multipliers[cells] - draws
+    copies = np.ceil(spare).astype(np.int64)
+    sources = np.repeat(np.arange(count), copies)
+    arrivals = candidates.take(sources)
+    _rekey(arrivals.persons.key, np.arange(len(sources)) - (np.cumsum(copies) - copies)[sources])
+    return Admitted(arrivals, sources, np.abs(spare - np.rint(spare)) < setting.widths[cells])
+
+
+@kernel
+def _draws(keys: NDArray[np.uint64], stream: np.uint64) -> Floats:
+    draws = np.empty(len(keys))
+    for i in range(len(keys)):
+        draws[i] = uniform(derive(keys[i], stream))
+    return draws
+
+
+@kernel
+def _rekey(keys: NDArray[np.uint64], copy: Integers) -> None:
+    for i in range(len(copy)):
+        if copy[i]:
+            fresh = derive(~keys[i], np.uint64(copy[i]))
+            keys[i] = (fresh & ~LINEAGE) | (keys[i] & LINEAGE)
