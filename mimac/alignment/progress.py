@@ -80,7 +80,7 @@ def advance(
         listed = shortlist(progress, plan, year, multipliers)
     counts, entered = listed.others.copy(), []
     tallies = [ledger.a_year_on(progress.tally, without=listed.shard.residents, year=year + 1)]
-    for residents, candidates in batches(listed.shard):
+    for residents, candidates in batches(listed.shard, growth=1):
         lived = run_year(plan, year, residents, candidates, multipliers)
         counts += count(lived, plan)
         tallies.append(ledger.events(lived))

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from mimac.core.arrays import Floats, Integers, Mask
 from mimac.core.jit import kernel
 from mimac.micro.cells import Grid
+from mimac.micro.desk import SPARE_ROWS
 from mimac.micro.hazards import Plan
 from mimac.micro.immigrants import arrival_cells
 from mimac.micro.persons import Persons, join, join_arrivals
@@ -42,12 +43,13 @@ def survey(shard: Shard, plan: Plan, year: int, multipliers: Floats, widths: Flo
 
     The shard's immigrants are that year's.
     """
-    return merge([_survey(batch, plan, year, multipliers, widths) for batch in batches(shard)])
+    parts = batches(shard, growth=0)
+    return merge([_survey(batch, plan, year, multipliers, widths) for batch in parts])
 
 
 def _survey(batch: Shard, plan: Plan, year: int, multipliers: Floats, widths: Floats) -> Survey:
     residents, candidates = batch
-    working = residents.copy(slice(None), len(residents.key) - residents.size)
+    working = residents.copy(slice(None), residents.size + candidates.persons.size + SPARE_ROWS)
     lived = run_year(plan, year, working, candidates, multipliers, widths)
     # A candidate is marginal with all their copies, and a newborn with their family.
     marginal, sources = lived.marginal.copy(), lived.immigrants.sources

@@ -12,6 +12,7 @@ from mimac.micro.persons import Persons
 
 MOST_EVENTS_A_YEAR = 4096
 """For one person. Nobody's year begins without room for this many records and children."""
+SPARE_ROWS = 2 * MOST_EVENTS_A_YEAR
 
 CLOCK = np.dtype(
     [
@@ -75,6 +76,7 @@ class Setting(NamedTuple):
     watch: bool
     """Whether any width is above zero."""
     ceilings: NDArray[np.float32]
+    """Laid out as the rates' peaks are."""
 
 
 class Log(NamedTuple):
@@ -106,7 +108,7 @@ class Desk(NamedTuple):
     start: Floats
     """When each spell began."""
     entered: Floats
-    """When the duration clocks of the earlier spells had started, shape (spell, clock)."""
+    """What a spell's end overwrote in `persons.entered`, or NaN; shape (spell, clock)."""
 
 
 def new_desk(persons: Persons, residents: int, events: int, records: int, watch: bool) -> Desk:
@@ -129,7 +131,7 @@ def new_desk(persons: Persons, residents: int, events: int, records: int, watch:
 def larger_desk(desk: Desk, size: int, logged: int) -> Desk:
     """The work so far, with twice the room for entrants and for records."""
     persons, entrants = desk.persons._replace(size=size), size - desk.residents
-    room = entrants + 2 * MOST_EVENTS_A_YEAR
+    room = entrants + SPARE_ROWS
     if size + room > len(persons.key):
         persons = persons.copy(slice(None), room)
     watch = len(desk.marginal) > 0

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from mimac.core.draws import derive, mix, uniform
 from mimac.core.jit import bare, bare_kernel
+from mimac.core.prefetch import prefetch
 from mimac.micro.desk import MOST_EVENTS_A_YEAR, Desk, Setting
 from mimac.micro.frailty import draw_frailty
 from mimac.micro.hazards import Hazards
@@ -74,6 +75,7 @@ def _wake(hazards: Hazards, setting: Setting, desk: Desk, key: Any, e: int, late
 def _change(hazards: Hazards, desk: Desk, variable: int, new: int, date: float) -> None:
     persons, row, clock = desk.persons, desk.life[0].row, hazards.clock_of[variable]
     if clock >= 0 and persons.states[variable, row] != new:
+        desk.entered[desk.life[0].spell - 1, clock] = persons.entered[clock, row]
         persons.entered[clock, row] = date
     persons.states[variable, row] = new
 
@@ -83,7 +85,7 @@ def _new_spell(hazards: Hazards, desk: Desk, e: int, logged: int, year: int) -> 
     """Apply the event that was logged at `logged`."""
     event, codes, life, time = hazards.events[e], hazards.codes, desk.life[0], desk.clocks[e].time
     for clock in range(len(desk.persons.entered)):
-        desk.entered[life.spell, clock] = desk.persons.entered[clock, life.row]
+        desk.entered[life.spell, clock] = np.nan
     life.spell += 1
     desk.start[life.spell] = time
     if event.changes >= 0:
@@ -194,7 +196,12 @@ def live(
     most_records = len(desk.log.records) - MOST_EVENTS_A_YEAR
     while start < size:
         block = min(BLOCK, size - start)
-        for i in range(screen_block(hazards, setting, desk.persons, start, block, sieve)):
+        found = screen_block(hazards, setting, desk.persons, start, block, sieve)
+        for i in range(found):
+            # Screening does not read the duration clocks, so they alone are still far away.
+            soon = start + sieve.places[min(i + 4, found - 1)]
+            for clock in range(len(desk.persons.entered)):
+                prefetch(desk.persons.entered[clock], soon)
             place = sieve.places[i]
             row, mask = start + place, sieve.masks[place]
             if size > most_persons or logged > most_records:

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from mimac.core.machine import reuse_freed_memory
+from mimac.micro.desk import SPARE_ROWS
 from mimac.micro.entrants import Quota, generate, nobody, quotas
 from mimac.micro.hazards import Plan
 from mimac.micro.persons import Arrivals, Persons, join_arrivals
-from mimac.micro.year import room_for
 from mimac.model.people import People
 
 BATCH = 1 << 18
@@ -110,8 +110,11 @@ def make_shard(recipe: Recipe, plan: Plan) -> Shard:
     return Shard(residents.persons, immigrants)
 
 
-def batches(shard: Shard) -> Iterator[Shard]:
-    """Copies of the shard's parts, each small enough to stay in the processor's cache."""
+def batches(shard: Shard, *, growth: float) -> Iterator[Shard]:
+    """Copies of the shard's parts, each small enough to stay in the processor's cache.
+
+    They have room for their immigrants, and for `growth` children a resident.
+    """
     residents, (immigrants, times) = shard
     count = max(-(-(residents.size + immigrants.size) // BATCH), 1)
     for batch in range(count):
@@ -119,5 +122,5 @@ def batches(shard: Shard) -> Iterator[Shard]:
             slice(persons.size * batch // count, persons.size * (batch + 1) // count)
             for persons in (residents, immigrants)
         )
-        room = room_for(own.stop - own.start) + new.stop - new.start
+        room = int(growth * (own.stop - own.start)) + new.stop - new.start + SPARE_ROWS
         yield Shard(residents.copy(own, room), Arrivals(immigrants.copy(new), times[new]))

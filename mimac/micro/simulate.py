@@ -21,7 +21,8 @@ def run_shard(
     observe: Callable[[Year], None] | None = None,
 ) -> Tally:
     """Tally a new shard over the whole projection. Multipliers are by year."""
-    return total(_run(batch, plan, ledger, multipliers or {}, observe) for batch in batches(shard))
+    parts = batches(shard, growth=0.25)
+    return total(_run(batch, plan, ledger, multipliers or {}, observe) for batch in parts)
 
 
 def _run(

@@ -54,6 +54,15 @@ def row_ceiling(hazards: Hazards, setting: Setting, desk: Desk, e: int) -> float
 
 
 @bare
+def _entered(desk: Desk, clock: int, spell: int) -> float:
+    """When a duration clock had last started, as of one of the person's spells."""
+    for later in range(spell, desk.life[0].spell):
+        if not np.isnan(desk.entered[later, clock]):
+            return desk.entered[later, clock]
+    return desk.persons.entered[clock, desk.life[0].row]
+
+
+@bare
 def _bands(
     hazards: Hazards, setting: Setting, desk: Desk, e: int, spell: int, now: float
 ) -> tuple[Any, ...]:
@@ -66,10 +75,8 @@ def _bands(
     while edges[event.periods_at + period] <= now:
         period += 1
     duration, entered = 0, 0.0
-    if event.clock >= 0 and spell < desk.life[0].spell:
-        entered = desk.entered[spell, event.clock] - setting.year
-    elif event.clock >= 0:
-        entered = desk.persons.entered[event.clock, desk.life[0].row] - setting.year
+    if event.clock >= 0:
+        entered = _entered(desk, event.clock, spell) - setting.year
     while edges[event.durations_at + duration] + entered <= now:
         duration += 1
     return band, period, duration, entered

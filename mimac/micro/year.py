@@ -12,7 +12,15 @@ from numpy.typing import NDArray
 from mimac.core.arrays import Floats, Integers, Mask
 from mimac.core.errors import InputError
 from mimac.core.jit import kernel
-from mimac.micro.desk import MOST_EVENTS_A_YEAR, Desk, Log, Setting, larger_desk, new_desk
+from mimac.micro.desk import (
+    MOST_EVENTS_A_YEAR,
+    SPARE_ROWS,
+    Desk,
+    Log,
+    Setting,
+    larger_desk,
+    new_desk,
+)
 from mimac.micro.hazards import Plan
 from mimac.micro.immigrants import Admitted, admit
 from mimac.micro.lives import ENDLESS, live
@@ -103,20 +111,15 @@ def run_year(
 def _first_desk(residents: Persons, arrivals: Arrivals, setting: Setting) -> Desk:
     count, persons = arrivals.persons.size, residents
     if residents.size + count + MOST_EVENTS_A_YEAR > len(residents.key):
-        persons = residents.copy(slice(None), count + room_for(residents.size + count))
+        persons = residents.copy(slice(None), count + residents.size // 4 + SPARE_ROWS)
     persons = persons._replace(size=residents.size + count)
     for column, new in zip(persons.columns, arrivals.persons.columns, strict=True):
         column[..., residents.size :] = new
-    desk = new_desk(persons, residents.size, len(setting.streams), persons.size, setting.watch)
+    desk = new_desk(persons, residents.size, len(setting.streams), len(persons.key), setting.watch)
     immigrants = desk.entrants[:count]
     immigrants["since"], immigrants["drift"] = arrivals.time - setting.year, 0
     immigrants["family"], immigrants["mother"] = np.arange(residents.size, persons.size), -1
     return desk
-
-
-def room_for(size: int) -> int:
-    """Spare rows with which `size` persons can usually have their children where they are."""
-    return size // 4 + 2 * MOST_EVENTS_A_YEAR
 
 
 def survivors(lived: Year) -> Persons:
