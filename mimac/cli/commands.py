@@ -26,7 +26,7 @@ def run(options: Namespace) -> None:
 
 def check(options: Namespace) -> None:
     """Check a study, and print what running it would take."""
-    from mimac.cli.estimates import describe
+    from mimac.cli.findings import describe
     from mimac.orchestration.terminal import TerminalWatcher, printable
     from mimac.stages.check import check_study
     from mimac.stages.cluster_runner import worker_count

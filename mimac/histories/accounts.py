@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from mimac.core.arrays import Integers
 from mimac.core.errors import InputError, warn
 from mimac.histories import verdicts as v
 from mimac.histories.assemble import Bucket
@@ -79,7 +79,7 @@ class Accounts:
         return cls(counts, listed, sum((piece.future_years for piece in notes), Counter()))
 
     @classmethod
-    def of_bucket(cls, bucket: Bucket, notes: Sequence[Notes], ends: NDArray[np.int64]) -> Accounts:
+    def of_bucket(cls, bucket: Bucket, notes: Sequence[Notes], ends: Integers) -> Accounts:
         """`ends` says where each piece's rows end among the bucket's raw ones."""
         accounts, fate = cls(), bucket.verdicts.fate
         own = bucket.rows["tag"] & SHARED == 0
@@ -114,7 +114,7 @@ class Accounts:
             read = sum(self.counts["events", name] for name in v.FATES[: v.SELF_MOVE])
             self.counts["events", "inferred"] = int(moves.sum()) - read
 
-    def _list(self, bucket: Bucket, notes: Sequence[Notes], ends: NDArray[np.int64]) -> None:
+    def _list(self, bucket: Bucket, notes: Sequence[Notes], ends: Integers) -> None:
         kinds, fates, _ = bucket.verdicts
         listed = kinds > v.UNREAD
         if bucket.section.on_fault == "drop":

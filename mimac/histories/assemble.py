@@ -132,8 +132,8 @@ class Bucket:
             gone = self._is_exit(states)[np.maximum(stated, -1)] & (self.rows["tag"] & PERSON != 0)
             self.verdicts.kind[gone], self.verdicts.fate[gone] = v.AFTER_EXIT, v.FAULTY
         out = logs.unfold(log, self.verdicts)
-        times, states = (out.start, out.stop), (out.origin, out.destination)
-        return Made(out.owner, *times, *states, out.entered, out.event)
+        times, moves = (out.start, out.stop), (out.origin, out.destination)
+        return Made(out.owner, *times, *moves, out.entered, out.event)
 
     def _stated(self, variable: str) -> NDArray[np.int16]:
         vocabulary, is_person = self.vocabulary, self.rows["tag"] & PERSON != 0

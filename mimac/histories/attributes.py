@@ -8,10 +8,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mimac.core import limits
-from mimac.core.arrays import Floats
+from mimac.core.arrays import Floats, Integers
 from mimac.core.errors import InputError
 from mimac.reading.block import Block
 from mimac.reading.faults import Faults
@@ -26,8 +25,8 @@ def is_number(label: str) -> bool:
 
 
 @dataclass(frozen=True)
-class Found:
-    """One piece's column: its words are codes where it has `labels`, and floats otherwise."""
+class Attribute:
+    """A column, or a piece of one. Its words are codes where it has `labels`, and else floats."""
 
     labels: tuple[str, ...] | None
     numeric: bool
@@ -37,7 +36,7 @@ class Found:
 
 def read_attribute(
     block: Block, name: str, allowed: Sequence[str] | None, faults: Faults, *, recoded: bool
-) -> tuple[NDArray[np.int64], Found]:
+) -> tuple[Integers, Attribute]:
     """A column as words. One that can serve as neither is a fault only when it is asked for."""
     labels = None
     if allowed is not None:
@@ -54,9 +53,9 @@ def read_attribute(
                 numbers = block.numbers(name, optional=True)
     if labels is None:
         words = np.zeros(len(block)) if numbers is None else numbers
-        return words.view(np.int64), Found(None, numbers is not None)
+        return words.view(np.int64), Attribute(None, numbers is not None)
     if numbers is None:
-        return codes.astype(np.int64), Found(labels, False)
+        return codes.astype(np.int64), Attribute(labels, False)
     values = np.full(len(labels) + 1, np.nan)
     values[codes] = numbers
     values[-1] = np.nan
@@ -64,23 +63,14 @@ def read_attribute(
         # A decimal comma or a thousands separator is spelling, and must not reach a formula.
         pairs = zip(labels, values, strict=False)
         labels = tuple(f"{value:.15g}" if "," in label else label for label, value in pairs)
-    return codes.astype(np.int64), Found(labels, True, values)
-
-
-@dataclass(frozen=True)
-class Attribute:
-    """A whole column. It is stored as codes where it has `labels`, and as floats otherwise."""
-
-    labels: tuple[str, ...] | None
-    numeric: bool
-    values: Floats | None
+    return codes.astype(np.int64), Attribute(labels, True, values)
 
 
 def merge_attribute(
-    pieces: Sequence[Found | None], allowed: Sequence[str] | None
-) -> tuple[Attribute, list[NDArray[np.int64] | None]]:
+    pieces: Sequence[Attribute | None], allowed: Sequence[str] | None
+) -> tuple[Attribute, list[Integers | None]]:
     """The column, and for each piece a table from its codes to the column's words."""
-    found = [piece or Found((), True, np.array([np.nan])) for piece in pieces]
+    found = [piece or Attribute((), True, np.array([np.nan])) for piece in pieces]
     numeric = all(piece.numeric for piece in found)
     lists = [piece.labels for piece in found if piece.labels is not None]
     if len(lists) == len(found) and len(set().union(*lists)) <= limits.CATEGORIES:
@@ -91,7 +81,7 @@ def merge_attribute(
         for piece, recode in zip(found, recodes, strict=True):
             if piece.values is not None:
                 values[recode] = np.fmax(values[recode], piece.values)
-        tables: list[NDArray[np.int64] | None] = [recode.astype(np.int64) for recode in recodes]
+        tables: list[Integers | None] = [recode.astype(np.int64) for recode in recodes]
         return Attribute(labels, numeric, values if numeric else None), tables
     tables = [None if piece.values is None else piece.values.view(np.int64) for piece in found]
     return Attribute(None, numeric, None), tables

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mimac.core import limits
+from mimac.core.arrays import Floats
 from mimac.core.errors import InputError
 from mimac.core.ticks import MISSING, Ticks
 from mimac.histories.attributes import Attribute, is_number
@@ -110,7 +111,7 @@ class Catalogue:
             fetch(column).astype(np.int32) if table is None else table[fetch(column)], labels
         )
 
-    def _numbers(self, fetch: Fetch, name: str) -> NDArray[np.float64]:
+    def _numbers(self, fetch: Fetch, name: str) -> Floats:
         column, attribute, _ = self._column(name)
         if not attribute.numeric:
             mend = "Write plain numbers, and set `decimal` or `missing` if they need it"

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from mimac.core import ticks
+from mimac.core.arrays import Mask
 from mimac.core.errors import InputError
 from mimac.histories.episodes import Episodes
 from mimac.histories.frames import histories_from_frame
@@ -41,7 +41,7 @@ def require_layout(layout: str, states: Sequence[str], *, panel: bool) -> None:
         raise InputError(problem, mend="Rename that state with `recode`")
 
 
-def _ages(episodes: Episodes, first: NDArray[np.bool_]) -> tuple[Any, Any]:
+def _ages(episodes: Episodes, first: Mask) -> tuple[Any, Any]:
     """Entry and exit. Every episode lasts an instant at least, and delays the next if it must."""
     steps = np.arange(len(episodes)) * _INSTANT
     least = pd.Series(np.maximum(episodes.stop, episodes.start + _INSTANT) - steps)

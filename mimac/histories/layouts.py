@@ -10,9 +10,9 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mimac.core import ticks
+from mimac.core.arrays import Mask
 from mimac.core.errors import InputError, warn
 from mimac.reading.column import time_unit_of
 from mimac.reading.dates import UNITS
@@ -84,7 +84,7 @@ class Layout:
 
 
 @lru_cache(maxsize=256)
-def exit_mask(exits: tuple[str, ...], labels: tuple[str, ...]) -> NDArray[np.bool_]:
+def exit_mask(exits: tuple[str, ...], labels: tuple[str, ...]) -> Mask:
     """Which labels are exits, and then false for the code -1."""
     matcher = Matcher(exits)
     return np.array([*(matcher.find(label) is not None for label in labels), False])
@@ -102,7 +102,9 @@ def open_histories(
     if kind == "events":
         kind = "log" if tables else "lone log"
     tables[kind] = _main_table(section, scratch and f"{scratch}/file")
-    shapes = [(_shape(kind, table, section), table) for kind, table in tables.items()]
+    # Without dates of birth, bare numbers can only be ages.
+    default = None if next(iter(tables.values())).has("birth") else "age"
+    shapes = [(_shape(kind, table, section, default), table) for kind, table in tables.items()]
     extras = tuple(dict.fromkeys(name for shape, _ in shapes for name in shape.extras))
     # The section travels to workers with every task, so a frame must not ride along.
     persons = section.persons and TimedSource(file=".")
@@ -180,7 +182,7 @@ def path_columns(table: Table) -> tuple[str, ...]:
     return tuple(sorted(numbered, key=lambda name: int(name[2:])))
 
 
-def _shape(kind: str, table: Table, section: Histories) -> Shape:
+def _shape(kind: str, table: Table, section: Histories, default: str | None) -> Shape:
     needed, optional = _COLUMNS[kind]
     statuses = tuple(section.event_statuses.values())
     table.require([*needed, *section.event_dates.values(), *statuses])
@@ -193,9 +195,6 @@ def _shape(kind: str, table: Table, section: Histories) -> Shape:
     steps = path_columns(table) if kind == "biograph" else tuple(section.event_dates.values())
     own = (*needed, *filter(table.has, optional))
     dated = [*(name for name in TIMES if name in own), *steps]
-    default = None if table.has("birth") or kind == "log" else "age"
-    if kind == "log" and not open_table(_persons(section)).has("birth"):
-        default = "age"
     forms = {name: table.date_form(name, default=default) for name in dated}
     if kind != "log" and any(form not in ("age", "duration") for form in forms.values()):
         table.require(["birth", *(["start"] if kind == "episodes" else [])])

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mimac.core.arrays import Integers, Mask
 from mimac.core.jit import inline, kernel
 from mimac.core.ticks import MISSING, Ticks
 from mimac.histories import verdicts as v
@@ -23,10 +24,10 @@ class Log(NamedTuple):
     rows: NDArray[Any]
     state: Codes
     """Shape (variable, destination of the pool, then none)."""
-    is_exit: NDArray[np.bool_]
+    is_exit: Mask
     stated: Codes
     """Shape (variable, row): the state at the start, or before an event, where the row gives it."""
-    entered: NDArray[np.int64]
+    entered: Integers
     """Shape (variable, row), for persons' rows."""
     has_persons: bool
     replays: bool
@@ -37,16 +38,16 @@ class Log(NamedTuple):
 class Unfolded(NamedTuple):
     """Episodes, split wherever any variable changes. The last three are (variable, episode)."""
 
-    size: NDArray[np.int64]
-    owner: NDArray[np.int64]
+    size: Integers
+    owner: Integers
     """The row that holds the person's attributes."""
-    event: NDArray[np.int64]
+    event: Integers
     """The row of the event that ends the episode, or -1."""
-    start: NDArray[np.int64]
-    stop: NDArray[np.int64]
+    start: Integers
+    stop: Integers
     origin: Codes
     destination: Codes
-    entered: NDArray[np.int64]
+    entered: Integers
 
 
 def unfold(log: Log, verdicts: Verdicts) -> Unfolded:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mimac.core import limits, ticks
+from mimac.core.arrays import Integers, Mask
 from mimac.core.ticks import MISSING, Ticks
 from mimac.histories.attributes import read_attribute
 from mimac.histories.end_codes import future_years
@@ -26,7 +27,7 @@ _LONGEST_LIFE = 200
 _STATUSES = ("0", "1", "false", "true", "no", "yes")
 
 
-def parse(shape: Shape, piece: Piece, layout: Layout) -> tuple[Columns, NDArray[np.int64], Notes]:
+def parse(shape: Shape, piece: Piece, layout: Layout) -> tuple[Columns, Integers, Notes]:
     """The fields of `ROW` as arrays, the extras, and what was found."""
     parser = _Parser(shape, piece, layout)
     columns = _READERS[shape.kind](parser)
@@ -123,7 +124,7 @@ class _Parser:
         mend = "Correct it, or list a code for no end under `missing` and set `observed_until`"
         self.flag(far, "impossible_age", problem, mend)
 
-    def flag(self, bad: NDArray[np.bool_], kind: str, problem: str, mend: str) -> None:
+    def flag(self, bad: Mask, kind: str, problem: str, mend: str) -> None:
         self.block.flag(bad, kind=kind, problem=problem, mend=mend, faults=self.faults)
 
     def states(
@@ -250,7 +251,7 @@ class _Parser:
             parts.append({name: values[times != MISSING] for name, values in step.items()})
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
-    def extras(self, start: Ticks) -> NDArray[np.int64]:
+    def extras(self, start: Ticks) -> Integers:
         words = np.full((len(self.block), len(self.layout.extras)), -1, np.int64)
         for place, name in enumerate(self.layout.extras):
             if name in self.shape.extras:

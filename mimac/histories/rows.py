@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mimac.histories.attributes import Found
+from mimac.core.arrays import Integers
+from mimac.histories.attributes import Attribute
 from mimac.reading.faults import Fault
 
 # In a log, an event's date is its `start` and its variable is its `origin`. A spell's state and
@@ -39,7 +40,7 @@ class Rows(NamedTuple):
     """Rows, and their further columns as 64-bit words of shape (row, column)."""
 
     records: NDArray[Any]
-    extras: NDArray[np.int64]
+    extras: Integers
 
 
 @dataclass
@@ -53,7 +54,7 @@ class Notes:
     destinations: tuple[str, ...] = ()
     pairs: list[tuple[int, int]] = field(default_factory=list)
     """In a log, each origin and destination code that occur together."""
-    attributes: dict[str, Found] = field(default_factory=dict)
+    attributes: dict[str, Attribute] = field(default_factory=dict)
     future_years: Counter[int] = field(default_factory=Counter)
     """How many of its dates lie in each year to come."""
     faults: list[Fault] = field(default_factory=list)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mimac.core.arrays import Mask
 from mimac.core.jit import inline
 
 
@@ -88,7 +89,7 @@ class Verdicts(NamedTuple):
 
     kind: NDArray[np.uint8]
     fate: NDArray[np.uint8]
-    repairs: NDArray[np.bool_]
+    repairs: Mask
 
 
 def no_verdicts(rows: int, repairs: list[str]) -> Verdicts:

@@ -17,7 +17,9 @@ from mimac.reading.categories import UNKNOWN
 from mimac.reading.cells import MISSING_LABELS
 from mimac.reading.labels import Matcher, discreet, fold, listed, merge_labels
 
-_CENSORING = ("0", "cens", "censor", "censored", "censoring")
+_SURELY_CENSORING = ("cens", "censor", "censored", "censoring")
+CENSORING = (*_SURELY_CENSORING, "0", "alive", "none", "no", "false")
+"""What files write for an episode that ends in no event."""
 
 
 @dataclass(frozen=True)
@@ -142,8 +144,8 @@ def _refuse_censoring_codes(layout: Layout, notes: Sequence[Notes]) -> None:
     declared = [label for labels in layout.declared.values() for label in labels]
     origins = [label for piece in notes for label in piece.origins]
     real = {fold(label) for label in (*origins, *declared, *layout.section.exits)}
-    # A log does not show which states are left, so its 0 may well be one.
-    codes = set(_CENSORING) - real - ({"0"} if layout.is_log else set())
+    # A log does not show which states are left, so its 0 or "none" may well be one.
+    codes = set(_SURELY_CENSORING if layout.is_log else CENSORING) - real
     found = (label for piece in notes for label in piece.destinations if fold(label) in codes)
     if label := next(found, None):
         raise InputError(

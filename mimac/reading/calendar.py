@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from mimac.core import ticks
+from mimac.core.arrays import Integers, Mask
 from mimac.core.jit import kernel
 from mimac.core.ticks import MISSING, MONTH, YEAR, Ticks
 from mimac.reading import cells
@@ -104,7 +105,7 @@ def from_parts(year: NDArray[Any], month: NDArray[Any], day: NDArray[Any]) -> Ti
     return np.where(exists, ticks.from_calendar(year, known, day), IMPOSSIBLE)
 
 
-def _month_length(year: NDArray[Any], month: NDArray[Any]) -> NDArray[np.int64]:
+def _month_length(year: NDArray[Any], month: NDArray[Any]) -> Integers:
     leap = (year % 4 == 0) & ((year % 100 != 0) | (year % 400 == 0))
     return ticks.DAYS_IN_MONTH[month - 1] - ((month == 2) & ~leap)
 
@@ -140,7 +141,7 @@ def from_text(text: pa.Array, column: Column, form: str | None, clip: bool) -> t
     return starts, widths
 
 
-def _extract(text: pa.Array, spelling: str) -> tuple[NDArray[np.bool_], dict[str, Ticks]]:
+def _extract(text: pa.Array, spelling: str) -> tuple[Mask, dict[str, Ticks]]:
     found = pc.extract_regex(text, f"^{spelling}$")
     fits, parts = cells.present(found), {}
     for name, field in zip(found.type.names, found.filter(fits).flatten(), strict=True):

@@ -12,6 +12,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from mimac.core import limits
+from mimac.core.arrays import Integers
 from mimac.core.jit import kernel
 from mimac.reading import cells
 from mimac.reading.column import Column
@@ -27,7 +28,7 @@ class Spelled:
     """A run of cells as indices into their distinct spellings."""
 
     indices: NDArray[np.integer]
-    counts: NDArray[np.int64]
+    counts: Integers
     names: list[tuple[str, ...]]
     """Each spelling, followed by its code where it is a value label."""
 
@@ -117,7 +118,7 @@ def code(
     return codes
 
 
-def _count(indices: NDArray[np.integer], size: int) -> NDArray[np.int64]:
+def _count(indices: NDArray[np.integer], size: int) -> Integers:
     # Among a few categories, each increment would wait for the one before.
     if size * indices.itemsize <= _FEW_BYTES:
         return np.array([np.count_nonzero(indices == index) for index in range(size)], np.int64)
@@ -125,7 +126,7 @@ def _count(indices: NDArray[np.integer], size: int) -> NDArray[np.int64]:
 
 
 @kernel
-def _count_many(indices: Any, size: int) -> NDArray[np.int64]:
+def _count_many(indices: Any, size: int) -> Integers:
     counts = np.zeros(size, np.int64)
     for index in indices:
         counts[index] += 1

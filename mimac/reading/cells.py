@@ -10,6 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from mimac.core.arrays import Floats, Integers, Mask
+
 MISSING_LABELS = ("NA", ".", "N/A", "n/a", "#N/A", "NULL", "NaN", "nan", "<NA>", r"\N")
 MISSING_VALUES = (*MISSING_LABELS, "na", "n.a.", "null", "None", "NaT", "..", "...", ":", "-")
 SPACES = " \t\r\n\u00a0\u202f\u2009\u200b\ufeff"
@@ -38,7 +40,7 @@ def labelled(codes: pa.Array, labels: Mapping[Any, str]) -> pa.Array:
     return pa.StructArray.from_arrays([codes, names.take(indices)], names=["code", "label"])
 
 
-def timestamps(seconds: NDArray[np.float64], zone: str | None = None) -> pa.Array:
+def timestamps(seconds: Floats, zone: str | None = None) -> pa.Array:
     """Seconds since 1970 as dates with a time, null where they are not finite."""
     known = np.isfinite(seconds)
     whole = np.rint(np.where(known, seconds, 0).clip(-1e15, 1e15)).astype(np.int64)
@@ -110,18 +112,18 @@ def without(numbers: pa.Array, missing: Sequence[str]) -> pa.Array:
     return pc.if_else(absent, None, numbers)
 
 
-def matches(text: pa.Array, pattern: str) -> NDArray[np.bool_]:
+def matches(text: pa.Array, pattern: str) -> Mask:
     """Which cells are wholly of the form `pattern`."""
     found = pc.match_substring_regex(text, f"^(?:{pattern})$")
     return np.asarray(found.fill_null(False))
 
 
-def present(cells: pa.Array) -> NDArray[np.bool_]:
+def present(cells: pa.Array) -> Mask:
     """Which cells are not null."""
     return np.asarray(cells.is_valid())
 
 
-def text_buffers(text: pa.Array) -> tuple[NDArray[np.int64], NDArray[np.uint8]]:
+def text_buffers(text: pa.Array) -> tuple[Integers, NDArray[np.uint8]]:
     """The offsets and bytes of strings. Cell `i` is `bytes[offsets[i]:offsets[i + 1]]`."""
     wide = text.cast(pa.large_string())
     _, offsets, data = wide.buffers()

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from mimac.core.arrays import Floats
 from mimac.core.jit import kernel
 from mimac.core.ticks import MISSING, MONTH, YEAR, Ticks
 from mimac.reading import calendar, cells
@@ -126,7 +127,7 @@ def _from_text(
     return _placed(starts, widths, column)[indices], widths[indices]
 
 
-def _from_packed(numbers: NDArray[np.float64], form: str, clip: bool) -> tuple[Ticks, int]:
+def _from_packed(numbers: Floats, form: str, clip: bool) -> tuple[Ticks, int]:
     whole = (numbers >= 1000_01) & (numbers < 1e8) & (numbers == np.floor(numbers))
     packed = np.where(whole, numbers, 0).astype(np.int64)
     packed = packed if form == "yyyymmdd" else packed * 100 + 1

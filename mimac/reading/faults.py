@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
+from mimac.core.arrays import Integers, Mask
 from mimac.core.errors import InputError
 
 ROWS_SHOWN = 5
@@ -21,9 +21,9 @@ class Fault:
     problem: str
     mend: str
     file: str
-    rows: NDArray[np.int64]
+    rows: Integers
     """As an editor or a spreadsheet numbers them."""
-    positions: NDArray[np.int64]
+    positions: Integers
     """The same rows, as indices into the block that held them."""
     more: int = 0
     """Further rows with this fault, which are counted but not listed."""
@@ -42,7 +42,7 @@ class Faults:
         """Record a fault."""
         self.found.append(fault)
 
-    def mask(self, length: int) -> NDArray[np.bool_]:
+    def mask(self, length: int) -> Mask:
         """Which rows of the block have any fault."""
         faulty = np.zeros(length, dtype=np.bool_)
         for fault in self.found:

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from mimac.core.arrays import Integers
 from mimac.core.draws import derive, mix
 from mimac.core.jit import kernel
 from mimac.reading import cells
@@ -73,7 +74,7 @@ def _number_keys(numbers: Any) -> NDArray[np.uint64]:
 
 
 @kernel
-def _text_keys(offsets: NDArray[np.int64], data: NDArray[np.uint8]) -> NDArray[np.uint64]:
+def _text_keys(offsets: Integers, data: NDArray[np.uint8]) -> NDArray[np.uint64]:
     """Whole numbers written plainly get their number's key, and other text a hash."""
     keys = np.empty(len(offsets) - 1, np.uint64)
     for row in range(len(keys)):

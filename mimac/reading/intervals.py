@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
+from mimac.core.arrays import Floats
 from mimac.reading import cells
 from mimac.reading.column import Column
 from mimac.reading.labels import fold
@@ -18,7 +18,8 @@ from mimac.reading.numerals import UNREADABLE, is_numeral, to_numbers
 
 _NUMBER = r"(\d+(?:[.,]\d+)?)"
 _WORDS = re.compile(
-    r"\b(?:aged?s?|of|old)\b|(?<![a-z])(?:years?|yrs?|y|jahren?|ans?|años?|anos?|anni|jaar|år)\b\.?"
+    r"\b(?:aged?s?|of(?! ouder)|old)\b"
+    r"|(?<![a-z])(?:years?|yrs?|y|jahren?|ans?|años?|anos?|anni|jaar|år)\b\.?"
 )
 _OVER = (
     r"\+|-|plus|(?:and|or|&) (?:over|older|above|more|up|later|after)|onwards?|(?:und|oder) "
@@ -42,9 +43,7 @@ class Span(NamedTuple):
     loose: bool = False
 
 
-def to_intervals(
-    values: pa.Array, column: Column, *, periods: bool
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def to_intervals(values: pa.Array, column: Column, *, periods: bool) -> tuple[Floats, Floats]:
     """Lower and upper edges: the upper is NaN for a plain number, and infinite when open.
 
     The lower is NaN where the cell is missing, and infinite where it cannot be read.

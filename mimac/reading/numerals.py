@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
+from mimac.core.arrays import Floats, Mask
 from mimac.reading import cells
 from mimac.reading.column import Column
 
@@ -24,12 +24,12 @@ def _pattern(decimal: str) -> str:
     return rf"[-+−]?(?:(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?"
 
 
-def is_numeral(text: pa.Array) -> NDArray[np.bool_]:
+def is_numeral(text: pa.Array) -> Mask:
     """Which cells are numbers under either decimal mark."""
     return cells.matches(text, f"{_pattern('.')}|{_pattern(',')}")
 
 
-def to_numbers(values: pa.Array, column: Column) -> NDArray[np.float64]:
+def to_numbers(values: pa.Array, column: Column) -> Floats:
     """Cells as floats: NaN where missing, and infinite where they are no numbers."""
     column.refuse_recode()
     values = values.cast(pa.int8()) if pa.types.is_boolean(values.type) else cells.plain(values)
@@ -48,7 +48,7 @@ def _has_point(text: pa.Array) -> bool:
     return bool((data[offsets[0] : offsets[-1]] == ord(".")).any())
 
 
-def _parse(text: pa.Array, column: Column) -> NDArray[np.float64]:
+def _parse(text: pa.Array, column: Column) -> Floats:
     decimal = _decimal(column) if cells.matches(text, ".*[.,].*").any() else "."
     fits = cells.matches(text, _pattern(decimal))
     others = text.filter(cells.present(text) & ~fits)

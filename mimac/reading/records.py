@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mimac.core.arrays import Integers
 from mimac.core.jit import inline, kernel
 
 SOUND, SHORT, LONG, RUNAWAY = range(4)
@@ -16,7 +17,7 @@ _QUOTE, _FEED, _RETURN, _SPACE, _TAB, _END_OF_FILE = b'"\n\r \t\x1a'
 class Records(NamedTuple):
     """The whole rows at the start of some text."""
 
-    lines: NDArray[np.int64]
+    lines: Integers
     """How many lines come before each row that is not empty."""
     used: int
     """The bytes that they take up."""
@@ -55,10 +56,23 @@ def _after_plain_row(data: NDArray[np.uint8], start: int, delimiter: int, width:
     return 0
 
 
+@inline
+def _after_quoted(data: NDArray[np.uint8], start: int) -> tuple[int, bool, int]:
+    """Where the quoted text at `start` ends, whether it is closed, and the line breaks in it."""
+    at, closed, breaks = start, False, 0
+    while at + 1 < len(data) and not closed:
+        at += 1
+        breaks += data[at] == _FEED
+        if data[at] == _QUOTE:
+            closed = at + 1 == len(data) or data[at + 1] != _QUOTE
+            at += 1
+    return at, closed, breaks
+
+
 @kernel
 def _scan(
     data: NDArray[np.uint8], delimiter: int, width: int, last: bool, tidied: NDArray[np.uint8]
-) -> tuple[NDArray[np.int64], int, int, bool, int, int]:
+) -> tuple[Integers, int, int, bool, int, int]:
     """Find rows of `width` cells, and copy them to `tidied` if that has room."""
     size, copying = len(data), len(tidied) > 0
     lines = np.empty(size // max(width, 2) + 1, np.int64)
@@ -79,13 +93,8 @@ def _scan(
             content = at
             if at < size and data[at] == _QUOTE:
                 regular &= at == begin
-                begin, closed, inner = at, False, 0
-                while at + 1 < size and not closed:
-                    at += 1
-                    inner += data[at] == _FEED
-                    if data[at] == _QUOTE:
-                        closed = at + 1 == size or data[at + 1] != _QUOTE
-                        at += 1
+                begin = at
+                at, closed, inner = _after_quoted(data, at)
                 # A stray quote swallows the rows up to the next, where text follows it at once.
                 stray = inner > 0 and at < size and data[at] > _SPACE and data[at] != delimiter
                 if not closed or stray:

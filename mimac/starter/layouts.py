@@ -6,6 +6,7 @@ import re
 
 from mimac.core import ticks
 from mimac.histories.layouts import TIMES, path_columns
+from mimac.histories.vocabulary import CENSORING
 from mimac.reading.faults import Faults
 from mimac.reading.labels import fold, listed
 from mimac.reading.slices import ROW_NUMBER
@@ -18,7 +19,6 @@ Roles = dict[str, str]
 """Our name for a column, then the file's."""
 
 AT_RISK = "at risk"
-_CENSORED = ("0", "cens", "censor", "censored", "alive", "none", "no", "false")
 _EXITS = re.compile(r"death|dead|died|dodth|^dod$|emigr")
 _LAYOUTS = {
     "episodes": "a row for each stay in a state, with `to` empty where observation just ends",
@@ -127,7 +127,7 @@ def _censored(sample: Sample, status: str, origins: tuple[str, ...]) -> list[str
     labels = sample.labels(status)
     if labels == ("1", "2") and not origins:
         return ["1"]
-    return [label for label in labels if fold(label) in _CENSORED and label not in origins]
+    return [label for label in labels if fold(label) in CENSORING and label not in origins]
 
 
 def _write_moves(draft: Draft, sample: Sample, roles: Roles) -> None:
@@ -154,9 +154,23 @@ def _write_moves(draft: Draft, sample: Sample, roles: Roles) -> None:
         marks = listed(censored) if censored else "only an empty cell"
         doubt = f"in {status!r}, {marks} is taken for censoring, and the rest for events"
         draft.guess("recode", {"to": recode}, f"{doubt}; if not, draft again with --censored")
+    if not origins:
+        _doubt_unused_times(draft, sample, roles)
+    elif labels and not censored and _censors_in_place(sample, roles):
+        doubt = "no row lacks a `to`, so one that repeats its `from` is taken for censored"
+        draft.guess("self_moves", "drop", doubt)
+
+
+def _censors_in_place(sample: Sample, roles: Roles) -> bool:
+    origin, destination = (sample.block.text(roles[role]) for role in ("from", "to"))
+    blank = sample.block.categories(roles["to"], optional=True)[0] < 0
+    return bool((origin == destination).any() and not blank.any())
+
+
+def _doubt_unused_times(draft: Draft, sample: Sample, roles: Roles) -> None:
     timed = timed_events(sample).items()
-    times = [time for event, time in timed if event != status and time not in roles.values()]
-    if not origins and (unused := [*_date_columns(sample, roles), *times]):
+    times = [time for event, time in timed if event != roles["to"] and time not in roles.values()]
+    if unused := [*_date_columns(sample, roles), *times]:
         draft.doubt(
             f"no use is made of the times in {listed(unused)}; if one dates a move between "
             'states, write layout = "wide" with `event_dates`'

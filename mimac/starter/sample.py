@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mimac.core.arrays import Floats
 from mimac.core.errors import InputError
 from mimac.reading.faults import Faults
 from mimac.reading.labels import fold
@@ -98,7 +99,7 @@ class Sample:
         except InputError:
             return ()
 
-    def numbers(self, name: str) -> NDArray[np.float64]:
+    def numbers(self, name: str) -> Floats:
         """Those of a column's cells that are numbers."""
         numbers = self.block.numbers(name, optional=True, faults=Faults())
         return numbers[~np.isnan(numbers)]

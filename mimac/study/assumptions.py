@@ -10,7 +10,6 @@ from mimac.study.section import Label, Labels, Section, require_rising
 from mimac.study.source import DatedSource, Source
 
 Outside = Literal["zero", "carry"]
-_ESTIMATED = {"estimate", "model", "panel", "process", "from", "to"}
 
 
 class RateTable(Source):
@@ -36,19 +35,23 @@ class EstimatedRates(RateReference):
     """The variable whose categories are the histories' states, where several would fit."""
 
 
-def _as_rates(value: Any, info: ValidationInfo) -> Any:
-    # Choosing the form here keeps a misspelt key from being reported once for each form.
-    if isinstance(value, RateTable | EstimatedRates):
+def reference_or_table(reference: type[RateReference], value: Any, info: ValidationInfo) -> Any:
+    """Choose the form of some rates, so that a misspelt key is not reported once for each form."""
+    if isinstance(value, reference):
         return value
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        if not 0 <= value < math.inf:
-            raise ValueError("a rate is a finite number of 0 or more")
-        return float(value)
     if isinstance(value, str) and value == "estimated":
-        return EstimatedRates(estimate=True)
-    if isinstance(value, dict) and "file" not in value and value.keys() & _ESTIMATED:
-        return EstimatedRates.model_validate(value)
+        return reference(estimate=True)
+    if isinstance(value, dict) and "file" not in value:
+        return reference.model_validate(value)
     return RateTable.model_validate(value, context=info.context)
+
+
+def _as_rates(value: Any, info: ValidationInfo) -> Any:
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return reference_or_table(EstimatedRates, value, info)
+    if not 0 <= value < math.inf:
+        raise ValueError("a rate is a finite number of 0 or more")
+    return float(value)
 
 
 RateSource = Annotated[float | RateTable | EstimatedRates, BeforeValidator(_as_rates)]

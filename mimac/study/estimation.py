@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, StringConstraints, ValidationInfo, model_validator
 
 from mimac.core.limits import REPLICATES
-from mimac.study.assumptions import RateTable
+from mimac.study.assumptions import RateTable, reference_or_table
 from mimac.study.bands import Edges
 from mimac.study.rate_reference import RateReference
 from mimac.study.section import Label, Labels, Level, Section, as_list, require_rising
@@ -16,14 +16,7 @@ Boundary = Literal["left", "right"]
 
 
 def _as_rates(value: Any, info: ValidationInfo) -> Any:
-    if isinstance(value, str) and value == "estimated":
-        return RateReference(estimate=True)
-    if isinstance(value, RateReference | RateTable):
-        return value
-    if isinstance(value, dict):
-        kind = RateTable if "file" in value else RateReference
-        return kind.model_validate(value, context=info.context)
-    return RateTable.model_validate({"file": value}, context=info.context)
+    return reference_or_table(RateReference, value, info)
 
 
 Rates = Annotated[RateReference | RateTable, BeforeValidator(_as_rates)]

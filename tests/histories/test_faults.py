@@ -269,7 +269,7 @@ def test_an_event_on_the_last_day_counts_when_dated_by_a_length():
     assert (held(log, dates="duration", **keys).load().destination >= 0).sum() == 50
 
 
-@pytest.mark.parametrize("code", ["0", "cens", "Censored"])
+@pytest.mark.parametrize("code", ["0", "cens", "Censored", "FALSE", "alive"])
 def test_a_code_for_censoring_is_not_taken_for_a_state(code):
     text = HEADER + f"1,1950,2000,2003,well,{code}\n"
     with pytest.raises(InputError, match="mean censoring"):

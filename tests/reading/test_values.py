@@ -149,6 +149,7 @@ def test_ids_that_lost_digits_are_refused(column):
     [
         ((5, 10), ["5-9", "5–9", "05 - 09", "Y5-9", "5 to 9 years", "[5,10)", "5 bis unter 10"]),
         ((85, inf), ["85+", "85 and over", "Y_GE85", "85 years or older", "≥85", "85-", "85plus"]),
+        ((85, inf), ["85 jaar of ouder", "85 years of age and over"]),
         ((0, 1), ["Y_LT1", "<1", "Under 1 year", "0-0"]),
         ((12, nan), ["12", "12,0", "Y12", "12 years", "Age 12", "12-"]),
     ],

@@ -199,6 +199,12 @@ def test_calendar_years_without_a_birth_are_not_taken_for_ages(tmp_path):
     assert any("no column 'birth'" in guess for guess in guesses)
 
 
+def test_censoring_written_as_a_move_to_the_same_state(started, lives):
+    _, guesses, tables = started(episodes_of(lives).replace({"to": {"cens": "ill"}}))
+    assert "histories.self_moves" in guesses
+    assert moves(tables) == {"dead": PERSONS / 2, "ill": PERSONS}
+
+
 def test_an_answer_that_nothing_asked_for_is_refused(started, lives):
     with pytest.raises(InputError, match="Leave out --time-unit"):
         started(episodes_of(lives), time_unit="days")
