@@ -78,10 +78,10 @@ class Narrow(NamedTuple):
 
 
 def narrow(values: NDArray[Any]) -> Narrow:
-    """A contiguous column in the fewest whole bytes."""
+    """A column in the fewest whole bytes."""
     span = span_of(values)
     if span == ANY_WORD:
-        return Narrow(values.view(np.uint64), span, values.dtype)
+        return Narrow(np.ascontiguousarray(values).view(np.uint64), span, values.dtype)
     # A difference that overflows a small type still has the right bits.
     above = (values - span.lowest).view(f"u{values.itemsize}")
     steps = above // span.step if span.step > 1 else above

@@ -74,7 +74,10 @@ def slices(draw):
         st.lists(st.sampled_from([-32768, -1, 0, 254, 32767]), min_size=size, max_size=size)
     )
     columns = {"stop": draw(ticks(size)), "code": np.array(codes, np.int16)}
-    columns |= {"weight": random.normal(size=size), "key": random.integers(0, 2**64, size, "u8")}
+    columns |= {
+        "weight": random.normal(size=(size, 2))[:, 0],
+        "key": random.integers(0, 2**64, size, "u8"),
+    }
     columns |= {"entered": draw(ticks(size))} if draw(st.booleans()) else {}
     return columns, np.sort(random.integers(0, 3, size))
 
