@@ -12,9 +12,10 @@ from mimac.alignment.targets import Targets, Wanted
 from mimac.core.arrays import Floats, Mask
 from mimac.core.errors import InputError
 from mimac.micro.cells import Cells, Grid
+from mimac.model.columns import refuse_other_columns
 from mimac.model.model import BASELINE, IMMIGRATION, Model
 from mimac.reading.block import Block
-from mimac.reading.labels import fold, listed
+from mimac.reading.labels import listed
 from mimac.reading.long_table import require_rows
 from mimac.reading.table import open_table
 from mimac.study.simulation import PopulationTargets
@@ -34,10 +35,7 @@ class _Rows:
         year = "period" if table.has("period") and not table.has("year") else "year"
         table.require([year, value])
         known = [year, "age", *model.variables, *others, value]
-        for name in table.columns:
-            if fold(name) not in map(fold, known):
-                mend = f"Use only {listed(known, len(known))}, or rename it under `columns`"
-                raise InputError(f"Column {name!r} is unknown", mend=mend, file=table.name, key=key)
+        refuse_other_columns(table, known, otherwise="A cell depends on every column of its table")
         self.model, self.key = model, key
         self.block: Block = table.read()
         require_rows(self.block)

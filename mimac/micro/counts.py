@@ -20,6 +20,8 @@ class Counts(NamedTuple):
 def added(parts: Sequence[Counts]) -> Counts:
     """The sum. Negative counts may cancel others."""
     codes, counts = map(np.concatenate, zip(*parts, strict=True))
+    if (codes[1:] > codes[:-1]).all():
+        return Counts(codes, counts)
     # A stable sort finds the parts in order already, and only merges them.
     order = np.argsort(codes, kind="stable")
     codes = codes[order]

@@ -23,7 +23,7 @@ _DESTINATION, _CHILD, _NEXT_DRAW = np.uint64(0), np.uint64(1), np.uint64(2)
 
 
 @bare
-def _pick(shares: NDArray[np.float64], at: int, key: Any) -> int:
+def _pick(shares: NDArray[np.float64], at: Any, key: Any) -> int:
     """An outcome, from cumulative shares that end at exactly 1."""
     draw, outcome = uniform(key), 0
     while shares[at + outcome] < draw:
@@ -47,7 +47,7 @@ def _begin(hazards: Hazards, setting: Setting, desk: Desk, row: int, logged: int
 
 
 @bare
-def _wake(hazards: Hazards, setting: Setting, desk: Desk, key: Any, e: int, latest: int) -> None:
+def _wake(hazards: Hazards, setting: Setting, desk: Desk, key: Any, e: Any, latest: int) -> None:
     """Work out an event's time anew, after the event `latest`.
 
     A resident's year begins before every event, and an arrival comes after those of its instant.

@@ -63,7 +63,7 @@ def join(parts: Sequence[Persons], room: int = 0) -> Persons:
 def copy_rows(
     source: Persons, rows: NDArray[np.int64], target: Persons, places: NDArray[np.int64]
 ) -> None:
-    """Put the source's `rows` in the target's `places`."""
+    """Put the source's `rows` in the target's `places`, one after another."""
     for i in range(len(rows)):
         target.key[places[i]] = source.key[rows[i]]
         target.birth[places[i]] = source.birth[rows[i]]

@@ -4,7 +4,7 @@ An event needs -ln(1 - u) below the year's hazard. Since u is smaller still, a d
 ceiling on that hazard rules the event out, with no logarithm and no branch.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,14 +51,14 @@ class Sieve(NamedTuple):
 
 def new_sieve() -> Sieve:
     """Unfilled working space."""
-    kinds = (np.uint32, np.uint32, np.float32, np.uint64, np.uint32)
-    return Sieve(*(np.empty(BLOCK + 1, kind) for kind in kinds))
+    age, entry, places = np.empty((3, BLOCK), np.uint32)
+    return Sieve(age, entry, np.empty(BLOCK, np.float32), np.empty(BLOCK, np.uint64), places)
 
 
 @bare
 def screen_block(
     hazards: Hazards, setting: Setting, persons: Persons, start: int, size: int, sieve: Sieve
-) -> int:
+) -> Any:
     """Fill the sieve for `size` persons from row `start`, and return how many it holds back."""
     ages, terms = hazards.first_band.shape[1], hazards.terms
     age, entry, ceiling, masks, places = sieve

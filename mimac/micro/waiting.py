@@ -26,7 +26,7 @@ _JUMP = 1.3
 
 
 @bare
-def flat_index(hazards: Hazards, terms_at: int, desk: Desk, spell: int) -> int:
+def flat_index(hazards: Hazards, terms_at: int, desk: Desk, spell: int) -> Any:
     """The position of a spell's state in a table, from that table's list of terms."""
     life, terms, index = desk.life[0], hazards.terms, 0
     if spell == life.spell:

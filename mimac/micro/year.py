@@ -24,7 +24,7 @@ from mimac.micro.desk import (
 from mimac.micro.hazards import Plan
 from mimac.micro.immigrants import Admitted, admit
 from mimac.micro.lives import ENDLESS, live
-from mimac.micro.persons import Arrivals, Persons
+from mimac.micro.persons import Arrivals, Persons, copy_rows
 from mimac.micro.screen import hazard_ceilings, new_sieve, screen
 
 
@@ -124,24 +124,11 @@ def _first_desk(residents: Persons, arrivals: Arrivals, setting: Setting) -> Des
 
 def survivors(lived: Year) -> Persons:
     """Next year's residents. They take over the arrays of `lived.persons`."""
-    return lived.persons._replace(size=_close_gaps(lived.persons, lived.log.records))
-
-
-@kernel
-def _close_gaps(persons: Persons, records: NDArray[Any]) -> int:
-    """Fill the leavers' rows from the end, and return how many persons are left."""
-    size = persons.size
-    for at in range(len(records) - 1, -1, -1):
-        if records[at].exit:
-            size, gap = size - 1, records[at].row
-            persons.key[gap], persons.birth[gap] = persons.key[size], persons.birth[size]
-            for variable in range(len(persons.states)):
-                persons.states[variable, gap] = persons.states[variable, size]
-            for clock in range(len(persons.entered)):
-                persons.entered[clock, gap] = persons.entered[clock, size]
-            for effect in range(len(persons.frailty)):
-                persons.frailty[effect, gap] = persons.frailty[effect, size]
-    return size
+    persons, records = lived.persons, lived.log.records
+    # From the last leaver to the first, each one's row is filled from the end.
+    gaps = records["row"][np.flatnonzero(records["exit"])[::-1]].astype(np.int64)
+    copy_rows(persons, persons.size - 1 - np.arange(len(gaps)), persons, gaps)
+    return persons._replace(size=persons.size - len(gaps))
 
 
 @kernel

@@ -74,9 +74,9 @@ def _cells_foreseen(section: Alignment, scenario: Scenario, scale: float) -> int
 
 
 def cost(context: Context) -> tuple[float, float]:
-    """Seconds on one core, and peak bytes: all persons are held, for two years at once."""
+    """Seconds on one core, and peak bytes: all persons are held, and some of them twice."""
     seconds, everyone, _ = pass_cost(context)
-    return 2.5 * seconds, 2.5 * everyone
+    return 2 * seconds, 2 * everyone
 
 
 def run(context: Context) -> StageResult:

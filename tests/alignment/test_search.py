@@ -106,6 +106,27 @@ def test_shards_and_checkpoints_change_nothing(tmp_path):
     assert [path.name for path in (tmp_path / "parts").iterdir()] == ["journal"]
 
 
+@pytest.mark.parametrize("batch", [2000, 2**18])
+def test_an_aligned_run_equals_a_plain_one_on_its_multipliers(tmp_path, monkeypatch, batch):
+    monkeypatch.setattr("mimac.micro.shards.BATCH", batch)
+    monkeypatch.setattr("mimac.alignment.roll.BATCH", batch)
+    monkeypatch.setattr("mimac.alignment.roll.FEWEST", 200)
+    # So few events that a page lasts for some years before it is written afresh.
+    model, people = busy(level=0.01, years=12, frailty=True), busy_people(24_000)
+    grid = Grid("death", ("sex",), (0, 20), at_year_end=True)
+    free = simulate(model, people, scale=1, seed=1, by=BY).population.query("year > 2000")
+    totals = from_table(free.assign(event="death"), grid, model.variables, range(2001, 2013))
+    wanted = [*counts_like(model, people, events=("birth", "move")), totals]
+    job = job_of(model, people, tmp_path)
+    journal, tables, plan = align(job, wanted)
+    plain = run_shard(make_shard(job.recipes[0], plan), plan, job.ledger, journal.multipliers)
+    np.testing.assert_equal(journal.tally, plain)
+    reached = tables.population.query("year > 2000").assign(event="death")
+    reached = from_table(reached, grid, model.variables, range(2001, 2013)).counts
+    counted = [year.after[plan.cells.spans["death"]] for year in journal.years.values()]
+    np.testing.assert_array_equal(counted, reached.reshape(12, -1))
+
+
 def two_groups(count):
     death = Event("death", rates([0.01, 0.03], ("risk",), shape=(2,)), exit=True)
     model = Model({"risk": ("low", "high")}, (death,), 2000, 2001)

@@ -121,7 +121,7 @@ def test_scenarios_keep_the_baselines_calibration_unless_forced(tmp_path, forced
         (TO_TABLE, "year,event,count\n2020,death,-5\n", "row 2.*negative"),
         (TO_TABLE, "year,event,count\n2020,dying,5\n", "row 2.*unknown category"),
         (TO_TABLE, "year,event,count\n1990,death,5\n", "2020 to 2022"),
-        (TO_TABLE, "year,event,region,count\n2020,death,x,5\n", "'region' is unknown"),
+        (TO_TABLE, "year,event,region,count\n2020,death,x,5\n", "`region` is unknown"),
         (TO_TABLE, "year,event,age,count\n2020,death,0-9,5\n2021,death,5-9,5\n", "overlaps"),
         (TO_TABLE + "by = []", "year,event,sex,count\n2020,death,f,5\n", "only part of a cell"),
         (
