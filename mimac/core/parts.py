@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol, Self, TypeVar
 
 T = TypeVar("T")
 
@@ -30,3 +30,11 @@ class InProcess:
 
     def keep(self, function: Callable[..., Any], *shared: Any) -> InProcess:
         return InProcess(list(self.map(function, *shared)))
+
+
+class Additive:
+    """A dataclass of one part's sums, which adds up field by field."""
+
+    def __add__(self, other: Self) -> Self:
+        fields = zip(vars(self).values(), vars(other).values(), strict=True)
+        return type(self)(*(mine + theirs for mine, theirs in fields))

@@ -12,9 +12,10 @@ from mimac.estimation.draws import resampled_rates
 from mimac.estimation.grid import Grid
 from mimac.estimation.lexis import lexis_results
 from mimac.estimation.rates import account_for, rate_dataset
+from mimac.estimation.resampling import checked_replicates
 from mimac.estimation.source import dated_source, tally_all
-from mimac.study.estimation import Estimate, Lexis, LifeTable
-from mimac.study.keys import section_of, split_keys
+from mimac.study.estimation import Estimate, Lexis
+from mimac.study.keys import split_keys
 
 
 def estimate_rates(histories: Any, *, bootstrap: int = 0, seed: int = 0, **keys: Any) -> xr.Dataset:
@@ -27,7 +28,7 @@ def estimate_rates(histories: Any, *, bootstrap: int = 0, seed: int = 0, **keys:
     settings, reading = split_keys(Estimate, keys)
     if settings.sets:
         raise InputError("One call makes one set of rates", mend="Call once for each", key="sets")
-    replicates = section_of(LifeTable, {"bootstrap": bootstrap}).bootstrap
+    replicates = checked_replicates(bootstrap)
     source, grid = dated_source(histories, reading).for_section(settings), Grid.of(settings)
     tallied = tally_all(source, grid)
     counted = account_for(tallied)

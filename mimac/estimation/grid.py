@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable, Iterable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -13,7 +13,7 @@ from mimac.core import ticks
 from mimac.core.errors import InputError
 from mimac.core.ticks import Ticks
 from mimac.histories.episodes import Episodes
-from mimac.study.estimation import Estimate, Tallied
+from mimac.study.estimation import Estimate, RateSet, Tallied
 
 CLOCKS = ("period", "age", "duration")
 BANDED = ("cohort", *CLOCKS)
@@ -54,16 +54,31 @@ class Grid:
             raise InputError("There are no age bands", mend="Give their edges", key="ages")
         return cls(
             ages=ages,
-            periods=getattr(section, "periods", None),
-            durations=getattr(section, "durations", None),
+            periods=section.periods if isinstance(section, RateSet) else None,
+            durations=section.durations if isinstance(section, RateSet) else None,
             by=tuple(section.by),
             boundary=section.boundary or (estimate.boundary if estimate else "left"),
         )
 
     @property
+    def years(self) -> dict[str, Sequence[float]]:
+        """The edges of each banded dimension that this grid has."""
+        given = zip(BANDED, (self.cohorts, self.periods, self.ages, self.durations), strict=True)
+        return {name: edges for name, edges in given if edges is not None}
+
+    def with_years(self, years: Mapping[str, Sequence[float]]) -> Grid:
+        """The grid with other edges for some dimensions."""
+        fields: dict[str, Any] = {f"{name}s": edges for name, edges in years.items()}
+        return replace(self, **fields)
+
+    def widened(self, names: Iterable[str]) -> Grid:
+        """The grid with one wide band on each of these dimensions, which keeps only its limits."""
+        return self.with_years({of: (self.years[of][0], self.years[of][-1]) for of in names})
+
+    @property
     def banded(self) -> tuple[str, ...]:
         """The banded dimensions that this grid has, in the order of a tally's axes."""
-        return tuple(name for name in BANDED if getattr(self, f"{name}s") is not None)
+        return tuple(self.years)
 
     @property
     def bands(self) -> tuple[int, ...]:
@@ -77,25 +92,24 @@ class Grid:
             "period": (episodes.start, episodes.stop),
         }
         spans["age"] = (episodes.start - episodes.birth, episodes.stop - episodes.birth)
-        narrowed: dict[str, Any] = {}
-        places = []
+        narrowed, places = {}, []
         for name, count in zip(self.banded, self.bands, strict=True):
             first, last = 0, count - 1
             if name in spans and len(episodes):
                 ends = spans[name][0].min(), spans[name][1].max()
                 first, last = np.clip(np.searchsorted(self.edges(name), ends, "right") - 1, 0, last)
-            narrowed[f"{name}s"] = getattr(self, f"{name}s")[first : last + 2]
+            narrowed[name] = self.years[name][first : last + 2]
             places.append(slice(first, last + 1))
-        return replace(self, **narrowed), tuple(places)
+        return self.with_years(narrowed), tuple(places)
 
     def edges(self, name: str) -> Ticks:
         """One dimension's edges as ticks. An absent one is a single band that holds all time."""
-        years = getattr(self, f"{name}s")
+        years = self.years.get(name)
         return np.array([-FOREVER, FOREVER]) if years is None else ticks.from_years(years)
 
     def coordinate(self, name: str) -> xr.Variable:
         """One dimension's lower edges."""
-        return band_coordinate(name, getattr(self, f"{name}s"))
+        return band_coordinate(name, self.years[name])
 
 
 def band_coordinate(name: str, edges: Sequence[float] | np.ndarray) -> xr.Variable:

@@ -46,12 +46,7 @@ def _plan_grid(squares: Grid, settings: Lexis) -> Grid:
     if settings.plan == "period-age":
         return squares
     grid = replace(squares, cohorts=settings.cohorts or _all_cohorts(squares))
-    if settings.plan == "triangles":
-        return grid
-    # One wide band keeps the limits of the clock that the plan does not show.
-    unseen = f"{_UNSEEN[settings.plan]}s"
-    edges = getattr(grid, unseen)
-    return replace(grid, **{unseen: (edges[0], edges[-1])})  # type: ignore[arg-type]
+    return grid if settings.plan == "triangles" else grid.widened([_UNSEEN[settings.plan]])
 
 
 def _all_cohorts(squares: Grid) -> list[float]:

@@ -7,6 +7,8 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
+from mimac.estimation.grid import indices_of
+
 Move = tuple[str, str]
 """An origin and a destination."""
 
@@ -26,6 +28,18 @@ def exposed_states(rate: xr.DataArray) -> set[str]:
     exposure = rate["exposure"].transpose("from", ...).values
     origins = zip(rate["from"].values, exposure, strict=True)
     return {str(origin) for origin, years in origins if (years > 0).any()}
+
+
+def only_moves(
+    rate: xr.DataArray, origin: str | None, destination: str | None, key: str
+) -> xr.DataArray:
+    """The rates with zero for the moves from any other origin, or to any other destination."""
+    for dim, state in (("from", origin), ("to", destination)):
+        if state is not None:
+            indices_of(list(rate[dim].to_numpy()), [state], f"{key}.{dim}")
+            chosen = xr.Variable(dim, rate[dim].to_numpy() == state).set_dims(dict(rate.sizes))
+            rate = rate.copy(data=np.where(chosen.values, rate.values, 0.0))
+    return rate
 
 
 def name_moves(moves: Iterable[Move]) -> str:

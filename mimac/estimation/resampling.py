@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from mimac.core.draws import derive, stream, uniform
 from mimac.core.jit import kernel
+from mimac.study.estimation import LifeTable
+from mimac.study.keys import section_of
 
 Keys = NDArray[np.uint64]
 
@@ -61,6 +63,11 @@ class Resampling:
         resampled = np.zeros((replicates, flat.shape[1]))
         resampled[:, used] = self.weights(keys, replicates) @ np.rint(filled / step) * step
         return resampled.reshape(replicates, *sums.shape[1:])
+
+
+def checked_replicates(bootstrap: Any) -> int:
+    """The argument `bootstrap` of a Python call, checked as the study's key is."""
+    return section_of(LifeTable, {"bootstrap": bootstrap}).bootstrap
 
 
 def percentile_interval(draws: np.ndarray, level: float = 0.95) -> NDArray[np.float64]:

@@ -164,13 +164,11 @@ def _refined(grid: Grid, table: xr.DataArray, key: str) -> Grid:
     if "period" in table.dims and grid.periods is None:
         raise InputError("The table has periods", mend="Give `periods` too", key=key)
     bands = {}
-    for clock in {"age", "period"} & set(table.dims):
-        own, theirs = getattr(grid, f"{clock}s"), band_edges(table, str(clock))
-        bands[f"{clock}s"] = np.union1d(
-            own, theirs[(theirs > own[0]) & (theirs < own[-1])]
-        ).tolist()
+    for clock in {"age", "period"}.intersection(table.dims):
+        own, theirs = grid.years[clock], band_edges(table, clock)
+        bands[clock] = np.union1d(own, theirs[(theirs > own[0]) & (theirs < own[-1])]).tolist()
     strata = [str(dim) for dim in table.dims if dim not in ("age", "period", *grid.by)]
-    return replace(grid, by=(*grid.by, *strata), **bands)
+    return replace(grid.with_years(bands), by=(*grid.by, *strata))
 
 
 def _looked_up(table: xr.DataArray, cells: xr.Dataset, *rules: str | None) -> xr.DataArray:

@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 
 from mimac.core.jit import kernel
+from mimac.core.parts import Additive
 from mimac.estimation.resampling import Resampling
 from mimac.estimators.stays import INSTANTS, Stays
-from mimac.estimators.sums import Additive, Pile, sum_by_columns
+from mimac.estimators.sums import Pile, sum_by_columns
 from mimac.histories.runs import run_starts
 
 

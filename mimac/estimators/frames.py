@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from mimac.core.errors import InputError
+from mimac.estimation.resampling import checked_replicates
 from mimac.estimation.source import EpisodeSource, frame_source
 from mimac.estimators.aalen_johansen import Transitions, transition_probabilities
 from mimac.estimators.kaplan_meier import Survival, survival_curves
@@ -55,17 +56,20 @@ def aalen_johansen(histories: Any, **keys: Any) -> Transitions:
     return transition_probabilities(*_read(histories, sections.AalenJohansen, keys))
 
 
-def turnbull(histories: Any, **keys: Any) -> pd.DataFrame:
-    """Turnbull's survival curve from a frame of intervals or, given a `layout`, from histories.
+def turnbull(histories: Any = None, *, times: Any = None, **keys: Any) -> pd.DataFrame:
+    """Turnbull's survival curve, from `histories` such as panel waves or from a table of `times`.
 
-    Intervals have the columns `lower` and `upper`, or `age` and `status`, and may have `entry`
-    and `cutoff`. Keywords: `by`, `weight`, `interval`, `level`, and for histories `origin`,
-    `destination`, `exact` and `from_age`.
+    `times` has the columns `lower` and `upper`, or `age` and `status`, and may have `entry` and
+    `cutoff`. Keywords: `by`, `weight`, `interval`, `level`, and for histories `origin`,
+    `destination`, `exact`, `from_age` and those of `[histories]`.
     """
-    if "layout" in keys:
+    if (histories is None) == (times is None):
+        mend = "Give one of `histories` and `times`"
+        raise InputError("It is not clear what to estimate the curve from", mend=mend)
+    if times is None:
         return turnbull_from_histories(*_read(histories, sections.Turnbull, keys))
     reading = {name: keys.pop(name) for name in sections.Intervals.model_fields if name in keys}
-    section = section_of(sections.Turnbull, keys | {"times": reading | {"file": histories}})
+    section = section_of(sections.Turnbull, keys | {"times": reading | {"file": times}})
     assert section.times is not None
     return turnbull_from_table(section.times, section)
 
@@ -73,13 +77,14 @@ def turnbull(histories: Any, **keys: Any) -> pd.DataFrame:
 def panel_rates(histories: Any, *, bootstrap: int = 0, seed: int = 0, **keys: Any) -> PanelRates:
     """Rates by maximum likelihood from a frame with a row for each person and wave.
 
-    Keywords: `ages`, `exact`, `moves`, `shape`, `by`, `level`, and those of `[histories]`.
+    Keywords: `ages`, `exact`, `moves`, `alive`, `shape`, `by`, `level`, and those of `[histories]`.
     With `bootstrap`, the cube also has that many `draws`, from which a life table takes intervals.
     """
+    replicates = checked_replicates(bootstrap)
     fitted = fit_panel(*_read(histories, sections.Panel, {"layout": "panel"} | keys))
-    if not bootstrap:
+    if not replicates:
         return fitted
-    return replace(fitted, cube=fitted.cube.assign(draws=fitted.draws(bootstrap, seed=seed)))
+    return replace(fitted, cube=fitted.cube.assign(draws=fitted.draws(replicates, seed=seed)))
 
 
 def long_period_table(histories: Any, *, seed: int = 0, **keys: Any) -> LongPeriodTable:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial, reduce
 from itertools import compress
 from operator import add
@@ -14,7 +14,7 @@ import xarray as xr
 from mimac.core import ticks
 from mimac.core.display import Frames
 from mimac.core.draws import stream
-from mimac.core.limits import CUBE_CELLS, REPLICATES, require_within
+from mimac.core.limits import CUBE_CELLS, require_within
 from mimac.core.parts import InProcess, Parts
 from mimac.estimation.grid import band_coordinate, label_coordinate, whole_if_possible
 from mimac.estimation.intervals import normal_quantile
@@ -47,16 +47,15 @@ class PanelRates(Frames):
     """A row for each stratum, with its log-likelihood."""
     cube: xr.Dataset
     """`rate` by strata, `age`, `from` and `to`, as the life table takes it."""
-    roots: tuple[np.ndarray, ...]
+    roots: tuple[np.ndarray, ...] = field(repr=False)
     """Each stratum's square root of the covariance of its log rates, [band, move, parameter]."""
-    moves: tuple[np.ndarray, np.ndarray]
+    moves: tuple[np.ndarray, np.ndarray] = field(repr=False)
     """Each move's origin and destination."""
 
     def draws(self, replicates: int, *, seed: int = 0) -> xr.DataArray:
         """Rates from the estimates' sampling distribution, with a leading `replicate`."""
         rate = self.cube["rate"]
         mend = "Use fewer replicates, bands or strata"
-        require_within(replicates, REPLICATES, "replicates", mend=mend)
         require_within(replicates * rate.size, CUBE_CELLS, "cells of drawn rates", mend=mend)
         drawn = np.tile(rate.to_numpy().reshape(-1, *rate.shape[-3:]), (replicates, 1, 1, 1, 1))
         for stratum, root in enumerate(self.roots):

@@ -15,7 +15,7 @@ import numpy as np
 
 from mimac.core import ticks
 from mimac.core.jit import bare, bare_kernel
-from mimac.estimators.sums import Additive
+from mimac.core.parts import Additive
 from mimac.estimators.waves import Waves
 
 _YEAR = ticks.YEAR

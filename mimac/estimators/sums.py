@@ -6,7 +6,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from operator import add
-from typing import Self
 
 import numpy as np
 
@@ -27,14 +26,6 @@ def sum_by_columns(columns: Sequence[np.ndarray], values: np.ndarray) -> Sums:
 def weight_powers(weight: np.ndarray) -> np.ndarray:
     """A row for each weight: 1, the weight and its square."""
     return np.column_stack([np.ones(len(weight)), weight, weight**2])
-
-
-class Additive:
-    """A dataclass of sums, which adds up field by field."""
-
-    def __add__(self, other: Self) -> Self:
-        fields = zip(vars(self).values(), vars(other).values(), strict=True)
-        return type(self)(*(mine + theirs for mine, theirs in fields))
 
 
 @dataclass(frozen=True)

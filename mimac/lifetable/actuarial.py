@@ -15,6 +15,7 @@ from mimac.estimation.intervals import normal_quantile
 from mimac.estimation.tidy import name_cells, spread, tidy
 from mimac.lifetable import columns as arithmetic
 from mimac.lifetable.columns import Columns, Schedule
+from mimac.study.assumptions import RateTable
 from mimac.study.estimation import Actuarial
 
 _OBSERVED = ("at_start", "entered", "censored", "at_risk", "events", "exposure")
@@ -159,7 +160,7 @@ def _schedule(
 ) -> Schedule:
     widths, settings = np.diff(band_edges(basis, "age")), frame.settings
     a = None if settings.form == "exponential" else _fractions(basis, frame)
-    if a is not None and getattr(settings.rates, "probabilities", None):
+    if a is not None and isinstance(settings.rates, RateTable) and settings.rates.probabilities:
         # The table's own probabilities stand, and they were turned into constant rates.
         constant = arithmetic.from_rates(total, variance, widths, None, settings.to_age is None)
         return replace(constant, a=a)

@@ -53,8 +53,9 @@ class RateInput:
 
         def complete(rate: xr.DataArray) -> xr.DataArray:
             ages = (from_age, max(to_age, from_age))
-            options = {"key": _KEY, "name": "Life table", "keep_empty": True}
-            return complete_rates(rate, outside=self.outside, ages=ages, **options)  # type: ignore[arg-type]
+            return complete_rates(
+                rate, outside=self.outside, ages=ages, key=_KEY, name="Life table", keep_empty=True
+            )
 
         draws = None if self.draws is None else complete(self.draws)
         return replace(self, rate=complete(self.rate), draws=draws)
@@ -80,6 +81,9 @@ def table_input(source: RateTable) -> RateInput:
 def combine(inputs: Sequence[RateInput], from_age: float, to_age: float) -> RateInput:
     """One complete matrix on all the inputs' edges between the two ages."""
     _check_moves(inputs)
+    if len({one.draws.sizes["replicate"] for one in inputs if one.draws is not None}) > 1:
+        problem = "The sources of rates have different numbers of draws"
+        raise InputError(problem, mend="Give each the same `bootstrap`", key=_KEY)
     whole = [one.completed(from_age, to_age) for one in inputs]
     inner = np.concatenate([one.rate["age"].to_numpy() for one in whole])
     bands = {"age": np.unique([from_age, *inner[(inner > from_age) & (inner < to_age)], to_age])}
@@ -106,7 +110,7 @@ def _check_moves(inputs: Sequence[RateInput]) -> None:
             raise InputError(problem, mend="Narrow one of them with `from` or `to`", key=_KEY)
         given |= one.moves
     origins = {origin for origin, _ in given}
-    absent = [move for one in inputs for move in one.omitted - given if move[0] in origins]
+    absent = {move for one in inputs for move in one.omitted - given if move[0] in origins}
     if absent:
         named = name_moves(absent)
         warn(f"Life table: no source gives these observed moves, so nobody makes them: {named}.")

@@ -33,46 +33,67 @@ def life_table(rates: Any, *, outside: str | None = None, **keys: Any) -> xr.Dat
     if "bootstrap" in keys:
         mend = "Pass it to the call that estimates the rates"
         raise InputError("The draws come with the rates", mend=mend, key="bootstrap")
-    inputs = [_input(one, outside) for one in (rates if isinstance(rates, list) else [rates])]
-    return multistate_table(inputs, section_of(LifeTable, keys))
+    sources = rates if isinstance(rates, list | tuple) else [rates]
+    return multistate_table([_input(one, outside) for one in sources], section_of(LifeTable, keys))
 
 
-def actuarial_table(histories: Any = None, **keys: Any) -> dict[str, pd.DataFrame]:
+def actuarial_table(
+    histories: Any = None,
+    *,
+    counts: Any = None,
+    rates: Any = None,
+    outside: str | None = None,
+    **keys: Any,
+) -> dict[str, pd.DataFrame]:
     """The actuarial life table, with the keys of `[actuarial]` and `[histories]`.
 
-    Give one of `histories`, `counts` (a DataFrame) and `rates` (a DataFrame, or what
-    `estimate_rates` returns). Returns the tables of a run by name: `actuarial`, and with several
-    causes `decrements` and `cause_deleted`. The keys `from` and `to` may be spelled `origin` and
-    `destination`.
+    Give one of `histories`, `counts` (a DataFrame) and `rates` (a DataFrame, or a cube as
+    `estimate_rates` returns it). `outside` is the rule beyond the ages of the rates. Returns the
+    tables of a run by name: `actuarial`, and with several causes `decrements` and `cause_deleted`.
+    The keys `from` and `to` may be spelled `origin` and `destination`.
     """
-    given = [histories, keys.get("counts"), keys.get("rates")]
-    if sum(one is not None for one in given) != 1:
+    if sum(one is not None for one in (histories, counts, rates)) != 1:
         mend = "Give one of `histories`, `counts` and `rates`"
         raise InputError("It is not clear what to build the table on", mend=mend)
+    if outside and rates is None:
+        raise InputError("`outside` needs `rates`", mend="Remove it", key="outside")
     if histories is not None:
         settings, reading = split_keys(Actuarial, keys)
         built_on = basis.from_histories(dated_source(histories, reading), settings, None)
-    elif isinstance(keys.get("rates"), xr.Dataset):
-        settings = section_of(Actuarial, keys | {"rates": "estimated"})
-        built_on = basis.from_cube(keys["rates"].drop_vars("draws", errors="ignore"), settings)
+    elif isinstance(rates, xr.Dataset | xr.DataArray):
+        settings = section_of(Actuarial, keys | {"rates": _reference(outside)})
+        built_on = basis.from_cube(_cube(rates).drop_vars("draws", errors="ignore"), settings)
     else:
-        settings = section_of(Actuarial, keys)
-        if isinstance(settings.rates, RateReference):
-            raise InputError("Only a study can name its rates", mend="Pass the rates", key="rates")
+        table = {"counts": counts} if rates is None else {"rates": _table(rates, outside)}
+        settings = section_of(Actuarial, keys | table)
         built_on = basis.from_file(settings)
     return actuarial_tables(actuarial_cubes(built_on, settings))
 
 
 def _input(rates: Any, outside: str | None) -> RateInput:
     if not isinstance(rates, xr.Dataset | xr.DataArray):
-        keys = rates if isinstance(rates, dict) else {"file": rates}
-        return table_input(section_of(RateTable, {"outside": outside} | keys))
-    section_of(RateReference, {"estimate": True, "outside": outside})
+        return table_input(_table(rates, outside))
+    cube = _cube(rates)
+    return RateInput.of(cube, cube.get("draws"), _reference(outside).outside)
+
+
+def _reference(outside: str | None) -> RateReference:
+    return section_of(RateReference, {"estimate": True, "outside": outside})
+
+
+def _table(rates: Any, outside: str | None) -> RateTable:
+    if type(rates).__module__.startswith("mimac."):
+        mend = "Pass a model's `.rates()`, or the `.cube` of panel rates"
+        raise InputError(f"A {type(rates).__name__} is no cube of rates", mend=mend, key="rates")
+    keys = rates if isinstance(rates, dict) else {"file": rates}
+    return section_of(RateTable, {"outside": outside} | keys)
+
+
+def _cube(rates: xr.Dataset | xr.DataArray) -> xr.Dataset:
     cube = rates.to_dataset(name="rate") if isinstance(rates, xr.DataArray) else rates
     if "rate" not in cube or not {"age", "from", "to"} <= set(cube["rate"].dims):
         mend = "Give a variable `rate` with the dimensions age, from and to"
         raise InputError("This is no cube of rates", mend=mend, key="rates")
     if (cube["rate"] < 0).any():
         raise InputError("A rate is negative", mend="Leave the diagonal at zero", key="rates")
-    cube = cube.set_coords("exposure") if "exposure" in cube else cube
-    return RateInput.of(cube, cube.get("draws"), outside)
+    return cube.set_coords("exposure") if "exposure" in cube else cube

@@ -15,6 +15,8 @@ Index = NDArray[np.intp]
 
 RESPONSE = "_response"
 """The column of a frame that holds a continuous response."""
+ARROW = "->"
+"""Between the two states in the name of an equation, which users have to type."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Response:
         if len(self.outcomes) == 1:
             return (self.name,)
         return tuple(
-            f"{self.name}→{outcome}" if self.name else outcome for outcome in self.outcomes
+            self.name + ARROW + outcome if self.name else outcome for outcome in self.outcomes
         )
 
 

@@ -36,7 +36,7 @@ def fit_counts(
     data: pd.DataFrame | None = None,
     *,
     processes: Mapping[str, Mapping[str, Any]] | None = None,
-    **options: Any,
+    **keys: Any,
 ) -> FittedModel:
     """Fit a model to person-period rows, or to counts of events and their exposure.
 
@@ -46,15 +46,13 @@ def fit_counts(
     `weight` names survey weights. `family`, `formula`, `random`, `curve`, `clock`, `points`,
     `correlated` and `max_iterations` are as in a study, but `random` may group by any column.
 
-    `processes` gives several equations by name, each with its own options and optionally its own
+    `processes` gives several equations by name, each with its own keys and optionally its own
     `data`. Their random effects are correlated.
     """
-    fitting = section_of(Fitting, {k: options.pop(k) for k in Fitting.model_fields if k in options})
-    given = {
-        name: {"data": data, **options, **own} for name, own in (processes or {"": {}}).items()
-    }
-    frames = {name: keys.pop("data") for name, keys in given.items()}
-    equations = {name: section_of(_Counts, keys) for name, keys in given.items()}
+    fitting = section_of(Fitting, {k: keys.pop(k) for k in Fitting.model_fields if k in keys})
+    given = {name: {"data": data, **keys, **own} for name, own in (processes or {"": {}}).items()}
+    frames = {name: own.pop("data") for name, own in given.items()}
+    equations = {name: section_of(_Counts, own) for name, own in given.items()}
     group = _group(list(equations.values()), fitting)
     read = [_read(name, frames[name], equation, group) for name, equation in equations.items()]
     responses, rows = zip(*read, strict=True)
@@ -63,7 +61,7 @@ def fit_counts(
         return InProcess([[Block(layout, _numbered(rows), scale=scale)]])
 
     model = FittedModel(fit_equations(responses, [each.cells() for each in rows], fitting, blocks))
-    for note in model.notes:
+    for note in model.warnings:
         warn(f"{note}.")
     return model
 
@@ -126,7 +124,7 @@ def _covariates(data: pd.DataFrame, options: _Counts) -> pd.DataFrame:
     middle = f"{options.clock}_mid"
     if options.curve and middle not in frame:
         edges = np.unique(_numbers(data, options.clock))
-        if len(edges) < 2 or np.median(np.diff(edges)) != 1:
+        if len(edges) < 2 or (np.diff(edges) != 1).any():
             problem = f"The {options.clock} bands are not single years, so their widths are unknown"
             raise InputError(problem, mend=f"Add a column {middle} with each band's middle")
         frame[middle] = frame[options.clock] + 0.5

@@ -9,7 +9,8 @@ from mimac.core.arrays import Floats
 from mimac.core.errors import InputError
 from mimac.regression.cells import Cells, Response, Rows, distinct, sum_by
 from mimac.regression.design import Design
-from mimac.regression.fixed import Estimate, collinear_notes, named, require_events
+from mimac.regression.diagnoses import collinear_notes, named, require_events
+from mimac.regression.fixed import EquationFit
 from mimac.regression.predictor import RUNNING, Predictor, Span
 
 ENTRY, EXIT = "_entry", "_exit"
@@ -17,7 +18,7 @@ ENTRY, EXIT = "_entry", "_exit"
 MOST_EPISODES = 5_000_000
 
 
-def fit_cox(response: Response, episodes: Rows, cells: Cells, *, iterations: int) -> Estimate:
+def fit_cox(response: Response, episodes: Rows, cells: Cells, *, iterations: int) -> EquationFit:
     """Maximise Efron's partial likelihood, then give each band of the clock its baseline rate.
 
     The baseline is the band's events over its exposure weighted by relative risk. It enters the
@@ -39,9 +40,12 @@ def fit_cox(response: Response, episodes: Rows, cells: Cells, *, iterations: int
     baseline, covariates = np.hsplit(matrix[filled] @ span.basis, [(counts > 0).sum()])
     if not covariates.size:
         raise InputError("Cox regression needs a covariate", mend="Name one", key="formula")
-    if clock not in episodes.frame:
-        episodes.frame[clock] = frame[clock].to_numpy()[filled][0]
-    exog = np.nan_to_num(design.matrix(episodes.frame)) @ span.basis[:, baseline.shape[1] :]
+    # Where the formula does not read the clock, any band will do: the baseline's columns drop out.
+    any_band = {} if clock in episodes.frame else {clock: frame[clock].to_numpy()[filled][0]}
+    exog = (
+        np.nan_to_num(design.matrix(episodes.frame.assign(**any_band)))
+        @ span.basis[:, baseline.shape[1] :]
+    )
     found, covariance, height, step = _partial_likelihood(episodes, exog, iterations)
     parameters, covariance = _with_baseline(
         found, covariance, baseline, covariates, band[filled], size[filled], counts
@@ -52,7 +56,7 @@ def fit_cox(response: Response, episodes: Rows, cells: Cells, *, iterations: int
     if not converged:
         notes.append(_failure(design, span.basis[:, baseline.shape[1] :] @ step, matrix, clock))
     none = np.zeros(covariance.shape)
-    return Estimate(
+    return EquationFit(
         predictor, parameters, covariance, none, none, height, converged, notes, unknown
     )
 

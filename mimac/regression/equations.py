@@ -2,38 +2,70 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from mimac.core.arrays import Floats
-from mimac.regression.cells import Cells, Response, Rows
+from mimac.core.errors import InputError
+from mimac.estimation.moves import name_moves
+from mimac.regression.cells import ARROW, Cells, Response, Rows
 from mimac.regression.plan import ORIGIN, Plan
 
 
-def responses_of(plan: Plan, cells: Cells) -> list[Response]:
-    """One equation for each origin and destination; a multinomial keeps its destinations."""
+def responses_of(plan: Plan, cells: Cells, moves: np.ndarray) -> list[Response]:
+    """One equation for each origin and destination; a multinomial keeps its destinations.
+
+    `moves` counts all the events of the process's variable, by origin and destination.
+    """
     process = plan.process
     if process.response is not None:
         return [Response(plan.name, process, (process.response,), plan.name, plan.states)]
     destinations = [plan.states[at] for at in plan.destinations]
     pooled = [tuple(plan.states[at] for at in plan.origins)]
-    moves: list[tuple[tuple[str, ...], tuple[str, ...]]] = []
+    equations: list[tuple[tuple[str, ...], tuple[str, ...]]] = []
     for origins in pooled if process.origin else [(state,) for state in plan.states]:
         counts = cells.events[_in(cells.frame, origins), : len(destinations)].sum(axis=0)
         named = process.origin and process.destination
         seen = tuple(to for to, count in zip(destinations, counts, strict=True) if count or named)
-        together = [seen] if process.family == "multinomial" and seen else [(to,) for to in seen]
-        moves += [(origins, outcomes) for outcomes in together]
+        at_risk = {to: _at_risk_of(to, origins, plan, moves) for to in seen}
+        if process.family != "multinomial":
+            equations += [(at_risk[to], (to,)) for to in seen]
+        elif seen:
+            _require_same_risks(at_risk, origins, plan)
+            equations.append((origins, seen))
     # With no events anywhere, one empty equation lets the fit say so.
-    moves = moves or [(pooled[0], (destinations[0],))]
+    equations = equations or [(pooled[0], (destinations[0],))]
     made = []
-    for origins, outcomes in moves:
-        move = "+".join(origins) + (f"→{outcomes[0]}" if len(outcomes) == 1 else "")
-        name = f"{plan.name} {move}".strip() if len(moves) > 1 else plan.name
+    for origins, outcomes in equations:
+        move = "+".join(origins) + (ARROW + outcomes[0] if len(outcomes) == 1 else "")
+        name = f"{plan.name} {move}".strip() if len(equations) > 1 else plan.name
         made.append(Response(name, process, outcomes, plan.name, origins))
     return made
+
+
+def _at_risk_of(
+    destination: str, origins: tuple[str, ...], plan: Plan, moves: np.ndarray
+) -> tuple[str, ...]:
+    """The origins from which a move is possible. The others' exposure would thin its rate.
+
+    A move that the model names is possible even if never seen, unless it leads back to its origin.
+    """
+    seen = dict(zip(plan.states, moves[:, plan.states.index(destination)], strict=True))
+    named = plan.process.destination is not None
+    return tuple(of for of in origins if seen[of] or (named and of != destination)) or origins
+
+
+def _require_same_risks(
+    at_risk: Mapping[str, tuple[str, ...]], origins: tuple[str, ...], plan: Plan
+) -> None:
+    """A multinomial has one risk set, so only a term for the origin can rule a move out."""
+    barred = [(of, to) for to, able in at_risk.items() for of in origins if of not in able]
+    if barred and ORIGIN not in plan.process.columns:
+        problem = f"These states share their rates, but nobody moves from {name_moves(barred)}"
+        mend = "Leave out `from`, or add `origin` to the formula"
+        raise InputError(problem, mend=mend, key="from")
 
 
 def cells_of(response: Response, plan: Plan, cells: Cells) -> Cells:

@@ -15,7 +15,7 @@ from mimac.core.parts import Parts
 from mimac.regression.blocks import Layout
 from mimac.regression.cells import Cells, Response
 from mimac.regression.design import Design
-from mimac.regression.fixed import Estimate, fit_fixed
+from mimac.regression.fixed import EquationFit, fit_fixed
 from mimac.regression.multilevel import NEGLIGIBLE, Solution, fit_multilevel
 from mimac.regression.predictor import Span
 from mimac.study.formula import split_random
@@ -27,7 +27,7 @@ class Fit:
     """Everything that tests and predictions need. It holds no person's data."""
 
     layout: Layout
-    separate: tuple[Estimate, ...]
+    separate: tuple[EquationFit, ...]
     """Each equation as fitted without random effects."""
     solution: Solution
     sizes: Floats
@@ -115,7 +115,7 @@ def fit_equations(
     return replace(joint, solution=replace(solution, notes=notes))
 
 
-def join(separate: Sequence[Estimate], cells: Sequence[Cells]) -> Fit:
+def join(separate: Sequence[EquationFit], cells: Sequence[Cells]) -> Fit:
     """Equations that share no parameter, as one model."""
     solution = Solution(
         np.concatenate([each.parameters for each in separate]),

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import pandas as pd
 
+from mimac.core.arrays import Floats
 from mimac.core.errors import InputError
+from mimac.estimation.grid import CLOCKS
 from mimac.regression import inference
 from mimac.regression.fit import Fit
 from mimac.regression.predict import predict
@@ -22,7 +24,7 @@ class FittedModel:
         return self.fit.solution.converged
 
     @property
-    def notes(self) -> list[str]:
+    def warnings(self) -> list[str]:
         """Separation, collinear terms, variances at zero and other things to know."""
         return list(self.fit.solution.notes)
 
@@ -43,14 +45,14 @@ class FittedModel:
         return pd.DataFrame(coefficients.covariance, coefficients.names, coefficients.names)
 
     @property
-    def covariance(self) -> pd.DataFrame:
+    def effect_covariance(self) -> pd.DataFrame:
         """The covariance matrix of the random effects."""
-        return self._moment(0)
+        return self._by_effect(inference.effect_moments(self.fit).covariance)
 
     @property
-    def correlation(self) -> pd.DataFrame:
+    def effect_correlation(self) -> pd.DataFrame:
         """The correlation matrix of the random effects."""
-        return self._moment(1)
+        return self._by_effect(inference.effect_moments(self.fit).correlation)
 
     @property
     def tests(self) -> pd.DataFrame:
@@ -66,32 +68,33 @@ class FittedModel:
         return inference.likelihood_ratio(self.fit, smaller.fit)
 
     def predict(
-        self, frame: pd.DataFrame, *, equation: str | None = None, averaged: bool = False
+        self, data: pd.DataFrame, *, equation: str | None = None, averaged: bool = False
     ) -> pd.DataFrame:
-        """`estimate, lower, upper` at each row: a rate, a chance in one step, or a mean.
+        """`estimate, lower, upper` at each row of `data`: a rate, a chance in one step, or a mean.
 
         They are for a person whose random effects are zero, or if `averaged` the mean over
         normal effects. A row about which the data say nothing is NaN.
         """
         self.require_converged()
-        return predict(self.fit, self._completed(frame), equation, averaged=averaged)
+        return predict(self.fit, self._completed(pd.DataFrame(data)), equation, averaged=averaged)
 
     def require_converged(self) -> None:
         """Refuse a model that did not reach its maximum."""
         if not self.converged:
             problem = "The model did not converge, so it gives no rates"
-            raise InputError(problem, mend=". ".join(self.notes))
+            raise InputError(problem, mend=". ".join(self.warnings))
 
     def _completed(self, frame: pd.DataFrame) -> pd.DataFrame:
         """`frame`, with one-year bands where the model needs their middles."""
-        clocks = [name for name in ("age", "period", "duration") if name in frame]
-        return frame.assign(**{f"{c}_mid": frame.get(f"{c}_mid", frame[c] + 0.5) for c in clocks})
+        numeric = frame.select_dtypes("number")
+        clocks = [clock for clock in CLOCKS if clock in numeric and f"{clock}_mid" not in frame]
+        return frame.assign(**{f"{clock}_mid": frame[clock] + 0.5 for clock in clocks})
 
-    def _moment(self, which: int) -> pd.DataFrame:
+    def _by_effect(self, matrix: Floats) -> pd.DataFrame:
         names = self.fit.effect_names
-        return pd.DataFrame(inference.effect_moments(self.fit)[0][which], names, names)
+        return pd.DataFrame(matrix, names, names)
 
     def __repr__(self) -> str:
         state = f"log-likelihood {self.log_likelihood:,.3f}" if self.converged else "NOT CONVERGED"
         table = self.coefficients.to_string(max_rows=60, float_format="{:.4f}".format)
-        return "\n".join([f"Rate model, {state}", table, *(f"{note}." for note in self.notes)])
+        return "\n".join([f"Rate model, {state}", table, *(f"{note}." for note in self.warnings)])

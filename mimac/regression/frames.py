@@ -25,6 +25,6 @@ def fit_model(histories: Any, **keys: Any) -> HistoryModel:
         raise InputError("`test_against` names a model of a study", mend=mend, key="test_against")
     grid = model_grid(model)
     fitted = fit_histories(dated_source(histories, reading), model, grid)
-    for note in fitted.notes:
+    for note in fitted.warnings:
         warn(f"{note}.")
     return fitted

@@ -34,6 +34,7 @@ from mimac.regression.tabulate import (
 )
 from mimac.study.regression import RateModel
 
+_LARGEST_BIAS = 0.02
 _Sums = tuple[Tabulated, Flows | None]
 
 
@@ -49,7 +50,9 @@ def fit_histories(source: EpisodeSource, model: RateModel, grid: Grid) -> Histor
         if own is not None:
             flows[name] = own
     responses = [
-        each for n, plan in plans.items() for each in responses_of(plan, tabulated[n].cells)
+        response
+        for name, own in tabulated.items()
+        for response in responses_of(plans[name], own.cells, own.moves)
     ]
     cells = [cells_of(r, plans[r.process], tabulated[r.process].cells) for r in responses]
     if model.survivors:
@@ -66,15 +69,32 @@ def fit_histories(source: EpisodeSource, model: RateModel, grid: Grid) -> Histor
     moves = {name: each.moves for name, each in tabulated.items()}
     setting = Setting(model, fit, plans, flows, moves)
     table, notes = compare_rates(setting, cells) if fit.solution.converged else (pd.DataFrame(), [])
-    notes += [
-        qualified(
-            name, f"{each.left_out:,} episodes lack a covariate or a duration, and are left out"
-        )
-        for name, each in tabulated.items()
-        if each.left_out
-    ]
+    notes += _left_out_notes(tabulated)
+    for response, own in zip(responses, cells, strict=True):
+        notes += _broken_step_notes(response, own, tabulated[response.process])
     fit = replace(fit, solution=replace(fit.solution, notes=fit.solution.notes + notes))
     return HistoryModel(replace(setting, fit=fit), table)
+
+
+def _left_out_notes(tabulated: Mapping[str, Tabulated]) -> list[str]:
+    problem = "episodes lack a covariate or a duration, and are left out"
+    return [
+        qualified(name, f"{own.left_out:,} {problem}")
+        for name, own in tabulated.items()
+        if own.left_out
+    ]
+
+
+def _broken_step_notes(response: Response, cells: Cells, tabulated: Tabulated) -> list[str]:
+    broken, seen = tabulated.broken
+    bias = cells.events.sum() / cells.size.sum() * broken / seen if broken else 0.0
+    if bias < _LARGEST_BIAS:
+        return []
+    note = (
+        "Many steps are cut short by censoring or by a change of covariate, which can put the "
+        f'rates out by some {bias:.0%}. Shorten `step`, or use family = "poisson"'
+    )
+    return [qualified(response.name, note)]
 
 
 def _tabulate_part(loader: Loader, plan: Plan, with_flows: bool) -> _Sums:
@@ -119,8 +139,6 @@ def _fit_cox(
     loaders: Parts,
 ) -> Fit:
     mend = 'Use family = "poisson" with C(age), which has no such limit'
-    if cells[0].weighted:
-        raise InputError("Cox regression takes no survey weights", mend=mend, key="family")
     parts: list[Rows] = []
     for part in loaders.map(_risk_part, plan):
         parts.append(part)

@@ -108,11 +108,20 @@ def coefficient_table(fit: Fit) -> pd.DataFrame:
     return table
 
 
-def effect_moments(fit: Fit) -> tuple[Floats, Floats]:
-    """The effects' covariance and correlation [2, effect, effect], and their standard errors."""
+class Moments(NamedTuple):
+    """Matrices over the random effects."""
+
+    covariance: Floats
+    correlation: Floats
+    covariance_se: Floats
+    correlation_se: Floats
+
+
+def effect_moments(fit: Fit) -> Moments:
+    """The effects' covariance and correlation, and their standard errors."""
     gone = fit.vanished[:, None] | fit.vanished
     if not fit.solution.converged:
-        return np.full((2, *gone.shape), np.nan), np.full((2, *gone.shape), np.nan)
+        return Moments(*np.full((4, *gone.shape), np.nan))
 
     def moments(parameters: Floats) -> Floats:
         covariance = np.where(gone, 0.0, fit.layout.covariance(parameters))
@@ -123,14 +132,14 @@ def effect_moments(fit: Fit) -> tuple[Floats, Floats]:
         return np.array([covariance, correlation])
 
     errors = np.sqrt((fit.slopes(moments) ** 2).sum(axis=0))
-    return moments(fit.solution.parameters), np.where(gone, np.nan, errors)
+    return Moments(*moments(fit.solution.parameters), *np.where(gone, np.nan, errors))
 
 
 def covariance_table(fit: Fit) -> pd.DataFrame:
     """`effect, other, covariance, se, correlation`: the whole matrices, row by row."""
-    (covariance, correlation), errors = effect_moments(fit)
+    covariance, correlation, errors, _ = effect_moments(fit)
     pairs = pd.MultiIndex.from_product([fit.effect_names] * 2, names=["effect", "other"])
-    columns = {"covariance": covariance, "se": errors[0], "correlation": correlation}
+    columns = {"covariance": covariance, "se": errors, "correlation": correlation}
     return pd.DataFrame({name: of.ravel() for name, of in columns.items()}, pairs).reset_index()
 
 
@@ -138,13 +147,15 @@ def _effect_rows(fit: Fit) -> list[tuple]:
     names = fit.effect_names
     if not names:
         return []
-    (covariance, correlation), errors = effect_moments(fit)
+    covariance, correlation, covariance_se, correlation_se = effect_moments(fit)
     rows = []
     for at, name in enumerate(names):
         spread = np.sqrt(covariance[at, at])
-        rows.append(_positive(f"sd({name})", spread, errors[0, at, at] / (2 * spread or np.nan)))
+        rows.append(
+            _positive(f"sd({name})", spread, covariance_se[at, at] / (2 * spread or np.nan))
+        )
     for second, first in zip(*np.nonzero(np.tril(fit.layout.free, -1)), strict=True):
-        value, error = correlation[second, first], errors[1, second, first]
+        value, error = correlation[second, first], correlation_se[second, first]
         error = error if abs(value) < 1 - 1e-6 else np.nan
         with np.errstate(all="ignore"):
             ends = np.tanh(
@@ -178,13 +189,10 @@ def likelihood_ratio(larger: Fit, smaller: Fit) -> Test:
     df = len(larger.solution.parameters) - len(smaller.solution.parameters)
     gain = larger.solution.log_likelihood - smaller.solution.log_likelihood
     problem = _no_ratio(larger) or _no_ratio(smaller)
-    families = [
-        [p.response.equation.family for p in f.layout.predictors] for f in (larger, smaller)
-    ]
     if not problem and (
-        families[0] != families[1] or not np.allclose(larger.totals, smaller.totals)
+        _explained(larger) != _explained(smaller) or not np.allclose(larger.totals, smaller.totals)
     ):
-        problem = "the two models differ in family, events or exposure"
+        problem = "the two models differ in family, baseline, events or exposure"
     if not problem and (df < 1 or gain < -1e-4):
         problem = "the other model is not a special case of this one"
     if problem:
@@ -193,6 +201,17 @@ def likelihood_ratio(larger: Fit, smaller: Fit) -> Test:
             f"There is no likelihood-ratio test: {problem}", mend=mend, key="test_against"
         )
     return _ratio(gain, df, len(larger.effect_names) > len(smaller.effect_names))
+
+
+def _explained(fit: Fit) -> list[tuple]:
+    """What two fits must share to be compared. Cox's baseline is no part of its likelihood."""
+    shared = []
+    for predictor in fit.layout.predictors:
+        equation, design = predictor.response.equation, predictor.design
+        baseline = design.terms[f"C({equation.clock})"] if equation.family == "cox" else None
+        bands = None if baseline is None else (equation.clock, len(baseline))
+        shared.append((equation.family, predictor.response.outcomes, bands))
+    return shared
 
 
 def _no_ratio(fit: Fit) -> str | None:

@@ -42,8 +42,8 @@ class Terms:
         )
 
     @cached_property
-    def rows(self) -> kernels.Rows:
-        """The arguments that every kernel takes first."""
+    def rows(self) -> kernels.Arrays:
+        """What every kernel takes first."""
         odds = kernels.exponential(self.eta)
         return self.family, self.starts, self.eta, odds, self.events, self.size, self.z
 
@@ -134,7 +134,7 @@ def _modes(equations: list[Terms], factor: Floats) -> tuple[Floats, Floats, Floa
         effects = _times(mode, factor.T)
         for terms in equations:
             own = terms.effects
-            sums = kernels.curvature(*terms.rows, terms.own(effects))
+            sums = kernels.curvature(terms.rows, terms.own(effects))
             gradient[:, own], observed[:, own, own], expected[:, own, own] = sums
         step = _solve(_precision(observed, factor), _times(gradient, factor) - mode)
         if not np.abs(step).max() > 1e-10:
@@ -156,7 +156,7 @@ def _at_nodes(equations: list[Terms], effects: Floats) -> tuple[Floats, Floats, 
         own = terms.own(effects)
         slopes.append(np.empty((len(terms.eta), nodes, terms.eta.shape[1])))
         flat = own.reshape(persons * nodes, own.shape[2])
-        values, gradients = kernels.node_sums(*terms.rows, flat, slopes[-1])
+        values, gradients = kernels.node_sums(terms.rows, flat, slopes[-1])
         heights += values
         pulls[..., terms.effects] = gradients.reshape(own.shape)
     return heights, pulls, slopes
@@ -168,9 +168,7 @@ def _bends(
     in_rows, in_effects = [], np.zeros(effects.shape)
     for terms in equations:
         weights = (terms.own(on_information[:, terms.effects]), terms.own(on_gradient))
-        rows, in_effects[:, terms.effects] = kernels.bends(
-            *terms.rows, terms.own(effects), *weights
-        )
+        rows, in_effects[:, terms.effects] = kernels.bends(terms.rows, terms.own(effects), *weights)
         in_rows.append(rows)
     return in_rows, in_effects
 

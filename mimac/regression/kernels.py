@@ -1,6 +1,6 @@
 """Compiled sums over each person's rows, for every family.
 
-All kernels take the rows first: `family`; `starts` [person + 1], where each person's rows begin;
+The kernels' `rows` are: `family`; `starts` [person + 1], where each person's rows begin;
 `eta`, its exponential `odds`, and `events` [row, outcome]; `size` [row], the exposure or the number
 of trials; and `z` [row, column], which multiplies the effects. Effects are ordered by outcome, then
 column. A normal row holds its standardised residual in `eta`.
@@ -22,7 +22,7 @@ CODES = {
     "normal": NORMAL,
 }
 
-Rows = tuple[int, Any, Any, Any, Any, Any, Any]
+Arrays = tuple[int, Any, Any, Any, Any, Any, Any]
 
 _LARGEST = 150.0
 
@@ -110,21 +110,12 @@ def _value(family: int, eta: float, mean: float, events: float, size: float, non
 
 
 @kernel
-def node_sums(
-    family: int,
-    starts: Any,
-    eta: Any,
-    odds: Any,
-    events: Any,
-    size: Any,
-    z: Any,
-    effects: Any,
-    slopes: Any,
-) -> Any:
+def node_sums(rows: Arrays, effects: Any, slopes: Any) -> Any:
     """Log-likelihoods [person, node] and their gradients at `effects` [person * node, effect].
 
     Each row's score goes to `slopes` [row, node, outcome].
     """
+    family, starts, eta, odds, events, size, z = rows
     persons, nodes, width = len(starts) - 1, slopes.shape[1], z.shape[1]
     values, gradients = np.zeros((persons, nodes)), np.zeros(effects.shape)
     if _single(family, z):
@@ -136,11 +127,9 @@ def node_sums(
                 for row in range(starts[person], starts[person + 1]):
                     own, mean = _shifted(eta[row, 0], odds[row, 0], z[row, 0], effect, factor)
                     value, score = _value(family, own, mean, events[row, 0], size[row], 0.0)
-                    total, pull, slopes[row, node, 0] = (
-                        total + value,
-                        pull + score * z[row, 0],
-                        score,
-                    )
+                    total += value
+                    pull += score * z[row, 0]
+                    slopes[row, node, 0] = score
                 values[person, node], gradients[at, 0] = total, pull
         return values, gradients
     linear = np.empty(eta.shape[1])
@@ -162,10 +151,9 @@ def node_sums(
 
 
 @kernel
-def curvature(
-    family: int, starts: Any, eta: Any, odds: Any, events: Any, size: Any, z: Any, effects: Any
-) -> Any:
+def curvature(rows: Arrays, effects: Any) -> Any:
     """Each person's gradient, and observed and expected information, at `effects`."""
+    family, starts, eta, odds, events, size, z = rows
     persons, count = effects.shape
     width = z.shape[1]
     gradient = np.zeros((persons, count))
@@ -209,23 +197,13 @@ def curvature(
 
 
 @kernel
-def bends(
-    family: int,
-    starts: Any,
-    eta: Any,
-    odds: Any,
-    events: Any,
-    size: Any,
-    z: Any,
-    effects: Any,
-    on_information: Any,
-    on_gradient: Any,
-) -> Any:
+def bends(rows: Arrays, effects: Any, on_information: Any, on_gradient: Any) -> Any:
     """How each row's predictors move a linear function of what `curvature` returns.
 
     The function weights the expected information by `on_information` and the gradient by
     `on_gradient`. Returns its slopes [row, outcome], and those in the effects [person, effect].
     """
+    family, starts, eta, odds, events, size, z = rows
     outcomes, width = eta.shape[1], z.shape[1]
     slopes, sums = np.zeros(eta.shape), np.zeros(effects.shape)
     if _single(family, z):

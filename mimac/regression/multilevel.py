@@ -13,7 +13,7 @@ from mimac.core.arrays import Floats
 from mimac.core.limits import require_within
 from mimac.core.parts import Parts
 from mimac.regression.blocks import Block, Layout
-from mimac.regression.fixed import Estimate
+from mimac.regression.fixed import EquationFit
 from mimac.study.regression import Fitting
 
 MOST_NODES = 100_000
@@ -73,7 +73,7 @@ class _Objective:
 def fit_multilevel(
     layout: Layout,
     blocks: Parts,
-    starts: Sequence[Estimate],
+    starts: Sequence[EquationFit],
     sizes: Floats,
     fitting: Fitting,
     *,

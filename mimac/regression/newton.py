@@ -43,13 +43,13 @@ class Likelihood:
         """The log-likelihood."""
         slopes = np.empty((len(self.size), 1, self.events.shape[1]))
         rows = self._rows(parameters, self.events, self.size)
-        total = kernels.node_sums(*rows, self._no_effects, slopes)[0].sum()
+        total = kernels.node_sums(rows, self._no_effects, slopes)[0].sum()
         return float(total + self.size.sum() * normal_constant(self.predictor, parameters))
 
     def derivatives(self, parameters: Floats, *, expected: bool = True) -> tuple[Floats, Floats]:
         """The gradient, and the expected or observed information."""
         rows = self._rows(parameters, self.events, self.size)
-        scores, observed, fisher = kernels.curvature(*rows, self._no_effects)
+        scores, observed, fisher = kernels.curvature(rows, self._no_effects)
         gradient = self.predictor.gradient(self.inputs, parameters, scores)
         information = self._quadratic(parameters, fisher if expected else observed)
         if self.predictor.normal:
@@ -71,11 +71,11 @@ class Likelihood:
         squares = np.zeros((len(size), outcomes, outcomes))
         for result, count in zip(np.eye(outcomes + 1, outcomes), counts.T, strict=True):
             trial = self._rows(parameters, np.tile(result, (len(size), 1)), np.ones(len(size)))
-            score = kernels.curvature(*trial, self._no_effects)[0]
+            score = kernels.curvature(trial, self._no_effects)[0]
             squares += np.einsum("n,nr,ns->nrs", count, score, score)
         return self._quadratic(parameters, squares)
 
-    def _rows(self, parameters: Floats, events: Floats, size: Floats) -> kernels.Rows:
+    def _rows(self, parameters: Floats, events: Floats, size: Floats) -> kernels.Arrays:
         # Each cell stands as a person with one row.
         starts, ones = np.arange(len(size) + 1), np.ones((len(size), 1))
         eta = np.ascontiguousarray(self.eta(parameters))

@@ -56,16 +56,18 @@ class _Comparison:
         self.surface = Surface(setting, [index], self.held, averaged=True)
         self.keys, self.place = self._places()
         self.sums = sum_by(self.place, self.cells.sums[:, 0], len(self.keys))
-        self.spread = [name for name in self.held if name in self.cells.frame]
-        if self.spread:
-            typical = self.cells.frame.assign(**{name: self.held[name] for name in self.spread})
-            self.pair = [Prediction(setting.fit, index, of) for of in (self.cells.frame, typical)]
+        self.hidden = [name for name in self.held if name in self.cells.frame]
+        if self.hidden:
+            typical = self.cells.frame.assign(**{name: self.held[name] for name in self.hidden})
+            self.actual_and_typical = [
+                Prediction(setting.fit, index, of) for of in (self.cells.frame, typical)
+            ]
 
     def table(self) -> pd.DataFrame:
         """A row for each move and cell that has exposure or a rate."""
         fit = self.setting.fit
-        rate = self._rates(fit.solution.parameters, False)
-        slopes = fit.each_slope(lambda at: np.log(self._rates(at, True)), self.index)
+        rate = self._rates(fit.solution.parameters, coarse=False)
+        slopes = fit.each_slope(lambda at: np.log(self._rates(at, coarse=True)), self.index)
         variance = sum(slope**2 for slope in slopes)
         with np.errstate(all="ignore"):
             reach = np.exp(NORMAL_975 * np.sqrt(variance))
@@ -109,11 +111,10 @@ class _Comparison:
             if clock in frame:
                 axes[clock] = pd.Index(self.surface.coords[clock].values)
                 places.append(axes[clock].get_indexer(frame[clock]))
-        self._unread = tuple(at for at, dim in enumerate(self.surface.dims) if dim not in axes)
         keys = pd.MultiIndex.from_product(axes.values(), names=list(axes)).to_frame(index=False)
         return keys, np.ravel_multi_index(places, [len(axis) for axis in axes.values()])
 
-    def _rates(self, parameters: Floats, coarse: bool) -> Floats:
+    def _rates(self, parameters: Floats, *, coarse: bool) -> Floats:
         """[row, outcome], averaged over the covariates that the table does not show."""
         surface, states = self.surface, self.surface.states
         moves = [
@@ -124,14 +125,15 @@ class _Comparison:
             for origin in self.response.origins
         ]
         rates = surface.rates(parameters, coarse=coarse)[:, moves]
-        rates = rates.reshape(*surface.shape, *rates.shape[1:]).mean(axis=self._unread)
+        unread = tuple(at for at, dim in enumerate(surface.dims) if dim not in self.keys)
+        rates = rates.reshape(*surface.shape, *rates.shape[1:]).mean(axis=unread)
         rates = np.moveaxis(rates, -2, 0).reshape(len(self.keys), -1)
-        if not self.spread:
+        if not self.hidden:
             return rates
         with np.errstate(all="ignore"):
             actual, typical = (
                 sum_by(self.place, self._expected(each, parameters), len(rates))
-                for each in self.pair
+                for each in self.actual_and_typical
             )
             return rates * np.where(typical > 0, actual / typical, 1.0)
 

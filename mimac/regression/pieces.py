@@ -1,15 +1,13 @@
-"""Episodes cut at the edges of bands, in continuous or in discrete time."""
+"""Episodes cut at the edges of bands."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mimac.core import ticks
-from mimac.core.arrays import Floats
 from mimac.core.ticks import Ticks
 from mimac.histories.episodes import Episodes
 from mimac.regression.cells import Index
@@ -66,26 +64,3 @@ def cut(pieces: Pieces, episodes: Episodes, edges: Mapping[str, Ticks], *, right
             {**copies.bands, clock: band},
         )
     return pieces
-
-
-def cut_into_steps(
-    pieces: Pieces, episodes: Episodes, edges: Mapping[str, Ticks], years: float
-) -> tuple[Pieces, Floats, Floats]:
-    """Cut in discrete time: the pieces, their trials, and the unobserved rest of a last step.
-
-    Steps run from the episode's start, and each belongs to the bands that hold its middle. A last
-    step counts for the part that was observed; if it ends in the event, the rest is added.
-    """
-    step = int(ticks.from_years(years))
-    # Dates in rounded decimal years miss a whole number of steps by a little.
-    slack, length = min(step, ticks.YEAR) // 500, pieces.stop - pieces.start
-    steps = np.maximum(-((slack - length) // step), 1)
-    middle, unseen = np.zeros(len(episodes), np.int64), np.zeros(len(episodes))
-    middle[pieces.episode] = first = pieces.start + step // 2
-    unseen[pieces.episode] = np.where(steps * step - length > slack, steps - length / step, 0)
-    middles = replace(pieces, start=first, stop=first + (steps - 1) * step)
-    pieces = cut(middles, episodes, edges, right=False)
-    since = middle[pieces.episode]
-    trials = (since - pieces.start) // step - (since - pieces.stop) // step + pieces.closes
-    rest = unseen[pieces.episode] * pieces.closes
-    return pieces, trials - rest, rest

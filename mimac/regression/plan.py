@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,7 +23,7 @@ from mimac.study.regression import DISCRETE, Process, RateModel
 
 ORIGIN = "origin"
 
-Labels = Callable[[str], "Sequence[str] | None"]
+Categories = Callable[[str], "Sequence[str] | None"]
 """A column's categories, or None for a continuous one."""
 
 
@@ -71,14 +70,12 @@ class Plan:
             numbers=tuple(dict.fromkeys([*self.numbers, *response])),
             durations=self.grid.durations is not None or "duration" in self.clocks,
         )
-        # Steps run from an episode's start, so a cut at which nothing changes would move them.
+        # A cut at which nothing changes would pass for a broken step.
         return join_splits(episodes) if self.process.family in DISCRETE else episodes
 
     def bands(self, clocks: Sequence[str]) -> Grid:
         """The grid with one wide band for each clock that is not among `clocks`."""
-        years = {f"{c}s": getattr(self.grid, f"{c}s") for c in self.grid.banded if c not in clocks}
-        ends: dict[str, Any] = {key: [of[0], of[-1]] for key, of in years.items()}
-        return replace(self.grid, **ends)
+        return self.grid.widened(clock for clock in self.grid.banded if clock not in clocks)
 
     def edges(self, clocks: Sequence[str]) -> dict[str, Ticks]:
         """The same, as ticks."""
@@ -90,7 +87,7 @@ class Plan:
         columns: dict[str, Floats] = {}
         for clock in clocks:
             if clock in bands:
-                columns |= band_columns(clock, getattr(self.grid, f"{clock}s"), bands[clock])
+                columns |= band_columns(clock, self.grid.years[clock], bands[clock])
         return columns
 
     def covariate(self, name: str, codes: np.ndarray) -> pd.Categorical | Floats:
@@ -153,11 +150,19 @@ def covariates(process: Process) -> dict[str, bool]:
 
 def make_plans(model: RateModel, grid: Grid, catalogue: Catalogue) -> dict[str, Plan]:
     """The plan of each process, by name."""
+    refuse_weighted_cox(model, weighted=catalogue.weighted)
     _warn_of_hidden_columns(model, catalogue)
     return {
         name: make_plan(name, own, grid, catalogue.states(own.variable), catalogue.categories)
         for name, own in model.parts.items()
     }
+
+
+def refuse_weighted_cox(model: RateModel, *, weighted: bool) -> None:
+    """statsmodels' Cox regression has no weights, and ignoring them would give wrong effects."""
+    if weighted and model.family == "cox":
+        mend = f'Use family = "poisson" with C({model.clock}), which takes them'
+        raise InputError("Cox regression takes no survey weights", mend=mend, key="family")
 
 
 def _warn_of_hidden_columns(model: RateModel, catalogue: Catalogue) -> None:
@@ -173,7 +178,7 @@ def _warn_of_hidden_columns(model: RateModel, catalogue: Catalogue) -> None:
 
 
 def make_plan(
-    name: str, process: Process, grid: Grid, states: Sequence[str], labels: Labels
+    name: str, process: Process, grid: Grid, states: Sequence[str], labels: Categories
 ) -> Plan:
     """Decide which covariates are numbers, and check the states and categories named."""
     clocks, levels, numbers = clocks_read(process), {}, []

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from mimac.core.draws import stream
 from mimac.core.errors import InputError, warn
 from mimac.core.limits import CUBE_CELLS, require_within
 from mimac.estimation.grid import indices_of
+from mimac.estimation.moves import only_moves
+from mimac.estimation.resampling import checked_replicates
 from mimac.regression.fitted import FittedModel
 from mimac.regression.observed import MOST_LEVELS
 from mimac.regression.plan import band_columns
@@ -59,18 +62,24 @@ class HistoryModel(FittedModel):
         omitted = [
             [surface.states[at] for at in move] for move in seen if move not in surface.moves
         ]
-        cube = surface.to_cube(rates).to_dataset().assign_attrs(omitted=omitted)
-        if bootstrap:
-            cube["draws"] = self._draws(surface, rates, bootstrap, seed)
-        return cube
+        cubes = {"rate": surface.to_cube(rates)}
+        if replicates := checked_replicates(bootstrap):
+            cubes["draws"] = self._draws(surface, rates, replicates, seed)
+        asked = {name: only_moves(of, origin, destination, "rates") for name, of in cubes.items()}
+        return xr.Dataset(asked, attrs={"omitted": omitted})
 
     def _draws(self, surface: Surface, rates: Floats, replicates: int, seed: int) -> xr.DataArray:
         """Log rates are taken as linear in the parameters, as they are in Poisson regression."""
         size = replicates * len(rates) * len(surface.states) ** 2
         require_within(size, CUBE_CELLS, "drawn rates", mend="Use fewer replicates or bands")
         slopes = self.fit.slopes(lambda at: np.log(surface.rates(at, coarse=True)))
-        shape = (replicates, len(slopes))
-        normals = np.random.default_rng(int(stream(seed, "coefficients"))).standard_normal(shape)
+        # Models of other moves must not share their draws, though they are given the same seed.
+        moves = [
+            (self.setting.plans[of.process].process.variable, of.origins, of.outcomes)
+            for of in self.setting.responses
+        ]
+        random = np.random.default_rng(int(stream(seed, "coefficients", repr(moves))))
+        normals = random.standard_normal((replicates, len(slopes)))
         shifts = np.einsum("rp,pcm->rcm", normals, np.nan_to_num(slopes, posinf=0, neginf=0))
         return surface.to_cube(rates * np.exp(np.clip(shifts, -50, 50)), ("replicate",))
 
@@ -166,7 +175,7 @@ class HistoryModel(FittedModel):
             ]
             columns |= {name: frame[name].astype(str) for name in text}
             for clock in plan.clocks:
-                edges = getattr(plan.grid, f"{clock}s")
+                edges = plan.grid.years.get(clock)
                 if edges is None:
                     columns[clock] = 0
                 elif clock in frame:
@@ -174,7 +183,7 @@ class HistoryModel(FittedModel):
         return frame.assign(**columns)
 
 
-def _banded(clock: str, edges: list[float], values: np.ndarray) -> dict[str, np.ndarray]:
+def _banded(clock: str, edges: Sequence[float], values: np.ndarray) -> dict[str, np.ndarray]:
     """The band that holds each value. Beyond the edges, bands go on as wide as the outermost."""
     band = np.clip(np.searchsorted(edges, values, "right") - 1, 0, len(edges) - 2)
     columns, width = band_columns(clock, edges, band), np.diff(edges)[band]

@@ -6,13 +6,14 @@ give the time that each node spends in each origin, by which its rates are to be
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
 from mimac.core import ticks
 from mimac.core.arrays import Floats
+from mimac.core.parts import Additive
 from mimac.estimation.grid import Grid
 from mimac.estimation.source import weights_of
 from mimac.estimation.tally import tally
@@ -26,7 +27,7 @@ _MOST_THINNING = 5.0
 
 
 @dataclass(frozen=True)
-class Flows:
+class Flows(Additive):
     """How persons came into the data, moved and left, by age and state. These add up with `+`."""
 
     entries: Floats
@@ -35,9 +36,6 @@ class Flows:
     """Censored, not moved."""
     events: Floats
     exposure: Floats
-
-    def __add__(self, other: Flows) -> Flows:
-        return Flows(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
 
     def as_cohort(self) -> Flows:
         """The same persons, had all been followed from the first age to the last."""
@@ -55,10 +53,11 @@ def count_flows(episodes: Episodes, plan: Plan) -> Flows:
     entries, exits = np.zeros((2, len(edges) + 1, states))
     first, last = window_ends(episodes, plan)
     last = last.take(~last.closes | (episodes.destination[last.episode] == CENSORED))
-    for pieces, dates, into in ((first, first.start, entries), (last, last.stop, exits)):
+    # An entry is shared between the two edges of its band. An exit stays within its band.
+    for pieces, dates, into, up in ((first, first.start, entries, 1), (last, last.stop, exits, 0)):
         age = ticks.to_years(dates - episodes.birth[pieces.episode])
         part, band = np.modf(np.interp(age, edges, np.arange(len(edges))))
-        for edge, share in ((0, 1 - part), (into is entries, part)):
+        for edge, share in ((0, 1 - part), (up, part)):
             at = (band.astype(np.intp) + edge, episodes.origin[pieces.episode])
             np.add.at(into, at, share * weight[pieces.episode])
     events = counted.events.reshape(-1, states, states).astype(np.float64)

@@ -61,9 +61,7 @@ class Surface:
         self.strata = _strata(plans, own, held)
         read = {"age", *(clock for plan in plans for clock in plan.clocks)}
         banded = [clock for clock in CLOCKS if clock in read and clock in self.plan.grid.banded]
-        self.edges = {
-            clock: np.array(getattr(self.plan.grid, f"{clock}s"), float) for clock in banded
-        }
+        self.edges = {clock: np.array(self.plan.grid.years[clock], float) for clock in banded}
         if setting.model.extend:
             self.edges["age"] = _extended(self.edges["age"], *setting.model.extend)
         self.shape = (*map(len, self.strata.values()), *(len(e) - 1 for e in self.edges.values()))

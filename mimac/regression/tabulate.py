@@ -17,14 +17,17 @@ import pandas as pd
 
 from mimac.core import ticks
 from mimac.core.arrays import Floats
+from mimac.core.parts import Additive
+from mimac.core.ticks import Ticks
 from mimac.estimation.grid import FOREVER
 from mimac.estimation.tally import tally
 from mimac.histories.episodes import CENSORED, Episodes
 from mimac.histories.runs import follows_on, run_starts
 from mimac.regression.cells import RESPONSE, Cells, Index, Rows
 from mimac.regression.cox import ENTRY, EXIT
-from mimac.regression.pieces import Pieces, clock_zero, cut, cut_into_steps, whole
+from mimac.regression.pieces import Pieces, clock_zero, cut, whole
 from mimac.regression.plan import ORIGIN, Plan, clocks_read
+from mimac.regression.steps import broken_steps, cut_into_steps
 from mimac.study.regression import DISCRETE
 
 _EPISODES_AT_ONCE = 50_000
@@ -32,7 +35,7 @@ _DENSE_CELLS = 4_000_000
 
 
 @dataclass(frozen=True)
-class Tabulated:
+class Tabulated(Additive):
     """What a process needs of some partitions. These add up with `+`."""
 
     cells: Cells
@@ -40,10 +43,8 @@ class Tabulated:
     """All events by origin and destination, in the model or not."""
     left_out: int
     """Episodes at risk that lack a covariate or their duration."""
-
-    def __add__(self, other: Tabulated) -> Tabulated:
-        left_out = self.left_out + other.left_out
-        return Tabulated(self.cells + other.cells, self.moves + other.moves, left_out)
+    broken: Floats
+    """In discrete time, what `broken_steps` gives."""
 
 
 def tabulate(episodes: Episodes, plan: Plan) -> Tabulated:
@@ -52,15 +53,19 @@ def tabulate(episodes: Episodes, plan: Plan) -> Tabulated:
     clocks = [clock for clock in plan.grid.banded if clock in wanted]
     at_risk, known = _at_risk(episodes, plan), _known(episodes, plan)
     states, left_out = len(plan.states), int((at_risk & ~known).sum())
+    broken = np.zeros(2)
+    if plan.process.family in DISCRETE:
+        counted = whole(episodes, np.flatnonzero(at_risk & known))
+        broken = broken_steps(counted, episodes, plan.process.step)
     if _suits_tally(plan, clocks):
-        return Tabulated(*_tallied(episodes, plan, clocks), left_out)
+        return Tabulated(*_tallied(episodes, plan, clocks), left_out, broken)
     ends = episodes.destination != CENSORED
     pairs = episodes.origin[ends].astype(np.intp) * states + episodes.destination[ends]
     moves = np.bincount(pairs, minlength=states**2).reshape(states, states)
     count = batch_count(episodes)
     batch = episodes.person % np.uint64(count)
     parts = (person_rows(episodes, plan, clocks, batch == at).cells() for at in range(count))
-    return Tabulated(reduce(add, parts), moves, left_out)
+    return Tabulated(reduce(add, parts), moves, left_out, broken)
 
 
 def batch_count(episodes: Episodes) -> int:
@@ -86,13 +91,14 @@ def rows_before_entry(episodes: Episodes, plan: Plan, among: np.ndarray) -> Rows
     first = first.take(counted[first.episode])
     clock = "duration" if "duration" in plan.clocks else "age"
     since = clock_zero(episodes, clock)[first.episode] + plan.grid.edges(clock)[0]
-    before = replace(first, start=since, stop=first.start, bands={}).take(since < first.start)
+    before = replace(whole(episodes, first.episode), start=since, stop=first.start)
+    before = before.take(since < first.start)
     edges = plan.edges(plan.clocks)
     if "period" in edges:
         # Before the first period its rates are taken to have held.
         edges["period"] = np.append(-FOREVER, edges["period"][1:])
     eventless = replace(episodes, destination=np.full(len(episodes), CENSORED, np.int16))
-    return _rows(eventless, plan, plan.clocks, replace(before, closes=before.closes | True), edges)
+    return _rows(eventless, plan, plan.clocks, before, edges)
 
 
 def window_ends(episodes: Episodes, plan: Plan) -> tuple[Pieces, Pieces]:
@@ -150,7 +156,7 @@ def _counted(episodes: Episodes, plan: Plan, among: np.ndarray) -> Index:
 
 
 def _rows(
-    episodes: Episodes, plan: Plan, clocks: Sequence[str], pieces: Pieces, edges: dict
+    episodes: Episodes, plan: Plan, clocks: Sequence[str], pieces: Pieces, edges: dict[str, Ticks]
 ) -> Rows:
     rest: Floats | int = 0
     if plan.process.family in DISCRETE:

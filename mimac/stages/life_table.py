@@ -11,10 +11,12 @@ from mimac.lifetable.multistate import ALL, life_tables, multistate_table
 from mimac.stages.estimating import tally_cost
 from mimac.stages.rate_sources import rate_cube, rate_draws, stage_of
 from mimac.stages.stage import Context, StageResult
+from mimac.study.estimation import LifeTable
 from mimac.study.rate_reference import RateReference
 
 _KEY = "life_table.rates"
 _SENTENCES = 4
+_STATES_NAMED = 6
 
 
 def check(context: Context) -> list[str]:
@@ -60,7 +62,7 @@ def run(context: Context) -> StageResult:
         tables=life_tables(cube),
         cubes={"life_table": cube},
         facts={"replicates": settings.bootstrap},
-        summary=_summary(cube, settings.to_age),
+        summary=_summary(cube, settings),
     )
 
 
@@ -72,25 +74,31 @@ def _made_earlier(context: Context, reference: RateReference, replicates: int) -
     return RateInput.of(cube, draws, reference.outside)
 
 
-def _summary(cube: xr.Dataset, to_age: float | None) -> list[str]:
-    first = cube.isel(age=0, state=cube["living"].to_numpy())
-    origins = list(first["origin"].to_numpy())
-    first = first.sel(origin=ALL if ALL in origins else origins[0])
-    span = f"From age {first['age'].item():g}" + ("" if to_age is None else f" to {to_age:g}")
-    span += "" if ALL in origins else f", starting in {origins[0]}"
-    strata = first["total"].dims
-    lines = []
+def _summary(cube: xr.Dataset, settings: LifeTable) -> list[str]:
+    """A sentence on each of the first few tables, with the states of `start` first."""
+    living = list(cube["state"].to_numpy()[cube["living"].to_numpy()])
+    states = [state for state in dict.fromkeys([*settings.start, *living]) if state in living]
+    origin = ALL if ALL in cube["origin"].to_numpy() else states[0]
+    first = cube.isel(age=0).sel(origin=origin, state=states[:_STATES_NAMED])
+    span = f"Expected years from age {first['age'].item():g}"
+    span += "" if settings.to_age is None else f" to {settings.to_age:g}"
+    span += "" if origin == ALL else f", starting in '{origin}'"
+    strata, lines = first["total"].dims, []
     for place in list(np.ndindex(first["total"].shape))[:_SENTENCES]:
         one = first.isel(dict(zip(strata, place, strict=True)))
-        who = "".join(f", {dim} {one[dim].item()}" for dim in strata)
-        years = [_years(one.isel(state=index)) for index in range(min(one.sizes["state"], 6))]
         if one["total"].notnull():
-            lines.append(f"{span}{who}: {', '.join(years)}.")
+            who = "".join(f", {dim} {one[dim].item()}" for dim in strata)
+            lines.append(f"{span}{who}: {_years(one, settings.level)}.")
     return lines
 
 
-def _years(one: xr.Dataset) -> str:
-    text = f"{one['years'].item():.2f} years in state '{one['state'].item()}'"
-    if "years_lower" in one and one["years_lower"].notnull():
-        text += f" ({one['years_lower'].item():.2f} to {one['years_upper'].item():.2f})"
-    return text
+def _years(table: xr.Dataset, level: float) -> str:
+    parts, kind = [], f"{100 * level:g}% interval "
+    for index in range(table.sizes["state"]):
+        one = table.isel(state=index)
+        parts.append(f"{one['years'].item():.2f} in state '{one['state'].item()}'")
+        if "years_lower" in one and one["years_lower"].notnull():
+            lower, upper = one["years_lower"].item(), one["years_upper"].item()
+            parts[-1] += f" ({kind}{lower:.2f} to {upper:.2f})"
+            kind = ""
+    return ", ".join(parts)

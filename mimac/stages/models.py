@@ -12,8 +12,9 @@ import xarray as xr
 from mimac.core.draws import stream
 from mimac.core.errors import InputError, warn
 from mimac.estimation.grid import band_coordinate, indices_of
+from mimac.histories.layouts import WEIGHT, Layout
 from mimac.reading.labels import fold
-from mimac.regression.plan import covariates, model_grid
+from mimac.regression.plan import covariates, model_grid, refuse_weighted_cox
 from mimac.stages.estimating import TALLIED_A_SECOND, run_source
 from mimac.stages.headers import open_headers, require_dated_histories
 from mimac.stages.stage import Context, StageResult
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from mimac.regression.rates import HistoryModel
 
 _MULTILEVEL_EPISODES_A_SECOND = 20_000
+_COX_EPISODES_A_SECOND = 3_000
 _BYTES_KEPT = 400
 _ALL_AGES = (0, 150)
 
@@ -32,7 +34,7 @@ def check(context: Context) -> list[str]:
     """Refuse a model that lacks histories, bands, columns or the model it is compared with."""
     study = context.study
     require_dated_histories(study, "models")
-    known = _attributes(context) if context.thorough else None
+    layout = open_headers(context)[0] if context.thorough else None
     for name, model in study.models.items():
         with _in_model(name):
             model_grid(model, study.estimate)
@@ -40,28 +42,31 @@ def check(context: Context) -> list[str]:
                 indices_of(
                     [n for n in study.models if n != name], [model.test_against], "test_against"
                 )
-            if known is not None:
-                for process in model.parts.values():
-                    indices_of(known, [fold(of) for of in covariates(process)], "formula")
+            if layout is not None:
+                _check_columns(model, layout)
     return [f"Rate models: {', '.join(study.models)}."]
 
 
 def cost(context: Context) -> tuple[float, float]:
-    """Seconds on one core and peak bytes, roughly. Only random effects keep persons in memory."""
+    """Seconds on one core and peak bytes, roughly. Random effects and Cox keep the episodes."""
     rows, models = open_headers(context)[1], context.study.models.values()
-    kept = max(len(model.parts) * model.has_random for model in models)
+    kept = max(len(model.parts) * (model.has_random or model.family == "cox") for model in models)
     return sum(2 + rows / _speed(model) for model in models), 3e8 + kept * rows * _BYTES_KEPT
 
 
 def _speed(model: RateModel) -> float:
+    if model.family == "cox":
+        return _COX_EPISODES_A_SECOND
     speed = _MULTILEVEL_EPISODES_A_SECOND if model.has_random else TALLIED_A_SECOND
     return speed / len(model.parts)
 
 
-def _attributes(context: Context) -> list[str] | None:
-    """The columns that a formula may name. A log's variables are not known until it is read."""
-    layout, _ = open_headers(context)
-    return None if layout.is_log else [fold(name) for name in layout.extras]
+def _check_columns(model: RateModel, layout: Layout) -> None:
+    refuse_weighted_cox(model, weighted=WEIGHT in layout.extras)
+    # A log's variables are not known until it is read.
+    for process in () if layout.is_log else model.parts.values():
+        known, read = (list(map(fold, of)) for of in (layout.extras, covariates(process)))
+        indices_of(known, read, "formula")
 
 
 def run(context: Context) -> StageResult:
@@ -73,7 +78,7 @@ def run(context: Context) -> StageResult:
         with _in_model(name):
             grid = model_grid(model, context.study.estimate)
             fitted[name] = fit_histories(run_source(context, name, _speed(model)), model, grid)
-        for note in fitted[name].notes:
+        for note in fitted[name].warnings:
             warn(f"Model {name}: {note}.")
     facts = {
         name: {"converged": each.converged, "points": each.fit.solution.points or None}
@@ -84,7 +89,7 @@ def run(context: Context) -> StageResult:
     return StageResult(_tables(fitted), facts=facts, summary=summary, product=fitted)
 
 
-def rate_cube(context: Context, reference: RateReference, averaged: bool = False) -> xr.Dataset:
+def rate_cube(context: Context, reference: RateReference, averaged: bool) -> xr.Dataset:
     """A model's rates. With frailty they are those of a person whose effect is zero, and
     `attrs["frailty"]` describes the effect; `averaged` gives the population's rates instead."""
     model, moves = _named(context, reference)
@@ -96,7 +101,7 @@ def rate_cube(context: Context, reference: RateReference, averaged: bool = False
 
 
 def rate_draws(
-    context: Context, reference: RateReference, replicates: int, averaged: bool = False
+    context: Context, reference: RateReference, replicates: int, averaged: bool
 ) -> xr.DataArray:
     """The same under draws of the coefficients. All of one model's rates share their draws."""
     model, moves = _named(context, reference)

@@ -1,12 +1,9 @@
 """Stage: rates from panel waves, which later stages use like any others."""
 
-import xarray as xr
-
-from mimac.estimators.panel import PanelRates, fit_panel
+from mimac.estimators.panel import fit_panel
 from mimac.stages.estimating import check_estimator, described, estimator_source
 from mimac.stages.headers import cost_of
 from mimac.stages.stage import Context, StageResult
-from mimac.study.rate_reference import RateReference
 
 PAIRS_A_SECOND = 10_000
 
@@ -32,17 +29,3 @@ def run(context: Context) -> StageResult:
         summary=[described(section, f"Rates from {fitted.fits['pairs'].sum():,} pairs of waves")],
         product=fitted,
     )
-
-
-def rate_cube(context: Context, reference: RateReference) -> xr.Dataset:
-    """The fitted rates."""
-    return _fitted(context).cube
-
-
-def rate_draws(context: Context, reference: RateReference, replicates: int) -> xr.DataArray:
-    """Draws from their sampling distribution, the same for every reference."""
-    return _fitted(context).draws(replicates, seed=context.study.seed)
-
-
-def _fitted(context: Context) -> PanelRates:
-    return context.upstream["panel"].product

@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-from importlib import import_module
-from types import ModuleType
-from typing import Any
-
-import numpy as np
 import xarray as xr
 
 from mimac.core.errors import InputError
 from mimac.estimation.grid import indices_of
+from mimac.estimation.moves import only_moves
+from mimac.stages import models, rates
 from mimac.stages.stage import Context
 from mimac.study.rate_reference import RateReference
 from mimac.study.schema import Study
@@ -24,9 +21,14 @@ def rate_cube(
     A model with frailty gives the rate of a person whose effect is zero, or if `averaged` the
     rate of the population.
     """
-    stage, options = _stage(context.study, reference, averaged, key)
-    cube = stage.rate_cube(context, reference, **options)
-    return cube.assign(rate=_chosen_moves(cube["rate"], reference, key))
+    stage = stage_of(context.study, reference, key)
+    if stage == "models":
+        cube = models.rate_cube(context, reference, averaged)
+    elif stage == "panel":
+        cube = context.upstream[stage].product.cube
+    else:
+        cube = rates.rate_cube(context, reference)
+    return cube.assign(rate=only_moves(cube["rate"], reference.origin, reference.destination, key))
 
 
 def rate_draws(
@@ -37,11 +39,15 @@ def rate_draws(
     *,
     key: str = "rates",
 ) -> xr.DataArray:
-    """The same rates with a leading `replicate`: resamples of persons, or a model's draws."""
-    stage, options = _stage(context.study, reference, averaged, key)
-    return _chosen_moves(
-        stage.rate_draws(context, reference, replicates, **options), reference, key
-    )
+    """The same rates with a leading `replicate`: resamples of persons, or draws from a fit."""
+    stage = stage_of(context.study, reference, key)
+    if stage == "models":
+        draws = models.rate_draws(context, reference, replicates, averaged)
+    elif stage == "panel":
+        draws = context.upstream[stage].product.draws(replicates, seed=context.study.seed)
+    else:
+        draws = rates.rate_draws(context, reference, replicates)
+    return only_moves(draws, reference.origin, reference.destination, key)
 
 
 def stage_of(study: Study, reference: RateReference, key: str = "rates") -> str:
@@ -56,19 +62,3 @@ def stage_of(study: Study, reference: RateReference, key: str = "rates") -> str:
     if isinstance(reference.estimate, str) and study.estimate:
         indices_of(list(study.estimate.sets), [reference.estimate], f"{key}.estimate")
     return stage
-
-
-def _stage(
-    study: Study, reference: RateReference, averaged: bool, key: str
-) -> tuple[ModuleType, dict[str, Any]]:
-    name = stage_of(study, reference, key)
-    return import_module(f"mimac.stages.{name}"), {"averaged": averaged} if name == "models" else {}
-
-
-def _chosen_moves(rate: xr.DataArray, reference: RateReference, key: str) -> xr.DataArray:
-    for dim, state in (("from", reference.origin), ("to", reference.destination)):
-        if state is not None:
-            indices_of(list(rate[dim].to_numpy()), [state], f"{key}.{dim}")
-            chosen = xr.Variable(dim, rate[dim].to_numpy() == state).set_dims(dict(rate.sizes))
-            rate = rate.copy(data=np.where(chosen.values, rate.values, 0.0))
-    return rate

@@ -182,6 +182,8 @@ class LongPeriod(Dated):
 
     @model_validator(mode="after")
     def _on_steps(self) -> Self:
+        if self.bootstrap == 1:
+            raise ValueError("one replicate gives no interval; use 200 or so")
         steps = [(node - self.nodes[0]) / self.step for node in self.nodes]
         if any(abs(count - round(count)) > 1e-4 for count in steps):
             raise ValueError("`step` must divide the distance between the nodes")

@@ -74,13 +74,13 @@ def test_panel_rates_with_exact_deaths_and_age_bands():
 
 
 def test_turnbull():
-    curve = mimac.turnbull(real_data.cosmesis(), by="treat").query("treat == '1'")
+    curve = mimac.turnbull(times=real_data.cosmesis(), by="treat").query("treat == '1'")
     # R puts each fall in the middle of its interval, and stops its EM early.
     row = np.searchsorted((curve.after + curve.age) / 2, R["turnbull"]["month"], side="right") - 1
     close(curve.survival.to_numpy()[row], R["turnbull"]["survival"], 1e-3)
 
 
 def test_right_truncation():
-    curve = mimac.turnbull(real_data.aids())
+    curve = mimac.turnbull(times=real_data.aids())
     close(curve.age, R["aids"]["age"])
     close(curve.survival, R["aids"]["survival"])

@@ -28,7 +28,7 @@ def test_curves_keep_ties_in_days(clock):
 
 @quiet
 def test_turnbull_keeps_ties_in_days():
-    keys = {"dates": "year", "layout": "episodes"}
+    keys = {"dates": "year"}
     found, exact = (mimac.turnbull(in_years(of), **keys) for of in (365.25, 100))
     close(found.survival, exact.survival)
 

@@ -60,7 +60,7 @@ def test_a_study_gives_the_tables_that_python_does(tmp_path):
     }
     expected = {
         "nelson_aalen": mimac.nelson_aalen(frame, clock="duration", **keys),
-        "turnbull": mimac.turnbull(frame, layout="episodes", **keys),
+        "turnbull": mimac.turnbull(frame, **keys),
         "sequences": mimac.sequences(frame, **keys),
         "occupancy": mimac.occupancy(frame, **keys),
     }
@@ -110,7 +110,7 @@ def test_turnbull_needs_no_histories(tmp_path):
     real_data.cosmesis().to_csv(tmp_path / "intervals.csv", index=False)
     (tmp_path / "study.toml").write_text('[turnbull]\ntimes = "intervals.csv"\nby = "treat"')
     table = run_study(tmp_path / "study.toml", tmp_path / "out").tables["turnbull"]
-    close(table.survival, mimac.turnbull(real_data.cosmesis(), by="treat").survival, 1e-12)
+    close(table.survival, mimac.turnbull(times=real_data.cosmesis(), by="treat").survival, 1e-12)
 
 
 PANEL = {

@@ -18,7 +18,7 @@ def survival_at(curve, ages):
 def test_the_primes_of_the_course_notes():
     """Six left-censored and four right-censored values leave three points of support."""
     lower, upper = [NAN] * 6 + [6, 10, 11, 24], [9, 15, 17, 20, 25, 27] + [NAN] * 4
-    curve = mimac.turnbull(pd.DataFrame({"lower": lower, "upper": upper}))
+    curve = mimac.turnbull(times=pd.DataFrame({"lower": lower, "upper": upper}))
     close(curve[["after", "age"]], [[6, 9], [11, 15], [24, 25]])
     close(curve.survival, [2 / 3, 1 / 4, 0])
 
@@ -29,7 +29,7 @@ def test_current_status_is_isotonic_regression():
     frame = pd.DataFrame({"age": age, "status": (random.gamma(4, 5, 3000) <= age).astype(int)})
     shares = frame.groupby("age").status.agg(["mean", "size"])
     expected = isotonic_regression(shares["mean"], weights=shares["size"]).x
-    close(1 - survival_at(mimac.turnbull(frame), shares.index), expected, 1e-7)
+    close(1 - survival_at(mimac.turnbull(times=frame), shares.index), expected, 1e-7)
 
 
 @quiet
@@ -37,10 +37,10 @@ def test_exact_times_with_late_entry_give_kaplan_meier_and_greenwood():
     lives = real_data.mgus().query("start >= 720")
     keys = {"origin": "mgus", "weight": "w", **MONTHS}
     limit = mimac.kaplan_meier(lives, **keys).curve.query("events > 0 and survival > 0")
-    curve = mimac.turnbull(lives, layout="episodes", **keys)[: len(limit)]
+    curve = mimac.turnbull(lives, **keys)[: len(limit)]
     close(curve[["age", "survival"]], limit[["age", "survival"]])
     close(
-        mimac.turnbull(lives, layout="episodes", origin="mgus", **MONTHS).se[: len(limit)],
+        mimac.turnbull(lives, origin="mgus", **MONTHS).se[: len(limit)],
         mimac.kaplan_meier(lives, origin="mgus", **MONTHS)
         .curve.query("events > 0")
         .se[: len(limit)],
@@ -61,7 +61,7 @@ def truncated_intervals(seed, size):
 def test_the_estimate_is_a_maximum_under_both_truncations(seed):
     """No year, with or without probability, could raise the likelihood by taking more."""
     frame = truncated_intervals(seed, 400)
-    curve = mimac.turnbull(frame.replace(np.inf, NAN))
+    curve = mimac.turnbull(times=frame.replace(np.inf, NAN))
 
     def holds(first, last, ages):
         return (frame[[first]].to_numpy() < ages) & (ages <= frame[[last]].to_numpy())
@@ -77,7 +77,7 @@ def test_the_estimate_is_a_maximum_under_both_truncations(seed):
 
 def test_the_errors_are_those_of_the_observed_information():
     frame = real_data.cosmesis().query("treat == 1").fillna(np.inf)
-    curve = mimac.turnbull(frame.replace(np.inf, NAN))
+    curve = mimac.turnbull(times=frame.replace(np.inf, NAN))
     ends, mass = curve.age.to_numpy(), curve.probability.to_numpy()
     holds = 1.0 * ((frame[["lower"]].to_numpy() < ends) & (ends <= frame[["upper"]].to_numpy()))
     scores = (holds[:, :-1] - holds[:, -1:]) / (holds @ mass)[:, None]
@@ -96,7 +96,7 @@ def test_panel_waves_give_the_same_as_their_intervals():
     waves = pd.DataFrame(rows, columns=["id", "date", "state"])
     found = mimac.turnbull(waves, layout="panel", origin="well", destination="ill", **AGES)
     columns = {"entry": [0, 0, 0, 1, 0], "lower": [2, 5, 0, 2, 5], "upper": [4, NAN, 1, NAN, 6]}
-    same(found, mimac.turnbull(pd.DataFrame(columns)))
+    same(found, mimac.turnbull(times=pd.DataFrame(columns)))
     dated = mimac.turnbull(waves, layout="panel", destination="dead", exact="dead", **AGES)
     close(dated[["after", "age", "survival"]][:1], [[7, 7, 0.5]])
 
@@ -104,17 +104,19 @@ def test_panel_waves_give_the_same_as_their_intervals():
 def test_intervals_that_the_data_cannot_tell_apart_are_joined():
     """One leaves at 2 as another enters, so the likelihood is the same wherever the event falls."""
     columns = {"entry": [0, 0, 2, 0], "lower": [0, 2, 5, 5], "upper": [4, NAN, NAN, NAN]}
-    curve = mimac.turnbull(pd.DataFrame(columns))
+    curve = mimac.turnbull(times=pd.DataFrame(columns))
     close(curve[["after", "age", "survival", "se"]][:1], [[0, 4, 2 / 3, (2 / 27) ** 0.5]])
 
 
 def test_an_exhausted_risk_set_and_an_empty_stratum_are_missing():
     frame = pd.DataFrame({"entry": [0, 0, 4], "lower": [0, 2, 5], "upper": [1, NAN, 6]})
     with pytest.warns(MimacWarning, match="runs out"):
-        curve = mimac.turnbull(frame)
+        curve = mimac.turnbull(times=frame)
     close(curve[["after", "age", "survival"]], [[0, 1, 0.5], [2, np.inf, NAN]])
     with pytest.warns(MimacWarning, match="nobody is at risk.*sex = m"):
-        curve = mimac.turnbull(frame.assign(sex=["f", "f", "m"], w=[1, 1, 0]), by="sex", weight="w")
+        curve = mimac.turnbull(
+            times=frame.assign(sex=["f", "f", "m"], w=[1, 1, 0]), by="sex", weight="w"
+        )
     assert curve.query("sex == 'm'").survival.isna().all()
 
 
@@ -129,4 +131,4 @@ def test_an_exhausted_risk_set_and_an_empty_stratum_are_missing():
 )
 def test_bad_intervals_are_refused(columns, message):
     with pytest.raises(InputError, match=message):
-        mimac.turnbull(pd.DataFrame(columns))
+        mimac.turnbull(times=pd.DataFrame(columns))

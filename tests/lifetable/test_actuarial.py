@@ -255,3 +255,13 @@ def test_splitting_shuffling_and_weights(censoring):
 def test_bad_input_is_refused(keys, message):
     with pytest.raises(mimac.InputError, match=message):
         mimac.actuarial_table(**keys)
+
+
+def test_outside_carries_a_cube_and_a_table_alike():
+    table = pd.DataFrame({"age": ["0-4", "5-9"], "from": "alive", "to": "dead", "rate": [0.1, 0.2]})
+    cube = table.assign(age=[0, 5]).set_index(["age", "from", "to"]).rate.to_xarray()
+    cube["age"].attrs["upper"] = 10
+    for rates in (table, cube):
+        keys = {"rates": rates, "to_age": 20, "form": "exponential"}
+        found = mimac.actuarial_table(outside="zero", **keys)["actuarial"]
+        assert found.survivors.iloc[-1] == pytest.approx(100_000 * np.exp(-1.5))

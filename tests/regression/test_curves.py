@@ -108,3 +108,15 @@ def test_splines_recover_a_surface_and_go_on_straight():
     assert errors.mean() < np.mean(data.events**-0.5) / 4
     beyond = model.predict(pd.DataFrame({"age": [80, 90, 100], "period": 2005, "sex": "F"}))
     assert np.diff(np.log(beyond.estimate), 2) == pytest.approx(0, abs=1e-9)
+
+
+def test_counts_in_bands_of_mixed_widths_need_their_middles():
+    data = pd.DataFrame({"age": [0, 1, 2, 3, 4, 5, 10], "events": 9, "years": 100})
+    with pytest.raises(InputError, match="age_mid"):
+        fit_counts(data, events="events", exposure="years", curve="gompertz")
+
+
+def test_counts_may_label_their_ages():
+    data = pd.DataFrame({"age": ["0-4", "5+"], "events": [3, 4], "years": [10, 20]})
+    model = fit_counts(data, events="events", exposure="years", formula="age")
+    np.testing.assert_allclose(model.predict(data).estimate, [0.3, 0.2])

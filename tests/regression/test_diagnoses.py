@@ -91,7 +91,7 @@ def test_a_basis_keeps_its_knots_in_prediction(term):
     data = pd.DataFrame({"age": range(20, 50), "years": 1e3})
     data["events"] = 1e3 * np.exp(-5 + 0.05 * data.age)
     model = fit(data, formula=term)
-    assert not model.notes
+    assert not model.warnings
     np.testing.assert_allclose(model.predict(data[5:9]).estimate, data.events[5:9] / 1e3, 1e-6)
 
 
@@ -99,7 +99,7 @@ def test_a_variance_at_zero_is_named():
     data = pd.DataFrame({"id": np.repeat(range(50), 2), "events": [1, 2] * 50, "years": 1.0})
     with pytest.warns(MimacWarning, match="variance of the random effect Intercept is at zero"):
         model = fit(data, random="1 | id")
-    assert model.converged and model.covariance.iloc[0, 0] == 0
+    assert model.converged and model.effect_covariance.iloc[0, 0] == 0
     assert model.coefficients.estimate["Intercept"] == pytest.approx(np.log(1.5), abs=1e-6)
     assert model.coefficients.se["Intercept"] == pytest.approx(150**-0.5, rel=1e-3)
 
@@ -109,7 +109,7 @@ def test_perfectly_correlated_effects_are_named():
     data = pd.DataFrame({"id": range(80), "events": counts, "years": 1.0})
     with pytest.warns(MimacWarning, match="perfectly correlated"):
         model = fit(data, random="1 | id", processes={"one": {}, "copy": {}})
-    assert model.correlation.iloc[0, 1] == pytest.approx(1)
+    assert model.effect_correlation.iloc[0, 1] == pytest.approx(1)
 
 
 def test_a_variance_that_single_trials_cannot_show_is_not_a_fit():

@@ -154,3 +154,21 @@ def test_cutting_episodes_changes_no_discrete_time_model():
         mimac.fit_model(of, family="logit", formula="sex", **DEATH) for of in (data, halves)
     )
     pd.testing.assert_frame_equal(whole.coefficients, cut.coefficients)
+
+
+def test_cox_refuses_weights(patients):
+    with pytest.raises(InputError, match="no survey weights"):
+        mimac.fit_model(patients.assign(w=2), dates="year", weight="w", family="cox", formula="sex")
+
+
+@pytest.mark.parametrize(
+    "other", [{"ages": range(20, 121, 50)}, {"clock": "duration", "first_duration": "zero"}]
+)
+def test_cox_models_with_different_baselines_are_not_compared(patients, other):
+    data, keys = patients.dropna(subset="hgb"), {"dates": "year", "ages": range(20, 121, 10)}
+    larger = mimac.fit_model(data, family="cox", formula="sex + hgb", **keys)
+    smaller = mimac.fit_model(data, family="cox", formula="sex", **keys)
+    assert larger.likelihood_ratio_test(smaller).df == 1
+    smaller = mimac.fit_model(data, family="cox", formula="sex", **keys | other)
+    with pytest.raises(InputError, match="baseline"):
+        larger.likelihood_ratio_test(smaller)

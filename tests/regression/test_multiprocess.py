@@ -75,8 +75,8 @@ def test_five_correlated_effects_with_competing_risks_and_a_continuous_response(
         "income": {"family": "normal", "response": "income"},
     }
     model = fit_counts(data, formula="x", random="1 | id", processes=processes)
-    names = list(model.covariance)
-    truth = {"union→parts: x": 0.5, "birth: x": 0.3, "income: x": 2, "income: sd(residual)": 3}
+    names = list(model.effect_covariance)
+    truth = {"union->parts: x": 0.5, "birth: x": 0.3, "income: x": 2, "income: sd(residual)": 3}
     truth |= {f"sd({name})": value for name, value in zip(names, spread, strict=True)}
     pairs = zip(*np.triu_indices(5, 1), strict=True)
     within(model, truth | {f"cor({names[a]}, {names[b]})": correlation[a, b] for a, b in pairs})

@@ -51,14 +51,16 @@ def test_late_entrants_are_survivors():
 def test_population_rates_are_those_of_lives_that_move_back_and_forth():
     data = alternating(3000)
     model = fit(data, ages=range(20, 51, 5), formula="sex", random="1 | id")
-    within(model, {"in→out: sex[T.M]": 0.3, model.coefficients.index[-1]: -0.6})
+    within(model, {"in->out: sex[T.M]": 0.3, model.coefficients.index[-1]: -0.6})
     rates = model.fitted_rates
     # Persons with many moves cluster the events, so a count's variance is about three times it.
     distance = (rates.events - rates.rate * rates.exposure) / np.sqrt(3 * rates.events)
     assert distance.abs().max() < 3
     with pytest.raises(InputError, match="different random effects"):
         model.frailty()
-    assert model.covariance.index[model.frailty(origin="out")["index"]] == "out→in: Intercept"
+    assert (
+        model.effect_covariance.index[model.frailty(origin="out")["index"]] == "out->in: Intercept"
+    )
     with pytest.raises(InputError, match="past there is unknown"):
         fit(data, ages=[20, 50], random="1 | id", survivors=True)
 

@@ -46,7 +46,7 @@ def test_sentences_give_the_main_figures(tmp_path):
     results, _ = run(tmp_path)
     assert {
         "4 rows gave 4 episodes of 4 persons, and 1 row was set aside.",
-        "From age 0: 6.67 years in state 'alive'.",
+        "Expected years from age 0: 6.67 in state 'alive'.",
         "Median age at the event, sex f: 4.00 years.",
         "Median age at the event, sex m: unknown.",
     } <= set(results.summary)
