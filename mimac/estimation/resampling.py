@@ -47,10 +47,10 @@ class Resampling:
         _assign_groups(np.array(person), stream(self.seed, "bootstrap groups"), index)
         return index, np.arange(GROUPS, dtype=np.uint64)
 
-    def weights(self, keys: Keys, replicates: int, *, first: int = 0) -> NDArray[np.float64]:
-        """How often each unit is drawn, [replicate, unit], for the replicates from `first` on."""
+    def weights(self, keys: Keys, replicates: int) -> NDArray[np.float64]:
+        """How often each unit is drawn, [replicate, unit]."""
         drawn = np.empty((replicates, len(keys)))
-        _draw_counts(np.array(keys), stream(self.seed, "bootstrap"), first, _POISSON, drawn)
+        _draw_counts(np.array(keys), stream(self.seed, "bootstrap"), _POISSON, drawn)
         return drawn
 
     def resample(self, sums: np.ndarray, keys: Keys, replicates: int) -> NDArray[np.float64]:
@@ -98,9 +98,9 @@ def _assign_groups(person: Any, key: Any, index: Any) -> None:
 
 
 @kernel
-def _draw_counts(keys: Any, key: Any, first: int, cumulative: Any, drawn: Any) -> None:
+def _draw_counts(keys: Any, key: Any, cumulative: Any, drawn: Any) -> None:
     for replicate in range(len(drawn)):
-        of_replicate = derive(key, np.uint64(first + replicate))
+        of_replicate = derive(key, np.uint64(replicate))
         for unit in range(len(keys)):
             chance, count = uniform(derive(of_replicate, keys[unit])), 0
             # Most counts are settled without a branch that could be mispredicted.

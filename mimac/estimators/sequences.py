@@ -140,6 +140,6 @@ def _rows(
         **share_interval(sums[1], whole[1], whole[2], level),
         "state": states,
         "median_age": median,
-        "median_lower": lower,
-        "median_upper": upper,
+        "median_age_lower": lower,
+        "median_age_upper": upper,
     }

@@ -85,6 +85,7 @@ def to_layout(
         columns = {"from": sources[move] + 1, "to": targets[move] + 1, "trans": move + 1}
         columns |= {"Tstart": entry[rows], "Tstop": leave[rows], "time": (leave - entry)[rows]}
         columns["status"] = (destination[rows] == targets[move]).astype(int)
+        columns |= {"from_label": names[sources[move]], "to_label": names[targets[move]]}
     else:
         rows, ends = np.nonzero(np.column_stack([opens, np.ones_like(opens)]))
         state = np.where(ends & (destination[rows] >= 0), destination[rows], origin[rows])

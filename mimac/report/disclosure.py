@@ -144,8 +144,9 @@ def suppress_stages(stages: Mapping[str, Any], publication: Publication) -> dict
         return f"fewer than {least}" if 0 < int(found[0].replace(",", "")) < least else found[0]
 
     def sentences(lines: list[str]) -> list[str]:
-        # A median may rest on few events. Its table shows those that are safe.
-        return [_COUNTED.sub(worded, line) for line in lines if not line.startswith("Median ")]
+        # A median or a path may rest on few persons. Its table shows those that are safe.
+        risky = ("Median ", "Most frequent path")
+        return [_COUNTED.sub(worded, line) for line in lines if not line.startswith(risky)]
 
     def facts(value: Any, counts: bool = False) -> Any:
         if isinstance(value, dict):

@@ -5,14 +5,13 @@ from __future__ import annotations
 from mimac.core.errors import InputError
 from mimac.lifetable import basis
 from mimac.lifetable.actuarial import actuarial_cubes, actuarial_tables
-from mimac.stages.estimating import run_source, tally_cost
+from mimac.stages.estimating import SENTENCES, run_source, stratum_of, tally_cost
 from mimac.stages.headers import require_dated_histories
 from mimac.stages.rate_sources import rate_cube, stage_of
 from mimac.stages.stage import Context, StageResult
 from mimac.study.rate_reference import RateReference
 
 _KEY = "actuarial.rates"
-_SENTENCES = 4
 
 
 def check(context: Context) -> list[str]:
@@ -58,8 +57,8 @@ def run(context: Context) -> StageResult:
     first = table[(table["age"] == table["age"].min()) & table["expectancy"].notna()]
     until = "" if settings.to_age is None else f" to {settings.to_age:g}"
     summary = [
-        f"Expectancy from {row['age']:g}{until}{''.join(f', {dim} {row[dim]}' for dim in strata)}: "
+        f"Expectancy from {row['age']:g}{until}{stratum_of(row, strata)}: "
         f"{row['expectancy']:.2f} years."
-        for row in first.head(_SENTENCES).to_dict("records")
+        for row in first.head(SENTENCES).to_dict("records")
     ]
     return StageResult(tables=tables, cubes=cubes, summary=summary)

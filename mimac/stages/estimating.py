@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
 from mimac.estimation.source import EpisodeSource
 from mimac.estimators.sections import require_layout, selected
 from mimac.stages.headers import cost_of, require_histories
@@ -14,6 +17,8 @@ TALLIED_A_SECOND = 8_000_000
 """Episodes on one core, for a tally."""
 SORTED_A_SECOND = 1_000_000
 """The same for an estimator that sorts them."""
+SENTENCES = 4
+"""How many strata get a sentence of their own."""
 _BYTES_A_TALLY = 3e8
 
 
@@ -47,3 +52,8 @@ def check_estimator(context: Context, section: Estimator | None, key: str, what:
 def described(section: Estimator, what: str) -> str:
     """A sentence on what a section makes."""
     return f"{what} by {', '.join(section.by)}." if section.by else f"{what}."
+
+
+def stratum_of(row: Mapping[Hashable, Any], strata: Iterable[Hashable]) -> str:
+    """A row's stratum within a sentence, such as `, sex female`."""
+    return "".join(f", {name} {row[name]}" for name in strata)

@@ -5,12 +5,18 @@ from collections.abc import Hashable, Mapping
 from typing import Any
 
 from mimac.estimators.kaplan_meier import survival_curves
-from mimac.stages.estimating import SORTED_A_SECOND, check_estimator, described, estimator_source
+from mimac.stages.estimating import (
+    SENTENCES,
+    SORTED_A_SECOND,
+    check_estimator,
+    described,
+    estimator_source,
+    stratum_of,
+)
 from mimac.stages.headers import cost_of
 from mimac.stages.stage import Context, StageResult
 from mimac.study.estimators import KaplanMeier
 
-_SENTENCES = 4
 _CLOCKS = {"age": "age at the event", "duration": "duration", "follow_up": "time to the event"}
 
 
@@ -34,12 +40,12 @@ def run(context: Context) -> StageResult:
     line = described(
         section, f"Kaplan-Meier survival from {survival.summary['events'].sum():,.0f} events"
     )
-    medians = [_median(row, section) for row in survival.summary[:_SENTENCES].to_dict("records")]
+    medians = [_median(row, section) for row in survival.summary[:SENTENCES].to_dict("records")]
     tables = {"kaplan_meier": survival.curve, "kaplan_meier_summary": survival.summary}
     return StageResult(tables=tables, summary=[line, *medians])
 
 
 def _median(row: Mapping[Hashable, Any], section: KaplanMeier) -> str:
-    who = "".join(f", {name} {row[name]}" for name in section.by)
+    who = stratum_of(row, section.by)
     median = "unknown" if math.isnan(row["median"]) else f"{row['median']:.2f} years"
     return f"Median {_CLOCKS[section.clock]}{who}: {median}."

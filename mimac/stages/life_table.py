@@ -8,14 +8,13 @@ import xarray as xr
 from mimac.core.errors import InputError
 from mimac.lifetable.combine import RateInput, table_input
 from mimac.lifetable.multistate import ALL, life_tables, multistate_table
-from mimac.stages.estimating import tally_cost
+from mimac.stages.estimating import SENTENCES, stratum_of, tally_cost
 from mimac.stages.rate_sources import rate_cube, rate_draws, stage_of
 from mimac.stages.stage import Context, StageResult
 from mimac.study.estimation import LifeTable
 from mimac.study.rate_reference import RateReference
 
 _KEY = "life_table.rates"
-_SENTENCES = 4
 _STATES_NAMED = 6
 
 
@@ -84,10 +83,10 @@ def _summary(cube: xr.Dataset, settings: LifeTable) -> list[str]:
     span += "" if settings.to_age is None else f" to {settings.to_age:g}"
     span += "" if origin == ALL else f", starting in '{origin}'"
     strata, lines = first["total"].dims, []
-    for place in list(np.ndindex(first["total"].shape))[:_SENTENCES]:
+    for place in list(np.ndindex(first["total"].shape))[:SENTENCES]:
         one = first.isel(dict(zip(strata, place, strict=True)))
         if one["total"].notnull():
-            who = "".join(f", {dim} {one[dim].item()}" for dim in strata)
+            who = stratum_of({dim: one[dim].item() for dim in strata}, strata)
             lines.append(f"{span}{who}: {_years(one, settings.level)}.")
     return lines
 

@@ -2,7 +2,13 @@
 
 from mimac.estimators.occupancy import state_occupancy
 from mimac.estimators.sequences import frequent_paths
-from mimac.stages.estimating import SORTED_A_SECOND, check_estimator, described, estimator_source
+from mimac.stages.estimating import (
+    SENTENCES,
+    SORTED_A_SECOND,
+    check_estimator,
+    estimator_source,
+    stratum_of,
+)
 from mimac.stages.headers import cost_of
 from mimac.stages.stage import Context, StageResult
 
@@ -26,4 +32,8 @@ def run(context: Context) -> StageResult:
     histories = estimator_source(context, section, "Paths")
     paths = frequent_paths(histories, section)
     tables = {"sequences": paths, "occupancy": state_occupancy(histories, section)}
-    return StageResult(tables=tables, summary=[described(section, TITLE)])
+    summary = [
+        f"Most frequent path{stratum_of(row, section.by)}: {row['path']}, for {row['share']:.0%} of persons."
+        for row in paths.query("rank == 1 and step == 0")[:SENTENCES].to_dict("records")
+    ]
+    return StageResult(tables=tables, summary=summary)

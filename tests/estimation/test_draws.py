@@ -27,7 +27,7 @@ def test_a_replicate_is_a_tally_with_the_drawn_weights(persons, weighted, monkey
     monkeypatch.setattr(draws, "CELLS_A_PASS", 40_000 if persons == 300 else 200_000)
     episodes, resampling = random_episodes(1, persons, weighted=weighted), Resampling(4, persons)
     unit, keys = resampling.units(episodes.person)
-    weight = resampling.weights(keys, 1, first=3)[0, unit] * (episodes.weight if weighted else 1)
+    weight = resampling.weights(keys, 4)[3, unit] * (episodes.weight if weighted else 1)
     expected = rate_dataset(tally(replace(episodes, weight=weight), GRID)).rate
     assert_allclose(resampled(episodes)[3], expected, rtol=1e-10)
 

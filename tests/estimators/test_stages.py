@@ -13,6 +13,8 @@ from mimac.estimators.nelson_aalen import cumulative_hazards
 from mimac.estimators.occupancy import state_occupancy
 from mimac.estimators.sequences import frequent_paths
 from mimac.histories.frames import episodes_from_frame
+from mimac.stages import headers
+from mimac.stages.check import check_study
 from mimac.stages.execute import run_study
 from mimac.store.registry import TABLES
 from mimac.study import estimators as sections
@@ -158,3 +160,19 @@ def test_panel_rates_feed_the_life_table_and_the_projection(tmp_path):
 def test_a_section_without_its_kind_of_histories_is_refused(study, message, tmp_path):
     with pytest.raises(mimac.InputError, match=message):
         run_study(study, tmp_path)
+
+
+def test_a_check_opens_the_histories_once_and_estimates_every_stage(tmp_path, monkeypatch):
+    opened, open_histories = [], headers.open_histories
+    monkeypatch.setattr(
+        headers, "open_histories", lambda *of: opened.append(1) or open_histories(*of)
+    )
+    random_histories(1).to_csv(tmp_path / "episodes.csv", index=False)
+    more = "[estimate]\nages = [0, 5, 20]\n[lexis]\n[actuarial]\n[models.all]\n"
+    (tmp_path / "study.toml").write_text(STUDY + more)
+    checked = check_study(mimac.load_study(tmp_path / "study.toml"))
+    assert len(opened) == 1 and len(checked) == 11
+    assert all(one.core_seconds > 0 and one.peak_bytes > 0 for one in checked)
+    (tmp_path / "study.toml").write_text(STUDY + '[models.cox]\nfamily = "cox"\nformula = "sex"')
+    with pytest.raises(mimac.InputError, match="no survey weights"):
+        check_study(mimac.load_study(tmp_path / "study.toml"))

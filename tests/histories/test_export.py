@@ -35,8 +35,8 @@ SOON = 53.00001
         ("msm", "time state obstype", [(50, 2, 1), (53, 1, 2), (SOON, 2, 2), (55, 2, 2)]),
         (
             "mstate",
-            "from to trans Tstop status",
-            [(2, 1, 2, 53, 1), (1, 2, 1, SOON, 1), (2, 1, 2, 55, 0)],
+            "from to trans Tstop status to_label",
+            [(2, 1, 2, 53, 1, "ill"), (1, 2, 1, SOON, 1, "well"), (2, 1, 2, 55, 0, "ill")],
         ),
     ],
 )

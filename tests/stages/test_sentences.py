@@ -21,6 +21,7 @@ on_fault = "drop"
 [estimate]
 ages = [0, 10]
 [life_table]
+[sequences]
 [kaplan_meier]
 by = "sex"
 """
@@ -47,6 +48,7 @@ def test_sentences_give_the_main_figures(tmp_path):
     assert {
         "4 rows gave 4 episodes of 4 persons, and 1 row was set aside.",
         "Expected years from age 0: 6.67 in state 'alive'.",
+        "Most frequent path: alive > dead, for 75% of persons.",
         "Median age at the event, sex f: 4.00 years.",
         "Median age at the event, sex m: unknown.",
     } <= set(results.summary)
@@ -56,7 +58,9 @@ def test_a_watcher_hears_only_what_may_be_published(tmp_path):
     results, heard = run(tmp_path, "[publication]\nmin_count = 5\n")
     assert (heard.summary, heard.warnings) == (results.summary, results.warnings)
     assert "Kaplan-Meier survival from fewer than 5 events by sex." in heard.summary
-    assert not any("3 events" in line or "Median" in line for line in heard.summary)
+    assert not any(
+        "3 events" in line or "Median" in line or "75%" in line for line in heard.summary
+    )
 
     again, heard = run(tmp_path)
     assert all(stage["reused"] for stage in again.manifest["stages"].values())

@@ -171,7 +171,7 @@ TABLES: tuple[Table, ...] = (
             *_ends("share"),
             Column("state", "text", "The state entered at this step."),
             number("median_age", "The median age at this step."),
-            *_ends("median age", "median_"),
+            *_ends("median age", "median_age_"),
         ),
     ),
     Table(
