@@ -46,9 +46,9 @@ def fit_histories(source: EpisodeSource, model: RateModel, grid: Grid) -> Histor
     flows: dict[str, Flows] = {}
     for name, plan in plans.items():
         with_flows = bool(model.has_random and plan.grid.ages and not plan.process.response)
-        tabulated[name], own = reduce(_added, loaders.map(_tabulate_part, plan, with_flows))
-        if own is not None:
-            flows[name] = own
+        tabulated[name], counted = reduce(_added, loaders.map(_tabulate_part, plan, with_flows))
+        if counted is not None:
+            flows[name] = counted
     responses = [
         response
         for name, own in tabulated.items()

@@ -33,7 +33,8 @@ def run(context: Context) -> StageResult:
     paths = frequent_paths(histories, section)
     tables = {"sequences": paths, "occupancy": state_occupancy(histories, section)}
     summary = [
-        f"Most frequent path{stratum_of(row, section.by)}: {row['path']}, for {row['share']:.0%} of persons."
+        f"Most frequent path{stratum_of(row, section.by)}: "
+        f"{row['path']}, for {row['share']:.0%} of persons."
         for row in paths.query("rank == 1 and step == 0")[:SENTENCES].to_dict("records")
     ]
     return StageResult(tables=tables, summary=summary)
