@@ -51,7 +51,7 @@ _COUNTED = re.compile(r"(?<![\d.,])(\d[\d,]*)(?= (?:weighted )?(?:event|person|p
 _PLACES = re.compile(r" \(.*\d\.\d.*\)\.$")
 _OBSERVING = (
     *("histories", "rates", "lexis", "panel"),
-    *("kaplan_meier", "nelson_aalen", "aalen_johansen", "turnbull"),
+    *("kaplan_meier", "nelson_aalen", "aalen_johansen", "turnbull", "sequences"),
 )
 
 
