@@ -17,6 +17,8 @@ _SOURCES = {
     "micro": Style(STATES[1], (1, 1.2)),
     "aligned": Style(STATES[4], (3.5, 2)),
 }
+# None of these is a source's, since one report draws lines of both.
+_SCENARIOS = (STATES[5], STATES[0], STATES[2], STATES[3], STRATA[2])
 _ABSORBING = Style("#a3a9b3")
 _DASHES: tuple[tuple[float, ...], ...] = ((), (4, 1.5), (1, 1.2), (5, 1.5, 1, 1.5))
 
@@ -65,9 +67,6 @@ class Palette:
         place = self.place(column, label)
         if column == "scenario":
             # Scenarios often agree, and dashes let one show through another.
-            return (
-                Style(STATES[(place - 1) % 6], _DASHES[1 + (place - 1) % 3])
-                if place
-                else Style(INK)
-            )
+            colour = _SCENARIOS[(place - 1) % len(_SCENARIOS)]
+            return Style(colour, _DASHES[1 + (place - 1) % 3]) if place else Style(INK)
         return nth_style(place, STATES if column in self._of_states else STRATA)

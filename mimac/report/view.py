@@ -119,7 +119,13 @@ class View:
             return {
                 name: self.palette.style(*next(iter(key.items()))) for name, key in distinct.items()
             }
-        return {name: nth_style(place) for place, name in enumerate(distinct)}
+
+        def ranks(name: str) -> list[float]:
+            return [self._rank(column, value) for column, value in sorted(distinct[name].items())]
+
+        # Tables order their strata differently, and a combination is to keep its colour.
+        order = sorted(distinct, key=ranks)
+        return {name: nth_style(order.index(name)) for name in distinct}
 
 
 def strata(name: str, frame: pd.DataFrame) -> list[str]:

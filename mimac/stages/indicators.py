@@ -190,7 +190,7 @@ def _scenario_totals(differences: pd.DataFrame) -> list[str]:
     rows = rows[(rows["indicator"] == "population") & (rows["year"] == rows["year"].max())]
     sentences = []
     for row in rows.drop_duplicates("scenario").itertuples():
-        gap = round(row.difference)
+        gap = round(row.value) - round(row.baseline)
         against = f"{abs(gap):,} {'more' if gap > 0 else 'fewer'} than" if gap else "as many as"
         sentences.append(
             f"Scenario `{row.scenario}` has {row.value:,.0f} persons in {row.year}, "

@@ -123,3 +123,14 @@ def test_figures_take_the_cubes_and_tables_that_estimators_return():
     assert survivors.tolist() == tables["actuarial"]["survivors"].tolist()
     with pytest.raises(mimac.InputError, match="cannot be drawn"):
         mimac.plot.rates(rates[["rate"]])
+
+
+def test_a_combination_of_strata_keeps_its_colour_in_any_order():
+    cells = [(sex, town, age, "a", "b", 1, 4) for sex in "fm" for town in "xy" for age in (0, 1)]
+    table = rate_table(cells, ("sex", "town", "age", "from", "to"))
+    found = []
+    for frame in (table, table[["town", *table.columns.drop("town")]]):
+        legend = mimac.plot.rates(frame).legends[0]
+        pairs = zip(legend.texts, legend.get_lines(), strict=True)
+        found.append({frozenset(t.get_text().split(", ")): line.get_color() for t, line in pairs})
+    assert found[0] == found[1] and len(set(found[0].values())) == 4

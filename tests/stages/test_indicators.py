@@ -190,7 +190,7 @@ def test_the_summary_gives_each_scenarios_total(results):
     assert results.summary[-2:] == [
         f"Scenario `same` has {baseline:,.0f} persons in 2002, as many as the baseline (macro).",
         f"Scenario `baby_boom` has {boom:,.0f} persons in 2002, "
-        f"{boom - baseline:,.0f} more than the baseline (macro).",
+        f"{round(boom) - round(baseline):,} more than the baseline (macro).",
     ]
 
 

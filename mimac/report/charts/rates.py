@@ -85,8 +85,11 @@ def rate_sets(view: View) -> Chart:
 def fitted_rates(view: View) -> Chart:
     """The rate models' curves, with the observed rates as points."""
     chart, frame = Chart(), view.table("fitted_rates")
+    ages = view.study.get("estimate", {}).get("ages", ())
     for _, rows in view.groups(frame, [c for c in ("model", "process") if c in frame]):
-        chart += _by_band(view, "fitted_rates", rows, (), dots="observed")
+        # Only the study says where the last band ends.
+        same_bands = "age" in rows and set(rows["age"]) == set(ages[:-1])
+        chart += _by_band(view, "fitted_rates", rows, ages if same_bands else (), dots="observed")
     chart.panels = list(at_most(chart.panels, 2 * PANELS, "panels", chart))
     return chart.titled(
         "Fitted and observed rates",
