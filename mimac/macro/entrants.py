@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy import sparse
 
 from mimac.core.arrays import Floats, Integers
@@ -20,7 +21,7 @@ from mimac.model.people import People
 # Rows that agree in these columns differ only in state and count. Times count from 1 January, and
 # `young` and `old` bound a group's ages on arrival, or both hold a person's age on 1 January.
 _SHAPE = ["year", "person", "early", "late", "young", "old"]
-_Columns = dict[str, Any]
+_Columns = dict[str, NDArray[Any]]
 """Rows as plain arrays, since pandas would take longer than a small model's year."""
 
 

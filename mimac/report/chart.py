@@ -45,7 +45,7 @@ class Panel:
     draw: Callable[[Axes], None]
     width: float = 3.6
     height: float = 2.5
-    left: float = 0.68
+    left: float = 0.78
     right: float = 0.16
     bottom: float = 0.46
     legend: dict[str, Style] = field(default_factory=dict)

@@ -80,9 +80,7 @@ def lines(
     styles = view.styles([key for _, inner in groups for key, _ in inner])
     for key, inner in groups:
         styled = [(styles[named(one)] if series else Style(STATES[0]), rows) for one, rows in inner]
-        panel = Panel(named(key), partial(draw_lines, styled, what))
-        # Differences have signs and small steps, so their ticks need more room.
-        chart.panels.append(replace(panel, left=0.8) if what.scale == "around_zero" else panel)
+        chart.panels.append(Panel(named(key), partial(draw_lines, styled, what)))
     chart.legend = styles if series else {}
     return chart
 

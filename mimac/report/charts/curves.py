@@ -40,7 +40,7 @@ def survival(view: View) -> Chart:
     styles = view.styles([key for key, _ in groups]) if by else {"": Style(STATES[0])}
     curves = {named(key): (styles[named(key)], rows) for key, rows in groups}
     below = 0.68 + _LINE * len(curves)
-    left = max(0.68, row_margin([shortened(name, 22) for name in curves]) + 0.15)
+    left = max(Panel.left, row_margin([shortened(name, 22) for name in curves]) + 0.15)
     start = frame[what.x].min() if what.x == "age" else 0.0
     if view.has("kaplan_meier_summary"):
         start = np.fmin(view.table("kaplan_meier_summary")["from_age"].min(), frame[what.x].min())
