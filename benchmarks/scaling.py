@@ -42,7 +42,7 @@ def _traffic(report: Report, prepared: Prepared, scale: int, count: int) -> None
     # A local scheduler is a thread of the client, so this bounds its share from above.
     report.figure(f"{count} workers: scheduler and client", 100 * own / (own + theirs), "% of CPU")
     report.figure(
-        f"{count} workers: their time a shard and pass", 1e3 * own / passes / SHARDS, "ms"
+        f"{count} workers: their time a worker and pass", 1e3 * own / passes / count, "ms"
     )
     report.figure(f"{count} workers: all traffic in a pass", sent / passes / 1e6, "MB")
 

@@ -88,25 +88,3 @@ def advance(
         tallies.append(ledger.census(entered[-1], year + 1))
     roll = progress.roll.replace(listed.rows, entered)
     return Progress(roll, progress.immigrants, total(tallies), counts)
-
-
-def outcome_of(progress: Progress) -> tuple[Tally, Integers]:
-    """All of a step that travels to the client."""
-    return progress.tally, progress.counts
-
-
-def summary_of(tried: Survey) -> tuple[Integers, int]:
-    """All of a survey that travels to the client."""
-    return tried.counts, tried.pool_size
-
-
-def add_outcomes(outcomes: list[tuple[Tally, Integers]]) -> tuple[Tally, Integers]:
-    """Several shards' outcomes as one."""
-    tallies, counts = zip(*outcomes, strict=True)
-    return total(tallies), np.sum(counts, axis=0)
-
-
-def add_summaries(summaries: list[tuple[Integers, int]]) -> tuple[Integers, int]:
-    """Several shards' summaries as one."""
-    counts, sizes = zip(*summaries, strict=True)
-    return np.sum(counts, axis=0), sum(sizes)

@@ -3,24 +3,26 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from mimac.alignment import progress
 from mimac.alignment.rounds import Aligned, align_year
 from mimac.alignment.search import Solution, refine
 from mimac.alignment.targets import Goal, Targets
 from mimac.core import files
 from mimac.core.arrays import Floats, Integers
 from mimac.micro.hazards import Plan
+from mimac.micro.shards import Recipe
 from mimac.micro.tally import Tally, total
+from mimac.stages import bundles
 from mimac.stages.runner import Runner
 from mimac.stages.shards import Job
 from mimac.study.simulation import Alignment
 
 
 class _Year:
-    """The shards on one 1 January. They stay on the workers, and only summaries come back."""
+    """Bundles of shards on one 1 January. They stay on the workers, which return only summaries."""
 
     def __init__(self, runner: Runner, shards: list[Any], plan: Any, ledger: Any, year: int):
         self.runner, self.shards, self.plan, self.ledger = runner, shards, plan, ledger
@@ -34,11 +36,9 @@ class _Year:
         self.shortlists, self.surveys, self.advanced = [], [], []
         submit, common = self.runner.submit, (self.plan, self.year)
         for shard in self.shards:
-            self.shortlists.append(submit(progress.shortlist, shard, *common, multipliers + widths))
-            self.surveys.append(
-                submit(progress.try_year, self.shortlists[-1], *common, *self.range)
-            )
-        return _folded(self.runner, self.surveys, progress.summary_of, progress.add_summaries)
+            self.shortlists.append(submit(bundles.shortlist, shard, *common, multipliers + widths))
+            self.surveys.append(submit(bundles.try_year, self.shortlists[-1], *common, *self.range))
+        return _folded(self.runner, self.surveys, bundles.summary_of, bundles.add_summaries)
 
     def refine(self, goal: Goal, largest: float) -> Solution:
         arguments = (self.surveys, self.plan, self.year, goal, *self.range, largest)
@@ -47,7 +47,7 @@ class _Year:
     def advance(self, multipliers: Floats) -> Integers:
         self.surveys, common = [], (self.plan, self.ledger, self.year, multipliers)
         self.advanced = [
-            self.runner.submit(progress.advance, shard, listed, *common)
+            self.runner.submit(bundles.advance, shard, listed, *common)
             for shard, listed in zip(self.shards, self.shortlists, strict=True)
         ]
         self.tally, counts = _outcome(self.runner, self.advanced)
@@ -63,7 +63,7 @@ def _folded(runner: Runner, handles: list[Any], summarise: Any, add: Any) -> Any
 
 
 def _outcome(runner: Runner, shards: list[Any]) -> tuple[Tally, Integers]:
-    return _folded(runner, shards, progress.outcome_of, progress.add_outcomes)
+    return _folded(runner, shards, bundles.outcome_of, bundles.add_outcomes)
 
 
 @dataclass
@@ -85,12 +85,13 @@ def align_shards(
     """Align every year that the latest checkpoint does not hold."""
     model, saved = job.model, f"{job.folder}/journal"
     shared = runner.share(plan), runner.share(job.ledger)
+    dealt = bundles.deal(job.recipes, runner.threads())
     if files.exists(saved):
         journal: Journal = files.load(saved)
         resumed = model.start + len(journal.years)
-        shards = _restore(runner, job, resumed) if resumed < model.stop else []
+        shards = _restore(runner, _places(job, dealt, resumed)) if resumed < model.stop else []
     else:
-        shards = [runner.submit(progress.begin, recipe, *shared) for recipe in job.recipes]
+        shards = [runner.submit(bundles.begin, recipes, *shared) for recipes in dealt]
         journal = Journal({}, _outcome(runner, shards)[0])
     checkpoint, saved_at = model.start + len(journal.years), time.monotonic()
     for year in range(checkpoint, model.stop):
@@ -104,13 +105,13 @@ def align_shards(
         shards, journal.tally = current.advanced, total([journal.tally, current.tally])
         del current
         if year + 1 < model.stop and time.monotonic() - saved_at >= section.checkpoint_seconds:
-            places = _places(job, year + 1)
+            places = _places(job, dealt, year + 1)
             runner.gather(
-                [runner.submit(files.save, *pair) for pair in zip(places, shards, strict=True)]
+                [runner.submit(bundles.save, *pair) for pair in zip(shards, places, strict=True)]
             )
             files.save(saved, journal)
             # Reading the shards back cuts the chain of tasks that a lost worker would repeat.
-            shards = _restore(runner, job, year + 1)
+            shards = _restore(runner, places)
             files.remove(f"{job.folder}/shards-{checkpoint}")
             checkpoint, saved_at = year + 1, time.monotonic()
         runner.progress(job.label("Years"), len(journal.years), model.stop - model.start)
@@ -119,9 +120,10 @@ def align_shards(
     return journal
 
 
-def _places(job: Job, year: int) -> list[str]:
-    return [f"{job.folder}/shards-{year}/{recipe.number}" for recipe in job.recipes]
+def _places(job: Job, dealt: list[Sequence[Recipe]], year: int) -> list[list[str]]:
+    folder = f"{job.folder}/shards-{year}"
+    return [[f"{folder}/{recipe.number}" for recipe in recipes] for recipes in dealt]
 
 
-def _restore(runner: Runner, job: Job, year: int) -> list[Any]:
-    return [runner.submit(files.load, place) for place in _places(job, year)]
+def _restore(runner: Runner, places: list[list[str]]) -> list[Any]:
+    return [runner.submit(bundles.load, own) for own in places]

@@ -22,7 +22,7 @@ T = TypeVar("T")
 # Starting workers and loading their kernels costs about half of this.
 WORTH_A_CLUSTER_SECONDS = 15.0
 REMOTE_WORKERS = 10
-_AHEAD_PER_WORKER = 4
+_AHEAD_PER_THREAD = 4
 
 
 def worker_count(cluster: Cluster | None) -> int:
@@ -45,11 +45,9 @@ class ClusterRunner(Runner):
         self.used: dict[str, Any] | None = None
         """The kind and size of the cluster, once one has been started."""
 
-    @property
-    def workers(self) -> int:  # type: ignore[override]
-        if self._session is not None:
-            return self._session.workers
-        return 1 if self._asked is None else worker_count(self._asked)
+    def threads(self) -> int:
+        session = self._running()
+        return 1 if session is None else session.threads
 
     def spread(self, seconds: float) -> None:
         if self._asked or (seconds >= WORTH_A_CLUSTER_SECONDS and worker_count(None) > 1):
@@ -75,7 +73,7 @@ class ClusterRunner(Runner):
             return
         common = [session.share(value) for value in shared]
         calls = (session.submit(function, (item, *common)) for item in items)
-        running = deque(islice(calls, _AHEAD_PER_WORKER * session.workers))
+        running = deque(islice(calls, _AHEAD_PER_THREAD * session.threads))
         for done in range(1, len(items) + 1):
             (result,) = session.gather([running.popleft()])
             running.extend(islice(calls, 1))

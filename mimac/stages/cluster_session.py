@@ -59,6 +59,8 @@ class Session:
             self._await_workers((section.kind == "scheduler" and section.workers) or 1)
             if self._build is not None:
                 self._vet()
+            # A worker that mimac starts has one thread, but an existing cluster's may have more.
+            self.threads = max(sum(self._client.nthreads().values()), most)
             self._stack = stack.pop_all()
         self.workers = len(self._addresses) if section.kind == "scheduler" else most
         watcher.cluster_started(self.workers, self._dashboard() if watcher.shows_links else None)

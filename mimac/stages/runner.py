@@ -16,7 +16,9 @@ class Runner:
     its arguments and writes files only atomically.
     """
 
-    workers = 1
+    def threads(self) -> int:
+        """How many calls may come to run at once."""
+        return 1
 
     def spread(self, seconds: float) -> None:
         """Say about how much work is coming, on one core, so that small jobs skip the cluster."""

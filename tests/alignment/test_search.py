@@ -92,6 +92,9 @@ def test_shards_and_checkpoints_change_nothing(tmp_path):
     whole, _, _ = align(job_of(model, people, tmp_path / "whole"), wanted)
 
     class Killed(Runner):
+        def threads(self):
+            return 3
+
         def progress(self, label, done, total):
             raise KeyboardInterrupt
 
