@@ -76,10 +76,12 @@ def read_into(url: str, offset: int, array: Any) -> None:
         system, path = fsspec.core.url_to_fs(url)
         target[:] = system.cat_file(path, start=offset, end=offset + len(target))
         return
-    with open(url.removeprefix("file://"), "rb") as file:
+    with open(url.removeprefix("file://"), "rb", buffering=0) as file:
         file.seek(offset)
-        if file.readinto(target) != len(target):
-            raise OSError(f"{url} is shorter than it was written")
+        while target:
+            if not (filled := file.readinto(target)):
+                raise OSError(f"{url} is shorter than it was written")
+            target = target[filled:]
 
 
 def write_bytes(url: str, content: bytes) -> None:

@@ -23,12 +23,11 @@ COHORTS = 256
 def by_cohort(bucket: Bucket) -> tuple[Columns, Integers, int]:
     """The columns, the episodes of each cohort, and the number of persons."""
     made, vocabulary = bucket.made, bucket.vocabulary
-    size = len(made.owner)
-    columns: Columns = {"person": np.empty(size, np.uint64)}
-    columns |= {name: np.empty(size, np.int64) for name in ("birth", "start", "stop")}
-    order = np.empty(size, np.int64)
-    ends = (made.start[:, None], made.stop[:, None])
-    counts, persons = _arrange(bucket.rows, made.owner, *ends, order, *columns.values())
+    order, counts, persons = _order(bucket.rows, made.owner)
+    owner, columns = _taken(made.owner, order), {}
+    columns["person"] = _taken(bucket.rows["person"].view(np.int64), owner).view(np.uint64)
+    columns["birth"] = _taken(bucket.rows["birth"], owner)
+    columns["start"], columns["stop"] = _taken(made.start, order), _taken(made.stop, order)
     for index in range(len(vocabulary.states)):
         columns[f"origin:{index}"] = _taken(made.origin[index], order)
         columns[f"destination:{index}"] = _taken(made.destination[index], order)
@@ -36,7 +35,7 @@ def by_cohort(bucket: Bucket) -> tuple[Columns, Integers, int]:
             columns[f"entered:{index}"] = _taken(made.entered[index], order)
     if not bucket.layout.extras:
         return columns, counts, persons
-    extras = bucket.extras(_taken(made.owner, order))
+    extras = bucket.extras(owner)
     if WEIGHT in extras:
         columns["weight"] = extras[WEIGHT].view(np.float64)
     for name, attribute in vocabulary.attributes.items():
@@ -47,8 +46,34 @@ def by_cohort(bucket: Bucket) -> tuple[Columns, Integers, int]:
     return columns, counts, persons
 
 
+@kernel
+def _order(rows: NDArray[Any], owner: Integers) -> tuple[Integers, Integers, int]:
+    """The episodes in order of cohort, how many each cohort has, and the number of persons."""
+    counts, cohort = np.zeros(COHORTS, np.int64), np.empty(len(owner), np.uint8)
+    persons, before = 0, np.uint64(0)
+    for i in range(len(owner)):
+        row = rows[np.uint64(owner[i])]
+        cohort[i] = np.uint64(row.birth) // np.uint64(YEAR) % np.uint64(COHORTS)
+        counts[cohort[i]] += 1
+        persons += (i == 0) | (row.person != before)
+        before = row.person
+    order, places, filled = np.empty(len(owner), np.int64), np.empty(COHORTS, np.uint64), 0
+    for year in range(COHORTS):
+        places[year] = filled
+        filled += counts[year]
+    for i in range(len(owner)):
+        order[places[cohort[i]]] = i
+        places[cohort[i]] += np.uint64(1)
+    return order, counts, persons
+
+
+@kernel
 def _taken(values: NDArray[Any], order: Integers) -> NDArray[Any]:
-    return np.ascontiguousarray(values).take(order, mode="clip")
+    """`values[order]`, without the checks that make numpy several times slower."""
+    taken = np.empty(len(order), values.dtype)
+    for i in range(len(order)):
+        taken[i] = values[np.uint64(order[i])]
+    return taken
 
 
 def merged(slices: Sequence[tuple[dict[str, Narrow], Integers]]) -> Iterator[tuple[str, Narrow]]:
@@ -78,38 +103,3 @@ def _place_runs(values: Any, counts: Integers, places: Integers, whole: Any) -> 
         for i in range(counts[cohort]):
             target[i] = source[i]
         done += counts[cohort]
-
-
-@kernel
-def _arrange(
-    rows: NDArray[Any],
-    owner: Integers,
-    starts: Any,
-    stops: Any,
-    order: Integers,
-    person: NDArray[np.uint64],
-    birth: Integers,
-    start: Integers,
-    stop: Integers,
-) -> tuple[Integers, int]:
-    counts, cohort = np.zeros(COHORTS, np.int64), np.empty(len(owner), np.uint8)
-    persons, before = 0, np.uint64(0)
-    for i in range(len(owner)):
-        row = rows[np.uint64(owner[i])]
-        cohort[i] = np.uint64(row.birth) // np.uint64(YEAR) % np.uint64(COHORTS)
-        counts[cohort[i]] += 1
-        persons += (i == 0) | (row.person != before)
-        before = row.person
-    places, filled = np.empty(COHORTS, np.uint64), 0
-    for year in range(COHORTS):
-        places[year] = filled
-        filled += counts[year]
-    for i in range(len(owner)):
-        order[places[cohort[i]]] = i
-        places[cohort[i]] += np.uint64(1)
-    for place in range(len(order)):
-        episode = np.uint64(order[place])
-        row = rows[np.uint64(owner[episode])]
-        person[place], birth[place] = row.person, row.birth
-        start[place], stop[place] = starts[episode, 0], stops[episode, 0]
-    return counts, persons

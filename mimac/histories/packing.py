@@ -55,7 +55,7 @@ def into_buckets(
     """A piece's rows [row, word] bucket by bucket, in their order, and where each bucket begins."""
     arrays = [columns[name] for name in _NAMES] + list(extras.T)
     packing = Packing.of([span_of(values) for values in arrays])
-    offsets = _offsets(np.require(columns["person"], requirements=["C", "W"]), buckets)
+    offsets = _offsets(columns["person"], buckets)
     words, places = np.empty((len(extras), packing.words), np.uint64), offsets.copy()
     for first in range(0, len(words), _CACHED_ROWS):
         block = np.zeros((packing.words, min(_CACHED_ROWS, len(words) - first)), np.uint64)
@@ -64,8 +64,9 @@ def into_buckets(
             if span == ANY_WORD:
                 block[word] = some.view(np.uint64)
             elif span.bits:
-                some = np.require(some, np.int64, ["C", "W"])
-                _pack(some, span.lowest, span.step, shift, block[word])
+                _pack(
+                    np.ascontiguousarray(some, np.int64), span.lowest, span.step, shift, block[word]
+                )
         _scatter(block, places, words)
     return words, offsets, packing
 

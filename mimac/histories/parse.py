@@ -32,7 +32,7 @@ def parse(shape: Shape, piece: Piece, layout: Layout) -> tuple[Columns, Integers
     parser = _Parser(shape, piece, layout)
     columns = _READERS[shape.kind](parser)
     extras = parser.extras(columns["start"][: len(parser.block)])
-    rows = (parser.block.rows - piece.first_row).astype(np.uint32) << np.uint32(FLAG_BITS)
+    rows = parser.block.places << np.uint32(FLAG_BITS)
     nameless = Faults()
     person = parser.block.ids("id", faults=nameless)
     for fault in nameless.found:
@@ -118,6 +118,8 @@ class _Parser:
 
     def _flag_long_lives(self, name: str, times: Ticks) -> None:
         if self.shape.forms.get("birth", "age") in ("age", "duration"):
+            return
+        if int(times.max()) - int(self.birth.min()) <= _LONGEST_LIFE * ticks.YEAR:
             return
         far = (times > self.birth + _LONGEST_LIFE * ticks.YEAR) & (self.birth != MISSING)
         problem = f"Column {name!r} lies more than {_LONGEST_LIFE} years after the birth"

@@ -18,6 +18,7 @@ from mimac.core.ticks import MONTH
 HALF_MONTH = MONTH // 2
 """The step of dates that lie at the start or the middle of their month or year."""
 _MOST_BITS = 32
+_WORDS = tuple(np.dtype(f"u{size}") for size in (1, 1, 2, 4, 4, 8, 8, 8, 8))
 
 
 class Span(NamedTuple):
@@ -35,7 +36,7 @@ class Span(NamedTuple):
     @property
     def word(self) -> np.dtype[Any]:
         """The smallest unsigned type with that many bits."""
-        return np.min_scalar_type((1 << self.bits) - 1)
+        return _WORDS[(self.bits + 7) // 8]
 
 
 ANY_WORD = Span(0, 2**64 - 1, 1)
@@ -49,14 +50,17 @@ def span_of(values: NDArray[Any]) -> Span:
     if not len(values):
         return Span(0, 0, 1)
     if values.dtype == np.int64:
-        return joined([Span(*_span_of_ticks(np.require(values, requirements=["C", "W"])))])
+        return _or_any(Span(*_span_of_ticks(np.ascontiguousarray(values))))
     return Span(int(values.min()), int(values.max()), 1)
 
 
 def joined(spans: Iterable[Span]) -> Span:
     """A span that holds all of these."""
     lowest, highest, steps = zip(*spans, strict=True)
-    span = Span(min(lowest), max(highest), min(steps))
+    return _or_any(Span(min(lowest), max(highest), min(steps)))
+
+
+def _or_any(span: Span) -> Span:
     return span if span.bits <= _MOST_BITS else ANY_WORD
 
 
@@ -82,10 +86,13 @@ def narrow(values: NDArray[Any]) -> Narrow:
     span = span_of(values)
     if span == ANY_WORD:
         return Narrow(np.ascontiguousarray(values).view(np.uint64), span, values.dtype)
-    # A difference that overflows a small type still has the right bits.
-    above = (values - span.lowest).view(f"u{values.itemsize}")
-    steps = above // span.step if span.step > 1 else above
-    return Narrow(steps.astype(span.word), span, values.dtype)
+    steps = np.empty(len(values), span.word)
+    if span.step > 1:
+        np.floor_divide(values - span.lowest, span.step, out=steps, casting="unsafe")
+    else:
+        # A difference that overflows a small type still has the right bits.
+        np.subtract(values, span.lowest, out=steps, casting="unsafe")
+    return Narrow(steps, span, values.dtype)
 
 
 def steps_within(span: Span, column: Narrow) -> NDArray[Any]:
