@@ -107,7 +107,7 @@ def contest(report, register, first_year, folder):
             report.figure(f"    against {peer}", theirs and theirs / ours, "×", at_least=goal)
     pieces = open_table(study.histories).pieces()
     decoding = seconds(lambda: [len(piece.read(COLUMNS)) for piece in pieces], repeats=3) / count
-    report.figure("  pyarrow's decoding alone, against duckdb's whole query", duck / decoding, "×")
+    report.figure("  decoding alone, against duckdb's whole query", duck / decoding, "×")
 
 
 def run(report, quick: bool) -> None:

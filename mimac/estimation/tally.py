@@ -9,16 +9,14 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from mimac.core import ticks
+from mimac.core.arrays import Floats, Integers
 from mimac.core.limits import CUBE_CELLS, require_within
 from mimac.estimation import kernels
 from mimac.estimation.grid import CLOCKS, Grid, label_coordinate
 from mimac.estimation.intervals import divide
 from mimac.histories.episodes import Episodes
-
-Counts = NDArray[np.int64]
 
 
 @dataclass(frozen=True)
@@ -32,15 +30,15 @@ class Tally:
     grid: Grid
     states: tuple[str, ...]
     labels: Mapping[str, tuple[str, ...]]
-    counts: Counts
+    counts: Integers
     """Events, unweighted."""
-    time: Counts
+    time: Integers
     """Exposure in ticks, unweighted."""
     weighted: tuple[np.ndarray, np.ndarray] | None
     """Events and ticks, each with a last axis of two: summed by weight, and by its square."""
-    moves: Counts
+    moves: Integers
     """All events by origin and destination, in the grid or not."""
-    left_out: Counts
+    left_out: Integers
     """Episodes whose elapsed duration is unknown, and others that lack an attribute."""
     older: int
     """Events past the last age."""
@@ -70,7 +68,7 @@ class Tally:
         return self.weighted[0][..., 0] if self.weighted else self.counts
 
     @property
-    def exposure(self) -> NDArray[np.float64]:
+    def exposure(self) -> Floats:
         """Person-years, weighted where there are weights."""
         return (self.weighted[1][..., 0] if self.weighted else self.time) / ticks.YEAR
 
@@ -80,7 +78,7 @@ class Tally:
         return self.weighted[0][..., 1] if self.weighted else self.counts
 
     @property
-    def mean_weight(self) -> NDArray[np.float64]:
+    def mean_weight(self) -> Floats:
         """The weight to be expected of a further event, in each cell that has exposure."""
         if not self.weighted:
             return np.ones(self.time.shape)
@@ -166,7 +164,7 @@ class _Columns:
         return cls(birth, entered, start, stop, origin, _plain(stratum, np.int32), weight)
 
     @property
-    def times(self) -> tuple[Counts, Counts, Counts, Counts]:
+    def times(self) -> tuple[Integers, Integers, Integers, Integers]:
         return self.birth, self.entered, self.start, self.stop
 
 
@@ -177,7 +175,7 @@ def _plain(column: Any, dtype: type) -> np.ndarray:
     return view
 
 
-def strata_of(episodes: Episodes, grid: Grid) -> tuple[np.ndarray, Counts]:
+def strata_of(episodes: Episodes, grid: Grid) -> tuple[np.ndarray, Integers]:
     """Each episode's flat index over attributes and cohorts, or -1, and the counts left out."""
     stratum = np.zeros(len(episodes), np.int32)
     if not (grid.by or grid.durations is not None or grid.cohorts is not None):
@@ -202,7 +200,7 @@ def strata_of(episodes: Episodes, grid: Grid) -> tuple[np.ndarray, Counts]:
 
 def _exposure(
     columns: _Columns, grid: Grid, cells: tuple[int, ...], weighted: np.ndarray
-) -> Counts:
+) -> Integers:
     """Ticks by stratum, period, age, duration and origin, by the quickest way that is exact."""
     periods, ages, durations = (grid.edges(clock) for clock in CLOCKS)
     # Differences of weighted sums would leave rounding errors in cells with nobody in them.
@@ -223,8 +221,8 @@ def _exposure(
 
 
 def _on_even_bands(
-    columns: _Columns, clocks: list[Counts], width: int, layers: tuple[int, int]
-) -> Counts:
+    columns: _Columns, clocks: list[Integers], width: int, layers: tuple[int, int]
+) -> Integers:
     """Ticks [stratum, origin, *clocks] in bands of one width, at a constant cost an episode."""
     ends = (columns.birth, columns.start, columns.stop, columns.origin, columns.stratum)
     bands = [int(edges[-1] - edges[0]) // width for edges in clocks]

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mimac.core.arrays import Mask
 from mimac.core.jit import bare_kernel, inline, kernel
-from mimac.core.ticks import MISSING
+from mimac.core.ticks import MISSING, Ticks
 from mimac.histories import verdicts as v
 from mimac.histories.rows import UNREADABLE
 from mimac.histories.ties import state_after
@@ -34,22 +35,29 @@ def is_sound(rows: NDArray[Any], i: int, birth: int, verdicts: Verdicts) -> bool
     return verdicts.fate[i] != v.FAULTY
 
 
+@inline
+def _meet(
+    rows: NDArray[Any], i: int, before: int, birth: int, verdicts: Verdicts
+) -> tuple[bool, int, int]:
+    """Whether a row is sound, then its person's last accepted row (or -1) and date of birth."""
+    if i == 0 or rows[i].person != rows[i - 1].person:
+        before, birth = -1, MISSING
+    sound = is_sound(rows, i, birth, verdicts)
+    return sound, before, rows[i].birth if sound else birth
+
+
 @bare_kernel
-def check_episodes(
-    rows: NDArray[Any], is_exit: NDArray[np.bool_], reentry: int, verdicts: Verdicts
-) -> int:
+def check_episodes(rows: NDArray[Any], is_exit: Mask, reentry: int, verdicts: Verdicts) -> int:
     """Judge sorted episodes, in place. Returns the number of ordinary re-entries."""
     before, birth, reentries, blind, as_read = -1, MISSING, 0, False, (0, 0)
     for i in range(len(rows)):
-        if i == 0 or rows[i].person != rows[i - 1].person:
-            before, birth, blind = -1, MISSING, False
-        own = (rows[i].start, rows[i].origin + 0)
         row = rows[i]
-        if not is_sound(rows, i, birth, verdicts):
-            # What follows a row that cannot be placed would only seem to be at fault.
-            blind = True
+        own = (row.start, np.int64(row.origin))
+        sound, before, birth = _meet(rows, i, before, birth, verdicts)
+        # What follows a row that cannot be placed would only seem to be at fault.
+        blind = not sound or (blind and row.person == rows[i - 1].person)
+        if not sound:
             continue
-        birth = row.birth
         if is_exit[row.origin]:
             judge(verdicts, i, v.AFTER_EXIT, v.REMOVED)
             continue
@@ -87,18 +95,14 @@ def check_episodes(
 
 
 @kernel
-def check_spells(
-    rows: NDArray[Any], ends: NDArray[np.int64], is_exit: NDArray[np.bool_], verdicts: Verdicts
-) -> None:
+def check_spells(rows: NDArray[Any], ends: Ticks, is_exit: Mask, verdicts: Verdicts) -> None:
     """Judge sorted spells, in place. One that overlaps a spell of its own state begins after it."""
     before, birth = -1, MISSING
     for i in range(len(rows)):
         row = rows[i]
-        if i == 0 or row.person != rows[i - 1].person:
-            before, birth = -1, MISSING
-        if not is_sound(rows, i, birth, verdicts):
+        sound, before, birth = _meet(rows, i, before, birth, verdicts)
+        if not sound:
             continue
-        birth = row.birth
         if ends[i] != MISSING and row.stop > ends[i]:
             judge(verdicts, i, v.AFTER_END, v.FAULTY)
             continue
@@ -116,16 +120,14 @@ def check_spells(
 
 
 @kernel
-def check_waves(rows: NDArray[Any], is_exit: NDArray[np.bool_], verdicts: Verdicts) -> None:
+def check_waves(rows: NDArray[Any], is_exit: Mask, verdicts: Verdicts) -> None:
     """Judge sorted waves. One at which the state is not known is left out."""
     before, birth = -1, MISSING
     for i in range(len(rows)):
         row = rows[i]
-        if i == 0 or row.person != rows[i - 1].person:
-            before, birth = -1, MISSING
-        if not is_sound(rows, i, birth, verdicts):
+        sound, before, birth = _meet(rows, i, before, birth, verdicts)
+        if not sound:
             continue
-        birth = row.birth
         if row.origin < 0:
             verdicts.fate[i] = v.OUTSIDE
         elif before >= 0 and row.start == rows[before].start and row.origin == rows[before].origin:

@@ -1,12 +1,12 @@
 """Runs of adjacent rows: where a person's episodes begin, and which follow on without a gap."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from mimac.core.arrays import Mask
 from mimac.histories.episodes import Episodes
 
 
-def run_starts(*columns: np.ndarray) -> NDArray[np.bool_]:
+def run_starts(*columns: np.ndarray) -> Mask:
     """Whether each row differs from the one before it in any column."""
     differs = np.zeros(len(columns[0]), bool)
     differs[:1] = True
@@ -15,12 +15,12 @@ def run_starts(*columns: np.ndarray) -> NDArray[np.bool_]:
     return differs
 
 
-def first_rows(episodes: Episodes) -> NDArray[np.bool_]:
+def first_rows(episodes: Episodes) -> Mask:
     """Whether each episode is its person's first."""
     return run_starts(episodes.person)
 
 
-def follows_on(episodes: Episodes) -> NDArray[np.bool_]:
+def follows_on(episodes: Episodes) -> Mask:
     """Whether each episode begins where the same person's last one ended."""
     joined = ~first_rows(episodes)
     joined[1:] &= episodes.start[1:] == episodes.stop[:-1]

@@ -63,19 +63,25 @@ class RowGroups:
         system, path = system_of(self.url)
         if self.rows < QUICK_ROWS * len(self.groups) or "file" not in system.protocol:
             return {}
-        found, fields = {}, parquet.schema_arrow
         groups = [parquet.metadata.row_group(group) for group in self.groups]
+        found = {}
         with open(path, "rb", buffering=0) as file:
-            for place, leaf in enumerate(parquet.schema):
-                if leaf.path not in names or fields.names.count(leaf.path) != 1:
-                    continue
-                if leaf.path != leaf.name or leaf.max_repetition_level:
-                    continue
-                kind, optional = fields.field(leaf.name).type, leaf.max_definition_level > 0
-                chunks = [(group.column(place), group.num_rows) for group in groups]
-                if (column := read_column(file, chunks, kind, optional=optional)) is not None:
-                    found[leaf.name] = pa.chunked_array([column])
+            for place, field in _flat_fields(parquet):
+                if field.name in names:
+                    chunks = [(group.column(place), group.num_rows) for group in groups]
+                    column = read_column(file, chunks, field.type, optional=field.nullable)
+                    if column is not None:
+                        found[field.name] = pa.chunked_array([column])
         return found
+
+
+def _flat_fields(parquet: Any) -> Iterator[tuple[int, pa.Field]]:
+    """The columns of one value a row and an unshared name, with their places among the leaves."""
+    fields = parquet.schema_arrow
+    for place, leaf in enumerate(parquet.schema):
+        index = fields.get_field_index(leaf.name)
+        if index >= 0 and leaf.path == leaf.name and not leaf.max_repetition_level:
+            yield place, fields[index].with_nullable(leaf.max_definition_level > 0)
 
 
 def _combined(column: Any) -> Any:

@@ -10,9 +10,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mimac.core import files
+from mimac.core.arrays import Integers
 from mimac.core.machine import reuse_freed_memory
 from mimac.histories.accounts import Accounts, shortened
 from mimac.histories.assemble import Bucket
@@ -112,7 +112,7 @@ def _check(
     places: Sequence[Notes],
     spill: Spill,
     folder: str,
-) -> tuple[Stored, NDArray[np.int64], Accounts]:
+) -> tuple[Stored, Integers, Accounts]:
     if spill.buckets > 1:
         reuse_freed_memory()
     accounts, slices = Accounts(), []

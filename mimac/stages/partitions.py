@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mimac.core import files
+from mimac.core.arrays import Integers
 from mimac.core.ticks import MISSING
 from mimac.histories.catalogue import Catalogue
 from mimac.histories.episodes import Episodes
@@ -71,7 +72,7 @@ class Part:
         return values
 
 
-def cut(catalogue: Catalogue, buckets: Sequence[tuple[Stored, NDArray[np.int64]]]) -> list[Part]:
+def cut(catalogue: Catalogue, buckets: Sequence[tuple[Stored, Integers]]) -> list[Part]:
     """Parts of about equal size, from each bucket's count of episodes by cohort."""
     parts = []
     for at in range(0, len(buckets), BUCKETS_A_PART):

@@ -58,6 +58,33 @@ def test_the_cuts_and_the_file_system_change_nothing(tmp_path, layout, folder):
     pd.testing.assert_frame_equal(result.tables["faulty_rows"], held.accounts.table())
 
 
+class Twice(Runner):
+    """Runs each task twice, and notes how many files the spill has by then."""
+
+    def __init__(self, folder):
+        self.folder, self.spilled = folder, []
+
+    def map(self, function, items, *shared, label=""):
+        for item in items:
+            function(item, *shared)
+            self.spilled.append(len(files.sizes(f"{self.folder}/spill")))
+            yield function(item, *shared)
+
+
+def test_the_spill_is_cleared_as_it_is_used_but_not_under_a_task_that_runs_again(tmp_path):
+    frame = register(300, 1).assign(weight=lambda frame: frame.id / 7)
+    study = load_study({"histories": {"file": frame, "dates": "year", "weight": "weight"}})
+    runner = Twice(tmp_path / "twice")
+    histories.run(Context(study, runner, str(runner.folder), {}))
+    histories.run(Context(study, Runner(), str(tmp_path / "once"), {}))
+    assert 0 < runner.spilled[-1] <= max(runner.spilled) / 4
+    once, twice = (
+        {file.name: file.read_bytes() for file in (tmp_path / name).glob("*/*")}
+        for name in ("once", "twice")
+    )
+    assert len(once) > spill.SHELVES and once == twice
+
+
 def test_a_fault_is_counted_in_full_though_few_rows_travel(tmp_path):
     frame = pd.DataFrame({"id": range(500), "start": 2, "stop": 1, "from": "a", "to": "b"})
     study = load_study({"histories": {"file": frame}})
