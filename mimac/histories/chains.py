@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from mimac.core.arrays import Mask
@@ -52,7 +51,7 @@ def check_episodes(rows: NDArray[Any], is_exit: Mask, reentry: int, verdicts: Ve
     before, birth, reentries, blind, as_read = -1, MISSING, 0, False, (0, 0)
     for i in range(len(rows)):
         row = rows[i]
-        own = (row.start, np.int64(row.origin))
+        own = (row.start, row.origin + 0)
         sound, before, birth = _meet(rows, i, before, birth, verdicts)
         # What follows a row that cannot be placed would only seem to be at fault.
         blind = not sound or (blind and row.person == rows[i - 1].person)

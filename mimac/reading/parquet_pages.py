@@ -40,7 +40,7 @@ def _word(data: Bytes, at: Any) -> Any:
 @bare
 def _varint(data: Bytes, at: int) -> tuple[int, int]:
     """A number in groups of seven bits, and where it ends."""
-    number = 0
+    number: Any = 0
     for shift in range(0, 70, 7):
         byte, at = np.int64(data[_u(at)]), at + 1
         number |= (byte & 127) << shift
@@ -146,9 +146,9 @@ def _look_up(
 
 
 @bare_kernel
-def read_levels(data: Bytes, size: int, rows: int, present: Bytes) -> tuple[int, int]:
+def read_levels(data: Bytes, size: int, rows: int, present: Bytes) -> tuple[Any, int]:
     """Mark which of a page's rows have a value. Returns how many, and where the values begin."""
-    end = 4 + np.int64(_word(data, 0) & _u(0xFFFFFFFF))
+    end: Any = 4 + np.int64(_word(data, 0) & _u(0xFFFFFFFF))
     if end > size or _look_up(data, 4, end, 1, _LEVELS, present, rows) == GIVEN_UP:
         return GIVEN_UP, end
     count = np.uint32(0)
@@ -160,7 +160,7 @@ def read_levels(data: Bytes, size: int, rows: int, present: Bytes) -> tuple[int,
 @bare_kernel
 def read_indexed(data: Bytes, start: int, size: int, table: Any, values: Any, count: int) -> int:
     """Fill `count` values from a page of indices into `table`. Returns the highest index."""
-    width = np.int64(data[start])
+    width: Any = np.int64(data[start])
     if start >= size or width > _WIDEST_INDEX or 1 << width > len(table):
         return GIVEN_UP
     return _look_up(data, start + 1, size, width, table, values, count)
