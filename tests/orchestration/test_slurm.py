@@ -91,7 +91,7 @@ def test_work_goes_on_when_a_workers_lifetime_ends(slurm, out):
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ('queue = "closed"\nwait = 3', "No worker arrived within 3 s"),
+        ('queue = "closed"\nwait_seconds = 3', "No worker arrived within 3 s"),
         ('queue = "absent"', "refused a worker's job: sbatch: error: invalid partition"),
     ],
 )
