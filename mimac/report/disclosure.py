@@ -17,6 +17,9 @@ from mimac.study.schema import Study
 Tables = dict[str, pd.DataFrame]
 Rule = Callable[[str, pd.DataFrame, int], pd.DataFrame]
 
+# Sentences that open so may rest on few persons, and are withheld. Their tables show what is safe.
+MEDIAN, FREQUENT_PATH = "Median", "Most frequent path"
+
 
 def _each(names: str, rule: Rule) -> dict[str, Rule]:
     return dict.fromkeys(names.split(), rule)
@@ -144,9 +147,8 @@ def suppress_stages(stages: Mapping[str, Any], publication: Publication) -> dict
         return f"fewer than {least}" if 0 < int(found[0].replace(",", "")) < least else found[0]
 
     def sentences(lines: list[str]) -> list[str]:
-        # A median or a path may rest on few persons. Its table shows those that are safe.
-        risky = ("Median ", "Most frequent path")
-        return [_COUNTED.sub(worded, line) for line in lines if not line.startswith(risky)]
+        safe = [line for line in lines if not line.startswith((MEDIAN, FREQUENT_PATH))]
+        return [_COUNTED.sub(worded, line) for line in safe]
 
     def facts(value: Any, counts: bool = False) -> Any:
         if isinstance(value, dict):

@@ -5,6 +5,7 @@ from collections.abc import Hashable, Mapping
 from typing import Any
 
 from mimac.estimators.kaplan_meier import survival_curves
+from mimac.report.disclosure import MEDIAN
 from mimac.stages.estimating import (
     SENTENCES,
     SORTED_A_SECOND,
@@ -48,4 +49,4 @@ def run(context: Context) -> StageResult:
 def _median(row: Mapping[Hashable, Any], section: KaplanMeier) -> str:
     who = stratum_of(row, section.by)
     median = "unknown" if math.isnan(row["median"]) else f"{row['median']:.2f} years"
-    return f"Median {_CLOCKS[section.clock]}{who}: {median}."
+    return f"{MEDIAN} {_CLOCKS[section.clock]}{who}: {median}."

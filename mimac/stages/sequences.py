@@ -2,6 +2,7 @@
 
 from mimac.estimators.occupancy import state_occupancy
 from mimac.estimators.sequences import frequent_paths
+from mimac.report.disclosure import FREQUENT_PATH
 from mimac.stages.estimating import (
     SENTENCES,
     SORTED_A_SECOND,
@@ -33,7 +34,7 @@ def run(context: Context) -> StageResult:
     paths = frequent_paths(histories, section)
     tables = {"sequences": paths, "occupancy": state_occupancy(histories, section)}
     summary = [
-        f"Most frequent path{stratum_of(row, section.by)}: "
+        f"{FREQUENT_PATH}{stratum_of(row, section.by)}: "
         f"{row['path']}, for {row['share']:.0%} of persons."
         for row in paths.query("rank == 1 and step == 0")[:SENTENCES].to_dict("records")
     ]
