@@ -15,6 +15,7 @@ from mimac.study.assumptions import (
     EstimatedRates,
     Immigration,
     NetMigration,
+    PeopleSource,
     Population,
     RateTable,
 )
@@ -50,7 +51,7 @@ class PeopleColumns:
 
 
 def people_columns(
-    table: Table, source: Population, blueprint: Blueprint, key: str
+    table: Table, source: PeopleSource, blueprint: Blueprint, key: str
 ) -> PeopleColumns:
     """Check a table's header against its section."""
     space = blueprint.space
@@ -62,15 +63,15 @@ def people_columns(
     columns = PeopleColumns(
         space,
         blueprint.years,
-        isinstance(source, Immigration),
+        isinstance(source, Immigration | NetMigration),
         isinstance(source, NetMigration),
         fixed,
         _present(table, source),
         _durations(table, blueprint),
         _is_yearly(table, source),
-        source.outside_periods if isinstance(source, Immigration) else None,
-        source.on_fault == "drop",
-        "last_day" in source.repairs,
+        source.outside_periods if isinstance(source, Immigration | NetMigration) else None,
+        isinstance(source, Population) and source.on_fault == "drop",
+        isinstance(source, Population) and "last_day" in source.repairs,
     )
     _refuse_idle_keys(columns, key)
     if _holds_groups(table) or columns.net:
@@ -102,14 +103,14 @@ def _holds_groups(table: Table) -> bool:
     return not (table.has("birth") or table.has("id"))
 
 
-def _is_yearly(table: Table, source: Population) -> bool:
+def _is_yearly(table: Table, source: PeopleSource) -> bool:
     if isinstance(source, NetMigration):
         return True
     persons = table.has("birth") or (table.has("id") and not table.has("count"))
     return isinstance(source, Immigration) and not (persons or table.has("date"))
 
 
-def _present(table: Table, source: Population) -> tuple[str, ...]:
+def _present(table: Table, source: PeopleSource) -> tuple[str, ...]:
     if isinstance(source, NetMigration):
         table.require(["age", "count"])
         return tuple(filter(table.has, ("age", "count", "period")))

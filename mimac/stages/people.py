@@ -25,7 +25,7 @@ from mimac.reading.faults import Fault, Faults
 from mimac.reading.long_table import require_rows
 from mimac.reading.table import Piece, Table, open_table
 from mimac.stages.stage import Context
-from mimac.study.assumptions import Population
+from mimac.study.assumptions import PeopleSource
 from mimac.study.histories import FaultyRows
 
 TABLES = ("population", IMMIGRATION, NET_MIGRATION)
@@ -135,7 +135,7 @@ def _recounted(file: PeopleFile) -> PeopleFile:
 
 
 def _read_table(
-    context: Context, source: Population, blueprint: Blueprint, key: str, folder: str
+    context: Context, source: PeopleSource, blueprint: Blueprint, key: str, folder: str
 ) -> PeopleTable:
     try:
         table = open_table(source, key=key, scratch=f"{folder}/spool")

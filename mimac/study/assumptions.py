@@ -57,13 +57,18 @@ def _as_rates(value: Any, info: ValidationInfo) -> Any:
 RateSource = Annotated[float | RateTable | EstimatedRates, BeforeValidator(_as_rates)]
 
 
-class Population(DatedSource):
-    """Those present at the start: persons, with a `birth`, or groups, with an `age`."""
+class PeopleSource(Source):
+    """A table of persons or of groups."""
 
     fixed: dict[str, Label] = Field(default={}, alias="set")
     """Everybody's category of each variable that the file has no column for."""
     add_over: Labels = []
     """Columns of a file of groups that are not variables. Their rows are added together."""
+
+
+class Population(PeopleSource, DatedSource):
+    """Those present at the start: persons, with a `birth`, or groups, with an `age`."""
+
     on_fault: Literal["stop", "drop"] = "stop"
     """Stop with a list of all the faulty rows, or drop them and list them in `faulty_rows.csv`."""
     repairs: list[Literal["last_day"]] = []
@@ -77,8 +82,11 @@ class Immigration(Population):
     """The rule beyond the years of a table of groups."""
 
 
-class NetMigration(Immigration):
+class NetMigration(PeopleSource):
     """Arrivals less departures per year, by `age` and optionally by `period`."""
+
+    outside_periods: Outside | None = None
+    """The rule beyond the years of the table."""
 
 
 class ChildSection(Section):
