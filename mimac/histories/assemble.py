@@ -17,7 +17,7 @@ from mimac.histories.layouts import END, ENTERED, Layout, exit_mask
 from mimac.histories.made import Made, goes_on, join_spells
 from mimac.histories.rows import PERSON, UNREADABLE, Rows
 from mimac.histories.runs import run_starts
-from mimac.histories.shuffle import by_person
+from mimac.histories.shuffle import by_person, taken
 from mimac.histories.verdicts import Verdicts, no_verdicts
 from mimac.histories.vocabulary import Vocabulary
 from mimac.reading.labels import fold
@@ -51,8 +51,9 @@ class Bucket:
 
     def extras(self, rows: Integers) -> dict[str, Integers]:
         """All the extras, for some of the sorted rows."""
-        words = self._extras.take(self.order.take(rows, mode="clip"), axis=0, mode="clip")
-        return dict(zip(self.layout.extras, words.T, strict=True))
+        sources = taken(self.order, rows)
+        columns = zip(self.layout.extras, self._extras.T, strict=True)
+        return {name: taken(words, sources) for name, words in columns}
 
     def extra(self, name: str, rows: Any = slice(None)) -> Integers:
         """One of the extras, for some of the sorted rows."""

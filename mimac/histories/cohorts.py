@@ -13,6 +13,7 @@ from mimac.core.jit import bare_kernel, kernel
 from mimac.core.ticks import MISSING, YEAR
 from mimac.histories.assemble import Bucket
 from mimac.histories.layouts import WEIGHT
+from mimac.histories.shuffle import taken
 from mimac.histories.spans import Narrow, joined, narrow, steps_within
 
 Columns = dict[str, NDArray[Any]]
@@ -24,15 +25,15 @@ def by_cohort(bucket: Bucket) -> tuple[Columns, Integers, int]:
     """The columns, the episodes of each cohort, and the number of persons."""
     made, vocabulary = bucket.made, bucket.vocabulary
     order, counts, persons = _order(bucket.rows, made.owner)
-    owner, columns = _taken(made.owner, order), {}
-    columns["person"] = _taken(bucket.rows["person"].view(np.int64), owner).view(np.uint64)
-    columns["birth"] = _taken(bucket.rows["birth"], owner)
-    columns["start"], columns["stop"] = _taken(made.start, order), _taken(made.stop, order)
+    owner, columns = taken(made.owner, order), {}
+    columns["person"] = taken(bucket.rows["person"].view(np.int64), owner).view(np.uint64)
+    columns["birth"] = taken(bucket.rows["birth"], owner)
+    columns["start"], columns["stop"] = taken(made.start, order), taken(made.stop, order)
     for index in range(len(vocabulary.states)):
-        columns[f"origin:{index}"] = _taken(made.origin[index], order)
-        columns[f"destination:{index}"] = _taken(made.destination[index], order)
+        columns[f"origin:{index}"] = taken(made.origin[index], order)
+        columns[f"destination:{index}"] = taken(made.destination[index], order)
         if made.entered is not None and (made.entered[index] != MISSING).any():
-            columns[f"entered:{index}"] = _taken(made.entered[index], order)
+            columns[f"entered:{index}"] = taken(made.entered[index], order)
     if not bucket.layout.extras:
         return columns, counts, persons
     extras = bucket.extras(owner)
@@ -65,15 +66,6 @@ def _order(rows: NDArray[Any], owner: Integers) -> tuple[Integers, Integers, int
         order[places[cohort[i]]] = i
         places[cohort[i]] += np.uint64(1)
     return order, counts, persons
-
-
-@kernel
-def _taken(values: NDArray[Any], order: Integers) -> NDArray[Any]:
-    """`values[order]`, without the checks that make numpy several times slower."""
-    taken = np.empty(len(order), values.dtype)
-    for i in range(len(order)):
-        taken[i] = values[np.uint64(order[i])]
-    return taken
 
 
 def merged(slices: Sequence[tuple[dict[str, Narrow], Integers]]) -> Iterator[tuple[str, Narrow]]:

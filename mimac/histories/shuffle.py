@@ -28,6 +28,15 @@ def by_person(records: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.int32]]:
     return ordered, order
 
 
+@kernel
+def taken(values: NDArray[Any], order: NDArray[Any]) -> NDArray[Any]:
+    """`values[order]`, without the checks that make numpy several times slower."""
+    chosen = np.empty(len(order), values.dtype)
+    for i in range(len(order)):
+        chosen[i] = values[np.uint64(order[i])]
+    return chosen
+
+
 @inline
 def _rank(person: Any) -> Any:
     """A key's low half leads, since its high half chose the bucket."""
