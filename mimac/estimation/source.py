@@ -65,7 +65,12 @@ class EpisodeSource:
 
     def select(self, **changes: Any) -> EpisodeSource:
         """The same histories, with some fields of the selection changed."""
-        return replace(self, selection=replace(self.selection, **changes))
+        selection = replace(self.selection, **changes)
+        window = selection.window or Window()
+        for end, date in (("from_date", window.from_date), ("to_date", window.to_date)):
+            if date is not None:
+                self.catalogue.require_calendar(f"window.{end}")
+        return replace(self, selection=selection)
 
     def for_section(self, section: Tallied) -> EpisodeSource:
         """The process and the window that a section names."""
@@ -73,6 +78,9 @@ class EpisodeSource:
 
     def for_grid(self, grid: Grid) -> EpisodeSource:
         """With the columns that a grid needs. Refuses a grid too large to tally."""
+        for name in ("period", "cohort"):
+            if name in grid.banded:
+                self.catalogue.require_calendar(f"{name}s")
         tally_shape(grid, {name: self.labels(name) for name in grid.by}, len(self.states))
         durations = grid.durations is not None
         return self.select(attributes=grid.by, durations=durations, boundary=grid.boundary)

@@ -33,14 +33,23 @@ class Catalogue:
     split: bool
     """Whether episodes were cut where nothing happened to them, and are joined again on loading."""
     first_duration_is_zero: bool
+    has_births: bool
 
     @classmethod
     def of(cls, layout: Layout, vocabulary: Vocabulary) -> Catalogue:
         """The catalogue of histories read in this layout."""
         section = layout.section
         split = layout.is_log or section.layout == "spells" or section.self_moves == "drop"
+        weighted, panel = WEIGHT in layout.extras, section.layout == "panel"
         zero = section.first_duration == "zero"
-        return cls(vocabulary, WEIGHT in layout.extras, section.layout == "panel", split, zero)
+        return cls(vocabulary, weighted, panel, split, zero, layout.has_births)
+
+    def require_calendar(self, key: str) -> None:
+        """Refuse a key that speaks of dates, where ages would pass for them."""
+        if not self.has_births:
+            problem = "The histories have no column `birth`, so their calendar time is unknown"
+            mend = "Remove this key, or add that column: the date of entry less the age at entry"
+            raise InputError(problem, mend=mend, key=key)
 
     def _process(self, variable: str | None) -> int:
         names = list(self.vocabulary.states)

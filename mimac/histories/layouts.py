@@ -76,6 +76,8 @@ class Layout:
     """`observed_until` in ticks."""
     tie_width: int
     """The length of the month or year over which ties are spread, or 0."""
+    has_births: bool
+    """Without dates of birth, everybody is born at time 0."""
 
     @property
     def is_log(self) -> bool:
@@ -103,7 +105,8 @@ def open_histories(
         kind = "log" if tables else "lone log"
     tables[kind] = _main_table(section, scratch and f"{scratch}/file")
     # Without dates of birth, bare numbers can only be ages.
-    default = None if next(iter(tables.values())).has("birth") else "age"
+    has_births = next(iter(tables.values())).has("birth")
+    default = None if has_births else "age"
     shapes = [(_shape(kind, table, section, default), table) for kind, table in tables.items()]
     extras = tuple(dict.fromkeys(name for shape, _ in shapes for name in shape.extras))
     # The section travels to workers with every task, so a frame must not ride along.
@@ -111,7 +114,7 @@ def open_histories(
     light = section.model_copy(update={"file": "", "persons": persons})
     declared = {fold(name): of for name, of in variables.items()}
     until, width = _until(section, shapes[0][0]), _tie_width(section, shapes[-1][0])
-    return Layout(light, declared, extras, until, width), shapes
+    return Layout(light, declared, extras, until, width, has_births), shapes
 
 
 def _until(section: Histories, shape: Shape) -> int:

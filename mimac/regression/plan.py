@@ -151,6 +151,10 @@ def covariates(process: Process) -> dict[str, bool]:
 def make_plans(model: RateModel, grid: Grid, catalogue: Catalogue) -> dict[str, Plan]:
     """The plan of each process, by name."""
     refuse_weighted_cox(model, weighted=catalogue.weighted)
+    if grid.periods is not None:
+        catalogue.require_calendar("periods")
+    if any("period" in clocks_read(process) for process in model.parts.values()):
+        catalogue.require_calendar("clock")
     _warn_of_hidden_columns(model, catalogue)
     return {
         name: make_plan(name, own, grid, catalogue.states(own.variable), catalogue.categories)

@@ -22,7 +22,9 @@ QUARTER = ticks.YEAR // 4
 def source_of(*parts):
     """Ready-made episodes as a source with a partition for each."""
     catalogue = SimpleNamespace(
-        states=lambda _: parts[0].states, labels=lambda name: parts[0].attributes[name].labels
+        states=lambda _: parts[0].states,
+        labels=lambda name: parts[0].attributes[name].labels,
+        require_calendar=lambda _: None,
     )
     loaders = InProcess([lambda part=part, **_: part for part in parts])
     return EpisodeSource(catalogue, loaders, sum(len(np.unique(part.person)) for part in parts))

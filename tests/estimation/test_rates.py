@@ -164,3 +164,20 @@ def test_a_set_counts_another_variable_as_it_stood(tmp_path):
 def test_bad_keys_are_refused(keys, message):
     with pytest.raises(mimac.InputError, match=message):
         mimac.estimate_rates(BIRTHDAY, dates="year", **keys)
+
+
+@pytest.mark.parametrize(
+    ("estimator", "keys", "key"),
+    [
+        (mimac.estimate_rates, {"ages": [50, 80], "window": {"to_date": 2000}}, "window.to_date"),
+        (mimac.estimate_rates, {"ages": [50, 80], "periods": [0, 2000, 2010]}, "periods"),
+        (mimac.kaplan_meier, {"window": {"from_date": 0}}, "window.from_date"),
+        (mimac.fit_model, {"formula": "C(period)", "periods": [0, 60, 2010]}, "periods"),
+        (mimac.fit_model, {"formula": "id", "family": "cox", "clock": "period"}, "clock"),
+        (mimac.lexis, {"ages": [50, 80], "periods": [1990, 2020]}, "periods"),
+    ],
+)
+def test_ages_do_not_pass_for_dates_where_births_are_unknown(estimator, keys, key):
+    lives = pd.DataFrame({"id": [1, 2], "start": [50, 60], "stop": [70, 75], "to": ["dead", None]})
+    with pytest.raises(mimac.InputError, match=f"{key}.*no column `birth`"):
+        estimator(lives, initial="alive", **keys)
