@@ -29,7 +29,7 @@ _MEANINGS = {
     "excel": 'Excel\'s days from 1900, while "stata" counts from 1960',
     "stata": 'days from 1960, while "excel" counts from 1900',
     "age": "ages",
-    "duration": "time since the start, which `ages` divides where no age is known",
+    "duration": "time since the start",
 }
 
 
@@ -65,11 +65,24 @@ def write_dates(draft: Draft, sample: Sample, names: Sequence[str], birth: str |
         for_all = len(used) == 1 and len(forms) == len(names)
         columns = {form: [name for name in forms if forms[name] == form] for form in used}
         doubt = "; ".join(f"{listed(columns[form])} taken for {_MEANINGS[form]}" for form in used)
+        if birth is None and used == ["duration"]:
+            doubt += "; no age is known, so `ages` below means that time"
         draft.guess("dates", used[0] if for_all else forms, doubt)
     # An age at entry in years often goes with a time under observation in another unit.
     form = "duration" if "duration" in used else "age"
     if counted := {name: bare[name] for name in bare if forms[name] == form}:
         _write_unit(draft, counted, form, alone=not {"age", "duration"} <= set(used))
+    if form == "duration":
+        _doubt_whole_ages(draft, {name: bare[name] for name in bare if forms[name] == "age"})
+
+
+def _doubt_whole_ages(draft: Draft, ages: Columns) -> None:
+    for name, numbers in ages.items():
+        if not (numbers % 1).any():
+            draft.doubt(
+                f"{name!r} holds whole numbers, which are read as exact ages; if they are ages at "
+                "the last birthday, add 0.5 in the file, or everybody is half a year too young"
+            )
 
 
 def _forms_without_birth(sample: Sample, bare: Columns) -> dict[str, str]:

@@ -19,7 +19,8 @@ Roles = dict[str, str]
 """Our name for a column, then the file's."""
 
 AT_RISK = "at risk"
-_EXITS = re.compile(r"death|dead|died|dodth|^dod$|emigr")
+_DEATH = re.compile(r"death|dead|died")
+_EXITS = re.compile(rf"{_DEATH.pattern}|dodth|^dod$|emigr")
 _LAYOUTS = {
     "episodes": "a row for each stay in a state, with `to` empty where observation just ends",
     "biograph": "a row a person, with a path of states and the date of each move",
@@ -141,11 +142,14 @@ def _write_moves(draft: Draft, sample: Sample, roles: Roles) -> None:
     censored = [told] if told else _censored(sample, status, origins)
     recode = dict.fromkeys(censored, "")
     if not origins:
-        draft.set("initial", AT_RISK, "Everybody's state, since the file has no column `from`.")
         events = [label for label in labels if label not in recode]
         codes = [label for label in events if label.isdigit() or fold(label) in ("true", "yes")]
-        recode |= {code: "event" if len(events) == 1 else f"event {code}" for code in codes}
-        if "id" in roles and _recur(sample, roles, events):
+        recur = "id" in roles and _recur(sample, roles, events)
+        dies = len(events) == 1 and not recur and _DEATH.fullmatch(letters(status))
+        initial, event = ("alive", "dead") if dies else (AT_RISK, "event")
+        draft.set("initial", initial, "Everybody's state, since the file has no column `from`.")
+        recode |= {code: event if len(events) == 1 else f"event {code}" for code in codes}
+        if recur:
             draft.doubt("persons go on after an event, so events are taken to recur")
             recode |= dict.fromkeys(events, AT_RISK)
     if told:

@@ -114,7 +114,9 @@ def test_an_event_log(started, lives):
 
 
 def test_times_and_statuses_without_ids(started):
-    keys, _, tables = started(pd.DataFrame({"time": range(20, 1220, 20), "status": [1, 2, 2] * 20}))
+    table = {"time": range(20, 1220, 20), "status": [1, 2, 2] * 20}
+    keys, guesses, tables = started(pd.DataFrame(table))
+    assert "no age is known" in guesses
     assert keys["histories"]["time_unit"] == "days"
     assert moves(tables) == {"event": 40}
     assert tables["rates"]["exposure"].sum() == pytest.approx(sum(range(20, 1220, 20)) / 365.25)
@@ -157,6 +159,16 @@ def test_ages_at_entry_and_exit_with_a_column_that_may_mean_either(started):
     sound = residents.query("exit >= entry")
     assert moves(tables) == {"event": sound["cens"].sum()}
     assert exposure(tables) == pytest.approx((sound["exit"] - sound["entry"]).sum() / 12)
+
+
+def test_a_status_called_death_names_the_states_and_whole_ages_are_doubted(started):
+    residents = data("survival", "flchain")
+    keys, guesses, tables = started(residents)
+    assert keys["life_table"]["start"] == {"alive": 1}
+    assert moves(tables) == {"dead": residents["death"].sum()}
+    assert exposure(tables) == pytest.approx(residents["futime"].sum() / 365.25)
+    assert "'age' holds whole numbers" in guesses
+    assert "no age is known" not in guesses
 
 
 def test_a_time_and_a_status_for_each_event(started):
