@@ -35,6 +35,7 @@ def describe(title: str, checked: Sequence[Checked], workers: int, *, local: boo
         "",
         f"No fault found. On {workers} worker{'s' * (workers != 1)}, expect roughly "
         f"{_duration(seconds)} and {peak / 1e9:.1f} GB of memory, besides starting up.",
+        "The first run after installing also compiles its routines, for a minute or more.",
     ]
     if local and peak > (total := psutil.virtual_memory().total):
         lines.append(f"Warning: this machine has only {total / 1e9:.1f} GB.")

@@ -20,6 +20,8 @@ def refuse_other_columns(table: Table, known: Iterable[str], *, otherwise: str) 
             continue
         free = [name for name in names if not table.has(name)]
         near = get_close_matches("period" if fold(column) == "year" else column, free, n=1)
+        # Counts go by many names, and to add over them would count each row as one person.
+        near = near or [name for name in free if name == "count"]
         mend = f"{otherwise}; the columns may be {', '.join(names)}"
         if near:
             mend = f'If it is `{near[0]}`, say `columns = {{ {near[0]} = "{column}" }}`. {mend}'

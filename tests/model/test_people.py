@@ -90,6 +90,7 @@ def test_faulty_rows_can_be_repaired_or_dropped_and_are_accounted_for(tmp_path):
     ("table", "words"),
     [
         ("sex,health,age,persons | f,well,5,100", "`persons` is unknown"),
+        ("sex,health,age,Freq | f,well,5,100", 'count = "Freq"'),
         ("sex,health,count | f,well,5", "no column `birth` or `age`"),
         ("sex,age | f,5", "no column 'health'"),
         ("sex,health,age | f,well,5.5", "completed years"),
