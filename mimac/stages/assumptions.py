@@ -20,7 +20,7 @@ from mimac.model.review import review
 from mimac.model.sources import RateSources
 from mimac.model.space import and_list
 from mimac.stages.people import PeopleFile, PeopleTable, people_of, read_people
-from mimac.stages.rate_sources import rate_cube, rate_draws, stage_of
+from mimac.stages.rate_sources import check_reference, rate_cube, rate_draws
 from mimac.stages.stage import Context, StageResult
 from mimac.study.assumptions import EstimatedRates
 from mimac.study.schema import Study
@@ -128,7 +128,7 @@ def _cube(context: Context, reference: EstimatedRates, averaged: bool, key: str)
 
 
 def _no_cube(context: Context, reference: EstimatedRates, averaged: bool, key: str) -> None:
-    stage_of(context.study, reference, key)
+    check_reference(context, reference, key)
 
 
 def _assemble(context: Context, *, estimated: bool) -> tuple[Assumptions, dict[str, PeopleTable]]:

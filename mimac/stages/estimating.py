@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
+from mimac.core.parts import InProcess
 from mimac.estimation.source import EpisodeSource
 from mimac.estimators.sections import require_layout, selected
 from mimac.stages.headers import cost_of, require_histories
@@ -30,6 +31,12 @@ def run_source(context: Context, label: str, speed: float = TALLIED_A_SECOND) ->
     return EpisodeSource(partitions.catalogue, loaders, partitions.persons)
 
 
+def outline_source(context: Context) -> EpisodeSource | None:
+    """The histories' states and columns without their episodes, known to `mimac check` only."""
+    catalogue = context.checked.get("catalogue")
+    return None if catalogue is None else EpisodeSource(catalogue, InProcess([]), 0)
+
+
 def estimator_source(
     context: Context, section: Estimator, label: str, speed: float = SORTED_A_SECOND
 ) -> EpisodeSource:
@@ -46,6 +53,10 @@ def check_estimator(context: Context, section: Estimator | None, key: str, what:
     """Refuse the section `key` without histories of the right kind, and say what it will make."""
     assert section is not None
     require_layout(section, require_histories(context.study, key).layout, key)
+    if source := outline_source(context):
+        source = selected(source, section)
+        for name in section.by:
+            source.labels(name)
     return [described(section, what)]
 
 

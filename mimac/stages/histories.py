@@ -48,7 +48,9 @@ def check(context: Context) -> list[str]:
     folder = f"{context.folder}/check"
     try:
         if context.thorough:
-            return run(replace(context, folder=folder)).summary
+            result = run(replace(context, folder=folder))
+            context.checked["catalogue"] = result.product.catalogue
+            return result.summary
         open_histories(context.study.histories, context.study.variables, folder)
         return []
     finally:

@@ -6,10 +6,11 @@ import numpy as np
 import xarray as xr
 
 from mimac.core.errors import InputError
+from mimac.estimation.grid import indices_of
 from mimac.lifetable.combine import RateInput, table_input
 from mimac.lifetable.multistate import ALL, life_tables, multistate_table
 from mimac.stages.estimating import SENTENCES, stratum_of, tally_cost
-from mimac.stages.rate_sources import rate_cube, rate_draws, stage_of
+from mimac.stages.rate_sources import check_reference, rate_cube, rate_draws
 from mimac.stages.stage import Context, StageResult
 from mimac.study.estimation import LifeTable
 from mimac.study.rate_reference import RateReference
@@ -22,17 +23,16 @@ def check(context: Context) -> list[str]:
     """Refuse rates that the study does not make, and read those that are tables."""
     settings = context.study.life_table
     assert settings is not None
-    stages = [
-        stage_of(context.study, one, _KEY)
-        for one in settings.rates
-        if isinstance(one, RateReference)
-    ]
-    if settings.bootstrap and not stages:
+    references = [one for one in settings.rates if isinstance(one, RateReference)]
+    states = [check_reference(context, one, _KEY) for one in references]
+    if len(settings.rates) == len(states) == 1 and states[0]:
+        indices_of(states[0], settings.start, "life_table.start")
+    if settings.bootstrap and not references:
         problem = "Rates from a table have no persons to resample"
         raise InputError(problem, mend="Remove this key", key="life_table.bootstrap")
     if context.thorough:
         tables = [table_input(one) for one in settings.rates if not isinstance(one, RateReference)]
-        if not stages:
+        if not references:
             multistate_table(tables, settings)
     end = "an open last band" if settings.to_age is None else f"its end at age {settings.to_age:g}"
     return [f"A life table with {end} and {settings.bootstrap:,} replicates."]

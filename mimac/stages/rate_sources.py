@@ -50,6 +50,17 @@ def rate_draws(
     return only_moves(draws, reference.origin, reference.destination, key)
 
 
+def check_reference(context: Context, reference: RateReference, key: str) -> tuple[str, ...] | None:
+    """Refuse rates or states that the run will lack. Gives the rates' states, if known already."""
+    if stage_of(context.study, reference, key) != "rates":
+        return None
+    states = rates.foreseen_states(context, reference)
+    for end, state in (("from", reference.origin), ("to", reference.destination)):
+        if states and state is not None:
+            indices_of(states, [state], f"{key}.{end}")
+    return states
+
+
 def stage_of(study: Study, reference: RateReference, key: str = "rates") -> str:
     """The stage that makes these rates. Refuses a reference to rates that the study lacks."""
     if reference.model is not None:

@@ -11,7 +11,7 @@ from mimac.estimation.draws import resampled_rates
 from mimac.estimation.grid import Grid
 from mimac.estimation.rates import account_for, rate_dataset, rate_table
 from mimac.estimation.source import tally_all
-from mimac.stages.estimating import run_source, tally_cost
+from mimac.stages.estimating import outline_source, run_source, tally_cost
 from mimac.stages.headers import require_dated_histories
 from mimac.stages.stage import Context, StageResult
 from mimac.study.estimation import RateSet
@@ -31,8 +31,11 @@ class Estimated:
 
 
 def check(context: Context) -> list[str]:
-    """Refuse bands that hold nothing, and say what will be tallied."""
+    """Refuse bands and strata that the histories cannot fill, and say what will be tallied."""
     require_dated_histories(context.study, "estimate")
+    if source := outline_source(context):
+        for section, grid in _sets(context.study).values():
+            source.for_section(section).for_grid(grid)
     return [
         f"{_title(name)} by {', '.join((*grid.by, *grid.banded))}."
         for name, (_, grid) in _sets(context.study).items()
@@ -70,6 +73,13 @@ def run(context: Context) -> StageResult:
 def rate_cube(context: Context, reference: RateReference) -> xr.Dataset:
     """The cube of the set that `reference` names."""
     return context.upstream["rates"].product.cubes[_name(reference)]
+
+
+def foreseen_states(context: Context, reference: RateReference) -> tuple[str, ...] | None:
+    """That cube's states, where a check knows them."""
+    source = outline_source(context)
+    section, _ = _sets(context.study)[_name(reference)]
+    return None if source is None else source.for_section(section).states
 
 
 def rate_draws(context: Context, reference: RateReference, replicates: int) -> xr.DataArray:
