@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from benchmarks import bare_loop
-from benchmarks.harness import Report, measure, r_seconds
+from benchmarks.harness import Report, measure, r_seconds, seconds
 from benchmarks.projections import Prepared, case, person_years
 from mimac.stages import micro
 from mimac.synthetic.twelve import write_twelve
@@ -26,20 +28,33 @@ cat(taken / sum(lives$lex.dur))
 
 
 def _speed(prepared: Prepared, scale: float) -> float:
-    with measure() as measured:
-        result = micro.run(prepared.context(scale))
-    return person_years(result, scale) / measured.seconds
+    """The better of two runs."""
+    speeds = []
+    for _ in range(2):
+        with measure() as measured:
+            result = micro.run(prepared.context(scale))
+        speeds.append(person_years(result, scale) / measured.seconds)
+    return max(speeds)
 
 
 def _bare_speed(prepared: Prepared, copies: int) -> float:
+    arguments = bare_arguments(prepared)
+    lived = run_bare(copies, arguments)
+    return lived / seconds(lambda: run_bare(copies, arguments))
+
+
+def bare_arguments(prepared: Prepared) -> tuple[Any, ...]:
+    """The study's rates, persons and years, as the bare loop takes them."""
     scenario = prepared.upstream["assumptions"].product.scenarios["baseline"]
     model, people = scenario.model, scenario.people[0].load()
-    arguments = (bare_loop.dense_rates(model), people.birth, people.states)
     years = float(model.start), float(model.stop)
-    bare_loop.live(*arguments, 1, *years)
-    with measure() as measured:
-        lived = bare_loop.live(*arguments, copies, *years)
-    return lived / measured.seconds
+    return bare_loop.dense_rates(model), people.birth, people.states, years
+
+
+def run_bare(copies: int, arguments: tuple[Any, ...]) -> float:
+    """The person-years that this many copies of each person live."""
+    *arrays, years = arguments
+    return bare_loop.live(*arrays, copies, *years)
 
 
 def run(report: Report, quick: bool) -> None:

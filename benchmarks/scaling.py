@@ -8,6 +8,7 @@ import tracemalloc
 import psutil
 
 from benchmarks.harness import Report, seconds
+from benchmarks.micro import bare_arguments, run_bare
 from benchmarks.projections import Prepared, case, workers
 from mimac.stages import alignment, micro
 from mimac.stages.runner import Runner
@@ -58,12 +59,15 @@ def _client_memory(prepared: Prepared, scale: int, runner: Runner) -> float:
 
 def run(report: Report, quick: bool) -> None:
     prepared, scale = Prepared(case("three-countries"), report.folder), 50 if quick else 1000
-    times = {}
+    times, bare, arguments = {}, {}, bare_arguments(prepared)
     for count in (1, 2):
         with workers(count, report.folder) as runner:
             micro.run(prepared.context(20, runner))
             times[count] = seconds(
-                lambda: micro.run(prepared.context(2 * scale, runner)), repeats=2
+                lambda: micro.run(prepared.context(2 * scale, runner)), repeats=3
+            )
+            bare[count] = seconds(
+                lambda: list(runner.map(run_bare, [scale // 4] * 4, arguments)), repeats=3
             )
             for size in (scale // 10, scale) if count == 2 else ():
                 peak = _client_memory(prepared, size, runner)
@@ -71,5 +75,6 @@ def run(report: Report, quick: bool) -> None:
                     f"peak allocations on the client, {PERSONS * size:,} persons", peak, "MB"
                 )
     report.figure("micro on two workers against one", times[1] / times[2], "×", at_least=1.8)
+    report.figure("the bare loop, which shows what the machine allows", bare[1] / bare[2], "×")
     for count in (2,) if quick else (2, 8, 32):
         _traffic(report, prepared, scale, count)
