@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from benchmarks.harness import Report, measure
 from benchmarks.projections import Prepared, case, workers
-from mimac.stages import alignment, micro
-from mimac.stages.runner import Runner
+from mimac.cluster.runner import Runner
+from mimac.stages.project import alignment, micro
 
 
 def _compare(report: Report, prepared: Prepared, scale: float, runner: Runner, where: str) -> None:

@@ -6,7 +6,7 @@ import pyarrow as pa
 
 from benchmarks.harness import measure
 from benchmarks.tallies import partitioned, register_in_months
-from mimac.stages import life_table, rates
+from mimac.stages.estimate import life_table, rates
 from mimac.study.load import load_study
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from benchmarks.harness import Report, measure
 from benchmarks.projections import Prepared, case, workers
-from mimac.stages import alignment, micro
+from mimac.stages.project import alignment, micro
 from mimac.study.simulation import Alignment
 
 

@@ -12,8 +12,8 @@ import pyarrow.parquet as pq
 
 from benchmarks.harness import measure, seconds
 from benchmarks.tallies import partitioned, register_in_months
-from mimac.stages import rates
-from mimac.stages.execute import run_study
+from mimac.pipeline.run import run_study
+from mimac.stages.estimate import rates
 from mimac.study.load import load_study
 from mimac.synthetic.register import CLOSES, OPENS, synthetic_register
 

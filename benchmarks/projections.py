@@ -9,11 +9,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from mimac.stages import assumptions, macro
-from mimac.stages.cluster_runner import ClusterRunner
-from mimac.stages.runner import Runner
-from mimac.stages.stage import Context, StageResult
-from mimac.stages.watcher import Watcher
+from mimac.cluster.dask_runner import DaskRunner
+from mimac.cluster.runner import Runner
+from mimac.pipeline.progress import ProgressListener
+from mimac.stages.project import assumptions, macro
+from mimac.stages.protocol import Context, StageResult
 from mimac.study.cluster import Cluster
 from mimac.study.load import load_study
 from mimac.study.simulation import Alignment, Simulation
@@ -60,11 +60,11 @@ def person_years(result: StageResult, scale: float) -> float:
 
 
 @contextlib.contextmanager
-def workers(count: int, folder: Path) -> Iterator[ClusterRunner]:
+def workers(count: int, folder: Path) -> Iterator[DaskRunner]:
     """A local cluster that is up."""
-    runner = ClusterRunner(Cluster(workers=count), Watcher(), str(folder))
+    runner = DaskRunner(Cluster(workers=count), ProgressListener(), str(folder))
     try:
-        runner.spread(0)
+        runner.expect_work(0)
         yield runner
     finally:
         runner.close()

@@ -10,8 +10,8 @@ import psutil
 from benchmarks.harness import Report, seconds
 from benchmarks.micro import bare_arguments, run_bare
 from benchmarks.projections import Prepared, case, workers
-from mimac.stages import alignment, micro
-from mimac.stages.runner import Runner
+from mimac.cluster.runner import Runner
+from mimac.stages.project import alignment, micro
 
 SHARDS = 64
 PERSONS = 76_723

@@ -12,15 +12,15 @@ import numpy as np
 import pyarrow as pa
 
 from benchmarks.harness import r_seconds, seconds
-from mimac.estimation.grid import Grid
-from mimac.estimation.source import tally_all
-from mimac.estimation.tally import tally
+from mimac.cluster.runner import Runner
 from mimac.histories.episodes import Episodes
+from mimac.rates.grid import Grid
+from mimac.rates.source import tally_all
+from mimac.rates.tally import tally
 from mimac.reading.table import open_table
-from mimac.stages import histories
-from mimac.stages.estimating import run_source
-from mimac.stages.runner import Runner
-from mimac.stages.stage import Context
+from mimac.stages.protocol import Context
+from mimac.stages.read import histories
+from mimac.stages.shared.episode_sources import run_source
 from mimac.study.load import load_study
 from mimac.synthetic.register import CLOSES, OPENS, STATES, synthetic_register
 

@@ -9,8 +9,8 @@ from typing import Annotated, Any
 from pydantic import Field, NonNegativeFloat, PositiveInt
 
 from mimac.orchestration.flow import deployable, run_deployed
-from mimac.stages.plan import STAGES
-from mimac.stages.sweep import swept
+from mimac.pipeline.plan import STAGES, plan_run
+from mimac.pipeline.sweep import swept
 from mimac.study.load import load_study
 
 StudyFile = Annotated[str, Field(min_length=1, description="The study file's path or URL.")]
@@ -21,21 +21,20 @@ Where = Annotated[
     Field(description="local, slurm, pbs, sge, kubernetes, or a scheduler's address."),
 ]
 
-_NAMES = [stage.name for stage in STAGES]
-ESTIMATION = _NAMES[: _NAMES.index("assumptions")]
+ESTIMATION = [stage.name for stage in STAGES if stage.group != "project"]
 
 
 @deployable("mimac-study")
 def whole_study(study: StudyFile, out: Out, workers: Workers = None, cluster: Where = None) -> Any:
     """Run every stage that a study turns on."""
-    return run_deployed(partial(load_study, study), out, workers=workers, cluster=cluster)
+    return run_deployed(partial(plan_run, study), out, workers=workers, cluster=cluster)
 
 
 @deployable("mimac-estimation")
 def estimation(study: StudyFile, out: Out, workers: Workers = None, cluster: Where = None) -> Any:
     """Estimate a study's rates, models and life tables, and project nothing."""
-    load = partial(load_study, study)
-    return run_deployed(load, out, workers=workers, cluster=cluster, only=ESTIMATION)
+    load = partial(plan_run, study, ESTIMATION)
+    return run_deployed(load, out, workers=workers, cluster=cluster)
 
 
 @deployable("mimac-sweep")
@@ -52,12 +51,15 @@ def sweep(
 ) -> Any:
     """Add a scenario for each factor to the study's own, and run all on shared random numbers."""
     return run_deployed(
-        lambda: swept(load_study(study), events, factors), out, workers=workers, cluster=cluster
+        lambda: plan_run(swept(load_study(study), events, factors)),
+        out,
+        workers=workers,
+        cluster=cluster,
     )
 
 
 @deployable("mimac-refresh")
 def refresh(study: StudyFile, out: Out, workers: Workers = None, cluster: Where = None) -> Any:
     """Recompute the stages whose inputs have changed, if any, and keep the earlier results."""
-    load = partial(load_study, study)
+    load = partial(plan_run, study)
     return run_deployed(load, out, workers=workers, cluster=cluster, refresh=True)

@@ -27,14 +27,14 @@ def run(options: Namespace) -> None:
 def check(options: Namespace) -> None:
     """Check a study, and print what running it would take."""
     from mimac.cli.findings import describe
-    from mimac.orchestration.terminal import TerminalWatcher, printable
-    from mimac.stages.check import check_study
-    from mimac.stages.cluster_runner import worker_count
+    from mimac.cluster.dask_runner import worker_count
+    from mimac.orchestration.terminal import TerminalProgress, printable
+    from mimac.pipeline.check import check_study
     from mimac.study.load import load_study
 
     study = load_study(options.study)
-    with closing(TerminalWatcher()) as watcher:
-        checked = check_study(study, watcher)
+    with closing(TerminalProgress()) as listener:
+        checked = check_study(study, listener)
     workers = options.workers or worker_count(study.cluster)
     local = study.cluster is None or study.cluster.kind == "local"
     print(printable(describe(study.title, checked, workers, local=local)))
@@ -42,8 +42,8 @@ def check(options: Namespace) -> None:
 
 def init(options: Namespace) -> None:
     """Draft a study for a table, and print the guesses that need checking."""
+    from mimac.cli.init.study import write_study
     from mimac.orchestration.terminal import printable
-    from mimac.starter.study import write_study
 
     study, doubts = write_study(
         options.file,
@@ -80,7 +80,7 @@ def export(options: Namespace) -> None:
     if options.to != "excel":
         if options.tables is not None:
             raise InputError("Only a workbook has a choice of tables", mend="Leave out --tables")
-        from mimac.stages.export import export_study
+        from mimac.pipeline.export_histories import export_study
         from mimac.study.load import load_study
 
         rows = export_study(load_study(options.source), options.to, url, variable=options.variable)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import psutil
 
-from mimac.stages.check import Checked
+from mimac.pipeline.check import Checked
 
 # Python and its libraries, in each process.
 _BASE_BYTES = 0.3e9

@@ -139,14 +139,14 @@ def _report(error: Exception, out: str | None) -> int:
     import traceback
 
     from mimac.core.errors import InputError
-    from mimac.core.failure import FAILURE, cause, is_foreseen, without_secrets
+    from mimac.core.failure import FAILURE_FILE, describe_failure, is_expected, without_secrets
     from mimac.core.files import exists, locate
     from mimac.orchestration.terminal import printable
 
-    told = cause(error)
-    if not is_foreseen(error):
-        if out is not None and exists(f"{locate(out)}/{FAILURE}"):
-            told += f" The traceback, which may quote data, is in {without_secrets(out)}/{FAILURE}."
+    told = describe_failure(error)
+    if not is_expected(error):
+        if out is not None and exists(f"{locate(out)}/{FAILURE_FILE}"):
+            told += f" The traceback, which may quote data, is in {without_secrets(out)}/{FAILURE_FILE}."
         else:
             traceback.print_tb(error.__traceback__)
     print(f"mimac: {printable(told)}", file=sys.stderr)

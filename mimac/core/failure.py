@@ -8,7 +8,7 @@ from pathlib import Path
 from mimac.core.errors import InputError
 from mimac.core.fingerprint import PACKAGE
 
-FAILURE = ".mimac/failure.txt"
+FAILURE_FILE = ".mimac/failure.txt"
 """Where in a run's folder the traceback of an unforeseen error goes."""
 
 _SECRETS = re.compile(r"(?<=://)[^/\s]*@|\?[^\s/'\"=]+=[^\s'\"]*")
@@ -31,7 +31,7 @@ def without_secrets(text: str) -> str:
     return _SECRETS.sub("", text) if "://" in text else text
 
 
-def is_passing(error: BaseException) -> bool:
+def is_temporary(error: BaseException) -> bool:
     """Whether a fault may be gone on a second try, as a full disk or a lost connection may."""
     if isinstance(error, RunError):
         return error.passing
@@ -40,12 +40,12 @@ def is_passing(error: BaseException) -> bool:
     return type(error).__module__.partition(".")[0] in ("botocore", "aiohttp")
 
 
-def is_foreseen(error: BaseException) -> bool:
+def is_expected(error: BaseException) -> bool:
     """Whether the fault lies outside mimac, so that a traceback would tell nothing."""
-    return isinstance(error, InputError | RunError | OSError | MemoryError) or is_passing(error)
+    return isinstance(error, InputError | RunError | OSError | MemoryError) or is_temporary(error)
 
 
-def cause(error: BaseException) -> str:
+def describe_failure(error: BaseException) -> str:
     """A fault's cause, fit for logs and dashboards.
 
     The text of an unforeseen error is left out, since it may quote a person's record.
@@ -54,7 +54,7 @@ def cause(error: BaseException) -> str:
         return without_secrets(str(error))
     if isinstance(error, MemoryError):
         return "The machine ran out of memory: `mimac check` estimates how much the study needs."
-    if is_foreseen(error):
+    if is_expected(error):
         reason = getattr(error, "strerror", None) or str(error) or type(error).__name__
         file = getattr(error, "filename", None)
         told = (

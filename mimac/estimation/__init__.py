@@ -1,1 +1,1 @@
-"""Tallies of events and exposure, and the rates made from them."""
+"""Only for loading pickles: see `grid`. The code is in `mimac.rates`."""

@@ -15,8 +15,6 @@ from mimac.core import ticks
 from mimac.core.display import Frames
 from mimac.core.errors import InputError
 from mimac.core.limits import CUBE_CELLS, require_within
-from mimac.estimation.source import EpisodeSource
-from mimac.estimation.states import followed_states
 from mimac.estimators.intervals import with_interval
 from mimac.estimators.product_integral import Jumps, Row, follow
 from mimac.estimators.risk import EMPTY, Note, RiskSet, Window, about, as_tick, unplaced
@@ -25,6 +23,8 @@ from mimac.estimators.steps import Counted, Steps, combine, count_steps, moves_s
 from mimac.estimators.strata import Columns, Notes, Strata, labelled
 from mimac.histories.episodes import Episodes
 from mimac.histories.runs import run_starts
+from mimac.rates.source import EpisodeSource
+from mimac.rates.states import followed_states
 from mimac.study.estimators import AalenJohansen
 
 NOTHING = 1e-12

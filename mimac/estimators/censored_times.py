@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from mimac.core import ticks
-from mimac.estimation.grid import FOREVER
-from mimac.estimation.source import weights_of
 from mimac.estimators.strata import Strata
 from mimac.estimators.sums import Sums, add_up, sum_by_columns, weight_powers
 from mimac.histories.episodes import Coded, Episodes
 from mimac.histories.runs import follows_on, run_starts
+from mimac.rates.grid import FOREVER
+from mimac.rates.source import weights_of
 from mimac.reading.block import Block
 from mimac.reading.labels import merge_labels
 from mimac.reading.table import Piece, Table, open_table

@@ -14,10 +14,10 @@ import numpy as np
 
 from mimac.core.jit import kernel
 from mimac.core.parts import Additive
-from mimac.estimation.resampling import Resampling
 from mimac.estimators.stays import INSTANTS, Stays
 from mimac.estimators.sums import Pile, sum_by_columns
 from mimac.histories.runs import run_starts
+from mimac.rates.resampling import Resampling
 
 
 @dataclass(frozen=True)

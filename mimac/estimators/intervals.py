@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mimac.estimation.intervals import normal_quantile
+from mimac.rates.intervals import normal_quantile
 
 
 def with_interval(

@@ -10,7 +10,6 @@ import pandas as pd
 
 from mimac.core import ticks
 from mimac.core.display import Frames
-from mimac.estimation.source import EpisodeSource
 from mimac.estimators.intervals import with_interval
 from mimac.estimators.risk import Hazards, Note, Window, step_values, unplaced
 from mimac.estimators.sections import single_event
@@ -18,6 +17,7 @@ from mimac.estimators.stays import INSTANTS, stays_of
 from mimac.estimators.steps import Counted, combine, count_steps, weighted
 from mimac.estimators.strata import Columns, Notes, Strata
 from mimac.histories.episodes import CENSORED, Episodes
+from mimac.rates.source import EpisodeSource
 from mimac.study.estimators import KaplanMeier
 
 

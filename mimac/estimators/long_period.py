@@ -11,10 +11,6 @@ import pandas as pd
 from mimac.core import ticks
 from mimac.core.display import Frames
 from mimac.core.limits import CUBE_CELLS, require_within
-from mimac.estimation.grid import whole_if_possible
-from mimac.estimation.resampling import MOST_PERSONS, Resampling, percentile_interval
-from mimac.estimation.source import EpisodeSource
-from mimac.estimation.states import followed_states
 from mimac.estimators.extended_kaplan_meier import (
     Design,
     Followed,
@@ -27,6 +23,10 @@ from mimac.estimators.risk import Note
 from mimac.estimators.stays import INSTANTS, Stays, moves_only, stays_of
 from mimac.estimators.strata import Columns, Notes, Strata, labelled
 from mimac.histories.episodes import Episodes
+from mimac.rates.grid import whole_if_possible
+from mimac.rates.resampling import MOST_PERSONS, Resampling, percentile_interval
+from mimac.rates.source import EpisodeSource
+from mimac.rates.states import followed_states
 from mimac.study.estimators import LongPeriod
 
 METHODS = ("long_period", "one_step")

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from mimac.estimation.grid import Grid
-from mimac.estimation.source import EpisodeSource
-from mimac.estimation.tally import Tally, tally
 from mimac.estimators.intervals import with_interval
 from mimac.estimators.strata import Columns, Notes, Strata
 from mimac.histories.episodes import Coded, Episodes
 from mimac.histories.runs import follows_on
+from mimac.rates.grid import Grid
+from mimac.rates.source import EpisodeSource
+from mimac.rates.tally import Tally, tally
 from mimac.study.estimators import LongPeriod
 
 EARLIER = "(earlier state)"

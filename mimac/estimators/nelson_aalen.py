@@ -10,9 +10,6 @@ import pandas as pd
 from scipy.special import digamma, polygamma
 
 from mimac.core.errors import InputError
-from mimac.estimation.grid import FOREVER
-from mimac.estimation.source import EpisodeSource
-from mimac.estimation.states import pick_states
 from mimac.estimators.intervals import with_interval
 from mimac.estimators.risk import (
     CARRIED,
@@ -28,6 +25,9 @@ from mimac.estimators.stays import stays_of
 from mimac.estimators.steps import Counted, Steps, combine, count_steps, moves_seen
 from mimac.estimators.strata import Columns, Notes, Strata, labelled
 from mimac.histories.episodes import Episodes
+from mimac.rates.grid import FOREVER
+from mimac.rates.source import EpisodeSource
+from mimac.rates.states import pick_states
 from mimac.study.estimators import NelsonAalen
 
 

@@ -8,12 +8,12 @@ from operator import add
 import numpy as np
 import pandas as pd
 
-from mimac.estimation.grid import Grid, whole_if_possible
-from mimac.estimation.source import EpisodeSource, weights_of
-from mimac.estimation.tally import tally
 from mimac.estimators.intervals import share_interval
 from mimac.estimators.strata import Columns, Notes, Strata, labelled
 from mimac.histories.episodes import Episodes
+from mimac.rates.grid import Grid, whole_if_possible
+from mimac.rates.source import EpisodeSource, weights_of
+from mimac.rates.tally import tally
 from mimac.study.estimators import Sequences
 
 

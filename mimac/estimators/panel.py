@@ -16,10 +16,6 @@ from mimac.core.display import Frames
 from mimac.core.draws import stream
 from mimac.core.limits import CUBE_CELLS, require_within
 from mimac.core.parts import InProcess, Parts
-from mimac.estimation.grid import band_coordinate, label_coordinate, whole_if_possible
-from mimac.estimation.intervals import normal_quantile
-from mimac.estimation.source import EpisodeSource
-from mimac.estimation.states import pick_states
 from mimac.estimators.panel_fit import Fit, Scale, fit_rates
 from mimac.estimators.panel_likelihood import Expected, Process, expect
 from mimac.estimators.panel_moves import process_of
@@ -27,6 +23,10 @@ from mimac.estimators.risk import EMPTY, Note
 from mimac.estimators.strata import Columns, Notes, Strata, labelled
 from mimac.estimators.sums import add_up
 from mimac.estimators.waves import Waves, survey, waves_of
+from mimac.rates.grid import band_coordinate, label_coordinate, whole_if_possible
+from mimac.rates.intervals import normal_quantile
+from mimac.rates.source import EpisodeSource
+from mimac.rates.states import pick_states
 from mimac.study.estimators import Panel
 
 FEW_ROWS = 50_000

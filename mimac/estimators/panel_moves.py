@@ -8,9 +8,9 @@ from scipy.sparse.csgraph import shortest_path
 from mimac.core import ticks
 from mimac.core.errors import InputError
 from mimac.core.limits import require_within
-from mimac.estimation.states import pick_states
 from mimac.estimators.panel_likelihood import Process
 from mimac.estimators.waves import Survey
+from mimac.rates.states import pick_states
 from mimac.study.estimators import Panel
 
 MOST_RATES = 3_000

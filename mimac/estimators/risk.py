@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from mimac.core import ticks
-from mimac.estimation.grid import FOREVER
 from mimac.estimators.stays import INSTANTS
 from mimac.estimators.steps import ENTRY, Steps, weighted
 from mimac.histories.episodes import CENSORED
 from mimac.histories.runs import run_starts
+from mimac.rates.grid import FOREVER
 from mimac.study.estimators import Curve
 
 Note = Callable[..., None]

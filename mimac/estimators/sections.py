@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from mimac.core.arrays import Mask
 from mimac.core.errors import InputError
-from mimac.estimation.source import EpisodeSource, require_dates
-from mimac.estimation.states import event_states
+from mimac.rates.source import EpisodeSource, require_dates
+from mimac.rates.states import event_states
 from mimac.study.estimators import (
     Curve,
     Dated,

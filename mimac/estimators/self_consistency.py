@@ -13,9 +13,9 @@ from scipy.optimize import isotonic_regression
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from mimac.estimation.grid import FOREVER
 from mimac.estimators.censored_times import CensoredTimes
 from mimac.estimators.sums import sum_by_columns
+from mimac.rates.grid import FOREVER
 
 MOST_ROUNDS = 20_000
 MOST_CELLS_FOR_ERRORS = 4_000

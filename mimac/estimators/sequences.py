@@ -9,14 +9,14 @@ import pandas as pd
 
 from mimac.core import ticks
 from mimac.core.draws import stream
-from mimac.estimation.intervals import normal_quantile
-from mimac.estimation.source import EpisodeSource, weights_of
 from mimac.estimators.intervals import share_interval
 from mimac.estimators.risk import EMPTY
 from mimac.estimators.strata import Columns, Notes, Strata, rows_by_group
 from mimac.estimators.sums import Sums, add_up, sum_by_columns, weight_powers
 from mimac.histories.episodes import Episodes
 from mimac.histories.runs import first_rows, run_starts
+from mimac.rates.intervals import normal_quantile
+from mimac.rates.source import EpisodeSource, weights_of
 from mimac.study.estimators import Sequences
 
 ARROW = " > "

@@ -11,8 +11,6 @@ import pandas as pd
 
 from mimac.core import ticks
 from mimac.core.parts import InProcess, Parts
-from mimac.estimation.source import EpisodeSource
-from mimac.estimation.states import pick_states
 from mimac.estimators.censored_times import (
     CensoredTimes,
     FirstEvent,
@@ -26,6 +24,8 @@ from mimac.estimators.risk import EMPTY, Note, as_tick
 from mimac.estimators.sections import single_event
 from mimac.estimators.self_consistency import MOST_CELLS_FOR_ERRORS, fit_distribution
 from mimac.estimators.strata import Columns, Notes, Strata
+from mimac.rates.source import EpisodeSource
+from mimac.rates.states import pick_states
 from mimac.study.estimators import Intervals, Turnbull
 
 CUT_SHORT = (

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from mimac.core.parts import Additive
-from mimac.estimation.source import weights_of
 from mimac.estimators.strata import Strata
 from mimac.estimators.sums import Sums, sum_by_columns, weight_powers
 from mimac.histories.episodes import CENSORED, Episodes
 from mimac.histories.runs import first_rows
+from mimac.rates.source import weights_of
 
 
 @dataclass(frozen=True)

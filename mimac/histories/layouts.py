@@ -15,9 +15,9 @@ from mimac.core import ticks
 from mimac.core.arrays import Mask
 from mimac.core.errors import InputError, warn
 from mimac.reading.column import time_unit_of
-from mimac.reading.dates import UNITS
 from mimac.reading.labels import Matcher, fold
 from mimac.reading.table import Piece, Table, open_table
+from mimac.reading.values.dates import UNITS
 from mimac.study.histories import LOGS, Histories
 from mimac.study.source import TimedSource
 

@@ -17,10 +17,10 @@ from mimac.histories.end_codes import future_years
 from mimac.histories.layouts import END, ENTERED, WEIGHT, Layout, Shape, exit_mask
 from mimac.histories.rows import FLAG_BITS, PERSON, SHARED, UNREADABLE, Notes
 from mimac.reading.column import entry_for, time_unit_of
-from mimac.reading.dates import UNITS
 from mimac.reading.faults import Faults
 from mimac.reading.labels import Matcher, fold, listed
 from mimac.reading.table import Piece
+from mimac.reading.values.dates import UNITS
 
 Columns = dict[str, Any]
 _LONGEST_LIFE = 200

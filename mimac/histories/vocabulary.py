@@ -13,9 +13,9 @@ from mimac.core.errors import InputError
 from mimac.histories.attributes import Attribute, merge_attribute
 from mimac.histories.layouts import Layout
 from mimac.histories.rows import Notes
-from mimac.reading.categories import UNKNOWN
 from mimac.reading.cells import MISSING_LABELS
 from mimac.reading.labels import Matcher, discreet, fold, listed, merge_labels
+from mimac.reading.values.categories import UNKNOWN
 
 _SURELY_CENSORING = ("cens", "censor", "censored", "censoring")
 CENSORING = (*_SURELY_CENSORING, "0", "alive", "none", "no", "false")

@@ -10,11 +10,11 @@ import xarray as xr
 
 from mimac.core import ticks
 from mimac.core.errors import InputError, warn
-from mimac.estimation.grid import band_coordinate, band_edges, indices_of, whole_if_possible
-from mimac.estimation.intervals import normal_quantile
-from mimac.estimation.tidy import name_cells, spread, tidy
 from mimac.lifetable import columns as arithmetic
 from mimac.lifetable.columns import Columns, Schedule
+from mimac.rates.grid import band_coordinate, band_edges, indices_of, whole_if_possible
+from mimac.rates.intervals import normal_quantile
+from mimac.rates.tidy import name_cells, spread, tidy
 from mimac.study.assumptions import RateTable
 from mimac.study.estimation import Actuarial
 

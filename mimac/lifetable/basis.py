@@ -12,14 +12,14 @@ import numpy as np
 import xarray as xr
 
 from mimac.core.errors import InputError
-from mimac.estimation.complete import complete_rates, warn_of_open_band
-from mimac.estimation.grid import Grid, band_coordinate, band_edges, label_coordinate, require_free
-from mimac.estimation.grouped import closed, read_grouped, read_rate_table
-from mimac.estimation.source import EpisodeSource
-from mimac.estimation.states import event_states, exit_states
-from mimac.estimation.tidy import name_cells
 from mimac.lifetable.combine import RateInput
 from mimac.lifetable.risk_sets import LIVED, count_risk_sets
+from mimac.rates.complete import complete_rates, warn_of_open_band
+from mimac.rates.grid import Grid, band_coordinate, band_edges, label_coordinate, require_free
+from mimac.rates.grouped import closed, read_grouped, read_rate_table
+from mimac.rates.source import EpisodeSource
+from mimac.rates.states import event_states, exit_states
+from mimac.rates.tidy import name_cells
 from mimac.reading.table import open_table
 from mimac.study.assumptions import RateTable
 from mimac.study.estimation import Actuarial, Estimate

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mimac.estimation.intervals import divide
+from mimac.rates.intervals import divide
 
 Columns = dict[str, np.ndarray]
 

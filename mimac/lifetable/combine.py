@@ -9,10 +9,10 @@ import numpy as np
 import xarray as xr
 
 from mimac.core.errors import InputError, warn
-from mimac.estimation.complete import complete_rates, warn_of_open_band
-from mimac.estimation.grid import band_coordinate, band_edges, label_coordinate
-from mimac.estimation.grouped import read_rate_table
-from mimac.estimation.moves import Move, exposed_states, moves_of, name_moves
+from mimac.rates.complete import complete_rates, warn_of_open_band
+from mimac.rates.grid import band_coordinate, band_edges, label_coordinate
+from mimac.rates.grouped import read_rate_table
+from mimac.rates.moves import Move, exposed_states, moves_of, name_moves
 from mimac.study.assumptions import RateTable
 
 _KEY = "life_table.rates"

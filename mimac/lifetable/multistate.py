@@ -10,17 +10,17 @@ import pandas as pd
 import xarray as xr
 
 from mimac.core.errors import InputError, warn
-from mimac.estimation.grid import (
+from mimac.lifetable.combine import RateInput, combine
+from mimac.lifetable.measures import Layout, measures
+from mimac.rates.grid import (
     band_edges,
     indices_of,
     label_coordinate,
     require_free,
     whole_if_possible,
 )
-from mimac.estimation.resampling import percentile_interval
-from mimac.estimation.tidy import name_cells, tidy
-from mimac.lifetable.combine import RateInput, combine
-from mimac.lifetable.measures import Layout, measures
+from mimac.rates.resampling import percentile_interval
+from mimac.rates.tidy import name_cells, tidy
 from mimac.study.estimation import LifeTable
 
 ALL = "all"

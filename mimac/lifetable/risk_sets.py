@@ -10,11 +10,11 @@ import numpy as np
 import xarray as xr
 
 from mimac.core.errors import warn
-from mimac.estimation.grid import Grid, label_coordinate
-from mimac.estimation.source import EpisodeSource, weights_of
-from mimac.estimation.tally import strata_of
 from mimac.histories.episodes import Episodes
 from mimac.histories.runs import follows_on, run_starts
+from mimac.rates.grid import Grid, label_coordinate
+from mimac.rates.source import EpisodeSource, weights_of
+from mimac.rates.tally import strata_of
 
 LIVED = {"start": 0.0, "middle": 0.5, "end": 1.0}
 

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from mimac.core.arrays import Floats
-from mimac.estimation.intervals import divide
 from mimac.macro.sums import Axes, sum_onto
 from mimac.model.model import IMMIGRATION, NEWBORN, Model
+from mimac.rates.intervals import divide
 from mimac.study.projection import Indicators
 
 Tables = Mapping[str, pd.DataFrame]

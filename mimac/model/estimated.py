@@ -9,12 +9,12 @@ import numpy as np
 
 from mimac.core.arrays import Floats
 from mimac.core.errors import InputError
-from mimac.estimation.complete import complete_rates
-from mimac.estimation.moves import Move, exposed_states, moves_of
 from mimac.model.clocks import CLOCKS, OLDEST, Reach
 from mimac.model.effect import Effect
 from mimac.model.model import Rates
 from mimac.model.space import Space, suggest
+from mimac.rates.complete import complete_rates
+from mimac.rates.moves import Move, exposed_states, moves_of
 from mimac.reading.labels import fold
 from mimac.study.assumptions import EstimatedRates
 

@@ -7,12 +7,12 @@ from collections.abc import Iterable
 from itertools import combinations
 
 from mimac.core.errors import InputError, warn
-from mimac.estimation.moves import name_moves
 from mimac.model.blueprint import Blueprint, Outline, Variant
 from mimac.model.build import micro_rates
 from mimac.model.coarse import concerns
 from mimac.model.model import BASELINE
 from mimac.model.sources import RateSources, Sourced
+from mimac.rates.moves import name_moves
 from mimac.study.assumptions import EstimatedRates
 
 PAST_CHILDBEARING = 60

@@ -11,8 +11,6 @@ import numpy as np
 import xarray as xr
 
 from mimac.core.errors import InputError
-from mimac.estimation.grid import band_coordinate
-from mimac.estimation.moves import Move, moves_of
 from mimac.model.clocks import Reach
 from mimac.model.effect import Effect
 from mimac.model.estimated import completed, estimated_rates, omitted_moves, require_variable
@@ -21,6 +19,8 @@ from mimac.model.model import Rates
 from mimac.model.rate_table import read_rates
 from mimac.model.rates import multiply, within_years
 from mimac.model.space import Space
+from mimac.rates.grid import band_coordinate
+from mimac.rates.moves import Move, moves_of
 from mimac.study.assumptions import EstimatedRates, RateSource, RateTable
 from mimac.study.schema import Study
 

@@ -13,13 +13,12 @@ from typing import TYPE_CHECKING, Any
 
 from prefect import artifacts, get_run_logger
 
-from mimac.core.failure import cause, without_secrets
+from mimac.core.failure import describe_failure, without_secrets
 from mimac.orchestration.terminal import printable
-from mimac.stages.watcher import Watcher
+from mimac.pipeline.progress import ProgressListener, StageReport
 
 if TYPE_CHECKING:
-    from mimac.stages.plan import Stage
-    from mimac.stages.reuse import Finished
+    from mimac.pipeline.plan import Stage
     from mimac.store.results import Results
 
 _SECONDS_BETWEEN_UPDATES = 2.0
@@ -39,15 +38,15 @@ def _at_best() -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        get_run_logger().warning("An artifact could not be shown. %s", cause(error))
+        get_run_logger().warning("An artifact could not be shown. %s", describe_failure(error))
 
 
-class DashboardWatcher(Watcher):
+class DashboardProgress(ProgressListener):
     """Passes a run's news to Prefect, and to another watcher such as the terminal's."""
 
     shows_links = True
 
-    def __init__(self, also: Watcher) -> None:
+    def __init__(self, also: ProgressListener) -> None:
         self._also = also
         self._title = ""
         self._bar: Any = None
@@ -79,16 +78,16 @@ class DashboardWatcher(Watcher):
             step = f"{self._title}: {label}" if label else self._title
             self._show_progress(100 * done / max(total, 1), as_text(step))
 
-    def stage_finished(self, stage: Stage, finished: Finished) -> None:
-        self._also.stage_finished(stage, finished)
+    def stage_finished(self, stage: Stage, report: StageReport) -> None:
+        self._also.stage_finished(stage, report)
         if self._bar is not None:
             self._show_progress(100, stage.title)
         logger = get_run_logger()
-        if finished.reused:
+        if report.reused:
             logger.info("Reused: nothing that this stage depends on has changed.")
-        for line in finished.result.summary:
+        for line in report.summary:
             logger.info("%s", printable(line))
-        for line in finished.warnings:
+        for line in report.warnings:
             logger.warning("%s", printable(line))
 
     def _show_progress(self, percent: float, description: str) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import logging
 import os
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
@@ -18,13 +18,19 @@ from prefect.runtime import flow_run
 from prefect.states import Completed, Failed, State
 
 from mimac.core import files
-from mimac.core.failure import FAILURE, cause, is_foreseen, is_passing, without_secrets
-from mimac.orchestration.artifacts import DashboardWatcher, show_cause, show_results
+from mimac.core.failure import (
+    FAILURE_FILE,
+    describe_failure,
+    is_expected,
+    is_temporary,
+    without_secrets,
+)
+from mimac.orchestration.artifacts import DashboardProgress, show_cause, show_results
 from mimac.orchestration.terminal import printable
-from mimac.stages.execute import Run
-from mimac.stages.watcher import Watcher
+from mimac.pipeline.plan import RunPlan
+from mimac.pipeline.progress import ProgressListener
+from mimac.pipeline.run import Run
 from mimac.store.results import Results
-from mimac.study.schema import Study
 
 T = TypeVar("T")
 
@@ -42,26 +48,25 @@ class Ending:
 
 
 def run_as_tasks(
-    load: Callable[[], Study],
+    load: Callable[[], RunPlan],
     out: str | os.PathLike[str],
     *,
     workers: int | None = None,
     cluster: str | None = None,
-    only: Collection[str] | None = None,
     refresh: bool = False,
-    watcher: Watcher | None = None,
+    listener: ProgressListener | None = None,
     show: bool = True,
 ) -> Ending:
-    """Run the study that `load` gives, inside the current flow, with one task a stage.
+    """Run the plan that `load` gives, inside the current flow, with one task a stage.
 
     A `refresh` does nothing if the folder's results are current, and else keeps the earlier ones.
     Prefect is given no data and no error, only sentences that are safe to show.
     """
-    watcher = DashboardWatcher(watcher or Watcher())
-    step = partial(_step, watcher)
+    listener = DashboardProgress(listener or ProgressListener())
+    step = partial(_step, listener)
     try:
-        study = step("Read the study", load)
-        with Run(study, out, workers=workers, cluster=cluster, only=only, watcher=watcher) as run:
+        plan = step("Read the study", load)
+        with Run(plan, out, workers=workers, cluster=cluster, listener=listener) as run:
             step("Check the inputs", run.prepare)
             if refresh and (current := run.current()):
                 return Ending(Completed(name="Unchanged", message="No input has changed."), current)
@@ -69,10 +74,10 @@ def run_as_tasks(
                 step(stage.title, partial(run.execute, stage))
             results = step("Publish the results", partial(run.publish, keep_earlier=refresh))
     except Exception as error:
-        sentence = printable(cause(error))
+        sentence = printable(describe_failure(error))
         get_run_logger().error("%s", sentence)
-        if not is_foreseen(error):
-            get_run_logger().error("The run's folder has the traceback, in %s.", FAILURE)
+        if not is_expected(error):
+            get_run_logger().error("The run's folder has the traceback, in %s.", FAILURE_FILE)
         show_cause(sentence)
         return Ending(Failed(message=sentence), error=error)
     if show:
@@ -80,7 +85,7 @@ def run_as_tasks(
     return Ending(Completed(message=f"Results are in {without_secrets(results.folder)}"), results)
 
 
-def _step(watcher: Watcher, title: str, work: Callable[[], T]) -> T:
+def _step(listener: ProgressListener, title: str, work: Callable[[], T]) -> T:
     """Do `work` as a task. It returns Failed rather than raising, so no traceback is logged."""
     values: list[T] = []
     errors: list[Exception] = []
@@ -90,12 +95,12 @@ def _step(watcher: Watcher, title: str, work: Callable[[], T]) -> T:
             values.append(work())
         except Exception as error:
             errors.append(error)
-            return Failed(message=printable(cause(error)))
+            return Failed(message=printable(describe_failure(error)))
         return None
 
     def worth_retrying(task: Any, task_run: Any, state: State[Any]) -> bool:
-        if passing := is_passing(errors[-1]):
-            watcher.note(f"{state.message} Trying again in {RETRY_DELAYS[len(errors) - 1]:g} s.")
+        if passing := is_temporary(errors[-1]):
+            listener.note(f"{state.message} Trying again in {RETRY_DELAYS[len(errors) - 1]:g} s.")
         return passing
 
     as_task = task(
@@ -122,7 +127,7 @@ def _folder_name() -> str:
     return without_secrets(str(flow_run.parameters["out"])).rstrip("/").rpartition("/")[2] or "run"
 
 
-def run_deployed(load: Callable[[], Study], out: str, **options: Any) -> State[Any]:
+def run_deployed(load: Callable[[], RunPlan], out: str, **options: Any) -> State[Any]:
     """`run_as_tasks`, queued behind any other flow run on the same folder."""
     logging.getLogger("prefect.flow_runs").addFilter(_is_news)
     limit = f"mimac-folder-{hashlib.sha256(files.locate(out).encode()).hexdigest()[:16]}"

@@ -7,9 +7,10 @@ import os
 from typing import Any
 
 from mimac.core.errors import warn
-from mimac.orchestration.terminal import TerminalWatcher
-from mimac.stages.execute import StudyLike, run_study
+from mimac.orchestration.terminal import TerminalProgress
+from mimac.pipeline.run import run_study
 from mimac.store.results import Results
+from mimac.study.load import StudyLike
 
 
 def run(
@@ -39,10 +40,10 @@ def launch(
     study: StudyLike, out: str | os.PathLike[str], *, prefect: bool, progress: bool, **where: Any
 ) -> Results:
     """`run`, for a caller that shows the warnings itself."""
-    with contextlib.closing(TerminalWatcher()) as terminal:
-        watcher = terminal if progress else None
+    with contextlib.closing(TerminalProgress()) as terminal:
+        listener = terminal if progress else None
         if not prefect:
-            return run_study(study, out, watcher=watcher, **where)
+            return run_study(study, out, listener=listener, **where)
         from mimac.orchestration.local import run_under_prefect
 
-        return run_under_prefect(study, out, watcher=watcher, **where)
+        return run_under_prefect(study, out, listener=listener, **where)

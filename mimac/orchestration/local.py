@@ -11,11 +11,10 @@ from typing import Any
 
 from mimac.core.failure import RunError, without_secrets
 from mimac.orchestration.temporary_server import temporary_server
-from mimac.stages.execute import StudyLike
-from mimac.stages.plan import plan
-from mimac.stages.watcher import Watcher
+from mimac.pipeline.plan import plan_run
+from mimac.pipeline.progress import ProgressListener
 from mimac.store.results import Results
-from mimac.study.load import load_study
+from mimac.study.load import StudyLike
 
 
 def run_under_prefect(
@@ -24,11 +23,11 @@ def run_under_prefect(
     *,
     workers: int | None,
     cluster: str | None,
-    watcher: Watcher | None,
+    listener: ProgressListener | None,
 ) -> Results:
     """Run a study as a flow, and raise what stopped it, if anything did."""
-    loaded = load_study(study)  # A slip in the study file need not wait for a server.
-    modules = [f"mimac.stages.{stage.name}" for stage in plan(loaded)]
+    plan = plan_run(study)  # A mistake in the study file need not wait for a server.
+    modules = [stage.module_name for stage in plan.stages]
     with _server(meanwhile=["mimac.orchestration.flow", *modules]) as lasting:
         from prefect import flow
 
@@ -39,12 +38,19 @@ def run_under_prefect(
         @flow(name="mimac-run", persist_result=False)
         def mimac_run() -> Any:
             """A study started with `mimac run`."""
-            options = {"workers": workers, "cluster": cluster, "watcher": watcher, "show": lasting}
-            endings.append(run_as_tasks(lambda: loaded, out, **options))  # type: ignore[arg-type]
+            options = {
+                "workers": workers,
+                "cluster": cluster,
+                "listener": listener,
+                "show": lasting,
+            }
+            endings.append(run_as_tasks(lambda: plan, out, **options))  # type: ignore[arg-type]
             return endings[0].state
 
         with _quiet_prefect():
-            state = mimac_run.with_options(flow_run_name=lambda: loaded.title)(return_state=True)
+            state = mimac_run.with_options(flow_run_name=lambda: plan.study.title)(
+                return_state=True
+            )
     if endings and endings[0].results is not None:
         return endings[0].results
     if endings and endings[0].error is not None:

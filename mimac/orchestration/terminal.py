@@ -9,11 +9,10 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
 from mimac.core.failure import without_secrets
-from mimac.stages.watcher import Watcher
+from mimac.pipeline.progress import ProgressListener, StageReport
 
 if TYPE_CHECKING:
-    from mimac.stages.plan import Stage
-    from mimac.stages.reuse import Finished
+    from mimac.pipeline.plan import Stage
     from mimac.store.results import Results
 
 _SECONDS_BETWEEN_LINES = 10.0
@@ -24,7 +23,7 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
 
 
-class TerminalWatcher(Watcher):
+class TerminalProgress(ProgressListener):
     """A line for each stage, and a bar for a long step. Log files get a line now and then."""
 
     shows_links = True
@@ -60,9 +59,9 @@ class TerminalWatcher(Watcher):
         elif done < total and time.monotonic() - self._last_line > _SECONDS_BETWEEN_LINES:
             self.note(f"{step}, {done:,} of {total:,}")
 
-    def stage_finished(self, stage: Stage, finished: Finished) -> None:
+    def stage_finished(self, stage: Stage, report: StageReport) -> None:
         self.close()
-        took = "reused" if finished.reused else f"{finished.seconds:.1f} s"
+        took = "reused" if report.reused else f"{report.seconds:.1f} s"
         self.note(f"{stage.title:<36}{took:>10}")
 
     def close(self) -> None:

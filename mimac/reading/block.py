@@ -13,13 +13,14 @@ from numpy.typing import NDArray
 from mimac.core.arrays import Floats
 from mimac.core.errors import InputError
 from mimac.core.ticks import MISSING, Ticks
-from mimac.reading import calendar, categories, cells, dates, ids
+from mimac.reading import cells
 from mimac.reading.column import Column, Survey
 from mimac.reading.faults import Fault, Faults
-from mimac.reading.intervals import to_intervals
 from mimac.reading.labels import discreet, fold, listed, tidy
-from mimac.reading.numerals import to_numbers
 from mimac.reading.slices import Located
+from mimac.reading.values import calendar, categories, dates, ids
+from mimac.reading.values.intervals import to_intervals
+from mimac.reading.values.numerals import to_numbers
 
 _DATE_FAULTS = {
     calendar.UNREADABLE: (

@@ -62,7 +62,7 @@ def files_of(source: Source, *, key: str | None = None) -> list[str]:
 def fingerprint(source: Source, *, key: str | None = None) -> str:
     """A SHA-256 of a table's content. For a single file it is that of the file."""
     if is_frame(source.file):
-        from mimac.reading.frames import frame_digest
+        from mimac.reading.formats.data_frames import frame_digest
 
         return frame_digest(source.file)
     parts = []

@@ -11,11 +11,11 @@ from functools import cached_property
 from mimac.core.errors import InputError
 from mimac.reading.block import Block
 from mimac.reading.column import Column, Survey
-from mimac.reading.dates import form_of
-from mimac.reading.formats import open_files
+from mimac.reading.formats.detection import open_files
 from mimac.reading.inputs import name_of, reading
 from mimac.reading.labels import discreet, fold, listed, tidy
 from mimac.reading.slices import ROW_NUMBER, ROW_PLACE, Located, Opened, Spool
+from mimac.reading.values.dates import form_of
 from mimac.study.source import Source, dotted, spelling_of
 
 

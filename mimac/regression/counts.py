@@ -13,7 +13,7 @@ from pydantic import Field
 from mimac.core.arrays import Floats
 from mimac.core.errors import InputError, warn
 from mimac.core.parts import InProcess
-from mimac.estimation.grid import CLOCKS
+from mimac.rates.grid import CLOCKS
 from mimac.regression.blocks import Block, Layout
 from mimac.regression.cells import RESPONSE, Response, Rows
 from mimac.regression.fit import fit_equations

@@ -9,7 +9,7 @@ import pandas as pd
 
 from mimac.core.arrays import Floats
 from mimac.core.errors import InputError
-from mimac.estimation.moves import name_moves
+from mimac.rates.moves import name_moves
 from mimac.regression.cells import ARROW, Cells, Response, Rows
 from mimac.regression.plan import ORIGIN, Plan
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from mimac.core.arrays import Floats
 from mimac.core.errors import InputError
-from mimac.estimation.grid import CLOCKS
+from mimac.rates.grid import CLOCKS
 from mimac.regression import inference
 from mimac.regression.fit import Fit
 from mimac.regression.predict import predict

@@ -12,8 +12,8 @@ import pandas as pd
 from mimac.core.errors import InputError
 from mimac.core.limits import require_within
 from mimac.core.parts import Parts
-from mimac.estimation.grid import Grid
-from mimac.estimation.source import EpisodeSource, Loader
+from mimac.rates.grid import Grid
+from mimac.rates.source import EpisodeSource, Loader
 from mimac.regression import cox
 from mimac.regression.blocks import Block, Layout
 from mimac.regression.cells import Cells, Response, Rows

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import special
 
 from mimac.core.arrays import Floats
-from mimac.estimation.grid import CLOCKS
+from mimac.rates.grid import CLOCKS
 from mimac.regression.cells import Cells, Index, sum_by
 from mimac.regression.fit import qualified
 from mimac.regression.inference import NORMAL_975

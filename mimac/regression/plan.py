@@ -12,10 +12,10 @@ from mimac.core import ticks
 from mimac.core.arrays import Floats
 from mimac.core.errors import InputError, warn
 from mimac.core.ticks import Ticks
-from mimac.estimation.grid import CLOCKS, Grid, indices_of, whole_if_possible
-from mimac.estimation.source import Loader
 from mimac.histories.catalogue import Catalogue, join_splits
 from mimac.histories.episodes import Episodes
+from mimac.rates.grid import CLOCKS, Grid, indices_of, whole_if_possible
+from mimac.rates.source import Loader
 from mimac.reading.labels import fold
 from mimac.regression.cells import Index
 from mimac.study.estimation import Estimate

@@ -13,9 +13,9 @@ from mimac.core.arrays import Floats
 from mimac.core.draws import stream
 from mimac.core.errors import InputError, warn
 from mimac.core.limits import CUBE_CELLS, require_within
-from mimac.estimation.grid import indices_of
-from mimac.estimation.moves import only_moves
-from mimac.estimation.resampling import checked_replicates
+from mimac.rates.grid import indices_of
+from mimac.rates.moves import only_moves
+from mimac.rates.resampling import checked_replicates
 from mimac.regression.fitted import FittedModel
 from mimac.regression.observed import MOST_LEVELS
 from mimac.regression.plan import band_columns

@@ -15,10 +15,10 @@ import numpy as np
 from mimac.core import ticks
 from mimac.core.arrays import Floats
 from mimac.core.ticks import Ticks
-from mimac.estimation.grid import FOREVER
-from mimac.estimation.source import weights_of
 from mimac.histories.episodes import CENSORED, Episodes
 from mimac.histories.runs import follows_on
+from mimac.rates.grid import FOREVER
+from mimac.rates.source import weights_of
 from mimac.regression.pieces import Pieces, cut
 
 

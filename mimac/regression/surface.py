@@ -14,7 +14,7 @@ import xarray as xr
 from mimac.core.arrays import Floats
 from mimac.core.errors import InputError
 from mimac.core.limits import BANDS, CUBE_CELLS, require_within
-from mimac.estimation.grid import CLOCKS, band_coordinate, label_coordinate
+from mimac.rates.grid import CLOCKS, band_coordinate, label_coordinate
 from mimac.regression.cells import Response
 from mimac.regression.fit import Fit
 from mimac.regression.plan import ORIGIN, Plan, band_columns

@@ -19,10 +19,10 @@ from mimac.core import ticks
 from mimac.core.arrays import Floats
 from mimac.core.parts import Additive
 from mimac.core.ticks import Ticks
-from mimac.estimation.grid import FOREVER
-from mimac.estimation.tally import tally
 from mimac.histories.episodes import CENSORED, Episodes
 from mimac.histories.runs import follows_on, run_starts
+from mimac.rates.grid import FOREVER
+from mimac.rates.tally import tally
 from mimac.regression.cells import RESPONSE, Cells, Index, Rows
 from mimac.regression.cox import ENTRY, EXIT
 from mimac.regression.pieces import Pieces, clock_zero, cut, whole

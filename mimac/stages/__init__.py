@@ -1,1 +1,1 @@
-"""Stages: split the work, map it over Dask, combine it and hand back results."""
+"""The stages of a run. Each splits its work, maps it over a runner and returns its results."""

@@ -19,10 +19,10 @@ from mimac.study.text import WINDOWS, evident_encoding, is_western
 
 LARGEST_FILE = 10 << 20
 
+StudyLike = Study | Mapping[str, Any] | str | os.PathLike[str]
 
-def load_study(
-    study: str | os.PathLike[str] | Mapping[str, Any] | Study, *, folder: str | Path | None = None
-) -> Study:
+
+def load_study(study: StudyLike, *, folder: str | Path | None = None) -> Study:
     """Check a study: a TOML file at a path or URL, or the same keys in a dict.
 
     In a dict, a pandas or Dask frame may stand wherever a file is named. Relative paths start at

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mimac.core.files import write_atomically
-from mimac.estimation.tidy import tidy
+from mimac.rates.tidy import tidy
 from mimac.synthetic.register import (
     CLOSES,
     EMIGRATION,

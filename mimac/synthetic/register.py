@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mimac.estimation.grid import band_coordinate, label_coordinate
+from mimac.rates.grid import band_coordinate, label_coordinate
 
 SEXES = ("female", "male")
 STATES = ("healthy", "disabled", "dead")

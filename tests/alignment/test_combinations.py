@@ -8,7 +8,7 @@ from mimac.alignment.targets import Targets, Wanted
 from mimac.core.errors import InputError
 from mimac.micro.cells import Grid
 from mimac.model.model import Model
-from mimac.stages.execute import run_study
+from mimac.pipeline.run import run_study
 from tests.model.helpers import write_study
 
 MODEL = """

@@ -5,15 +5,15 @@ import pytest
 
 from mimac.alignment.survey import survey
 from mimac.alignment.targets import Targets, Wanted, apportion, from_table
+from mimac.cluster.runner import Runner
 from mimac.micro.cells import Cells, Grid
 from mimac.micro.hazards import Plan
 from mimac.micro.shards import HeldPiece, make_shard, split
 from mimac.micro.simulate import run_shard, simulate
 from mimac.micro.tally import Ledger
 from mimac.model.model import Event, Model
-from mimac.stages.aligned_shards import align_shards
-from mimac.stages.runner import Runner
-from mimac.stages.shards import Job
+from mimac.stages.shared.aligned_years import align_shards
+from mimac.stages.shared.simulation_jobs import Job
 from mimac.study.simulation import Alignment, Simulation
 from tests.micro.models import busy, busy_people, groups, rates
 

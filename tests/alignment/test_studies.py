@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from mimac.core.errors import InputError
-from mimac.stages.execute import run_study
+from mimac.pipeline.run import run_study
 
 MODEL = """
 seed = 3

@@ -3,7 +3,7 @@ import errno
 import pytest
 
 from mimac.core.errors import InputError
-from mimac.core.failure import RunError, cause, is_passing, without_secrets
+from mimac.core.failure import RunError, describe_failure, is_temporary, without_secrets
 
 
 @pytest.mark.parametrize(
@@ -18,11 +18,11 @@ from mimac.core.failure import RunError, cause, is_passing, without_secrets
     ],
 )
 def test_only_passing_faults_are_worth_another_try(error, passing):
-    assert is_passing(error) is passing
+    assert is_temporary(error) is passing
 
 
 def test_a_bugs_text_is_not_told_since_it_may_quote_a_record():
-    assert cause(KeyError("person 19470312-1234")) == "mimac met an unexpected KeyError."
+    assert describe_failure(KeyError("person 19470312-1234")) == "mimac met an unexpected KeyError."
 
 
 def test_passwords_and_signatures_are_cut_from_urls():

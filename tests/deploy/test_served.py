@@ -12,8 +12,8 @@ import psutil
 import pytest
 
 import mimac
-from mimac.stages.execute import run_study
-from mimac.stages.reuse import StageCache
+from mimac.pipeline.reuse import StageCache
+from mimac.pipeline.run import run_study
 from tests.orchestration.helpers import (
     PATIENCE,
     ROOT,

@@ -8,7 +8,7 @@ import pytest
 
 import mimac
 from mimac.histories.export import LAYOUTS
-from mimac.stages.export import export_study
+from mimac.pipeline.export_histories import export_study
 from mimac.study.load import load_study
 from tests.histories.helpers import table
 

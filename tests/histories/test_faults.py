@@ -2,11 +2,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from mimac.cluster.runner import Runner
 from mimac.core.errors import InputError, MimacWarning
-from mimac.stages import histories, partitions, spill
-from mimac.stages.execute import run_study
-from mimac.stages.runner import Runner
-from mimac.stages.stage import Context
+from mimac.histories import partitions, spill
+from mimac.pipeline.run import run_study
+from mimac.stages.protocol import Context
+from mimac.stages.read import histories
 from mimac.study.load import load_study
 from tests.histories.helpers import held, rows_of, table
 

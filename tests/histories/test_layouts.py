@@ -4,7 +4,7 @@ import pytest
 
 from mimac.core import ticks
 from mimac.core.errors import InputError
-from mimac.stages.execute import run_study
+from mimac.pipeline.run import run_study
 from mimac.study.load import load_study
 from tests.histories.helpers import held, rows_of, table
 

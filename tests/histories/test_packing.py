@@ -9,10 +9,10 @@ from mimac.core.ticks import MISSING, MONTH, YEAR
 from mimac.histories import packing
 from mimac.histories.cohorts import COHORTS, merged
 from mimac.histories.packing import Unpacker, into_buckets
+from mimac.histories.partitions import store
 from mimac.histories.rows import ROW
 from mimac.histories.spans import narrow
 from mimac.histories.vocabulary import Recode
-from mimac.stages.partitions import store
 
 LARGEST = np.iinfo(np.int64).max
 

@@ -9,7 +9,7 @@ import jsonschema
 import pytest
 import yaml
 
-from mimac.stages.cluster_kinds import batch_cluster, kubernetes_spec
+from mimac.cluster.kinds import batch_cluster, kubernetes_spec
 from mimac.study.cluster import Cluster
 from tests.orchestration.helpers import ROOT
 

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mimac
 from mimac.synthetic.register import synthetic_register
-from tests.estimation.helpers import episode_frame, mgus2, r_reference, run
+from tests.rates.helpers import episode_frame, mgus2, r_reference, run
 
 # Table 4.1 of MicMac's deliverable D9. A month of 30 days stands for a year.
 EVENTS = [40, 107, 37, 96, 13, 20, 72, 101, 58, 8, 35, 21]

@@ -5,13 +5,13 @@ import pytest
 import xarray as xr
 
 import mimac
-from mimac.estimation.draws import resampled_rates
-from mimac.estimation.grid import Grid
-from mimac.estimation.rates import rate_dataset
-from mimac.estimation.source import tally_all
 from mimac.histories.frames import episodes_from_frame
+from mimac.rates.draws import resampled_rates
+from mimac.rates.grid import Grid
+from mimac.rates.rates import rate_dataset
+from mimac.rates.source import tally_all
 from mimac.synthetic.register import known_rates, synthetic_register
-from tests.estimation.helpers import source_of
+from tests.rates.helpers import source_of
 
 REGISTERS = 1000
 

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mimac
-from mimac.stages.execute import run_study
+from mimac.pipeline.run import run_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::mimac.MimacWarning")
 

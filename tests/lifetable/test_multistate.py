@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose
 from scipy.linalg import expm
 
 import mimac
-from mimac.estimation.grid import band_coordinate
 from mimac.lifetable.matrices import generator_of, transition_and_sojourn
-from tests.estimation.helpers import episode_frame, run
+from mimac.rates.grid import band_coordinate
+from tests.rates.helpers import episode_frame, run
 
 STATES = ["well", "ill", "dead"]
 

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mimac.stages.execute import run_study
+from mimac.pipeline.run import run_study
 from mimac.study.load import load_study
 from mimac.study.simulation import Simulation
 from tests.micro.test_against_macro import standardised

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy.linalg import expm
 
-from mimac.stages.execute import run_study
+from mimac.pipeline.run import run_study
 from mimac.study.load import load_study
 
 DEATH = {"no": 0.02, "yes": 0.05}

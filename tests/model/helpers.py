@@ -5,10 +5,10 @@ from bisect import bisect_right
 
 import pytest
 
+from mimac.cluster.runner import Runner
 from mimac.core.errors import InputError
-from mimac.stages import assumptions
-from mimac.stages.runner import Runner
-from mimac.stages.stage import Context
+from mimac.stages.project import assumptions
+from mimac.stages.protocol import Context
 from mimac.study.load import load_study
 
 

@@ -7,12 +7,12 @@ import pytest
 import xarray as xr
 
 from mimac.core.errors import InputError, MimacWarning
-from mimac.estimation.grid import band_coordinate, label_coordinate
 from mimac.model.estimated import rates_from_cube
-from mimac.stages import assumptions
-from mimac.stages.plan import plan
-from mimac.stages.rates import Estimated
-from mimac.stages.stage import StageResult
+from mimac.pipeline.plan import plan_run
+from mimac.rates.grid import band_coordinate, label_coordinate
+from mimac.stages.estimate.rates import Estimated
+from mimac.stages.project import assumptions
+from mimac.stages.protocol import StageResult
 from mimac.synthetic.register import synthetic_register
 from tests.model.helpers import POPULATION, STUDY, context_of, rate_at, write_study
 
@@ -200,7 +200,7 @@ def on_register(folder, sections, register=None):
     register.to_parquet(folder / "register.parquet")
     people = "sex,health,age,count | female,healthy,0-89,900 | male,disabled,0-89,100"
     context = context_of(write_study(folder, REGISTER + sections, population=people), folder)
-    for stage in plan(context.study, ["assumptions"]):
+    for stage in plan_run(context.study, ["assumptions"]).stages:
         context.upstream[stage.name] = stage.module.run(
             replace(context, folder=f"{folder}/{stage.name}")
         )

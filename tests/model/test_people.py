@@ -6,7 +6,7 @@ import pytest
 
 from mimac.core.errors import MimacWarning
 from mimac.core.ticks import from_calendar, to_years
-from mimac.stages import assumptions
+from mimac.stages.project import assumptions
 from tests.model.helpers import baseline, context_of, refusal
 
 pytestmark = pytest.mark.filterwarnings("error::mimac.core.errors.MimacWarning")
@@ -209,7 +209,7 @@ def test_a_repeated_id_is_warned_of_and_a_missing_one_is_not(tmp_path):
 
 
 def test_a_long_table_has_a_sample_of_its_ids_compared(tmp_path, monkeypatch):
-    monkeypatch.setattr("mimac.stages.people.IDS_COMPARED", 200)
+    monkeypatch.setattr("mimac.stages.shared.people_files.IDS_COMPARED", 200)
     with pytest.warns(MimacWarning, match="at least") as caught:
         baseline(tmp_path, population=listed(*range(1000), *range(1000)))
     found = int(str(caught[0].message).partition("at least ")[2].split()[0])

@@ -11,7 +11,7 @@ import sys
 import psutil
 
 from mimac.cli.main import main
-from mimac.orchestration.terminal import TerminalWatcher
+from mimac.orchestration.terminal import TerminalProgress
 
 
 def die():
@@ -30,8 +30,8 @@ def arrange(where, when):
         if event == "os.link" and str(arguments[1]).endswith(when):
             die()
 
-    TerminalWatcher.stage_started = lambda self, stage: current.append(stage.name)
-    TerminalWatcher.progress = progress
+    TerminalProgress.stage_started = lambda self, stage: current.append(stage.name)
+    TerminalProgress.progress = progress
     if where == "publish":
         sys.addaudithook(audit)
 

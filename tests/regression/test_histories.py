@@ -4,11 +4,11 @@ import pytest
 
 import mimac
 from mimac import InputError, MimacWarning
-from mimac.estimation.grid import Grid
+from mimac.rates.grid import Grid
 from mimac.regression import tabulate
 from mimac.regression.plan import make_plan
 from mimac.study.regression import Process
-from tests.estimation.helpers import random_episodes
+from tests.rates.helpers import random_episodes
 from tests.regression.helpers import R, agrees, gammopathy, real
 
 TERMS = "duration + sex + old + sex:duration"

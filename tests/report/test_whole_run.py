@@ -9,10 +9,10 @@ import pytest
 
 import mimac
 from mimac.cli.main import main
+from mimac.pipeline.run import run_study
 from mimac.report.chart import NothingToDraw
 from mimac.report.outline import TOPICS
 from mimac.report.view import View
-from mimac.stages.execute import run_study
 from mimac.store.registry import TABLES
 from mimac.synthetic.demo import write_demo
 

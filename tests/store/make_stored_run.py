@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 
 from mimac.core import files
-from mimac.stages.execute import run_study
+from mimac.pipeline.run import run_study
 from mimac.store.manifest import FORMAT, REPORT, WORK
 
 STORED = Path(__file__).with_name("stored_runs")

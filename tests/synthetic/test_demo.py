@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mimac.stages.execute import run_study
+from mimac.pipeline.run import run_study
 from mimac.synthetic.demo import write_demo
 
 pytestmark = pytest.mark.filterwarnings("ignore::mimac.MimacWarning")

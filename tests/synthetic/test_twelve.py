@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mimac.model.blueprint import build_blueprint
-from mimac.stages.execute import run_study
+from mimac.pipeline.run import run_study
 from mimac.study.load import load_study
 from mimac.synthetic.twelve import write_twelve
 from tests.model.helpers import assumptions_of

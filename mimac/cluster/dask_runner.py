@@ -1,0 +1,112 @@
+"""The runner of a real run: in this process for small jobs, and on Dask for the rest."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from mimac.cluster.listener import ClusterListener
+from mimac.cluster.runner import Runner
+from mimac.core.failure import is_temporary
+from mimac.study.cluster import Cluster
+
+if TYPE_CHECKING:
+    from mimac.cluster.session import Session
+
+T = TypeVar("T")
+
+# Starting workers and loading their kernels costs about half of this.
+WORTH_A_CLUSTER_SECONDS = 15.0
+REMOTE_WORKERS = 10
+_AHEAD_PER_THREAD = 4
+
+
+def worker_count(cluster: Cluster | None) -> int:
+    """How many workers a run may have."""
+    if cluster is not None and cluster.workers is not None:
+        return cluster.workers
+    if cluster is not None and cluster.kind != "local":
+        return max(REMOTE_WORKERS, cluster.min_workers)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class DaskRunner(Runner):
+    """Starts the cluster that was asked for at first need, or a local one for a long job."""
+
+    def __init__(self, cluster: Cluster | None, listener: ClusterListener, out: str) -> None:
+        self._asked, self._listener, self._out = cluster, listener, out
+        self._session: Session | None = None
+        self.used: dict[str, Any] | None = None
+        """The kind and size of the cluster, once one has been started."""
+
+    def threads(self) -> int:
+        session = self._running()
+        return 1 if session is None else session.threads
+
+    def expect_work(self, seconds: float) -> None:
+        if self._asked or (seconds >= WORTH_A_CLUSTER_SECONDS and worker_count(None) > 1):
+            self._start()
+
+    def share(self, value: Any) -> Any:
+        session = self._running()
+        return value if session is None else session.share(value)
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        session = self._running()
+        return function(*arguments) if session is None else session.submit(function, arguments)
+
+    def gather(self, handles: Sequence[Any]) -> list[Any]:
+        return list(handles) if self._session is None else self._session.gather(handles)
+
+    def map(
+        self, function: Callable[..., T], items: Sequence[Any], *shared: Any, label: str = ""
+    ) -> Iterator[T]:
+        session = self._running()
+        if session is None:
+            yield from super().map(function, items, *shared, label=label)
+            return
+        common = [session.share(value) for value in shared]
+        calls = (session.submit(function, (item, *common)) for item in items)
+        running = deque(islice(calls, _AHEAD_PER_THREAD * session.threads))
+        for done in range(1, len(items) + 1):
+            (result,) = session.gather([running.popleft()])
+            running.extend(islice(calls, 1))
+            self.progress(label, done, len(items))
+            yield result
+
+    def progress(self, label: str, done: int, total: int) -> None:
+        self._listener.progress(label, done, total)
+
+    @contextlib.contextmanager
+    def recovering(self) -> Iterator[None]:
+        """Drop the cluster after a passing fault, so that another try starts afresh."""
+        try:
+            yield
+        except Exception as error:
+            if is_temporary(error):
+                self.close()
+            raise
+
+    def close(self) -> None:
+        """Stop the workers, or leave an existing scheduler."""
+        session, self._session = self._session, None
+        if session is not None:
+            session.close()
+
+    def _running(self) -> Session | None:
+        return self._start() if self._asked else self._session
+
+    def _start(self) -> Session:
+        if self._session is None:
+            from mimac.cluster.session import Session
+
+            cluster = self._asked or Cluster()
+            self._session = Session(cluster, worker_count(cluster), self._out, self._listener)
+            self.used = {"kind": cluster.kind, "workers": self._session.workers}
+        return self._session

@@ -1,0 +1,47 @@
+"""Where a stage's pieces of work run."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+
+class Runner:
+    """Runs pure functions in this process. The Dask runner has the same methods.
+
+    A handle stands for a value that stays where it was made. Handles may be passed to `submit`
+    and `map` as arguments, alone or in lists. A function may run twice, so it never changes
+    its arguments and writes files only atomically.
+    """
+
+    def threads(self) -> int:
+        """How many calls may come to run at once."""
+        return 1
+
+    def expect_work(self, seconds: float) -> None:
+        """Say about how much work is coming, on one core, so that small jobs skip the cluster."""
+
+    def share(self, value: Any) -> Any:
+        """A handle to a value that many calls need. It survives the loss of a worker."""
+        return value
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """A handle to the result of one call."""
+        return function(*arguments)
+
+    def gather(self, handles: Sequence[Any]) -> list[Any]:
+        """The values behind the handles."""
+        return list(handles)
+
+    def map(
+        self, function: Callable[..., T], items: Sequence[Any], *shared: Any, label: str = ""
+    ) -> Iterator[T]:
+        """`function(item, *shared)` for each item, in order, with few results held at once."""
+        for done, item in enumerate(items, start=1):
+            yield function(item, *shared)
+            self.progress(label, done, len(items))
+
+    def progress(self, label: str, done: int, total: int) -> None:
+        """Report how far a long step has come."""

@@ -1,0 +1,1 @@
+"""Tallies of events and exposure, and the rates made from them."""

@@ -1,0 +1,57 @@
+"""Tallies in the four observation plans of the Lexis diagram."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mimac.core import ticks
+from mimac.core.errors import InputError
+from mimac.rates.grid import Grid
+from mimac.rates.rates import account_for, rate_dataset, rate_table
+from mimac.rates.source import EpisodeSource, tally_all
+from mimac.rates.standardise import comparisons
+from mimac.study.estimation import Estimate, Lexis
+
+_UNSEEN = {"cohort-age": "period", "period-cohort": "age"}
+
+
+def lexis_results(
+    source: EpisodeSource, settings: Lexis, estimate: Estimate | None = None
+) -> tuple[xr.Dataset, dict[str, pd.DataFrame], dict[str, int]]:
+    """The plan's cube of rates, the tidy tables, and the account of the events."""
+    source, squares = source.for_section(settings), square_grid(settings, estimate)
+    tallied = tally_all(source, _plan_grid(squares, settings))
+    counted = account_for(tallied, "Lexis")
+    cube = rate_dataset(tallied, level=settings.level).assign_attrs(plan=settings.plan)
+    if settings.plan in _UNSEEN:
+        cube = cube.squeeze(_UNSEEN[settings.plan], drop=True)
+    tables = {"lexis": rate_table(cube)} | comparisons(source, squares, settings)
+    return cube.reset_coords(), tables, counted
+
+
+def square_grid(settings: Lexis, estimate: Estimate | None) -> Grid:
+    """The ages and periods that every plan covers."""
+    periods = settings.periods or (estimate.periods if estimate else None)
+    if periods is None and settings.plan != "period-age":
+        problem = f"The {settings.plan} plan needs periods"
+        raise InputError(problem, mend="Give their edges", key="lexis.periods")
+    return replace(Grid.of(settings, estimate), periods=periods)
+
+
+def _plan_grid(squares: Grid, settings: Lexis) -> Grid:
+    if settings.plan == "period-age":
+        return squares
+    grid = replace(squares, cohorts=settings.cohorts or _all_cohorts(squares))
+    return grid if settings.plan == "triangles" else grid.widened([_UNSEEN[settings.plan]])
+
+
+def _all_cohorts(squares: Grid) -> list[float]:
+    """Cohorts whose edges pass through the corners of square cells, and hold everybody."""
+    periods, ages = squares.edges("period"), squares.edges("age")
+    width, corner = np.diff(periods).min(), periods[0] - ages[0]
+    steps = np.arange((ages[0] - ages[-1]) // width, -((periods[0] - periods[-1]) // width) + 1)
+    return ticks.to_years(corner + steps * width).tolist()

@@ -1,0 +1,131 @@
+"""Where episodes come from: a DataFrame in this process, or a run's partitions on its workers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
+from typing import Any, TypeVar
+
+import numpy as np
+
+from mimac.core.arrays import Floats
+from mimac.core.errors import InputError
+from mimac.core.parts import InProcess, Parts
+from mimac.histories.catalogue import Catalogue
+from mimac.histories.episodes import Episodes
+from mimac.rates.grid import Grid
+from mimac.rates.tally import Tally, tally, tally_shape
+from mimac.rates.windows import restrict
+from mimac.study.estimation import Tallied, Window
+
+T = TypeVar("T")
+Loader = Callable[..., Episodes]
+"""Loads one partition's episodes, with the options of `Catalogue.load`."""
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Which process to load, with which columns, and which part of each life to keep."""
+
+    variable: str | None = None
+    attributes: Sequence[str] = ()
+    durations: bool = False
+    window: Window | None = None
+    boundary: str = "left"
+
+    def load(self, loader: Loader) -> Episodes:
+        """One partition's episodes."""
+        episodes = loader(
+            variable=self.variable, attributes=self.attributes, durations=self.durations
+        )
+        return restrict(episodes, self.window, self.boundary)
+
+
+@dataclass(frozen=True)
+class EpisodeSource:
+    """Whole persons' episodes, a partition at a time."""
+
+    catalogue: Catalogue
+    loaders: Parts
+    """A `Loader` for each partition."""
+    persons: int
+    """How many there are in all partitions."""
+    selection: Selection = Selection()
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The states of the selected process."""
+        return self.catalogue.states(self.selection.variable)
+
+    def labels(self, attribute: str) -> tuple[str, ...]:
+        """An attribute's categories."""
+        return self.catalogue.labels(attribute)
+
+    def select(self, **changes: Any) -> EpisodeSource:
+        """The same histories, with some fields of the selection changed."""
+        selection = replace(self.selection, **changes)
+        window = selection.window or Window()
+        for end, date in (("from_date", window.from_date), ("to_date", window.to_date)):
+            if date is not None:
+                self.catalogue.require_calendar(f"window.{end}")
+        return replace(self, selection=selection)
+
+    def for_section(self, section: Tallied) -> EpisodeSource:
+        """The process and the window that a section names."""
+        return self.select(variable=section.variable, window=section.window)
+
+    def for_grid(self, grid: Grid) -> EpisodeSource:
+        """With the columns that a grid needs. Refuses a grid too large to tally."""
+        for name in ("period", "cohort"):
+            if name in grid.banded:
+                self.catalogue.require_calendar(f"{name}s")
+        tally_shape(grid, {name: self.labels(name) for name in grid.by}, len(self.states))
+        durations = grid.durations is not None
+        return self.select(attributes=grid.by, durations=durations, boundary=grid.boundary)
+
+    def map(self, function: Callable[..., T], *shared: Any) -> Iterator[T]:
+        """`function(episodes, *shared)` for each partition, in an order that the data alone fix."""
+        return self.loaders.map(_on_partition, self.selection, function, *shared)
+
+    def keep(self, function: Callable[..., Any], *shared: Any) -> Parts:
+        """The same results, left where they were made."""
+        return self.loaders.keep(_on_partition, self.selection, function, *shared)
+
+
+def _on_partition(
+    loader: Loader, selection: Selection, function: Callable[..., T], *shared: Any
+) -> T:
+    return function(selection.load(loader), *shared)
+
+
+def frame_source(frame: Any, keys: Mapping[str, Any]) -> EpisodeSource:
+    """A DataFrame's or a file's histories, read once with the keys of `[histories]`."""
+    from mimac.histories.frames import histories_from_frame
+
+    held = histories_from_frame(frame, **keys)
+    return EpisodeSource(held.catalogue, InProcess([held.load]), held.accounts.facts()["persons"])
+
+
+def require_dates(layout: str | None, key: str | None = None) -> None:
+    """Refuse histories that are panel waves."""
+    if layout == "panel":
+        problem = "Panel waves do not give the dates of moves"
+        raise InputError(problem, mend="Use the panel rates or Turnbull's estimator", key=key)
+
+
+def dated_source(frame: Any, keys: Mapping[str, Any]) -> EpisodeSource:
+    """A `frame_source` that dates every move."""
+    require_dates(keys.get("layout"))
+    return frame_source(frame, keys)
+
+
+def tally_all(source: EpisodeSource, grid: Grid) -> Tally:
+    """The tally of all partitions together."""
+    return reduce(add, source.for_grid(grid).map(tally, grid))
+
+
+def weights_of(episodes: Episodes) -> Floats:
+    """The episodes' weights, or ones."""
+    return np.ones(len(episodes)) if episodes.weight is None else episodes.weight

@@ -1,0 +1,142 @@
+"""Categories as integer codes."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from mimac.core import limits
+from mimac.core.arrays import Integers
+from mimac.core.jit import kernel
+from mimac.reading import cells
+from mimac.reading.column import Column
+from mimac.reading.labels import Matcher, fold, merge_labels, tidy
+from mimac.reading.values.numerals import is_numeral
+
+ABSENT, UNKNOWN = -1, -2
+_FEW_BYTES = 24
+
+
+@dataclass(frozen=True)
+class Spelled:
+    """A run of cells as indices into their distinct spellings."""
+
+    indices: NDArray[np.integer]
+    counts: Integers
+    names: list[tuple[str, ...]]
+    """Each spelling, followed by its code where it is a value label."""
+
+
+def spell(values: pa.Array, column: Column) -> Spelled:
+    """Find the distinct spellings, refusing more than any study could use."""
+    if cells.is_labelled(values):
+        indices, codes = cells.distinct(values.field("code"))
+        rows = np.full(len(codes), -1)
+        rows[indices] = np.arange(len(indices))
+        spellings = [values.field("label").take(pa.array(rows, mask=rows < 0)), codes]
+    else:
+        indices, codes = cells.distinct(cells.plain(values))
+        spellings = [codes]
+    counts = _count(indices, len(codes))
+    if np.count_nonzero(counts[:-1]) > limits.CATEGORIES:
+        raise column.error(
+            f"has more categories than the limit of {limits.CATEGORIES:,}",
+            mend="Group its values, or check that the right column is named",
+            setting="columns",
+        )
+    names: list[tuple[str, ...]] = [("",)] * len(codes)
+    used = np.flatnonzero(counts)
+    texts = [cells.as_text(spelling.take(used)).fill_null("").to_pylist() for spelling in spellings]
+    recode = column.entry(column.source.recode) or {}
+    matcher, meanings = Matcher(list(recode)), list(recode.values())
+    for index, *written in zip(used.tolist(), *texts, strict=True):
+        found = _find(matcher, written)
+        names[index] = tuple(written) if found is None else (meanings[found],)
+    return Spelled(indices, counts, names)
+
+
+def _find(matcher: Matcher, names: Sequence[str]) -> int | None:
+    return next((found for name in names if (found := matcher.find(name)) is not None), None)
+
+
+def usual_markers(runs: Sequence[Spelled], column: Column) -> Sequence[str]:
+    """What stands for a missing value in a column whose categories nobody has listed."""
+    has_na = any(names[0].strip() == "NA" for run in runs for names in run.names)
+    if has_na and column.decide(_na_is_a_name):
+        return [marker for marker in cells.MISSING_LABELS if marker != "NA"]
+    return cells.MISSING_LABELS
+
+
+def _na_is_a_name(column: Column) -> bool:
+    """Whether the first piece has words, and either blanks for no value or codes like `ZA`."""
+    loaded = column.survey.slices[0].load([column.name])[0][0]
+    values = [cells.trimmed(cells.plain(chunk).unique(), ()) for chunk in loaded.chunks]
+    text = pa.concat_arrays(values)
+    words = cells.trimmed(text, cells.MISSING_LABELS).drop_null()
+    if is_numeral(words).all():
+        return False
+    return text.null_count > 0 or bool(cells.matches(words, "[A-Z]{2}").all())
+
+
+def labels_in(runs: Sequence[Spelled], missing: Sequence[str]) -> tuple[str, ...]:
+    """The categories that occur, sorted, each in its commonest spelling."""
+    counts: Counter[str] = Counter()
+    for run in runs:
+        for index in np.flatnonzero(run.counts):
+            if not _is_missing(run.names[index], missing):
+                counts[tidy(run.names[index][0])] += int(run.counts[index])
+    return merge_labels(
+        [sorted(counts, key=lambda label: (-counts[label], label.isupper(), label))]
+    )[0]
+
+
+def _is_missing(names: Sequence[str], missing: Sequence[str]) -> bool:
+    return not fold(names[0]) or any(tidy(name) in missing for name in names)
+
+
+def code(
+    run: Spelled, labels: Sequence[str], missing: Sequence[str], *, given: bool
+) -> NDArray[np.int32]:
+    """Each spelling's index in `labels`, or `ABSENT` or `UNKNOWN`.
+
+    A label that the user has `given` is a category even if it looks like a missing value.
+    """
+    matcher = Matcher(labels)
+    codes = np.full(len(run.names), ABSENT, np.int32)
+    for index in np.flatnonzero(run.counts):
+        names = run.names[index]
+        if _is_missing(names, missing) and not (given and names[0].strip() in labels):
+            continue
+        found = _find(matcher, names)
+        codes[index] = UNKNOWN if found is None else found
+    return codes
+
+
+def _count(indices: NDArray[np.integer], size: int) -> Integers:
+    # Among a few categories, each increment would wait for the one before.
+    if size * indices.itemsize <= _FEW_BYTES:
+        return np.array([np.count_nonzero(indices == index) for index in range(size)], np.int64)
+    return _count_many(indices, size)
+
+
+@kernel
+def _count_many(indices: Any, size: int) -> Integers:
+    counts = np.zeros(size, np.int64)
+    for index in indices:
+        counts[index] += 1
+    return counts
+
+
+@kernel
+def expand(codes: NDArray[np.int32], indices: Any) -> NDArray[np.int32]:
+    """`codes[indices]`, without first widening the indices as numpy would."""
+    expanded = np.empty(len(indices), np.int32)
+    for row in range(len(indices)):
+        expanded[row] = codes[np.uint32(indices[row])]
+    return expanded

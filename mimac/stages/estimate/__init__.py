@@ -1,0 +1,1 @@
+"""Stages that estimate rates, curves, models and life tables."""

@@ -1,0 +1,64 @@
+"""Stage: the actuarial life table, from the histories, from counts or from rates."""
+
+from __future__ import annotations
+
+from mimac.core.errors import InputError
+from mimac.lifetable import basis
+from mimac.lifetable.actuarial import actuarial_cubes, actuarial_tables
+from mimac.stages.protocol import Context, StageResult
+from mimac.stages.shared.episode_sources import SENTENCES, run_source, stratum_of, tally_cost
+from mimac.stages.shared.history_headers import require_dated_histories
+from mimac.stages.shared.rate_sources import rate_cube, stage_of
+from mimac.study.rate_reference import RateReference
+
+_KEY = "actuarial.rates"
+
+
+def check(context: Context) -> list[str]:
+    """Refuse a table with nothing to build on, and try one that comes from a file."""
+    settings = context.study.actuarial
+    assert settings is not None
+    if isinstance(settings.rates, RateReference):
+        stage_of(context.study, settings.rates, _KEY)
+    elif settings.rates or settings.counts:
+        if context.thorough:
+            actuarial_cubes(basis.from_file(settings), settings)
+    elif context.study.histories is None:
+        mend = "Give `counts` or `rates`, or add [histories]"
+        raise InputError("There is nothing to build the table on", mend=mend, key="actuarial")
+    else:
+        require_dated_histories(context.study, "actuarial")
+    return [f"An actuarial life table in the {settings.form} form."]
+
+
+def cost(context: Context) -> tuple[float, float]:
+    """Counting risk sets takes as long as a few tallies. Counts and rates take no time."""
+    settings = context.study.actuarial
+    assert settings is not None
+    return (0.0, 0.0) if settings.rates or settings.counts else tally_cost(context, passes=3)
+
+
+def run(context: Context) -> StageResult:
+    """Make a table for each stratum, period or cohort."""
+    settings = context.study.actuarial
+    assert settings is not None
+    if isinstance(settings.rates, RateReference):
+        built_on = basis.from_cube(
+            rate_cube(context, settings.rates, averaged=True, key=_KEY), settings
+        )
+    elif settings.rates or settings.counts:
+        built_on = basis.from_file(settings)
+    else:
+        source = run_source(context, "Risk sets")
+        built_on = basis.from_histories(source, settings, context.study.estimate)
+    cubes = actuarial_cubes(built_on, settings)
+    tables = actuarial_tables(cubes)
+    table, strata = tables["actuarial"], cubes["actuarial"]["expectancy"].dims[:-1]
+    first = table[(table["age"] == table["age"].min()) & table["expectancy"].notna()]
+    until = "" if settings.to_age is None else f" to {settings.to_age:g}"
+    summary = [
+        f"Expectancy from {row['age']:g}{until}{stratum_of(row, strata)}: "
+        f"{row['expectancy']:.2f} years."
+        for row in first.head(SENTENCES).to_dict("records")
+    ]
+    return StageResult(tables=tables, cubes=cubes, summary=summary)

@@ -1,0 +1,103 @@
+"""Stage: the multistate life table, on rates from earlier stages or from tables."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+
+from mimac.core.errors import InputError
+from mimac.lifetable.combine import RateInput, table_input
+from mimac.lifetable.multistate import ALL, life_tables, multistate_table
+from mimac.rates.grid import indices_of
+from mimac.stages.protocol import Context, StageResult
+from mimac.stages.shared.episode_sources import SENTENCES, stratum_of, tally_cost
+from mimac.stages.shared.rate_sources import check_reference, rate_cube, rate_draws
+from mimac.study.estimation import LifeTable
+from mimac.study.rate_reference import RateReference
+
+_KEY = "life_table.rates"
+_STATES_NAMED = 6
+
+
+def check(context: Context) -> list[str]:
+    """Refuse rates that the study does not make, and read those that are tables."""
+    settings = context.study.life_table
+    assert settings is not None
+    references = [one for one in settings.rates if isinstance(one, RateReference)]
+    states = [check_reference(context, one, _KEY) for one in references]
+    if len(settings.rates) == len(states) == 1 and states[0]:
+        indices_of(states[0], settings.start, "life_table.start")
+    if settings.bootstrap and not references:
+        problem = "Rates from a table have no persons to resample"
+        raise InputError(problem, mend="Remove this key", key="life_table.bootstrap")
+    if context.thorough:
+        tables = [table_input(one) for one in settings.rates if not isinstance(one, RateReference)]
+        if not references:
+            multistate_table(tables, settings)
+    end = "an open last band" if settings.to_age is None else f"its end at age {settings.to_age:g}"
+    return [f"A life table with {end} and {settings.bootstrap:,} replicates."]
+
+
+def cost(context: Context) -> tuple[float, float]:
+    """A bootstrap reads the histories again. The strata are not known yet, so this is for two."""
+    settings = context.study.life_table
+    assert settings is not None
+    seconds, memory = tally_cost(context, passes=2) if settings.bootstrap else (0.0, 0.0)
+    return seconds + settings.bootstrap / 1000, memory + settings.bootstrap * 2e5
+
+
+def run(context: Context) -> StageResult:
+    """Make a table for each stratum and period."""
+    settings = context.study.life_table
+    assert settings is not None
+    inputs = [
+        _made_earlier(context, one, settings.bootstrap)
+        if isinstance(one, RateReference)
+        else table_input(one)
+        for one in settings.rates
+    ]
+    cube = multistate_table(inputs, settings)
+    return StageResult(
+        tables=life_tables(cube),
+        cubes={"life_table": cube},
+        facts={"replicates": settings.bootstrap},
+        summary=_summary(cube, settings),
+    )
+
+
+def _made_earlier(context: Context, reference: RateReference, replicates: int) -> RateInput:
+    cube = rate_cube(context, reference, averaged=True, key=_KEY)
+    draws = (
+        rate_draws(context, reference, replicates, averaged=True, key=_KEY) if replicates else None
+    )
+    return RateInput.of(cube, draws, reference.outside)
+
+
+def _summary(cube: xr.Dataset, settings: LifeTable) -> list[str]:
+    """A sentence on each of the first few tables, with the states of `start` first."""
+    living = list(cube["state"].to_numpy()[cube["living"].to_numpy()])
+    states = [state for state in dict.fromkeys([*settings.start, *living]) if state in living]
+    origin = ALL if ALL in cube["origin"].to_numpy() else states[0]
+    first = cube.isel(age=0).sel(origin=origin, state=states[:_STATES_NAMED])
+    span = f"Expected years from age {first['age'].item():g}"
+    span += "" if settings.to_age is None else f" to {settings.to_age:g}"
+    span += "" if origin == ALL else f", starting in '{origin}'"
+    strata, lines = first["total"].dims, []
+    for place in list(np.ndindex(first["total"].shape))[:SENTENCES]:
+        one = first.isel(dict(zip(strata, place, strict=True)))
+        if one["total"].notnull():
+            who = stratum_of({dim: one[dim].item() for dim in strata}, strata)
+            lines.append(f"{span}{who}: {_years(one, settings.level)}.")
+    return lines
+
+
+def _years(table: xr.Dataset, level: float) -> str:
+    parts, kind = [], f"{100 * level:g}% interval "
+    for index in range(table.sizes["state"]):
+        one = table.isel(state=index)
+        parts.append(f"{one['years'].item():.2f} in state '{one['state'].item()}'")
+        if "years_lower" in one and one["years_lower"].notnull():
+            lower, upper = one["years_lower"].item(), one["years_upper"].item()
+            parts[-1] += f" ({kind}{lower:.2f} to {upper:.2f})"
+            kind = ""
+    return ", ".join(parts)

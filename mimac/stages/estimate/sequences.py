@@ -1,0 +1,41 @@
+"""Stage: the most frequent life paths, and state occupancy by age."""
+
+from mimac.estimators.occupancy import state_occupancy
+from mimac.estimators.sequences import frequent_paths
+from mimac.report.disclosure import FREQUENT_PATH
+from mimac.stages.protocol import Context, StageResult
+from mimac.stages.shared.episode_sources import (
+    SENTENCES,
+    SORTED_A_SECOND,
+    check_estimator,
+    estimator_source,
+    stratum_of,
+)
+from mimac.stages.shared.history_headers import cost_of
+
+TITLE = "Life paths and state occupancy"
+
+
+def check(context: Context) -> list[str]:
+    """Refuse a study without exact histories."""
+    return check_estimator(context, context.study.sequences, "sequences", TITLE)
+
+
+def cost(context: Context) -> tuple[float, float]:
+    """The paths are sorted twice. At worst every step has an age of its own."""
+    return cost_of(context, SORTED_A_SECOND, 100)
+
+
+def run(context: Context) -> StageResult:
+    """Count the paths over the partitions, then gather the ages on the frequent ones."""
+    section = context.study.sequences
+    assert section is not None
+    histories = estimator_source(context, section, "Paths")
+    paths = frequent_paths(histories, section)
+    tables = {"sequences": paths, "occupancy": state_occupancy(histories, section)}
+    summary = [
+        f"{FREQUENT_PATH}{stratum_of(row, section.by)}: "
+        f"{row['path']}, for {row['share']:.0%} of persons."
+        for row in paths.query("rank == 1 and step == 0")[:SENTENCES].to_dict("records")
+    ]
+    return StageResult(tables=tables, summary=summary)

@@ -1,0 +1,1 @@
+"""Stages that project the population."""

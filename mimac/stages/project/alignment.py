@@ -1,0 +1,148 @@
+"""The microsimulation, aligned to macro or to outside targets."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import pandas as pd
+
+from mimac.alignment.rounds import Aligned
+from mimac.alignment.settings import targets_of
+from mimac.alignment.tables import alignment_table, multiplier_table, shortfall_table
+from mimac.alignment.targets import Targets
+from mimac.core.arrays import Floats
+from mimac.core.errors import InputError, warn
+from mimac.macro.calibration import open_to_calibration
+from mimac.micro.hazards import Plan
+from mimac.micro.tally import Tally
+from mimac.model.model import BASELINE, Model
+from mimac.stages.protocol import Context, StageResult
+from mimac.stages.shared.aligned_years import align_shards
+from mimac.stages.shared.projection_tables import tidy_table
+from mimac.stages.shared.simulation_jobs import Job, jobs_of, pass_cost, result_of, run_shards
+from mimac.study.simulation import Alignment
+
+if TYPE_CHECKING:
+    from mimac.stages.project.assumptions import Scenario
+
+
+class _Run(NamedTuple):
+    tally: Tally
+    multipliers: dict[int, Floats]
+    table: pd.DataFrame
+    passes: int
+    """Over one year of all the shards."""
+
+
+def _section(context: Context) -> Alignment:
+    assert context.study.alignment is not None
+    return context.study.alignment
+
+
+def _macro_of(scenario: Scenario) -> Model | str:
+    """Macro's model, with any event for negative net migration, or why there is none."""
+    if scenario.macro_model is None:
+        return scenario.macro_obstacle or ""
+    return open_to_calibration(scenario.macro_model, scenario.departures)
+
+
+def check(context: Context) -> list[str]:
+    """Read the targets, and refuse cells that the model does not have."""
+    from mimac.stages.project.assumptions import outline_of
+
+    study = context.study
+    if study.simulation is None or study.projection is None:
+        mend = "Add [projection] and [simulation]"
+        raise InputError("There is no simulation to align", mend=mend, key="alignment")
+    section, scenarios = _section(context), list(outline_of(context).scenarios.values())
+    sizes = [
+        _cells_foreseen(section, scenario, study.simulation.scale)
+        for scenario in (scenarios if section.align_scenarios else scenarios[:1])
+    ]
+    return [f"Alignment has {sizes[0]:,} cells a year."]
+
+
+def _cells_foreseen(section: Alignment, scenario: Scenario, scale: float) -> int:
+    """Try a scenario's targets before macro has run."""
+    model = open_to_calibration(scenario.model, scenario.departures)
+    columns = ["year", "event", "age", "count", *model.variables]
+    no_events = pd.DataFrame({name: pd.Series(dtype=int) for name in columns})
+    targets = targets_of(section, model, scale, _macro_of(scenario), lambda by: no_events)
+    for year in range(model.start, model.stop):
+        targets.goal(year)
+    return targets.cells.size - 1
+
+
+def cost(context: Context) -> tuple[float, float]:
+    """Seconds on one core, and peak bytes: all persons are held, and some of them twice."""
+    seconds, everyone, _ = pass_cost(context)
+    return 2 * seconds, 2 * everyone
+
+
+def run(context: Context) -> StageResult:
+    """Align the baseline, and run each scenario on its multipliers or to its own targets."""
+    section, jobs = _section(context), jobs_of(context)
+    context.runner.expect_work(2 * sum(job.seconds for job in jobs))
+    baseline = _targets(context, jobs[0])
+    runs = {BASELINE: _align(context, jobs[0], baseline)}
+    for job in jobs[1:]:
+        if section.align_scenarios:
+            targets = _targets(context, job)
+        else:
+            targets = baseline.keeping(job.model, runs[BASELINE].multipliers)
+        runs[job.scenario] = _align(context, job, targets)
+    result = result_of("aligned", jobs, [each.tally for each in runs.values()])
+    tables = {name: each.table for name, each in runs.items()}
+    passes = {name: each.passes for name, each in runs.items()}
+    table = result.tables["alignment"] = tidy_table(tables)
+    shortfalls = result.tables["shortfalls"] = shortfall_table(table, section.max_multiplier)
+    targeted, missed = int(table["target"].count()), int((shortfalls["shortfall"].abs() > 1).sum())
+    result.facts |= {"cells": targeted, "cells_missed": missed, "passes": passes}
+    if missed:
+        worst = shortfalls.loc[shortfalls["shortfall"].abs().idxmax()]
+        warn(
+            f"{missed:,} of {targeted:,} alignment targets were missed by more than one person, "
+            f"the worst by {abs(worst['shortfall']):,} ({worst['event']} in {worst['year']}: "
+            f"{worst['reason']}). tables/shortfalls.csv lists them."
+        )
+    elif targeted:
+        result.summary.append(f"All {targeted:,} cells are within one person of their targets.")
+    return result
+
+
+def _targets(context: Context, job: Job) -> Targets:
+    scenario = context.upstream["assumptions"].product.scenarios[job.scenario]
+    events_by = context.upstream["macro"].product[job.scenario].events_by
+    section = _section(context)
+    return targets_of(section, job.model, job.section.scale, _macro_of(scenario), events_by)
+
+
+def _align(context: Context, job: Job, targets: Targets) -> _Run:
+    plan = Plan(job.model, seed=context.study.seed, cells=targets.cells)
+    if targets.fixed:
+        kept = {year: targets.goal(year).start for year in range(job.model.start, job.model.stop)}
+        tally = run_shards(context, job, plan, kept)
+        return _Run(tally, kept, multiplier_table(targets.cells, kept), len(kept))
+    journal = align_shards(context.runner, job, plan, targets, _section(context))
+    if job.section.histories:
+        # The multipliers determine every life, so no history need be held while searching.
+        run_shards(context, job, plan, journal.multipliers)
+    passes = sum(aligned.rounds for aligned in journal.years.values())
+    _warn_of_unequal_sexes(job, targets, journal.years)
+    table = alignment_table(targets.cells, journal.years)
+    if targets.kept:
+        # The search began at the kept multipliers, so no count was made with all at 1.
+        table["before"] = table["before"].where(table["before"].isna())
+    return _Run(journal.tally, journal.multipliers, table, passes)
+
+
+def _warn_of_unequal_sexes(job: Job, targets: Targets, years: dict[int, Aligned]) -> None:
+    for event, (one, other) in targets.pairs.items():
+        unequal = [
+            year for year, done in years.items() if done.after[one].sum() != done.after[other].sum()
+        ]
+        if unequal:
+            warn(
+                f"The two sexes of `{event}` differ in {len(unequal)} of the years, first in "
+                f"{unequal[0]} ({job.scenario}). Raise `simulation.scale`, or widen the cells."
+            )

@@ -1,0 +1,107 @@
+"""Set observed life paths beside those simulated for the same persons from their own rates."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mimac.cluster.worker_parts import WorkerParts
+from mimac.core import ticks
+from mimac.core.errors import InputError
+from mimac.estimators.sequences import frequent_paths
+from mimac.histories.episodes import Episodes
+from mimac.micro.hazards import Plan
+from mimac.micro.replay import replay
+from mimac.model.estimated import rates_from_cube
+from mimac.model.model import Event, Model
+from mimac.rates.complete import complete_rates
+from mimac.rates.grid import Grid, band_edges
+from mimac.rates.moves import exposed_states
+from mimac.rates.source import EpisodeSource, Selection
+from mimac.stages.protocol import Context, StageResult
+from mimac.stages.shared.episode_sources import run_source
+from mimac.stages.shared.rate_sources import rate_cube
+from mimac.study.estimators import Sequences
+from mimac.study.rate_reference import RateReference
+
+_STATE = "#state"
+_COMPARED = ["persons", "share", "median_age"]
+EPISODES_A_SECOND = 100_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Simulated(Selection):
+    """Loads a simulated copy of a partition, given its loader and the number of the copy."""
+
+    simulate: Callable[..., Episodes]
+
+    def load(self, loader: Any) -> Episodes:
+        observed, copy = loader
+        episodes = super().load(observed)
+        lacking = np.zeros(len(episodes), bool)
+        for coded in episodes.attributes.values():
+            lacking |= coded.codes < 0
+        return self.simulate(episodes.take(~lacking), copy=copy)
+
+
+def _latest(episodes: Episodes) -> int:
+    return int(episodes.stop.max(initial=ticks.MISSING))
+
+
+def check(context: Context) -> list[str]:
+    """Refuse a replay with no rates to run on."""
+    if context.study.estimate is None:
+        raise InputError("The replay has no rates to run on", mend="Add [estimate]", key="replay")
+    return []
+
+
+def _model(context: Context, lives: EpisodeSource) -> tuple[Model, NDArray[np.bool_]]:
+    """The estimated rates as a model, and the states that nobody was seen to live in."""
+    cube = rate_cube(context, RateReference(estimate=True), key="replay")
+    absorbing = ~np.isin(lives.states, list(exposed_states(cube["rate"])))
+    edges = band_edges(cube["rate"], "age")
+    reach = (float(edges[0]), float(edges[-1]))
+    rate = complete_rates(cube["rate"], outside=None, ages=reach, name="Replay", keep_empty=True)
+    variables = {_STATE: lives.states} | {of: lives.labels(of) for of in lives.selection.attributes}
+    rates = rates_from_cube(rate, variables, changes=_STATE)
+    rates = replace(rates, values=np.nan_to_num(rates.values))
+    move = Event("move", rates, changes=_STATE, duration_of=_STATE)
+    return Model(variables, (move,), 0, 0), absorbing
+
+
+def run(context: Context) -> StageResult:
+    """Simulate each person `copies` times, and compare the most frequent paths."""
+    section, estimate = context.study.replay, context.study.estimate
+    assert section is not None and estimate is not None
+    source = run_source(context, "Lives", EPISODES_A_SECOND / section.copies)
+    observed = source.for_section(estimate).for_grid(Grid.of(estimate))
+    model, absorbing = _model(context, observed)
+    until = (
+        max(observed.map(_latest))
+        if section.observed_until is None
+        else int(ticks.from_years(section.observed_until))
+    )
+    simulate = partial(
+        replay, plan=Plan(model, seed=context.study.seed), absorbing=absorbing, until=until
+    )
+    parts = context.upstream["histories"].product.parts
+    copies = [(part.load, copy) for part in parts for copy in range(section.copies)]
+    simulated = replace(
+        observed,
+        loaders=WorkerParts(copies, context.runner, "Lives"),
+        selection=_Simulated(**vars(observed.selection), simulate=simulate),
+    )
+    keys = [*estimate.by, "path", "step"]
+    seen = frequent_paths(observed, Sequences(by=estimate.by, top=section.top))
+    made = frequent_paths(simulated, Sequences(by=estimate.by, top=20 * section.top + 100))
+    made = made.assign(persons=made["persons"] / section.copies).set_index(keys)[_COMPARED]
+    columns = ["rank", "step", *estimate.by, "path", "state", *_COMPARED]
+    table = seen[columns].join(made.add_prefix("simulated_"), on=keys)
+    gap = (table["share"] - table["simulated_share"].fillna(0)).abs().max()
+    summary = f"Replay: the shares of the frequent paths differ by at most {100 * gap:.1f} points."
+    return StageResult(tables={"replay": table}, summary=[summary])

@@ -1,0 +1,44 @@
+"""What `check` and `cost` can know of a study's histories before they are read."""
+
+from mimac.core import files
+from mimac.core.errors import InputError
+from mimac.histories.layouts import Layout, open_histories
+from mimac.rates.source import require_dates
+from mimac.stages.protocol import Context
+from mimac.study.histories import Histories
+from mimac.study.schema import Study
+
+
+def require_histories(study: Study, key: str) -> Histories:
+    """The study's `[histories]`, without which the section `key` is refused."""
+    if study.histories is None:
+        raise InputError("This section needs histories", mend="Add [histories]", key=key)
+    return study.histories
+
+
+def require_dated_histories(study: Study, key: str) -> None:
+    """Refuse the section `key` without histories that date every move."""
+    require_dates(require_histories(study, key).layout, key)
+
+
+def open_headers(context: Context) -> tuple[Layout, int]:
+    """The layout of the histories, and the number of rows in their files."""
+    if "headers" not in context.checked:
+        context.checked["headers"] = _open_headers(context)
+    return context.checked["headers"]
+
+
+def _open_headers(context: Context) -> tuple[Layout, int]:
+    study, scratch = context.study, f"{context.folder}/headers"
+    assert study.histories is not None
+    try:
+        layout, shapes = open_histories(study.histories, study.variables, scratch)
+        return layout, sum(table.rows for _, table in shapes)
+    finally:
+        files.remove(scratch)
+
+
+def cost_of(context: Context, speed: float, bytes_a_row: float) -> tuple[float, float]:
+    """Seconds on one core and peak bytes for a stage that reads `speed` rows a second."""
+    rows = 0 if context.study.histories is None else open_headers(context)[1]
+    return rows / speed, rows * bytes_a_row

@@ -1,0 +1,69 @@
+"""One draw of the rates, carried through macro and micro to their indicators."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mimac.core import files
+from mimac.core.arrays import Floats
+from mimac.macro.entrants import Entrants
+from mimac.macro.expected import Expected
+from mimac.macro.indicators import Measures
+from mimac.micro.simulate import simulate
+from mimac.stages.project import macro
+from mimac.stages.project.assumptions import Assumptions
+from mimac.stages.project.indicators import with_exposure
+
+Figures = dict[tuple[str, str], Floats]
+"""By source and scenario: the values of the source's indicators, one row a run."""
+
+
+@dataclass(frozen=True)
+class Replication:
+    """What every replicate needs."""
+
+    measures: dict[str, Measures]
+    """For the sources that get intervals."""
+    entrants: dict[str, Entrants]
+    """For the scenarios that macro must project."""
+    scale: float
+    seed: int
+    runs: int
+    folder: str
+    """Finished replicates are kept here, so that a killed run goes on from them."""
+
+
+def macro_indicators(expected: Expected, measures: Measures, by: tuple[str, ...]) -> pd.DataFrame:
+    """The indicators of one macro projection."""
+    return measures.table(with_exposure(macro.macro_tables(expected, by), expected, measures))
+
+
+def run_replicate(numbered: tuple[int, Assumptions], job: Replication) -> Figures:
+    """Scenarios share each run's random numbers, and no two runs share any."""
+    number, draw = numbered
+    kept = f"{job.folder}/{number}"
+    if files.exists(kept):
+        return files.load(kept)
+    tables: dict[tuple[str, str], list[pd.DataFrame]] = {}
+    for name, scenario in draw.scenarios.items():
+        model = scenario.model
+        if name in job.entrants:
+            projected = macro.project((scenario, job.entrants[name]))
+            model, expected = projected.model, projected.expected
+            if expected is not None:
+                tables["macro", name] = [macro_indicators(expected, job.measures["macro"], draw.by)]
+        if "micro" in job.measures:
+            people = scenario.people
+            runs = (
+                simulate(
+                    model, people, scale=job.scale, seed=job.seed, by=draw.by, replicate=run + 1
+                )
+                for run in range(number * job.runs, (number + 1) * job.runs)
+            )
+            tables["micro", name] = [job.measures["micro"].table(vars(run)) for run in runs]
+    figures = {key: np.array([table["value"] for table in own]) for key, own in tables.items()}
+    files.save(kept, figures)
+    return figures

@@ -1,0 +1,147 @@
+"""Run a scenario's shards from the first year to the last, one task a shard."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from mimac.core import files
+from mimac.core.arrays import Floats
+from mimac.core.limits import SIMULATED_PERSONS, require_within
+from mimac.micro.hazards import Plan
+from mimac.micro.histories import Recorder
+from mimac.micro.shards import LARGEST_SHARD, Recipe, make_shard, split
+from mimac.micro.simulate import run_shard
+from mimac.micro.tally import Ledger, Simulated, Tally, total
+from mimac.model.model import BASELINE, Model
+from mimac.stages.protocol import Context, StageResult
+from mimac.stages.shared.projection_tables import projected_result
+from mimac.study.simulation import Simulation
+
+if TYPE_CHECKING:
+    from mimac.stages.project.assumptions import Assumptions
+
+SECONDS_PER_PERSON_YEAR_EVENT = 5e-9
+
+
+@dataclass(frozen=True)
+class Job:
+    """One scenario's simulation."""
+
+    scenario: str
+    model: Model
+    ledger: Ledger
+    recipes: list[Recipe]
+    section: Simulation
+    folder: str
+
+    @property
+    def persons(self) -> int:
+        """The simulated residents and immigrants."""
+        return sum(recipe.size for recipe in self.recipes)
+
+    @property
+    def seconds(self) -> float:
+        """A rough cost of one pass over all years, on one core."""
+        return _seconds(self.persons, self.model.stop - self.model.start, len(self.model.events))
+
+    def label(self, work: str) -> str:
+        """A progress label."""
+        return work if self.scenario == BASELINE else f"{work}, {self.scenario}"
+
+
+def _seconds(persons: float, years: int, events: int) -> float:
+    return persons * years * max(events, 3) * SECONDS_PER_PERSON_YEAR_EVENT
+
+
+def pass_cost(context: Context) -> tuple[float, float, float]:
+    """For `mimac check`: one pass over every scenario in seconds, and the bytes of the largest
+    scenario's persons and of one shard's."""
+    from mimac.stages.project.assumptions import persons_of
+
+    study = context.study
+    assert study.simulation is not None and study.projection is not None
+    persons = [count * study.simulation.scale for count in persons_of(context)]
+    seconds = _seconds(
+        sum(persons), study.projection.stop - study.projection.start, len(study.events)
+    )
+    each = 16 + 2 * len(study.variables)
+    return (
+        seconds,
+        max(persons) * each,
+        min(max(persons), study.simulation.shard_size or LARGEST_SHARD) * each,
+    )
+
+
+def jobs_of(context: Context) -> list[Job]:
+    """Every scenario's job, the baseline first."""
+    assumptions: Assumptions = context.upstream["assumptions"].product
+    section, jobs = context.study.simulation, []
+    assert section is not None
+    for number, (name, scenario) in enumerate(assumptions.scenarios.items()):
+        persons = round(section.scale * sum(file.count for file in scenario.people))
+        mend, key = "Lower the scale", "simulation.scale"
+        require_within(persons, SIMULATED_PERSONS, "simulated persons", mend=mend, key=key)
+        model = context.upstream["macro"].product[name].model
+        recipes = split(scenario.people, section.scale, section.shard_size)
+        ledger, folder = Ledger(model, assumptions.by), f"{context.folder}/{number}"
+        jobs.append(Job(name, model, ledger, recipes, section, folder))
+    return jobs
+
+
+def run_shards(
+    context: Context, job: Job, plan: Plan, multipliers: Mapping[int, Floats] | None = None
+) -> Tally:
+    """The scenario's tally. Finished shards are kept, so a killed run resumes after them."""
+    shared = (plan, job.ledger, multipliers, job.section.histories, job.folder)
+    return total(context.runner.map(_run, job.recipes, *shared, label=job.label("Shards")))
+
+
+def _run(
+    recipe: Recipe,
+    plan: Plan,
+    ledger: Ledger,
+    multipliers: Mapping[int, Floats] | None,
+    sample: float,
+    folder: str,
+) -> Tally:
+    finished = f"{folder}/tallies/{recipe.number}"
+    if files.exists(finished):
+        return files.load(finished)
+    shard = make_shard(recipe, plan)
+    recorder = Recorder(plan.model, shard.residents, sample) if sample else None
+    tally = run_shard(shard, plan, ledger, multipliers, recorder.observe if recorder else None)
+    if recorder is not None:
+        recorder.write(f"{folder}/histories", f"part-{recipe.number:05}.parquet")
+    files.save(finished, tally)
+    return tally
+
+
+def result_of(source: str, jobs: list[Job], tallies: list[Tally]) -> StageResult:
+    """The tables, cubes, histories and summary of every scenario."""
+    model, scale = jobs[0].model, jobs[0].section.scale
+    tables: dict[str, Simulated] = {
+        job.scenario: job.ledger.tables(tally, scale)
+        for job, tally in zip(jobs, tallies, strict=True)
+    }
+    result = projected_result(
+        source,
+        {name: vars(simulated) for name, simulated in tables.items()},
+        by={name: model.variables[name] for name in jobs[0].ledger.by},
+        years=(model.start, model.stop),
+    )
+    if jobs[0].section.histories:
+        for number, job in enumerate(jobs):
+            # Scenarios go by number, since their names are users' text and may be no file name.
+            place = f"histories/{source}" + (f"-scenario-{number}" if number else "")
+            result.files[place] = f"{job.folder}/histories"
+            result.facts.setdefault("histories", {})[job.scenario] = place
+    population = tables[BASELINE].population
+    final = population.loc[population["year"] == model.stop, "count"].sum()
+    result.facts |= {"simulated_persons": jobs[0].persons, "shards": len(jobs[0].recipes)}
+    result.summary.append(
+        f"{source.capitalize()}: {final:,.0f} persons on 1 January {model.stop}, "
+        f"from {jobs[0].persons:,} simulated residents and immigrants."
+    )
+    return result
