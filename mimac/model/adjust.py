@@ -32,7 +32,7 @@ class Multiplier:
     """The multiplier in each year of the projection."""
 
     def check(self, event: str, effect: Effect | None) -> None:
-        """Refuse a multiplier that cannot apply to the event. Immigration has no effect."""
+        """Refuse a multiplier that cannot apply to the event. Migration has no `effect`."""
         if self.to:
             if effect is None or effect.changes is None:
                 problem = f"`{event}` changes no variable, so it has no destinations"
@@ -50,7 +50,7 @@ class Multiplier:
             raise InputError(problem, mend="Change them, or take the event out", key=self.key)
 
     def fits(self, effect: Effect) -> bool:
-        """Whether an event on these variables can tell to whom the multiplier applies."""
+        """Whether an event on these variables can identify to whom the multiplier applies."""
         return self.when.keys() <= effect.space.variables.keys() and bool(
             effect.changes or not self.to
         )

@@ -97,7 +97,10 @@ def build_blueprint(study: Study) -> Blueprint:
         problem = f"A projection runs for 1 to {LONGEST:,} years"
         raise InputError(problem, mend="Correct `from` or `to`", key="projection.to")
     if BASELINE in study.scenarios:
-        problem, mend = "The baseline is the study as it stands", "Give the scenario another name"
+        problem, mend = (
+            "The baseline is the study without any scenario",
+            "Give the scenario another name",
+        )
         raise InputError(problem, mend=mend, key=f"scenarios.{BASELINE}")
     space = build_space(study.variables, study.impossible)
     for key in ("variables", "by"):
@@ -114,7 +117,7 @@ def build_blueprint(study: Study) -> Blueprint:
 def _outline(name: str, section: EventSection, space: Space, carried: Space) -> Outline:
     key = f"events.{name}"
     if name in (IMMIGRATION, NEWBORN, NET_EMIGRATION, NET_MIGRATION):
-        problem = f"`{name}` has a meaning of its own among the events"
+        problem = f"`{name}` is a reserved name among the events"
         raise InputError(problem, mend="Give yours another name", key=key)
     effect = build_effect(section, space, key)
     if section.duration_of is not None:

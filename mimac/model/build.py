@@ -1,4 +1,4 @@
-"""From a blueprint and its rates to the models of one scenario."""
+"""From the checked sections and their rates to the models of one scenario."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from mimac.model.blueprint import Blueprint, Outline, Variant
 from mimac.model.coarse import Obstacle, coarse_event, concerns, in_words, too_many_states
 from mimac.model.effect import Effect
 from mimac.model.model import Event, Model, Rates
-from mimac.model.sources import RateSources, Sourced
+from mimac.model.sources import EventRates, RateReader
 from mimac.model.space import Space
 
 
@@ -29,7 +29,7 @@ class Models:
     """Why macro cannot carry the model, in words that follow "Macro cannot run: "."""
 
 
-def build_models(blueprint: Blueprint, variant: Variant, sources: RateSources) -> Models:
+def build_models(blueprint: Blueprint, variant: Variant, sources: RateReader) -> Models:
     """One scenario's models."""
     outlines, carried = blueprint.outlines, blueprint.carried
     found = {name: micro_rates(outline, variant, sources) for name, outline in outlines.items()}
@@ -57,11 +57,11 @@ def build_models(blueprint: Blueprint, variant: Variant, sources: RateSources) -
     return Models(model, Model(carried.variables, kept, start, stop), None)
 
 
-def micro_rates(outline: Outline, variant: Variant, sources: RateSources) -> Sourced:
+def micro_rates(outline: Outline, variant: Variant, sources: RateReader) -> EventRates:
     """An event's own rates in a scenario, before any multiplier."""
     source, key = variant.source(outline)
     found = sources.get(source, outline.effect, key)
-    if found.timed and outline.event.duration_of is None:
+    if found.has_durations and outline.event.duration_of is None:
         problem = "The rates depend on a duration, and nothing says since when"
         mend = "Name the variable whose last change starts the clock"
         raise InputError(problem, mend=mend, key=f"events.{outline.event.name}.duration_of")
@@ -69,7 +69,7 @@ def micro_rates(outline: Outline, variant: Variant, sources: RateSources) -> Sou
 
 
 def _for_macro(
-    event: Event, outline: Outline, variant: Variant, sources: RateSources, carried: Space
+    event: Event, outline: Outline, variant: Variant, sources: RateReader, carried: Space
 ) -> Event | Obstacle:
     source, key = variant.source(outline, macro=True)
     if source is None:
@@ -80,8 +80,8 @@ def _for_macro(
         raise InputError("Macro cannot carry a duration", mend="Give rates without one", key=key)
     multipliers = variant.multipliers_of(event.name)
     fitting = [multiplier for multiplier in multipliers if multiplier.fits(effect)]
-    unseen = event.name in variant.section.rates or len(fitting) < len(multipliers)
-    if unseen and event.name not in variant.section.macro_rates:
+    untracked = event.name in variant.section.rates or len(fitting) < len(multipliers)
+    if untracked and event.name not in variant.section.macro_rates:
         reason = "the scenario changes {} in a way that the `macro_rates` cannot follow"
         return Obstacle(event.name, reason, f"give new ones in `{variant.key}.macro_rates`")
     return coarse_event(event, outline.effect, carried, _adjusted(found.rates, effect, fitting))
@@ -99,7 +99,7 @@ def _adjusted(rates: Rates, effect: Effect, multipliers: Sequence[Multiplier]) -
 def _frailty(
     uses: Mapping[str, Mapping[str, Any]],
 ) -> tuple[Floats | None, dict[str, dict[str, Any]]]:
-    """The covariance of all rate models' effects, and each frail event's fields.
+    """The covariance of all rate models' effects, and the fields of each event with frailty.
 
     The effects of different models are independent.
     """

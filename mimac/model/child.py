@@ -22,7 +22,7 @@ SHARE_TOLERANCE = 0.005
 
 
 def build_child(section: ChildSection, effect: Effect, key: str) -> Child:
-    """Check that the section settles every variable once, and never on an impossible state."""
+    """Check that the section gives every variable once, and never an impossible state."""
     space = effect.space
     inherit = space.ordered(space.require(name, f"{key}.inherit") for name in section.inherit)
     fixed = {
@@ -35,10 +35,10 @@ def build_child(section: ChildSection, effect: Effect, key: str) -> Child:
     child = Child(inherit, fixed, (), (), np.array(1.0))
     if section.draw is not None:
         child = _with_draw(child, section.draw, effect, f"{key}.draw")
-    unsettled = [name for name in space.variables if name not in {*inherit, *fixed, *child.drawn}]
-    if unsettled:
+    missing = [name for name in space.variables if name not in {*inherit, *fixed, *child.drawn}]
+    if missing:
         mend = "Name it in `inherit` or `set`, or give the table in `draw` a column for it"
-        raise InputError(f"The child has no {' or '.join(unsettled)}", mend=mend, key=key)
+        raise InputError(f"The child has no {' or '.join(missing)}", mend=mend, key=key)
     _refuse_impossible(child, effect, key)
     return child
 

@@ -1,4 +1,4 @@
-"""The bands that a table's `age`, `period` and `duration` columns mark out."""
+"""The years and ages of a projection, and whether a table's bands cover them."""
 
 from __future__ import annotations
 
@@ -44,7 +44,7 @@ def cover(
 ) -> tuple[Floats, NDArray[np.intp]]:
     """Lower edges from 0 with the last band open, and each one's band in the table, or -1 for zero.
 
-    Without a rule, the table must reach all the ages or years that occur.
+    Without a rule, the table must cover all the ages or years that occur.
     """
     edges, top = clock.edges, clock.uppers[-1]
     bands = np.arange(len(edges))
@@ -56,11 +56,11 @@ def cover(
         if edges[0] > 0:
             edges, bands = np.r_[0, edges], np.r_[-1, bands]
     elif rule is None:
-        _require_reach(clock, reach, block)
+        _require_coverage(clock, reach, block)
     return np.r_[0.0, edges[1:]], bands
 
 
-def _require_reach(clock: Clock, reach: Reach, block: Block) -> None:
+def _require_coverage(clock: Clock, reach: Reach, block: Block) -> None:
     first, last = reach.span(clock.column)
     if clock.edges[0] > first:
         problem, band = f"begin at {clock.edges[0]:g}, but {first:g} is needed", 0

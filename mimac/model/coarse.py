@@ -1,4 +1,4 @@
-"""Macro's view of the model: some of the variables, and no duration or frailty."""
+"""The model as macro runs it: some of the variables, and no duration or frailty."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ class Obstacle:
 
 
 def in_words(obstacles: Sequence[Obstacle]) -> str:
-    """All the obstacles, each reason and each mend once."""
+    """All the obstacles, each reason and each fix once."""
     reasons: dict[str, list[str]] = {}
     for obstacle in obstacles:
         reasons.setdefault(obstacle.reason, []).append(f"`{obstacle.event}`")
@@ -83,7 +83,7 @@ def coarse_event(event: Event, effect: Effect, space: Space, own: Rates | None) 
 
 
 def _summed(rates: Rates, seen: Effect) -> Rates:
-    """Macro does not tell apart the destinations of a variable that it does not carry."""
+    """Macro does not distinguish the destinations of a variable that it does not carry."""
     if seen.changes:
         return rates
     return simplified(replace(rates, values=rates.values.sum(axis=-1, keepdims=True)))

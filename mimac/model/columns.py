@@ -1,4 +1,4 @@
-"""The columns of the model's tables."""
+"""Refuse columns of the model's tables that nothing uses."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -12,7 +12,7 @@ def refuse_other_columns(table: Table, known: Iterable[str], *, otherwise: str) 
     """Refuse a column that would be ignored, since its rows would then be confused."""
     names = list(dict.fromkeys(known))
     own = {fold(column) for column in table.columns}
-    # The Human Mortality Database's `year` and `value` also answer to our names.
+    # The Human Mortality Database's `year` and `value` are also accepted under our names.
     by_alias = [name for name in names if table.has(name) and fold(name) not in own]
     accepted = {*map(fold, names), *("year" if name == "period" else "value" for name in by_alias)}
     for column in table.columns:
@@ -20,7 +20,7 @@ def refuse_other_columns(table: Table, known: Iterable[str], *, otherwise: str) 
             continue
         free = [name for name in names if not table.has(name)]
         near = get_close_matches("period" if fold(column) == "year" else column, free, n=1)
-        # Counts go by many names, and to add over them would count each row as one person.
+        # Counts have many names, and to add over them would count each row as one person.
         near = near or [name for name in free if name == "count"]
         mend = f"{otherwise}; the columns may be {', '.join(names)}"
         if near:

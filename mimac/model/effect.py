@@ -81,11 +81,11 @@ class Effect:
         }
         if self.changes:
             after[self.changes] = np.arange(self.destinations)
-        barred = np.array(False)
+        forbidden = np.array(False)
         for rule in self.rules:
-            barred = barred | meets(rule, after)
-        # Barring moves out of states that nobody is in would only add idle dependences.
-        return meets(self.when, before) & ~(barred & self.space.possible(before))
+            forbidden = forbidden | meets(rule, after)
+        # Forbidding moves out of states that nobody is in would only add needless dependences.
+        return meets(self.when, before) & ~(forbidden & self.space.possible(before))
 
     def _shape(self, names: Sequence[str]) -> tuple[int, ...]:
         return (*self.space.shape(names), self.destinations)

@@ -35,7 +35,7 @@ def rates_from_cube(
     For a change, `from` and `to` run over the categories of `changes`, and a move that the cube
     lacks has rate 0. Otherwise the moves to `destinations` (default: all) are added up; `from`
     then runs over `state`, or is added up too when that is None. Each stratum must be one of the
-    `variables`, and a category that it lacks gets NaN. Each first band reaches back to 0.
+    `variables`, and a category that it lacks gets NaN. Each first band is extended down to 0.
     """
     state = changes or state
     edges = [
@@ -239,7 +239,9 @@ def _destinations(
             else "Choose a destination with `to`"
         )
         raise InputError(
-            f"The estimated rates {lead}, which does not settle this event", mend=mend, key=key
+            f"The estimated rates {lead}, which does not identify this event's moves",
+            mend=mend,
+            key=key,
         )
     return chosen
 
@@ -251,7 +253,7 @@ def _needed(
     state: str | None,
     destinations: Sequence[str],
 ) -> Any:
-    """The cube's cells that somebody can meet, so that no other needs completing."""
+    """The cube's cells that apply to somebody. The others need no rate."""
 
     def along(dim: str, values: Any) -> Any:
         return np.reshape(values, [-1 if other == dim else 1 for other in rate.dims])

@@ -37,7 +37,7 @@ class Rates:
 
     @classmethod
     def constant(cls, variables: tuple[str, ...], values: ArrayLike) -> Rates:
-        """Rates that read no clock, from values of the shape (*variables, destination)."""
+        """Rates that depend on no clock, from values of the shape (*variables, destination)."""
         full = np.expand_dims(np.asarray(values, dtype=np.float64), (-4, -3, -2))
         return cls(variables, np.zeros(1), np.zeros(1), np.zeros(1), full)
 
@@ -100,7 +100,7 @@ class Model:
 
 @dataclass(frozen=True)
 class Departures:
-    """The negative counts of net migration, which macro meets with an exit event."""
+    """The negative counts of net migration, which macro matches with an exit event."""
 
     variables: tuple[str, ...]
     ages: Floats

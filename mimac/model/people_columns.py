@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from mimac.core.errors import InputError, warn
@@ -10,15 +10,16 @@ from mimac.model.blueprint import Blueprint
 from mimac.model.clocks import Reach
 from mimac.model.columns import refuse_other_columns
 from mimac.model.space import Space
-from mimac.reading.table import Table, open_table
+from mimac.reading.table import Table
 from mimac.study.assumptions import (
-    EstimatedRates,
     Immigration,
     NetMigration,
     PeopleSource,
     Population,
-    RateTable,
 )
+
+Clocks = Callable[[], tuple[str, ...]]
+"""Finds the variables whose duration an event may read."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class PeopleColumns:
 
 
 def people_columns(
-    table: Table, source: PeopleSource, blueprint: Blueprint, key: str
+    table: Table, source: PeopleSource, blueprint: Blueprint, clocks: Clocks, key: str
 ) -> PeopleColumns:
     """Check a table's header against its section."""
     space = blueprint.space
@@ -60,20 +61,22 @@ def people_columns(
         problem = f"{name} is set for everybody, but the file has a column for it"
         raise InputError(problem, mend="Take it out of `set`", key=f"{key}.set.{name}")
     table.require([name for name in space.variables if name not in fixed] + source.add_over)
+    migrants = source if isinstance(source, Immigration | NetMigration) else None
+    repairable = source if isinstance(source, Population) else None
     columns = PeopleColumns(
         space,
         blueprint.years,
-        isinstance(source, Immigration | NetMigration),
+        migrants is not None,
         isinstance(source, NetMigration),
         fixed,
         _present(table, source),
-        _durations(table, blueprint),
+        _durations(table, space, clocks),
         _is_yearly(table, source),
-        source.outside_periods if isinstance(source, Immigration | NetMigration) else None,
-        isinstance(source, Population) and source.on_fault == "drop",
-        isinstance(source, Population) and "last_day" in source.repairs,
+        migrants.outside_periods if migrants else None,
+        repairable is not None and repairable.on_fault == "drop",
+        repairable is not None and "last_day" in repairable.repairs,
     )
-    _refuse_idle_keys(columns, key)
+    _refuse_unused_keys(columns, key)
     if _holds_groups(table) or columns.net:
         mend = f"If its rows are to be added together, list it in `{key}.add_over`"
         refuse_other_columns(table, [*columns.names, "count", *source.add_over], otherwise=mend)
@@ -83,10 +86,10 @@ def people_columns(
     return columns
 
 
-def _refuse_idle_keys(columns: PeopleColumns, key: str) -> None:
+def _refuse_unused_keys(columns: PeopleColumns, key: str) -> None:
     by_period = columns.yearly and "period" in columns.present
     dated = {"birth", "date"} & set(columns.present)
-    for name, idle, problem in (
+    for name, unused, problem in (
         (
             "outside_periods",
             columns.outside_periods and not by_period,
@@ -95,7 +98,7 @@ def _refuse_idle_keys(columns: PeopleColumns, key: str) -> None:
         ("on_fault", columns.drops and columns.yearly, "is of yearly counts, which need every row"),
         ("repairs", columns.last_day and not dated, "has no dates"),
     ):
-        if idle:
+        if unused:
             raise InputError(f"The table {problem}", mend="Drop this key", key=f"{key}.{name}")
 
 
@@ -132,25 +135,13 @@ def _one_of(table: Table, first: str, second: str) -> str:
     return first if table.has(first) else second
 
 
-def _durations(table: Table, blueprint: Blueprint) -> dict[str, str]:
-    named = {name: f"duration_{name}" for name in blueprint.space.variables}
+def _durations(table: Table, space: Space, find_clocks: Clocks) -> dict[str, str]:
+    named = {name: f"duration_{name}" for name in space.variables}
     durations = {name: column for name, column in named.items() if table.has(column)}
-    if table.has("duration") and (clocks := _clocks(blueprint)):
+    if table.has("duration") and (clocks := find_clocks()):
         if len(clocks) > 1 or clocks[0] in durations:
             problem = f"The column `duration` is ambiguous; the clocks are {', '.join(clocks)}"
             mend = f"Name it after its variable, as in `duration_{clocks[0]}`"
             raise InputError(problem, mend=mend, file=table.name, key=table.key)
         durations[clocks[0]] = "duration"
     return durations
-
-
-def _clocks(blueprint: Blueprint) -> tuple[str, ...]:
-    """The variables whose duration an event may read."""
-    clocks = set()
-    for outline in blueprint.outlines.values():
-        for variant in blueprint.variants.values():
-            source, key = variant.source(outline)
-            timed = isinstance(source, RateTable) and open_table(source, key=key).has("duration")
-            if outline.event.duration_of and (timed or isinstance(source, EstimatedRates)):
-                clocks.add(outline.event.duration_of)
-    return blueprint.space.ordered(clocks)

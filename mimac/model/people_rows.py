@@ -16,7 +16,7 @@ from mimac.reading.block import Block
 from mimac.reading.faults import Faults
 
 DURATION_SLACK = 1 / 12
-"""A rounded duration may pass the person's age by this much."""
+"""A rounded duration may exceed the person's age by this much."""
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ class _Reader:
             self.flag(count < 0, "negative_count", "The count is negative", mend)
         return count
 
-    def states(self, peopled: Mask) -> NDArray[np.int16]:
+    def states(self, occupied: Mask) -> NDArray[np.int16]:
         space, fixed = self.columns.space, self.columns.fixed
         states = np.empty((len(space.variables), len(self.block)), dtype=np.int16)
         for axis, (name, categories) in enumerate(space.variables.items()):
@@ -89,7 +89,7 @@ class _Reader:
                 states[axis] = fixed[name]
             else:
                 states[axis] = self.block.categories(name, categories, faults=self.faults)[0]
-        known = peopled & (states >= 0).all(axis=0)
+        known = occupied & (states >= 0).all(axis=0)
         for number, rule in enumerate(space.impossible, start=1):
             inside = known & meets(rule, dict(zip(space.variables, states, strict=True)))
             problem = f"The row's {' and '.join(rule)} break `impossible.{number}`"

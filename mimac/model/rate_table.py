@@ -129,14 +129,14 @@ def _arrange(table: Table, column: str, effect: Effect, key: str) -> _Layout:
 
 def _refuse_impossible(layout: _Layout, values: Floats) -> None:
     effect, names = layout.effect, layout.variables
-    barred = effect.at_risk(names)[..., None] & ~effect.open_moves(names)
+    forbidden = effect.at_risk(names)[..., None] & ~effect.open_moves(names)
     problem = "This row gives a rate to a move into an impossible combination"
     mend = "Remove the row, or change `impossible`"
-    layout.refuse(np.expand_dims(barred, (-4, -3, -2)) & (values > 0), problem, mend)
+    layout.refuse(np.expand_dims(forbidden, (-4, -3, -2)) & (values > 0), problem, mend)
 
 
 def _needed(layout: _Layout, reach: Reach) -> Mask:
-    """The cells that somebody can meet. A from-to pair that never appears is impossible."""
+    """The cells that apply to somebody. A from-to pair that never appears is impossible."""
     effect, names = layout.effect, layout.variables
     others = [axis for axis, name in enumerate(names) if name != effect.changes]
     appears = (layout.rows >= 0).any(axis=(*others, -4, -3, -2), keepdims=True)

@@ -18,7 +18,7 @@ AXES = {"periods": -4, "ages": -3, "durations": -2}
 
 
 def rebanded(rates: Rates, clock: str, edges: Floats) -> Rates:
-    """The rates in force at each of the new lower edges. The first band reaches back for ever."""
+    """The rates in force at each of the new lower edges. The first band has no lower limit."""
     bands = np.maximum(np.searchsorted(getattr(rates, clock), edges, side="right") - 1, 0)
     return with_clock(rates, clock, edges, np.take(rates.values, bands, axis=AXES[clock]))
 
@@ -49,7 +49,7 @@ def multiply(rates: Rates, factor: Rates, space: Space, *, keep: Collection[str]
 def simplified(rates: Rates, *, keep: Collection[str] = ()) -> Rates:
     """Merge equal neighbouring bands, and drop the variables that make no difference.
 
-    Equal rates thus have one form, so a scenario that changes nothing is the baseline to the bit.
+    Equal rates thus have one form, so a scenario that changes nothing equals the baseline exactly.
     """
     for axis, name in reversed(list(enumerate(rates.variables))):
         if name not in keep and not varies(rates.values, axis):
@@ -68,6 +68,6 @@ def varies(values: Floats, axis: int) -> bool:
 
 
 def within_years(rates: Rates, start: int, stop: int) -> Rates:
-    """Only the periods that a projection meets, the first beginning at its start."""
+    """Only the periods that overlap a projection, the first beginning at its start."""
     later = rates.periods[(rates.periods > start) & (rates.periods < stop)]
     return rebanded(rates, "periods", np.r_[float(start), later])

@@ -1,4 +1,4 @@
-"""What a finished model's maker should hear: idle keys, and rates that look unmeant."""
+"""Checks of a finished model: keys that have no effect, and rates that look unintended."""
 
 from __future__ import annotations
 
@@ -11,19 +11,20 @@ from mimac.model.blueprint import Blueprint, Outline, Variant
 from mimac.model.build import micro_rates
 from mimac.model.coarse import concerns
 from mimac.model.model import BASELINE
-from mimac.model.sources import RateSources, Sourced
+from mimac.model.sources import EventRates, RateReader
 from mimac.rates.moves import name_moves
-from mimac.study.assumptions import EstimatedRates
 
 PAST_CHILDBEARING = 60
 
 
-def review(blueprint: Blueprint, sources: RateSources) -> None:
-    """Refuse keys that have no effect, and warn of what is allowed but seldom meant."""
+def review(blueprint: Blueprint, sources: RateReader) -> None:
+    """Refuse keys that have no effect, and warn of what is allowed but seldom intended."""
     for name, outline in blueprint.outlines.items():
         found = [micro_rates(outline, variant, sources) for variant in blueprint.variants.values()]
-        if outline.section.duration_of and all(item.known and not item.timed for item in found):
-            problem = "The rates have no duration bands, so they read no clock"
+        if outline.section.duration_of and all(
+            item.known and not item.has_durations for item in found
+        ):
+            problem = "The rates have no duration bands, so they depend on no duration"
             mend = "Drop this key, or give them some"
             raise InputError(problem, mend=mend, key=f"events.{name}.duration_of")
         if all(item.known and not item.rates.values.any() for item in found):
@@ -31,13 +32,13 @@ def review(blueprint: Blueprint, sources: RateSources) -> None:
         if outline.event.child and sources.reach.oldest > PAST_CHILDBEARING:
             for item in found:
                 _warn_of_late_births(name, item)
-    _review_omitted(blueprint, sources)
+    _check_omitted_moves(blueprint, sources)
     _warn_of_moves(blueprint, sources)
     for variant in blueprint.variants.values():
-        _warn_of_unseen(variant, blueprint)
+        _warn_of_changes_outside_macro(variant, blueprint)
 
 
-def _warn_of_late_births(name: str, found: Sourced) -> None:
+def _warn_of_late_births(name: str, found: EventRates) -> None:
     ages, values = found.rates.ages, found.rates.values
     if len(ages) > 1 and values[..., -1, :, :].any():
         warn(
@@ -46,7 +47,7 @@ def _warn_of_late_births(name: str, found: Sourced) -> None:
         )
 
 
-def _review_omitted(blueprint: Blueprint, sources: RateSources) -> None:
+def _check_omitted_moves(blueprint: Blueprint, sources: RateReader) -> None:
     """A death model fitted on the healthy alone must not make the ill immortal."""
     outlines = blueprint.outlines
     for variant in blueprint.variants.values():
@@ -63,17 +64,16 @@ def _review_omitted(blueprint: Blueprint, sources: RateSources) -> None:
             warn(f"{problem}.")
 
 
-def _warn_of_moves(blueprint: Blueprint, sources: RateSources) -> None:
+def _warn_of_moves(blueprint: Blueprint, sources: RateReader) -> None:
     """Each estimated move should feed one event."""
-    users: dict[object, list[tuple[Outline, Sourced]]] = defaultdict(list)
+    users: dict[str, list[tuple[Outline, EventRates]]] = defaultdict(list)
     for outline in blueprint.outlines.values():
-        if isinstance(source := outline.section.rates, EstimatedRates):
-            origin = source.estimate, source.model, source.process, source.panel
-            found = micro_rates(outline, blueprint.variants[BASELINE], sources)
-            users[origin].append((outline, found))
+        found = micro_rates(outline, blueprint.variants[BASELINE], sources)
+        if found.estimate is not None:
+            users[found.estimate].append((outline, found))
     everyone = [user for group in users.values() for user in group]
     for group in users.values():
-        # Death ends every variable's process, so each one's rates have it, and one of them serves.
+        # Death ends every variable's process, so each one's rates have it, and one of them is enough.
         elsewhere = _exits(everyone) - _exits(group)
         unused = {move for _, found in group for move in found.seen if move[1] not in elsewhere}
         unused -= {move for _, found in everyone for move in found.used}
@@ -90,19 +90,19 @@ def _warn_of_moves(blueprint: Blueprint, sources: RateSources) -> None:
                 )
 
 
-def _exits(users: Iterable[tuple[Outline, Sourced]]) -> set[str]:
+def _exits(users: Iterable[tuple[Outline, EventRates]]) -> set[str]:
     return {to for outline, found in users if outline.event.exit for _, to in found.used}
 
 
-def _warn_of_unseen(variant: Variant, blueprint: Blueprint) -> None:
-    unseen = [
+def _warn_of_changes_outside_macro(variant: Variant, blueprint: Blueprint) -> None:
+    outside = [
         f"`{name}`"
         for name, outline in blueprint.outlines.items()
         if (name in variant.section.rates or variant.multipliers_of(name))
         and not concerns(outline.event, blueprint.carried)
     ]
-    if unseen:
+    if outside:
         warn(
-            f"Scenario `{variant.name}` changes {', '.join(unseen)}, which macro does not carry, "
+            f"Scenario `{variant.name}` changes {', '.join(outside)}, which macro does not carry, "
             "so only micro shows the effect."
         )

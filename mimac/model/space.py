@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from mimac.core.arrays import Mask
 from mimac.core.errors import InputError
 from mimac.core.limits import CATEGORIES, CUBE_CELLS, require_within
+from mimac.reading.labels import fold
 
 Codes = Mapping[str, Any]
 """Each variable's category numbers, in arrays that broadcast together."""
@@ -29,7 +30,7 @@ RESERVED = frozenset(
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
-    """A mend for a name that is not among the known ones."""
+    """A suggested fix for a name that is not among the known ones."""
     names = list(known)
     near = get_close_matches(name, names, n=1)
     if near:
@@ -143,8 +144,8 @@ def build_space(
 
 def _check_variable(name: str, categories: Sequence[str]) -> None:
     key = f"variables.{name}"
-    if name.casefold() in RESERVED:
-        problem = f"`{name}` is the name of a column with a meaning of its own"
+    if fold(name) in RESERVED:
+        problem = f"`{name}` is a reserved name, since tables have a column of that name"
         raise InputError(problem, mend="Give the variable another name", key=key)
     if not categories:
         raise InputError("The variable has no categories", mend="List them", key=key)

@@ -6,7 +6,6 @@ import contextlib
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from mimac.cluster.dask_runner import WORTH_A_CLUSTER_SECONDS, DaskRunner
 from mimac.pipeline.plan import Stage, plan_run
@@ -36,12 +35,12 @@ class Checked:
 
 
 def check_study(study: Study, listener: ProgressListener | None = None) -> list[Checked]:
-    """Read everything that the study names, and raise the first fault in it."""
+    """Read everything that the study names, and raise the first error in it."""
     for key, source in sources_in(study):
         files_of(source, key=key)
     listener = listener or ProgressListener()
     checked = []
-    built: dict[str, Any] = {}
+    built: list[object] = []
     with (
         tempfile.TemporaryDirectory(prefix="mimac-check-") as scratch,
         contextlib.closing(DaskRunner(None, listener, scratch)) as runner,

@@ -8,8 +8,7 @@ from mimac.cluster.runner import Runner
 from mimac.core import files
 from mimac.core.errors import InputError
 from mimac.histories.export import moves_in, require_layout, to_layout
-from mimac.histories.partitions import Partitions
-from mimac.stages.protocol import Context
+from mimac.stages.protocol import Context, required
 from mimac.stages.read import histories
 from mimac.study.schema import Study
 
@@ -19,7 +18,7 @@ def export_study(study: Study, layout: str, url: str, *, variable: str | None = 
     if study.histories is None:
         raise InputError("The study has no histories", mend="Add [histories]", key="histories")
     with tempfile.TemporaryDirectory() as folder:
-        partitions: Partitions = histories.run(Context(study, Runner(), folder, {})).product
+        partitions = required(histories.run(Context(study, Runner(), folder, {})).product)
         require_layout(layout, partitions.states(variable), panel=partitions.panel)
         parts, options = partitions.parts, partitions.catalogue.everything(variable)
         moves = sorted(set().union(*(moves_in(part.load(variable=variable)) for part in parts)))

@@ -38,12 +38,12 @@ class Inputs:
 
     def __init__(self, study: Study) -> None:
         self.hashes: dict[str, str] = {}
-        """Each input's content, by its name. A data frame goes by its key in the study."""
+        """Each input's content, by its name. A data frame is named by its key in the study."""
         self._keys = {id(source): key for key, source in sources_in(study)}
         self._stamped: list[tuple[Source, dict[str, Any]]] = []
 
     def digest(self, source: Source) -> tuple[str, str]:
-        """What stands for an input in a stage's key: its place and its content."""
+        """An input's name and the hash of its content, for a stage's key."""
         key = self._keys.get(id(source))
         name = f"{name_of(source)} of {key}" if is_frame(source.file) else name_of(source)
         # Two addresses that differ only in their queries have one name.
@@ -68,7 +68,7 @@ class Inputs:
 
 
 def _stamps(source: Source, key: str | None) -> dict[str, Any]:
-    """For each of a table's files, what shows a change without reading it."""
+    """For each of a table's files, the metadata that show a change without reading it."""
     stamps = {}
     for url in files_of(source, key=key):
         system, path = system_of(url)

@@ -37,7 +37,7 @@ class Stage:
 
     @property
     def module(self) -> ModuleType:
-        """Imported late, since a study pays only for the stages that it has."""
+        """Imported on first use, so that a study loads only the stages that it has."""
         return import_module(self.module_name)
 
     def check(self, context: Context) -> list[str]:

@@ -6,12 +6,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from mimac.core import files
+from mimac.core.sentences import render_sentence
 from mimac.pipeline.progress import StageReport
 from mimac.pipeline.reuse import FinishedStage
+from mimac.report.disclosure import suppress, suppress_facts
 from mimac.report.html import render
 from mimac.store.cubes import write_cubes
 from mimac.store.folder import RunFolder
-from mimac.store.manifest import CUBES, REPORT, Manifest
+from mimac.store.manifest import CUBES, REPORT, Manifest, plain
 from mimac.store.results import Results
 from mimac.store.tables import join_tables
 from mimac.study.schema import Study
@@ -20,7 +22,7 @@ from mimac.study.schema import Study
 def stage_results(
     folder: RunFolder, study: Study, finished: Mapping[str, FinishedStage], provenance: Manifest
 ) -> Manifest:
-    """Write everything to the folder's staging, and give the manifest that describes it."""
+    """Write everything to the staging folder, and return the manifest that describes it."""
     results = [stage.result for stage in finished.values()]
     parts: dict[str, list[Any]] = {}
     for result in results:
@@ -29,12 +31,9 @@ def stage_results(
     tables = {name: join_tables(frames) for name, frames in parts.items()}
     cubes = {name: cube for result in results for name, cube in result.cubes.items()}
     if study.publication is not None:
-        from mimac.report.disclosure import suppress, suppress_stages
-
         tables, cubes = suppress(tables, cubes, study.publication, study=study)
         withheld = [name for name in parts if name not in tables]
         provenance = provenance | {
-            "stages": suppress_stages(provenance["stages"], study.publication),
             "publication": {"min_count": study.publication.min_count, "withheld": withheld},
         }
 
@@ -47,19 +46,25 @@ def stage_results(
         "cubes": {name: dict(cube.sizes) for name, cube in cubes.items()},
         "files": [*folder.staged_paths(), REPORT],
     }
-    # The report reads the results as any reader would. It is staged before they count as whole.
+    # The report reads the staged results as a user would, and is published together with them.
     report = render(Results(folder.staging, manifest, staged=True))
     files.write_bytes(f"{folder.staging}/{REPORT}", report.encode())
     return manifest
 
 
-def stage_report(name: str, finished: FinishedStage, study: Study) -> StageReport:
-    """A finished stage for logs and dashboards, with the sentences that the manifest will have."""
-    shown = {"summary": finished.result.summary, "warnings": finished.warnings, "facts": {}}
-    if study.publication is not None:
-        from mimac.report.disclosure import suppress_stages
+def stage_report(finished: FinishedStage, study: Study) -> StageReport:
+    """A finished stage's sentences as they may be shown: in logs, dashboards and the manifest."""
+    min_count = study.publication.min_count if study.publication else None
 
-        shown = suppress_stages({name: shown}, study.publication)[name]
-    return StageReport(
-        list(shown["summary"]), list(shown["warnings"]), finished.seconds, finished.reused
-    )
+    def shown(sentences: list[str]) -> list[str]:
+        return list(filter(None, (render_sentence(text, min_count) for text in sentences)))
+
+    summary, warnings = shown(finished.result.summary), shown(finished.warnings)
+    # Two warnings may differ only in what was withheld.
+    return StageReport(summary, list(dict.fromkeys(warnings)), finished.seconds, finished.reused)
+
+
+def stage_facts(name: str, finished: FinishedStage, study: Study) -> dict[str, Any]:
+    """A finished stage's facts as they may be published."""
+    facts = plain(finished.result.facts)
+    return suppress_facts(name, facts, study.publication.min_count) if study.publication else facts

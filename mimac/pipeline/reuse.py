@@ -1,4 +1,4 @@
-"""Stage keys, and the finished stages that are kept under them."""
+"""Stage keys, and the finished stages that are stored under them."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from mimac.study.schema import Study
 
 
 def stage_keys(study: Study, stages: Sequence[Stage], inputs: Inputs) -> dict[str, str]:
-    """Each stage's key: of its settings, its inputs' content, the code and the stages it needs."""
+    """A hash for each stage of its settings, its inputs, the code and the stages that it needs."""
     keys: dict[str, str] = {}
     code = versions()
     for stage in stages:
@@ -32,7 +32,7 @@ def stage_keys(study: Study, stages: Sequence[Stage], inputs: Inputs) -> dict[st
 class FinishedStage:
     """A stage that has run."""
 
-    result: StageResult
+    result: StageResult[object]
     warnings: list[str]
     seconds: float
     reused: bool = False
@@ -50,7 +50,7 @@ class StageCache:
         return f"{self._root}/{self._names[stage]}"
 
     def load(self, stage: str) -> FinishedStage | None:
-        """The stage as an earlier run finished it, unless anything of it is lost or has moved."""
+        """The stage as an earlier run finished it, unless any of its files is lost or has moved."""
         if not files.exists(self._record(stage)):
             return None
         try:
@@ -63,12 +63,12 @@ class StageCache:
         return FinishedStage(finished.result, finished.warnings, finished.seconds, reused=True)
 
     def save(self, stage: str, finished: FinishedStage) -> None:
-        """Keep a finished stage."""
+        """Store a finished stage."""
         folder = self.folder(stage)
         files.save(self._record(stage), (folder, files.sizes(folder), finished))
 
     def discard(self, stage: str) -> None:
-        """Forget a stage and its checkpoints."""
+        """Delete a stage and its checkpoints."""
         files.remove(self._record(stage))
         files.remove(self.folder(stage))
 

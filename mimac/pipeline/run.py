@@ -19,10 +19,11 @@ from mimac.cluster.dask_runner import DaskRunner
 from mimac.core import files
 from mimac.core.errors import MimacWarning
 from mimac.core.failure import FAILURE_FILE, RunError, is_expected, without_secrets
+from mimac.core.sentences import Sentence
 from mimac.pipeline.input_hashes import Inputs, digest, settings
 from mimac.pipeline.plan import RunPlan, Stage, plan_run
 from mimac.pipeline.progress import ProgressListener
-from mimac.pipeline.publish import stage_report, stage_results
+from mimac.pipeline.publish import stage_facts, stage_report, stage_results
 from mimac.pipeline.reuse import FinishedStage, StageCache, stage_keys
 from mimac.stages.protocol import Context
 from mimac.store.folder import RunFolder
@@ -35,14 +36,18 @@ from mimac.study.load import StudyLike
 
 @contextlib.contextmanager
 def collected_warnings() -> Iterator[list[str]]:
-    """Gather mimac's own warnings, each once, and let all others through."""
+    """Collect mimac's own warnings, each once, and let all others through."""
     collected: list[str] = []
     show = warnings.showwarning
 
     def collect(message: Warning | str, category: type[Warning], *place: Any) -> None:
-        if not issubclass(category, MimacWarning):
+        if not isinstance(message, MimacWarning):
             show(message, category, *place)
-        elif (text := without_secrets(str(message))) not in collected:
+            return
+        # A `Sentence` must keep its parts. It quotes figures, and no URL.
+        text = message.args[0]
+        text = text if isinstance(text, Sentence) else without_secrets(str(message))
+        if text not in collected:
             collected.append(text)
 
     with warnings.catch_warnings():
@@ -54,7 +59,7 @@ def collected_warnings() -> Iterator[list[str]]:
 class Run:
     """One run, step by step: `prepare`, `execute` each stage, `publish`, and always `close`.
 
-    Each step may be tried again after a passing fault.
+    Each step may be tried again after a temporary failure.
     """
 
     def __init__(
@@ -91,7 +96,7 @@ class Run:
                 self._lock = None
 
     def prepare(self) -> None:
-        """Take the folder, find what is done already, and check the rest before any work."""
+        """Lock the folder, find the stages to reuse, and check the others before any work."""
         self._lock = self._lock or lock_folder(self.folder.url)
         with self._recording_failure():
             find_results(self.folder.url)  # Refuses a folder in a newer format.
@@ -103,7 +108,7 @@ class Run:
             self._cache = StageCache(self.folder.url, self._keys)
             kept = {stage.name: self._cache.load(stage.name) for stage in self.stages}
             self._kept = {name: finished for name, finished in kept.items() if finished}
-            built: dict[str, Any] = {}
+            built: list[object] = []
             for stage in self.stages:
                 if stage.name not in self._kept:
                     with collected_warnings():  # The stage itself warns again.
@@ -123,7 +128,7 @@ class Run:
         with self._recording_failure():
             finished = self._kept.get(stage.name) or self._compute(stage)
         self.finished[stage.name] = finished
-        self.listener.stage_finished(stage, stage_report(stage.name, finished, self.study))
+        self.listener.stage_finished(stage, stage_report(finished, self.study))
         return finished
 
     def publish(self, *, keep_earlier: bool = False) -> Results:
@@ -173,14 +178,14 @@ class Run:
 
     @contextlib.contextmanager
     def _recording_failure(self) -> Iterator[None]:
-        """Keep a bug's traceback beside the working data, since it may quote that data."""
+        """Keep a bug's traceback with the working data, since it may quote that data."""
         try:
             yield
         except Exception as error:
             if not is_expected(error):
                 with contextlib.suppress(OSError):
-                    told = without_secrets(traceback.format_exc())
-                    files.write_bytes(f"{self.folder.url}/{FAILURE_FILE}", told.encode())
+                    text = without_secrets(traceback.format_exc())
+                    files.write_bytes(f"{self.folder.url}/{FAILURE_FILE}", text.encode())
             raise
 
     def _key(self) -> str:
@@ -190,14 +195,15 @@ class Run:
         stages = {}
         for stage in self.stages:
             finished = self.finished[stage.name]
+            report = stage_report(finished, self.study)
             stages[stage.name] = {
                 "title": stage.title,
                 "key": self._keys[stage.name],
                 "reused": finished.reused,
                 "seconds": round(finished.seconds, 3),
-                "summary": finished.result.summary,
-                "warnings": finished.warnings,
-                "facts": finished.result.facts,
+                "summary": report.summary,
+                "warnings": report.warnings,
+                "facts": stage_facts(stage.name, finished, self.study),
             }
         study = settings(self.study)
         study.pop("cluster", None)  # It changes no result, and may hold secrets.

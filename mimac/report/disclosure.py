@@ -1,8 +1,7 @@
-"""The minimum cell count: what becomes of each table, cube and sentence before it is published."""
+"""The minimum cell count: what becomes of each table, cube and fact before it is published."""
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -16,9 +15,6 @@ from mimac.study.schema import Study
 
 Tables = dict[str, pd.DataFrame]
 Rule = Callable[[str, pd.DataFrame, int], pd.DataFrame]
-
-# Sentences that open so may rest on few persons, and are withheld. Their tables show what is safe.
-MEDIAN, FREQUENT_PATH = "Median", "Most frequent path"
 
 
 def _each(names: str, rule: Rule) -> dict[str, Rule]:
@@ -49,9 +45,6 @@ DERIVED = (
 # Their rows are persons' records, or steps at persons' own times. So is any table not named above.
 WITHHELD = ("faulty_rows", "turnbull")
 
-_COUNTED = re.compile(r"(?<![\d.,])(\d[\d,]*)(?= (?:weighted )?(?:event|person|pair)s?\b(?!-))")
-# An estimator's warning ends with where a risk set ran out, which is its last person's age.
-_PLACES = re.compile(r" \(.*\d\.\d.*\)\.$")
 _OBSERVING = (
     *("histories", "rates", "lexis", "panel"),
     *("kaplan_meier", "nelson_aalen", "aalen_johansen", "turnbull", "sequences"),
@@ -139,30 +132,16 @@ def _cube(
     return cube
 
 
-def suppress_stages(stages: Mapping[str, Any], publication: Publication) -> dict[str, Any]:
-    """The manifest's stages, without small totals of events or persons, or single persons' ages."""
-    least = publication.min_count
+def suppress_facts(stage: str, facts: Mapping[str, Any], min_count: int) -> dict[str, Any]:
+    """A stage's facts for the manifest, without small totals of real events or persons."""
 
-    def worded(found: re.Match[str]) -> str:
-        return f"fewer than {least}" if 0 < int(found[0].replace(",", "")) < least else found[0]
-
-    def sentences(lines: list[str]) -> list[str]:
-        safe = [line for line in lines if not line.startswith((MEDIAN, FREQUENT_PATH))]
-        return [_COUNTED.sub(worded, line) for line in safe]
-
-    def facts(value: Any, counts: bool = False) -> Any:
-        if isinstance(value, dict):
+    def suppressed(value: Any, is_count: bool = False) -> Any:
+        if isinstance(value, Mapping):
             return {
-                key: facts(item, counts or key.startswith(("events", "persons")))
+                key: suppressed(item, is_count or key.startswith(("events", "persons")))
                 for key, item in value.items()
             }
-        return None if counts and isinstance(value, int | float) and 0 < value < least else value
+        small = is_count and isinstance(value, int | float) and 0 < value < min_count
+        return None if small else value
 
-    return dict(stages) | {
-        name: stage
-        | {"summary": sentences(stage["summary"])}
-        | {"warnings": list(dict.fromkeys(_PLACES.sub(".", line) for line in stage["warnings"]))}
-        | {"facts": facts(stage["facts"])}
-        for name, stage in stages.items()
-        if name in _OBSERVING
-    }
+    return dict(suppressed(facts) if stage in _OBSERVING else facts)

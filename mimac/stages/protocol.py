@@ -1,10 +1,14 @@
-"""What a stage is given, and what it hands back."""
+"""What a stage is given, and what it returns.
+
+A stage is a module with `run(context) -> StageResult`. It may also have `check(context)`, which
+refuses bad input before any work, and `cost(context)`, which estimates seconds and bytes.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -13,9 +17,12 @@ if TYPE_CHECKING:
     from mimac.cluster.runner import Runner
     from mimac.study.schema import Study
 
+T = TypeVar("T")
+Product = TypeVar("Product", covariant=True)
+
 
 @dataclass
-class StageResult:
+class StageResult(Generic[Product]):
     """A stage's results. The store writes them; the stage does not."""
 
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
@@ -23,26 +30,48 @@ class StageResult:
     cubes: dict[str, xr.Dataset] = field(default_factory=dict)
     """By their group in `results.zarr`."""
     files: dict[str, str] = field(default_factory=dict)
-    """Files or folders to publish: the path in the run's folder, and the URL they lie at."""
+    """Files or folders to publish: the path in the run's folder, and the URL that holds them."""
     facts: dict[str, Any] = field(default_factory=dict)
     """JSON for the manifest."""
     summary: list[str] = field(default_factory=list)
-    """A sentence or two with the main figures."""
-    product: Any = None
-    """What later stages need. It is cached for this version of mimac only."""
+    """The main figures in words. One that quotes observed persons must be a `Sentence`."""
+    product: Product | None = None
+    """What later stages need. Each stage's has a class of its own, by which they ask for it."""
 
 
 @dataclass(frozen=True)
 class Context:
-    """A stage's surroundings."""
+    """What a stage works with."""
 
     study: Study
     runner: Runner
     folder: str
     """A path or URL of this stage's own, which workers can reach. It outlives a killed run."""
-    upstream: Mapping[str, StageResult]
+    upstream: Mapping[str, StageResult[object]]
     """The results of the stages that it needs, where they ran."""
     thorough: bool = False
     """True under `mimac check`. Otherwise `check` leaves long reads to `run`."""
-    checked: dict[str, Any] = field(default_factory=dict)
-    """What earlier stages' checks have built, by stage, so that later ones need not."""
+    checked: list[object] = field(default_factory=list)
+    """What earlier stages' checks have built, so that later ones need not build it again."""
+
+    def product(self, kind: type[T]) -> T:
+        """The product of the earlier stage that makes this class."""
+        for result in self.upstream.values():
+            if isinstance(result.product, kind):
+                return result.product
+        raise LookupError(f"No stage among this one's `needs` has made {kind.__name__}")
+
+    def recall(self, kind: type[T]) -> T | None:
+        """What an earlier check kept of this class, if anything."""
+        return next((value for value in self.checked if isinstance(value, kind)), None)
+
+    def remember(self, value: T) -> T:
+        """Keep a value for later checks."""
+        self.checked.append(value)
+        return value
+
+
+def required(section: T | None) -> T:
+    """A section that the study must have, since it turned this stage on."""
+    assert section is not None
+    return section

@@ -10,9 +10,10 @@ from mimac.core.errors import InputError, MimacWarning
 from mimac.model.estimated import rates_from_cube
 from mimac.pipeline.plan import plan_run
 from mimac.rates.grid import band_coordinate, label_coordinate
-from mimac.stages.estimate.rates import Estimated
 from mimac.stages.project import assumptions
 from mimac.stages.protocol import StageResult
+from mimac.stages.shared.rate_sources.estimate import RateCubes
+from mimac.stages.shared.scenarios import replicate_scenarios
 from mimac.synthetic.register import synthetic_register
 from tests.model.helpers import POPULATION, STUDY, context_of, rate_at, write_study
 
@@ -36,7 +37,7 @@ def context_with(folder, sections, rate=None, projection=""):
     study = write_study(
         folder, STUDY.format(projection=projection) + sections, population=POPULATION
     )
-    rates = Estimated({"": (cube() if rate is None else rate).to_dataset()})
+    rates = RateCubes({"": (cube() if rate is None else rate).to_dataset()})
     return context_of(study, folder, {"rates": StageResult(product=rates)})
 
 
@@ -167,8 +168,8 @@ def test_replicates_take_the_draws_through_each_scenario(tmp_path):
     context.upstream["assumptions"] = assumptions.run(context)
     draws = xr.concat([cube() * 2, cube() * 3], "replicate")
     draws[1, 0] = np.nan
-    context.upstream["rates"].product.drawn["", 0, 2] = draws
-    first, second = assumptions.replicate_scenarios(context, 2)
+    context.upstream["rates"].product.draws["", 0, 2] = draws
+    first, second = replicate_scenarios(context, 2)
     for replicate, sex, times in ((first, 0, 2), (second, 1, 3), (second, 0, 1)):
         at, point = {"sex": "mf"[sex], "health": "ill", "age": 90}, cube()[sex, 1, 2, 0].item()
         assert rate_at(replicate.scenarios["baseline"].model, "death", **at) == times * point
@@ -216,7 +217,7 @@ def test_rates_from_histories_reach_the_model_with_their_sampling_error(tmp_path
         rate_at(each.scenarios["baseline"].model, "death", sex="male", health="healthy", age=75)
         for each in [
             context.upstream["assumptions"].product,
-            *assumptions.replicate_scenarios(context, 100),
+            *replicate_scenarios(context, 100),
         ]
     )
     assert point == estimated["events"] / estimated["exposure"]

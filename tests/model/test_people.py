@@ -191,9 +191,9 @@ def test_only_a_thorough_check_reads_the_rows_and_it_leaves_nothing(tmp_path):
     context = context_of(tmp_path / "study.toml", tmp_path / "checked")
     assert assumptions.check(context) == []
     with pytest.raises(type(error), match="unknown category"):
-        assumptions.check(dataclasses.replace(context, thorough=True, checked={}))
+        assumptions.check(dataclasses.replace(context, thorough=True, checked=[]))
     baseline(tmp_path)
-    lines = assumptions.check(dataclasses.replace(context, thorough=True, checked={}))
+    lines = assumptions.check(dataclasses.replace(context, thorough=True, checked=[]))
     assert lines == ["The model has 1,000 persons on 1 January 2020 and 2 variables."]
     assert not list((tmp_path / "checked").rglob("*"))
 
@@ -203,7 +203,7 @@ def listed(*ids):
 
 
 def test_a_repeated_id_is_warned_of_and_a_missing_one_is_not(tmp_path):
-    with pytest.warns(MimacWarning, match="comes again in 2 of 6 rows"):
+    with pytest.warns(MimacWarning, match="is repeated in 2 of 6 rows"):
         scenario = baseline(tmp_path, population=listed(7, "", 7, "", 8, 7))
     assert scenario.people[0].count == 6
 

@@ -1,4 +1,4 @@
-"""What the stages say of their results, in the manifest and to whoever watches the run."""
+"""What the stages say of their results, in the manifest and in the progress of the run."""
 
 from mimac.pipeline.progress import ProgressListener
 from mimac.pipeline.run import run_study
@@ -39,8 +39,8 @@ class Listener(ProgressListener):
 def run(folder, more=""):
     (folder / "episodes.csv").write_text(EPISODES)
     (folder / "study.toml").write_text(STUDY + more)
-    heard = Listener()
-    return run_study(folder / "study.toml", folder / "out", listener=heard), heard
+    shown = Listener()
+    return run_study(folder / "study.toml", folder / "out", listener=shown), shown
 
 
 def test_sentences_give_the_main_figures(tmp_path):
@@ -54,14 +54,22 @@ def test_sentences_give_the_main_figures(tmp_path):
     } <= set(results.summary)
 
 
-def test_a_watcher_hears_only_what_may_be_published(tmp_path):
-    results, heard = run(tmp_path, "[publication]\nmin_count = 5\n")
-    assert (heard.summary, heard.warnings) == (results.summary, results.warnings)
-    assert "Kaplan-Meier survival from fewer than 5 events by sex." in heard.summary
+def test_the_progress_shows_only_what_may_be_published(tmp_path):
+    results, shown = run(tmp_path, "[publication]\nmin_count = 5\n")
+    assert (shown.summary, shown.warnings) == (results.summary, results.warnings)
+    assert "Kaplan-Meier survival from fewer than 5 events by sex." in shown.summary
     assert not any(
-        "3 events" in line or "Median" in line or "75%" in line for line in heard.summary
+        "3 events" in line or "Median" in line or "75%" in line for line in shown.summary
     )
 
-    again, heard = run(tmp_path)
+    again, shown = run(tmp_path)
     assert all(stage["reused"] for stage in again.manifest["stages"].values())
-    assert "Kaplan-Meier survival from 3 events by sex." in heard.summary
+    assert "Kaplan-Meier survival from 3 events by sex." in shown.summary
+
+
+def test_a_name_that_reads_like_a_count_is_left_alone(tmp_path):
+    (tmp_path / "episodes.csv").write_text(EPISODES.replace("sex", "2 persons"))
+    study = STUDY.replace("sex", "2 persons") + "[publication]\nmin_count = 5\n"
+    (tmp_path / "study.toml").write_text(study)
+    summary = run_study(tmp_path / "study.toml", tmp_path / "out").summary
+    assert "Kaplan-Meier survival from fewer than 5 events by 2 persons." in summary

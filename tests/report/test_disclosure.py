@@ -101,12 +101,10 @@ def test_a_share_that_gives_a_small_count_goes():
     np.testing.assert_array_equal(shown, [100, np.nan, 0.68, np.nan])
 
 
-def test_sentences_and_facts_lose_small_totals():
-    stage = {"summary": ["3 events in 1,002 person-years of 1,004 persons."]}
-    stage["warnings"] = ["The risk set runs out (sex = f, age 99.9)."]
-    stage["facts"] = {"events": {"read": 3, "used": 30}, "partitions": 1}
-    assert disclosure.suppress_stages({"rates": stage}, FIVE)["rates"] == {
-        "summary": ["fewer than 5 events in 1,002 person-years of 1,004 persons."],
-        "warnings": ["The risk set runs out."],
-        "facts": {"events": {"read": None, "used": 30}, "partitions": 1},
+def test_facts_lose_small_totals_of_real_persons_only():
+    facts = {"events": {"read": 3, "used": 30}, "partitions": 1}
+    assert disclosure.suppress_facts("micro", facts, 5) == facts
+    assert disclosure.suppress_facts("rates", facts, 5) == {
+        "events": {"read": None, "used": 30},
+        "partitions": 1,
     }

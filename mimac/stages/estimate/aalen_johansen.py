@@ -1,7 +1,7 @@
-"""Stage: Aalen-Johansen transition probabilities."""
+"""Aalen-Johansen transition probabilities."""
 
 from mimac.estimators.aalen_johansen import transition_probabilities
-from mimac.stages.protocol import Context, StageResult
+from mimac.stages.protocol import Context, StageResult, required
 from mimac.stages.shared.episode_sources import (
     SORTED_A_SECOND,
     check_estimator,
@@ -13,9 +13,7 @@ from mimac.stages.shared.history_headers import cost_of
 
 def check(context: Context) -> list[str]:
     """Refuse a study without exact histories."""
-    return check_estimator(
-        context, context.study.aalen_johansen, "aalen_johansen", "Aalen-Johansen probabilities"
-    )
+    return check_estimator(context, "aalen_johansen", "Aalen-Johansen probabilities")
 
 
 def cost(context: Context) -> tuple[float, float]:
@@ -23,10 +21,9 @@ def cost(context: Context) -> tuple[float, float]:
     return cost_of(context, SORTED_A_SECOND / 2, 500)
 
 
-def run(context: Context) -> StageResult:
+def run(context: Context) -> StageResult[None]:
     """Sum the risk sets over the partitions, and take the product integral."""
-    section = context.study.aalen_johansen
-    assert section is not None
+    section = required(context.study.aalen_johansen)
     found = transition_probabilities(estimator_source(context, section, "Risk sets"), section)
     tables = {
         "aalen_johansen": found.probabilities,

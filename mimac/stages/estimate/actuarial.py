@@ -1,26 +1,27 @@
-"""Stage: the actuarial life table, from the histories, from counts or from rates."""
+"""The actuarial life table, from the histories, from counts or from rates."""
 
 from __future__ import annotations
 
 from mimac.core.errors import InputError
 from mimac.lifetable import basis
 from mimac.lifetable.actuarial import actuarial_cubes, actuarial_tables
-from mimac.stages.protocol import Context, StageResult
+from mimac.stages.protocol import Context, StageResult, required
 from mimac.stages.shared.episode_sources import SENTENCES, run_source, stratum_of, tally_cost
 from mimac.stages.shared.history_headers import require_dated_histories
-from mimac.stages.shared.rate_sources import rate_cube, stage_of
-from mimac.study.rate_reference import RateReference
+from mimac.stages.shared.rate_sources import rate_source
 
 _KEY = "actuarial.rates"
 
 
 def check(context: Context) -> list[str]:
-    """Refuse a table with nothing to build on, and try one that comes from a file."""
-    settings = context.study.actuarial
-    assert settings is not None
-    if isinstance(settings.rates, RateReference):
-        stage_of(context.study, settings.rates, _KEY)
-    elif settings.rates or settings.counts:
+    """Refuse a table with nothing to build on, and compute one that comes from a file."""
+    settings = required(context.study.actuarial)
+    if settings.rates:
+        source = rate_source(context, settings.rates, _KEY)
+        source.check()
+        if context.thorough and not source.estimated:
+            actuarial_cubes(source.for_actuarial_table(settings), settings)
+    elif settings.counts:
         if context.thorough:
             actuarial_cubes(basis.from_file(settings), settings)
     elif context.study.histories is None:
@@ -33,25 +34,21 @@ def check(context: Context) -> list[str]:
 
 def cost(context: Context) -> tuple[float, float]:
     """Counting risk sets takes as long as a few tallies. Counts and rates take no time."""
-    settings = context.study.actuarial
-    assert settings is not None
+    settings = required(context.study.actuarial)
     return (0.0, 0.0) if settings.rates or settings.counts else tally_cost(context, passes=3)
 
 
-def run(context: Context) -> StageResult:
+def run(context: Context) -> StageResult[None]:
     """Make a table for each stratum, period or cohort."""
-    settings = context.study.actuarial
-    assert settings is not None
-    if isinstance(settings.rates, RateReference):
-        built_on = basis.from_cube(
-            rate_cube(context, settings.rates, averaged=True, key=_KEY), settings
-        )
-    elif settings.rates or settings.counts:
-        built_on = basis.from_file(settings)
+    settings = required(context.study.actuarial)
+    if settings.rates:
+        inputs = rate_source(context, settings.rates, _KEY).for_actuarial_table(settings)
+    elif settings.counts:
+        inputs = basis.from_file(settings)
     else:
         source = run_source(context, "Risk sets")
-        built_on = basis.from_histories(source, settings, context.study.estimate)
-    cubes = actuarial_cubes(built_on, settings)
+        inputs = basis.from_histories(source, settings, context.study.estimate)
+    cubes = actuarial_cubes(inputs, settings)
     tables = actuarial_tables(cubes)
     table, strata = tables["actuarial"], cubes["actuarial"]["expectancy"].dims[:-1]
     first = table[(table["age"] == table["age"].min()) & table["expectancy"].notna()]

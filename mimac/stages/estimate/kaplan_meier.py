@@ -1,12 +1,12 @@
-"""Stage: Kaplan-Meier survival curves."""
+"""Kaplan-Meier survival curves."""
 
 import math
 from collections.abc import Hashable, Mapping
 from typing import Any
 
+from mimac.core.sentences import Confidential, Count, Sentence
 from mimac.estimators.kaplan_meier import survival_curves
-from mimac.report.disclosure import MEDIAN
-from mimac.stages.protocol import Context, StageResult
+from mimac.stages.protocol import Context, StageResult, required
 from mimac.stages.shared.episode_sources import (
     SENTENCES,
     SORTED_A_SECOND,
@@ -23,9 +23,7 @@ _CLOCKS = {"age": "age at the event", "duration": "duration", "follow_up": "time
 
 def check(context: Context) -> list[str]:
     """Refuse a study without exact histories."""
-    return check_estimator(
-        context, context.study.kaplan_meier, "kaplan_meier", "Kaplan-Meier survival"
-    )
+    return check_estimator(context, "kaplan_meier", "Kaplan-Meier survival")
 
 
 def cost(context: Context) -> tuple[float, float]:
@@ -33,14 +31,12 @@ def cost(context: Context) -> tuple[float, float]:
     return cost_of(context, SORTED_A_SECOND, 250)
 
 
-def run(context: Context) -> StageResult:
+def run(context: Context) -> StageResult[None]:
     """Sum the risk sets over the partitions, and take their product."""
-    section = context.study.kaplan_meier
-    assert section is not None
+    section = required(context.study.kaplan_meier)
     survival = survival_curves(estimator_source(context, section, "Risk sets"), section)
-    line = described(
-        section, f"Kaplan-Meier survival from {survival.summary['events'].sum():,.0f} events"
-    )
+    events = Count(survival.summary["events"].sum())
+    line = described(section, "Kaplan-Meier survival from ", events, " events")
     medians = [_median(row, section) for row in survival.summary[:SENTENCES].to_dict("records")]
     tables = {"kaplan_meier": survival.curve, "kaplan_meier_summary": survival.summary}
     return StageResult(tables=tables, summary=[line, *medians])
@@ -49,4 +45,4 @@ def run(context: Context) -> StageResult:
 def _median(row: Mapping[Hashable, Any], section: KaplanMeier) -> str:
     who = stratum_of(row, section.by)
     median = "unknown" if math.isnan(row["median"]) else f"{row['median']:.2f} years"
-    return f"{MEDIAN} {_CLOCKS[section.clock]}{who}: {median}."
+    return Sentence(Confidential(f"Median {_CLOCKS[section.clock]}{who}: {median}."))

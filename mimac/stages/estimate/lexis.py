@@ -1,18 +1,18 @@
-"""Stage: Lexis tallies, standardisation and rate ratios."""
+"""Lexis tallies, standardisation and rate ratios."""
 
 from __future__ import annotations
 
+from mimac.core.sentences import Count, Sentence
 from mimac.rates.lexis import lexis_results, square_grid
 from mimac.rates.standardise import read_reference, read_standard
-from mimac.stages.protocol import Context, StageResult
+from mimac.stages.protocol import Context, StageResult, required
 from mimac.stages.shared.episode_sources import run_source, tally_cost
 from mimac.stages.shared.history_headers import require_dated_histories
 
 
 def check(context: Context) -> list[str]:
     """Refuse a plan without its bands, and read the reference and the standard."""
-    settings = context.study.lexis
-    assert settings is not None
+    settings = required(context.study.lexis)
     require_dated_histories(context.study, "lexis")
     square_grid(settings, context.study.estimate)
     if context.thorough and settings.reference:
@@ -24,23 +24,21 @@ def check(context: Context) -> list[str]:
 
 def cost(context: Context) -> tuple[float, float]:
     """One pass for the plan, and one for each comparison."""
-    settings = context.study.lexis
-    assert settings is not None
+    settings = required(context.study.lexis)
     comparisons = (settings.reference, settings.standard, settings.compare)
     return tally_cost(context, passes=1 + sum(one is not None for one in comparisons))
 
 
-def run(context: Context) -> StageResult:
+def run(context: Context) -> StageResult[None]:
     """Tally the plan's cells, and make the comparisons asked for."""
-    settings = context.study.lexis
-    assert settings is not None
+    settings = required(context.study.lexis)
     source = run_source(context, "Lexis tallies")
     cube, tables, counted = lexis_results(source, settings, context.study.estimate)
     events, years = float(cube["events"].sum()), float(cube["exposure"].sum())
-    summary = [f"Lexis, {settings.plan}: {events:,.0f} events in {years:,.0f} person-years."]
+    rest = f" events in {years:,.0f} person-years."
+    summary: list[str] = [Sentence(f"Lexis, {settings.plan}: ", Count(events), rest)]
     if "standardised_ratios" in tables:
         observed, expected = tables["standardised_ratios"][["events", "expected"]].sum()
-        summary.append(
-            f"{observed:,.0f} events observed, and {expected:,.1f} expected at the reference rates."
-        )
+        rest = f" events observed, and {expected:,.1f} expected at the reference rates."
+        summary.append(Sentence(Count(observed), rest))
     return StageResult(tables=tables, cubes={"lexis": cube}, facts=dict(counted), summary=summary)

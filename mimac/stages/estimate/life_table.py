@@ -1,4 +1,4 @@
-"""Stage: the multistate life table, on rates from earlier stages or from tables."""
+"""The multistate life table, on rates from earlier stages or from tables."""
 
 from __future__ import annotations
 
@@ -6,14 +6,12 @@ import numpy as np
 import xarray as xr
 
 from mimac.core.errors import InputError
-from mimac.lifetable.combine import RateInput, table_input
 from mimac.lifetable.multistate import ALL, life_tables, multistate_table
 from mimac.rates.grid import indices_of
-from mimac.stages.protocol import Context, StageResult
+from mimac.stages.protocol import Context, StageResult, required
 from mimac.stages.shared.episode_sources import SENTENCES, stratum_of, tally_cost
-from mimac.stages.shared.rate_sources import check_reference, rate_cube, rate_draws
+from mimac.stages.shared.rate_sources import rate_source
 from mimac.study.estimation import LifeTable
-from mimac.study.rate_reference import RateReference
 
 _KEY = "life_table.rates"
 _STATES_NAMED = 6
@@ -21,41 +19,35 @@ _STATES_NAMED = 6
 
 def check(context: Context) -> list[str]:
     """Refuse rates that the study does not make, and read those that are tables."""
-    settings = context.study.life_table
-    assert settings is not None
-    references = [one for one in settings.rates if isinstance(one, RateReference)]
-    states = [check_reference(context, one, _KEY) for one in references]
-    if len(settings.rates) == len(states) == 1 and states[0]:
+    settings = required(context.study.life_table)
+    sources = [rate_source(context, setting, _KEY) for setting in settings.rates]
+    states = [source.check() for source in sources]
+    if len(states) == 1 and states[0]:
         indices_of(states[0], settings.start, "life_table.start")
-    if settings.bootstrap and not references:
+    given = [source for source in sources if not source.estimated]
+    if settings.bootstrap and given == sources:
         problem = "Rates from a table have no persons to resample"
         raise InputError(problem, mend="Remove this key", key="life_table.bootstrap")
     if context.thorough:
-        tables = [table_input(one) for one in settings.rates if not isinstance(one, RateReference)]
-        if not references:
-            multistate_table(tables, settings)
+        inputs = [source.for_life_table(0) for source in given]
+        if given == sources:
+            multistate_table(inputs, settings)
     end = "an open last band" if settings.to_age is None else f"its end at age {settings.to_age:g}"
     return [f"A life table with {end} and {settings.bootstrap:,} replicates."]
 
 
 def cost(context: Context) -> tuple[float, float]:
     """A bootstrap reads the histories again. The strata are not known yet, so this is for two."""
-    settings = context.study.life_table
-    assert settings is not None
+    settings = required(context.study.life_table)
     seconds, memory = tally_cost(context, passes=2) if settings.bootstrap else (0.0, 0.0)
     return seconds + settings.bootstrap / 1000, memory + settings.bootstrap * 2e5
 
 
-def run(context: Context) -> StageResult:
+def run(context: Context) -> StageResult[None]:
     """Make a table for each stratum and period."""
-    settings = context.study.life_table
-    assert settings is not None
-    inputs = [
-        _made_earlier(context, one, settings.bootstrap)
-        if isinstance(one, RateReference)
-        else table_input(one)
-        for one in settings.rates
-    ]
+    settings = required(context.study.life_table)
+    sources = [rate_source(context, setting, _KEY) for setting in settings.rates]
+    inputs = [source.for_life_table(settings.bootstrap) for source in sources]
     cube = multistate_table(inputs, settings)
     return StageResult(
         tables=life_tables(cube),
@@ -63,14 +55,6 @@ def run(context: Context) -> StageResult:
         facts={"replicates": settings.bootstrap},
         summary=_summary(cube, settings),
     )
-
-
-def _made_earlier(context: Context, reference: RateReference, replicates: int) -> RateInput:
-    cube = rate_cube(context, reference, averaged=True, key=_KEY)
-    draws = (
-        rate_draws(context, reference, replicates, averaged=True, key=_KEY) if replicates else None
-    )
-    return RateInput.of(cube, draws, reference.outside)
 
 
 def _summary(cube: xr.Dataset, settings: LifeTable) -> list[str]:

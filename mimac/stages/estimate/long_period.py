@@ -1,7 +1,7 @@
-"""Stage: the long-period life table, and the check of the Markov property."""
+"""The long-period life table, and the check of the Markov property."""
 
 from mimac.estimators.long_period import long_period_tables
-from mimac.stages.protocol import Context, StageResult
+from mimac.stages.protocol import Context, StageResult, required
 from mimac.stages.shared.episode_sources import check_estimator, described, estimator_source
 from mimac.stages.shared.history_headers import cost_of
 
@@ -11,9 +11,7 @@ SIGNIFICANT = 0.01
 
 def check(context: Context) -> list[str]:
     """Refuse a study without exact histories."""
-    return check_estimator(
-        context, context.study.long_period, "long_period", "The long-period life table"
-    )
+    return check_estimator(context, "long_period", "The long-period life table")
 
 
 def cost(context: Context) -> tuple[float, float]:
@@ -21,10 +19,9 @@ def cost(context: Context) -> tuple[float, float]:
     return cost_of(context, EPISODES_A_SECOND, 100)
 
 
-def run(context: Context) -> StageResult:
+def run(context: Context) -> StageResult[None]:
     """Follow each node's persons over the partitions, and link the nodes."""
-    section = context.study.long_period
-    assert section is not None
+    section = required(context.study.long_period)
     histories = estimator_source(context, section, "Nodes", EPISODES_A_SECOND)
     found = long_period_tables(histories, section, seed=context.study.seed)
     tables = {
@@ -36,9 +33,9 @@ def run(context: Context) -> StageResult:
         "p_value"
     ].dropna()
     ages = f"from age {section.nodes[0]:g} to {section.nodes[-1]:g}"
-    verdict = f"{(tests < SIGNIFICANT).sum()} of {len(tests)} tests at the {SIGNIFICANT:.0%} level"
+    rejected = f"{(tests < SIGNIFICANT).sum()} of {len(tests)} tests at the {SIGNIFICANT:.0%} level"
     lines = [
         described(section, f"Long-period life table {ages}"),
-        f"The Markov property fails {verdict}.",
+        f"The Markov property fails {rejected}.",
     ]
     return StageResult(tables=tables, summary=[" ".join(lines)])

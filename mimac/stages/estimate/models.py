@@ -1,24 +1,21 @@
-"""Fit the study's rate models over the partitions, and hand their rates to later stages."""
+"""Fit the study's rate models over the partitions, for their tables and for later stages."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import pandas as pd
-import xarray as xr
 
-from mimac.core.draws import stream
 from mimac.core.errors import InputError, warn
 from mimac.histories.layouts import WEIGHT, Layout
-from mimac.rates.grid import band_coordinate, indices_of
+from mimac.rates.grid import indices_of
 from mimac.reading.labels import fold
 from mimac.regression.plan import covariates, model_grid, refuse_weighted_cox
 from mimac.stages.protocol import Context, StageResult
 from mimac.stages.shared.episode_sources import TALLIED_A_SECOND, run_source
 from mimac.stages.shared.history_headers import open_headers, require_dated_histories
-from mimac.study.rate_reference import RateReference
+from mimac.stages.shared.rate_sources.model import FittedModels, errors_in_model
 from mimac.study.regression import RateModel
 
 if TYPE_CHECKING:
@@ -27,16 +24,15 @@ if TYPE_CHECKING:
 _MULTILEVEL_EPISODES_A_SECOND = 20_000
 _COX_EPISODES_A_SECOND = 3_000
 _BYTES_KEPT = 400
-_ALL_AGES = (0, 150)
 
 
 def check(context: Context) -> list[str]:
     """Refuse a model that lacks histories, bands, columns or the model it is compared with."""
     study = context.study
     require_dated_histories(study, "models")
-    layout = open_headers(context)[0] if context.thorough else None
+    layout = open_headers(context).layout if context.thorough else None
     for name, model in study.models.items():
-        with _in_model(name):
+        with errors_in_model(name):
             model_grid(model, study.estimate)
             if model.test_against is not None:
                 indices_of(
@@ -49,7 +45,7 @@ def check(context: Context) -> list[str]:
 
 def cost(context: Context) -> tuple[float, float]:
     """Seconds on one core and peak bytes, roughly. Random effects and Cox keep the episodes."""
-    rows, models = open_headers(context)[1], context.study.models.values()
+    rows, models = open_headers(context).rows, context.study.models.values()
     kept = max(len(model.parts) * (model.has_random or model.family == "cox") for model in models)
     return sum(2 + rows / _speed(model) for model in models), 3e8 + kept * rows * _BYTES_KEPT
 
@@ -69,13 +65,13 @@ def _check_columns(model: RateModel, layout: Layout) -> None:
         indices_of(known, read, "formula")
 
 
-def run(context: Context) -> StageResult:
-    """The product is each fitted model by name."""
+def run(context: Context) -> StageResult[FittedModels]:
+    """Fit each model in turn."""
     from mimac.regression.histories import fit_histories
 
     fitted = {}
     for name, model in context.study.models.items():
-        with _in_model(name):
+        with errors_in_model(name):
             grid = model_grid(model, context.study.estimate)
             fitted[name] = fit_histories(run_source(context, name, _speed(model)), model, grid)
         for note in fitted[name].warnings:
@@ -86,52 +82,7 @@ def run(context: Context) -> StageResult:
         for name, each in fitted.items()
     }
     summary = [_sentence(name, each) for name, each in fitted.items()]
-    return StageResult(_tables(fitted), facts=facts, summary=summary, product=fitted)
-
-
-def rate_cube(context: Context, reference: RateReference, averaged: bool) -> xr.Dataset:
-    """A model's rates. With frailty they are those of a person whose effect is zero, and
-    `attrs["frailty"]` describes the effect; `averaged` gives the population's rates instead."""
-    model, moves = _named(context, reference)
-    with _in_model(str(reference.model)):
-        cube = model.rates(averaged=averaged, **moves)
-        frailty = None if averaged else model.frailty(**moves)
-    attrs = cube.attrs | ({"frailty": {"model": reference.model, **frailty}} if frailty else {})
-    return _with_age(cube["rate"]).assign_attrs(attrs).to_dataset().assign_attrs(attrs)
-
-
-def rate_draws(
-    context: Context, reference: RateReference, replicates: int, averaged: bool
-) -> xr.DataArray:
-    """The same under draws of the coefficients. All of one model's rates share their draws."""
-    model, moves = _named(context, reference)
-    seed = int(stream(context.study.seed, "model", str(reference.model)))
-    with _in_model(str(reference.model)):
-        cube = model.rates(averaged=averaged, bootstrap=replicates, seed=seed, **moves)
-    return _with_age(cube["draws"]).rename("rate")
-
-
-def _named(context: Context, reference: RateReference) -> tuple[HistoryModel, dict[str, Any]]:
-    moves = reference.model_dump(include={"process", "origin", "destination"})
-    return context.upstream["models"].product[reference.model], moves
-
-
-def _with_age(rate: xr.DataArray) -> xr.DataArray:
-    if "age" in rate.dims:
-        return rate
-    place = rate.ndim - 2 - ("duration" in rate.dims)
-    return rate.expand_dims("age", place).assign_coords(age=band_coordinate("age", _ALL_AGES))
-
-
-@contextmanager
-def _in_model(name: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        key = ".".join(filter(None, ("models", name, error.key)))
-        raise InputError(
-            error.problem, mend=error.mend, file=error.file, row=error.row, key=key
-        ) from None
+    return StageResult(_tables(fitted), facts=facts, summary=summary, product=FittedModels(fitted))
 
 
 def _tables(fitted: Mapping[str, HistoryModel]) -> dict[str, pd.DataFrame]:

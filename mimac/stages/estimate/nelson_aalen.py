@@ -1,7 +1,8 @@
-"""Stage: Nelson-Aalen cumulative hazards."""
+"""Nelson-Aalen cumulative hazards."""
 
+from mimac.core.sentences import Count
 from mimac.estimators.nelson_aalen import cumulative_hazards
-from mimac.stages.protocol import Context, StageResult
+from mimac.stages.protocol import Context, StageResult, required
 from mimac.stages.shared.episode_sources import (
     SORTED_A_SECOND,
     check_estimator,
@@ -13,9 +14,7 @@ from mimac.stages.shared.history_headers import cost_of
 
 def check(context: Context) -> list[str]:
     """Refuse a study without exact histories."""
-    return check_estimator(
-        context, context.study.nelson_aalen, "nelson_aalen", "Nelson-Aalen cumulative hazards"
-    )
+    return check_estimator(context, "nelson_aalen", "Nelson-Aalen cumulative hazards")
 
 
 def cost(context: Context) -> tuple[float, float]:
@@ -23,10 +22,9 @@ def cost(context: Context) -> tuple[float, float]:
     return cost_of(context, SORTED_A_SECOND, 400)
 
 
-def run(context: Context) -> StageResult:
+def run(context: Context) -> StageResult[None]:
     """Sum the risk sets over the partitions, and add up each move's hazard."""
-    section = context.study.nelson_aalen
-    assert section is not None
+    section = required(context.study.nelson_aalen)
     table = cumulative_hazards(estimator_source(context, section, "Risk sets"), section)
-    line = described(section, f"Nelson-Aalen hazards from {table['events'].sum():,.0f} events")
+    line = described(section, "Nelson-Aalen hazards from ", Count(table["events"].sum()), " events")
     return StageResult(tables={"nelson_aalen": table}, summary=[line])

@@ -1,9 +1,9 @@
-"""Stage: the most frequent life paths, and state occupancy by age."""
+"""The most frequent life paths, and state occupancy by age."""
 
+from mimac.core.sentences import Confidential, Sentence
 from mimac.estimators.occupancy import state_occupancy
 from mimac.estimators.sequences import frequent_paths
-from mimac.report.disclosure import FREQUENT_PATH
-from mimac.stages.protocol import Context, StageResult
+from mimac.stages.protocol import Context, StageResult, required
 from mimac.stages.shared.episode_sources import (
     SENTENCES,
     SORTED_A_SECOND,
@@ -18,7 +18,7 @@ TITLE = "Life paths and state occupancy"
 
 def check(context: Context) -> list[str]:
     """Refuse a study without exact histories."""
-    return check_estimator(context, context.study.sequences, "sequences", TITLE)
+    return check_estimator(context, "sequences", TITLE)
 
 
 def cost(context: Context) -> tuple[float, float]:
@@ -26,16 +26,15 @@ def cost(context: Context) -> tuple[float, float]:
     return cost_of(context, SORTED_A_SECOND, 100)
 
 
-def run(context: Context) -> StageResult:
+def run(context: Context) -> StageResult[None]:
     """Count the paths over the partitions, then gather the ages on the frequent ones."""
-    section = context.study.sequences
-    assert section is not None
+    section = required(context.study.sequences)
     histories = estimator_source(context, section, "Paths")
     paths = frequent_paths(histories, section)
     tables = {"sequences": paths, "occupancy": state_occupancy(histories, section)}
-    summary = [
-        f"{FREQUENT_PATH}{stratum_of(row, section.by)}: "
+    lines = [
+        f"Most frequent path{stratum_of(row, section.by)}: "
         f"{row['path']}, for {row['share']:.0%} of persons."
         for row in paths.query("rank == 1 and step == 0")[:SENTENCES].to_dict("records")
     ]
-    return StageResult(tables=tables, summary=summary)
+    return StageResult(tables=tables, summary=[Sentence(Confidential(line)) for line in lines])

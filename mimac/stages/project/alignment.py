@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -16,14 +16,13 @@ from mimac.macro.calibration import open_to_calibration
 from mimac.micro.hazards import Plan
 from mimac.micro.tally import Tally
 from mimac.model.model import BASELINE, Model
-from mimac.stages.protocol import Context, StageResult
+from mimac.stages.protocol import Context, StageResult, required
 from mimac.stages.shared.aligned_years import align_shards
+from mimac.stages.shared.macro_runs import MacroProjections
 from mimac.stages.shared.projection_tables import tidy_table
+from mimac.stages.shared.scenarios import Assumptions, Scenario, assumptions_for_check
 from mimac.stages.shared.simulation_jobs import Job, jobs_of, pass_cost, result_of, run_shards
 from mimac.study.simulation import Alignment
-
-if TYPE_CHECKING:
-    from mimac.stages.project.assumptions import Scenario
 
 
 class _Run(NamedTuple):
@@ -32,11 +31,6 @@ class _Run(NamedTuple):
     table: pd.DataFrame
     passes: int
     """Over one year of all the shards."""
-
-
-def _section(context: Context) -> Alignment:
-    assert context.study.alignment is not None
-    return context.study.alignment
 
 
 def _macro_of(scenario: Scenario) -> Model | str:
@@ -48,22 +42,21 @@ def _macro_of(scenario: Scenario) -> Model | str:
 
 def check(context: Context) -> list[str]:
     """Read the targets, and refuse cells that the model does not have."""
-    from mimac.stages.project.assumptions import outline_of
-
     study = context.study
     if study.simulation is None or study.projection is None:
         mend = "Add [projection] and [simulation]"
         raise InputError("There is no simulation to align", mend=mend, key="alignment")
-    section, scenarios = _section(context), list(outline_of(context).scenarios.values())
+    section = required(study.alignment)
+    scenarios = list(assumptions_for_check(context).scenarios.values())
     sizes = [
-        _cells_foreseen(section, scenario, study.simulation.scale)
+        _count_cells(section, scenario, study.simulation.scale)
         for scenario in (scenarios if section.align_scenarios else scenarios[:1])
     ]
     return [f"Alignment has {sizes[0]:,} cells a year."]
 
 
-def _cells_foreseen(section: Alignment, scenario: Scenario, scale: float) -> int:
-    """Try a scenario's targets before macro has run."""
+def _count_cells(section: Alignment, scenario: Scenario, scale: float) -> int:
+    """Build a scenario's targets before macro has run, to check them and count their cells."""
     model = open_to_calibration(scenario.model, scenario.departures)
     columns = ["year", "event", "age", "count", *model.variables]
     no_events = pd.DataFrame({name: pd.Series(dtype=int) for name in columns})
@@ -79,9 +72,9 @@ def cost(context: Context) -> tuple[float, float]:
     return 2 * seconds, 2 * everyone
 
 
-def run(context: Context) -> StageResult:
+def run(context: Context) -> StageResult[None]:
     """Align the baseline, and run each scenario on its multipliers or to its own targets."""
-    section, jobs = _section(context), jobs_of(context)
+    section, jobs = required(context.study.alignment), jobs_of(context)
     context.runner.expect_work(2 * sum(job.seconds for job in jobs))
     baseline = _targets(context, jobs[0])
     runs = {BASELINE: _align(context, jobs[0], baseline)}
@@ -111,9 +104,9 @@ def run(context: Context) -> StageResult:
 
 
 def _targets(context: Context, job: Job) -> Targets:
-    scenario = context.upstream["assumptions"].product.scenarios[job.scenario]
-    events_by = context.upstream["macro"].product[job.scenario].events_by
-    section = _section(context)
+    scenario = context.product(Assumptions).scenarios[job.scenario]
+    events_by = context.product(MacroProjections).scenarios[job.scenario].events_by
+    section = required(context.study.alignment)
     return targets_of(section, job.model, job.section.scale, _macro_of(scenario), events_by)
 
 
@@ -123,7 +116,7 @@ def _align(context: Context, job: Job, targets: Targets) -> _Run:
         kept = {year: targets.goal(year).start for year in range(job.model.start, job.model.stop)}
         tally = run_shards(context, job, plan, kept)
         return _Run(tally, kept, multiplier_table(targets.cells, kept), len(kept))
-    journal = align_shards(context.runner, job, plan, targets, _section(context))
+    journal = align_shards(context.runner, job, plan, targets, required(context.study.alignment))
     if job.section.histories:
         # The multipliers determine every life, so no history need be held while searching.
         run_shards(context, job, plan, journal.multipliers)

@@ -8,15 +8,22 @@ import pandas as pd
 
 from mimac.core.errors import InputError, warn
 from mimac.macro.differences import differences
-from mimac.macro.expected import Expected
-from mimac.macro.indicators import Measures, Tables, is_death, mothers
+from mimac.macro.indicators import Tables, is_death
 from mimac.macro.project import Projected
 from mimac.model.blueprint import breakdown, build_blueprint
 from mimac.model.model import BASELINE
 from mimac.model.space import and_list, suggest
 from mimac.stages.protocol import Context, StageResult
+from mimac.stages.shared.indicator_tables import (
+    INDICATOR_COLUMNS,
+    measures_of,
+    not_broken_down,
+    table_columns,
+    whole_population,
+    with_exposure,
+)
+from mimac.stages.shared.macro_runs import MacroProjections
 from mimac.stages.shared.projection_tables import tidy_table
-from mimac.store.registry import TABLES
 from mimac.store.tables import join_tables
 from mimac.study.projection import Indicators
 from mimac.study.schema import Study
@@ -26,18 +33,13 @@ _COUNTS = {"population": "population_differences", "events": "event_differences"
 _LISTED_SCENARIOS = 12
 
 
-def _columns(*tables: str) -> set[str]:
-    return {column.name for table in tables for column in TABLES[table].columns}
-
-
-_COLUMNS = _columns("indicator_differences", "intervals")
-
-
 def check(context: Context) -> list[str]:
     """Refuse options that name what the projection does not have."""
     study, options = context.study, context.study.indicators or Indicators()
-    compared = _columns(*_COUNTS.values()).intersection(study.variables if study.scenarios else ())
-    for name in sorted(compared | _COLUMNS.intersection(options.by)):
+    compared = table_columns(*_COUNTS.values()).intersection(
+        study.variables if study.scenarios else ()
+    )
+    for name in sorted(compared | INDICATOR_COLUMNS.intersection(options.by)):
         problem = f"`{name}` is the name of a column of the projection's tables"
         raise InputError(problem, mend="Give the variable another name", key=f"variables.{name}")
     exits = [name for name, event in study.events.items() if event.exit]
@@ -61,9 +63,9 @@ def _check_variables(study: Study, options: Indicators) -> None:
                 raise InputError(problem, mend="Add it to `projection.by`", key=key)
 
 
-def run(context: Context) -> StageResult:
-    """Measure each source's tables."""
-    projected: dict[str, Projected] = context.upstream["macro"].product
+def run(context: Context) -> StageResult[None]:
+    """Compute the indicators from each source's tables."""
+    projected = context.product(MacroProjections).scenarios
     parts: dict[str, list[pd.DataFrame]] = {}
     for stage, source in _SOURCES.items():
         tables = context.upstream[stage].tables if stage in context.upstream else {}
@@ -96,7 +98,7 @@ def run(context: Context) -> StageResult:
 
 
 def _warn_of_other_exits(study: Study) -> None:
-    """A cause of death under another name would lengthen life without a word."""
+    """A cause of death under another name would silently raise life expectancy."""
     if study.indicators and study.indicators.deaths is not None:
         return
     exits = [name for name, event in study.events.items() if event.exit]
@@ -107,23 +109,6 @@ def _warn_of_other_exits(study: Study) -> None:
             f"Life expectancy takes {and_list(deaths)} for all deaths, and leaves out "
             f"{and_list(others)}. Say which exits are deaths with `indicators.deaths`."
         )
-
-
-def measures_of(study: Study, source: str, projected: Mapping[str, Projected]) -> Measures:
-    """The indicators that a source has in this study."""
-    options = study.indicators or Indicators()
-    models = [scenario.model for scenario in projected.values()]
-    women = mothers(models[0]) if options.women is None else options.women
-    if source == "macro":
-        models = [p.expected.flows.model for p in projected.values() if p.expected]
-    return Measures.of(options, models, women)
-
-
-def with_exposure(tables: Tables, expected: Expected, measures: Measures) -> Tables:
-    """Macro's tables, with its exact person-years."""
-    needed = {*measures.options.by, *measures.women}
-    by = [name for name in expected.flows.model.variables if name in needed]
-    return {**tables, "exposure": expected.person_years(by)}
 
 
 def _measure(
@@ -147,16 +132,6 @@ def _measure(
     return tidy_table({name: frames.get(name, nothing) for name in projected}, source=source)
 
 
-def _not_broken_down(table: pd.DataFrame) -> pd.DataFrame:
-    return table[table[[name for name in table if name not in _COLUMNS]].isna().all(axis=1)]
-
-
-def whole_population(table: pd.DataFrame) -> pd.DataFrame:
-    """The rows of a table of indicators that are not broken down, for the first scenario."""
-    rows = _not_broken_down(table)
-    return rows[rows["scenario"].isin(rows["scenario"][:1])] if "scenario" in rows else rows
-
-
 def _summary(table: pd.DataFrame) -> list[str]:
     rows = whole_population(table).dropna(subset="value")
     rows = rows[rows["source"].isin(rows["source"][:1]) & (rows["age"].fillna(0) == 0)]
@@ -174,7 +149,7 @@ def _summary(table: pd.DataFrame) -> list[str]:
 
 
 def _event_totals(table: pd.DataFrame) -> list[str]:
-    """What there is to say of a model with no deaths or births, such as one cohort's."""
+    """The summary of a model with no deaths or births, such as one cohort's."""
     rows = whole_population(table)
     rows = rows[rows["source"].isin(rows["source"][:1]) & (rows["indicator"] == "events")]
     totals = rows.groupby("event", sort=False)["value"].sum()
@@ -186,7 +161,7 @@ def _event_totals(table: pd.DataFrame) -> list[str]:
 
 def _scenario_totals(differences: pd.DataFrame) -> list[str]:
     """Each scenario's last total, from the first source that has it."""
-    rows = _not_broken_down(differences)
+    rows = not_broken_down(differences)
     rows = rows[(rows["indicator"] == "population") & (rows["year"] == rows["year"].max())]
     sentences = []
     for row in rows.drop_duplicates("scenario").itertuples():

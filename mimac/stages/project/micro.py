@@ -6,8 +6,8 @@ from mimac.core.errors import InputError, warn
 from mimac.micro.hazards import Plan
 from mimac.micro.histories import check_columns
 from mimac.model.model import BASELINE
-from mimac.stages.project.assumptions import outline_of
 from mimac.stages.protocol import Context, StageResult
+from mimac.stages.shared.scenarios import assumptions_for_check
 from mimac.stages.shared.simulation_jobs import jobs_of, pass_cost, result_of, run_shards
 
 
@@ -17,17 +17,17 @@ def check(context: Context) -> list[str]:
         mend = "Add [projection], with `from` and `to`"
         raise InputError("The simulation has no years to run", mend=mend, key="simulation")
     if context.study.simulation and context.study.simulation.histories:
-        check_columns(outline_of(context).scenarios[BASELINE].model)
+        check_columns(assumptions_for_check(context).scenarios[BASELINE].model)
     return []
 
 
 def cost(context: Context) -> tuple[float, float]:
     """Seconds on one core, and the peak bytes of a shard while it is being made."""
     seconds, _, shard = pass_cost(context)
-    return seconds, 3 * shard
+    return seconds, shard
 
 
-def run(context: Context) -> StageResult:
+def run(context: Context) -> StageResult[None]:
     """Simulate every scenario on the same random numbers."""
     study, jobs = context.study, jobs_of(context)
     if not jobs[0].persons:

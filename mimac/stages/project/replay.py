@@ -1,4 +1,4 @@
-"""Set observed life paths beside those simulated for the same persons from their own rates."""
+"""Compare observed life paths with those simulated for the same persons from their own rates."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from mimac.core import ticks
 from mimac.core.errors import InputError
 from mimac.estimators.sequences import frequent_paths
 from mimac.histories.episodes import Episodes
+from mimac.histories.partitions import Partitions
 from mimac.micro.hazards import Plan
 from mimac.micro.replay import replay
 from mimac.model.estimated import rates_from_cube
@@ -23,9 +24,9 @@ from mimac.rates.complete import complete_rates
 from mimac.rates.grid import Grid, band_edges
 from mimac.rates.moves import exposed_states
 from mimac.rates.source import EpisodeSource, Selection
-from mimac.stages.protocol import Context, StageResult
+from mimac.stages.protocol import Context, StageResult, required
 from mimac.stages.shared.episode_sources import run_source
-from mimac.stages.shared.rate_sources import rate_cube
+from mimac.stages.shared.rate_sources.estimate import EstimateSource
 from mimac.study.estimators import Sequences
 from mimac.study.rate_reference import RateReference
 
@@ -62,7 +63,7 @@ def check(context: Context) -> list[str]:
 
 def _model(context: Context, lives: EpisodeSource) -> tuple[Model, NDArray[np.bool_]]:
     """The estimated rates as a model, and the states that nobody was seen to live in."""
-    cube = rate_cube(context, RateReference(estimate=True), key="replay")
+    cube = EstimateSource(context, RateReference(estimate=True), "replay").cube()
     absorbing = ~np.isin(lives.states, list(exposed_states(cube["rate"])))
     edges = band_edges(cube["rate"], "age")
     reach = (float(edges[0]), float(edges[-1]))
@@ -74,10 +75,9 @@ def _model(context: Context, lives: EpisodeSource) -> tuple[Model, NDArray[np.bo
     return Model(variables, (move,), 0, 0), absorbing
 
 
-def run(context: Context) -> StageResult:
+def run(context: Context) -> StageResult[None]:
     """Simulate each person `copies` times, and compare the most frequent paths."""
-    section, estimate = context.study.replay, context.study.estimate
-    assert section is not None and estimate is not None
+    section, estimate = required(context.study.replay), required(context.study.estimate)
     source = run_source(context, "Lives", EPISODES_A_SECOND / section.copies)
     observed = source.for_section(estimate).for_grid(Grid.of(estimate))
     model, absorbing = _model(context, observed)
@@ -89,7 +89,7 @@ def run(context: Context) -> StageResult:
     simulate = partial(
         replay, plan=Plan(model, seed=context.study.seed), absorbing=absorbing, until=until
     )
-    parts = context.upstream["histories"].product.parts
+    parts = context.product(Partitions).parts
     copies = [(part.load, copy) for part in parts for copy in range(section.copies)]
     simulated = replace(
         observed,

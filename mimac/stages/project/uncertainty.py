@@ -15,15 +15,14 @@ from mimac.macro.intervals import intervals, is_noisy
 from mimac.macro.project import Projected
 from mimac.micro.tally import Ledger, Tally
 from mimac.model.model import BASELINE
-from mimac.stages.project import macro, micro
-from mimac.stages.project.assumptions import Assumptions, replicate_scenarios
-from mimac.stages.project.indicators import measures_of, whole_population
 from mimac.stages.protocol import Context, StageResult
+from mimac.stages.shared.indicator_tables import measures_of, whole_population
+from mimac.stages.shared.macro_runs import MacroProjections, gather_entrants, macro_cost
 from mimac.stages.shared.projection_tables import tidy_table
 from mimac.stages.shared.replicates import Figures, Replication, macro_indicators, run_replicate
-from mimac.stages.shared.simulation_jobs import jobs_of
+from mimac.stages.shared.scenarios import Assumptions, has_estimated_rates, replicate_scenarios
+from mimac.stages.shared.simulation_jobs import jobs_of, pass_cost
 from mimac.store.tables import join_tables
-from mimac.study.assumptions import EstimatedRates
 from mimac.study.projection import Uncertainty
 from mimac.study.schema import Study
 
@@ -35,7 +34,7 @@ def check(context: Context) -> list[str]:
     study = context.study
     if study.projection is None:
         problem, mend = "There is no projection to give intervals for", "Add [projection]"
-    elif not _has_draws(study) and not _simulates(study):
+    elif not has_estimated_rates(context) and not _simulates(study):
         problem = "No event has estimated rates and micro does not run, so nothing would vary"
         mend = "Estimate an event's rates, run micro, or drop the section"
     elif not _simulates(study) and "runs" in _options(study).model_fields_set:
@@ -48,18 +47,18 @@ def check(context: Context) -> list[str]:
 def cost(context: Context) -> tuple[float, float]:
     """Seconds on one core for all the draws, and the peak bytes of one."""
     options = _options(context.study)
-    seconds, peak = macro.cost(context)
+    seconds, peak = macro_cost(context)
     if _simulates(context.study):
-        each, shard = micro.cost(context)
+        each, _, shard = pass_cost(context)
         seconds, peak = seconds + options.runs * each, max(peak, shard)
     return options.bootstrap * seconds, peak
 
 
-def run(context: Context) -> StageResult:
+def run(context: Context) -> StageResult[None]:
     """Project every draw, and summarise each indicator over the draws."""
-    study, options = context.study, _options(context.study)
-    point: Assumptions = context.upstream["assumptions"].product
-    projected: dict[str, Projected] = context.upstream["macro"].product
+    options = _options(context.study)
+    point = context.product(Assumptions)
+    projected = context.product(MacroProjections).scenarios
     draws = _draws(context, point, projected)
     job = _replication(context, [point, *draws], projected)
     keys = _keys(job, point, projected)
@@ -71,14 +70,14 @@ def run(context: Context) -> StageResult:
     parts: dict[str, list[pd.DataFrame]] = {}
     for source, rows in keys.items():
         for table, figures in _figures(results, source).items():
-            frames = {name: _summarise(rows, figures.get(name), study, job) for name in projected}
+            frames = {name: _summarise(rows, figures.get(name), context, job) for name in projected}
             parts.setdefault(table, []).append(tidy_table(frames, source=source))
     tables = {name: join_tables(frames) for name, frames in parts.items()}
     files.remove(job.folder)
     return StageResult(
         tables=tables,
         facts={"replicates": options.bootstrap, "sources": list(keys)},
-        summary=_summary(tables["intervals"], study, job),
+        summary=_summary(tables["intervals"], context, job),
     )
 
 
@@ -90,20 +89,13 @@ def _simulates(study: Study) -> bool:
     return study.simulation is not None and _options(study).micro
 
 
-def _has_draws(study: Study) -> bool:
-    sources = [source for e in study.events.values() for source in (e.rates, e.macro_rates)]
-    for scenario in study.scenarios.values():
-        sources += [*scenario.rates.values(), *scenario.macro_rates.values()]
-    return any(isinstance(source, EstimatedRates) for source in sources)
-
-
 def _draws(
     context: Context, point: Assumptions, projected: dict[str, Projected]
 ) -> list[Assumptions]:
     replicates = _options(context.study).bootstrap
-    if _has_draws(context.study):
+    if has_estimated_rates(context):
         return replicate_scenarios(context, replicates)
-    # Macro would give the same every time, so its calibrated model is used as it stands.
+    # Macro would give the same every time, so its calibrated model is used unchanged.
     scenarios = {n: replace(s, model=projected[n].model) for n, s in point.scenarios.items()}
     return [replace(point, scenarios=scenarios)] * replicates
 
@@ -113,9 +105,9 @@ def _replication(
 ) -> Replication:
     study, options = context.study, _options(context.study)
     entrants = {
-        name: macro.gather_entrants(context, [variant.scenarios[name] for variant in variants])
+        name: gather_entrants(context, [variant.scenarios[name] for variant in variants])
         for name, scenario in projected.items()
-        if scenario.expected is not None and _has_draws(study)
+        if scenario.expected is not None and has_estimated_rates(context)
     }
     sources = ["macro"] * bool(entrants) + ["micro"] * _simulates(study)
     if not sources:
@@ -130,7 +122,7 @@ def _replication(
 
 def _seconds(context: Context, job: Replication) -> float:
     """About how long one draw takes."""
-    seconds = macro.cost(context)[0] + _SECONDS_PER_TABLE if job.entrants else 0.0
+    seconds = macro_cost(context)[0] + _SECONDS_PER_TABLE if job.entrants else 0.0
     if "micro" in job.measures:
         seconds += job.runs * sum(own.seconds + _SECONDS_PER_TABLE for own in jobs_of(context))
     return seconds
@@ -161,32 +153,32 @@ def _figures(results: list[Figures], source: str) -> dict[str, dict[str, Floats]
 
 
 def _summarise(
-    rows: pd.DataFrame, values: Floats | None, study: Study, job: Replication
+    rows: pd.DataFrame, values: Floats | None, context: Context, job: Replication
 ) -> pd.DataFrame:
     if values is None:
         rows, values = rows[:0], np.zeros((2, 1, 0))
-    level = _options(study).level
-    return rows.assign(**intervals(values, level=level, scale=job.scale, drawn=_has_draws(study)))
+    level, drawn = _options(context.study).level, has_estimated_rates(context)
+    return rows.assign(**intervals(values, level=level, scale=job.scale, drawn=drawn))
 
 
-def _summary(table: pd.DataFrame, study: Study, job: Replication) -> list[str]:
-    options, rows = _options(study), whole_population(table)
+def _summary(table: pd.DataFrame, context: Context, job: Replication) -> list[str]:
+    options, rows = _options(context.study), whole_population(table)
     rows = rows[(rows["indicator"] == "population") & rows["age"].isna()]
     if (options.bootstrap + 1) * (1 - options.level) < 2 - 1e-9:
         warn(
             f"{options.bootstrap} draws are too few for {100 * options.level:g}% intervals, which "
             "come out too narrow. Raise `uncertainty.bootstrap`."
         )
-    sentences = []
+    sentences, drawn = [], has_estimated_rates(context)
     for row in rows[rows["year"] == rows["year"].max()].itertuples():
-        thinned = row.source == "micro" and job.scale < 1
+        sampled = row.source == "micro" and job.scale < 1
         sentences.append(
             f"The {100 * options.level:g}% interval of {row.source}'s population in {row.year} is "
             f"{row.lower:,.0f} to {row.upper:,.0f}"
-            f"{', with the noise of simulating a sample' * thinned}."
+            f"{', with the noise of simulating a sample' * sampled}."
         )
         variances = row.sampling_variance, row.monte_carlo_variance
-        if _has_draws(study) and is_noisy(*variances, draws=options.bootstrap, runs=job.runs):
+        if drawn and is_noisy(*variances, draws=options.bootstrap, runs=job.runs):
             warn(
                 "Micro's noise hides the variance that is due to the rates, so its "
                 "`sampling_variance` is rough. Raise `simulation.scale` or `uncertainty.runs`."

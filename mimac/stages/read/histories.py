@@ -1,7 +1,7 @@
 """Read and check the histories, and partition them by birth cohort, out of core.
 
 Pieces of the files are first spilled in buckets by id, so that every check sees all of a person's
-rows wherever they lay. Each bucket is then sorted, checked and stored in order of cohort.
+rows wherever they were in the files. Each bucket is then sorted, checked and stored in order of cohort.
 """
 
 from __future__ import annotations
@@ -14,6 +14,7 @@ import numpy as np
 from mimac.core import files
 from mimac.core.arrays import Integers
 from mimac.core.machine import reuse_freed_memory
+from mimac.core.sentences import Count, Sentence
 from mimac.histories.accounts import Accounts, shortened
 from mimac.histories.assemble import Bucket
 from mimac.histories.catalogue import Catalogue
@@ -28,7 +29,7 @@ from mimac.histories.spill import Spill
 from mimac.histories.vocabulary import Vocabulary, build_vocabulary
 from mimac.reading.inputs import files_of, is_web, sources_in
 from mimac.reading.table import Piece
-from mimac.stages.protocol import Context, StageResult
+from mimac.stages.protocol import Context, StageResult, required
 
 ROWS_A_SECOND = 4_000_000
 _BYTES_A_SECOND, _BYTES_HELD, _PEAK_BYTES = 60e6, 10, 1e9
@@ -36,31 +37,30 @@ _BYTES_A_SECOND, _BYTES_HELD, _PEAK_BYTES = 60e6, 10, 1e9
 
 def cost(context: Context) -> tuple[float, float]:
     """Seconds on one core and peak bytes, from the size of the files."""
-    assert context.study.histories is not None
-    urls = [url for _, source in sources_in(context.study.histories) for url in files_of(source)]
+    sources = sources_in(required(context.study.histories))
+    urls = [url for _, source in sources for url in files_of(source)]
     size = sum(sum(files.sizes(url).values()) for url in urls if not is_web(url))
     return size / _BYTES_A_SECOND, min(_BYTES_HELD * size, _PEAK_BYTES)
 
 
 def check(context: Context) -> list[str]:
     """Check the headers, and under `mimac check` every row."""
-    assert context.study.histories is not None
     folder = f"{context.folder}/check"
     try:
         if context.thorough:
             result = run(replace(context, folder=folder))
-            context.checked["catalogue"] = result.product.catalogue
+            context.remember(required(result.product).catalogue)
             return result.summary
-        open_histories(context.study.histories, context.study.variables, folder)
+        open_histories(required(context.study.histories), context.study.variables, folder)
         return []
     finally:
         files.remove(folder)
 
 
-def run(context: Context) -> StageResult:
+def run(context: Context) -> StageResult[Partitions]:
     """Partition the histories, and account for every row."""
-    section, runner, scratch = context.study.histories, context.runner, f"{context.folder}/spill"
-    assert section is not None
+    section, runner = required(context.study.histories), context.runner
+    scratch = f"{context.folder}/spill"
     try:
         layout, shapes = open_histories(section, context.study.variables, scratch)
         pieces = list(enumerate(pieces_of(shapes)))
@@ -87,10 +87,11 @@ def run(context: Context) -> StageResult:
     persons, episodes = facts["persons"], facts["episodes"]
     aside = "1 row was" if read - used == 1 else f"{read - used:,} rows were"
     rest = "" if read == used else f", and {aside} set aside"
+    counted = Count(used), " rows gave ", Count(episodes), " episodes of ", Count(persons)
     return StageResult(
         tables={"faulty_rows": table} if len(table) else {},
         facts=facts | {"partitions": len(parts)},
-        summary=[f"{used:,} rows gave {episodes:,} episodes of {persons:,} persons{rest}."],
+        summary=[Sentence(*counted, f" persons{rest}.")],
         product=Partitions(catalogue, parts, persons, episodes),
     )
 

@@ -22,7 +22,7 @@ from mimac.study.simulation import Alignment
 
 
 class _Year:
-    """Bundles of shards on one 1 January. They stay on the workers, which return only summaries."""
+    """Batches of shards on one 1 January. They stay on the workers, which return only summaries."""
 
     def __init__(self, runner: Runner, shards: list[Any], plan: Any, ledger: Any, year: int):
         self.runner, self.shards, self.plan, self.ledger = runner, shards, plan, ledger
@@ -61,7 +61,7 @@ class _Year:
 
 
 def _folded(runner: Runner, handles: list[Any], summarise: Any, add: Any) -> Any:
-    """Summarise where the values lie and add up in a tree, so one result reaches the client."""
+    """Summarise on the workers and add up in a tree, so one result reaches the client."""
     parts = [runner.submit(summarise, handle) for handle in handles]
     while len(parts) > 1:
         parts = [runner.submit(add, parts[at : at + 64]) for at in range(0, len(parts), 64)]

@@ -1,12 +1,21 @@
 """What `check` and `cost` can know of a study's histories before they are read."""
 
+from typing import NamedTuple
+
 from mimac.core import files
 from mimac.core.errors import InputError
 from mimac.histories.layouts import Layout, open_histories
 from mimac.rates.source import require_dates
-from mimac.stages.protocol import Context
+from mimac.stages.protocol import Context, required
 from mimac.study.histories import Histories
 from mimac.study.schema import Study
+
+
+class Headers(NamedTuple):
+    """The layout of the histories, and the number of rows in their files."""
+
+    layout: Layout
+    rows: int
 
 
 def require_histories(study: Study, key: str) -> Histories:
@@ -21,24 +30,19 @@ def require_dated_histories(study: Study, key: str) -> None:
     require_dates(require_histories(study, key).layout, key)
 
 
-def open_headers(context: Context) -> tuple[Layout, int]:
-    """The layout of the histories, and the number of rows in their files."""
-    if "headers" not in context.checked:
-        context.checked["headers"] = _open_headers(context)
-    return context.checked["headers"]
-
-
-def _open_headers(context: Context) -> tuple[Layout, int]:
+def open_headers(context: Context) -> Headers:
+    """The headers of the histories, read once for all checks."""
+    if headers := context.recall(Headers):
+        return headers
     study, scratch = context.study, f"{context.folder}/headers"
-    assert study.histories is not None
     try:
-        layout, shapes = open_histories(study.histories, study.variables, scratch)
-        return layout, sum(table.rows for _, table in shapes)
+        layout, shapes = open_histories(required(study.histories), study.variables, scratch)
+        return context.remember(Headers(layout, sum(table.rows for _, table in shapes)))
     finally:
         files.remove(scratch)
 
 
 def cost_of(context: Context, speed: float, bytes_a_row: float) -> tuple[float, float]:
     """Seconds on one core and peak bytes for a stage that reads `speed` rows a second."""
-    rows = 0 if context.study.histories is None else open_headers(context)[1]
+    rows = 0 if context.study.histories is None else open_headers(context).rows
     return rows / speed, rows * bytes_a_row

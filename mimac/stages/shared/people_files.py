@@ -1,9 +1,10 @@
-"""Read the base population and the immigrants in pieces, and keep them off the client."""
+"""Read the base population and the immigrants in pieces, into files that workers load."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +26,7 @@ from mimac.reading.faults import Fault, Faults
 from mimac.reading.long_table import require_rows
 from mimac.reading.table import Piece, Table, open_table
 from mimac.stages.protocol import Context
+from mimac.stages.shared.rate_sources import rate_source
 from mimac.study.assumptions import PeopleSource
 from mimac.study.histories import FaultyRows
 
@@ -77,11 +79,11 @@ class PeopleTable:
     faulty: dict[str, list[Fault]] = field(default_factory=dict)
     """The rows that were `dropped`, and those that were `repaired`."""
     ids: tuple[NDArray[np.uint64], ...] = ()
-    """The scrambled ids that are compared."""
+    """The hashed ids that are compared."""
 
     @property
     def account(self) -> dict[str, float]:
-        """What became of the rows, for the manifest."""
+        """How many rows were used and left out, for the manifest."""
         return {
             "rows_read": self.rows,
             "rows_used": self.rows - self.outside - self.dropped,
@@ -116,7 +118,7 @@ def read_people(context: Context, blueprint: Blueprint) -> dict[str, PeopleTable
 def people_of(
     context: Context, variant: Variant, tables: Mapping[str, PeopleTable]
 ) -> tuple[list[PeopleFile], Departures | None]:
-    """Those who enter in one scenario, and those whom its net migration takes out."""
+    """Those who enter in one scenario, and those who leave by its net migration."""
     people: list[PeopleFile] = []
     departures = None
     for name in TABLES:
@@ -139,7 +141,9 @@ def _read_table(
 ) -> PeopleTable:
     try:
         table = open_table(source, key=key, scratch=f"{folder}/spool")
-        columns = people_columns(table, source, blueprint, key)
+        columns = people_columns(
+            table, source, blueprint, partial(_clocks, context, blueprint), key
+        )
         if columns.yearly:
             found = _read_yearly(table, columns, blueprint, f"{folder}/0")
         elif context.thorough:
@@ -153,11 +157,21 @@ def _read_table(
     return replace(found, ids=())
 
 
+def _clocks(context: Context, blueprint: Blueprint) -> tuple[str, ...]:
+    return blueprint.space.ordered(
+        outline.event.duration_of
+        for outline in blueprint.outlines.values()
+        for variant in blueprint.variants.values()
+        if outline.event.duration_of
+        and rate_source(context, *variant.source(outline)).may_have_durations()
+    )
+
+
 def _warn_of_repeated_ids(pieces: Sequence[NDArray[np.uint64]], table: Table) -> None:
     ids = np.sort(np.concatenate([np.zeros(0, np.uint64), *pieces]))
     if repeats := np.count_nonzero(ids[1:] == ids[:-1]):
         warn(
-            f"{table.name}: the `id` of an earlier row comes again in "
+            f"{table.name}: the `id` of an earlier row is repeated in "
             f"{'at least ' * (table.rows > IDS_COMPARED)}{repeats:,} of {table.rows:,} rows. "
             "Every row counts, so take out any person who is listed twice."
         )
@@ -227,7 +241,7 @@ def _read_piece(
 
 
 def _sampled_ids(block: Block, rows: Rows, share: float) -> NDArray[np.uint64]:
-    """Ids serve nothing else, so a missing one is no fault."""
+    """Ids have no other use, so a row without one is not faulty."""
     unusable = Faults()
     ids = block.ids("id", faults=unusable)
     return ids[~unusable.mask(len(block)) & (rows.count > 0) & (ids <= share * 2.0**64)]

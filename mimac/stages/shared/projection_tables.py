@@ -1,4 +1,4 @@
-"""The tables and cubes that macro, micro and alignment each hand back."""
+"""The tables and cubes that macro, micro and alignment each return."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ def projected_result(
     *,
     by: Mapping[str, Sequence[str]],
     years: tuple[int, int],
-) -> StageResult:
+) -> StageResult[None]:
     """One source's tables, and its cubes `<source>/population` and `<source>/events`.
 
     Each scenario holds sorted frames by name, `population` and `events` among them. `by` gives

@@ -1,4 +1,4 @@
-"""One draw of the rates, carried through macro and micro to their indicators."""
+"""Project one draw of the rates with macro and micro, and compute its indicators."""
 
 from __future__ import annotations
 
@@ -13,9 +13,9 @@ from mimac.macro.entrants import Entrants
 from mimac.macro.expected import Expected
 from mimac.macro.indicators import Measures
 from mimac.micro.simulate import simulate
-from mimac.stages.project import macro
-from mimac.stages.project.assumptions import Assumptions
-from mimac.stages.project.indicators import with_exposure
+from mimac.stages.shared.indicator_tables import with_exposure
+from mimac.stages.shared.macro_runs import macro_tables, project_scenario
+from mimac.stages.shared.scenarios import Assumptions
 
 Figures = dict[tuple[str, str], Floats]
 """By source and scenario: the values of the source's indicators, one row a run."""
@@ -33,12 +33,12 @@ class Replication:
     seed: int
     runs: int
     folder: str
-    """Finished replicates are kept here, so that a killed run goes on from them."""
+    """Finished replicates are kept here, so that a killed run resumes after them."""
 
 
 def macro_indicators(expected: Expected, measures: Measures, by: tuple[str, ...]) -> pd.DataFrame:
     """The indicators of one macro projection."""
-    return measures.table(with_exposure(macro.macro_tables(expected, by), expected, measures))
+    return measures.table(with_exposure(macro_tables(expected, by), expected, measures))
 
 
 def run_replicate(numbered: tuple[int, Assumptions], job: Replication) -> Figures:
@@ -51,7 +51,7 @@ def run_replicate(numbered: tuple[int, Assumptions], job: Replication) -> Figure
     for name, scenario in draw.scenarios.items():
         model = scenario.model
         if name in job.entrants:
-            projected = macro.project((scenario, job.entrants[name]))
+            projected = project_scenario((scenario, job.entrants[name]))
             model, expected = projected.model, projected.expected
             if expected is not None:
                 tables["macro", name] = [macro_indicators(expected, job.measures["macro"], draw.by)]

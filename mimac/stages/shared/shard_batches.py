@@ -1,6 +1,6 @@
-"""Alignment's steps as tasks, each for a bundle of shards.
+"""Alignment's steps as tasks, each for a batch of shards.
 
-A shard's step is over in milliseconds, so a task for each would keep the scheduler busier than
+A shard's step takes milliseconds, so a task for each would keep the scheduler busier than
 the workers.
 """
 
@@ -23,12 +23,12 @@ T = TypeVar("T")
 Outcome = tuple[Tally, Integers]
 Summary = tuple[Integers, int]
 
-# More than one, so that the work can still be evened out where a worker is lost or never comes.
+# More than one, so that the work can still be evened out where a worker is lost or never starts.
 BUNDLES_A_THREAD = 2
 
 
 def deal(items: Sequence[T], threads: int) -> list[Sequence[T]]:
-    """Bundles that take the items in turn, since neighbouring shards are alike in cost."""
+    """Batches filled in turn, since neighbouring shards are alike in cost."""
     count = min(len(items), BUNDLES_A_THREAD * threads)
     return [items[first::count] for first in range(count)]
 
@@ -56,7 +56,7 @@ def advance(
 
 
 def save(shards: Sequence[Progress], places: Sequence[str]) -> None:
-    """Keep each shard in a file of its own, so that other workers can bundle them otherwise."""
+    """Keep each shard in a file of its own, so that other workers can batch them differently."""
     for place, shard in zip(places, shards, strict=True):
         files.save(place, shard)
 
@@ -67,7 +67,7 @@ def load(places: Sequence[str]) -> list[Progress]:
 
 
 def outcome_of(shards: Sequence[Progress]) -> Outcome:
-    """All of a step that travels to the client."""
+    """The part of a step's result that is sent to the client."""
     return add_outcomes([(shard.tally, shard.counts) for shard in shards])
 
 
@@ -78,7 +78,7 @@ def add_outcomes(outcomes: Sequence[Outcome]) -> Outcome:
 
 
 def summary_of(tried: Survey) -> Summary:
-    """All of a survey that travels to the client."""
+    """The part of a trial year that is sent to the client."""
     return tried.counts, tried.pool_size
 
 

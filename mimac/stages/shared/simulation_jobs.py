@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from mimac.core import files
 from mimac.core.arrays import Floats
@@ -15,12 +14,11 @@ from mimac.micro.shards import LARGEST_SHARD, Recipe, make_shard, split
 from mimac.micro.simulate import run_shard
 from mimac.micro.tally import Ledger, Simulated, Tally, total
 from mimac.model.model import BASELINE, Model
-from mimac.stages.protocol import Context, StageResult
+from mimac.stages.protocol import Context, StageResult, required
+from mimac.stages.shared.macro_runs import MacroProjections
 from mimac.stages.shared.projection_tables import projected_result
+from mimac.stages.shared.scenarios import Assumptions, assumptions_for_check
 from mimac.study.simulation import Simulation
-
-if TYPE_CHECKING:
-    from mimac.stages.project.assumptions import Assumptions
 
 SECONDS_PER_PERSON_YEAR_EVENT = 5e-9
 
@@ -56,34 +54,29 @@ def _seconds(persons: float, years: int, events: int) -> float:
 
 
 def pass_cost(context: Context) -> tuple[float, float, float]:
-    """For `mimac check`: one pass over every scenario in seconds, and the bytes of the largest
-    scenario's persons and of one shard's."""
-    from mimac.stages.project.assumptions import persons_of
-
+    """For `mimac check`: the seconds of one pass over every scenario, the bytes of the largest
+    scenario's persons, and the peak bytes of a shard while it is being made."""
     study = context.study
-    assert study.simulation is not None and study.projection is not None
-    persons = [count * study.simulation.scale for count in persons_of(context)]
-    seconds = _seconds(
-        sum(persons), study.projection.stop - study.projection.start, len(study.events)
-    )
-    each = 16 + 2 * len(study.variables)
-    return (
-        seconds,
-        max(persons) * each,
-        min(max(persons), study.simulation.shard_size or LARGEST_SHARD) * each,
-    )
+    simulation, projection = required(study.simulation), required(study.projection)
+    persons = [
+        sum(file.count for file in scenario.people) * simulation.scale
+        for scenario in assumptions_for_check(context).scenarios.values()
+    ]
+    seconds = _seconds(sum(persons), projection.stop - projection.start, len(study.events))
+    bytes_per_person = 16 + 2 * len(study.variables)
+    shard = min(max(persons), simulation.shard_size or LARGEST_SHARD)
+    return seconds, max(persons) * bytes_per_person, 3 * shard * bytes_per_person
 
 
 def jobs_of(context: Context) -> list[Job]:
     """Every scenario's job, the baseline first."""
-    assumptions: Assumptions = context.upstream["assumptions"].product
-    section, jobs = context.study.simulation, []
-    assert section is not None
+    assumptions = context.product(Assumptions)
+    section, jobs = required(context.study.simulation), []
     for number, (name, scenario) in enumerate(assumptions.scenarios.items()):
         persons = round(section.scale * sum(file.count for file in scenario.people))
         mend, key = "Lower the scale", "simulation.scale"
         require_within(persons, SIMULATED_PERSONS, "simulated persons", mend=mend, key=key)
-        model = context.upstream["macro"].product[name].model
+        model = context.product(MacroProjections).scenarios[name].model
         recipes = split(scenario.people, section.scale, section.shard_size)
         ledger, folder = Ledger(model, assumptions.by), f"{context.folder}/{number}"
         jobs.append(Job(name, model, ledger, recipes, section, folder))
@@ -118,7 +111,7 @@ def _run(
     return tally
 
 
-def result_of(source: str, jobs: list[Job], tallies: list[Tally]) -> StageResult:
+def result_of(source: str, jobs: list[Job], tallies: list[Tally]) -> StageResult[None]:
     """The tables, cubes, histories and summary of every scenario."""
     model, scale = jobs[0].model, jobs[0].section.scale
     tables: dict[str, Simulated] = {
@@ -133,7 +126,7 @@ def result_of(source: str, jobs: list[Job], tallies: list[Tally]) -> StageResult
     )
     if jobs[0].section.histories:
         for number, job in enumerate(jobs):
-            # Scenarios go by number, since their names are users' text and may be no file name.
+            # Scenarios are numbered, since their names may not be valid file names.
             place = f"histories/{source}" + (f"-scenario-{number}" if number else "")
             result.files[place] = f"{job.folder}/histories"
             result.facts.setdefault("histories", {})[job.scenario] = place

@@ -5,7 +5,7 @@ from mimac.core.errors import InputError
 from mimac.macro.indicators import life_expectancies
 from mimac.pipeline.plan import plan_run
 from mimac.pipeline.run import Run, run_study
-from mimac.stages.project import assumptions
+from mimac.stages.shared import scenarios
 from tests.model.helpers import write_study
 
 STUDY = """
@@ -211,8 +211,8 @@ def test_a_model_without_deaths_or_births_tells_its_events(tmp_path):
 
 
 def test_the_checks_build_the_model_once(tmp_path, monkeypatch):
-    built, build = [], assumptions.build_blueprint
-    monkeypatch.setattr(assumptions, "build_blueprint", lambda s: built.append(s) or build(s))
+    built, build = [], scenarios.build_blueprint
+    monkeypatch.setattr(scenarios, "build_blueprint", lambda s: built.append(s) or build(s))
     more = '[simulation]\nhistories = 1\n[alignment]\nevents = "death"\ntarget = "macro"'
     with Run(plan_run(write_study(tmp_path, STUDY + more, **TABLES)), tmp_path / "out") as started:
         started.prepare()

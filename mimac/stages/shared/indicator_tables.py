@@ -1,0 +1,52 @@
+"""Which indicators a source has, and the rows of their tables."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from mimac.macro.expected import Expected
+from mimac.macro.indicators import Measures, Tables, mothers
+from mimac.macro.project import Projected
+from mimac.store.registry import TABLES
+from mimac.study.projection import Indicators
+from mimac.study.schema import Study
+
+
+def table_columns(*tables: str) -> set[str]:
+    """The columns that the registry lists for these tables."""
+    return {column.name for table in tables for column in TABLES[table].columns}
+
+
+INDICATOR_COLUMNS = table_columns("indicator_differences", "intervals")
+
+
+def measures_of(study: Study, source: str, projected: Mapping[str, Projected]) -> Measures:
+    """The indicators that a source has in this study."""
+    options = study.indicators or Indicators()
+    models = [scenario.model for scenario in projected.values()]
+    women = mothers(models[0]) if options.women is None else options.women
+    if source == "macro":
+        models = [p.expected.flows.model for p in projected.values() if p.expected]
+    return Measures.of(options, models, women)
+
+
+def with_exposure(tables: Tables, expected: Expected, measures: Measures) -> Tables:
+    """Macro's tables, with its exact person-years."""
+    needed = {*measures.options.by, *measures.women}
+    by = [name for name in expected.flows.model.variables if name in needed]
+    return {**tables, "exposure": expected.person_years(by)}
+
+
+def not_broken_down(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows that are blank under every variable."""
+    return table[
+        table[[name for name in table if name not in INDICATOR_COLUMNS]].isna().all(axis=1)
+    ]
+
+
+def whole_population(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows of a table of indicators that are not broken down, for the first scenario."""
+    rows = not_broken_down(table)
+    return rows[rows["scenario"].isin(rows["scenario"][:1])] if "scenario" in rows else rows

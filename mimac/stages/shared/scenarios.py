@@ -1,0 +1,142 @@
+"""The projection model of each scenario: for the run, for a check, and for each draw."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from mimac.core import files
+from mimac.core.errors import InputError, MimacWarning
+from mimac.macro.project import obstacle
+from mimac.model.blueprint import breakdown, build_blueprint
+from mimac.model.build import Models, build_models
+from mimac.model.clocks import Reach
+from mimac.model.model import BASELINE, Departures
+from mimac.model.review import review
+from mimac.model.sources import EventRates, EventRequest, RateReader
+from mimac.stages.protocol import Context
+from mimac.stages.shared.people_files import PeopleFile, PeopleTable, people_of, read_people
+from mimac.stages.shared.rate_sources import rate_source
+from mimac.stages.shared.rate_sources.protocol import RateSource
+from mimac.study.schema import Study
+
+
+@dataclass(frozen=True)
+class Scenario(Models):
+    """All that macro and micro need to project one scenario."""
+
+    people: list[PeopleFile]
+    departures: Departures | None = None
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """The product of the stage `assumptions`."""
+
+    scenarios: dict[str, Scenario]
+    """The baseline comes first."""
+    by: tuple[str, ...]
+    """The variables that break down the tables."""
+    reach: Reach
+
+
+def build_assumptions(
+    context: Context, *, placeholder: bool = False
+) -> tuple[Assumptions, dict[str, PeopleTable]]:
+    """Every scenario's models, and the tables of people by their key."""
+    study = context.study
+    blueprint = build_blueprint(study)
+    tables = read_people(context, blueprint)
+    births = any(outline.event.child for outline in blueprint.outlines.values())
+    reach = replace(
+        blueprint.years,
+        youngest=0.0 if births else min(table.youngest for table in tables.values()),
+        oldest=max(table.oldest for table in tables.values()),
+    )
+    sources = RateReader(blueprint.space, reach, _read_from(context), placeholder)
+    scenarios = {}
+    for name, variant in blueprint.variants.items():
+        people, departures = people_of(context, variant, tables)
+        models = build_models(blueprint, variant, sources)
+        if models.macro_model and (reason := obstacle(models.macro_model, departures)):
+            models = Models(models.model, None, f"{reason}.")
+        scenarios[name] = Scenario(**vars(models), people=people, departures=departures)
+        _refuse_without_macro(study, name, scenarios[name])
+    review(blueprint, sources)
+    return Assumptions(scenarios, breakdown(study, blueprint), reach), tables
+
+
+def _refuse_without_macro(study: Study, name: str, scenario: Scenario) -> None:
+    """Micro runs without macro, unless the study relies on macro's results."""
+    if scenario.macro_obstacle is None:
+        return
+    needs = [
+        (f"events.{event.name}.two_sex", "to balance the sexes")
+        for event in scenario.model.events
+        if event.two_sex
+    ]
+    if scenario.departures is not None:
+        needs.append(("net_migration", "to match the negative counts"))
+    if study.simulation is None:
+        needs.append(("projection", "since the study has no [simulation]"))
+    if needs:
+        key, purpose = needs[0]
+        problem = f"Macro is needed {purpose}, but it cannot run {scenario_in_words(name)}"
+        raise InputError(f"{problem}: {scenario.macro_obstacle}", mend="", key=key)
+
+
+def scenario_in_words(name: str) -> str:
+    """How messages name a scenario."""
+    return "the model" if name == BASELINE else f"scenario `{name}`"
+
+
+def assumptions_for_check(context: Context) -> Assumptions:
+    """The assumptions, built once for all checks. Their people and estimates are not usable."""
+    if assumptions := context.recall(Assumptions):
+        return assumptions
+    scratch = replace(context, folder=f"{context.folder}/check")
+    try:
+        return context.remember(build_assumptions(scratch, placeholder=True)[0])
+    finally:
+        files.remove(scratch.folder)
+
+
+def has_estimated_rates(context: Context) -> bool:
+    """Whether any event of any scenario has rates that vary between draws."""
+    study = context.study
+    settings = [
+        rates for event in study.events.values() for rates in (event.rates, event.macro_rates)
+    ]
+    for scenario in study.scenarios.values():
+        settings += [*scenario.rates.values(), *scenario.macro_rates.values()]
+    return any(rate_source(context, setting, "rates").estimated for setting in settings)
+
+
+def replicate_scenarios(context: Context, replicates: int) -> list[Assumptions]:
+    """The assumptions once for each draw of the estimated rates. Tables are read once for all."""
+    point, blueprint = context.product(Assumptions), build_blueprint(context.study)
+    sources = RateReader(blueprint.space, point.reach, _read_from(context), replicates=replicates)
+    results = []
+    # The stage `assumptions` has issued every warning about the model already.
+    with warnings.catch_warnings(action="ignore", category=MimacWarning):
+        for replicate in range(replicates):
+            sources = sources.for_replicate(replicate)
+            scenarios = {}
+            for name, variant in blueprint.variants.items():
+                models = build_models(blueprint, variant, sources)
+                same = point.scenarios[name]
+                macro = same.macro_model and models.macro_model
+                scenarios[name] = replace(same, model=models.model, macro_model=macro)
+            results.append(replace(point, scenarios=scenarios))
+    return results
+
+
+def _read_from(context: Context) -> Callable[[object, str, EventRequest], EventRates]:
+    """Each key keeps its source, which keeps its draws from one replicate to the next."""
+    sources: dict[str, RateSource] = {}
+
+    def read(setting: object, key: str, request: EventRequest) -> EventRates:
+        return sources.setdefault(key, rate_source(context, setting, key)).for_event(request)
+
+    return read
