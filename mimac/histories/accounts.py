@@ -1,4 +1,4 @@
-"""Where every row and event went."""
+"""An audit of the input: how many rows and events were used, repaired or set aside, and why."""
 
 from __future__ import annotations
 
@@ -12,47 +12,46 @@ import pandas as pd
 
 from mimac.core.arrays import Integers
 from mimac.core.errors import InputError, warn
-from mimac.histories import verdicts as v
+from mimac.histories import verdicts as rs
 from mimac.histories.assemble import Bucket
 from mimac.histories.end_codes import refuse_end_codes
-from mimac.histories.rows import FLAG_BITS, SHARED, Notes
+from mimac.histories.rows import FLAG_BITS, SAME_FILE_ROW, Notes
 from mimac.reading.faults import ROWS_SHOWN, Fault, Faults
 from mimac.study.histories import FaultyRows, Histories
 
-_ACTIONS = {v.REMOVED: "removed", v.FAULTY: "dropped", v.SAME_PERSON: "dropped"}
+_ACTIONS = {rs.REMOVED: "removed", rs.FAULTY: "dropped", rs.SAME_PERSON: "dropped"}
+_NO_POSITIONS = np.empty(0, np.int64)
 
 
 def shortened(faults: Sequence[Fault], section: FaultyRows) -> list[Fault]:
-    """Where a fault stops the run, its count and first rows are all that need travel."""
-    none = np.empty(0, np.int64)
-    most = ROWS_SHOWN if section.on_fault == "stop" else None
-    return [
-        replace(
-            fault,
-            rows=fault.rows[:most],
-            positions=none,
-            more=fault.more + len(fault.rows[most or len(fault.rows) :]),
-        )
-        for fault in faults
-    ]
+    """The faults without the details that a worker need not send back.
+
+    If faults stop the run, only their counts and first rows are needed.
+    """
+    trimmed = []
+    for fault in faults:
+        rows = fault.rows[:ROWS_SHOWN] if section.on_fault == "stop" else fault.rows
+        more = fault.more + len(fault.rows) - len(rows)
+        trimmed.append(replace(fault, rows=rows, positions=_NO_POSITIONS, more=more))
+    return trimmed
 
 
 @dataclass
 class Accounts:
-    """Counts by fate, and the rows at fault by the action taken. Buckets' accounts add up."""
+    """Counts by outcome, and the faulty rows by the action taken. Audits of buckets add up."""
 
     counts: Counter[tuple[str, str]] = field(default_factory=Counter)
     listed: dict[str, list[Fault]] = field(default_factory=dict)
     future_years: Counter[int] = field(default_factory=Counter)
 
     def add(self, other: Accounts) -> None:
-        """Take in another bucket's."""
+        """Add another bucket's audit to this one."""
         self.counts.update(other.counts)
         for action, faults in other.listed.items():
             self.listed.setdefault(action, []).extend(faults)
 
     def condense(self, section: Histories) -> None:
-        """Join the lists of each kind of fault in each file."""
+        """Merge the faults of the same kind in the same file."""
         for action, faults in self.listed.items():
             groups: dict[tuple[str, ...], list[Fault]] = {}
             for fault in faults:
@@ -61,7 +60,7 @@ class Accounts:
                 replace(
                     group[0],
                     rows=np.sort(np.concatenate([fault.rows for fault in group])),
-                    positions=np.empty(0, np.int64),
+                    positions=_NO_POSITIONS,
                     more=sum(fault.more for fault in group),
                 )
                 for group in groups.values()
@@ -69,88 +68,85 @@ class Accounts:
             self.listed[action] = shortened(joined, section) if action == "dropped" else joined
 
     @classmethod
-    def of_pieces(cls, notes: Sequence[Notes]) -> Accounts:
-        """What was found while reading."""
+    def of_pieces(cls, summaries: Sequence[Notes]) -> Accounts:
+        """The audit of parsing."""
         listed = {
-            "dropped": [fault for piece in notes for fault in piece.faults],
-            "repaired": [fault for piece in notes for fault in piece.repaired],
+            "dropped": [fault for piece in summaries for fault in piece.faults],
+            "repaired": [fault for piece in summaries for fault in piece.repaired],
         }
-        counts = Counter({("rows", "read"): sum(piece.rows for piece in notes)})
-        return cls(counts, listed, sum((piece.future_years for piece in notes), Counter()))
+        counts = Counter({("rows", "read"): sum(piece.rows for piece in summaries)})
+        return cls(counts, listed, sum((piece.future_years for piece in summaries), Counter()))
 
     @classmethod
-    def of_bucket(cls, bucket: Bucket, notes: Sequence[Notes], ends: Integers) -> Accounts:
-        """`ends` says where each piece's rows end among the bucket's raw ones."""
-        accounts, fate = cls(), bucket.verdicts.fate
-        own = bucket.rows["tag"] & SHARED == 0
-        for what, chosen in (("rows", own), ("events", bucket.has_event)):
-            if fate.any():
-                counts = np.bincount(fate[chosen], minlength=len(v.FATES)).tolist()
+    def of_bucket(cls, bucket: Bucket, summaries: Sequence[Notes], ends: Integers) -> Accounts:
+        """The audit of a bucket. `ends` is where each piece's rows end among its unsorted rows."""
+        accounts, outcome = cls(), bucket.status.outcome
+        is_input_row = bucket.rows["tag"] & SAME_FILE_ROW == 0
+        for what, chosen in (("rows", is_input_row), ("events", bucket.has_event)):
+            if outcome.any():
+                counts = np.bincount(outcome[chosen], minlength=len(rs.OUTCOMES)).tolist()
             else:
                 counts = [np.count_nonzero(chosen)]
-            accounts.counts.update(
-                {(what, name): int(n) for name, n in zip(v.FATES, counts, strict=False)}
-            )
+            for name, count in zip(rs.OUTCOMES, counts, strict=False):
+                accounts.counts[what, name] = int(count)
         accounts._count_episodes(bucket)
         accounts.counts["total", "reentries"] = bucket.reentries
-        if fate.any():
-            accounts._list(bucket, notes, ends)
+        if outcome.any():
+            accounts._list_faults(bucket, summaries, ends)
         return accounts
 
     def _count_episodes(self, bucket: Bucket) -> None:
-        made, section = bucket.made, bucket.section
+        episodes, section = bucket.episodes, bucket.section
         if bucket.layout.is_log:
-            self.counts["total", "episodes"] = int((made.origin >= 0).any(axis=0).sum())
-            unknown = (made.origin < 0) & (made.stop > made.start)
+            self.counts["total", "episodes"] = int((episodes.origin >= 0).any(axis=0).sum())
+            unknown = (episodes.origin < 0) & (episodes.stop > episodes.start)
             for variable, mask in zip(bucket.vocabulary.states, unknown, strict=True):
-                persons = bucket.rows["person"][made.owner[mask]]
+                persons = bucket.rows["person"][episodes.owner[mask]]
                 self.counts["unknown", variable] = len(np.unique(persons))
             return
-        self.counts["total", "episodes"] = len(made.owner)
+        self.counts["total", "episodes"] = len(episodes.owner)
         if section.layout != "episodes" or "infer_moves" in section.repairs:
-            moves = made.destination >= 0
+            moves = episodes.destination >= 0
             if section.layout == "panel":
-                moves &= made.destination != made.origin
-            read = sum(self.counts["events", name] for name in v.FATES[: v.SELF_MOVE])
+                moves &= episodes.destination != episodes.origin
+            read = sum(self.counts["events", name] for name in rs.OUTCOMES[: rs.SELF_MOVE])
             self.counts["events", "inferred"] = int(moves.sum()) - read
 
-    def _list(self, bucket: Bucket, notes: Sequence[Notes], ends: Integers) -> None:
-        kinds, fates, _ = bucket.verdicts
-        listed = kinds > v.UNREAD
+    def _list_faults(self, bucket: Bucket, summaries: Sequence[Notes], ends: Integers) -> None:
+        kinds, outcomes, _ = bucket.status
+        listed = kinds > rs.UNPARSED
         if bucket.section.on_fault == "drop":
-            listed |= fates == v.SAME_PERSON
-        noted = np.flatnonzero(listed)
-        piece = np.searchsorted(ends, bucket.order[noted], side="right")
-        files, file_of = np.unique([of.file for of in notes], return_inverse=True)
-        rows = np.array([of.first_row for of in notes])[piece]
-        rows += bucket.rows["tag"][noted] >> FLAG_BITS
-        codes = np.where(fates[noted] == v.SAME_PERSON, v.SOUND, kinds[noted])
-        shape = (len(files), len(v.KINDS), len(v.FATES))
-        groups = np.ravel_multi_index((file_of[piece], codes, fates[noted]), shape)
+            listed |= outcomes == rs.SAME_PERSON
+        positions = np.flatnonzero(listed)
+        piece = np.searchsorted(ends, bucket.order[positions], side="right")
+        files, file_of = np.unique([summary.file for summary in summaries], return_inverse=True)
+        rows = np.array([summary.first_row for summary in summaries])[piece]
+        rows += bucket.rows["tag"][positions] >> FLAG_BITS
+        codes = np.where(outcomes[positions] == rs.SAME_PERSON, rs.NO_FAULT, kinds[positions])
+        shape = (len(files), len(rs.KINDS), len(rs.OUTCOMES))
+        groups = np.ravel_multi_index((file_of[piece], codes, outcomes[positions]), shape)
         for group in np.unique(groups):
-            index, code, fate = map(int, np.unravel_index(group, shape))
-            if fate == v.SAME_PERSON and bucket.section.on_fault == "stop":
+            index, code, outcome = map(int, np.unravel_index(group, shape))
+            if outcome == rs.SAME_PERSON and bucket.section.on_fault == "stop":
                 continue
-            kind = v.KINDS[code]
+            kind = rs.KINDS[code]
             repair = f', or add "{kind.repair}" to `repairs`' if kind.repair else ""
-            if bucket.verdicts.repairs[code]:
-                repair = ", since the repair cannot mend it"
+            if bucket.status.repairs[code]:
+                repair = ", since the repair cannot fix it"
             file, numbers = str(files[index]), np.unique(rows[groups == group])
             fault = Fault(
                 kind.name or "same_person", kind.problem, kind.mend + repair, file, numbers, numbers
             )
-            faults = shortened([fault], bucket.section) if fate == v.FAULTY else [fault]
-            self.listed.setdefault(_ACTIONS.get(fate, "repaired"), []).extend(faults)
+            faults = shortened([fault], bucket.section) if outcome == rs.FAULTY else [fault]
+            self.listed.setdefault(_ACTIONS.get(outcome, "repaired"), []).extend(faults)
 
     def settle(self, section: Histories) -> None:
-        """Stop at the faults, or say what was done about them."""
+        """Raise an error for the faults, or warn of what was done about them."""
         refuse_end_codes(self.future_years, self.counts["rows", "read"], section)
         dropped = self.listed.get("dropped", [])
         if dropped and (section.on_fault == "stop" or not self.counts["total", "episodes"]):
-            ordered = sorted(
-                (of for of in dropped if of.problem), key=lambda of: (of.file, of.rows[0])
-            )
-            error = Faults(ordered).error()
+            faults = [fault for fault in dropped if fault.problem]
+            error = Faults(sorted(faults, key=lambda fault: (fault.file, fault.rows[0]))).error()
             if section.on_fault == "stop":
                 advice = 'To go on without these persons, set `on_fault = "drop"`'
                 mend = f"{error.mend.rstrip('.')}.\n{advice}"
@@ -164,52 +160,50 @@ class Accounts:
             for fault in faults:
                 kinds[fault.kind.replace("_", " ")] += len(fault.rows)
             if kinds:
-                found = ", ".join(f"{kind} ({count:,})" for kind, count in sorted(kinds.items()))
-                warn(f"Rows of the histories were {action}: {found}.")
-        for variable, persons in self._unknown().items():
+                text = ", ".join(f"{kind} ({count:,})" for kind, count in sorted(kinds.items()))
+                warn(f"Rows of the histories were {action}: {text}.")
+        for variable, persons in self._unknown_states().items():
             warn(
                 f"The {variable} of {persons:,} persons is unknown until their first event, so "
-                "that time and event are left out. Give it for the start, in their own rows."
+                "that time and event are left out. Give it at the start in each person's row."
             )
 
-    def _unknown(self) -> dict[str, int]:
-        """For each variable, the persons who are observed for a while without its state."""
+    def _unknown_states(self) -> dict[str, int]:
+        """For each variable, how many persons are observed for a time in an unknown state."""
         counts = sorted(self.counts.items())
         return {name or "state": n for (what, name), n in counts if what == "unknown" and n}
 
     def table(self) -> pd.DataFrame:
         """Every row that was dropped, removed or repaired."""
         frames = [
-            pd.DataFrame({"file": of.file, "row": of.rows, "fault": of.kind, "action": action})
+            pd.DataFrame({"file": f.file, "row": f.rows, "fault": f.kind, "action": action})
             for action, faults in self.listed.items()
-            for of in faults
+            for f in faults
         ]
-        none = pd.DataFrame({"file": [""], "row": [0], "fault": [""], "action": [""]})[:0]
-        table = pd.concat([none, *frames]).drop_duplicates()
+        empty = pd.DataFrame({"file": [""], "row": [0], "fault": [""], "action": [""]})[:0]
+        table = pd.concat([empty, *frames]).drop_duplicates()
         return table.sort_values(list(table.columns), ignore_index=True)
 
     def facts(self) -> dict[str, Any]:
-        """For rows and for events, `read` is `used` plus all that was `set_aside`.
+        """The counts for the manifest. For rows and for events, `read` = `used` + `set_aside`.
 
-        Moves that no row records, as between spells, are `inferred`, beside those read.
+        Moves that no row records, such as those between spells, are counted apart as `inferred`.
         """
         facts: dict[str, Any] = {}
-        for what, used in (("rows", v.REMOVED), ("events", v.SELF_MOVE)):
-            counts = {name: self.counts[what, name] for name in v.FATES}
-            read = self.counts[what, "read"] if what == "rows" else sum(counts.values())
-            if read != sum(counts.values()):
-                raise RuntimeError(
-                    f"{read:,} rows were read, but {sum(counts.values()):,} came out"
-                )
+        for what, used in (("rows", rs.REMOVED), ("events", rs.SELF_MOVE)):
+            counts = {name: self.counts[what, name] for name in rs.OUTCOMES}
+            total = sum(counts.values())
+            read = self.counts[what, "read"] if what == "rows" else total
+            if read != total:
+                raise RuntimeError(f"{read:,} rows were read, but {total:,} were counted")
             facts[what] = {
                 "read": read,
-                "used": sum(counts[name] for name in v.FATES[:used]),
-                "set_aside": {name: counts[name] for name in v.FATES[used:] if counts[name]},
+                "used": sum(counts[name] for name in rs.OUTCOMES[:used]),
+                "set_aside": {name: counts[name] for name in rs.OUTCOMES[used:] if counts[name]},
             }
         if inferred := self.counts["events", "inferred"]:
             facts["events"]["inferred"] = inferred
-        if unknown := self._unknown():
+        if unknown := self._unknown_states():
             facts["persons_with_unknown_state"] = unknown
-        return facts | {
-            name: self.counts["total", name] for name in ("persons", "episodes", "reentries")
-        }
+        totals = ("persons", "episodes", "reentries")
+        return facts | {name: self.counts["total", name] for name in totals}

@@ -1,219 +1,210 @@
 """From a bucket's raw rows to checked episodes, by layout."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mimac.core.arrays import Integers, Mask
+from mimac.core.arrays import Integers
 from mimac.core.ticks import MISSING, Ticks
 from mimac.histories import chains, logs, ties
-from mimac.histories import verdicts as v
+from mimac.histories import verdicts as rs
 from mimac.histories.episodes import CENSORED
 from mimac.histories.layouts import END, ENTERED, Layout, exit_mask
-from mimac.histories.made import Made, goes_on, join_spells
+from mimac.histories.made import BucketEpisodes, has_next_row, join_spells
 from mimac.histories.rows import PERSON, UNREADABLE, Rows
 from mimac.histories.runs import run_starts
-from mimac.histories.shuffle import by_person, taken
-from mimac.histories.verdicts import Verdicts, no_verdicts
+from mimac.histories.shuffle import gather, sort_by_person
+from mimac.histories.verdicts import initial_status
 from mimac.histories.vocabulary import Vocabulary
 from mimac.reading.labels import fold
 
 
 class Bucket:
-    """Whole persons' rows, sorted and judged, and the episodes of those who pass."""
+    """All the rows of some persons, sorted and checked, and the episodes of those with no fault."""
 
     def __init__(self, raw: Rows, layout: Layout, vocabulary: Vocabulary) -> None:
         self.layout, self.section, self.vocabulary = layout, layout.section, vocabulary
-        self.rows, self.order = by_person(raw.records)
+        self.rows, self.order = sort_by_person(raw.records)
         self._extras = raw.extras
-        self.verdicts: Verdicts = no_verdicts(len(self.rows), list(self.section.repairs))
+        self._is_exit = exit_mask(vocabulary.exits, vocabulary.destinations)
+        self.status = initial_status(len(self.rows), self.section.repairs)
         self.reentries, self._variable = 0, next(iter(vocabulary.states))
         if layout.is_log:
             self._date_ages()
-            ties.exits_last(self.rows, self.order, self._is_exit(vocabulary.pool))
+            ties.exits_last(self.rows, self.order, self._is_exit)
         elif self.section.layout == "episodes":
             ties.chain_ties(self.rows, self.order)
-        self.has_event = self._events()
-        makers = {"episodes": self._episodes, "panel": self._panel, "spells": self._spells}
-        made = self._log() if layout.is_log else makers[self.section.layout]()
+        self.has_event = self.rows["destination"] >= 0
+        if layout.is_log:
+            self.has_event &= self.rows["tag"] & PERSON == 0
+        episodes = self._build()
         self._find_conflicts()
-        self.made: Made = self._without_faulty(made)
+        self.episodes: BucketEpisodes = self._without_faulty(episodes)
         if self.section.begin_in is not None:
-            self.made = self._begun(self.made)
+            self.episodes = self._from_begin_in(self.episodes)
         if self.section.begin_in is not None or self.section.layout != "episodes":
-            self._note_unobserved()
+            self._set_aside_unobserved()
         if layout.tie_width:
-            self.made = self._spread(self.made)
+            self.episodes = self._spread_ties(self.episodes)
 
     def extras(self, rows: Integers) -> dict[str, Integers]:
-        """All the extras, for some of the sorted rows."""
-        sources = taken(self.order, rows)
+        """Every extra column, for some of the sorted rows."""
+        sources = gather(self.order, rows)
         columns = zip(self.layout.extras, self._extras.T, strict=True)
-        return {name: taken(words, sources) for name, words in columns}
+        return {name: gather(words, sources) for name, words in columns}
 
     def extra(self, name: str, rows: Any = slice(None)) -> Integers:
-        """One of the extras, for some of the sorted rows."""
+        """One extra column, for some of the sorted rows."""
         return self._extras[:, self.layout.extras.index(name)][self.order[rows]]
 
-    def _code(self, state: str | None) -> int:
+    def _state_code(self, state: str | None) -> int:
         return -1 if state is None else int(self.vocabulary.codes(self._variable, [state])[0])
 
-    def _is_exit(self, labels: tuple[str, ...]) -> Mask:
-        return exit_mask(tuple(self.section.exits), labels)
-
-    def _events(self) -> Mask:
-        """Which rows hold an event as read."""
-        moves = self.rows["destination"] >= 0
-        return moves & (self.rows["tag"] & PERSON == 0) if self.layout.is_log else moves
+    def _build(self) -> BucketEpisodes:
+        if self.layout.is_log:
+            return self._from_log()
+        if self.section.layout == "episodes":
+            return self._from_episodes()
+        return self._from_panel() if self.section.layout == "panel" else self._from_spells()
 
     def _kept(self) -> Integers:
-        return np.flatnonzero(self.verdicts.fate < v.REMOVED)
+        return np.flatnonzero(self.status.outcome < rs.REMOVED)
 
-    def _from_rows(self, owner: Any) -> Made:
+    def _from_rows(self, owner: Any) -> BucketEpisodes:
         rows = self.rows[owner]
         entered = self.extra(ENTERED, owner)[None] if ENTERED in self.layout.extras else None
         index = np.arange(len(self.rows))[owner]
-        return Made(
-            index,
-            rows["start"],
-            rows["stop"],
-            rows["origin"][None],
-            rows["destination"][None],
-            entered,
-        )
+        origin, destination = rows["origin"][None], rows["destination"][None]
+        return BucketEpisodes(index, rows["start"], rows["stop"], origin, destination, entered)
 
-    def _episodes(self) -> Made:
-        rows, is_exit = self.rows, self._is_exit(self.vocabulary.pool)
-        reentry = chains.REENTRY.index(self.section.reentry)
-        self.reentries = chains.check_episodes(rows, is_exit, reentry, self.verdicts)
+    def _from_episodes(self) -> BucketEpisodes:
+        rows, reentry = self.rows, chains.REENTRY.index(self.section.reentry)
+        self.reentries = chains.check_episodes(rows, self._is_exit, reentry, self.status)
         if self.section.self_moves == "drop":
-            same = (rows["origin"] == rows["destination"]) & (self.verdicts.fate < v.REMOVED)
-            rows["destination"][same], self.verdicts.fate[same] = CENSORED, v.SELF_MOVE
-        return self._from_rows(self._kept() if self.verdicts.fate.any() else slice(None))
+            same = (rows["origin"] == rows["destination"]) & (self.status.outcome < rs.REMOVED)
+            rows["destination"][same], self.status.outcome[same] = CENSORED, rs.SELF_MOVE
+        return self._from_rows(self._kept() if self.status.outcome.any() else slice(None))
 
-    def _panel(self) -> Made:
-        chains.check_waves(self.rows, self._is_exit(self.vocabulary.pool), self.verdicts)
+    def _from_panel(self) -> BucketEpisodes:
+        chains.check_waves(self.rows, self._is_exit, self.status)
         kept = self._kept()
-        paired = goes_on(self.rows["person"][kept])[:-1]
+        paired = has_next_row(self.rows["person"][kept])[:-1]
         later = self.rows[kept[1:][paired]]
-        made = self._from_rows(kept[:-1][paired])
-        return replace(made, stop=later["start"], destination=later["origin"][None], entered=None)
+        waves = self._from_rows(kept[:-1][paired])
+        return replace(waves, stop=later["start"], destination=later["origin"][None], entered=None)
 
-    def _spells(self) -> Made:
-        is_exit = self._is_exit(self.vocabulary.pool)
-        chains.check_spells(self.rows, self.extra(END), is_exit, self.verdicts)
-        kept, gap = self._kept(), self._code(self.section.gap_state)
+    def _from_spells(self) -> BucketEpisodes:
+        chains.check_spells(self.rows, self.extra(END), self._is_exit, self.status)
+        kept, gap = self._kept(), self._state_code(self.section.gap_state)
         person, ends = self.rows["person"][kept], self.extra(END, kept)
-        return join_spells(self._from_rows(kept), person, ends, gap, is_exit)
+        return join_spells(self._from_rows(kept), person, ends, gap, self._is_exit)
 
     def _date_ages(self) -> None:
         relative = (self.rows["tag"] & (PERSON | UNREADABLE) == 0) & (self.rows["stop"] != MISSING)
         if self.section.persons is not None and relative.any():
             logs.date_ages(self.rows)
-            self.rows, again = by_person(self.rows)
-            self.order = self.order[again]
+            self.rows, new_order = sort_by_person(self.rows)
+            self.order = self.order[new_order]
 
-    def _log(self) -> Made:
-        vocabulary, section = self.vocabulary, self.section
+    def _from_log(self) -> BucketEpisodes:
+        vocabulary, section, labels = self.vocabulary, self.section, self.vocabulary.destinations
         log = logs.Log(
             rows=self.rows,
-            state=np.stack([vocabulary.codes(name, vocabulary.pool) for name in vocabulary.states]),
-            is_exit=self._is_exit(vocabulary.pool),
-            stated=np.stack([self._stated(name) for name in vocabulary.states]),
+            state=np.stack([vocabulary.codes(name, labels) for name in vocabulary.states]),
+            is_exit=self._is_exit,
+            given_state=np.stack([self._given_state(name) for name in vocabulary.states]),
             entered=np.stack([self._entered(name) for name in vocabulary.states]),
             has_persons=section.persons is not None or section.layout != "events",
-            replays=section.layout == "wide" or section.initial is not None,
+            given_is_initial=section.layout == "wide" or section.initial is not None,
             drop_self_moves=section.self_moves == "drop",
         )
-        for states, stated in zip(vocabulary.states.values(), log.stated, strict=True):
-            gone = self._is_exit(states)[np.maximum(stated, -1)] & (self.rows["tag"] & PERSON != 0)
-            self.verdicts.kind[gone], self.verdicts.fate[gone] = v.AFTER_EXIT, v.FAULTY
-        out = logs.unfold(log, self.verdicts)
-        times, moves = (out.start, out.stop), (out.origin, out.destination)
-        return Made(out.owner, *times, *moves, out.entered, out.event)
+        for states, given_state in zip(vocabulary.states.values(), log.given_state, strict=True):
+            exited = exit_mask(vocabulary.exits, states)[np.maximum(given_state, -1)]
+            exited &= self.rows["tag"] & PERSON != 0
+            self.status.kind[exited], self.status.outcome[exited] = rs.AFTER_EXIT, rs.FAULTY
+        return logs.make_episodes(log, self.status)
 
-    def _stated(self, variable: str) -> NDArray[np.int16]:
+    def _given_state(self, variable: str) -> NDArray[np.int16]:
         vocabulary, is_person = self.vocabulary, self.rows["tag"] & PERSON != 0
         if self.section.layout == "biograph":
-            first = vocabulary.codes(variable, vocabulary.pool)[self.rows["destination"]]
+            first = vocabulary.codes(variable, vocabulary.destinations)[self.rows["destination"]]
             return np.where(is_person, first, np.int16(-1))
-        stated = np.where(is_person, self._code(self.section.initial), -1).astype(np.int16)
+        given = np.where(is_person, self._state_code(self.section.initial), -1).astype(np.int16)
         for name, attribute in vocabulary.attributes.items():
             if fold(name) in ("from", fold(variable)) and attribute.labels is not None:
                 codes = vocabulary.codes(variable, attribute.labels)[self.extra(name)]
-                meant = is_person if name != "from" else ~is_person | (len(vocabulary.states) == 1)
-                stated = np.where(meant & (codes != -1), codes, stated)
-        return stated
+                rows = is_person if name != "from" else ~is_person | (len(vocabulary.states) == 1)
+                given = np.where(rows & (codes != -1), codes, given)
+        return given
 
     def _entered(self, variable: str) -> Ticks:
-        lone = [ENTERED] if len(self.vocabulary.states) == 1 else []
-        for name in (ENTERED + fold(variable), *lone):
+        unnamed = [ENTERED] if len(self.vocabulary.states) == 1 else []
+        for name in (ENTERED + fold(variable), *unnamed):
             if name in self.layout.extras:
                 return self.extra(name)
         return np.full(len(self.rows), MISSING)
 
     def _find_conflicts(self) -> None:
-        """A repeat that differs in an attribute is no duplicate: the rows' order would choose."""
-        kind, fate, _ = self.verdicts
-        if not (self.layout.extras and (kind == v.DUPLICATE).any()):
+        """Mark repeated rows that differ in an attribute: keeping one would depend on row order."""
+        kind, outcome, _ = self.status
+        if not (self.layout.extras and (kind == rs.DUPLICATE).any()):
             return
         rows = np.flatnonzero((self.rows["tag"] & PERSON != 0) | (not self.layout.is_log))
-        repeats = np.flatnonzero(kind[rows] == v.DUPLICATE)
-        own, earlier = (self._extras[self.order[rows[at]]] for at in (repeats, repeats - 1))
-        unlike = rows[repeats[(own != earlier).any(axis=1)]]
-        kind[unlike], fate[unlike] = v.CONFLICT, v.FAULTY
+        repeats = np.flatnonzero(kind[rows] == rs.DUPLICATE)
+        repeated, earlier = (self._extras[self.order[rows[at]]] for at in (repeats, repeats - 1))
+        differing = rows[repeats[(repeated != earlier).any(axis=1)]]
+        kind[differing], outcome[differing] = rs.CONFLICT, rs.FAULTY
 
-    def _spread(self, made: Made) -> Made:
-        # The row that opens a lone log is an entry, and no event beside it.
-        real = (made.origin >= 0).any(axis=0) | (made.stop > made.start)
-        rows, times = self.rows[made.owner[real]], (made.start[real], made.stop[real])
+    def _spread_ties(self, episodes: BucketEpisodes) -> BucketEpisodes:
+        # A standalone log's first row is an entry into observation, and is not a tied event.
+        has_time = (episodes.origin >= 0).any(axis=0) | (episodes.stop > episodes.start)
+        rows = self.rows[episodes.owner[has_time]]
+        times = episodes.start[has_time], episodes.stop[has_time]
         ties.spread(rows["person"].copy(), rows["birth"].copy(), *times, self.layout.tie_width)
-        start, stop = made.start.copy(), made.stop.copy()
-        start[real], stop[real] = times
-        opens = ~real & goes_on(self.rows["person"][made.owner])
-        opens &= made.stop == np.roll(made.start, -1)
+        start, stop = episodes.start.copy(), episodes.stop.copy()
+        start[has_time], stop[has_time] = times
+        opens = ~has_time & has_next_row(self.rows["person"][episodes.owner])
+        opens &= episodes.stop == np.roll(episodes.start, -1)
         start[opens] = stop[opens] = np.roll(start, -1)[opens]
-        entered = made.entered
+        entered = episodes.entered
         if entered is not None:
-            entered = np.where(entered == made.start, start, np.minimum(entered, start))
-        return replace(made, start=start, stop=stop, entered=entered)
+            entered = np.where(entered == episodes.start, start, np.minimum(entered, start))
+        return replace(episodes, start=start, stop=stop, entered=entered)
 
-    def _without_faulty(self, made: Made) -> Made:
-        fate, person = self.verdicts.fate, self.rows["person"]
-        faulty = fate == v.FAULTY
+    def _without_faulty(self, episodes: BucketEpisodes) -> BucketEpisodes:
+        outcome, person = self.status.outcome, self.rows["person"]
+        faulty = outcome == rs.FAULTY
         if not faulty.any():
-            return made
+            return episodes
         dropped = np.isin(person, np.unique(person[faulty]))
-        fate[dropped & ~faulty] = v.SAME_PERSON
-        return made.take(~dropped[made.owner])
+        outcome[dropped & ~faulty] = rs.SAME_PERSON
+        return episodes.take(~dropped[episodes.owner])
 
-    def _begun(self, made: Made) -> Made:
-        """Each person's episodes from the first in `begin_in`."""
-        person, index = self.rows["person"][made.owner], np.arange(len(made.owner))
-        inside = made.origin[0] == self._code(self.section.begin_in)
+    def _from_begin_in(self, episodes: BucketEpisodes) -> BucketEpisodes:
+        """Keep each person's episodes from the first one in the state `begin_in`."""
+        person, index = self.rows["person"][episodes.owner], np.arange(len(episodes.owner))
+        inside = episodes.origin[0] == self._state_code(self.section.begin_in)
         latest = np.maximum.accumulate(np.where(inside, index, -1))
         begun = (latest >= 0) & (person[latest] == person)
         opens = begun & run_starts(person, begun)
-        moved_in = opens & (np.roll(made.destination[0], 1) == made.origin[0]) & (index > 0)
-        moved_in &= (np.roll(person, 1) == person) & (np.roll(made.stop, 1) == made.start)
-        entered = np.full((1, len(index)), MISSING) if made.entered is None else made.entered.copy()
-        entered[0, moved_in] = made.start[moved_in]
-        if made.event is None:
-            early = np.setdiff1d(made.owner[~begun], made.owner[begun])
+        moved_in = opens & (np.roll(episodes.destination[0], 1) == episodes.origin[0]) & (index > 0)
+        moved_in &= (np.roll(person, 1) == person) & (np.roll(episodes.stop, 1) == episodes.start)
+        given = MISSING if episodes.entered is None else episodes.entered
+        entered = np.where(moved_in, episodes.start[None], given)
+        if episodes.event is None:
+            early = np.setdiff1d(episodes.owner[~begun], episodes.owner[begun])
         else:
-            early = made.event[~begun]
-        self.verdicts.fate[early[early >= 0]] = v.OUTSIDE
-        return replace(made, entered=entered).take(begun)
+            early = episodes.event[~begun]
+        self.status.outcome[early[early >= 0]] = rs.OUTSIDE
+        return replace(episodes, entered=entered).take(begun)
 
-    def _note_unobserved(self) -> None:
+    def _set_aside_unobserved(self) -> None:
         """Set aside the rows of persons who are left without an episode."""
-        person, fate = self.rows["person"], self.verdicts.fate
+        person, outcome = self.rows["person"], self.status.outcome
         number = np.cumsum(run_starts(person)) - 1
         observed = np.zeros(len(person), bool)
-        observed[number[self.made.owner[(self.made.origin >= 0).any(axis=0)]]] = True
-        fate[~observed[number] & (fate < v.REMOVED)] = v.OUTSIDE
-        self.made = self.made.take(observed[number[self.made.owner]])
+        observed[number[self.episodes.owner[(self.episodes.origin >= 0).any(axis=0)]]] = True
+        outcome[~observed[number] & (outcome < rs.REMOVED)] = rs.OUTSIDE
+        self.episodes = self.episodes.take(observed[number[self.episodes.owner]])

@@ -1,6 +1,4 @@
-"""Further columns, kept so that a later stage can have them as categories or as numbers."""
-
-from __future__ import annotations
+"""Attribute columns, stored so that a later stage can load them as categories or as numbers."""
 
 import contextlib
 import re
@@ -20,24 +18,30 @@ _NUMERAL = re.compile(r"[-+−]?[\d.,' ]+(?:[eE][-+]?\d+)?")
 
 
 def is_number(label: str) -> bool:
-    """Whether a label may be a number, under any marks."""
+    """Whether a label may be a number, with any decimal mark and thousands separator."""
     return bool(_NUMERAL.fullmatch(label))
 
 
 @dataclass(frozen=True)
 class Attribute:
-    """A column, or a piece of one. Its words are codes where it has `labels`, and else floats."""
+    """What an attribute holds, in the whole data or in one piece.
+
+    Its 64-bit stored values are codes if it has `labels`, and otherwise floats.
+    """
 
     labels: tuple[str, ...] | None
     numeric: bool
     values: Floats | None = None
-    """Each label's number, then NaN."""
+    """The number that each label stands for, and last a NaN for the code -1."""
 
 
 def read_attribute(
     block: Block, name: str, allowed: Sequence[str] | None, faults: Faults, *, recoded: bool
 ) -> tuple[Integers, Attribute]:
-    """A column as words. One that can serve as neither is a fault only when it is asked for."""
+    """Read a column as 64-bit values.
+
+    A column that is neither categories nor numbers gives an error only when it is loaded.
+    """
     labels = None
     if allowed is not None:
         codes, labels = block.categories(name, allowed, optional=True, faults=faults)
@@ -52,15 +56,15 @@ def read_attribute(
             else:
                 numbers = block.numbers(name, optional=True)
     if labels is None:
-        words = np.zeros(len(block)) if numbers is None else numbers
-        return words.view(np.int64), Attribute(None, numbers is not None)
+        stored = np.zeros(len(block)) if numbers is None else numbers
+        return stored.view(np.int64), Attribute(None, numbers is not None)
     if numbers is None:
         return codes.astype(np.int64), Attribute(labels, False)
     values = np.full(len(labels) + 1, np.nan)
     values[codes] = numbers
     values[-1] = np.nan
     if allowed is None:
-        # A decimal comma or a thousands separator is spelling, and must not reach a formula.
+        # Rewrite decimal commas and thousands separators, which must not reach a formula.
         pairs = zip(labels, values, strict=False)
         labels = tuple(f"{value:.15g}" if "," in label else label for label, value in pairs)
     return codes.astype(np.int64), Attribute(labels, True, values)
@@ -69,19 +73,19 @@ def read_attribute(
 def merge_attribute(
     pieces: Sequence[Attribute | None], allowed: Sequence[str] | None
 ) -> tuple[Attribute, list[Integers | None]]:
-    """The column, and for each piece a table from its codes to the column's words."""
-    found = [piece or Attribute((), True, np.array([np.nan])) for piece in pieces]
-    numeric = all(piece.numeric for piece in found)
-    lists = [piece.labels for piece in found if piece.labels is not None]
-    if len(lists) == len(found) and len(set().union(*lists)) <= limits.CATEGORIES:
+    """The attribute of the whole data, and for each piece a table from its codes to values."""
+    filled = [piece or Attribute((), True, np.array([np.nan])) for piece in pieces]
+    numeric = all(piece.numeric for piece in filled)
+    lists = [piece.labels for piece in filled if piece.labels is not None]
+    if len(lists) == len(filled) and len(set().union(*lists)) <= limits.CATEGORIES:
         labels, recodes = merge_labels(lists)
         if allowed is not None:
-            labels, recodes = tuple(allowed), [np.r_[: len(own), -1] for own in lists]
+            labels, recodes = tuple(allowed), [np.r_[: len(known), -1] for known in lists]
         values = np.full(len(labels) + 1, np.nan)
-        for piece, recode in zip(found, recodes, strict=True):
+        for piece, recode in zip(filled, recodes, strict=True):
             if piece.values is not None:
                 values[recode] = np.fmax(values[recode], piece.values)
         tables: list[Integers | None] = [recode.astype(np.int64) for recode in recodes]
         return Attribute(labels, numeric, values if numeric else None), tables
-    tables = [None if piece.values is None else piece.values.view(np.int64) for piece in found]
+    tables = [None if piece.values is None else piece.values.view(np.int64) for piece in filled]
     return Attribute(None, numeric, None), tables

@@ -1,4 +1,4 @@
-"""What the stored columns hold, and how one process's episodes are loaded from them."""
+"""What the stored columns hold, and how to load one variable's episodes from them."""
 
 from __future__ import annotations
 
@@ -31,13 +31,13 @@ class Catalogue:
     weighted: bool
     panel: bool
     split: bool
-    """Whether episodes were cut where nothing happened to them, and are joined again on loading."""
+    """Whether episodes may be split where no event happened. They are joined on loading."""
     first_duration_is_zero: bool
     has_births: bool
 
     @classmethod
     def of(cls, layout: Layout, vocabulary: Vocabulary) -> Catalogue:
-        """The catalogue of histories read in this layout."""
+        """The metadata of histories that were read in this layout."""
         section = layout.section
         split = layout.is_log or section.layout == "spells" or section.self_moves == "drop"
         weighted, panel = WEIGHT in layout.extras, section.layout == "panel"
@@ -45,55 +45,52 @@ class Catalogue:
         return cls(vocabulary, weighted, panel, split, zero, layout.has_births)
 
     def require_calendar(self, key: str) -> None:
-        """Refuse a key that speaks of dates, where ages would pass for them."""
+        """Refuse a key about calendar time if, with no births, ages would be taken for dates."""
         if not self.has_births:
             problem = "The histories have no column `birth`, so their calendar time is unknown"
             mend = "Remove this key, or add that column: the date of entry less the age at entry"
             raise InputError(problem, mend=mend, key=key)
 
-    def _process(self, variable: str | None) -> int:
+    def _variable_index(self, variable: str | None) -> int:
         names = list(self.vocabulary.states)
-        found = 0 if variable is None and len(names) == 1 else Matcher(names).find(variable or "")
-        if found is not None:
-            return found
+        index = 0 if variable is None and len(names) == 1 else Matcher(names).find(variable or "")
+        if index is not None:
+            return index
         if names == [""]:
-            problem, mend = "The histories have one process, with no name", "Remove `variable`"
-            raise InputError(problem, mend=mend, key="variable")
-        problem = (
-            f"The histories have no variable {variable!r}"
-            if variable
-            else "Several variables change"
-        )
+            problem = "The histories have one variable, which has no name"
+            raise InputError(problem, mend="Remove `variable`", key="variable")
+        unknown = f"The histories have no variable {variable!r}"
+        problem = unknown if variable else "Several variables change"
         raise InputError(problem, mend=f"Set `variable` to one of {listed(names)}", key="variable")
 
     def states(self, variable: str | None = None) -> tuple[str, ...]:
-        """The states of one process."""
-        return list(self.vocabulary.states.values())[self._process(variable)]
+        """The states of one changing variable."""
+        return list(self.vocabulary.states.values())[self._variable_index(variable)]
 
     def _column(self, name: str) -> tuple[str, Attribute, NDArray[np.int32] | None]:
-        """Where an attribute is stored, what it is, and any table from stored codes to its own."""
+        """An attribute's stored column, its description, and any table that recodes the column."""
         for index, (variable, states) in enumerate(self.vocabulary.states.items()):
             if variable and fold(variable) == fold(name):
-                lived = ~exit_mask(self.vocabulary.exits, states)[:-1]
-                labels = tuple(state for state, kept in zip(states, lived, strict=True) if kept)
-                table = np.append(np.where(lived, np.cumsum(lived) - 1, -1), -1).astype(np.int32)
+                living = ~exit_mask(self.vocabulary.exits, states)[:-1]
+                labels = tuple(state for state, kept in zip(states, living, strict=True) if kept)
+                table = np.append(np.where(living, np.cumsum(living) - 1, -1), -1).astype(np.int32)
                 numeric = all(label.isdigit() for label in labels)
                 values = np.array([*map(float, labels), np.nan]) if numeric else None
                 return f"origin:{index}", Attribute(labels, numeric, values), table
-        attributes = {key: of for key, of in self.vocabulary.attributes.items() if key != "from"}
-        for key, attribute in attributes.items():
+        attributes = [key for key in self.vocabulary.attributes if key != "from"]
+        for key in attributes:
             if fold(key) == fold(name):
-                return f"attribute:{key}", attribute, None
+                return f"attribute:{key}", self.vocabulary.attributes[key], None
         known = list(dict.fromkeys([*filter(None, self.vocabulary.states), *attributes]))
         mend = f"Use one of {listed(known)}" if known else "Add it to the file"
         raise InputError(f"The histories have no attribute {name!r}", mend=mend, key="histories")
 
     def categories(self, attribute: str) -> tuple[str, ...] | None:
-        """An attribute's labels, or None where it has too many values for categories."""
+        """An attribute's categories, or None if it has too many different values."""
         return self._column(attribute)[1].labels
 
     def labels(self, attribute: str) -> tuple[str, ...]:
-        """An attribute's labels."""
+        """An attribute's categories. Raises an error if it has too many."""
         labels = self.categories(attribute)
         if labels is None:
             problem = f"{attribute!r} has more categories than the limit of {limits.CATEGORIES:,}"
@@ -101,24 +98,24 @@ class Catalogue:
         return labels
 
     def everything(self, variable: str | None) -> dict[str, Any]:
-        """The options that load a process with every other column that can be loaded."""
+        """The options of `load` for one variable's episodes with every other usable column."""
         others = list(self.vocabulary.states)
-        del others[self._process(variable)]
+        del others[self._variable_index(variable)]
         changing = {fold(name) for name in (*self.vocabulary.states, "from")}
-        fixed = {
-            key: of for key, of in self.vocabulary.attributes.items() if fold(key) not in changing
-        }
-        return {
-            "variable": variable,
-            "attributes": others + [key for key, of in fixed.items() if of.labels is not None],
-            "numbers": [key for key, of in fixed.items() if of.labels is None and of.numeric],
-        }
+        numbers = []
+        for name, attribute in self.vocabulary.attributes.items():
+            if fold(name) in changing:
+                continue
+            if attribute.labels is not None:
+                others.append(name)
+            elif attribute.numeric:
+                numbers.append(name)
+        return {"variable": variable, "attributes": others, "numbers": numbers}
 
     def _coded(self, fetch: Fetch, name: str) -> Coded:
         labels, (column, _, table) = self.labels(name), self._column(name)
-        return Coded(
-            fetch(column).astype(np.int32) if table is None else table[fetch(column)], labels
-        )
+        codes = fetch(column)
+        return Coded(codes.astype(np.int32) if table is None else table[codes], labels)
 
     def _numbers(self, fetch: Fetch, name: str) -> Floats:
         column, attribute, _ = self._column(name)
@@ -141,8 +138,8 @@ class Catalogue:
         numbers: Sequence[str] = (),
         durations: bool = False,
     ) -> Episodes:
-        """One process's episodes, from a function that fetches a stored column."""
-        index = self._process(variable)
+        """One variable's episodes. `fetch` returns a stored column, given its name."""
+        index = self._variable_index(variable)
         episodes = Episodes(
             person=fetch("person"),
             birth=fetch("birth"),
@@ -167,18 +164,18 @@ def _entered(episodes: Episodes, given: Ticks, zero: bool) -> Ticks:
     moved_in = follows & (episodes.origin != np.roll(episodes.origin, 1))
     known = moved_in | (~follows & (zero | (episodes.start == episodes.birth)))
     entered = np.where(given != MISSING, given, np.where(known, episodes.start, MISSING))
-    sets = ~follows | (entered != MISSING)
-    return entered[np.maximum.accumulate(np.where(sets, np.arange(len(sets)), 0))]
+    restarts = ~follows | (entered != MISSING)
+    return entered[np.maximum.accumulate(np.where(restarts, np.arange(len(restarts)), 0))]
 
 
 def join_splits(episodes: Episodes) -> Episodes:
     """Join runs of episodes that differ in nothing loaded, and drop those with no known state."""
-    goes_on = follows_on(episodes) & np.roll(episodes.destination == CENSORED, 1)
+    continues = follows_on(episodes) & np.roll(episodes.destination == CENSORED, 1)
     columns = [episodes.origin, episodes.weight, episodes.entered, *episodes.numbers.values()]
     for column in (*columns, *(coded.codes for coded in episodes.attributes.values())):
         if column is not None:
-            goes_on &= column == np.roll(column, 1)
-    firsts = np.flatnonzero(~goes_on)
+            continues &= column == np.roll(column, 1)
+    firsts = np.flatnonzero(~continues)
     lasts = np.append(firsts[1:], len(episodes))[: len(firsts)] - 1
     known = episodes.origin[firsts] >= 0
     firsts, lasts = firsts[known], lasts[known]

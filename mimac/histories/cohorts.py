@@ -1,7 +1,5 @@
 """A bucket's episodes as columns in order of birth cohort, ready to store."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -13,27 +11,27 @@ from mimac.core.jit import bare_kernel, kernel
 from mimac.core.ticks import MISSING, YEAR
 from mimac.histories.assemble import Bucket
 from mimac.histories.layouts import WEIGHT
-from mimac.histories.shuffle import taken
-from mimac.histories.spans import Narrow, joined, narrow, steps_within
+from mimac.histories.shuffle import gather
+from mimac.histories.spans import CompactColumn, covering_range, narrow, steps_within
 
 Columns = dict[str, NDArray[Any]]
 COHORTS = 256
-"""Years of birth are counted modulo this, so that no date can make the table of them large."""
+"""Years of birth are taken modulo this, so that no date can make the table of counts large."""
 
 
 def by_cohort(bucket: Bucket) -> tuple[Columns, Integers, int]:
-    """The columns, the episodes of each cohort, and the number of persons."""
-    made, vocabulary = bucket.made, bucket.vocabulary
-    order, counts, persons = _order(bucket.rows, made.owner)
-    owner, columns = taken(made.owner, order), {}
-    columns["person"] = taken(bucket.rows["person"].view(np.int64), owner).view(np.uint64)
-    columns["birth"] = taken(bucket.rows["birth"], owner)
-    columns["start"], columns["stop"] = taken(made.start, order), taken(made.stop, order)
+    """The sorted columns, the number of episodes in each cohort, and the number of persons."""
+    episodes, vocabulary = bucket.episodes, bucket.vocabulary
+    order, counts, persons = _cohort_order(bucket.rows, episodes.owner)
+    owner, columns = gather(episodes.owner, order), {}
+    columns["person"] = gather(bucket.rows["person"].view(np.int64), owner).view(np.uint64)
+    columns["birth"] = gather(bucket.rows["birth"], owner)
+    columns["start"], columns["stop"] = gather(episodes.start, order), gather(episodes.stop, order)
     for index in range(len(vocabulary.states)):
-        columns[f"origin:{index}"] = taken(made.origin[index], order)
-        columns[f"destination:{index}"] = taken(made.destination[index], order)
-        if made.entered is not None and (made.entered[index] != MISSING).any():
-            columns[f"entered:{index}"] = taken(made.entered[index], order)
+        columns[f"origin:{index}"] = gather(episodes.origin[index], order)
+        columns[f"destination:{index}"] = gather(episodes.destination[index], order)
+        if episodes.entered is not None and (episodes.entered[index] != MISSING).any():
+            columns[f"entered:{index}"] = gather(episodes.entered[index], order)
     if not bucket.layout.extras:
         return columns, counts, persons
     extras = bucket.extras(owner)
@@ -48,7 +46,7 @@ def by_cohort(bucket: Bucket) -> tuple[Columns, Integers, int]:
 
 
 @kernel
-def _order(rows: NDArray[Any], owner: Integers) -> tuple[Integers, Integers, int]:
+def _cohort_order(rows: NDArray[Any], owner: Integers) -> tuple[Integers, Integers, int]:
     """The episodes in order of cohort, how many each cohort has, and the number of persons."""
     counts, cohort = np.zeros(COHORTS, np.int64), np.empty(len(owner), np.uint8)
     persons, before = 0, np.uint64(0)
@@ -68,27 +66,29 @@ def _order(rows: NDArray[Any], owner: Integers) -> tuple[Integers, Integers, int
     return order, counts, persons
 
 
-def merged(slices: Sequence[tuple[dict[str, Narrow], Integers]]) -> Iterator[tuple[str, Narrow]]:
-    """Several narrowed results of `by_cohort` as one, in order of cohort, a column at a time."""
+def merged(
+    slices: Sequence[tuple[dict[str, CompactColumn], Integers]],
+) -> Iterator[tuple[str, CompactColumn]]:
+    """Merge several compacted results of `by_cohort` in order of cohort, one column at a time."""
     slices = [(columns, counts) for columns, counts in slices if counts.any()]
     if not slices:
         return
-    counts = np.array([own for _, own in slices])
+    counts = np.array([sizes for _, sizes in slices])
     places = (np.cumsum(counts.T).reshape(COHORTS, -1).T - counts).copy()
     for name in dict.fromkeys(name for columns, _ in slices for name in columns):
         parts = [
-            columns.get(name) or narrow(np.full(own.sum(), MISSING)) for columns, own in slices
+            columns.get(name) or narrow(np.full(sizes.sum(), MISSING)) for columns, sizes in slices
         ]
-        span = joined(part.span for part in parts)
-        whole = np.empty(counts.sum(), span.word)
-        for part, own, first in zip(parts, counts, places, strict=True):
-            steps = steps_within(span, part).view(np.uint8)
-            _place_runs(steps, own * whole.itemsize, first * whole.itemsize, whole.view(np.uint8))
-        yield name, Narrow(whole, span, parts[0].kind)
+        extent = covering_range(part.extent for part in parts)
+        whole, width = np.empty(counts.sum(), extent.word), extent.word.itemsize
+        for part, sizes, first in zip(parts, counts, places, strict=True):
+            steps = steps_within(extent, part).view(np.uint8)
+            _copy_by_cohort(steps, sizes * width, first * width, whole.view(np.uint8))
+        yield name, CompactColumn(whole, extent, parts[0].dtype)
 
 
 @bare_kernel
-def _place_runs(values: Any, counts: Integers, places: Integers, whole: Any) -> None:
+def _copy_by_cohort(values: Any, counts: Integers, places: Integers, whole: Any) -> None:
     done = 0
     for cohort in range(len(counts)):
         source, target = values[done:], whole[places[cohort] :]

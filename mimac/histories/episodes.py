@@ -24,10 +24,10 @@ class Coded:
 
 @dataclass(frozen=True)
 class Episodes:
-    """Whole persons' episodes. A person's rows are adjacent and in order of time."""
+    """All the episodes of some persons. A person's rows are adjacent and in order of time."""
 
     person: NDArray[np.uint64]
-    """A scrambled key that depends on the id alone."""
+    """A hash of the person's id."""
     birth: Ticks
     """Zero where the data hold ages or durations instead of dates."""
     start: Ticks
@@ -40,7 +40,7 @@ class Episodes:
     """When the origin was entered, or `ticks.MISSING` where unknown. Loaded on request."""
     weight: NDArray[np.float64] | None = None
     attributes: Mapping[str, Coded] = field(default_factory=dict)
-    """Categorical columns, and the other changing variables as they stood in the episode."""
+    """Categorical columns, and the values of the other changing variables during the episode."""
     numbers: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)
     """Columns loaded as numbers."""
 
@@ -49,11 +49,7 @@ class Episodes:
 
     def take(self, rows: NDArray[Any]) -> Episodes:
         """Some of the episodes, by a mask or by indices."""
-        arrays = {
-            name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)
-        }
-        attributes = {
-            name: Coded(of.codes[rows], of.labels) for name, of in self.attributes.items()
-        }
+        arrays = {name: a[rows] for name, a in vars(self).items() if isinstance(a, np.ndarray)}
+        attributes = {name: Coded(c.codes[rows], c.labels) for name, c in self.attributes.items()}
         numbers = {name: values[rows] for name, values in self.numbers.items()}
         return replace(self, **arrays, attributes=attributes, numbers=numbers)

@@ -1,7 +1,5 @@
 """Histories that fit in memory, read and checked just as a study's are."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -31,25 +29,25 @@ class HeldHistories:
     accounts: Accounts
 
     def load(self, **options: Any) -> Episodes:
-        """One process's episodes. The options are those of `Catalogue.load`."""
+        """One variable's episodes. The options are those of `Catalogue.load`."""
         absent = np.broadcast_to(MISSING, len(self.columns["person"]))
         return self.catalogue.load(lambda name: self.columns.get(name, absent), **options)
 
 
 def hold_histories(section: Histories) -> HeldHistories:
     """Read and check all the rows as one bucket."""
-    layout, shapes = open_histories(section, {})
-    parsed = [parse(shape, piece, layout) for shape, piece in pieces_of(shapes)]
-    notes = [found for *_, found in parsed]
-    vocabulary, recodes = build_vocabulary(layout, notes)
-    for found in notes:
-        found.faults = shortened(found.faults, section)
-    packed, _, packings = zip(*(into_buckets(*of[:2], 1) for of in parsed), strict=True)
+    layout, specs = open_histories(section, {})
+    parsed = [parse(spec, piece, layout) for spec, piece in pieces_of(specs)]
+    summaries = [summary for *_, summary in parsed]
+    vocabulary, recodes = build_vocabulary(layout, summaries)
+    for summary in summaries:
+        summary.faults = shortened(summary.faults, section)
+    packed, _, packings = zip(*(into_buckets(*piece[:2], 1) for piece in parsed), strict=True)
     counts = np.array([len(words) for words in packed])
     starts = np.cumsum([0, *(words.size for words in packed[:-1])])
     rows = Unpacker(packings, recodes).rows(np.concatenate(packed, axis=None), starts, counts)
-    bucket, accounts = Bucket(rows, layout, vocabulary), Accounts.of_pieces(notes)
-    accounts.add(Accounts.of_bucket(bucket, notes, np.cumsum(counts)))
+    bucket, accounts = Bucket(rows, layout, vocabulary), Accounts.of_pieces(summaries)
+    accounts.add(Accounts.of_bucket(bucket, summaries, np.cumsum(counts)))
     columns, _, accounts.counts["total", "persons"] = by_cohort(bucket)
     accounts.settle(section)
     return HeldHistories(Catalogue.of(layout, vocabulary), columns, accounts)
@@ -69,6 +67,6 @@ def episodes_from_frame(
     durations: bool = False,
     **keys: Any,
 ) -> Episodes:
-    """One process's episodes from a frame, read with the keys of `[histories]`."""
+    """One variable's episodes from a frame, read with the keys of `[histories]`."""
     options = {"attributes": attributes, "numbers": numbers, "durations": durations}
     return histories_from_frame(frame, **keys).load(variable=variable, **options)

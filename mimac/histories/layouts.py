@@ -1,6 +1,4 @@
-"""Which columns each layout has, and what the keys make of them."""
-
-from __future__ import annotations
+"""Open the tables of `[histories]`, and find the columns that their layout needs."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -22,9 +20,11 @@ from mimac.study.histories import LOGS, Histories
 from mimac.study.source import TimedSource
 
 WEIGHT, END, ENTERED = "#weight", "#end", "#entered:"
-"""Names of the extras that are not attributes. `ENTERED` is followed by a variable's name."""
+"""Names of the extra columns that are not attributes. A variable's name follows `ENTERED`."""
 
 TIMES = ("birth", "start", "stop", "date", "end")
+RELATIVE = ("age", "duration")
+"""The forms of times that are not calendar dates."""
 
 # For each kind of table: the columns that it needs, and those that it may have.
 _COLUMNS = {
@@ -32,36 +32,36 @@ _COLUMNS = {
     "spells": (("id", "start", "stop"), ("birth", "state", "end")),
     "panel": (("id", "date", "state"), ("birth",)),
     "log": (("id", "date", "to"), ("variable",)),
-    "lone log": (("id", "date", "to"), ("birth", "variable", "stop")),
+    "standalone_log": (("id", "date", "to"), ("birth", "variable", "stop")),
     "persons": (("id",), ("birth", "start", "stop")),
     "wide": (("id",), ("birth", "start", "stop")),
     "biograph": (("id", "start", "stop", "path"), ("birth",)),
 }
 _WIDTHS = {"cmc": ticks.MONTH, "yyyymm": ticks.MONTH, "calendar_year": ticks.YEAR}
-_YEARS = (1000, 3000)
-_SPELLING = ("dates", "date_place", "time_unit", "decimal", "missing", "encoding")
+_YEAR_RANGE = (1000, 3000)
+_FORMAT_KEYS = ("dates", "date_place", "time_unit", "decimal", "missing", "encoding")
 
 
 @dataclass(frozen=True)
 class Shape:
-    """One table's part in the histories."""
+    """What one input table is, and which of its columns are read."""
 
     kind: str
-    own: tuple[str, ...]
-    """The layout's columns that it has."""
-    forms: Mapping[str, str]
+    standard: tuple[str, ...]
+    """Those of the layout's standard columns that the table has."""
+    date_forms: Mapping[str, str]
     """How each column of dates is written."""
     steps: tuple[str, ...] = ()
-    """The columns that date a person's moves, where there is one row a person."""
+    """The columns with the dates of a person's moves, where there is one row per person."""
     extras: Mapping[str, str] = field(default_factory=dict)
-    """Each extra that it supplies, with its column."""
+    """The name of each extra column that it supplies, with the table's name for it."""
     statuses: tuple[str, ...] = ()
     """The columns that say whether the moves of `steps` happened."""
 
     @property
     def columns(self) -> list[str]:
-        """All that must be read."""
-        return [*self.own, *self.steps, *self.statuses, *self.extras.values()]
+        """All the columns to read."""
+        return [*self.standard, *self.steps, *self.statuses, *self.extras.values()]
 
 
 @dataclass(frozen=True)
@@ -72,6 +72,7 @@ class Layout:
     declared: Mapping[str, Sequence[str]]
     """The categories under `[variables]`, by folded name."""
     extras: tuple[str, ...]
+    """The columns that a raw row has besides those of `ROW`: attributes, a weight and so on."""
     until: int
     """`observed_until` in ticks."""
     tie_width: int
@@ -81,13 +82,13 @@ class Layout:
 
     @property
     def is_log(self) -> bool:
-        """Whether rows are persons and events, not stretches of time."""
+        """Whether rows are persons and their events, rather than intervals of time."""
         return self.section.layout in LOGS
 
 
 @lru_cache(maxsize=256)
 def exit_mask(exits: tuple[str, ...], labels: tuple[str, ...]) -> Mask:
-    """Which labels are exits, and then false for the code -1."""
+    """Whether each label is an exit, and last a false for the code -1."""
     matcher = Matcher(exits)
     return np.array([*(matcher.find(label) is not None for label in labels), False])
 
@@ -98,48 +99,48 @@ def open_histories(
     """Open the tables and check their headers."""
     tables = {}
     if section.persons is not None:
-        spool = scratch and f"{scratch}/persons"
-        tables["persons"] = open_table(_persons(section), key="histories.persons", scratch=spool)
+        folder = scratch and f"{scratch}/persons"
+        tables["persons"] = open_table(_persons(section), key="histories.persons", scratch=folder)
     kind: str = section.layout
     if kind == "events":
-        kind = "log" if tables else "lone log"
+        kind = "log" if tables else "standalone_log"
     tables[kind] = _main_table(section, scratch and f"{scratch}/file")
     # Without dates of birth, bare numbers can only be ages.
     has_births = next(iter(tables.values())).has("birth")
     default = None if has_births else "age"
-    shapes = [(_shape(kind, table, section, default), table) for kind, table in tables.items()]
-    extras = tuple(dict.fromkeys(name for shape, _ in shapes for name in shape.extras))
-    # The section travels to workers with every task, so a frame must not ride along.
+    specs = [(_table_spec(kind, table, section, default), table) for kind, table in tables.items()]
+    extras = tuple(dict.fromkeys(name for spec, _ in specs for name in spec.extras))
+    # The section is sent to workers with every task, so any frame is taken out of it.
     persons = section.persons and TimedSource(file=".")
-    light = section.model_copy(update={"file": "", "persons": persons})
-    declared = {fold(name): of for name, of in variables.items()}
-    until, width = _until(section, shapes[0][0]), _tie_width(section, shapes[-1][0])
-    return Layout(light, declared, extras, until, width, has_births), shapes
+    without_frames = section.model_copy(update={"file": "", "persons": persons})
+    declared = {fold(name): labels for name, labels in variables.items()}
+    until, width = _until(section, specs[0][0]), _tie_width(section, specs[-1][0])
+    return Layout(without_frames, declared, extras, until, width, has_births), specs
 
 
-def _until(section: Histories, shape: Shape) -> int:
+def _until(section: Histories, spec: Shape) -> int:
     until, key = section.observed_until, "histories.observed_until"
     if until is None:
         return ticks.MISSING
-    dated = shape.forms.get("birth", "age") not in ("age", "duration")
+    dated = spec.date_forms.get("birth", "age") not in RELATIVE
     if isinstance(until, date) and dated:
         return int(ticks.from_calendar(until.year, until.month, until.day))
     if isinstance(until, date):
         raise InputError("The data hold no dates", mend="Give an age or a duration", key=key)
     if not dated:
-        aged = next((name for name, form in shape.forms.items() if form == "age"), "stop")
-        return round(until * UNITS[time_unit_of(section, aged)])
-    if not _YEARS[0] <= until <= _YEARS[1]:
+        age_column = next((name for name, form in spec.date_forms.items() if form == "age"), "stop")
+        return round(until * UNITS[time_unit_of(section, age_column)])
+    if not _YEAR_RANGE[0] <= until <= _YEAR_RANGE[1]:
         mend = "Write a date such as 2020-12-31, whatever form the file uses"
         raise InputError(f"{until:g} is not a year", mend=mend, key=key)
     return int(ticks.from_years(until))
 
 
-def _tie_width(section: Histories, shape: Shape) -> int:
+def _tie_width(section: Histories, spec: Shape) -> int:
     if not section.spread_ties:
         return 0
-    moves = shape.steps or [name for name in ("date", "stop") if name in shape.own][:1]
-    widths = {_WIDTHS.get(shape.forms[name], 0) for name in moves}
+    moves = spec.steps or [name for name in ("date", "stop") if name in spec.standard][:1]
+    widths = {_WIDTHS.get(spec.date_forms[name], 0) for name in moves}
     place = section.date_place or ("middle" if widths == {ticks.YEAR} else "start")
     if len(widths) != 1 or 0 in widths or place != "middle":
         raise InputError(
@@ -150,31 +151,28 @@ def _tie_width(section: Histories, shape: Shape) -> int:
     return widths.pop()
 
 
-def pieces_of(shapes: Sequence[tuple[Shape, Table]]) -> list[tuple[Shape, Piece]]:
+def pieces_of(specs: Sequence[tuple[Shape, Table]]) -> list[tuple[Shape, Piece]]:
     """Every piece of every table, in order."""
-    table = shapes[0][1]
+    table = specs[0][1]
     if not table.rows:
         raise InputError("There are no rows", mend="Check the file", file=table.name, key=table.key)
-    return [(shape, piece) for shape, table in shapes for piece in table.pieces()]
+    return [(spec, piece) for spec, table in specs for piece in table.pieces()]
 
 
 def _persons(section: Histories) -> TimedSource:
-    """The persons file is spelled like the log, unless it says otherwise."""
+    """The persons file, which takes the log's format options unless it sets its own."""
     assert section.persons is not None
-    shared = {key: getattr(section, key) for key in _SPELLING}
-    shared = {key: value for key, value in shared.items() if not isinstance(value, dict)}
-    unset = {
-        key: value for key, value in shared.items() if key not in section.persons.model_fields_set
-    }
-    return section.persons.model_copy(update=unset)
+    unset = [key for key in _FORMAT_KEYS if key not in section.persons.model_fields_set]
+    shared = {key: value for key, value in section if key in unset and not isinstance(value, dict)}
+    return section.persons.model_copy(update=shared)
 
 
 def _main_table(section: Histories, scratch: str | None) -> Table:
     table = open_table(section, key="histories", scratch=scratch)
     if section.layout != "biograph":
         return table
-    theirs = {"birth": "born", "stop": "end"}
-    usual = {ours: name for ours, name in theirs.items() if table.has(name) and not table.has(ours)}
+    names = {"birth": "born", "stop": "end"}
+    usual = {ours: name for ours, name in names.items() if table.has(name) and not table.has(ours)}
     renamed = section.model_copy(update={"columns": usual | section.columns})
     return open_table(renamed, key="histories", scratch=scratch)
 
@@ -185,33 +183,34 @@ def path_columns(table: Table) -> tuple[str, ...]:
     return tuple(sorted(numbered, key=lambda name: int(name[2:])))
 
 
-def _shape(kind: str, table: Table, section: Histories, default: str | None) -> Shape:
+def _table_spec(kind: str, table: Table, section: Histories, default: str | None) -> Shape:
     needed, optional = _COLUMNS[kind]
     statuses = tuple(section.event_statuses.values())
     table.require([*needed, *section.event_dates.values(), *statuses])
-    if kind == "lone log" and (section.initial is not None or table.has("start")):
+    if kind == "standalone_log" and (section.initial is not None or table.has("start")):
         raise InputError(
-            "A log by itself begins each life at its first row, and has no `start` or `initial`",
+            "A log with no persons file starts each life at its first row, so it cannot have "
+            "`start` or `initial`",
             mend="Give the start and the first state in a `persons` file",
             key="histories.persons",
         )
     steps = path_columns(table) if kind == "biograph" else tuple(section.event_dates.values())
-    own = (*needed, *filter(table.has, optional))
-    dated = [*(name for name in TIMES if name in own), *steps]
-    forms = {name: table.date_form(name, default=default) for name in dated}
-    if kind != "log" and any(form not in ("age", "duration") for form in forms.values()):
+    standard = (*needed, *filter(table.has, optional))
+    dated = [*(name for name in TIMES if name in standard), *steps]
+    date_forms = {name: table.date_form(name, default=default) for name in dated}
+    if kind != "log" and any(form not in RELATIVE for form in date_forms.values()):
         table.require(["birth", *(["start"] if kind == "episodes" else [])])
     state = {"episodes": "from", "wide": "from", "spells": "state"}.get(kind)
     if state and section.initial is None:
         table.require([state])
     elif state and table.has(state):
-        mend = "Remove the key"
-        raise InputError(f"The file has a column {state!r}", mend=mend, key="histories.initial")
-    extras = _extras(kind, table, section, {fold(name) for name in (*own, *steps, *statuses)})
+        problem = f"The file has a column {state!r}"
+        raise InputError(problem, mend="Remove the key", key="histories.initial")
+    extras = _extras(kind, table, section, {fold(name) for name in (*standard, *steps, *statuses)})
     for name, column in extras.items():
         if name.startswith(ENTERED) and fold(column).startswith("entered"):
-            forms[column] = table.date_form(column, default=default)
-    return Shape(kind, own, forms, steps, extras, statuses)
+            date_forms[column] = table.date_form(column, default=default)
+    return Shape(kind, standard, date_forms, steps, extras, statuses)
 
 
 def _extras(kind: str, table: Table, section: Histories, used: set[str]) -> dict[str, str]:
@@ -236,6 +235,6 @@ def _extras(kind: str, table: Table, section: Histories, used: set[str]) -> dict
     taken = used | {fold(name) for name in extras.values()}
     chosen = list(table.columns if section.attributes is None else section.attributes)
     table.require(chosen)
-    if kind in ("persons", "wide", "lone log") and table.has("from"):
+    if kind in ("persons", "wide", "standalone_log") and table.has("from"):
         extras["from"], taken = "from", taken | {"from"}
     return extras | {name: name for name in chosen if fold(name) not in taken}

@@ -1,7 +1,5 @@
 """Turn persons and their logged events into episodes, on every changing variable at once."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,10 +8,11 @@ from numpy.typing import NDArray
 from mimac.core.arrays import Integers, Mask
 from mimac.core.jit import inline, kernel
 from mimac.core.ticks import MISSING, Ticks
-from mimac.histories import verdicts as v
-from mimac.histories.chains import is_sound
+from mimac.histories import verdicts as rs
+from mimac.histories.chains import is_valid
+from mimac.histories.made import BucketEpisodes
 from mimac.histories.rows import PERSON, UNREADABLE
-from mimac.histories.verdicts import Verdicts, judge
+from mimac.histories.verdicts import RowStatus, record_fault
 
 Codes = NDArray[np.int16]
 
@@ -23,46 +22,45 @@ class Log(NamedTuple):
 
     rows: NDArray[Any]
     state: Codes
-    """Shape (variable, destination of the pool, then none)."""
+    """Shape (variable, destination): each variable's code for a destination. The last is -1."""
     is_exit: Mask
-    stated: Codes
+    given_state: Codes
     """Shape (variable, row): the state at the start, or before an event, where the row gives it."""
     entered: Integers
-    """Shape (variable, row), for persons' rows."""
+    """Shape (variable, row): when the state was entered, in the rows of persons."""
     has_persons: bool
-    replays: bool
-    """Whether the state given is that before all events, even those before the start."""
+    given_is_initial: bool
+    """Whether the given state comes before all events, even those before the start."""
     drop_self_moves: bool
 
 
-class Unfolded(NamedTuple):
-    """Episodes, split wherever any variable changes. The last three are (variable, episode)."""
+class _Output(NamedTuple):
+    """The arrays of `BucketEpisodes` for a kernel to fill. `size[0]` counts those filled."""
 
     size: Integers
     owner: Integers
-    """The row that holds the person's attributes."""
-    event: Integers
-    """The row of the event that ends the episode, or -1."""
     start: Integers
     stop: Integers
     origin: Codes
     destination: Codes
     entered: Integers
+    event: Integers
 
 
-def unfold(log: Log, verdicts: Verdicts) -> Unfolded:
-    """Judge the rows, and make the episodes."""
-    variables, most = len(log.state), 2 * len(log.rows)
-    arrays: list[Any] = [np.empty(most, np.int64) for _ in range(4)]
-    arrays += [np.empty((variables, most), kind) for kind in (np.int16, np.int16, np.int64)]
+def make_episodes(log: Log, status: RowStatus) -> BucketEpisodes:
+    """Check the rows, and make episodes that are split wherever any variable changes."""
+    variables, capacity = len(log.state), 2 * len(log.rows)
+    arrays: list[Any] = [np.empty(capacity, np.int64) for _ in range(3)]
+    arrays += [np.empty((variables, capacity), kind) for kind in (np.int16, np.int16, np.int64)]
+    arrays.append(np.empty(capacity, np.int64))
     size = np.zeros(1, np.int64)
-    _unfold(log, verdicts, Unfolded(size, *arrays))
-    return Unfolded(size, *[array[..., : size[0]] for array in arrays])
+    _fill_episodes(log, status, _Output(size, *arrays))
+    return BucketEpisodes(*[array[..., : size[0]] for array in arrays])
 
 
 @kernel
 def date_ages(rows: NDArray[Any]) -> None:
-    """Date the events given as ages (`stop` 0) or as durations (1), from the person's own row."""
+    """Turn events' ages (`stop` 0) and durations (`stop` 1) into dates, by the person's row."""
     first = 0
     while first < len(rows):
         last = _end_of_person(rows, first)
@@ -86,35 +84,34 @@ def _end_of_person(rows: NDArray[Any], first: int) -> int:
 
 
 @kernel
-def _owner(log: Log, verdicts: Verdicts, first: int, last: int) -> int:
-    """The person's own row, or their first event's in a lone log; -1 if there is no sound one."""
+def _person_row(log: Log, status: RowStatus, first: int, last: int) -> int:
+    """The person's row, or their first event's in a standalone log; -1 if none is valid."""
     rows, owner, unreadable = log.rows, -1, False
     for i in range(first, last):
         if rows[i].tag & UNREADABLE:
-            judge(verdicts, i, v.UNREAD, v.FAULTY)
+            record_fault(status, i, rs.UNPARSED, rs.FAULTY)
             unreadable = True
         elif not log.has_persons and owner >= 0:
             if rows[i].birth != rows[owner].birth:
-                judge(verdicts, i, v.TWO_BIRTHS, v.FAULTY)
+                record_fault(status, i, rs.TWO_BIRTHS, rs.FAULTY)
         elif rows[i].tag & PERSON or not log.has_persons:
             if owner < 0:
                 owner = i
             elif rows[i].birth != rows[owner].birth:
-                judge(verdicts, i, v.TWO_BIRTHS, v.FAULTY)
+                record_fault(status, i, rs.TWO_BIRTHS, rs.FAULTY)
             else:
                 same = rows[i].start == rows[owner].start and rows[i].stop == rows[owner].stop
-                judge(verdicts, i, v.DUPLICATE, v.REMOVED if same else v.FAULTY)
+                record_fault(status, i, rs.DUPLICATE, rs.REMOVED if same else rs.FAULTY)
     if owner < 0 and not unreadable:
         for i in range(first, last):
-            judge(verdicts, i, v.NO_PERSON, v.FAULTY)
-    return (
-        owner if owner >= 0 and is_sound(rows, owner, MISSING, verdicts) and not unreadable else -1
-    )
+            record_fault(status, i, rs.NO_PERSON, rs.FAULTY)
+    valid = owner >= 0 and is_valid(rows, owner, MISSING, status)
+    return owner if valid and not unreadable else -1
 
 
 @kernel
-def _repeats(log: Log, first: int, i: int) -> bool:
-    """Whether the event just before, of the same variable, is the same in every way."""
+def _is_duplicate(log: Log, first: int, i: int) -> bool:
+    """Whether the previous event of the same variable has the same date and destination."""
     row = log.rows[i]
     for j in range(i - 1, first - 1, -1):
         other = log.rows[j]
@@ -126,7 +123,8 @@ def _repeats(log: Log, first: int, i: int) -> bool:
 
 
 @kernel
-def _emit(out: Unfolded, owner: int, start: int, stop: int, state: Codes, entered: Ticks) -> int:
+def _emit(out: _Output, owner: int, start: int, stop: int, state: Codes, entered: Ticks) -> int:
+    """Append a censored episode, and return its index."""
     place = out.size[0]
     out.size[0] += 1
     out.owner[place], out.event[place], out.start[place], out.stop[place] = owner, -1, start, stop
@@ -137,58 +135,60 @@ def _emit(out: Unfolded, owner: int, start: int, stop: int, state: Codes, entere
 
 
 @kernel
-def _admit(log: Log, verdicts: Verdicts, first: int, i: int, birth: int, current: int) -> bool:
-    """Whether an event's row is sound and says something new. `current` is -1 if unknown."""
+def _check_event(log: Log, status: RowStatus, first: int, i: int, birth: int, current: int) -> bool:
+    """Whether an event's row is valid and no duplicate. `current` is the state, or -1."""
     row = log.rows[i]
     leaves = log.is_exit[row.destination]
     if row.start < birth:
-        if not judge(verdicts, i, v.BEFORE_BIRTH, v.REPAIRED):
+        if not record_fault(status, i, rs.BEFORE_BIRTH, rs.REPAIRED):
             return False
         row.start = birth
     if row.destination < 0 or (row.origin < 0 and not leaves):
-        judge(verdicts, i, v.NO_STATE, v.FAULTY)
-    elif _repeats(log, first, i):
-        judge(verdicts, i, v.DUPLICATE, v.REMOVED)
+        record_fault(status, i, rs.NO_STATE, rs.FAULTY)
+    elif _is_duplicate(log, first, i):
+        record_fault(status, i, rs.DUPLICATE, rs.REMOVED)
     elif leaves:
         return True
     elif log.state[row.origin, row.destination] < 0:
-        judge(verdicts, i, v.UNKNOWN_CATEGORY, v.FAULTY)
+        record_fault(status, i, rs.UNKNOWN_CATEGORY, rs.FAULTY)
     else:
-        stated = log.stated[row.origin, i]
-        if stated != -1 and current >= 0 and stated != current:
-            judge(verdicts, i, v.BROKEN_CHAIN, v.REPAIRED)
+        given_state = log.given_state[row.origin, i]
+        if given_state != -1 and current >= 0 and given_state != current:
+            record_fault(status, i, rs.BROKEN_CHAIN, rs.REPAIRED)
         return True
     return False
 
 
 @inline
-def _open(log: Log, verdicts: Verdicts, owner: int, state: Codes, entered: Ticks) -> None:
-    """Take each variable's state at the start from the person's own row."""
+def _set_first_states(
+    log: Log, status: RowStatus, owner: int, state: Codes, entered: Ticks
+) -> None:
+    """Set each variable's state at the start from the person's row."""
     for variable in range(len(state)):
-        state[variable] = log.stated[variable, owner] if log.has_persons else -1
+        state[variable] = log.given_state[variable, owner] if log.has_persons else -1
         entered[variable] = log.entered[variable, owner]
         if state[variable] < -1:
-            judge(verdicts, owner, v.UNKNOWN_CATEGORY, v.FAULTY)
+            record_fault(status, owner, rs.UNKNOWN_CATEGORY, rs.FAULTY)
 
 
 @inline
-def _recall(log: Log, owner: int, i: int, state: Codes, entered: Ticks) -> None:
-    """Take in a move made before the start. A state given for the start stands, and is dated."""
+def _apply_earlier_move(log: Log, owner: int, i: int, state: Codes, entered: Ticks) -> None:
+    """Apply a move from before the start. It dates a state given for the start, but keeps it."""
     variable = log.rows[i].origin
     new = log.state[variable, log.rows[i].destination]
-    if log.replays or not (log.has_persons and log.stated[variable, owner] >= 0):
+    if log.given_is_initial or not (log.has_persons and log.given_state[variable, owner] >= 0):
         state[variable] = new
     entered[variable] = log.rows[i].start if state[variable] == new else MISSING
 
 
 @inline
-def _stays(log: Log, i: int, state: Codes) -> bool:
+def _is_self_move(log: Log, i: int, state: Codes) -> bool:
     row = log.rows[i]
     return log.state[row.origin, row.destination] == state[row.origin]
 
 
 @inline
-def _has_moved(out: Unfolded, place: int, changed: range) -> bool:
+def _has_moved(out: _Output, place: int, changed: range) -> bool:
     """Whether an episode ends in a move of one of these variables already."""
     moved = False
     for variable in changed:
@@ -197,8 +197,8 @@ def _has_moved(out: Unfolded, place: int, changed: range) -> bool:
 
 
 @inline
-def _move(log: Log, i: int, changed: range, state: Codes, out: Unfolded, place: int) -> bool:
-    """End an episode with an event. Says whether any state that it leaves is known."""
+def _record_move(log: Log, i: int, changed: range, state: Codes, out: _Output, place: int) -> bool:
+    """End an episode with an event. Returns whether any state that it leaves is known."""
     out.event[place], known = i, False
     for variable in changed:
         known |= state[variable] >= 0
@@ -208,34 +208,34 @@ def _move(log: Log, i: int, changed: range, state: Codes, out: Unfolded, place: 
 
 
 @kernel
-def _unfold(log: Log, verdicts: Verdicts, out: Unfolded) -> None:
+def _fill_episodes(log: Log, status: RowStatus, out: _Output) -> None:
     variables = len(log.state)
     state, entered = np.empty(variables, np.int16), np.empty(variables, np.int64)
     last = 0
     while last < len(log.rows):
         first, last = last, _end_of_person(log.rows, last)
-        owner = _owner(log, verdicts, first, last)
+        owner = _person_row(log, status, first, last)
         if owner >= 0:
-            _open(log, verdicts, owner, state, entered)
-            _follow(log, verdicts, out, range(first, last), owner, state, entered)
+            _set_first_states(log, status, owner, state, entered)
+            _person_episodes(log, status, out, range(first, last), owner, state, entered)
 
 
 @inline
-def _follow(
+def _person_episodes(
     log: Log,
-    verdicts: Verdicts,
-    out: Unfolded,
-    own: range,
+    status: RowStatus,
+    out: _Output,
+    person_rows: range,
     owner: int,
     state: Codes,
     entered: Ticks,
 ) -> None:
-    """Make one person's episodes from their `own` rows."""
+    """Make the episodes of the person whose rows are `person_rows`."""
     birth, start, until = log.rows[owner].birth, log.rows[owner].start, log.rows[owner].stop
     now, stop, place, ended = start, until, -1, False
-    for i in own:
+    for i in person_rows:
         row = log.rows[i]
-        if row.tag & PERSON or verdicts.fate[i] == v.FAULTY:
+        if row.tag & PERSON or status.outcome[i] == rs.FAULTY:
             continue
         if not log.has_persons and row.destination < 0:
             stop = row.start if stop == MISSING else min(stop, row.start)
@@ -247,29 +247,29 @@ def _follow(
             now, place, stop = row.start, -1, until
             state[:] = -1
         current = state[row.origin] if row.origin >= 0 and row.start >= start else -1
-        if not _admit(log, verdicts, own.start, i, birth, current):
+        if not _check_event(log, status, person_rows.start, i, birth, current):
             continue
         leaves = log.is_exit[row.destination]
         changed = range(len(state)) if leaves else range(row.origin + 0, row.origin + 1)
         if ended:
-            judge(verdicts, i, v.AFTER_EXIT, v.REMOVED)
+            record_fault(status, i, rs.AFTER_EXIT, rs.REMOVED)
         elif row.start < start:
-            verdicts.fate[i], ended = v.OUTSIDE, leaves
+            status.outcome[i], ended = rs.OUTSIDE, leaves
             if not leaves:
-                _recall(log, owner, i, state, entered)
+                _apply_earlier_move(log, owner, i, state, entered)
         elif stop != MISSING and row.start > stop:
-            verdicts.fate[i] = v.OUTSIDE
-        elif log.drop_self_moves and not leaves and _stays(log, i, state):
-            verdicts.fate[i] = v.SELF_MOVE
+            status.outcome[i] = rs.OUTSIDE
+        elif log.drop_self_moves and not leaves and _is_self_move(log, i, state):
+            status.outcome[i] = rs.SELF_MOVE
         else:
             if place < 0 or row.start > now or _has_moved(out, place, changed):
                 place, now = _emit(out, owner, now, row.start, state, entered), row.start
-            if not _move(log, i, changed, state, out, place):
-                verdicts.fate[i] = v.NO_ORIGIN
+            if not _record_move(log, i, changed, state, out, place):
+                status.outcome[i] = rs.NO_ORIGIN
             ended = leaves
     if ended:
         return
     if stop == MISSING:
-        judge(verdicts, owner, v.NO_END, v.FAULTY)
-    elif stop > now or place < 0 or verdicts.fate[out.event[place]] == v.NO_ORIGIN:
+        record_fault(status, owner, rs.NO_END, rs.FAULTY)
+    elif stop > now or place < 0 or status.outcome[out.event[place]] == rs.NO_ORIGIN:
         _emit(out, owner, now, stop, state, entered)

@@ -1,4 +1,4 @@
-"""Episodes as a bucket makes them, and how spells become such."""
+"""The episodes of a bucket before they are stored, and how spells are turned into them."""
 
 from __future__ import annotations
 
@@ -14,11 +14,11 @@ from mimac.histories.episodes import CENSORED
 
 
 @dataclass(frozen=True)
-class Made:
-    """Episodes in order. `origin`, `destination` and `entered` are (variable, episode)."""
+class BucketEpisodes:
+    """Episodes in order. `origin`, `destination` and `entered` have shape (variable, episode)."""
 
     owner: Integers
-    """The sorted row that holds the person and the attributes."""
+    """The index of the sorted row that has the person's id, birth and attributes."""
     start: Ticks
     stop: Ticks
     origin: NDArray[np.int16]
@@ -27,22 +27,25 @@ class Made:
     event: Integers | None = None
     """In a log, the sorted row of the event that ends each episode, or -1."""
 
-    def take(self, chosen: NDArray[Any]) -> Made:
+    def take(self, chosen: NDArray[Any]) -> BucketEpisodes:
         """Some of the episodes."""
-        taken = {name: of[..., chosen] for name, of in vars(self).items() if of is not None}
-        return Made(**taken)
+        arrays = {name: array for name, array in vars(self).items() if array is not None}
+        return BucketEpisodes(**{name: array[..., chosen] for name, array in arrays.items()})
 
 
-def goes_on(person: NDArray[np.uint64]) -> Mask:
+def has_next_row(person: NDArray[np.uint64]) -> Mask:
     """Which rows are followed by another of the same person."""
     return np.append(person[:-1] == person[1:], False)[: len(person)]
 
 
 def join_spells(
-    spells: Made, person: NDArray[np.uint64], ends: Ticks, gap: int, is_exit: Mask
-) -> Made:
-    """Spells that touch are joined by a move. `gap` is the state between the others, or -1."""
-    resumes = np.where(goes_on(person), np.roll(spells.start, -1), ends)
+    spells: BucketEpisodes, person: NDArray[np.uint64], ends: Ticks, gap: int, is_exit: Mask
+) -> BucketEpisodes:
+    """Turn spells into episodes. Spells that touch are joined by a move.
+
+    `gap` is the state between spells that do not touch, or -1 if that time is unobserved.
+    """
+    resumes = np.where(has_next_row(person), np.roll(spells.start, -1), ends)
     gaps = np.flatnonzero((resumes > spells.stop) & (gap >= 0) & ~is_exit[spells.origin[0]])
     # A gap is a copy of the spell before it, and so keeps that spell's attributes.
     source = np.sort(np.concatenate([np.arange(len(person)), gaps]))
@@ -50,9 +53,11 @@ def join_spells(
     start = np.where(is_gap, spells.stop[source], spells.start[source])
     stop = np.where(is_gap, resumes[source], spells.stop[source])
     state = np.where(is_gap, gap, spells.origin[0, source]).astype(np.int16)
-    joined, following = goes_on(person[source]) & (stop == np.roll(start, -1)), np.roll(state, -1)
+    joined = has_next_row(person[source]) & (stop == np.roll(start, -1))
+    following = np.roll(state, -1)
     destination = np.where(joined & (following != state), following, CENSORED).astype(np.int16)
     given = start if spells.entered is None else spells.entered[0, source]
     entered = np.where(np.roll(joined, 1), MISSING, np.where(given == MISSING, start, given))
-    made = Made(spells.owner[source], start, stop, state[None], destination[None], entered[None])
-    return made.take(~is_exit[state])
+    owner = spells.owner[source]
+    episodes = BucketEpisodes(owner, start, stop, state[None], destination[None], entered[None])
+    return episodes.take(~is_exit[state])

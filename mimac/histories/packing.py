@@ -1,4 +1,4 @@
-"""Rows packed bit by bit into a few words each, bucket by bucket, and unpacked again."""
+"""Pack raw rows into a few 64-bit words each, grouped by bucket, and unpack them again."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from mimac.core.arrays import Integers
 from mimac.core.jit import bare, bare_kernel, kernel
 from mimac.histories.rows import ROW, Rows
-from mimac.histories.spans import ANY_WORD, Span, span_of
+from mimac.histories.spans import FULL_RANGE, ValueRange, range_of
 from mimac.histories.vocabulary import Recode
 
 Words = NDArray[np.uint64]
@@ -19,14 +19,14 @@ Words = NDArray[np.uint64]
 _NAMES = ROW.names or ()
 _CACHED_ROWS = 1 << 14
 _NO_TABLE = -1
-# Unsigned indices spare numba's test for negative ones.
+# With unsigned indices, numba leaves out its test for negative ones.
 _u = np.uint64
 
 
 class Field(NamedTuple):
-    """Where one column lies in a packed row."""
+    """Where one column is in a packed row."""
 
-    span: Span
+    extent: ValueRange
     word: int
     shift: int
 
@@ -38,35 +38,37 @@ class Packing(NamedTuple):
     words: int
 
     @classmethod
-    def of(cls, spans: Sequence[Span]) -> Packing:
-        """Each column goes into the first word with room for it. The key fills the first of all."""
+    def for_ranges(cls, extents: Sequence[ValueRange]) -> Packing:
+        """Put each column in the first word with room for it. The person's key fills word 0."""
         fields, used = [], [0, 0]
-        for span in spans:
-            word = next((at for at, bits in enumerate(used) if bits + span.bits <= 64), len(used))
+        for extent in extents:
+            word = next((at for at, bits in enumerate(used) if bits + extent.bits <= 64), len(used))
             used += [0] * (word == len(used))
-            fields.append(Field(span, word, used[word] % 64))
-            used[word] += span.bits
+            fields.append(Field(extent, word, used[word] % 64))
+            used[word] += extent.bits
         return cls(tuple(fields), len(used))
 
 
 def into_buckets(
     columns: Mapping[str, Any], extras: Integers, buckets: int
 ) -> tuple[Words, Integers, Packing]:
-    """A piece's rows [row, word] bucket by bucket, in their order, and where each bucket begins."""
+    """Pack a piece's rows, grouped by bucket and otherwise in their order.
+
+    Returns the words [row, word], the row at which each bucket begins, and the packing.
+    """
     arrays = [columns[name] for name in _NAMES] + list(extras.T)
-    packing = Packing.of([span_of(values) for values in arrays])
+    packing = Packing.for_ranges([range_of(values) for values in arrays])
     offsets = _offsets(columns["person"], buckets)
     words, places = np.empty((len(extras), packing.words), np.uint64), offsets.copy()
     for first in range(0, len(words), _CACHED_ROWS):
         block = np.zeros((packing.words, min(_CACHED_ROWS, len(words) - first)), np.uint64)
-        for values, (span, word, shift) in zip(arrays, packing.fields, strict=True):
-            some = values[first : first + _CACHED_ROWS]
-            if span == ANY_WORD:
-                block[word] = some.view(np.uint64)
-            elif span.bits:
-                _pack(
-                    np.ascontiguousarray(some, np.int64), span.lowest, span.step, shift, block[word]
-                )
+        for values, (extent, word, shift) in zip(arrays, packing.fields, strict=True):
+            chunk = values[first : first + _CACHED_ROWS]
+            if extent == FULL_RANGE:
+                block[word] = chunk.view(np.uint64)
+            elif extent.bits:
+                chunk = np.ascontiguousarray(chunk, np.int64)
+                _pack(chunk, extent.lowest, extent.step, shift, block[word])
         _scatter(block, places, words)
     return words, offsets, packing
 
@@ -105,29 +107,30 @@ def _scatter(block: Words, places: Integers, words: Words) -> None:
 
 
 class Unpacker:
-    """Turns the packed rows of all pieces into rows with the vocabulary's codes."""
+    """Unpacks the rows of all pieces, and replaces their codes by those of the codebook."""
 
     def __init__(self, packings: Sequence[Packing], recodes: Sequence[Recode]) -> None:
         self.widths = np.array([packing.words for packing in packings], np.int64)
         tables, fields, size = [np.empty(0, np.int64)], [], 0
         for packing, recode in zip(packings, recodes, strict=True):
-            own = {_NAMES.index(name): getattr(recode, name) for name in ("origin", "destination")}
-            own |= {len(_NAMES) + place: table for place, table in recode.extras.items()}
-            for place, (span, word, shift) in enumerate(packing.fields):
-                first, mask = _NO_TABLE, -1 if span == ANY_WORD else (1 << span.bits) - 1
-                if place in own and not _is_identity(own[place]):
-                    tables.append(own[place][np.arange(span.lowest, span.highest + 1, span.step)])
+            recoded = {_NAMES.index(key): getattr(recode, key) for key in ("origin", "destination")}
+            recoded |= {len(_NAMES) + place: table for place, table in recode.extras.items()}
+            for place, (extent, word, shift) in enumerate(packing.fields):
+                first, mask = _NO_TABLE, -1 if extent == FULL_RANGE else (1 << extent.bits) - 1
+                if place in recoded and not _is_identity(recoded[place]):
+                    codes = np.arange(extent.lowest, extent.highest + 1, extent.step)
+                    tables.append(recoded[place][codes])
                     first, size = size, size + len(tables[-1])
-                fields.append((word, shift, mask, span.lowest, span.step, first))
+                fields.append((word, shift, mask, extent.lowest, extent.step, first))
         self._fields = np.array(fields, np.int64).reshape(len(packings), -1, 6)
         self._tables = np.concatenate(tables)
 
     def rows(self, words: Words, starts: Integers, counts: Integers) -> Rows:
-        """So many rows of each piece in turn, which lie in `words` from its start on."""
+        """Unpack `counts[i]` rows of each piece i, which begin at `words[starts[i]]`."""
         size, extras = counts.sum(), self._fields.shape[1] - len(_NAMES)
         rows = Rows(np.empty(size, ROW), np.empty((size, extras), np.int64))
-        runs = np.column_stack([starts, counts, self.widths])
-        _unpack(words, runs, self._fields, self._tables, *rows)
+        pieces = np.column_stack([starts, counts, self.widths])
+        _unpack(words, pieces, self._fields, self._tables, *rows)
         return rows
 
 
@@ -137,8 +140,8 @@ def _is_identity(table: NDArray[Any]) -> bool:
 
 @bare
 def _field(fields: Integers, piece: int, place: int) -> tuple[Any, ...]:
-    own = fields[piece, place]
-    return _u(own[0]), _u(own[1]), _u(own[2]), own[3], own[4], own[5]
+    field = fields[piece, place]
+    return _u(field[0]), _u(field[1]), _u(field[2]), field[3], field[4], field[5]
 
 
 @bare
@@ -158,15 +161,15 @@ def _code(words: Words, row: Any, field: tuple[Any, ...], tables: Integers) -> A
 @bare_kernel
 def _unpack(
     words: Words,
-    runs: Integers,
+    pieces: Integers,
     fields: Integers,
     tables: Integers,
     records: NDArray[Any],
     extras: Integers,
 ) -> None:
-    filled, named = 0, fields.shape[1] - extras.shape[1]
-    for piece in range(len(runs)):
-        first, count, width = runs[piece, 0], runs[piece, 1], runs[piece, 2]
+    filled, standard = 0, fields.shape[1] - extras.shape[1]
+    for piece in range(len(pieces)):
+        first, count, width = pieces[piece, 0], pieces[piece, 1], pieces[piece, 2]
         birth, start = _field(fields, piece, 1), _field(fields, piece, 2)
         stop, origin = _field(fields, piece, 3), _field(fields, piece, 4)
         destination, tag = _field(fields, piece, 5), _field(fields, piece, 6)
@@ -177,7 +180,7 @@ def _unpack(
             row.origin, row.tag = _code(words, at, origin, tables), _number(words, at, tag)
             row.destination = _code(words, at, destination, tables)
         for column in range(extras.shape[1]):
-            extra = _field(fields, piece, named + column)
+            extra = _field(fields, piece, standard + column)
             for i in range(count):
                 extras[_u(filled + i), column] = _code(words, _u(first + i * width), extra, tables)
         filled += count

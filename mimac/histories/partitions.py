@@ -1,7 +1,5 @@
 """Checked histories on disk, in partitions by birth cohort."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -15,80 +13,81 @@ from mimac.core.arrays import Integers
 from mimac.core.ticks import MISSING
 from mimac.histories.catalogue import Catalogue
 from mimac.histories.episodes import Episodes
-from mimac.histories.spans import ANY_WORD, Narrow, Span, widen
+from mimac.histories.spans import FULL_RANGE, CompactColumn, ValueRange, expand
 
 PART_EPISODES = 1 << 19
-BUCKETS_A_PART = 8
+BUCKETS_PER_PARTITION = 8
 
 
 class Stored(NamedTuple):
     """One bucket's file: whole columns one after another, each in order of cohort."""
 
     url: str
-    columns: Mapping[str, tuple[int, Span, np.dtype[Any]]]
-    """Each column's offset, its span, and its type before it was narrowed."""
+    columns: Mapping[str, tuple[int, ValueRange, np.dtype[Any]]]
+    """Each column's offset in the file, its range, and its type before it was compacted."""
 
     def read_into(self, name: str, first: int, values: NDArray[Any]) -> None:
         """Fill `values` from a column, beginning at the episode `first`."""
         if name not in self.columns:
             values[:] = MISSING
             return
-        offset, span, _ = self.columns[name]
-        steps = values if span == ANY_WORD else np.empty(len(values), span.word)
+        offset, extent, _ = self.columns[name]
+        steps = values if extent == FULL_RANGE else np.empty(len(values), extent.word)
         files.read_into(self.url, offset + first * steps.itemsize, steps)
-        if span != ANY_WORD:
-            widen(steps, span, values)
+        if extent != FULL_RANGE:
+            expand(steps, extent, values)
 
 
-def store(url: str, columns: Iterable[tuple[str, Narrow]]) -> Stored:
+def store(url: str, columns: Iterable[tuple[str, CompactColumn]]) -> Stored:
     """Write a bucket's columns."""
     places = {}
     with files.write_atomically(url) as file:
         for name, column in columns:
-            places[name] = (file.tell(), column.span, column.kind)
+            places[name] = (file.tell(), column.extent, column.dtype)
             file.write(column.steps.data)
     return Stored(url, places)
 
 
 @dataclass(frozen=True)
-class Part:
-    """Some birth cohorts, of the persons whose ids fall in some buckets."""
+class Partition:
+    """Some birth cohorts of the persons in some buckets."""
 
     catalogue: Catalogue
-    runs: tuple[tuple[Stored, int, int], ...]
-    """Each bucket, with the first episode and the number of them."""
+    segments: tuple[tuple[Stored, int, int], ...]
+    """For each bucket: its file, the first episode to read, and the number of episodes."""
 
     def load(self, **options: Any) -> Episodes:
-        """One process's episodes. The options are those of `Catalogue.load`."""
+        """One variable's episodes. The options are those of `Catalogue.load`."""
         return self.catalogue.load(self._fetch, **options)
 
     def _fetch(self, name: str) -> NDArray[Any]:
-        columns = self.runs[0][0].columns
-        kind = columns[name][2] if name in columns else np.int64
-        values, filled = np.empty(sum(count for *_, count in self.runs), kind), 0
-        for stored, first, count in self.runs:
-            stored.read_into(name, first, values[filled : filled + count])
+        columns = self.segments[0][0].columns
+        dtype = columns[name][2] if name in columns else np.int64
+        values, filled = np.empty(sum(count for *_, count in self.segments), dtype), 0
+        for file, first, count in self.segments:
+            file.read_into(name, first, values[filled : filled + count])
             filled += count
         return values
 
 
-def cut(catalogue: Catalogue, buckets: Sequence[tuple[Stored, Integers]]) -> list[Part]:
-    """Parts of about equal size, from each bucket's count of episodes by cohort."""
+def cut(catalogue: Catalogue, buckets: Sequence[tuple[Stored, Integers]]) -> list[Partition]:
+    """Partitions of about equal size, from each bucket's count of episodes by cohort."""
     parts = []
-    for at in range(0, len(buckets), BUCKETS_A_PART):
-        group = buckets[at : at + BUCKETS_A_PART]
+    for at in range(0, len(buckets), BUCKETS_PER_PARTITION):
+        group = buckets[at : at + BUCKETS_PER_PARTITION]
         offsets = np.cumsum([[0, *counts] for _, counts in group], axis=1)
-        reached = offsets.sum(axis=0)
-        if np.diff(reached).max() > 2 * PART_EPISODES:
-            # One cohort is too large, or there are no dates of birth: the buckets split it.
-            parts += [Part(catalogue, ((stored, 0, int(of.sum())),)) for stored, of in group]
+        cumulative = offsets.sum(axis=0)
+        if np.diff(cumulative).max() > 2 * PART_EPISODES:
+            # One cohort is too large, or there are no dates of birth. Split by bucket instead.
+            parts += [Partition(catalogue, ((file, 0, int(n.sum())),)) for file, n in group]
             continue
-        marks = np.linspace(0, reached[-1], -(-reached[-1] // PART_EPISODES) + 1)
-        edges = np.unique(np.searchsorted(reached, marks))
+        targets = np.linspace(0, cumulative[-1], -(-cumulative[-1] // PART_EPISODES) + 1)
+        edges = np.unique(np.searchsorted(cumulative, targets))
         for lower, upper in pairwise(edges):
-            runs = zip(group, offsets[:, lower].tolist(), offsets[:, upper].tolist(), strict=True)
-            parts.append(Part(catalogue, tuple((of[0], a, b - a) for of, a, b in runs if b > a)))
-    return [part for part in parts if part.runs and part.runs[0][2]]
+            bounds = zip(group, offsets[:, [lower, upper]].tolist(), strict=True)
+            segments = tuple((file, a, b - a) for (file, _), (a, b) in bounds if b > a)
+            parts.append(Partition(catalogue, segments))
+    return [part for part in parts if part.segments and part.segments[0][2]]
 
 
 @dataclass(frozen=True)
@@ -96,10 +95,10 @@ class Partitions:
     """The histories stage's product."""
 
     catalogue: Catalogue
-    parts: list[Part]
+    parts: list[Partition]
     persons: int
     rows: int
-    """Episodes."""
+    """The number of episodes."""
 
     @property
     def panel(self) -> bool:
@@ -107,9 +106,5 @@ class Partitions:
         return self.catalogue.panel
 
     def states(self, variable: str | None = None) -> tuple[str, ...]:
-        """The states of one process."""
+        """The states of one changing variable."""
         return self.catalogue.states(variable)
-
-    def labels(self, attribute: str) -> tuple[str, ...]:
-        """An attribute's categories."""
-        return self.catalogue.labels(attribute)

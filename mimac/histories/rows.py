@@ -1,6 +1,4 @@
-"""The one form that every layout's rows take until each person's have been brought together."""
-
-from __future__ import annotations
+"""Raw rows: the common form of every layout's rows, between parsing and checking."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -13,8 +11,8 @@ from mimac.core.arrays import Integers
 from mimac.histories.attributes import Attribute
 from mimac.reading.faults import Fault
 
-# In a log, an event's date is its `start` and its variable is its `origin`. A spell's state and
-# a wave's are their `origin`. Codes are the piece's own until they meet the vocabulary.
+# In a log, an event's date is in `start` and its variable in `origin`. The state of a spell or a
+# wave is in `origin`. Each piece has its own codes until its rows are unpacked.
 ROW = np.dtype(
     [
         ("person", np.uint64),
@@ -27,17 +25,17 @@ ROW = np.dtype(
     ]
 )
 
-# A tag is the row's number within its piece, above these flags.
+# A tag holds the row's number within its piece, shifted left by FLAG_BITS, and these flags.
 UNREADABLE = 1
 PERSON = 2
-"""A log's row for the person, not for an event."""
-SHARED = 4
-"""One of several that came from the same row of the file, and not the first."""
+"""In a log, the row describes the person and is not an event."""
+SAME_FILE_ROW = 4
+"""The row is a further one made from the same row of the file, so it is not counted again."""
 FLAG_BITS = 4
 
 
 class Rows(NamedTuple):
-    """Rows, and their further columns as 64-bit words of shape (row, column)."""
+    """Raw rows, and their extra columns as 64-bit values of shape (row, column)."""
 
     records: NDArray[Any]
     extras: Integers
@@ -45,7 +43,7 @@ class Rows(NamedTuple):
 
 @dataclass
 class Notes:
-    """What reading one piece found out."""
+    """What parsing one piece found: its size, its labels and its faults."""
 
     file: str
     first_row: int
@@ -53,9 +51,9 @@ class Notes:
     origins: tuple[str, ...] = ()
     destinations: tuple[str, ...] = ()
     pairs: list[tuple[int, int]] = field(default_factory=list)
-    """In a log, each origin and destination code that occur together."""
+    """In a log, the pairs of origin and destination codes that occur."""
     attributes: dict[str, Attribute] = field(default_factory=dict)
     future_years: Counter[int] = field(default_factory=Counter)
-    """How many of its dates lie in each year to come."""
+    """How many of its dates are in each future year."""
     faults: list[Fault] = field(default_factory=list)
     repaired: list[Fault] = field(default_factory=list)

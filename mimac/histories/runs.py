@@ -1,4 +1,4 @@
-"""Runs of adjacent rows: where a person's episodes begin, and which follow on without a gap."""
+"""Compare adjacent rows: where a person's episodes begin, and which follow with no gap."""
 
 import numpy as np
 

@@ -1,6 +1,4 @@
-"""Bring each person's rows together within a bucket, in order of time."""
-
-from __future__ import annotations
+"""Sort a bucket's rows by person and time."""
 
 from typing import Any
 
@@ -14,23 +12,23 @@ _HALF = np.uint64(32)
 _LONG_RUN = 64
 
 
-def by_person(records: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.int32]]:
-    """The records by person, start and stop, and where each came from. Ties keep their order.
+def sort_by_person(records: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.int32]]:
+    """The records sorted by person, start and stop, and the index that each had. It is stable.
 
-    Keys are scrambled, so a counting pass leaves only short runs to sort by insertion.
+    Keys are hashes, so a counting sort leaves only short runs for an insertion sort.
     """
     ordered, order = np.empty_like(records), np.empty(len(records), np.int32)
     for first, last in _count_sort(records, order):
         run = records[order[first:last]]
         ranks = (run["person"] << _HALF) | (run["person"] >> _HALF)
         order[first:last] = order[first:last][np.lexsort((run["stop"], run["start"], ranks))]
-    _insert(records, order, ordered)
+    _insertion_sort(records, order, ordered)
     return ordered, order
 
 
 @kernel
-def taken(values: NDArray[Any], order: NDArray[Any]) -> NDArray[Any]:
-    """`values[order]`, without the checks that make numpy several times slower."""
+def gather(values: NDArray[Any], order: NDArray[Any]) -> NDArray[Any]:
+    """`values[order]`, without the bounds checks that make numpy about twice as slow."""
     chosen = np.empty(len(order), values.dtype)
     for i in range(len(order)):
         chosen[i] = values[np.uint64(order[i])]
@@ -39,7 +37,7 @@ def taken(values: NDArray[Any], order: NDArray[Any]) -> NDArray[Any]:
 
 @inline
 def _rank(person: Any) -> Any:
-    """A key's low half leads, since its high half chose the bucket."""
+    """The sort key. The low half comes first, since the high half chose the bucket."""
     return (person << _HALF) | (person >> _HALF)
 
 
@@ -56,22 +54,22 @@ def _count_sort(records: NDArray[Any], order: NDArray[np.int32]) -> Integers:
     for i in range(size):
         slots[i] = _slot(records[i].person, len(places))
         places[slots[i]] += 1
-    long, count, filled = np.empty((size // _LONG_RUN + 1, 2), np.int64), 0, 0
+    full_slots, count, filled = np.empty((size // _LONG_RUN + 1, 2), np.int64), 0, 0
     for slot in range(len(places)):
-        held, places[slot] = places[slot], filled
-        if held > _LONG_RUN:
-            long[count, 0], long[count, 1] = filled, filled + held
+        in_slot, places[slot] = places[slot], filled
+        if in_slot > _LONG_RUN:
+            full_slots[count, 0], full_slots[count, 1] = filled, filled + in_slot
             count += 1
-        filled += held
+        filled += in_slot
     for i in range(size):
         order[places[slots[i]]] = i
         places[slots[i]] += 1
-    return long[:count]
+    return full_slots[:count]
 
 
 @bare_kernel
-def _insert(records: NDArray[Any], order: NDArray[np.int32], ordered: NDArray[Any]) -> None:
-    # Apart from the comparisons, the loads overlap instead of waiting on each wrong guess.
+def _insertion_sort(records: NDArray[Any], order: NDArray[np.int32], ordered: NDArray[Any]) -> None:
+    # Loading in a loop of its own lets the loads overlap: no mispredicted branch delays them.
     for i in range(len(order)):
         ordered[i] = records[np.uint32(order[i])]
     for i in range(1, len(order)):

@@ -1,7 +1,5 @@
 """Several events on one date: their order, and their places within a coarse date."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
@@ -12,8 +10,8 @@ from mimac.core.ticks import Ticks
 from mimac.histories.rows import PERSON
 
 Order = NDArray[np.int32]
-_MOST_TIES = 1_000
-"""Longer runs keep the file's order, since chaining them takes quadratic time."""
+_MAX_TIES = 1_000
+"""Longer runs of ties keep the file's order, since chaining them takes quadratic time."""
 
 
 @inline
@@ -33,17 +31,21 @@ def chain_ties(rows: NDArray[Any], order: Order) -> None:
                 if rows[last].stop != row.stop:
                     break
                 last += 1
-        if 1 < last - first <= _MOST_TIES:
-            trail = _trail(rows, first, last, _first_state(rows, first, last))
-            held, sources = rows[first:last].copy(), order[first:last].copy()
-            for place, tied in enumerate(trail):
-                rows[first + place], order[first + place] = held[tied], sources[tied]
+        if 1 < last - first <= _MAX_TIES:
+            chain = _chain_order(rows, first, last, _first_state(rows, first, last))
+            copies, sources = rows[first:last].copy(), order[first:last].copy()
+            for place, tied in enumerate(chain):
+                rows[first + place], order[first + place] = copies[tied], sources[tied]
         first = last
 
 
 @inline
 def _first_state(rows: NDArray[Any], first: int, last: int) -> int:
-    """From the episode before; or the state left more often than entered; or from the next one."""
+    """The state in which a run of ties begins.
+
+    In order of preference: the end of the episode before, the state that is left more often than it
+    is entered, or the origin of the next episode.
+    """
     person, time, state = rows[first].person, rows[first].stop, rows[first].origin
     if last < len(rows) and rows[last].person == person and rows[last].start == time:
         state = rows[last].origin
@@ -59,10 +61,10 @@ def _first_state(rows: NDArray[Any], first: int, last: int) -> int:
 
 
 @inline
-def _trail(rows: NDArray[Any], first: int, last: int, state: int) -> NDArray[np.int64]:
-    """Hierholzer's walk over the moves. Where several orders fit, it takes the file's."""
+def _chain_order(rows: NDArray[Any], first: int, last: int, state: int) -> NDArray[np.int64]:
+    """Chain the moves by Hierholzer's algorithm. Where several orders fit, use the file's."""
     size = last - first
-    used, path, trail = np.zeros(size, np.bool_), np.empty(size, np.int64), np.empty(size, np.int64)
+    used, path, chain = np.zeros(size, np.bool_), np.empty(size, np.int64), np.empty(size, np.int64)
     depth, filled = 0, 0
     while True:
         at, tied = state_after(rows[first + path[depth - 1]]) if depth else state, 0
@@ -72,38 +74,38 @@ def _trail(rows: NDArray[Any], first: int, last: int, state: int) -> NDArray[np.
             used[tied], path[depth], depth = True, tied, depth + 1
         elif depth:
             depth, filled = depth - 1, filled + 1
-            trail[size - filled] = path[depth]
+            chain[size - filled] = path[depth]
         else:
             break
     for place in range(filled):
-        trail[place] = trail[size - filled + place]
+        chain[place] = chain[size - filled + place]
     for tied in range(size):
         if not used[tied]:
-            trail[filled], filled = tied, filled + 1
-    return trail
+            chain[filled], filled = tied, filled + 1
+    return chain
 
 
 @kernel
 def exits_last(rows: NDArray[Any], order: Order, is_exit: NDArray[np.bool_]) -> None:
-    """In a log, move an exit behind the other events of its date."""
-    held = rows[:1].copy()
+    """In a log, put an exit after the other events of the same date."""
+    copies = rows[:1].copy()
     for i in range(len(rows) - 1):
         row, following = rows[i], rows[i + 1]
         tied = row.person == following.person and row.start == following.start
         leaves = is_exit[row.destination] and not row.tag & PERSON
         if tied and leaves and (following.tag & PERSON or not is_exit[following.destination]):
-            held[0] = row
+            copies[0] = row
             rows[i] = following
-            rows[i + 1] = held[0]
+            rows[i + 1] = copies[0]
             order[i], order[i + 1] = order[i + 1], order[i]
 
 
 @kernel
 def spread(person: NDArray[np.uint64], birth: Ticks, start: Ticks, stop: Ticks, width: int) -> None:
-    """Put k ties in the middle of an interval at 1/(k+1), ..., k/(k+1) of it, in place.
+    """Move k ties from the middle of an interval to 1/(k+1), ..., k/(k+1) of it, in place.
 
-    These are the means of k uniform times in their order. Entry and censoring count among them,
-    but an entry at birth stays there, and no time passes a neighbour that is known more exactly.
+    These are the means of k ordered uniform times. Entry and censoring count as ties too, but an
+    entry at birth stays there, and no time moves past a neighbour that is known more exactly.
     """
     first = 0
     while first < len(start):
@@ -113,12 +115,12 @@ def spread(person: NDArray[np.uint64], birth: Ticks, start: Ticks, stop: Ticks, 
         if last > first:
             lower, upper = max(time - width // 2, birth[first]), time + width // 2
             follows = first > 0 and person[first - 1] == person[first]
-            goes_on = last < len(start) and person[last] == person[first]
+            continues = last < len(start) and person[last] == person[first]
             ends_here = follows and stop[first - 1] == time
-            starts_here = goes_on and start[last] == time
+            starts_here = continues and start[last] == time
             if follows:
                 lower = max(lower, start[first - 1] if ends_here else stop[first - 1])
-            if goes_on:
+            if continues:
                 upper = min(upper, stop[last] if starts_here else start[last])
             lead = 0 if time == birth[first] else 1
             step = (upper - lower) // (last - first + 1 + lead)

@@ -1,7 +1,6 @@
-"""What can be wrong with a row once its person's rows are together, and what becomes of it."""
+"""The faults that show when a person's rows are compared, and the outcome of each row."""
 
-from __future__ import annotations
-
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,67 +10,69 @@ from mimac.core.arrays import Mask
 from mimac.core.jit import inline
 
 
-class Kind(NamedTuple):
-    """A fault, in words that quote no id or date."""
+class FaultKind(NamedTuple):
+    """A kind of fault. Its messages quote no id or date."""
 
     name: str
     problem: str
     mend: str
-    repair: str | None = None
+    repair: str | None
 
 
-KINDS = (
-    Kind("", "", ""),
-    Kind("unreadable", "", ""),
-    Kind("two_births", "The person has another date of birth in another row", "Correct one"),
-    Kind("stop_before_start", "The stop lies before the start", "Correct the dates"),
-    Kind(
-        "before_birth", "The row begins before the person's birth", "Correct it", "start_at_birth"
-    ),
-    Kind("duplicate", "The row repeats another", "Take it out", "drop_duplicates"),
-    Kind("after_exit", "The row follows the person's exit", "Correct the dates", "end_at_exit"),
-    Kind("overlap", "The row overlaps another of the same person", "Correct it", "trim_overlaps"),
-    Kind("gap", "There is a gap before this episode", "Allow it with `reentry`", "fill_gaps"),
-    Kind(
-        "unrecorded_move",
-        "The state differs from that of the censored episode just before",
-        "Give that episode its `to`",
-        "infer_moves",
-    ),
-    Kind(
-        "broken_chain", "The state does not follow from the last move", "Correct it", "carry_state"
-    ),
-    Kind("no_person", "The person has no row in the persons file", "Add one"),
-    Kind("unknown_category", "The state is not one of its variable's", "Add it, or use `recode`"),
-    Kind(
-        "no_state", "The row lacks its state or its variable", "Fill it in, or list it in `exits`"
-    ),
-    Kind("no_end", "The person's observation has no end", "Give `stop`, or set `observed_until`"),
-    Kind("after_end", "The spell outlasts the person's observation", "Correct `stop` or `end`"),
-    Kind("conflict", "The row repeats another, with other values in some column", "Keep one"),
+KINDS: list[FaultKind] = []
+"""Every kind of fault, indexed by its code."""
+
+
+def _code(name: str, problem: str = "", mend: str = "", repair: str | None = None) -> int:
+    """Add a kind to `KINDS`, and return its code: a plain integer that kernels can use."""
+    KINDS.append(FaultKind(name, problem, mend, repair))
+    return len(KINDS) - 1
+
+
+NO_FAULT = _code("")
+UNPARSED = _code("unreadable")
+TWO_BIRTHS = _code(
+    "two_births", "The person has another date of birth in another row", "Correct one"
 )
-(
-    SOUND,
-    UNREAD,
-    TWO_BIRTHS,
-    STOP_BEFORE_START,
-    BEFORE_BIRTH,
-    DUPLICATE,
-    AFTER_EXIT,
-    OVERLAP,
-    GAP,
-    UNRECORDED_MOVE,
-    BROKEN_CHAIN,
-    NO_PERSON,
-    UNKNOWN_CATEGORY,
-    NO_STATE,
-    NO_END,
-    AFTER_END,
-    CONFLICT,
-) = range(len(KINDS))
+STOP_BEFORE_START = _code("stop_before_start", "The stop is before the start", "Correct the dates")
+BEFORE_BIRTH = _code(
+    "before_birth", "The row begins before the person's birth", "Correct it", "start_at_birth"
+)
+DUPLICATE = _code("duplicate", "The row repeats another", "Remove it", "drop_duplicates")
+AFTER_EXIT = _code(
+    "after_exit", "The row follows the person's exit", "Correct the dates", "end_at_exit"
+)
+OVERLAP = _code(
+    "overlap", "The row overlaps another of the same person", "Correct it", "trim_overlaps"
+)
+GAP = _code("gap", "There is a gap before this episode", "Allow it with `reentry`", "fill_gaps")
+UNRECORDED_MOVE = _code(
+    "unrecorded_move",
+    "The state differs from that of the censored episode just before",
+    "Give that episode its `to`",
+    "infer_moves",
+)
+BROKEN_CHAIN = _code(
+    "broken_chain", "The state does not follow from the last move", "Correct it", "carry_state"
+)
+NO_PERSON = _code("no_person", "The person has no row in the persons file", "Add one")
+UNKNOWN_CATEGORY = _code(
+    "unknown_category", "The state is not a category of its variable", "Add it, or use `recode`"
+)
+NO_STATE = _code(
+    "no_state", "The row lacks its state or its variable", "Fill it in, or list it in `exits`"
+)
+NO_END = _code(
+    "no_end", "The person's observation has no end", "Give `stop`, or set `observed_until`"
+)
+AFTER_END = _code("after_end", "The spell ends after observation does", "Correct `stop` or `end`")
+CONFLICT = _code(
+    "conflict", "The row repeats another, with other values in some column", "Keep one"
+)
 
-# Rows with the first four fates are used, but the events of the third and fourth are not.
-FATES = (
+# The order matters. Rows with an outcome before REMOVED are used, and so are the events of rows
+# with an outcome before SELF_MOVE.
+OUTCOMES = (
     "used",
     "repaired",
     "self_move",
@@ -81,27 +82,27 @@ FATES = (
     "faulty",
     "same_person",
 )
-USED, REPAIRED, SELF_MOVE, NO_ORIGIN, REMOVED, OUTSIDE, FAULTY, SAME_PERSON = range(len(FATES))
+USED, REPAIRED, SELF_MOVE, NO_ORIGIN, REMOVED, OUTSIDE, FAULTY, SAME_PERSON = range(len(OUTCOMES))
 
 
-class Verdicts(NamedTuple):
-    """Each row's kind of fault and its fate, and for each kind whether it is to be repaired."""
+class RowStatus(NamedTuple):
+    """Each row's kind of fault and its outcome, and for each kind whether to repair it."""
 
     kind: NDArray[np.uint8]
-    fate: NDArray[np.uint8]
+    outcome: NDArray[np.uint8]
     repairs: Mask
 
 
-def no_verdicts(rows: int, repairs: list[str]) -> Verdicts:
-    """Every row sound and used."""
+def initial_status(rows: int, repairs: Sequence[str]) -> RowStatus:
+    """The status before any check: every row is used and has no fault."""
     chosen = np.array([kind.repair in repairs for kind in KINDS])
-    return Verdicts(np.zeros(rows, np.uint8), np.zeros(rows, np.uint8), chosen)
+    return RowStatus(np.zeros(rows, np.uint8), np.zeros(rows, np.uint8), chosen)
 
 
 @inline
-def judge(verdicts: Verdicts, row: int, kind: int, mended: int) -> bool:
-    """Record a fault. If it is to be repaired the row's fate is `mended`, and this is true."""
-    repaired = verdicts.repairs[kind] and mended != FAULTY
-    if verdicts.fate[row] != FAULTY:
-        verdicts.kind[row], verdicts.fate[row] = kind, mended if repaired else FAULTY
+def record_fault(status: RowStatus, row: int, kind: int, if_repaired: int) -> bool:
+    """Record a fault, and return whether to repair it. `if_repaired` is then the row's outcome."""
+    repaired = status.repairs[kind] and if_repaired != FAULTY
+    if status.outcome[row] != FAULTY:
+        status.kind[row], status.outcome[row] = kind, if_repaired if repaired else FAULTY
     return repaired

@@ -1,6 +1,4 @@
-"""The states and categories of the whole data, and how each piece's codes map on to them."""
-
-from __future__ import annotations
+"""The codebook: the states and categories of the whole data, and how pieces' codes map to them."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -17,8 +15,8 @@ from mimac.reading.cells import MISSING_LABELS
 from mimac.reading.labels import Matcher, discreet, fold, listed, merge_labels
 from mimac.reading.values.categories import UNKNOWN
 
-_SURELY_CENSORING = ("cens", "censor", "censored", "censoring")
-CENSORING = (*_SURELY_CENSORING, "0", "alive", "none", "no", "false")
+_ALWAYS_CENSORING = ("cens", "censor", "censored", "censoring")
+CENSORING = (*_ALWAYS_CENSORING, "0", "alive", "none", "no", "false")
 """What files write for an episode that ends in no event."""
 
 
@@ -27,63 +25,62 @@ class Vocabulary:
     """What the coded columns mean."""
 
     states: Mapping[str, tuple[str, ...]]
-    """Each changing variable's states. A lone one may have an empty name."""
+    """Each changing variable's states. If there is only one variable, its name may be empty."""
     attributes: Mapping[str, Attribute]
     exits: tuple[str, ...]
-    pool: tuple[str, ...] = ()
-    """In a log, the destinations of all variables together."""
+    destinations: tuple[str, ...] = ()
+    """The labels of the raw rows' destinations. In a log, those of all variables together."""
 
     def codes(self, variable: str, labels: Sequence[str]) -> NDArray[np.int16]:
         """A table from codes of `labels` to a variable's states; -1 stays -1."""
-        return _table(self.states[variable], labels)
+        return _code_table(self.states[variable], labels)
 
 
 @dataclass(frozen=True)
 class Recode:
-    """Tables from one piece's codes to the vocabulary's."""
+    """Tables from one piece's codes to those of the codebook."""
 
     origin: NDArray[np.int16]
     destination: NDArray[np.int16]
     extras: Mapping[int, NDArray[np.int64]]
 
 
-def _table(known: Sequence[str], labels: Sequence[str]) -> NDArray[np.int16]:
-    found = map(Matcher(known).find, labels)
-    return np.array([*(UNKNOWN if code is None else code for code in found), -1], np.int16)
+def _code_table(known: Sequence[str], labels: Sequence[str]) -> NDArray[np.int16]:
+    codes = map(Matcher(known).find, labels)
+    return np.array([*(UNKNOWN if code is None else code for code in codes), -1], np.int16)
 
 
-def build_vocabulary(layout: Layout, notes: Sequence[Notes]) -> tuple[Vocabulary, list[Recode]]:
-    """Join what the pieces found."""
+def build_vocabulary(layout: Layout, summaries: Sequence[Notes]) -> tuple[Vocabulary, list[Recode]]:
+    """Merge the labels that the pieces found. Also returns each piece's tables for recoding."""
     attributes, tables = {}, {}
     for place, name in enumerate(layout.extras):
         if not name.startswith("#"):
-            found = [piece.attributes.get(name) for piece in notes]
-            attributes[name], tables[place] = merge_attribute(
-                found, layout.declared.get(fold(name))
-            )
+            pieces = [piece.attributes.get(name) for piece in summaries]
+            allowed = layout.declared.get(fold(name))
+            attributes[name], tables[place] = merge_attribute(pieces, allowed)
     section = layout.section
     if layout.is_log:
-        origins, _ = merge_labels(piece.origins for piece in notes)
-        destinations, _ = merge_labels(piece.destinations for piece in notes)
-        states = _log_states(layout, notes, attributes, origins or ("",))
+        origins, _ = merge_labels(piece.origins for piece in summaries)
+        destinations, _ = merge_labels(piece.destinations for piece in summaries)
+        states = _log_states(layout, summaries, attributes, origins or ("",))
         origins = tuple(states)
     else:
-        seen = [labels for piece in notes for labels in (piece.origins, piece.destinations)]
+        seen = [labels for piece in summaries for labels in (piece.origins, piece.destinations)]
         gap = [] if section.gap_state is None else [section.gap_state]
         origins = destinations = _states(layout, "", [*seen, gap])
         states = {"": origins}
     recodes = [
         Recode(
-            _table(origins, piece.origins),
-            _table(destinations, piece.destinations),
-            {place: words for place, of in tables.items() if (words := of[index]) is not None},
+            _code_table(origins, piece.origins),
+            _code_table(destinations, piece.destinations),
+            {at: table for at, pieces in tables.items() if (table := pieces[index]) is not None},
         )
-        for index, piece in enumerate(notes)
+        for index, piece in enumerate(summaries)
     ]
     vocabulary = Vocabulary(states, attributes, tuple(section.exits), destinations)
     _check_names(layout, vocabulary)
     if section.layout in ("episodes", "events") and section.states is None:
-        _refuse_censoring_codes(layout, notes)
+        _refuse_censoring_codes(layout, summaries)
     return vocabulary, recodes
 
 
@@ -96,10 +93,10 @@ def _states(layout: Layout, variable: str, seen: Sequence[Sequence[str]]) -> tup
     states, _ = merge_labels(seen)
     mend, key = "Check that the right columns are named", "histories.columns"
     limits.require_within(len(states), limits.STATES, "states", mend=mend, key=key)
-    doubtful = [state for state in states if state in MISSING_LABELS and state not in section.exits]
-    if doubtful and section.missing is None:
+    unclear = [state for state in states if state in MISSING_LABELS and state not in section.exits]
+    if unclear and section.missing is None:
         raise InputError(
-            f"{listed(doubtful)} could be a state or a missing value",
+            f"{listed(unclear)} could be a state or a missing value",
             mend="List the real states under `states`",
             key="histories.states",
         )
@@ -108,17 +105,17 @@ def _states(layout: Layout, variable: str, seen: Sequence[Sequence[str]]) -> tup
 
 def _log_states(
     layout: Layout,
-    notes: Sequence[Notes],
+    summaries: Sequence[Notes],
     attributes: Mapping[str, Attribute],
     variables: tuple[str, ...],
 ) -> dict[str, tuple[str, ...]]:
     section, exits = layout.section, Matcher(layout.section.exits)
     seen: dict[str, list[str]] = {fold(name): [] for name in variables}
-    for piece in notes:
+    for piece in summaries:
         for origin, destination in piece.pairs:
             if origin >= 0 and destination >= 0:
                 seen[fold(piece.origins[origin])].append(piece.destinations[destination])
-    # A name such as "exit", which only labels the rows that end observation, is no variable.
+    # A name such as "exit", which labels only the rows that end observation, is not a variable.
     changing = [
         name
         for name in variables
@@ -127,11 +124,11 @@ def _log_states(
     named = {fold(name): attribute for name, attribute in attributes.items()}
     states = {}
     for name in changing or [""]:
-        lone = len(changing) <= 1
-        first = named.get(fold(name)) or (named.get("from") if lone else None)
-        initial = [] if section.initial is None or not lone else [section.initial]
-        found = [seen.get(fold(name), []), (first and first.labels) or (), initial, section.exits]
-        states[name] = _states(layout, name, found)
+        single = len(changing) <= 1
+        first = named.get(fold(name)) or (named.get("from") if single else None)
+        initial = [] if section.initial is None or not single else [section.initial]
+        labels = [seen.get(fold(name), []), (first and first.labels) or (), initial, section.exits]
+        states[name] = _states(layout, name, labels)
     for key in ("states", "begin_in", "initial"):
         if len(states) > 1 and getattr(section, key) is not None:
             mend = "Remove it; with several variables, list their categories under [variables]"
@@ -139,15 +136,15 @@ def _log_states(
     return states
 
 
-def _refuse_censoring_codes(layout: Layout, notes: Sequence[Notes]) -> None:
-    """Taken for a state, a code for censoring would end a life as death does."""
+def _refuse_censoring_codes(layout: Layout, summaries: Sequence[Notes]) -> None:
+    """Refuse likely codes for censoring: read as states, they would end lives as death does."""
     declared = [label for labels in layout.declared.values() for label in labels]
-    origins = [label for piece in notes for label in piece.origins]
+    origins = [label for piece in summaries for label in piece.origins]
     real = {fold(label) for label in (*origins, *declared, *layout.section.exits)}
-    # A log does not show which states are left, so its 0 or "none" may well be one.
-    codes = set(_SURELY_CENSORING if layout.is_log else CENSORING) - real
-    found = (label for piece in notes for label in piece.destinations if fold(label) in codes)
-    if label := next(found, None):
+    # A log does not show which states are left, so its 0 or "none" may be a real state.
+    codes = set(_ALWAYS_CENSORING if layout.is_log else CENSORING) - real
+    labels = (label for piece in summaries for label in piece.destinations)
+    if label := next((label for label in labels if fold(label) in codes), None):
         raise InputError(
             f"{label!r} in the column 'to' could be a state or mean censoring",
             mend=f'For censoring, set `recode = {{ to = {{ "{label}" = "" }} }}`. '

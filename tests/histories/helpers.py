@@ -10,7 +10,7 @@ def table(text):
     return pd.read_csv(io.StringIO(text.replace(" ", "")), dtype=str, keep_default_na=False)
 
 
-def held(text, **keys):
+def read_text(text, **keys):
     return histories_from_frame(table(text), **{"dates": "year"} | keys)
 
 

@@ -6,7 +6,7 @@ from mimac.core import ticks
 from mimac.core.errors import InputError
 from mimac.pipeline.run import run_study
 from mimac.study.load import load_study
-from tests.histories.helpers import held, rows_of, table
+from tests.histories.helpers import read_text, rows_of, table
 
 LIVES = [
     (2000, 2003, "well", "ill"),
@@ -59,13 +59,13 @@ PERSONS = "id,birth,start,stop,from\n1,1950,2000,2010,well\n2,1960,2001,2010,wel
     ],
 )
 def test_every_layout_gives_the_same_episodes(text, keys):
-    assert rows_of(held(text, exits=["dead"], **keys).load()) == LIVES
+    assert rows_of(read_text(text, exits=["dead"], **keys).load()) == LIVES
 
 
-def test_waves_become_pairs_and_an_unknown_state_is_passed_over():
+def test_waves_become_pairs_and_an_unknown_state_is_skipped():
     text = "id,birth,date,state\n1,1950,2004,ill\n1,1950,2000,well\n1,1950,2002,\n"
     text += "1,1950,2005,dead\n2,1950,2000,ill"
-    histories = held(text, layout="panel", exits=["dead"])
+    histories = read_text(text, layout="panel", exits=["dead"])
     assert rows_of(histories.load()) == [(2000, 2004, "well", "ill"), (2004, 2005, "ill", "dead")]
     assert histories.accounts.facts()["rows"]["set_aside"] == {"outside_observation": 2}
 
@@ -73,16 +73,16 @@ def test_waves_become_pairs_and_an_unknown_state_is_passed_over():
 def test_ages_and_durations_may_have_different_units():
     text, dates = "id,start,stop,to\n1,50,1461,dead\n2,60,,", {"start": "age", "stop": "duration"}
     keys = {"dates": dates, "initial": "alive", "observed_until": 70}
-    episodes = held(text, time_unit={"stop": "days"}, **keys).load()
+    episodes = read_text(text, time_unit={"stop": "days"}, **keys).load()
     assert rows_of(episodes) == [(50, 54, "alive", "dead"), (60, 70, "alive", "")]
     with pytest.raises(InputError, match="would be read in days too"):
-        held(text, time_unit="days", **keys)
+        read_text(text, time_unit="days", **keys)
     with pytest.raises(InputError, match="no column 'stpo'"):
-        held(text, time_unit={"stpo": "days"}, **keys)
+        read_text(text, time_unit={"stpo": "days"}, **keys)
 
 
 def test_durations_need_no_birth_or_start():
-    episodes = held(
+    episodes = read_text(
         "id,stop,to\n1,6,dead\n2,18,", dates="duration", time_unit="months", initial="alive"
     )
     assert rows_of(episodes.load()) == [(0, 0.5, "alive", "dead"), (0, 1.5, "alive", "")]
@@ -100,7 +100,7 @@ def test_events_in_one_month_keep_their_order_whatever_the_rows_order():
         text = "\n".join(
             ["id,birth,start,stop,from,to", *np.random.default_rng(seed).permutation(rows)]
         )
-        episodes = held(text, dates="cmc").load()
+        episodes = read_text(text, dates="cmc").load()
         assert [episodes.states[code] for code in episodes.origin] == list("abcad")
 
 
@@ -118,7 +118,7 @@ LOG = (
 
 
 def test_each_variable_sees_the_others_as_they_stood_just_before():
-    histories = held(LOG, **REGISTER)
+    histories = read_text(LOG, **REGISTER)
     assert rows_of(
         histories.load(variable="marital", attributes=["home", "sex"]), "home", "sex"
     ) == [
@@ -138,7 +138,7 @@ def test_each_variable_sees_the_others_as_they_stood_just_before():
 
 
 def test_duration_clocks_are_given_inferred_or_unknown():
-    histories = held(LOG, **REGISTER)
+    histories = read_text(LOG, **REGISTER)
 
     def entered(variable, other):
         episodes = histories.load(variable=variable, attributes=[other], durations=True)
@@ -150,7 +150,7 @@ def test_duration_clocks_are_given_inferred_or_unknown():
 
 def test_a_move_before_the_start_sets_the_state_and_its_clock():
     keys = {"layout": "wide", "initial": "single", "event_dates": {"married": "wedding"}}
-    episodes = held("id,birth,start,stop,wedding\n1,1950,2000,2010,1975", **keys).load(
+    episodes = read_text("id,birth,start,stop,wedding\n1,1950,2000,2010,1975", **keys).load(
         durations=True
     )
     assert rows_of(episodes) == [(2000, 2010, "married", "")]
@@ -161,7 +161,7 @@ def test_attributes_serve_as_categories_or_numbers():
     size = 12_000
     frame = pd.DataFrame({"id": range(size), "stop": 1, "to": "", "income": np.arange(size) / 8})
     frame["grade"] = frame.id % 3
-    histories = held(frame.to_csv(index=False), dates="age", initial="in")
+    histories = read_text(frame.to_csv(index=False), dates="age", initial="in")
     episodes = histories.load(attributes=["grade"], numbers=["income", "grade"])
     np.testing.assert_array_equal(episodes.numbers["income"] * 8 % 3, episodes.numbers["grade"])
     np.testing.assert_array_equal(episodes.attributes["grade"].codes, episodes.numbers["grade"])
@@ -203,11 +203,11 @@ def test_a_status_says_whether_a_dated_move_happened():
         "event_statuses": {"ill": "fell_ill", "dead": "died"},
     }
     text = "id,stop,died,onset,fell_ill\n1,9,1,4,TRUE\n2,7,0,7,no\n3,5,1,5,0\n"
-    assert rows_of(held(text, **keys).load()) == [
+    assert rows_of(read_text(text, **keys).load()) == [
         (0, 4, "well", "ill"),
         (0, 5, "well", "dead"),
         (0, 7, "well", ""),
         (4, 9, "ill", "dead"),
     ]
     with pytest.raises(InputError, match=r"(?s)no date.*unknown category: '2'"):
-        held(text + "4,5,2,,1\n5,5,0,,1\n", **keys)
+        read_text(text + "4,5,2,,1\n5,5,0,,1\n", **keys)

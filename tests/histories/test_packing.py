@@ -1,4 +1,4 @@
-"""Packing and narrowing lose nothing, whatever the numbers."""
+"""Packing and compacting lose nothing, whatever the numbers."""
 
 import numpy as np
 import pytest
@@ -19,7 +19,7 @@ LARGEST = np.iinfo(np.int64).max
 
 @st.composite
 def ticks(draw, size):
-    """Spans of every width at any place, in steps of a tick or a month, with both ends present."""
+    """Ranges of every width at any place, in steps of a tick or a month, with both ends present."""
     lowest = draw(st.sampled_from([MISSING, -YEAR, -1, 0, 1, 2000 * YEAR, LARGEST - 5]))
     step = draw(st.sampled_from([1, MONTH // 2, MONTH]))
     steps = draw(st.sampled_from([0, 1, 255, 256, 2**16, 2**31, 2**32 - 1, 2**32, 2**64]))
@@ -84,12 +84,15 @@ def slices(draw):
 
 @settings(max_examples=200)
 @given(st.lists(slices(), min_size=1, max_size=3).filter(lambda drawn: len(drawn[0][1])))
-def test_narrowed_slices_are_stored_and_read_back_in_order_of_cohort(drawn):
-    narrowed = [
-        ({name: narrow(of) for name, of in own.items()}, np.bincount(cohorts, minlength=COHORTS))
+def test_compacted_slices_are_stored_and_read_back_in_order_of_cohort(drawn):
+    compacted = [
+        (
+            {key: narrow(values) for key, values in own.items()},
+            np.bincount(cohorts, minlength=COHORTS),
+        )
         for own, cohorts in drawn
     ]
-    stored = store("memory://packing/bucket", merged(narrowed))
+    stored = store("memory://packing/bucket", merged(compacted))
     order = np.argsort(np.concatenate([cohorts for _, cohorts in drawn]), kind="stable")
     for name in ("stop", "code", "weight", "key", "entered"):
         columns = [own.get(name, np.full(len(cohorts), MISSING)) for own, cohorts in drawn]
