@@ -1,1 +1,1 @@
-"""What maintainers run. The wheel leaves it out."""
+"""Scripts for maintainers. They are not part of the wheel."""

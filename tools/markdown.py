@@ -1,4 +1,4 @@
-"""The little Markdown that the generated pages need."""
+"""Markdown helpers for the generated pages."""
 
 import re
 from collections.abc import Iterable, Sequence

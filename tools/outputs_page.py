@@ -8,24 +8,24 @@ from tools.markdown import fill, link, table
 
 def outputs_page() -> str:
     """The whole page."""
-    subjects = [(subject.__doc__ or "", subject.TABLES) for subject in registry.SUBJECTS]
     contents = [
-        (about, ", ".join(link(f"`{one.name}`") for one in tables)) for about, tables in subjects
+        (subject.__doc__ or "", ", ".join(link(f"`{entry.name}`") for entry in subject.TABLES))
+        for subject in registry.SUBJECTS
     ]
     return fill(
         "outputs.template.md",
         format=FORMAT,
         contents=table(("Subject", "Tables"), contents),
-        tables="\n\n".join(map(_part, registry.TABLES.values())),
+        tables="\n\n".join(map(_describe_table, registry.TABLES.values())),
     )
 
 
-def _part(described: Table) -> str:
-    rows = [(f"`{column.name}`", _kind(column), column.meaning) for column in described.columns]
+def _describe_table(described: Table) -> str:
+    rows = [(f"`{column.name}`", _type_of(column), column.meaning) for column in described.columns]
     columns = table(("Column", "Type", "Meaning"), rows)
     return f"### `{described.name}`\n\n{described.meaning}\n\n{columns}"
 
 
-def _kind(column: Column) -> str:
+def _type_of(column: Column) -> str:
     marks = [mark for mark in ("key", "optional", "observed") if getattr(column, mark)]
     return ", ".join([column.kind, *marks])

@@ -15,7 +15,7 @@ def main() -> None:
     """Rewrite the pages, and add to the snapshot."""
     for path, page in PAGES.items():
         path.write_text(page(), encoding="utf-8")
-    # Nothing is taken out, or a refresh would hide the removal that the snapshot is there to catch.
+    # Never remove a line: that would hide the very removal that the snapshot is meant to catch.
     promised = {*SNAPSHOT.read_text(encoding="utf-8").splitlines(), *surface()}
     SNAPSHOT.write_text("".join(f"{line}\n" for line in sorted(promised)), encoding="utf-8")
 

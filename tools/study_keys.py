@@ -1,7 +1,5 @@
 """The keys of the study file, as the schema holds them."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -53,7 +51,7 @@ def is_section(annotation: Any) -> bool:
 
 
 def sections_in(annotation: Any, path: str) -> Iterator[tuple[str, type[Section]]]:
-    """The sections that a value at `path` may hold. `NAME` stands for a name of the user's."""
+    """The sections that a value at `path` may hold. `NAME` is a name that the user chooses."""
     if is_section(annotation):
         yield path, annotation
     elif get_origin(annotation) is dict:

@@ -1,7 +1,5 @@
 """docs/study-file.md, from the schema."""
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Iterator
 from datetime import date
@@ -20,7 +18,7 @@ from tools.study_keys import Key, is_section, keys_of, sections_in
 
 Headings = dict[type[Section], str]
 
-FORMS: Headings = {
+SHARED: Headings = {
     Source: "a file",
     DatedSource: "a file with dates",
     TimedSource: "a file with times",
@@ -29,7 +27,7 @@ FORMS: Headings = {
     EstimatedRates: "rates of this run for an event",
     Window: "a window",
 }
-"""What several sections take, and the page describes once."""
+"""Values that several sections take, which the page describes only once."""
 GUIDES = {
     "histories.md": ["histories"],
     "rates.md": ["estimate", "life_table", "actuarial", "lexis"],
@@ -45,29 +43,29 @@ GUIDES = {
     "report.md": ["publication"],
 }
 """The page that explains each section."""
-_WORDS = {bool: "true or false", int: "whole number", float: "number", str: "text", date: "date"}
+_NAMES = {bool: "true or false", int: "whole number", float: "number", str: "text", date: "date"}
 _BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 
 
 def study_page() -> str:
     """The whole page."""
-    headings = dict(FORMS)
+    headings = dict(SHARED)
     for path, section in _walk(Study, ""):
         headings.setdefault(section, f"`[{path}]`")
     plain = [key for key in keys_of(Study) if not any(sections_in(key.type, ""))]
-    firsts = {kind: key.name for key in keys_of(Study) for _, kind in sections_in(key.type, "")}
+    top_level = {kind: key.name for key in keys_of(Study) for _, kind in sections_in(key.type, "")}
     guides = {name: f"[{page}]({page})" for page, names in GUIDES.items() for name in names}
     contents = [
         (link(headings[section]), _purpose(section).split("\n\n")[0], guides.get(name, ""))
-        for section, name in firsts.items()
+        for section, name in top_level.items()
     ]
-    parts = {section: _part(section, headings, section in firsts) for section in headings}
+    parts = {section: _section(section, headings, section in top_level) for section in headings}
     return fill(
         "study-file.template.md",
         top=_keys_table(plain, headings),
         contents=table(("Section", "What it is for", "Explained in"), contents),
-        sections="\n\n".join(part for section, part in parts.items() if section not in FORMS),
-        forms="\n\n".join(parts[section] for section in FORMS),
+        sections="\n\n".join(part for section, part in parts.items() if section not in SHARED),
+        forms="\n\n".join(parts[section] for section in SHARED),
     )
 
 
@@ -82,15 +80,15 @@ def _purpose(section: type[Section]) -> str:
     return inspect.getdoc(section) or ""
 
 
-def _part(section: type[Section], headings: Headings, first: bool) -> str:
-    """A section's heading and keys, less those that it shares with one described before it."""
+def _section(section: type[Section], headings: Headings, first: bool) -> str:
+    """A section's heading and keys, without those that it shares with an earlier section."""
     heading, keys = headings[section], keys_of(section)
     lines = [f"{'##' if first else '###'} {heading[0].upper()}{heading[1:]}", _purpose(section)]
     earlier = list(headings)[: list(headings).index(section)]
     for other in reversed(earlier):
         if issubclass(section, other) or issubclass(other, section):
-            theirs = {_entry(key) for key in keys_of(other)}
-            if shared := [key for key in keys if _entry(key) in theirs]:
+            described = {_entry(key) for key in keys_of(other)}
+            if shared := [key for key in keys if _entry(key) in described]:
                 names = ", ".join(f"`{key.name}`" for key in shared)
                 lines.append(f"It takes {names} as in {link(headings[other])}.")
                 keys = [key for key in keys if key not in shared]
@@ -103,16 +101,16 @@ def _entry(key: Key) -> tuple[str, str | None]:
 
 def _keys_table(keys: list[Key], headings: Headings) -> str:
     def default(key: Key) -> str:
-        return "needed" if key.field.is_required() else f"`{key.default}`" if key.default else ""
+        return "required" if key.field.is_required() else f"`{key.default}`" if key.default else ""
 
     rows = [
-        (f"`{key.name}`", _kind(key.type, headings), default(key), key.field.description or "")
+        (f"`{key.name}`", _type(key.type, headings), default(key), key.field.description or "")
         for key in keys
     ]
     return table(("Key", "Value", "Default", "Meaning"), rows)
 
 
-def _kind(annotation: Any, headings: Headings) -> str:
+def _type(annotation: Any, headings: Headings) -> str:
     """A type, in the words of somebody who writes TOML."""
     origin, arguments = get_origin(annotation), get_args(annotation)
     if origin is Annotated:
@@ -123,14 +121,14 @@ def _kind(annotation: Any, headings: Headings) -> str:
         *others, last = (f'`"{choice}"`' for choice in arguments)
         return f"{', '.join(others)} or {last}" if others else last
     if origin is list:
-        return f"a list, each {_kind(arguments[0], headings)}"
+        return f"a list, each {_type(arguments[0], headings)}"
     if origin is tuple:
         return "two numbers"
     if origin is dict:
-        return f"{{ name = {_kind(arguments[1], headings)} }}"
+        return f"{{ name = {_type(arguments[1], headings)} }}"
     if arguments:
-        return " or ".join(_kind(one, headings) for one in arguments if one is not NoneType)
-    return "path" if annotation is Any else _WORDS[annotation]
+        return " or ".join(_type(item, headings) for item in arguments if item is not NoneType)
+    return "path" if annotation is Any else _NAMES[annotation]
 
 
 def _annotated(arguments: tuple[Any, ...], headings: Headings) -> str:
@@ -144,4 +142,4 @@ def _annotated(arguments: tuple[Any, ...], headings: Headings) -> str:
         for rule in rules
         if hasattr(rule, name)
     ]
-    return f"{_kind(arguments[0], headings)} {', '.join(bounds)}".strip()
+    return f"{_type(arguments[0], headings)} {', '.join(bounds)}".strip()

@@ -1,1 +1,1 @@
-"""The study file and its schema, one module a group of sections."""
+"""The study file and its schema. Each module defines a group of sections."""

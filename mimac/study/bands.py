@@ -41,7 +41,7 @@ def _ascending(edges: list[float]) -> list[float]:
     return edges
 
 
-def _listed(value: Any) -> Any:
+def _number_as_list(value: Any) -> Any:
     return [value] if isinstance(value, int | float) else value
 
 
@@ -58,6 +58,6 @@ def _whole_years(edges: list[float]) -> list[float]:
 
 
 Edges = Annotated[list[float], BeforeValidator(_expand), AfterValidator(_ascending)]
-Points = Annotated[Edges, BeforeValidator(_listed)]
+Points = Annotated[Edges, BeforeValidator(_number_as_list)]
 Bands = Annotated[Edges, AfterValidator(_two_or_more)]
 AgeGroups = Annotated[Edges, AfterValidator(_whole_years)]

@@ -25,10 +25,10 @@ _KEYS = {
 
 
 class Tls(Section):
-    """The files with which to reach a scheduler over TLS, relative to the study file."""
+    """The files needed to connect to a scheduler over TLS. Paths are relative to the study file."""
 
     ca_file: str
-    """The certificate of the authority that signed the scheduler's."""
+    """The certificate of the authority that signed the scheduler's certificate."""
     certificate: str
     """This client's certificate."""
     key: str
@@ -37,26 +37,27 @@ class Tls(Section):
     @field_validator("ca_file", "certificate", "key")
     @classmethod
     def _resolve(cls, file: str, info: ValidationInfo) -> str:
-        # A key is never fetched from the store that holds a study.
+        # For a study at a URL, the files stay local: a private key is never downloaded.
         return file if "://" in (info.context or {}).get("folder", "") else resolve(file, info)
 
 
 class Cluster(Section):
-    """Where the work runs. It changes no result. Without it, only long stages start workers."""
+    """Where the work runs. It changes no result. By default only long stages start workers."""
 
     kind: Kind = "local"
-    """Processes on this machine, an existing Dask `scheduler`, a batch system, or Kubernetes."""
+    """`local` for processes on this machine, `scheduler` for an existing Dask scheduler, or the
+    name of a batch system or Kubernetes."""
     workers: int | None = Field(default=None, ge=1)
-    """How many workers, of one core each; for an existing scheduler, how many to wait for.
-    By default one a core on this machine, and at most 10 on a batch system or Kubernetes."""
+    """The number of workers, each with one core; for an existing scheduler, the number to wait for.
+    Default: one per core on this machine, and at most 10 on a batch system or Kubernetes."""
     min_workers: int = Field(default=1, ge=1)
     """The cluster grows to `workers` under load, and shrinks to this many when idle."""
     memory: str | None = Field(default=None, pattern=r"^\d+(\.\d+)? ?[MGT]i?B$")
-    """Each worker's memory, such as "4GB", which is the default away from this machine."""
+    """Each worker's memory, such as "4GB". That is the default for workers on other machines."""
     wait_seconds: float = Field(default=600, gt=0)
-    """How long to go without any worker before giving up."""
+    """How long to wait while there is no worker, before the run fails."""
     address: str | None = Field(default=None, pattern=r"^(tcp|tls)://")
-    """The existing scheduler, such as "tls://dask.example.org:8786"."""
+    """The address of an existing scheduler, such as "tls://dask.example.org:8786"."""
     tls: Tls | None = None
     """Certificates for a `tls://` address. By default, those in Dask's own configuration."""
     queue: str | None = None
@@ -64,11 +65,12 @@ class Cluster(Section):
     account: str | None = None
     """The account or project that pays for the jobs."""
     walltime: str = Field(default="01:00:00", pattern=r"^\d+:[0-5]\d:[0-5]\d$")
-    """Each job's time limit. Workers hand over their work and leave before it, one by one."""
+    """Each job's time limit. Before it is reached, the workers hand over their work and stop, one
+    at a time."""
     interface: str | None = None
     """The network interface between the nodes, such as "ib0"."""
     host: str | None = None
-    """The address of this machine on which the jobs reach it, instead of `interface`."""
+    """The address at which the jobs reach this machine. Use it instead of `interface`."""
     directives: list[str] = []
     """Further options for the batch system, such as "--qos=long"."""
     setup: list[str] = []
@@ -81,30 +83,30 @@ class Cluster(Section):
     """A Kubernetes secret whose entries become the workers' environment, such as S3 keys."""
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_keys(self) -> Self:
         for key in sorted(self.model_fields_set - _KEYS[self.kind] - {"kind", "wait_seconds"}):
             kinds = ", ".join(kind for kind, keys in _KEYS.items() if key in keys)
-            raise _fault(key, f"A {self.kind} cluster has no use for it", f"It is for: {kinds}")
+            raise _key_error(key, f"A {self.kind} cluster has no use for it", f"It is for: {kinds}")
         for kind, key in (("scheduler", "address"), ("kubernetes", "image")):
             if self.kind == kind and getattr(self, key) is None:
-                raise _fault(key, f"A {kind} cluster needs it", "Add it under [cluster]")
+                raise _key_error(key, f"A {kind} cluster needs this key", "Add it under [cluster]")
         if self.tls and not str(self.address).startswith("tls://"):
-            raise _fault("tls", "The address does not use TLS", "Begin it with tls://")
+            raise _key_error("tls", "The address does not use TLS", "Begin it with tls://")
         if self.workers is not None and self.min_workers > self.workers:
-            raise _fault("min_workers", "It is more than the number of workers", "Lower it")
+            raise _key_error("min_workers", "It is more than the number of workers", "Lower it")
         if self.interface and self.host:
-            raise _fault("host", "It would override `interface`", "Keep one of the two")
+            raise _key_error("host", "It would override `interface`", "Keep one of the two")
         return self
 
 
-def _fault(key: str, problem: str, mend: str) -> InputError:
+def _key_error(key: str, problem: str, mend: str) -> InputError:
     return InputError(problem, mend=mend, key=f"cluster.{key}")
 
 
 def choose_cluster(
     section: Cluster | None, flag: str | None, workers: int | None
 ) -> Cluster | None:
-    """The study's cluster, as `--cluster` and `--workers` amend it. None if none is asked for."""
+    """The study's cluster, overridden by `--cluster` and `--workers`. None if there is none."""
     if flag is None and workers is None:
         return section
     keys: dict[str, Any] = section.model_dump(exclude_unset=True) if section else {}
@@ -124,4 +126,4 @@ def choose_cluster(
         return Cluster.model_validate(keys)
     except ValidationError as error:
         first = error.errors()[0]
-        raise _fault(str(first["loc"][0]), first["msg"], "Mend the option") from None
+        raise _key_error(str(first["loc"][0]), first["msg"], "Correct the option") from None

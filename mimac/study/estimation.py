@@ -23,34 +23,40 @@ Rates = Annotated[RateReference | RateTable, BeforeValidator(_as_rates)]
 
 
 class Window(Section):
-    """The part of each life that counts. It opens at the last of its openings, and closes at
-    the first of its closings."""
+    """The part of each life that is counted.
+
+    The window opens once all the conditions for opening are met, and closes at the first condition
+    for closing.
+    """
 
     from_date: date | float | None = None
-    """Opens on this date, or at this decimal year."""
+    """The window opens on this date, or at this decimal year."""
     to_date: date | float | None = None
-    """Closes at the start of this date, or at this decimal year."""
+    """It closes at the start of this date, or at this decimal year."""
     from_age: float | None = None
-    """Opens at this exact age."""
+    """It opens at this exact age."""
     to_age: float | None = None
-    """Closes at this exact age."""
+    """It closes at this exact age."""
     after: Labels = []
-    """Opens at the person's first observed move into one of these states."""
+    """It opens at the person's first observed move into one of these states."""
     until: Labels = []
-    """Closes with the first move, inside the window, into one of these states. That move counts."""
+    """It closes at the first move inside the window into one of these states. That move is
+    counted."""
     max_events: int | None = Field(default=None, ge=1)
-    """Closes with this many moves inside the window; with `until`, this many such moves."""
+    """It closes after this many moves inside the window. With `until`, only moves into those states
+    count towards the number."""
 
 
 class Tallied(Section):
-    """What the sections that tally episodes share."""
+    """The keys of every section that counts events and exposure."""
 
     ages: Edges | None = None
     """The edges of the age bands, the last upper edge included. Default: those of `[estimate]`."""
     by: Labels = []
-    """Attributes to stratify on, or other variables as they stood at the time."""
+    """Attributes to stratify by. Another changing variable may be named too, and then has the value
+    that it had at the time."""
     variable: str | None = None
-    """Whose moves to count, where the histories hold several changing variables."""
+    """The variable whose moves are counted, if the histories have several changing variables."""
     boundary: Boundary | None = None
     """`left` gives bands [x, x+1), so an event on a birthday has the new age; `right` gives R's
     (x, x+1]. Default: that of `[estimate]`, or else `left`."""
@@ -59,13 +65,13 @@ class Tallied(Section):
 
 
 class RateSet(Tallied):
-    """A further set of rates, which others name as `{ estimate = "NAME" }`."""
+    """A further set of rates. Other sections refer to it as `{ estimate = "NAME" }`."""
 
     periods: Edges | None = None
     """The edges of the periods, in decimal years."""
     durations: Edges | None = None
-    """The edges of the time since the origin was entered. Episodes that do not know it are left
-    out, and counted."""
+    """The edges of the bands of duration, the time since the origin was entered. Episodes of
+    unknown duration are left out, and their number is reported."""
 
 
 class Estimate(RateSet):
@@ -79,7 +85,8 @@ class Estimate(RateSet):
     level: Level = 0.95
     """The confidence level of the intervals."""
     interval: Literal["exact", "log"] = "exact"
-    """`exact` Poisson intervals (gamma intervals under weights), or normal on the `log` scale."""
+    """The kind of confidence interval: `exact` for Poisson intervals (gamma intervals if there are
+    weights), or `log` for normal intervals of the log rate."""
     sets: dict[Annotated[str, StringConstraints(pattern=r"^\w[\w-]*$")], RateSet] = {}
     """Further sets of rates by name, each with its own variable, clocks and strata."""
 
@@ -90,24 +97,27 @@ class LifeTable(Section):
     rates: Annotated[list[Rates], BeforeValidator(as_list), Field(min_length=1)] = [
         RateReference(estimate=True)
     ]
-    """`"estimated"` (the default), `{ estimate = "SET" }`, `{ model = "NAME" }`,
-    `{ panel = true }`, a table with `age, from, to, rate`, or a list whose members give
-    different moves. Their strata and periods each get a table."""
+    """The rates: `"estimated"` (the default), `{ estimate = "SET" }`, `{ model = "NAME" }`, `{
+    panel = true }`, a table with `age, from, to, rate`, or a list of these that each give different
+    moves. Each stratum and period of the rates gets its own life table."""
     from_age: float | None = None
     """The age at which the table starts. Default: the first age of the rates."""
     to_age: float | None = None
-    """The age at which it ends. Omitted: the last age band is open."""
+    """The age at which it ends. If omitted, the last age band is open."""
     start: dict[Label, Annotated[float, Field(ge=0)]] = {}
-    """The shares, or numbers, in each state at `from_age`, for the figures with origin `all`."""
+    """The share or number of persons in each state at `from_age`. It gives the results whose origin
+    is `all`."""
     absorbing: Labels = []
-    """States that end a life in the table, besides those in which nobody is ever seen."""
+    """Further states to treat as absorbing. A state in which nobody is ever observed is absorbing
+    anyway."""
     bootstrap: int = Field(default=0, ge=0, le=REPLICATES)
-    """The number of replicates behind the intervals: resamples of persons, or a model's draws."""
+    """The number of replicates from which the confidence intervals are computed: resamples of
+    persons, or draws of a model's coefficients."""
     level: Level = 0.95
     """The confidence level of the intervals."""
 
     @model_validator(mode="after")
-    def _coherent(self) -> Self:
+    def _check_keys(self) -> Self:
         require_rising("age", self.from_age, self.to_age)
         if self.start and not any(self.start.values()):
             raise ValueError("`start` must give some state a share above zero")
@@ -120,8 +130,8 @@ class Actuarial(Tallied):
     """The actuarial life table: from the histories' risk sets, from `counts` or from `rates`."""
 
     ages: Edges | None = None
-    """From histories: the edges of the intervals (default: those of `[estimate]`). From `counts`
-    or `rates`: the ages to which the table is abridged."""
+    """For histories: the edges of the intervals (default: those of `[estimate]`). For `counts` or
+    `rates`: the ages to which the table is abridged."""
     counts: Source | None = None
     """A table with `age, events` and either `exposure` or `at_start, censored`; optionally
     `cause`, `period` and `a`. Other columns are strata."""
@@ -129,78 +139,83 @@ class Actuarial(Tallied):
     """A table with `age, rate` and optionally `cause`, `period`, `a` and strata; or
     `"estimated"`, `{ estimate = "SET" }`, `{ model = "NAME" }` or `{ panel = true }`."""
     origin: Labels = Field(default=[], alias="from")
-    """The states at risk. Default: all but those of `to`."""
+    """The states at risk. Default: every state that is not in `to`."""
     destination: Labels = Field(default=[], alias="to")
-    """The states that are the causes of exit. Default: those in which nobody is ever seen, or
-    with `from`, all others."""
+    """The states that are the causes of exit. Default: those in which nobody is ever observed or,
+    if `from` is given, all other states."""
     clock: Literal["age", "duration"] = "age"
-    """From histories: what the intervals measure. `duration` runs from entry into the origin."""
+    """For histories: the time scale of the intervals. `duration` is the time since the origin was
+    entered."""
     censoring: Literal["start", "middle", "end"] = "middle"
-    """Where in its interval a censored observation is taken to end."""
+    """Where in its interval a censored observation is assumed to end."""
     form: Literal["linear", "exponential"] = "linear"
-    """Within an interval: exits fall at the fraction `a` on average, or the rate is constant."""
+    """The assumption within an interval. `linear`: exits happen on average at the fraction `a` of
+    it. `exponential`: the rate is constant."""
     a: Annotated[list[Annotated[float, Field(gt=0, lt=1)]], BeforeValidator(as_list)] = []
-    """Chiang's a for the first intervals: the fraction lived by those who leave. The rest: 0.5."""
+    """Chiang's a for the first intervals: the fraction of the interval lived by those who leave in
+    it. The other intervals have 0.5."""
     from_age: float | None = None
     """The edge at which the table starts. Default: the first."""
     to_age: float | None = None
-    """The edge at which it ends. Omitted: the last interval is open."""
+    """The edge at which it ends. If omitted, the last interval is open."""
     cohorts: Edges | None = None
-    """The edges of birth cohorts, each of which gets a table. From `counts` or `rates` by period,
-    a cohort follows its diagonal as far as the periods reach."""
+    """The edges of birth cohorts, each of which gets a table. With `counts` or `rates` by period, a
+    cohort follows its diagonal through ages and periods until the periods end."""
     deleted: Labels = []
-    """Causes for each of which a table without that cause is made."""
+    """Causes to delete. For each of them, a life table without that cause is made."""
     radix: float = Field(default=100_000, gt=0)
-    """The survivors at the first age."""
+    """The number of survivors at the first age."""
     level: Level = 0.95
     """The confidence level of the intervals."""
 
     @model_validator(mode="after")
-    def _coherent(self) -> Self:
+    def _check_keys(self) -> Self:
         require_rising("age", self.from_age, self.to_age)
         given = self.model_fields_set
         if self.counts and self.rates:
             raise ValueError("give `counts` or `rates`, not both")
-        idle = given & {"by", "variable", "boundary", "window", "clock"}
-        idle |= given & {"censoring"} if self.rates else set()
-        if (self.counts or self.rates) and idle:
-            raise ValueError(f"`{min(idle)}` has no effect beside `counts` or `rates`; remove it")
+        unused = given & {"by", "variable", "boundary", "window", "clock"}
+        unused |= given & {"censoring"} if self.rates else set()
+        if (self.counts or self.rates) and unused:
+            raise ValueError(f"`{min(unused)}` has no effect with `counts` or `rates`; remove it")
         if self.counts and (self.origin or self.destination):
-            raise ValueError("`from` and `to` have no effect beside `counts`; remove them")
+            raise ValueError("`from` and `to` have no effect with `counts`; remove them")
         if self.a and self.form == "exponential":
             raise ValueError("the exponential form fixes `a`; remove one of the two keys")
         return self
 
 
 class Lexis(Tallied):
-    """Tallies in a Lexis observation plan, and comparisons standardised by age."""
+    """Events and exposure in the cells of a Lexis diagram, and age-standardised comparisons."""
 
     plan: Literal["period-age", "cohort-age", "period-cohort", "triangles"] = "period-age"
-    """The shape of the cells. Every plan covers the same ages and periods."""
+    """The observation plan, which is the shape of the cells. Every plan covers the same ages and
+    periods."""
     periods: Edges | None = None
     """The edges of the periods. Default: those of `[estimate]`."""
     cohorts: Edges | None = None
-    """The edges of the birth cohorts. Default: all, as wide as the narrowest period."""
+    """The edges of the birth cohorts. Default: all cohorts, in bands as wide as the narrowest
+    period."""
     origin: Labels = Field(default=[], alias="from")
-    """The states at risk in the comparisons. Default: all but those of `to`."""
+    """The states at risk in the comparisons. Default: every state that is not in `to`."""
     destination: Labels = Field(default=[], alias="to")
-    """The moves that the comparisons count. Default: into states in which nobody is ever seen,
-    or with `from`, into all others."""
+    """The comparisons count moves into these states. Default: those in which nobody is ever
+    observed or, if `from` is given, all other states."""
     reference: RateTable | None = None
-    """Rates by `age`, and optionally `period` and attributes, for expected counts and
-    standardised ratios."""
+    """Reference rates by `age`, and optionally by `period` and attributes. They give expected
+    counts and standardised ratios."""
     standard: Source | None = None
     """A standard population with `age, count`, for directly standardised rates."""
     compare: str | None = None
     """An attribute whose categories get Mantel-Haenszel rate ratios, within the cells of age,
     period and `by`."""
     baseline: Label | None = None
-    """The category of `compare` that the others are set against. Default: the first."""
+    """The category of `compare` with which the others are compared. Default: the first."""
     level: Level = 0.95
     """The confidence level of the intervals."""
 
     @model_validator(mode="after")
-    def _coherent(self) -> Self:
+    def _check_keys(self) -> Self:
         compares = self.reference or self.standard or self.compare
         if (self.origin or self.destination) and not compares:
             raise ValueError("`from` and `to` need `reference`, `standard` or `compare`")

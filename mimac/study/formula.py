@@ -1,6 +1,4 @@
-"""What a formula may say. It is checked here, before any library evaluates it."""
-
-from __future__ import annotations
+"""Check that a formula uses only the allowed syntax, before any library evaluates it."""
 
 import ast
 import re
@@ -9,12 +7,12 @@ FUNCTIONS = ("C", "I", "abs", "bs", "cr", "exp", "log", "poly", "s", "sqrt")
 
 _OPTIONS = ("base", "by", "degree", "df", "k", "knots", "lower_bound", "raw", "upper_bound")
 _SIZES = ("degree", "df", "k")
-_LARGEST_SIZE = 100
-_LARGEST_POWER = 10
-_LONGEST = 2_000
+_MAX_SIZE = 100
+_MAX_POWER = 10
+_MAX_CHARACTERS = 2_000
 _OPERATORS = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.MatMult, ast.BitAnd, ast.BitOr)
 _COMPARISONS = (ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE)
-# Quoted text holds no quote or escape of any kind, so every parser finds the same end to it.
+# Quoted text may contain no quote or escape, so that every parser agrees on where it ends.
 _TOKEN = re.compile(
     r"""`(?P<name>[^`'"\\\n]+)`|'[^`'"\\\n]*'|"[^`'"\\\n]*"|[\w\s.,+\-*/:()\[\]<>=!&|]"""
 )
@@ -22,12 +20,14 @@ _TOKEN = re.compile(
 
 def columns_of(formula: str) -> tuple[str, ...]:
     """The columns that a formula reads. Raises `ValueError` for anything but plain terms."""
-    return tuple(_Reader(formula).columns)
+    return tuple(_FormulaChecker(formula).columns)
 
 
 def categories_of(formula: str) -> tuple[str, ...]:
     """The columns that a formula reads only through `C()`, `by=` or a comparison with text."""
-    return tuple(name for name, as_number in _Reader(formula).columns.items() if not as_number)
+    return tuple(
+        name for name, as_number in _FormulaChecker(formula).columns.items() if not as_number
+    )
 
 
 def split_random(random: str) -> tuple[str, str]:
@@ -40,14 +40,14 @@ def split_random(random: str) -> tuple[str, str]:
     return terms.strip(), group.strip().strip("`")
 
 
-class _Reader:
+class _FormulaChecker:
     """Walks a formula's syntax tree, and refuses every node that it does not know."""
 
     def __init__(self, formula: str) -> None:
         self.columns: dict[str, bool] = {}
         self._quoted: dict[str, str] = {}
-        if len(formula) > _LONGEST:
-            raise ValueError(f"the formula is longer than {_LONGEST:,} characters")
+        if len(formula) > _MAX_CHARACTERS:
+            raise ValueError(f"the formula is longer than {_MAX_CHARACTERS:,} characters")
         try:
             tree = ast.parse(self._as_python(formula), mode="eval").body
             self._visit(tree)
@@ -60,17 +60,17 @@ class _Reader:
             raise ValueError("`|` has no meaning between terms; random effects go in `random`")
 
     def _as_python(self, formula: str) -> str:
-        stray = _TOKEN.sub("", formula)
-        if "~" in stray:
+        illegal = _TOKEN.sub("", formula)
+        if "~" in illegal:
             raise ValueError("a formula has no left side here; leave out ~ and what is before it")
-        if stray:
-            raise ValueError(f"a formula cannot hold the character {stray[0]!r} there")
+        if illegal:
+            raise ValueError(f"a formula cannot contain the character {illegal[0]!r} there")
 
         def translate(token: re.Match[str]) -> str:
             if token["name"]:
-                stand_in = f"_quoted{len(self._quoted)}"
-                self._quoted[stand_in] = token["name"]
-                return f" {stand_in} "
+                placeholder = f"_quoted{len(self._quoted)}"
+                self._quoted[placeholder] = token["name"]
+                return f" {placeholder} "
             return {":": "@", "\n": " "}.get(token[0], token[0])
 
         return _TOKEN.sub(translate, formula).strip()
@@ -98,15 +98,15 @@ class _Reader:
                 self._call(name, node)
             case _:
                 raise ValueError(
-                    f"a formula cannot hold {ast.unparse(node)[:40]!r}; it may use columns, "
+                    f"a formula cannot contain {ast.unparse(node)[:40]!r}; it may use columns, "
                     f"numbers, arithmetic, comparisons and {', '.join(FUNCTIONS)}"
                 )
 
     def _power(self, node: ast.BinOp) -> None:
         nested = any(isinstance(inner, ast.Pow) for inner in ast.walk(node.left))
         power = _number(node.right)
-        if nested or power is None or abs(power) > _LARGEST_POWER:
-            raise ValueError(f"a power in a formula is one plain number up to {_LARGEST_POWER}")
+        if nested or power is None or abs(power) > _MAX_POWER:
+            raise ValueError(f"a power in a formula is one plain number up to {_MAX_POWER}")
         self._visit(node.left)
 
     def _call(self, name: str, call: ast.Call) -> None:
@@ -130,7 +130,7 @@ class _Reader:
 
 
 def _has_bar(node: ast.AST) -> bool:
-    """Whether `|` stands outside every function."""
+    """Whether `|` occurs outside every function call."""
     inside = () if isinstance(node, ast.Call) else ast.iter_child_nodes(node)
     return isinstance(node, ast.BitOr) or any(map(_has_bar, inside))
 
@@ -146,5 +146,5 @@ def _number(node: ast.expr) -> float | None:
 
 def _require_size(node: ast.expr) -> None:
     size = _number(node)
-    if not isinstance(size, int) or not 1 <= size <= _LARGEST_SIZE:
-        raise ValueError(f"a size in a formula is a whole number from 1 to {_LARGEST_SIZE}")
+    if not isinstance(size, int) or not 1 <= size <= _MAX_SIZE:
+        raise ValueError(f"a size in a formula is a whole number from 1 to {_MAX_SIZE}")

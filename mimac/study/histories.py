@@ -35,42 +35,45 @@ _LAYOUTS_OF_KEY = {
 
 
 class FaultyRows(Section):
-    """What to do about rows that cannot be right."""
+    """What to do about faulty rows."""
 
     on_fault: Literal["stop", "drop"] = "stop"
-    """Stop with a list of all the faults, or drop the persons who have any."""
+    """`stop` the run with a list of all the faults, or `drop` every person who has a faulty row."""
     repairs: list[Repair] = []
-    """Repairs to apply first. The rows affected are listed in `faulty_rows.csv`."""
+    """Repairs to apply before `on_fault`. The rows affected are listed in `faulty_rows.csv`."""
 
 
 class Histories(TimedSource, FaultyRows):
     """Life histories. Columns that the layout does not use are attributes."""
 
     layout: Literal["episodes", "events", "wide", "biograph", "spells", "panel"] = "episodes"
-    """`episodes`: `id, birth, start, stop, from, to`, with `to` empty when censored. `events`: a
-    log of `id, date, to` and, for several variables, `variable`. `wide`: a row a person, with a
-    date column for each event. `biograph`: the paths of R's Biograph. `spells`: `id, birth,
-    start, stop, state`. `panel`: `id, birth, date, state` at each wave."""
+    """How the file is laid out. `episodes`: `id, birth, start, stop, from, to`, with `to` empty
+    when censored. `events`: a log of `id, date, to` and, for several variables, `variable`. `wide`:
+    one row per person, with a date column for each event. `biograph`: the paths of R's Biograph.
+    `spells`: `id, birth, start, stop, state`. `panel`: `id, birth, date, state` at each wave."""
     persons: TimedSource | None = None
-    """For an event log, a row a person: `id, birth, start, stop`, the attributes, and the state
-    at `start` in `from` or in a column named after each variable."""
+    """For an event log: a file with one row per person. It has `id, birth, start, stop`, the
+    attributes, and the state at `start`, either in `from` or in a column named after each
+    variable."""
     event_dates: dict[Label, str] = {}
-    """For `wide`, each state with the column that dates the move into it. Moves on one date
-    happen in this order."""
+    """For `wide`: each state, with the column that has the date of the move into it. Moves on the
+    same date happen in this order."""
     event_statuses: dict[Label, str] = {}
-    """For `wide`, states whose column of `event_dates` is filled for everybody, each with the
-    column that is 1 where the move happened and 0 where it did not."""
+    """For `wide`, if a column of `event_dates` is filled in for everybody: its state, with the
+    column that is 1 if the move happened and 0 if it did not."""
     initial: Label | None = None
-    """The state where the file has no column `from` (for spells, `state`)."""
+    """The state to use if the file has no column `from` (for spells, `state`)."""
     states: Labels | None = None
-    """Every state, in the order wanted. Any other is a fault. Default: those found, sorted."""
+    """Every state, in the order wanted. A row with any other state is faulty. Default: the states
+    found, sorted."""
     exits: Labels = []
-    """States, such as death, after which nothing can be observed. In a log they end every
-    variable's process."""
+    """States, such as death, after which nothing can be observed. In a log they end the history of
+    every variable."""
     weight: str | None = None
     """The column of survey weights."""
     attributes: Labels | None = None
-    """The other columns to keep. Default: all; naming few makes a wide file faster to read."""
+    """The other columns to keep. Default: all. A file with many columns is read faster if you name
+    only those that you need."""
     observed_until: date | float | None = None
     """The end of observation where `stop` is empty or absent (for spells, `end`): a date, a
     decimal year, or an age (in `time_unit`) where the data have no dates."""
@@ -83,16 +86,17 @@ class Histories(TimedSource, FaultyRows):
     self_moves: Literal["count", "drop"] = "count"
     """Whether a move from a state to itself is an event."""
     spread_ties: bool = False
-    """With dates in months or years: space a person's events within one of them evenly, so that
-    two fall at a third and two thirds of it. Default: they share its date, and keep their order."""
+    """For dates in months or years: space a person's events evenly within their month or year, so
+    that two events fall at a third and two thirds of it. By default they have the same date, and
+    keep their order."""
     reentry: Literal["after_censoring", "anywhere", "never"] = "after_censoring"
-    """Where a gap between a person's episodes is ordinary. Any other gap is a fault."""
+    """Where a gap between a person's episodes is allowed. Any other gap is a fault."""
     first_duration: Literal["unknown", "zero"] = "unknown"
-    """How long someone has been in their state on entering observation, where no column `entered`
-    or `elapsed` says, and they do not enter at birth."""
+    """How long a person has been in their state on entering observation. It applies if they do not
+    enter at birth, and no column `entered` or `elapsed` gives the time."""
 
     @model_validator(mode="after")
-    def _keys_fit_the_layout(self) -> Self:
+    def _check_keys(self) -> Self:
         for key, layouts in _LAYOUTS_OF_KEY.items():
             default = type(self).model_fields[key].default
             if getattr(self, key) != default and self.layout not in layouts:

@@ -9,5 +9,6 @@ class Publication(Section):
     """Suppresses small observed counts in the tables, the cubes, the report and the workbook."""
 
     min_count: int = Field(ge=2)
-    """The least count that may be shown, such as 5 or 10. Smaller ones above zero are left blank,
-    with the figures that would give them away. Later stages still use the whole data."""
+    """The smallest count that may be shown, such as 5 or 10. Smaller counts above zero are left
+    blank, and so are figures from which they could be worked out. Later stages still use all the
+    data."""

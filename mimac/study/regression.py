@@ -34,29 +34,32 @@ def _in_years(step: Any) -> Any:
 
 
 class Equation(Section):
-    """What explains one response."""
+    """The regression equation of one response."""
 
     family: Family = "poisson"
     """`poisson` for rates that are constant within bands; `logit`, `cloglog` or `multinomial`
     in discrete time; `cox`; or `normal` for a continuous response."""
     formula: Annotated[str, AfterValidator(_safe_formula)] = "1"
-    """The terms, such as `"C(age) + sex"` or `"s(age) + s(period)"`. `age`, `period` and
-    `duration` are their bands' lower edges, and `age_mid` and the like their middles."""
+    """The terms, such as `"C(age) + sex"` or `"s(age) + s(period)"`. `age`, `period` and `duration`
+    are the lower edges of their bands. `age_mid`, and likewise for the others, is the midpoint."""
     random: Annotated[str, AfterValidator(_safe_random)] | None = None
-    """Normal effects of each person: `"1 | id"`, or `"1 + age | id"` with a random slope."""
+    """Normally distributed random effects for each person: `"1 | id"`, or `"1 + age | id"` with a
+    random slope."""
     curve: CurveName | None = None
-    """A parametric schedule over `clock`, which the formula's terms multiply."""
+    """A parametric schedule of rates over `clock`. The formula's terms multiply it."""
     clock: Literal["age", "duration", "period"] = "age"
     """The time scale of a curve or of Cox regression."""
 
     @model_validator(mode="after")
-    def _coherent_equation(self) -> Self:
+    def _check_equation(self) -> Self:
         if self.curve and self.family != "poisson":
             raise ValueError('a curve is fitted with family = "poisson"')
         if self.curve and self.clock == "period":
             raise ValueError("a curve runs over age or duration; put period in the formula")
         if self.clock != "age" and not (self.curve or self.family == "cox"):
-            raise ValueError("`clock` serves curves and Cox regression; name it in the formula")
+            raise ValueError(
+                "`clock` is only for curves and Cox regression; name the clock in the formula"
+            )
         if self.random and self.family == "cox":
             raise ValueError('Cox regression takes no random effects; use family = "poisson"')
         return self
@@ -73,27 +76,27 @@ class Equation(Section):
 
 
 class Process(Equation):
-    """Moves in the histories, and what explains them."""
+    """Some moves in the histories, and their regression equation."""
 
     origin: Labels | None = Field(default=None, alias="from")
-    """The state left. Several share one equation, which may use `origin` as a covariate.
-    Default: every state, each with its own equation."""
+    """The state left. If you list several, they share one equation, which may use `origin` as a
+    covariate. Default: every state, each with its own equation."""
     destination: Labels | None = Field(default=None, alias="to")
-    """The state entered. Several are competing risks, each with its own coefficients.
-    Default: every state that is seen to follow."""
+    """The state entered. If you list several, they are competing risks, each with its own
+    coefficients. Default: every state that is observed to follow."""
     variable: str | None = None
-    """The variable that changes, where the histories have several."""
+    """The variable that changes, if the histories have several."""
     when: dict[str, Labels] = {}
     """Count only the time spent in these categories of other variables or attributes."""
     step: Annotated[float, BeforeValidator(_in_years), Field(ge=1e-3, le=100)] = 1.0
     """The unit of discrete time: `"year"`, `"quarter"`, `"month"` or a number of years."""
     response: str | None = None
-    """The column that a `normal` process explains, read once in each episode."""
+    """For the family `normal`: the column with the response. Each episode gives one observation."""
 
     @model_validator(mode="after")
-    def _coherent_process(self) -> Self:
+    def _check_process(self) -> Self:
         if self.step != 1 and self.family not in DISCRETE:
-            raise ValueError(f"`step` serves the families {', '.join(DISCRETE)}")
+            raise ValueError(f"`step` is only for the families {', '.join(DISCRETE)}")
         if (self.response is None) == (self.family == "normal"):
             raise ValueError('`response` and family = "normal" go together')
         if self.response and self.destination:
@@ -110,12 +113,13 @@ class Fitting(Section):
     """How random effects are integrated."""
 
     points: int | None = Field(default=None, ge=1, le=50)
-    """Adaptive quadrature points for each effect; 1 is the Laplace approximation. Default: 15
-    for one effect, 7 for two, 5 for three, 3 for four or five, and 1 for more."""
+    """The number of adaptive quadrature points for each random effect; 1 gives the Laplace
+    approximation. Default: 15 for one effect, 7 for two, 5 for three, 3 for four or five, and 1 for
+    more."""
     correlated: bool = True
     """Whether the effects of different equations may be correlated."""
     max_iterations: int = Field(default=200, ge=1)
-    """The most steps that the search for the maximum may take."""
+    """The maximum number of iterations in the search for the maximum likelihood."""
 
 
 class RateModel(Process, Fitting):
@@ -124,25 +128,27 @@ class RateModel(Process, Fitting):
     processes: dict[str, Process] = {}
     """Named processes that are fitted together, with correlated random effects."""
     ages: Edges | None = None
-    """Age bands. Default: those of `[estimate]`."""
+    """The edges of the age bands. Default: those of `[estimate]`."""
     periods: Edges | None = None
-    """Period bands. Default: those of `[estimate]`."""
+    """The edges of the periods. Default: those of `[estimate]`."""
     durations: Edges | None = None
-    """Duration bands. Default: those of `[estimate]`, if the model reads duration."""
+    """The edges of the duration bands. Default: those of `[estimate]`, if the model uses
+    duration."""
     boundary: Literal["left", "right"] | None = None
-    """Which edge belongs to a band. Default: that of `[estimate]`."""
+    """Which edge belongs to a band: `left` gives [x, x+1), and `right` gives (x, x+1]. Default:
+    that of `[estimate]`."""
     extend: tuple[Annotated[float, Field(ge=0)], Annotated[float, Field(le=150)]] | None = None
-    """The lowest and highest age at which the model gives rates, beyond its bands."""
+    """Extends the model's rates beyond its bands, to this lowest and highest age."""
     predict_at: dict[str, float] = {}
     """The value at which rates are predicted, for each continuous covariate."""
     survivors: bool = False
-    """Treat persons who enter late as survivors of their first state since the first band, whose
-    effects are therefore selected. By default the effects are normal at entry."""
+    """Correct for selection among persons who enter late, by treating them as having survived in
+    their first state since the first band. By default the random effects are normal at entry."""
     test_against: Label | None = None
-    """A smaller model, nested in this one, for a likelihood-ratio test."""
+    """The name of a smaller model that is nested in this one, for a likelihood-ratio test."""
 
     @model_validator(mode="after")
-    def _coherent_model(self) -> Self:
+    def _check_model(self) -> Self:
         for name, field in Process.model_fields.items():
             if self.processes and getattr(self, name) != field.default:
                 raise ValueError(f"with `processes`, `{field.alias or name}` goes in each process")

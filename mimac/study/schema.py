@@ -1,4 +1,4 @@
-"""The whole study file. A section's presence turns its stage on."""
+"""The whole study file. A stage runs if its section is present."""
 
 from pydantic import Field
 
@@ -32,11 +32,12 @@ class Study(Section):
     """One study: its data, its model and the results wanted."""
 
     title: str = "Untitled study"
-    """Heads the report."""
+    """The title of the report."""
     seed: int = Field(default=0, ge=0)
-    """Fixes every random number: the same seed gives the same results."""
+    """The seed of all random numbers. The same seed gives the same results."""
     variables: dict[str, list[Label]] = {}
-    """The `[variables]` section: each variable with its categories, in the order of the tables."""
+    """The `[variables]` section: each variable with its categories, in the order that the tables
+    should have."""
     impossible: list[dict[str, Labels]] = []
     """Combinations of categories that nobody can be in."""
 

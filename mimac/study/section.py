@@ -22,7 +22,7 @@ def _as_label(value: Any) -> Any:
 
 
 def as_list(value: Any) -> Any:
-    """A lone value stands for a list of one."""
+    """Accept a single value in place of a list of one."""
     return value if isinstance(value, list | tuple) else [value]
 
 

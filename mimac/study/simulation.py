@@ -23,11 +23,11 @@ class Simulation(Section):
     scale: float = Field(default=1, gt=0)
     """Simulated persons per real person. Results are reported at real scale."""
     histories: Annotated[float, BeforeValidator(_share)] = Field(default=0, ge=0, le=1)
-    """`true` writes every simulated life history as Parquet, and a fraction such as 0.01 writes
-    that share of the lineages."""
+    """`true` writes every simulated life history as Parquet. A fraction such as 0.01 writes that
+    share of the lineages, so a sampled child's mother is in the sample too."""
     shard_size: int | None = Field(default=None, ge=1)
-    """The most persons in a shard. It changes no table. Default: a sixteenth of all, between
-    100,000 and 4 million."""
+    """The maximum number of persons in a shard. It changes no table. Default: a sixteenth of all
+    persons, but between 100,000 and 4 million."""
 
 
 class PopulationTargets(Source):
@@ -41,10 +41,11 @@ class Alignment(Section):
     """Multiplies hazards, year by year, until micro meets its targets."""
 
     events: Labels | None = None
-    """The events to align, which may include `"immigration"`. Default: those of the target
-    table, or all that macro carries."""
+    """The events to align, which may include `"immigration"`. Default: those of the target table,
+    or all those of macro."""
     by: Labels | None = None
-    """The variables that define a cell. Default: those of the target table, or none."""
+    """The variables that define a cell, each of which has its own target and multiplier. Default:
+    those of the target table, or none."""
     ages: AgeGroups | None = None
     """Lower edges of the age bands, in whole years; the last band is open. Default: those of the
     target table, or five-year bands to 100."""
@@ -52,30 +53,32 @@ class Alignment(Section):
     """`"macro"`, the default, or a table of event counts: columns `year`, `event`, `count`, and
     any of `age` and variables."""
     population: PopulationTargets | None = None
-    """Population totals to meet through one event."""
+    """Population totals, which are met by adjusting one event."""
     multipliers: Source | None = None
-    """An earlier run's `alignment.csv`. Its multipliers are applied with no targets."""
+    """An earlier run's `alignment.csv`. Its multipliers are applied as they are, and there are no
+    targets."""
     align_scenarios: bool = False
-    """Whether each scenario is brought to its own targets. By default it keeps the baseline's
-    multipliers, so that its effect shows."""
+    """Whether each scenario is aligned to its own targets. By default it keeps the baseline's
+    multipliers, so that alignment does not cancel the scenario's effect."""
     max_rounds: int = Field(default=20, ge=2, le=1000)
-    """The most passes over the shards in a year, after which a miss is reported."""
+    """The maximum number of passes over the shards for each year. A target that is still not met is
+    then reported."""
     max_multiplier: float = Field(default=1000, ge=1, le=1e6)
     """The largest multiplier. A target that needs more is reported as a shortfall."""
     checkpoint_seconds: float = Field(default=300, ge=0)
-    """How often the shards are saved, so that a killed run resumes from there."""
+    """How often the shards are saved, so that an interrupted run can resume."""
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_keys(self) -> Self:
         others = sorted(self.model_fields_set - {"multipliers"})
         if self.multipliers is not None and others:
             listed = ", ".join(f"`{name}`" for name in others)
-            raise ValueError(f"saved `multipliers` bring their own cells; remove {listed}")
+            raise ValueError(f"saved `multipliers` already define the cells; remove {listed}")
         return self
 
 
 class Replay(Section):
-    """Simulates each observed person over their own window, on the rates of `[estimate]`."""
+    """Simulates each observed person over their own time at risk, with `[estimate]`'s rates."""
 
     copies: int = Field(default=10, ge=1, le=10_000)
     """How many times each person is simulated. Simulated counts are means over the copies."""

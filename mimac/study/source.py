@@ -1,4 +1,4 @@
-"""Where a table is, and how it is spelled."""
+"""The keys that say where a table is and how to read it."""
 
 import codecs
 import os
@@ -35,7 +35,7 @@ def is_frame(value: Any) -> bool:
 
 
 def dotted(*steps: str | None) -> str:
-    """A key of the study file, from those of its steps that are known."""
+    """A dotted key of the study file, from those of its parts that are not None."""
     return ".".join(filter(None, steps))
 
 
@@ -48,7 +48,7 @@ def shown(url: str) -> str:
 
 
 def resolve(path: Any, info: ValidationInfo) -> str:
-    """A path of the study file, from that file's folder."""
+    """A path in the study file, resolved against that file's folder."""
     folder = (info.context or {}).get("folder")
     if not isinstance(path, str | os.PathLike) or not os.fspath(path).strip():
         raise ValueError("write a path or a URL in quotes")
@@ -59,7 +59,7 @@ def resolve(path: Any, info: ValidationInfo) -> str:
         return text
     scheme, separator, base = folder.rpartition("://")
     joined = posixpath.join(base, text.replace("\\", "/"))
-    # Object stores take `..` literally, while on a disk it may cross a link.
+    # Object stores take `..` literally, so resolve it here. On a disk it may cross a symbolic link.
     return scheme + separator + posixpath.normpath(joined) if scheme else joined
 
 
@@ -70,24 +70,25 @@ class Source(Section):
     """A file, a folder, a pattern with `*`, or a list of these: relative to the study file, or a
     URL. From Python it may be a pandas or Dask frame."""
     columns: dict[str, Label] = {}
-    """mimac's name for a column, then the file's: `{ birth = "dob" }`. `id = "#row"` numbers the
-    rows of a file that has no ids."""
+    """Maps mimac's name for a column to the file's name: `{ birth = "dob" }`. `id = "#row"` numbers
+    the rows of a file that has no ids."""
     recode: dict[str, dict[str, Label]] = {}
-    """For a column, the file's categories, each with the category that it stands for. An empty
-    text makes it missing."""
+    """For each column, maps the file's categories to new ones. Mapping to an empty text makes the
+    value missing."""
     decimal: Literal[".", ","] | None = None
-    """The decimal mark, where a column's own numbers do not show it."""
+    """The decimal mark, if it cannot be detected from a column's numbers."""
     missing: list[Label] | None = None
-    """What stands for a missing value, in any column, besides a blank. It replaces the usual
-    `NA`, `.` and the like."""
+    """The texts that mean a missing value in any column, besides a blank. They replace the default
+    list of `NA`, `.` and the like."""
     delimiter: str | None = Field(default=None, pattern=r"^[\t -!#-~]$")
-    """What separates the columns of a text file. Default: found from its first lines."""
+    """The character that separates the columns of a text file. Default: detected from its first
+    lines."""
     encoding: str | None = None
     """The code page of a file that is not in Unicode, such as `cp1250`."""
     header_row: int | None = Field(default=None, ge=1)
-    """The row that names the columns. Default: the first one under any title."""
+    """The row with the column names. Default: the first row after any title."""
     sheet: Label | None = None
-    """The sheet of a workbook, or the data frame of an R file, where there are several."""
+    """The sheet of a workbook, or the data frame of an R file, if there are several."""
 
     @model_validator(mode="before")
     @classmethod
@@ -106,7 +107,7 @@ class Source(Section):
 
     @field_validator("encoding")
     @classmethod
-    def _known_encoding(cls, encoding: str | None) -> str | None:
+    def _check_encoding(cls, encoding: str | None) -> str | None:
         if encoding is None:
             return None
         try:
@@ -120,16 +121,16 @@ class DatedSource(Source):
     """A table that may hold dates."""
 
     dates: DateForm | dict[str, DateForm] | None = None
-    """How dates are written: one form, or a form for each column. `year` is decimal years,
-    `calendar_year` a year alone, and `stata`, `sas` and `excel` count days. Dates that can be read
-    in only one way need no form."""
+    """How dates are written: one form for all columns, or a form for each. `year` is a decimal
+    year, `calendar_year` is a year with no month or day, and `stata`, `sas` and `excel` count days.
+    Dates that can be read in only one way need no form."""
     date_place: Literal["start", "middle", "end"] | None = None
-    """Where in its month or year a coarse date lies. Default: the start of a month, and the
-    middle of a year."""
+    """Where to place a date that gives only a month or a year. Default: the start of a month, and
+    the middle of a year."""
 
     @field_validator("dates", mode="before")
     @classmethod
-    def _known_forms(cls, dates: Any) -> Any:
+    def _check_date_forms(cls, dates: Any) -> Any:
         for form in dates.values() if isinstance(dates, dict) else [dates]:
             if form is not None and form not in get_args(DateForm):
                 raise ValueError(
@@ -146,7 +147,7 @@ class TimedSource(DatedSource):
     is not in years. A year has 365.25 days."""
 
     @model_validator(mode="after")
-    def _unit_has_a_use(self) -> Self:
+    def _check_time_unit(self) -> Self:
         forms = set(self.dates.values()) if isinstance(self.dates, dict) else {self.dates}
         if self.time_unit != "years" and forms.isdisjoint({None, "age", "duration"}):
             raise ValueError("`time_unit` is for ages and durations; set `dates` to one of these")

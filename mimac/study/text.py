@@ -1,10 +1,10 @@
-"""Telling the encoding of text, for study files and tables alike."""
+"""Detect the encoding of text, for both study files and tables."""
 
 import codecs
 import re
 
 WINDOWS = "cp1252"
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -14,8 +14,8 @@ _MARKS = {
 
 
 def evident_encoding(head: bytes) -> str | None:
-    """The encoding that a byte-order mark shows, or the zero beside each letter in UTF-16."""
-    for mark, encoding in _MARKS.items():
+    """The encoding shown by a byte-order mark, or by UTF-16's zero byte beside each letter."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if head.startswith(mark):
             return encoding
     even, odd = head[0:2000:2].count(0), head[1:2000:2].count(0)
@@ -25,10 +25,10 @@ def evident_encoding(head: bytes) -> str | None:
 
 
 def is_western(data: bytes) -> bool:
-    """Whether bytes that are not UTF-8 may be taken for the Western code page of Windows.
+    """Whether bytes that are not valid UTF-8 can safely be read as Windows-1252.
 
-    They may not if some of them are UTF-8 after all, or if whole words lie outside ASCII, as they
-    do in Greek, Cyrillic or Chinese.
+    They cannot if some of them are UTF-8 after all, or if whole words are outside ASCII, as in
+    Greek, Cyrillic or Chinese.
     """
     foreign = re.search(rb"[\x81\x8d\x8f\x90\x9d]|[\xa1-\xff]{4}", data)
     return not foreign and data.decode(errors="ignore").isascii()

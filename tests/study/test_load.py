@@ -72,22 +72,22 @@ def test_a_dict_may_hold_frames_and_lists_its_tables(tmp_path):
         ("[estimate]", "seed = 1\n[estimate]", "histories.seed", "top of the file"),
         ("[estimate]", 'dates = "dym"\n[estimate]', "histories.dates", "dmy"),
         ("[estimate]", 'date_place = "midle"\n[estimate]', "histories.date_place", "'middle'?"),
-        ('file = "data/episodes.csv"', "", "histories.file", "needed"),
+        ('file = "data/episodes.csv"', "", "histories.file", "required"),
         ("data/episodes", r"data\new", "histories.file", "backslash"),
     ],
 )
-def test_a_wrong_key_is_named_with_its_mend(refusal, old, new, key, words):
+def test_a_wrong_key_is_named_with_its_fix(refusal, old, new, key, words):
     error = refusal(STUDY.replace(old, new))
     assert error.key == key
     assert words in str(error)
 
 
-def test_a_key_inside_a_table_of_several_shapes(refusal):
+def test_a_key_inside_a_table_of_several_types(refusal):
     error = refusal('[events.death]\nexit = true\nrates = { file = "a.csv", colums = {} }')
     assert (error.key, error.mend) == ("events.death.rates.colums", "Did you mean 'columns'?")
 
 
-def test_all_faults_are_listed_at_once(refusal):
+def test_all_errors_are_listed_at_once(refusal):
     message = str(refusal("seed = -1\n" + STUDY.replace("title", "titel")))
     assert "'titel'" in message
     assert "key seed" in message
@@ -115,7 +115,7 @@ def test_a_missing_study(tmp_path):
             load_study(path)
 
 
-def test_the_schema_s_python_names_are_not_keys_of_a_study():
+def test_the_schemas_python_names_are_not_keys_of_a_study():
     with pytest.raises(InputError, match="Unknown key 'stop'"):
         load_study({"projection": {"from": 2025, "stop": 2030}})
 
@@ -129,7 +129,7 @@ def test_the_schema_s_python_names_are_not_keys_of_a_study():
         ({"estimate": {"ages": {"first": 0, "to": 5}}}, "first"),
     ],
 )
-def test_nor_are_they_inside_a_value_of_several_shapes(keys, unknown):
+def test_python_names_are_not_keys_inside_a_value_of_several_types(keys, unknown):
     with pytest.raises(InputError, match=f"Unknown key '{unknown}'"):
         load_study(keys)
 
