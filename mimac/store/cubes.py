@@ -1,7 +1,5 @@
 """Result cubes as groups of one zarr store."""
 
-from __future__ import annotations
-
 import re
 import tempfile
 from collections.abc import Callable, Mapping
@@ -24,12 +22,12 @@ def write_cubes(url: str, cubes: Mapping[str, xr.Dataset]) -> None:
     if not files.is_remote(url):
         write(url)
         return
-    # zarr asks a store some ten questions for each file that it writes.
+    # zarr makes about ten requests for each file that it writes, so write locally and upload.
     with tempfile.TemporaryDirectory() as scratch:
         write(scratch)
         system, path = fsspec.core.url_to_fs(url)
-        made = files.sizes(scratch)
-        system.put([f"{scratch}/{name}" for name in made], [f"{path}/{name}" for name in made])
+        names = files.sizes(scratch)
+        system.put([f"{scratch}/{name}" for name in names], [f"{path}/{name}" for name in names])
 
 
 def read_cube(url: str, name: str) -> xr.Dataset:
@@ -58,5 +56,5 @@ def _group(name: str) -> str:
 
 
 def _file_name(name: str) -> str:
-    """Users name variables and models, and zarr makes a folder of each name."""
-    return re.sub(r'^\.|[%/\\:*?"<>|\[\]\x00-\x1f]', lambda found: f"%{ord(found[0]):02X}", name)
+    """Escape a name for use as a folder: zarr makes one for each variable and model."""
+    return re.sub(r'^\.|[%/\\:*?"<>|\[\]\x00-\x1f]', lambda match: f"%{ord(match[0]):02X}", name)

@@ -1,8 +1,8 @@
-"""A run's folder: publish all of a run's results or none, and touch nobody else's files.
+"""A run's folder: publish all of a run's results or none, and leave other files alone.
 
-Results are first written whole under `.mimac/staging`. The old manifest then steps aside, the
-files are put in place, and the new manifest comes last. At every moment a manifest thus lies
-beside exactly the files that it describes, and the next run completes what a killed one began.
+Results are first written in full under `.mimac/staging`. Then the old manifest is removed, the
+files are put in place, and the new manifest is written last. So a manifest is always beside exactly
+the files that it describes, and the next run completes what an interrupted one began.
 """
 
 from __future__ import annotations
@@ -40,12 +40,12 @@ if TYPE_CHECKING:
 
 EARLIER = "earlier"
 # Smaller files are copied, so that editing a published one cannot alter a stage's own.
-_LINK_FROM_BYTES = 16_000_000
-_COPIES_AT_ONCE = 16
+_MIN_BYTES_TO_LINK = 16_000_000
+_CONCURRENT_COPIES = 16
 
 
 class RunFolder:
-    """The folder that `--out` names. Whoever calls these methods holds its lock."""
+    """The folder that `--out` names. The caller of these methods must hold its lock."""
 
     def __init__(self, url: str) -> None:
         self.url = url
@@ -53,7 +53,7 @@ class RunFolder:
         self._replaced = f"{url}/{WORK}/replaced.json"
 
     def recover(self) -> None:
-        """Complete a publication that was cut short, or clear away one that was not ready."""
+        """Complete a publication that was interrupted, or remove one that was not ready."""
         staged = read_manifest(f"{self.staging}/{MANIFEST}")
         if staged is not None and files.exists(self._replaced):
             self._move_into_place(staged)
@@ -62,14 +62,14 @@ class RunFolder:
         files.remove(self.staging)
 
     def refuse_foreign(self, paths: Iterable[str] | None = None) -> None:
-        """Refuse to write over what mimac did not write. By default, look at the usual names."""
-        ours = self._published()
+        """Refuse to overwrite files that mimac did not write. By default, check the usual names."""
+        published = self._published()
         if paths is None:
             tables = {f"tables/{path}" for path in files.sizes(f"{self.url}/tables")}
             paths = [MANIFEST, REPORT, *sorted(tables & set(map(table_path, TABLES)))]
-        if not any(path.startswith(f"{CUBES}/") for path in ours):
+        if not any(path.startswith(f"{CUBES}/") for path in published):
             paths = [CUBES, *paths]
-        if foreign := files.existing(self.url, (path for path in paths if path not in ours)):
+        if foreign := files.existing(self.url, (path for path in paths if path not in published)):
             raise InputError(
                 "mimac did not write this, and will not write over it",
                 mend="Move it, or choose another folder with --out",
@@ -89,11 +89,11 @@ class RunFolder:
         return described
 
     def stage_files(self, sources: Mapping[str, str]) -> None:
-        """Bring stages' own files or folders to staging."""
+        """Copy or link the files and folders that stages wrote to staging."""
         for path, source in sources.items():
             for inner, size in files.sizes(source).items():
                 tail = f"/{inner}" if inner else ""
-                _place(source + tail, self._staged(path + tail), link=size >= _LINK_FROM_BYTES)
+                _copy(source + tail, self._staged(path + tail), link=size >= _MIN_BYTES_TO_LINK)
 
     def staged_paths(self) -> list[str]:
         """What staging holds, apart from the manifest."""
@@ -106,7 +106,7 @@ class RunFolder:
             return
         moment = manifest["finished"][:19].replace(":", "")
         kept = f"{self.url}/{EARLIER}/{moment}Z-{manifest['key'][:8]}"
-        _place_run(self.url, kept, files.existing(self.url, manifest["files"]))
+        _copy_run(self.url, kept, files.existing(self.url, manifest["files"]))
 
     def publish(self, manifest: Manifest) -> None:
         """Replace the published run with the staged one."""
@@ -119,11 +119,11 @@ class RunFolder:
         replaced = read_manifest(self._replaced) or {"files": []}
         files.remove(f"{self.url}/{MANIFEST}")
         for path in set(replaced["files"]) - {*manifest["files"], MANIFEST}:
-            self._withdraw(path)
-        _place_run(self.staging, self.url, manifest["files"])
+            self._remove(path)
+        _copy_run(self.staging, self.url, manifest["files"])
 
-    def _withdraw(self, path: str) -> None:
-        files.remove(f"{self.url}/{_inside(path)}")
+    def _remove(self, path: str) -> None:
+        files.remove(f"{self.url}/{_checked_path(path)}")
         if not files.is_remote(self.url):
             with contextlib.suppress(OSError):
                 for folder in PurePosixPath(path).parents[:-1]:
@@ -134,29 +134,29 @@ class RunFolder:
         return set() if manifest is None else {*manifest["files"], MANIFEST}
 
     def _staged(self, path: str) -> str:
-        return f"{self.staging}/{_inside(path)}"
+        return f"{self.staging}/{_checked_path(path)}"
 
 
-def _inside(path: str) -> str:
+def _checked_path(path: str) -> str:
     if {"", ".", ".."} & set(path.split("/")):
         raise ValueError(f"{path!r} is not a path inside a run's folder")
     return path
 
 
-def _place_run(source: str, target: str, paths: Iterable[str]) -> None:
+def _copy_run(source: str, target: str, paths: Iterable[str]) -> None:
     """Copy a run's files from one folder to another, and then its manifest."""
-    with ThreadPoolExecutor(_COPIES_AT_ONCE if files.is_remote(target) else 1) as threads:
-        list(threads.map(lambda path: _place(f"{source}/{path}", f"{target}/{path}"), paths))
-    _place(f"{source}/{MANIFEST}", f"{target}/{MANIFEST}")
+    with ThreadPoolExecutor(_CONCURRENT_COPIES if files.is_remote(target) else 1) as threads:
+        list(threads.map(lambda path: _copy(f"{source}/{path}", f"{target}/{path}"), paths))
+    _copy(f"{source}/{MANIFEST}", f"{target}/{MANIFEST}")
 
 
-def _place(source: str, target: str, *, link: bool = True) -> None:
+def _copy(source: str, target: str, *, link: bool = True) -> None:
     """Make `target` a copy of `source`, in one step."""
     if files.is_remote(source) and files.is_remote(target):
         fsspec.core.url_to_fs(source)[0].cp_file(source, target)
         return
     if link and not files.is_remote(source) and not files.is_remote(target):
-        # A hard link needs no room on the disk, but some file systems have none.
+        # A hard link takes no disk space, but some file systems do not support them.
         with contextlib.suppress(OSError):
             _link(Path(source), Path(target))
             return

@@ -1,7 +1,5 @@
 """One run at a time in a folder, on a disk or in an object store."""
 
-from __future__ import annotations
-
 import contextlib
 import json
 import os
@@ -23,7 +21,7 @@ from mimac.store.manifest import WORK
 LEASE_SECONDS = 120.0
 
 
-def _busy(folder: str) -> RunError:
+def _busy_error(folder: str) -> RunError:
     return RunError(
         f"Another run is writing to {without_secrets(folder)}: "
         "wait for it to end, or choose another folder.",
@@ -31,7 +29,7 @@ def _busy(folder: str) -> RunError:
     )
 
 
-def _unusable(folder: str, error: OSError) -> InputError:
+def _unwritable_error(folder: str, error: OSError) -> InputError:
     return InputError(
         f"Results cannot be written here ({error.strerror or error})",
         mend="Give --out a folder, or an existing bucket, that you may write to",
@@ -48,20 +46,20 @@ class DiskLock:
             self._lock = filelock.FileLock(Path(folder, WORK, "lock"), thread_local=False)
             self._lock.acquire(blocking=False)
         except filelock.Timeout:
-            raise _busy(folder) from None
+            raise _busy_error(folder) from None
         except (PermissionError, NotADirectoryError, FileExistsError, FileNotFoundError) as error:
-            raise _unusable(folder, error) from None
+            raise _unwritable_error(folder, error) from None
 
     def confirm(self) -> None:
-        """It cannot be lost."""
+        """Do nothing, since this lock cannot be lost."""
 
     def release(self) -> None:
-        """Let the next run in."""
+        """Release the lock."""
         self._lock.release()
 
 
 class Lease:
-    """A lock in an object store, which lapses when its holder dies or stops renewing it.
+    """A lock in an object store, which expires when its holder dies or stops renewing it.
 
     Leases are numbered objects. The store lets only one writer create the next number.
     """
@@ -72,26 +70,26 @@ class Lease:
         try:
             self._number = self._newest() + 1
             if self._number > 1 and self._is_live(self._number - 1):
-                raise _busy(folder)
+                raise _busy_error(folder)
             self._write(LEASE_SECONDS, mode="create")
         except FileExistsError:
-            raise _busy(folder) from None
+            raise _busy_error(folder) from None
         except (PermissionError, FileNotFoundError) as error:
-            raise _unusable(folder, error) from None
+            raise _unwritable_error(folder, error) from None
         self._released = threading.Event()
         self._renewer = threading.Thread(target=self._renew, daemon=True)
         self._renewer.start()
 
     def confirm(self) -> None:
-        """Stop if the lease lapsed and another run took the folder."""
+        """Raise an error if the lease expired and another run took the folder."""
         if self._newest() != self._number:
-            raise _busy(self._folder)
+            raise _busy_error(self._folder)
 
     def release(self) -> None:
-        """Let the next run in."""
+        """Release the lock."""
         self._released.set()
         self._renewer.join()
-        with contextlib.suppress(Exception):  # It lapses by itself if the store is unreachable.
+        with contextlib.suppress(Exception):  # It expires by itself if the store is unreachable.
             self._write(0.0)
 
     def _newest(self) -> int:
@@ -111,12 +109,12 @@ class Lease:
 
     def _renew(self) -> None:
         while not self._released.wait(LEASE_SECONDS / 6):
-            with contextlib.suppress(Exception):  # `confirm` notices if it lapses meanwhile.
+            with contextlib.suppress(Exception):  # `confirm` notices if it expires meanwhile.
                 self._write(LEASE_SECONDS)
 
 
 def _machine() -> str:
-    """Where a process id means something: containers may share a host's name, but not its ids."""
+    """The scope of a process id. Containers may share a host's name, but not its process ids."""
     namespace = Path("/proc/self/ns/pid")
     return f"{socket.gethostname()} {namespace.readlink() if namespace.exists() else ''}"
 
@@ -129,5 +127,5 @@ def _is_running(process: int) -> bool:
 
 
 def lock_folder(folder: str) -> DiskLock | Lease:
-    """Take a run's folder, or say at once that another run has it."""
+    """Lock a run's folder, or raise an error at once if another run has locked it."""
     return Lease(folder) if files.is_remote(folder) else DiskLock(folder)

@@ -1,7 +1,5 @@
 """Tidy tables as CSV: the same bytes for the same values, and labels that stay text."""
 
-from __future__ import annotations
-
 import io
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -14,7 +12,7 @@ import pyarrow.csv
 
 from mimac.store.registry import TABLES
 
-_ROWS_AT_ONCE = 500_000
+_ROWS_PER_CHUNK = 500_000
 _ARROW_TYPES = {
     "text": pa.string(),
     "integer": pa.int64(),
@@ -26,7 +24,7 @@ _FORMULA = re.compile(r"'*(?:[=@\t\r]|[+-](?![\d.]*\Z))")
 
 
 def join_tables(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    """Stages' tables of one name, in order. A column that a part lacks is missing there."""
+    """Concatenate stages' tables of one name. A column that a part lacks is missing in its rows."""
     columns: list[str] = []
     for part in parts:
         place = 0
@@ -63,8 +61,8 @@ def _kind(values: pd.Series, registered: str | None) -> str:
 def encode_table(frame: pd.DataFrame, kinds: Mapping[str, str]) -> Iterator[bytes]:
     """UTF-8 CSV, piece by piece. Numbers keep every digit, and a missing value is empty."""
     yield (",".join(_cell(column) for column in kinds) + "\n").encode()
-    for start in range(0, len(frame), _ROWS_AT_ONCE):
-        rows = frame.iloc[start : start + _ROWS_AT_ONCE]
+    for start in range(0, len(frame), _ROWS_PER_CHUNK):
+        rows = frame.iloc[start : start + _ROWS_PER_CHUNK]
         cells = [_cells(rows[column], kind) for column, kind in kinds.items()]
         lines = pc.binary_join_element_wise(*cells, ",", null_handling="replace")
         yield ("\n".join(lines.to_pylist()) + "\n").encode()
@@ -89,7 +87,7 @@ def _cell(label: str) -> str:
 
 
 def decode_table(content: bytes, kinds: Mapping[str, str]) -> pd.DataFrame:
-    """What `encode_table` was given. A label such as `NA` or `01` stays as it was."""
+    """The inverse of `encode_table`. A label such as `NA` or `01` stays as it was."""
     table = pyarrow.csv.read_csv(
         io.BytesIO(content),
         pyarrow.csv.ReadOptions(column_names=list(kinds), skip_rows_after_names=1),
@@ -105,8 +103,8 @@ def decode_table(content: bytes, kinds: Mapping[str, str]) -> pd.DataFrame:
     for column, kind in kinds.items():
         if kind == "text":
             labels = frame[column].dropna().unique()
-            guarded = {x: x[1:] for x in labels if x.startswith("'") and _FORMULA.match(x)}
-            frame[column] = frame[column].replace(guarded) if guarded else frame[column]
+            escaped = {x: x[1:] for x in labels if x.startswith("'") and _FORMULA.match(x)}
+            frame[column] = frame[column].replace(escaped) if escaped else frame[column]
         elif kind == "integer" and table[column].null_count:
             frame[column] = table[column].to_pandas(types_mapper=lambda _: pd.Int64Dtype())
     return frame

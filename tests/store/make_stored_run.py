@@ -35,7 +35,7 @@ projection = { from = 2020, to = 2022 }
 
 
 def main():
-    # The inputs lie in memory, so that the manifest names no path of this machine.
+    # The inputs are in memory, so that the manifest names no path of this machine.
     for name, text in INPUTS.items():
         files.write_bytes(f"memory://synthetic/{name}", text.encode())
     target = STORED / f"format-{FORMAT}"

@@ -34,7 +34,7 @@ def failing_from(monkeypatch, step, error):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("error", [Killed(), OSError(errno.ENOSPC, "No space left on device")])
-def test_a_rerun_cut_at_any_step_leaves_one_whole_run(tmp_path, monkeypatch, error):
+def test_a_rerun_interrupted_at_any_step_leaves_one_whole_run(tmp_path, monkeypatch, error):
     publish(tmp_path / "first", 1, table="old")
     (tmp_path / "first/tables/mine.csv").write_text("mine")
     seen = []
@@ -57,7 +57,7 @@ def test_a_rerun_cut_at_any_step_leaves_one_whole_run(tmp_path, monkeypatch, err
     assert set(seen) == {1, 2}
 
 
-def test_a_first_run_that_was_cut_short_is_no_run(tmp_path, monkeypatch):
+def test_a_first_run_that_was_interrupted_leaves_no_results(tmp_path, monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(Killed):
         failing_from(patch, 3, Killed())
         publish(tmp_path, 1)
@@ -78,7 +78,7 @@ def test_a_file_of_the_users_is_never_written_over(tmp_path, path):
     assert (tmp_path / path).read_text() == "{}"
 
 
-def test_files_beside_the_results_outlive_a_rerun(tmp_path):
+def test_files_beside_the_results_survive_a_rerun(tmp_path):
     publish(tmp_path, 1, table="old")
     mine = [tmp_path / path for path in ("notes.txt", "tables/mine.csv", "results.zarr/notes")]
     for file in mine:

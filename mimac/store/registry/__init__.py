@@ -1,4 +1,4 @@
-"""Every result table's columns, types and meanings, one module a subject."""
+"""The columns, types and meanings of every result table. Each module covers one subject."""
 
 from mimac.store.registry import (
     estimation,

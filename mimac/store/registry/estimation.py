@@ -1,6 +1,7 @@
 """Tables of rates, Lexis comparisons and life tables."""
 
 from dataclasses import replace
+from functools import partial
 
 from mimac.store.registry.spec import (
     AGE,
@@ -11,58 +12,49 @@ from mimac.store.registry.spec import (
     Table,
     band,
     label,
+    limits,
     number,
 )
 
-
-def _observed(name: str, meaning: str, *, optional: bool = False) -> Column:
-    return number(name, meaning, observed=True, optional=optional)
-
-
+_observed = partial(number, observed=True)
 _COHORT = band("cohort", "the band of birth dates")
-_EVENTS = _observed("events", "Events, weighted where there are weights.")
-_EXPOSURE = number("exposure", "Person-years at risk, weighted where there are weights.")
-_LIMITS = (
-    number("lower", "The lower confidence limit."),
-    number("upper", "The upper confidence limit."),
-)
+_EVENTS = _observed("events", "Events, weighted if there are weights.")
+_EXPOSURE = number("exposure", "Person-years at risk, weighted if there are weights.")
+_LIMITS = limits("confidence limit")
 _RATE = (
     *MOVE,
     _EVENTS,
     _EXPOSURE,
     number("rate", "Events per person-year. Missing where there is no exposure."),
     *_LIMITS,
-    _observed("unweighted_events", "Events as counted, where there are weights.", optional=True),
+    _observed("unweighted_events", "Events without weights, if there are weights.", optional=True),
 )
 _EXPECTED = number("expected", "Events expected in this exposure at the reference rates.")
 
-_SEEN_FROM = (
+_AGE_AND_ORIGIN = (
     PERIOD,
     Column("age", "number", "An exact age.", key=True),
-    label("origin", "The state at that age, or `all` for the table's survivors as a whole."),
+    label("origin", "The state at that age, or `all` for all the life table's survivors."),
 )
 _STATE = label("state", "The state that the figure is about.")
-_BOOTSTRAP = (
-    number("lower", "The lower percentile limit. Missing without `bootstrap`."),
-    number("upper", "The upper percentile limit. Missing without `bootstrap`."),
-)
+_BOOTSTRAP = limits("percentile limit", note="Missing without `bootstrap`.")
 
 _INTERVAL = (_COHORT, PERIOD)
 _START = Column("age", "number", "The age, or duration, at which the interval starts.", key=True)
-_LEAVING = number("probability", "q: the chance of leaving in the interval, if there at its start.")
-_SURVIVORS = number("survivors", "l: those left of the radix at the start.")
-_EXPECTANCY = number("expectancy", "e: years to live, to the end of the table.")
-_SE = number("se", "Its standard error, with the open interval's share. Missing without counts.")
+_EXIT_PROBABILITY = number("probability", "q: the probability of leaving in the interval.")
+_SURVIVORS = number("survivors", "l: the survivors at the start of the interval, out of the radix.")
+_EXPECTANCY = number("expectancy", "e: the expected years from this age to the table's end.")
+_SE = number("se", "Its standard error, with the open interval's part. Missing without counts.")
 
 TABLES: tuple[Table, ...] = (
     Table(
         "rates",
-        "Occurrence-exposure rates of each move that was seen.",
+        "Occurrence-exposure rates of each move that was observed.",
         (PERIOD, AGE, DURATION, *_RATE),
     ),
     Table(
         "rate_sets",
-        "The same for each set of `[estimate.sets]`. Strata and clocks that a set lacks are blank.",
+        "The rates of each set in `[estimate.sets]`. Strata and clocks that a set lacks are blank.",
         (label("set", "The set's name."), PERIOD, AGE, DURATION, *_RATE),
     ),
     Table(
@@ -77,8 +69,8 @@ TABLES: tuple[Table, ...] = (
     ),
     Table(
         "standardised_ratios",
-        "Observed over expected events, with exact intervals.",
-        (_EVENTS, _EXPOSURE, _EXPECTED, number("ratio", "Events over expected."), *_LIMITS),
+        "Ratios of observed to expected events, with exact intervals.",
+        (_EVENTS, _EXPOSURE, _EXPECTED, number("ratio", "Observed ÷ expected events."), *_LIMITS),
     ),
     Table(
         "standardised_rates",
@@ -87,7 +79,7 @@ TABLES: tuple[Table, ...] = (
             PERIOD,
             _EVENTS,
             _EXPOSURE,
-            number("crude", "Events over exposure."),
+            number("crude", "The crude rate: events divided by exposure."),
             number("rate", "The rate that the standard population would have."),
             *_LIMITS,
         ),
@@ -96,7 +88,7 @@ TABLES: tuple[Table, ...] = (
         "rate_ratios",
         "Mantel-Haenszel rate ratios of each category of `compare`.",
         (
-            label("baseline", "The category that it is set against."),
+            label("baseline", "The category with which it is compared."),
             _EVENTS,
             _EXPOSURE,
             number("ratio", "The rate ratio, pooled over ages, periods and strata."),
@@ -105,22 +97,22 @@ TABLES: tuple[Table, ...] = (
     ),
     Table(
         "expectancies",
-        "Years in each living state, from each age to the end of the life table.",
-        (*_SEEN_FROM, _STATE, number("years", "Expected years in the state."), *_BOOTSTRAP),
+        "Expected years in each living state, from each age to the end of the life table.",
+        (*_AGE_AND_ORIGIN, _STATE, number("years", "Expected years in the state."), *_BOOTSTRAP),
     ),
     Table(
         "total_expectancies",
-        "Years in all living states together.",
-        (*_SEEN_FROM, number("years", "Expected years of life."), *_BOOTSTRAP),
+        "Expected years in all living states together.",
+        (*_AGE_AND_ORIGIN, number("years", "Expected years of life."), *_BOOTSTRAP),
     ),
     Table(
         "probabilities",
-        "The state at each age, seen from the life table's first age.",
+        "The probability of each state at each age, given the state at the life table's first age.",
         (
-            *_SEEN_FROM[:2],
+            *_AGE_AND_ORIGIN[:2],
             label("origin", "The state at `from_age`, or `all` for the mix that `start` gives."),
             _STATE,
-            number("probability", "The chance of being in the state at this age."),
+            number("probability", "The probability of being in the state at this age."),
             *_BOOTSTRAP,
         ),
     ),
@@ -128,9 +120,9 @@ TABLES: tuple[Table, ...] = (
         "transitions",
         "Transition probabilities over the band that starts at each age.",
         (
-            *_SEEN_FROM,
+            *_AGE_AND_ORIGIN,
             _STATE,
-            number("probability", "The chance of being in the state at the band's end."),
+            number("probability", "The probability of being in the state at the band's end."),
             *_BOOTSTRAP,
         ),
     ),
@@ -138,7 +130,7 @@ TABLES: tuple[Table, ...] = (
         "sojourns",
         "Sojourn times in the band that starts at each age.",
         (
-            *_SEEN_FROM,
+            *_AGE_AND_ORIGIN,
             _STATE,
             number("years", "Expected years in the state within the band."),
             *_BOOTSTRAP,
@@ -146,35 +138,34 @@ TABLES: tuple[Table, ...] = (
     ),
     Table(
         "expected_moves",
-        "Moves of each kind, from each age to the end of the life table.",
-        (*_SEEN_FROM, *MOVE, number("moves", "The expected number for one person."), *_BOOTSTRAP),
+        "Expected moves of each kind, from each age to the end of the life table.",
+        (*_AGE_AND_ORIGIN, *MOVE, number("moves", "Expected moves per person."), *_BOOTSTRAP),
     ),
     Table(
         "actuarial",
-        "The actuarial life table. A closed table ends with a row for those who are left.",
+        "The actuarial life table. A closed table ends with a row for its last survivors.",
         (
             *_INTERVAL,
             _START,
             _observed("at_start", "Persons at risk at the start.", optional=True),
             _observed("entered", "Late entries within the interval.", optional=True),
             _observed("censored", "Observations that end in it with no event.", optional=True),
-            _observed("at_risk", "The risk set, adjusted for those two.", optional=True),
+            _observed("at_risk", "The risk set, after entries and censoring.", optional=True),
             replace(_EVENTS, optional=True),
             replace(_EXPOSURE, optional=True),
             number("rate", "m: exits per person-year in the table."),
-            _LEAVING,
+            _EXIT_PROBABILITY,
             number("a", "Chiang's a: the fraction of the interval lived by those who leave."),
             _SURVIVORS,
             number("survivors_se", "Greenwood's standard error of the survivors."),
-            number("exits", "d: those of the radix who leave in the interval."),
-            number("years", "L: person-years that the radix lives in it."),
-            number("years_ahead", "T: person-years that the radix has still to live."),
+            number("exits", "d: the exits in the interval, out of the radix."),
+            number("years", "L: person-years lived in the interval."),
+            number("years_ahead", "T: person-years lived from this age on."),
             _EXPECTANCY,
             _SE,
-            number("chiang_se", "Chiang's standard error, which omits the open interval's share."),
+            number("chiang_se", "Chiang's standard error, without the open interval's part."),
             *_LIMITS,
-            number("survivors_lower", "The survivors' lower confidence limit."),
-            number("survivors_upper", "The survivors' upper confidence limit."),
+            *limits("confidence limit of the survivors", "survivors_"),
         ),
     ),
     Table(
@@ -184,21 +175,21 @@ TABLES: tuple[Table, ...] = (
             *_INTERVAL,
             label("cause", "The cause of exit."),
             _START,
-            number("probability", "The chance of leaving by this cause in the interval."),
-            number("exits", "Those of the radix who do so."),
-            number("eventual", "The chance of doing so at any time from this age on."),
+            number("probability", "The probability of leaving by this cause in the interval."),
+            number("exits", "The exits by this cause in the interval, out of the radix."),
+            number("eventual", "The probability of leaving by this cause at this age or later."),
             number("se", "Its standard error. Missing without counts."),
             *_LIMITS,
         ),
     ),
     Table(
         "cause_deleted",
-        "The life table without one cause, the others being unchanged.",
+        "The life table without one cause. The other causes are unchanged.",
         (
             *_INTERVAL,
-            label("deleted", "The cause taken away."),
+            label("deleted", "The cause that is deleted."),
             _START,
-            _LEAVING,
+            _EXIT_PROBABILITY,
             _SURVIVORS,
             _EXPECTANCY,
             _SE,

@@ -1,29 +1,36 @@
 """Tables of the non-parametric and panel estimators."""
 
-from mimac.store.registry.spec import AGE, MOVE, Column, Table, label, number
+from mimac.store.registry.spec import (
+    AGE,
+    MOVE,
+    PATH_STEP,
+    Column,
+    Table,
+    integer,
+    label,
+    limits,
+    number,
+)
 
 
-def _ends(of: str, prefix: str = "") -> tuple[Column, ...]:
-    return tuple(
-        number(f"{prefix}{end}", f"The {end} end of the confidence interval of the {of}.")
-        for end in ("lower", "upper")
-    )
+def _limits_of(what: str, prefix: str = "") -> tuple[Column, ...]:
+    return limits(f"confidence limit of the {what}", prefix)
 
 
 def _estimate(name: str, meaning: str, prefix: str = "") -> tuple[Column, ...]:
     words = name.replace("_", " ")
     se = number(f"{prefix}se", f"The standard error of the {words}.")
-    return (number(name, meaning), se, *_ends(words, prefix))
+    return (number(name, meaning), se, *_limits_of(words, prefix))
+
+
+def _clock(name: str, meaning: str) -> Column:
+    return Column(name, "number", f"{meaning}, if that is the clock.", key=True, optional=True)
 
 
 _EXACT_AGE = Column("age", "number", "Exact age in years.", key=True)
-_ON_AGE = Column("age", "number", "Exact age, on the age clock.", key=True, optional=True)
-_ON_FOLLOW_UP = Column(
-    "follow_up", "number", "Years since first seen, on that clock.", key=True, optional=True
-)
-_ON_DURATION = Column(
-    "duration", "number", "Years in the state, on the duration clock.", key=True, optional=True
-)
+_ON_AGE = _clock("age", "Exact age")
+_ON_FOLLOW_UP = _clock("follow_up", "Years since the person was first observed")
+_ON_DURATION = _clock("duration", "Years in the state")
 _PAIR = (
     label("origin", "The state at the reference age."),
     label("state", "The state occupied later."),
@@ -33,12 +40,12 @@ _STEPS = (
     _ON_DURATION,
     _ON_FOLLOW_UP,
     number("at_risk", "Persons at risk just before this time.", observed=True),
-    number("events", "Events since the row before.", observed=True),
-    number("censored", "Stays that ended with no event since the row before.", observed=True),
+    number("events", "Events since the previous row.", observed=True),
+    number("censored", "Stays that ended with no event since the previous row.", observed=True),
 )
 _SPAN = (
-    number("from_age", "Where the expected time begins, on the clock in use."),
-    number("to_age", "Where it ends."),
+    number("from_age", "The time from which expected years are counted, on the clock in use."),
+    number("to_age", "The time up to which they are counted."),
 )
 _METHOD = label("method", "`long_period`, or `one_step` for the table with a node at each step.")
 _BY_METHOD = (_METHOD, _EXACT_AGE, *_PAIR)
@@ -55,11 +62,11 @@ TABLES: tuple[Table, ...] = (
         (
             number("events", "All events on the curve.", observed=True),
             number("median", "The time at which survival reaches a half."),
-            *_ends("median", "median_"),
+            *_limits_of("median", "median_"),
             *_SPAN,
             *_estimate(
                 "restricted_mean",
-                "The expected years free of the event in that span.",
+                "The expected years without the event between those two times.",
                 "restricted_mean_",
             ),
         ),
@@ -81,7 +88,7 @@ TABLES: tuple[Table, ...] = (
     ),
     Table(
         "aalen_johansen_expectancies",
-        "The areas under the Aalen-Johansen curves.",
+        "Expected years in each state: the areas under the Aalen-Johansen curves.",
         (*_PAIR, *_SPAN, *_estimate("years", "The expected years in `state`, given `origin`.")),
     ),
     Table(
@@ -91,12 +98,12 @@ TABLES: tuple[Table, ...] = (
             *MOVE,
             _ON_AGE,
             _ON_FOLLOW_UP,
-            *_estimate("incidence", "The probability of having left this way by this time."),
+            *_estimate("incidence", "The probability of this exit by this time."),
         ),
     ),
     Table(
         "turnbull",
-        "Turnbull's survival curve. The data do not say where in a row's interval it falls.",
+        "Turnbull's survival curve. The data do not show where within a row's interval it drops.",
         (
             Column("after", "number", "The interval begins after this time, in years.", key=True),
             Column("age", "number", "It ends at this time; `inf` if the data end first.", key=True),
@@ -119,9 +126,9 @@ TABLES: tuple[Table, ...] = (
         "panel_fits",
         "Each stratum's fit to the panel waves.",
         (
-            Column("pairs", "integer", "The pairs of consecutive waves used.", observed=True),
-            Column("parameters", "integer", "The free parameters, less rates fitted as zero."),
-            number("log_likelihood", "At the maximum; missing if the fit did not converge."),
+            integer("pairs", "The pairs of consecutive waves used.", observed=True),
+            integer("parameters", "The free parameters, without rates fitted as zero."),
+            number("log_likelihood", "Its maximum; missing if the fit did not converge."),
         ),
     ),
     Table(
@@ -130,48 +137,45 @@ TABLES: tuple[Table, ...] = (
         (
             *_BY_METHOD,
             number("years", "The expected years in `state` from this age to the last node."),
-            *_ends("years"),
+            *_limits_of("years"),
         ),
     ),
     Table(
         "long_period_probabilities",
-        "State probabilities from the first node, by both tables.",
+        "State probabilities from the first node, in the long-period and one-step tables.",
         (
             *_BY_METHOD,
             number("probability", "The probability of being in `state`, given `origin`."),
-            *_ends("probability"),
+            *_limits_of("probability"),
         ),
     ),
     Table(
         "markov_check",
-        "Each move's rate by what came before. Under the Markov property every ratio is 1.",
+        "Each move's rate by earlier state or duration. In a Markov process every ratio is 1.",
         (
             label("check", "`earlier_state` or `duration`."),
             *MOVE,
-            label("group", "The state before, or the band's lower edge."),
+            label("group", "The earlier state, or the lower edge of the duration band."),
             number("events", "The group's moves.", observed=True),
             number("exposure", "Its years at risk."),
             number("rate", "Its crude rate per year."),
-            number("expected", "Its moves at the age-specific rates of all groups together."),
-            *_estimate("ratio", "Observed over expected moves."),
-            number(
-                "p_value", "The p-value of the score test that the move's groups do not differ."
-            ),
+            number("expected", "Its expected moves at all groups' pooled age-specific rates."),
+            *_estimate("ratio", "Observed moves divided by expected moves."),
+            number("p_value", "The p-value of a score test of equal rates in all groups."),
         ),
     ),
     Table(
         "sequences",
         "The most frequent life paths, with a row for each step.",
         (
-            Column("rank", "integer", "1 for the most frequent; 0 in an empty stratum.", key=True),
-            Column("step", "integer", "0 for the first state seen, then each move.", key=True),
-            Column("path", "text", "All the states in order."),
+            integer("rank", "1 for the most frequent; 0 in an empty stratum.", key=True),
+            *PATH_STEP,
             number("persons", "The persons who take the path.", observed=True),
             number("share", "Their share of the stratum."),
-            *_ends("share"),
+            *_limits_of("share"),
             Column("state", "text", "The state entered at this step."),
             number("median_age", "The median age at this step."),
-            *_ends("median age", "median_age_"),
+            *_limits_of("median age", "median_age_"),
         ),
     ),
     Table(
@@ -181,8 +185,8 @@ TABLES: tuple[Table, ...] = (
             AGE,
             label("state", "The state occupied."),
             number("persons", "Persons in the state at exactly this age.", observed=True),
-            number("share", "Their share of all who are seen at this age."),
-            *_ends("share"),
+            number("share", "Their share of all who are observed at this age."),
+            *_limits_of("share"),
             number("exposure", "The years spent in the state within the band."),
         ),
     ),

@@ -1,6 +1,6 @@
 """Tables of the histories' checks."""
 
-from mimac.store.registry.spec import Column, Table, label
+from mimac.store.registry.spec import Column, Table, integer, label
 
 TABLES = (
     Table(
@@ -8,11 +8,9 @@ TABLES = (
         "The input rows that were dropped, removed or repaired. It holds no ids or dates.",
         (
             label("file", "The file."),
-            Column(
-                "row", "integer", "The row, as an editor or a spreadsheet numbers it.", key=True
-            ),
-            label("fault", "What was wrong; `same_person` for a sound row."),
-            Column("action", "text", "`dropped` with its person, or `removed` or `repaired`."),
+            integer("row", "The row, as an editor or a spreadsheet numbers it.", key=True),
+            label("fault", "The fault, or `same_person` if it is in another row of the person."),
+            Column("action", "text", "`dropped` with its person, `removed` or `repaired`."),
         ),
     ),
 )

@@ -2,21 +2,10 @@
 
 from dataclasses import replace
 
-from mimac.store.registry.spec import (
-    AGE,
-    DURATION,
-    MOVE,
-    PERIOD,
-    Table,
-    label,
-    number,
-)
+from mimac.store.registry.spec import AGE, DURATION, MOVE, PERIOD, Table, label, limits, number
 
 _MODEL = label("model", "The model's name in the study.")
-_INTERVAL = (
-    number("lower", "The lower end of the 95% interval."),
-    number("upper", "The upper end of the 95% interval."),
-)
+_INTERVAL = limits("end of the 95% interval")
 
 TABLES: tuple[Table, ...] = (
     Table(
@@ -26,24 +15,24 @@ TABLES: tuple[Table, ...] = (
             _MODEL,
             label(
                 "term",
-                "After its equation, where there are several. `sd(...)` and `cor(...)` are the "
-                "random effects' standard deviations and correlations.",
+                "The term, after its equation's name if there are several. `sd(...)` and "
+                "`cor(...)` are the random effects' standard deviations and correlations.",
             ),
-            number("estimate", "Missing if collinear, separated or not converged."),
+            number("estimate", "The estimate. Missing if collinear, separated or not converged."),
             number("se", "Its standard error."),
             *_INTERVAL,
         ),
     ),
     Table(
         "random_effects",
-        "The covariance and correlation matrices of the persons' effects.",
+        "The covariance and correlation matrices of the persons' random effects.",
         (
             _MODEL,
-            label("effect", "The matrices' row."),
-            label("other", "Their column."),
-            number("covariance", "On the scale of the link."),
+            label("effect", "The effect in the matrices' row."),
+            label("other", "The effect in their column."),
+            number("covariance", "The covariance, on the scale of the link."),
             number("se", "The covariance's standard error."),
-            number("correlation", "Missing where a variance is zero."),
+            number("correlation", "The correlation. Missing if a variance is zero."),
         ),
     ),
     Table(
@@ -56,26 +45,28 @@ TABLES: tuple[Table, ...] = (
                 "`wald`, `likelihood_ratio`, or `spline`, which has only degrees of freedom.",
             ),
             label("term", "A term, `random effects`, or the model compared."),
-            number("statistic", "Chi-squared."),
-            number("df", "Degrees of freedom; for a spline, effective ones."),
-            number("p_value", "The chance of a statistic as large without the term."),
+            number("statistic", "The chi-squared statistic."),
+            number("df", "Degrees of freedom; for a spline, the effective number."),
+            number(
+                "p_value", "The probability of a statistic this large if the term has no effect."
+            ),
         ),
     ),
     Table(
         "fitted_rates",
         "The models' population rates beside the observed ones. A clock or a category that a "
-        "model does not read is empty.",
+        "model does not use is empty.",
         (
             _MODEL,
-            label("process", "Where the model has several.", optional=True),
+            label("process", "The process, if the model has several.", optional=True),
             *MOVE,
             PERIOD,
             replace(AGE, optional=True),
             DURATION,
-            number("events", "Weighted where there are weights.", observed=True),
+            number("events", "Events, weighted if there are weights.", observed=True),
             number("exposure", "Person-years; in discrete time, trials times the step."),
             number("observed", "The observed yearly rate."),
-            number("rate", "The fitted one, averaged over covariates not shown."),
+            number("rate", "The fitted rate, averaged over covariates that are not shown."),
             *_INTERVAL,
         ),
     ),

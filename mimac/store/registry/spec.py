@@ -35,12 +35,27 @@ def label(name: str, meaning: str, *, optional: bool = False) -> Column:
     return Column(name, "text", meaning, key=True, optional=optional)
 
 
-def band(name: str, of: str, *, optional: bool = True) -> Column:
+def integer(name: str, meaning: str, *, key: bool = False, observed: bool = False) -> Column:
+    """A column of whole numbers."""
+    return Column(name, "integer", meaning, key=key, observed=observed)
+
+
+def limits(what: str, prefix: str = "", note: str = "") -> tuple[Column, ...]:
+    """The two columns of an interval."""
+    ends = ("lower", "upper")
+    return tuple(number(prefix + end, f"The {end} {what}. {note}".strip()) for end in ends)
+
+
+def band(name: str, what: str, *, optional: bool = True) -> Column:
     """A key column of lower edges."""
-    return Column(name, "number", f"The lower edge of {of}.", key=True, optional=optional)
+    return Column(name, "number", f"The lower edge of {what}.", key=True, optional=optional)
 
 
 MOVE = (label("from", "The state left."), label("to", "The state entered."))
 PERIOD, AGE = band("period", "the period"), band("age", "the age band", optional=False)
 DURATION = band("duration", "the band of time since the origin was entered")
-SCENARIO = label("scenario", "The scenario, where the study has any.", optional=True)
+SCENARIO = label("scenario", "The scenario, if the study has any.", optional=True)
+PATH_STEP = (
+    integer("step", "0 for the first state observed, then 1, 2, ... for each move.", key=True),
+    Column("path", "text", "All the states of the path, in order."),
+)
