@@ -1,1 +1,1 @@
-"""Conventions that every layer shares: errors, time, random numbers, compilation."""
+"""Conventions that every layer shares: errors, time, random numbers, files and compilation."""

@@ -1,4 +1,4 @@
-"""How a result that is made of several frames shows in a notebook."""
+"""How a result with several frames is displayed in a notebook."""
 
 from html import escape
 

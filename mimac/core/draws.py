@@ -20,7 +20,7 @@ def stream(*parts: str | int) -> np.uint64:
 
 @inline
 def mix(key: Any) -> Any:
-    """Scramble 64 bits one to one, with SplitMix64's finaliser."""
+    """Hash 64 bits one to one, with SplitMix64's finaliser."""
     key = (key ^ (key >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     key = (key ^ (key >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return key ^ (key >> np.uint64(31))
@@ -34,5 +34,5 @@ def derive(key: Any, counter: Any) -> Any:
 
 @inline
 def uniform(key: Any) -> Any:
-    """A scrambled key as a number strictly between 0 and 1."""
+    """A hashed key as a uniform number strictly between 0 and 1."""
     return (np.int64(key >> np.uint64(12)) + 0.5) * 2.0**-52

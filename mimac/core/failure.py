@@ -1,4 +1,4 @@
-"""Faults that are not in the user's input, and how any fault is told."""
+"""Failures that are not caused by the user's input, and how any error is reported."""
 
 import errno
 import re
@@ -9,16 +9,16 @@ from mimac.core.errors import InputError
 from mimac.core.fingerprint import PACKAGE
 
 FAILURE_FILE = ".mimac/failure.txt"
-"""Where in a run's folder the traceback of an unforeseen error goes."""
+"""Where in a run's folder the traceback of an unexpected error is written."""
 
 _SECRETS = re.compile(r"(?<=://)[^/\s]*@|\?[^\s/'\"=]+=[^\s'\"]*")
-_LASTING = (errno.EACCES, errno.EPERM, errno.EROFS)
+_PERMANENT_ERRNOS = (errno.EACCES, errno.EPERM, errno.EROFS)
 
 
 class RunError(Exception):
-    """A fault in a run's surroundings, told in one sentence that is safe to log.
+    """A failure in a run's environment, described in one sentence that is safe to log.
 
-    `passing` says that trying again may help.
+    `passing` is true if the failure may be temporary, so that trying again may help.
     """
 
     def __init__(self, sentence: str, passing: bool = False) -> None:
@@ -32,23 +32,23 @@ def without_secrets(text: str) -> str:
 
 
 def is_temporary(error: BaseException) -> bool:
-    """Whether a fault may be gone on a second try, as a full disk or a lost connection may."""
+    """Whether a failure may be gone on a second try, as a full disk or a lost connection may."""
     if isinstance(error, RunError):
         return error.passing
     if isinstance(error, OSError):
-        return not isinstance(error, PermissionError) and error.errno not in _LASTING
+        return not isinstance(error, PermissionError) and error.errno not in _PERMANENT_ERRNOS
     return type(error).__module__.partition(".")[0] in ("botocore", "aiohttp")
 
 
 def is_expected(error: BaseException) -> bool:
-    """Whether the fault lies outside mimac, so that a traceback would tell nothing."""
+    """Whether the cause is outside mimac, so that a traceback would not help."""
     return isinstance(error, InputError | RunError | OSError | MemoryError) or is_temporary(error)
 
 
 def describe_failure(error: BaseException) -> str:
-    """A fault's cause, fit for logs and dashboards.
+    """The cause of an error, in words that are safe for logs and dashboards.
 
-    The text of an unforeseen error is left out, since it may quote a person's record.
+    The text of an unexpected error is left out, since it may quote a person's record.
     """
     if isinstance(error, InputError | RunError):
         return without_secrets(str(error))
@@ -57,14 +57,12 @@ def describe_failure(error: BaseException) -> str:
     if is_expected(error):
         reason = getattr(error, "strerror", None) or str(error) or type(error).__name__
         file = getattr(error, "filename", None)
-        told = (
-            f"Reading or writing {file or 'a file'} failed: {reason.splitlines()[0].rstrip('.')}."
-        )
-        return without_secrets(told)
-    return f"mimac met an unexpected {type(error).__name__}{_place(error)}."
+        reason = reason.splitlines()[0].rstrip(".")
+        return without_secrets(f"Reading or writing {file or 'a file'} failed: {reason}.")
+    return f"mimac met an unexpected {type(error).__name__}{_source_line(error)}."
 
 
-def _place(error: BaseException) -> str:
+def _source_line(error: BaseException) -> str:
     for frame in reversed(traceback.extract_tb(error.__traceback__)):
         file = Path(frame.filename)
         if file.is_relative_to(PACKAGE):

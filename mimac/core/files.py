@@ -1,4 +1,4 @@
-"""Working files at any path or URL, written whole or not at all."""
+"""Read and write working files at any path or URL. Writes are atomic."""
 
 import os
 import pickle
@@ -12,13 +12,13 @@ import fsspec
 
 
 def locate(place: str | os.PathLike[str]) -> str:
-    """A URL as it stands, or a path made absolute, so that it means the same to every worker."""
+    """A URL unchanged, or a path made absolute, so that it means the same to every worker."""
     text = os.fspath(place).removeprefix("file://")
     return text.rstrip("/") if is_remote(text) else Path(text).expanduser().resolve().as_posix()
 
 
 def is_remote(url: str) -> bool:
-    """Whether `url` lies outside this machine's file systems."""
+    """Whether `url` is outside this machine's file systems."""
     return "://" in url and not url.startswith("file://")
 
 
@@ -36,6 +36,7 @@ def write_atomically(url: str) -> Iterator[IO[bytes]]:
             raise
         upload.commit()
         return
+    # fsspec would write to the system's temporary folder, from which a move is not atomic.
     target = Path(path)
     target.parent.mkdir(parents=True, exist_ok=True)
     partial = target.with_name(f".{target.name}.{uuid.uuid4().hex}.partial")
@@ -85,33 +86,33 @@ def read_into(url: str, offset: int, array: Any) -> None:
 
 
 def write_bytes(url: str, content: bytes) -> None:
-    """Write a file whole."""
+    """Write a file atomically."""
     with write_atomically(url) as file:
         file.write(content)
 
 
 def sizes(url: str) -> dict[str, int]:
-    """The size of each file under a folder, by its path from there. A lone file is named ""."""
+    """The size of each file under a folder, by relative path. If `url` is a file, its key is ""."""
     system, path = fsspec.core.url_to_fs(url)
     system.invalidate_cache()
-    found = system.find(path, detail=True)
-    return {name[len(path) :].lstrip("/"): found[name]["size"] for name in sorted(found)}
+    entries = system.find(path, detail=True)
+    return {name[len(path) :].lstrip("/"): entries[name]["size"] for name in sorted(entries)}
 
 
 def existing(folder: str, paths: Iterable[str]) -> list[str]:
-    """Those of the paths under a folder that exist. An object store is listed, not asked each."""
+    """Those of the paths under a folder that exist. An object store is listed, to save requests."""
     paths = list(paths)
     if not is_remote(folder):
         return [path for path in paths if exists(f"{folder}/{path}")]
-    found = set()
+    present = set()
     for top in {path.partition("/")[0] for path in paths}:
         for inner in sizes(f"{folder}/{top}"):
-            found |= {top, f"{top}/{inner}"}
-    return [path for path in paths if path in found]
+            present |= {top, f"{top}/{inner}"}
+    return [path for path in paths if path in present]
 
 
 def save(url: str, value: Any) -> None:
-    """Keep a working value for this version of mimac. Published results never use this."""
+    """Pickle a working value for this version of mimac. Published results never use this."""
     with write_atomically(url) as file:
         pickle.dump(value, file, protocol=5)
 

@@ -19,13 +19,11 @@ def package_fingerprint() -> str:
 @cache
 def module_fingerprint(file: Path) -> str:
     """A digest of a module and of every mimac module that it imports, however indirectly."""
-    found, waiting = set(), [file]
-    while waiting:
-        module = waiting.pop()
-        if module not in found:
-            found.add(module)
-            waiting.extend(_imported_by(module))
-    return _digest(found)
+    modules, pending = set(), {file}
+    while pending:
+        modules |= pending
+        pending = {path for module in pending for path in _imported_by(module)} - modules
+    return _digest(modules)
 
 
 @cache
@@ -34,10 +32,8 @@ def _imported_by(file: Path) -> list[Path]:
     for module, members, plain in _IMPORT.findall(file.read_text(encoding="utf-8")):
         names += [module or plain, *(f"{module}.{name}" for name in re.findall(r"\w+", members))]
     stems = [PACKAGE.joinpath(*name.split(".")[1:]) for name in names]
-    candidates = [
-        path for stem in stems for path in (stem.with_suffix(".py"), stem / "__init__.py")
-    ]
-    return [path for path in candidates if path.is_file()]
+    paths = [path for stem in stems for path in (stem.with_suffix(".py"), stem / "__init__.py")]
+    return [path for path in paths if path.is_file()]
 
 
 def _digest(files: Iterable[Path]) -> str:

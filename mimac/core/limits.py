@@ -1,4 +1,4 @@
-"""Sizes past which a run is refused before anything is allocated."""
+"""Size limits. A run that would exceed one is refused before anything is allocated."""
 
 from mimac.core.errors import InputError
 
@@ -13,6 +13,6 @@ REPLICATES = 100_000
 
 
 def require_within(size: int, limit: int, what: str, *, mend: str, key: str | None = None) -> None:
-    """Refuse `size` of `what` when it is past `limit`."""
+    """Raise an `InputError` if `size`, a number of `what`, is above `limit`."""
     if size > limit:
         raise InputError(f"{size:,} {what} is past the limit of {limit:,}", mend=mend, key=key)

@@ -10,13 +10,13 @@ T = TypeVar("T")
 
 
 class Parts(Protocol):
-    """Values over which sums are taken, in an order that the data alone fix."""
+    """Values to sum over, in an order that depends only on the data."""
 
     def map(self, function: Callable[..., T], *shared: Any) -> Iterator[T]:
         """`function(value, *shared)` for each value, in order."""
 
     def keep(self, function: Callable[..., Any], *shared: Any) -> Parts:
-        """The same, with the results left where they were made, for repeated use."""
+        """Like `map`, but the results stay where they were computed, for repeated use."""
 
 
 @dataclass(frozen=True)

@@ -24,8 +24,8 @@ def from_years(years: ArrayLike) -> Ticks:
 
 def to_years(ticks: ArrayLike) -> NDArray[np.float64]:
     """Ticks as decimal years; `MISSING` becomes NaN."""
-    whole = np.asarray(ticks)
-    return np.where(whole == MISSING, np.nan, whole / YEAR)
+    values = np.asarray(ticks)
+    return np.where(values == MISSING, np.nan, values / YEAR)
 
 
 def from_calendar(year: ArrayLike, month: ArrayLike, day: ArrayLike) -> Ticks:
@@ -35,9 +35,9 @@ def from_calendar(year: ArrayLike, month: ArrayLike, day: ArrayLike) -> Ticks:
 
 
 def on_whole_days(spans: Ticks) -> Ticks:
-    """Spans between rounded times, with those a tick off a whole number of days put right.
+    """Durations between rounded times, corrected where they are one tick off a whole day.
 
-    A day is no whole number of ticks, so two equal spans of days would otherwise fail to tie.
+    A day is not a whole number of ticks, so two equal numbers of days might otherwise not tie.
     """
     whole = np.rint(np.rint(spans / DAY) * DAY).astype(np.int64)
     return np.where(np.abs(whole - spans) <= 1, whole, spans)

@@ -1,14 +1,12 @@
 """The demo: a synthetic register, and a study that takes it from rates to an aligned projection."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from string import Template
 
 import numpy as np
 import pandas as pd
 
-from mimac.core.files import write_atomically
+from mimac.core.files import write_bytes
 from mimac.rates.tidy import tidy
 from mimac.synthetic.register import (
     CLOSES,
@@ -45,42 +43,33 @@ def write_demo(folder: str | Path, *, persons: int = 200_000) -> Path:
         stop=CLOSES + 25,
     )
     for name, text in texts.items():
-        with write_atomically(str(Path(folder) / name)) as file:
-            file.write(text.encode())
+        write_bytes(str(Path(folder) / name), text.encode())
     return Path(folder) / "study.toml"
 
 
+def _count(columns: dict[str, pd.Series]) -> pd.Series:
+    return pd.DataFrame(columns).groupby(list(columns), observed=True).size().rename("count")
+
+
 def _population(register: pd.DataFrame) -> pd.DataFrame:
-    """Those who are still there when the register closes."""
-    left = register[register["to"].isna() & (register["stop"] == CLOSES)]
-    groups = {
-        "sex": left["sex"],
-        "health": left["from"],
-        "age": (CLOSES - left["birth"]).astype(int),
-    }
-    return (
-        pd.DataFrame(groups)
-        .value_counts(sort=False)
-        .loc[lambda count: count > 0]
-        .sort_index()
-        .reset_index()
-    )
+    """The persons who are present when the register ends."""
+    present = register[register["to"].isna() & (register["stop"] == CLOSES)]
+    age = (CLOSES - present["birth"]).astype(int)
+    return _count({"sex": present["sex"], "health": present["from"], "age": age}).reset_index()
 
 
 def _immigration(register: pd.DataFrame) -> pd.DataFrame:
-    """As many a year as the register saw, in five-year groups."""
+    """The register's mean number of immigrants per year, in five-year age groups."""
     first = register.drop_duplicates("id")
-    came = first[(first["start"] > OPENS) & (first["start"] > first["birth"])]
-    lower = ((came["start"] - came["birth"]) // 5 * 5).astype(int)
-    counts = pd.DataFrame({"sex": came["sex"], "health": came["from"], "age": lower}).value_counts(
-        sort=False
-    )
-    table = (counts[counts > 0].sort_index() / (CLOSES - OPENS)).reset_index()
+    arrivals = first[(first["start"] > OPENS) & (first["start"] > first["birth"])]
+    lower = ((arrivals["start"] - arrivals["birth"]) // 5 * 5).astype(int)
+    counts = _count({"sex": arrivals["sex"], "health": arrivals["from"], "age": lower})
+    table = (counts / (CLOSES - OPENS)).reset_index()
     return table.assign(period=CLOSES, age=[f"{age}-{age + 4}" for age in table["age"]])
 
 
 def _fertility() -> pd.DataFrame:
-    """A bell curve around age 31, with 1.7 children a woman."""
+    """A bell curve around age 31, with 1.7 children per woman."""
     age = np.array([0, *range(15, 51)])
     shape = np.where((age >= 15) & (age < 50), np.exp(-0.5 * ((age + 0.5 - 31) / 5.5) ** 2), 0)
     return pd.DataFrame({"age": age, "rate": (1.7 * shape / shape.sum()).round(6)})

@@ -1,10 +1,8 @@
 """A synthetic study with all twelve variables of MicMac.
 
 Age and year of birth come with each person's date of birth. The other ten are categories, whose
-product is 384,000. Macro carries three of them, and micro is aligned to it.
+product is 384,000. Macro projects three of them, and micro is aligned to it.
 """
-
-from __future__ import annotations
 
 from pathlib import Path
 
@@ -17,7 +15,7 @@ from mimac.synthetic.twelve_rates import STUDY, VARIABLES, rate_tables
 START = 2025
 RESIDENTS = 1_000_000
 IMMIGRANTS = 8_000
-"""In each year."""
+"""Per year."""
 
 SCENARIOS = """
 [scenarios.longer_lives]

@@ -1,7 +1,5 @@
 """Invented persons for the twelve-variable example, in states that suit their ages."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
@@ -45,33 +43,34 @@ def immigrant_groups(groups: int, random: Generator) -> pd.DataFrame:
 
 
 def _states(age: Floats, random: Generator) -> pd.DataFrame:
-    def rises(middle: Any, spread: float, first: float = 0) -> Floats:
+    def logistic(middle: Any, spread: float, first: float = 0) -> Floats:
         return (age >= first) / (1 + np.exp((middle - age) / spread))
 
-    def happens(chance: Any) -> Any:
+    def bernoulli(chance: Any) -> Any:
         return random.random(len(age)) < chance
 
-    def pick(*weights: Any) -> Any:
+    def categorical(*weights: Any) -> Any:
         totals = np.cumsum([np.broadcast_to(weight, age.shape) for weight in weights], axis=0)
         return (random.random(len(age)) * totals[-1] > totals).sum(axis=0)
 
-    male = happens(0.51 - 0.25 * rises(88, 6))
-    leaves_at = np.choose(pick(0.1 + age / 200, 0.4, 0.4), [17, 19.5, 24])
+    male = bernoulli(0.51 - 0.25 * logistic(88, 6))
+    leaves_at = np.choose(categorical(0.1 + age / 200, 0.4, 0.4), [17, 19.5, 24])
     schooled = np.minimum(age, leaves_at)
-    married = happens(0.82 * rises(32, 4, 18))
-    widowed = rises(np.where(male, 92, 81), 7)
-    marital = married * (1 + pick(1 - widowed, 0.2 * rises(40, 6) * (1 - widowed), widowed))
-    disabled = happens(0.02 + 0.75 * rises(80, 11))
-    away = rises(23, 2.5, 16)
-    living = pick(1 - away, away * 0.55, away * 0.5 * (1 - rises(55, 12)), away * 0.06)
+    married = bernoulli(0.82 * logistic(32, 4, 18))
+    widowed = logistic(np.where(male, 92, 81), 7)
+    divorced = 0.2 * logistic(40, 6) * (1 - widowed)
+    marital = married * (1 + categorical(1 - widowed, divorced, widowed))
+    disabled = bernoulli(0.02 + 0.75 * logistic(80, 11))
+    away = logistic(23, 2.5, 16)
+    living = categorical(1 - away, away * 0.55, away * 0.5 * (1 - logistic(55, 12)), away * 0.06)
     living = np.where(
-        disabled & happens(0.5 * rises(88, 5, 50)), 4, np.where(marital == 1, 2, living)
+        disabled & bernoulli(0.5 * logistic(88, 5, 50)), 4, np.where(marital == 1, 2, living)
     )
     born = random.binomial(
-        np.choose(pick(0.17, 0.18, 0.42, 0.16, 0.07), range(5)), rises(31, 3.5, 18)
+        np.choose(categorical(0.17, 0.18, 0.42, 0.16, 0.07), range(5)), logistic(31, 3.5, 18)
     )
-    smoked = happens((0.36 + 0.1 * male) * rises(19, 2, 15))
-    heavy = rises(30, 9)
+    smoked = bernoulli((0.36 + 0.1 * male) * logistic(19, 2, 15))
+    heavy = logistic(30, 9)
     codes = {
         "sex": male,
         "education": np.searchsorted([12, 17.5, 22.5], schooled),
@@ -81,10 +80,10 @@ def _states(age: Floats, random: Generator) -> pd.DataFrame:
         "marital": marital,
         "living": living,
         "children_born": born,
-        "children_home": np.minimum(random.binomial(born, 1 - rises(54, 3.5)), 3),
+        "children_home": np.minimum(random.binomial(born, 1 - logistic(54, 3.5)), 3),
         "disability": disabled,
-        "smoking": smoked * (1 + happens(rises(45, 16))),
-        "bmi": pick(0.03, 1 - 0.58 * heavy, 0.38 * heavy, 0.19 * heavy),
+        "smoking": smoked * (1 + bernoulli(logistic(45, 16))),
+        "bmi": categorical(0.03, 1 - 0.58 * heavy, 0.38 * heavy, 0.19 * heavy),
     }
     return pd.DataFrame(
         {name: np.array(VARIABLES[name])[codes[name].astype(int)] for name in VARIABLES}

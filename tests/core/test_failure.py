@@ -7,21 +7,21 @@ from mimac.core.failure import RunError, describe_failure, is_temporary, without
 
 
 @pytest.mark.parametrize(
-    ("error", "passing"),
+    ("error", "temporary"),
     [
         (OSError(errno.ENOSPC, "No space left on device"), True),
         (ConnectionResetError(), True),
         (RunError("Lost.", passing=True), True),
         (PermissionError(), False),
-        (InputError("Bad", mend="Mend it"), False),
+        (InputError("Bad", mend="Fix it"), False),
         (KeyError(1), False),
     ],
 )
-def test_only_passing_faults_are_worth_another_try(error, passing):
-    assert is_temporary(error) is passing
+def test_only_temporary_failures_are_worth_another_try(error, temporary):
+    assert is_temporary(error) is temporary
 
 
-def test_a_bugs_text_is_not_told_since_it_may_quote_a_record():
+def test_a_bugs_text_is_not_shown_since_it_may_quote_a_record():
     assert describe_failure(KeyError("person 19470312-1234")) == "mimac met an unexpected KeyError."
 
 
