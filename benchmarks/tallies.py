@@ -1,7 +1,7 @@
 """Tallies on one core, beside R's `survival::pyears` and duckdb.
 
-No peer checks its input, so the like-for-like path is Parquet to tally, with no checks. A run
-tallies from its checked partitions instead, which is timed too.
+Neither of those checks its input, so the fair comparison is from Parquet to a tally, with no
+checks. A run tallies from its checked partitions instead, which is timed too.
 """
 
 from functools import partial, reduce
@@ -35,7 +35,7 @@ took <- system.time(pyears(Surv(stop - start, to != "") ~ from + tcut(start - bi
 cat(took[["elapsed"]] / nrow(d))
 """
 
-# The quickest of the queries tried. It expands no episode, and leaves a small table of ends.
+# The fastest of the queries tried. It does not split episodes, but counts their ends by age.
 ENDS = """
 SELECT "from", NULL AS "to", start - birth AS months, -count(*) AS ends FROM episodes GROUP BY ALL
 UNION ALL SELECT "from", "to", stop - birth, count(*) FROM episodes GROUP BY ALL
@@ -43,7 +43,7 @@ UNION ALL SELECT "from", "to", stop - birth, count(*) FROM episodes GROUP BY ALL
 
 
 def register_in_months(persons, *, seed=0):
-    """A synthetic register with century month codes, the form that suits the peers best."""
+    """A synthetic register with century month codes, the best form for pyears and duckdb."""
     register = synthetic_register(persons, seed=seed)
     for column in COLUMNS[:3]:
         register[column] = ((register[column] - 1900) * 12 // 1 + 1).astype("int16")
@@ -75,7 +75,7 @@ def duckdb_exposure(connection):
 
 
 def contest(report, register, first_year, folder):
-    """Time both grids, by both paths, beside their peers."""
+    """Time both grids, from Parquet and from partitions, beside pyears and duckdb."""
     folder.mkdir()
     file, sample, count = folder / "register.parquet", folder / "sample.csv", len(register)
     register.to_parquet(file, row_group_size=1 << 19)

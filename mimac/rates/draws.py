@@ -1,4 +1,4 @@
-"""Rates from resamples of persons."""
+"""Bootstrap replicates of a cube of rates, from resamples of persons."""
 
 from __future__ import annotations
 
@@ -17,13 +17,14 @@ from mimac.rates.resampling import GROUPS, Keys, Resampling
 from mimac.rates.source import EpisodeSource
 from mimac.rates.tally import tally
 
-CELLS_A_PASS = 12_000_000
+MAX_CELLS_PER_PASS = 12_000_000
+# The name of an added attribute that holds each episode's unit. No column of a user's can have it.
 _UNIT = "\0unit"
 
 
 @dataclass(frozen=True)
 class _Pass:
-    """One reading of the data, for the units whose key leaves this remainder."""
+    """One pass over the data, for the units whose key modulo `passes` is `remainder`."""
 
     grid: Grid
     resampling: Resampling
@@ -33,7 +34,7 @@ class _Pass:
 
 @dataclass(frozen=True)
 class _UnitSums:
-    """A part's sums [unit, cell] in the cells that it touches, which are few for one cohort."""
+    """A partition's sums [unit, cell], in only the cells that its birth cohorts can reach."""
 
     keys: Keys
     cells: np.ndarray
@@ -49,12 +50,12 @@ def resampled_rates(
     require_within(replicates * rate.size, CUBE_CELLS, "resampled rates", mend=mend)
     resampling = Resampling(seed, source.persons)
     units = GROUPS if resampling.grouped else source.persons
-    passes = min(-(-units * rate.size // CELLS_A_PASS), units)
+    passes = min(-(-units * rate.size // MAX_CELLS_PER_PASS), units)
     shape = (*rate.shape[:-2], possible.sum() + len(possible))
     totals = np.zeros((replicates, int(np.prod(shape))))
     for remainder in range(passes):
-        this = _Pass(grid, resampling, remainder, passes)
-        parts = source.for_grid(grid).map(_unit_sums, this, possible)
+        this_pass = _Pass(grid, resampling, remainder, passes)
+        parts = source.for_grid(grid).map(_unit_sums, this_pass, possible)
         keys, sums = _combine(parts, totals.shape[1], resampling.grouped)
         if len(keys):
             totals += resampling.resample(sums, keys, replicates)
@@ -64,27 +65,29 @@ def resampled_rates(
     return xr.DataArray(draws, rate.coords, ("replicate", *rate.dims), "rate")
 
 
-def _unit_sums(episodes: Episodes, this: _Pass, possible: np.ndarray) -> _UnitSums:
+def _unit_sums(episodes: Episodes, this_pass: _Pass, possible: np.ndarray) -> _UnitSums:
     """For each unit and cell, the events of each possible move and then the time in each state."""
-    unit, keys = this.resampling.units(episodes.person)
-    if this.passes > 1:
-        mine = keys % np.uint64(this.passes) == this.remainder
-        unit, keys = np.where(mine, np.cumsum(mine) - 1, -1).astype(np.int32)[unit], keys[mine]
-    grid, width = this.grid, possible.sum() + len(possible)
+    unit, keys = this_pass.resampling.units(episodes.person)
+    if this_pass.passes > 1:
+        in_pass = keys % np.uint64(this_pass.passes) == this_pass.remainder
+        unit = np.where(in_pass, np.cumsum(in_pass) - 1, -1).astype(np.int32)[unit]
+        keys = keys[in_pass]
+    grid, width = this_pass.grid, possible.sum() + len(possible)
     if not len(keys) or not len(episodes):
         return _UnitSums(keys, np.zeros(0, int), np.zeros((len(keys), 0)))
     attributes = {**episodes.attributes, _UNIT: Coded(unit, ("",) * len(keys))}
-    narrow, places = grid.around(episodes)
-    tallied = tally(replace(episodes, attributes=attributes), replace(narrow, by=(_UNIT, *grid.by)))
+    narrowed, slices = grid.narrowed_to(episodes)
+    by_unit = replace(narrowed, by=(_UNIT, *grid.by))
+    tallied = tally(replace(episodes, attributes=attributes), by_unit)
     time = tallied.weighted[1][..., 0] if tallied.weighted else tallied.time
     sums = np.concatenate([tallied.events[..., possible], time], axis=-1, dtype=np.float64)
     shape = [*sums.shape[1 : 1 + len(grid.by)], *grid.bands, width]
-    cells = np.arange(np.prod(shape)).reshape(shape)[(slice(None),) * len(grid.by) + places]
+    cells = np.arange(np.prod(shape)).reshape(shape)[(slice(None),) * len(grid.by) + slices]
     return _UnitSums(keys, cells.ravel(), sums.reshape(len(keys), -1))
 
 
 def _combine(parts: Iterable[_UnitSums], cells: int, grouped: bool) -> tuple[Keys, np.ndarray]:
-    """Groups recur in every part and add up, whereas a person is in one part only."""
+    """Join the partitions' sums. A group is in every partition, and a person in only one."""
     keys: list[Keys] = []
     blocks: list[np.ndarray] = []
     for part in parts:

@@ -18,16 +18,16 @@ from mimac.study.estimation import Estimate, RateSet, Tallied
 CLOCKS = ("period", "age", "duration")
 BANDED = ("cohort", *CLOCKS)
 FOREVER = 2**60
-_KEYS = (*BANDED, "from", "to", "replicate", "set")
-_FIGURES = ("events", "exposure", "rate", "lower", "upper", "possible", "draws")
-_RESERVED = (*_KEYS, *_FIGURES, "unweighted_events", "event_variance")
+_DIMENSIONS = (*BANDED, "from", "to", "replicate", "set")
+_VARIABLES = ("events", "exposure", "rate", "lower", "upper", "possible", "draws")
+_RESERVED = (*_DIMENSIONS, *_VARIABLES, "unweighted_events", "event_variance")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Grid:
     """Band edges in years, the last upper edge included, and the attributes to stratify on.
 
-    A clock left at None is no dimension of the result. `cohorts` are bands of the date of birth.
+    The result has no dimension for a clock that is None. `cohorts` are bands of the date of birth.
     """
 
     ages: Sequence[float] | None = None
@@ -44,7 +44,7 @@ class Grid:
                 mend = "List two or more rising edges, the last upper edge included"
                 raise InputError(f"The {name} bands have no width", mend=mend, key=f"{name}s")
         for index, name in enumerate(self.by):
-            require_free([name], [*_RESERVED, *self.by[:index]], "by")
+            refuse_reserved([name], [*_RESERVED, *self.by[:index]], "by")
 
     @classmethod
     def of(cls, section: Tallied, estimate: Estimate | None = None) -> Grid:
@@ -72,8 +72,8 @@ class Grid:
         return replace(self, **fields)
 
     def widened(self, names: Iterable[str]) -> Grid:
-        """The grid with one wide band on each of these dimensions, which keeps only its limits."""
-        return self.with_years({of: (self.years[of][0], self.years[of][-1]) for of in names})
+        """The grid with the bands of each of these dimensions merged into one."""
+        return self.with_years({dim: (self.years[dim][0], self.years[dim][-1]) for dim in names})
 
     @property
     def banded(self) -> tuple[str, ...]:
@@ -85,22 +85,22 @@ class Grid:
         """How many bands each of those dimensions has."""
         return tuple(len(self.edges(name)) - 1 for name in self.banded)
 
-    def around(self, episodes: Episodes) -> tuple[Grid, tuple[slice, ...]]:
-        """The part of the grid that these episodes can touch, and where it lies in the whole."""
+    def narrowed_to(self, episodes: Episodes) -> tuple[Grid, tuple[slice, ...]]:
+        """The part of the grid that these episodes can reach, and its slices of the whole."""
         spans = {
             "cohort": (episodes.birth, episodes.birth),
             "period": (episodes.start, episodes.stop),
+            "age": (episodes.start - episodes.birth, episodes.stop - episodes.birth),
         }
-        spans["age"] = (episodes.start - episodes.birth, episodes.stop - episodes.birth)
-        narrowed, places = {}, []
+        narrowed, slices = {}, []
         for name, count in zip(self.banded, self.bands, strict=True):
             first, last = 0, count - 1
             if name in spans and len(episodes):
                 ends = spans[name][0].min(), spans[name][1].max()
                 first, last = np.clip(np.searchsorted(self.edges(name), ends, "right") - 1, 0, last)
             narrowed[name] = self.years[name][first : last + 2]
-            places.append(slice(first, last + 1))
-        return self.with_years(narrowed), tuple(places)
+            slices.append(slice(first, last + 1))
+        return self.with_years(narrowed), tuple(slices)
 
     def edges(self, name: str) -> Ticks:
         """One dimension's edges as ticks. An absent one is a single band that holds all time."""
@@ -129,12 +129,12 @@ def whole_if_possible(years: np.ndarray) -> np.ndarray:
 
 
 def label_coordinate(labels: Sequence[str] | np.ndarray) -> np.ndarray:
-    """Labels as objects, since zarr has no settled form for fixed-width text."""
+    """Labels as objects, since zarr has no stable format for fixed-width text."""
     return np.array(labels, dtype=object)
 
 
 def indices_of(among: Sequence[str], named: Iterable[str], key: str) -> list[int]:
-    """Where the states, categories or other names that a key gives are. Refuses an unknown one."""
+    """The position in `among` of each name that the study key `key` gives. Refuses unknown ones."""
     known, named = list(among), list(named)
     for name in named:
         if name not in known:
@@ -143,7 +143,7 @@ def indices_of(among: Sequence[str], named: Iterable[str], key: str) -> list[int
     return [known.index(name) for name in named]
 
 
-def require_free(strata: Iterable[Hashable], taken: Collection[str], key: str) -> None:
+def refuse_reserved(strata: Iterable[Hashable], taken: Collection[str], key: str) -> None:
     """Refuse a stratum that has the name of one of the results' own columns."""
     for name in strata:
         if name in taken:

@@ -13,18 +13,18 @@ def normal_quantile(level: float) -> float:
 
 
 def gamma_interval(
-    total: np.ndarray, variance: np.ndarray, one_more: np.ndarray, level: float
+    total: np.ndarray, variance: np.ndarray, next_weight: np.ndarray, level: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Fay and Feuer's interval for a weighted sum of Poisson counts.
 
-    `one_more` is the weight that a further event would have. With equal weights this is the
+    `next_weight` is the weight that a further event would have. With equal weights this is the
     exact Poisson interval.
     """
     from scipy.special import gammaincinv
 
     with np.errstate(divide="ignore", invalid="ignore"):
         lower = gammaincinv(total**2 / variance, (1 - level) / 2) * variance / total
-        raised, wider = total + one_more, variance + one_more**2
+        raised, wider = total + next_weight, variance + next_weight**2
         upper = gammaincinv(raised**2 / wider, (1 + level) / 2) * wider / raised
     return np.where(total == 0, 0.0, lower), upper
 
@@ -37,7 +37,7 @@ def log_interval(
     return estimate / factor, estimate * factor
 
 
-def divide(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
+def divide(numerator: np.ndarray | float, denominator: np.ndarray) -> np.ndarray:
     """The ratio, and NaN where the denominator is not above zero."""
     shape = np.broadcast_shapes(np.shape(numerator), np.shape(denominator))
     return np.divide(numerator, denominator, out=np.full(shape, np.nan), where=denominator > 0)

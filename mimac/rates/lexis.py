@@ -16,19 +16,20 @@ from mimac.rates.source import EpisodeSource, tally_all
 from mimac.rates.standardise import comparisons
 from mimac.study.estimation import Estimate, Lexis
 
-_UNSEEN = {"cohort-age": "period", "period-cohort": "age"}
+# The clock that each plan of parallelograms does not tally by.
+_DROPPED_CLOCK = {"cohort-age": "period", "period-cohort": "age"}
 
 
 def lexis_results(
     source: EpisodeSource, settings: Lexis, estimate: Estimate | None = None
 ) -> tuple[xr.Dataset, dict[str, pd.DataFrame], dict[str, int]]:
-    """The plan's cube of rates, the tidy tables, and the account of the events."""
+    """The plan's cube of rates, the tidy tables, and the counts of events used and left out."""
     source, squares = source.for_section(settings), square_grid(settings, estimate)
     tallied = tally_all(source, _plan_grid(squares, settings))
     counted = account_for(tallied, "Lexis")
     cube = rate_dataset(tallied, level=settings.level).assign_attrs(plan=settings.plan)
-    if settings.plan in _UNSEEN:
-        cube = cube.squeeze(_UNSEEN[settings.plan], drop=True)
+    if settings.plan in _DROPPED_CLOCK:
+        cube = cube.squeeze(_DROPPED_CLOCK[settings.plan], drop=True)
     tables = {"lexis": rate_table(cube)} | comparisons(source, squares, settings)
     return cube.reset_coords(), tables, counted
 
@@ -46,11 +47,11 @@ def _plan_grid(squares: Grid, settings: Lexis) -> Grid:
     if settings.plan == "period-age":
         return squares
     grid = replace(squares, cohorts=settings.cohorts or _all_cohorts(squares))
-    return grid if settings.plan == "triangles" else grid.widened([_UNSEEN[settings.plan]])
+    return grid if settings.plan == "triangles" else grid.widened([_DROPPED_CLOCK[settings.plan]])
 
 
 def _all_cohorts(squares: Grid) -> list[float]:
-    """Cohorts whose edges pass through the corners of square cells, and hold everybody."""
+    """Cohort edges through the corners of the square cells, enough to include every person."""
     periods, ages = squares.edges("period"), squares.edges("age")
     width, corner = np.diff(periods).min(), periods[0] - ages[0]
     steps = np.arange((ages[0] - ages[-1]) // width, -((periods[0] - periods[-1]) // width) + 1)

@@ -1,4 +1,4 @@
-"""What a cube of rates [..., from, to] says about its moves and its states."""
+"""The possible moves and the occupied states of a cube of rates [..., from, to]."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ Move = tuple[str, str]
 
 
 def moves_of(rate: xr.DataArray) -> set[Move]:
-    """The moves that are not impossible."""
+    """The moves whose rate is not zero everywhere."""
     values = rate.transpose("from", "to", ...).values
     possible = (values != 0).reshape(*values.shape[:2], -1).any(axis=-1)
     origins, destinations = rate["from"].values, rate["to"].values
@@ -22,7 +22,7 @@ def moves_of(rate: xr.DataArray) -> set[Move]:
 
 
 def exposed_states(rate: xr.DataArray) -> set[str]:
-    """The origins in which somebody was at risk. None are known of rates without `exposure`."""
+    """The origins in which somebody was at risk. Empty for rates that have no `exposure`."""
     if "exposure" not in rate.coords:
         return set()
     exposure = rate["exposure"].transpose("from", ...).values
@@ -43,5 +43,5 @@ def only_moves(
 
 
 def name_moves(moves: Iterable[Move]) -> str:
-    """Moves for a message."""
+    """The moves in words, for a message."""
     return ", ".join(f"{origin} to {destination}" for origin, destination in sorted(moves))

@@ -9,7 +9,7 @@ import xarray as xr
 from mimac.core.errors import InputError, warn
 from mimac.rates.intervals import divide, gamma_interval, log_interval
 from mimac.rates.tally import Tally
-from mimac.rates.tidy import name_cells, tidy
+from mimac.rates.tidy import describe_cells, tidy
 
 
 def rate_dataset(tallied: Tally, *, level: float = 0.95, interval: str = "exact") -> xr.Dataset:
@@ -32,23 +32,23 @@ def rate_dataset(tallied: Tally, *, level: float = 0.95, interval: str = "exact"
         values = rate.copy()
         values[cells] = end / tallied.exposure[cells[:-1]]
         cube[name] = (dims, values)
-    cube["rate"].attrs["events_past_last_age"] = tallied.older
+    cube["rate"].attrs["events_past_last_age"] = tallied.past_last_age
     if tallied.weighted:
         cube["unweighted_events"] = (dims, tallied.counts)
         cube["event_variance"] = (dims, tallied.event_variance)
-    # As a coordinate, exposure travels with the rates, and curves can weigh the ages by it.
+    # As a coordinate, exposure stays attached to `rate`, so a fitted curve can weight ages by it.
     return cube.set_coords("exposure").assign_attrs(level=level, boundary=tallied.grid.boundary)
 
 
 def rate_table(cube: xr.Dataset) -> pd.DataFrame:
     """The possible moves' cells that hold any events or exposure."""
     columns = ["events", "exposure", "rate", "lower", "upper", "unweighted_events"]
-    filled = cube["possible"] & ((cube["exposure"] > 0) | (cube["events"] > 0))
-    return tidy(cube, [name for name in columns if name in cube.variables], filled)
+    observed = cube["possible"] & ((cube["exposure"] > 0) | (cube["events"] > 0))
+    return tidy(cube, [name for name in columns if name in cube.variables], observed)
 
 
 def account_for(tallied: Tally, name: str = "Rates") -> dict[str, int]:
-    """Warn about what the tally could not use, and count it."""
+    """Warn of what the tally could not use, and return the counts for the manifest."""
     used, seen = int(tallied.counts.sum()), int(tallied.moves.sum())
     unknown, lacking = map(int, tallied.left_out)
     if unknown:
@@ -60,13 +60,14 @@ def account_for(tallied: Tally, name: str = "Rates") -> dict[str, int]:
         mend = "Check the bands and the window against the histories' ages and dates"
         raise InputError(f"{name}: nobody is observed inside the bands", mend=mend)
     cube = tallied.to_dataset()
-    stranded = (cube["events"].sum("to") > 0) & (cube["exposure"] == 0)
-    if stranded.any():
-        warn(f"{name}: events with no exposure are kept but give no rate: {name_cells(stranded)}.")
+    unexposed = (cube["events"].sum("to") > 0) & (cube["exposure"] == 0)
+    if unexposed.any():
+        cells = describe_cells(unexposed)
+        warn(f"{name}: events with no exposure are kept but give no rate: {cells}.")
     if tallied.grid.by:
         empty = cube["exposure"].sum([*tallied.grid.banded, "from"]) == 0
         if empty.any():
-            warn(f"{name}: nobody is observed, so rates are missing, in: {name_cells(empty)}.")
+            warn(f"{name}: nobody is observed, so rates are missing, in: {describe_cells(empty)}.")
     return {
         "events_counted": used,
         "events_not_counted": seen - used,

@@ -18,7 +18,7 @@ Keys = NDArray[np.uint64]
 
 GROUPS = 2048
 MOST_PERSONS = 2 * GROUPS
-_POISSON = np.cumsum([math.exp(-1) / math.factorial(count) for count in range(16)])
+_POISSON_CDF = np.cumsum([math.exp(-1) / math.factorial(count) for count in range(16)])
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Resampling:
 
     seed: int
     persons: int
-    """How many there are in all partitions together."""
+    """The number of persons in all partitions together."""
 
     @property
     def grouped(self) -> bool:
@@ -50,18 +50,18 @@ class Resampling:
     def weights(self, keys: Keys, replicates: int) -> NDArray[np.float64]:
         """How often each unit is drawn, [replicate, unit]."""
         drawn = np.empty((replicates, len(keys)))
-        _draw_counts(np.array(keys), stream(self.seed, "bootstrap"), _POISSON, drawn)
+        _draw_counts(np.array(keys), stream(self.seed, "bootstrap"), _POISSON_CDF, drawn)
         return drawn
 
     def resample(self, sums: np.ndarray, keys: Keys, replicates: int) -> NDArray[np.float64]:
         """Turn the units' sums [unit, ...] into the replicates' sums [replicate, ...]."""
         flat = sums.reshape(len(keys), -1)
         used = np.flatnonzero(flat.any(axis=0))
-        filled = flat[:, used].astype(np.float64)
-        # On a grid of 46 bits every sum is exact, so the order in which BLAS adds cannot matter.
-        step = np.exp2(np.ceil(np.log2(np.abs(filled).sum(axis=0))) - 46)
+        values = flat[:, used].astype(np.float64)
+        # Rounded to 46 bits, every sum is exact, so the order in which BLAS adds cannot matter.
+        step = np.exp2(np.ceil(np.log2(np.abs(values).sum(axis=0))) - 46)
         resampled = np.zeros((replicates, flat.shape[1]))
-        resampled[:, used] = self.weights(keys, replicates) @ np.rint(filled / step) * step
+        resampled[:, used] = self.weights(keys, replicates) @ np.rint(values / step) * step
         return resampled.reshape(replicates, *sums.shape[1:])
 
 
@@ -73,7 +73,8 @@ def checked_replicates(bootstrap: Any) -> int:
 def percentile_interval(draws: np.ndarray, level: float = 0.95) -> NDArray[np.float64]:
     """The lower and upper ends [2, ...] over the first axis.
 
-    Draws with no value are left out, and where more than a tenth have none there is no interval.
+    NaN draws are left out, and where more than a tenth are NaN there is no interval. An end may be
+    infinite, which numpy's `nanquantile` would turn into NaN.
     """
     ordered = np.sort(draws, axis=0)
     known = (~np.isnan(draws)).sum(axis=0, keepdims=True)
@@ -82,8 +83,8 @@ def percentile_interval(draws: np.ndarray, level: float = 0.95) -> NDArray[np.fl
         # The rank (n + 1) p keeps the coverage right when the draws are few.
         rank = np.clip((known + 1) * share - 1, 0, np.maximum(known - 1, 0))
         below, above = (
-            np.take_along_axis(ordered, to_whole(rank).astype(np.intp), axis=0)
-            for to_whole in (np.floor, np.ceil)
+            np.take_along_axis(ordered, rounded(rank).astype(np.intp), axis=0)
+            for rounded in (np.floor, np.ceil)
         )
         with np.errstate(invalid="ignore"):
             end = np.where(above == below, below, below + rank % 1 * (above - below))
@@ -100,12 +101,12 @@ def _assign_groups(person: Any, key: Any, index: Any) -> None:
 @kernel
 def _draw_counts(keys: Any, key: Any, cumulative: Any, drawn: Any) -> None:
     for replicate in range(len(drawn)):
-        of_replicate = derive(key, np.uint64(replicate))
+        replicate_key = derive(key, np.uint64(replicate))
         for unit in range(len(keys)):
-            chance, count = uniform(derive(of_replicate, keys[unit])), 0
-            # Most counts are settled without a branch that could be mispredicted.
+            draw, count = uniform(derive(replicate_key, keys[unit])), 0
+            # Most counts are found without a branch that could be mispredicted.
             for bound in range(4):
-                count += chance > cumulative[bound]
-            while count < len(cumulative) and chance > cumulative[count]:
+                count += draw > cumulative[bound]
+            while count < len(cumulative) and draw > cumulative[count]:
                 count += 1
             drawn[replicate, unit] = count

@@ -1,4 +1,4 @@
-"""Where episodes come from: a DataFrame in this process, or a run's partitions on its workers."""
+"""Episodes by partition, from a DataFrame in this process or from a run's files on its workers."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from mimac.histories.catalogue import Catalogue
 from mimac.histories.episodes import Episodes
 from mimac.rates.grid import Grid
 from mimac.rates.tally import Tally, tally, tally_shape
-from mimac.rates.windows import restrict
+from mimac.rates.windows import clip_to_window
 from mimac.study.estimation import Tallied, Window
 
 T = TypeVar("T")
@@ -40,18 +40,18 @@ class Selection:
         episodes = loader(
             variable=self.variable, attributes=self.attributes, durations=self.durations
         )
-        return restrict(episodes, self.window, self.boundary)
+        return clip_to_window(episodes, self.window, self.boundary)
 
 
 @dataclass(frozen=True)
 class EpisodeSource:
-    """Whole persons' episodes, a partition at a time."""
+    """Gives episodes one partition at a time. All of a person's episodes are in one partition."""
 
     catalogue: Catalogue
     loaders: Parts
     """A `Loader` for each partition."""
     persons: int
-    """How many there are in all partitions."""
+    """The number of persons in all partitions together."""
     selection: Selection = Selection()
 
     @property
@@ -73,11 +73,11 @@ class EpisodeSource:
         return replace(self, selection=selection)
 
     def for_section(self, section: Tallied) -> EpisodeSource:
-        """The process and the window that a section names."""
+        """The same histories, with the process and the window that a section names."""
         return self.select(variable=section.variable, window=section.window)
 
     def for_grid(self, grid: Grid) -> EpisodeSource:
-        """With the columns that a grid needs. Refuses a grid too large to tally."""
+        """The same histories, with the columns that a grid needs. Refuses a grid too large."""
         for name in ("period", "cohort"):
             if name in grid.banded:
                 self.catalogue.require_calendar(f"{name}s")
@@ -86,11 +86,11 @@ class EpisodeSource:
         return self.select(attributes=grid.by, durations=durations, boundary=grid.boundary)
 
     def map(self, function: Callable[..., T], *shared: Any) -> Iterator[T]:
-        """`function(episodes, *shared)` for each partition, in an order that the data alone fix."""
+        """`function(episodes, *shared)` for each partition, in an order independent of workers."""
         return self.loaders.map(_on_partition, self.selection, function, *shared)
 
     def keep(self, function: Callable[..., Any], *shared: Any) -> Parts:
-        """The same results, left where they were made."""
+        """As `map`, but the results stay on the workers that computed them."""
         return self.loaders.keep(_on_partition, self.selection, function, *shared)
 
 
@@ -116,7 +116,7 @@ def require_dates(layout: str | None, key: str | None = None) -> None:
 
 
 def dated_source(frame: Any, keys: Mapping[str, Any]) -> EpisodeSource:
-    """A `frame_source` that dates every move."""
+    """As `frame_source`, but refuses panel waves, which do not date the moves."""
     require_dates(keys.get("layout"))
     return frame_source(frame, keys)
 

@@ -1,4 +1,4 @@
-"""Which states are at risk, and which are the event."""
+"""Which states are at risk of an event, and which states the event leads to."""
 
 from __future__ import annotations
 
@@ -37,8 +37,8 @@ def exit_states(
 ) -> tuple[Mask, Mask]:
     """Whether each state is at risk, and whether entering it is the event.
 
-    `followed` marks the states in which anybody is seen. With neither list, the others are the
-    exits; with one list, the other is its complement.
+    `followed` marks the states in which anybody is observed. With neither list, the event is a move
+    from those to any other. With one list, the other is its complement.
     """
     at_risk = pick_states(states, origins or (), f"{section}.from")
     ending = pick_states(states, destinations or (), f"{section}.to")
@@ -58,6 +58,6 @@ def event_states(
     destinations: Sequence[str] | None,
     section: str,
 ) -> tuple[Mask, Mask]:
-    """`exit_states` of histories, which are read only if neither list is given."""
+    """`exit_states` for histories, which are read only if neither list is given."""
     followed = np.zeros(0, bool) if origins or destinations else followed_states(source)
     return exit_states(source.states, followed, origins, destinations, section)

@@ -18,12 +18,15 @@ from mimac.rates import kernels
 from mimac.rates.grid import CLOCKS, Grid, label_coordinate
 from mimac.rates.intervals import divide
 
+_Columns = tuple[np.ndarray, ...]
+"""The episodes in the form that the kernels take."""
+
 
 @dataclass(frozen=True)
 class Tally:
     """Sums over episodes. Partitions' tallies add up with `+`.
 
-    The axes are `dims`, which are (*by, cohort, period, age, duration) less those that the
+    The axes are `dims`, which are (*by, cohort, period, age, duration) without those that the
     grid lacks, then the origin, and for events the destination.
     """
 
@@ -40,8 +43,8 @@ class Tally:
     """All events by origin and destination, in the grid or not."""
     left_out: Integers
     """Episodes whose elapsed duration is unknown, and others that lack an attribute."""
-    older: int
-    """Events past the last age."""
+    past_last_age: int
+    """Events at ages past the last band."""
 
     def __add__(self, other: Tally) -> Tally:
         weighted = None
@@ -54,7 +57,7 @@ class Tally:
             weighted=weighted,
             moves=self.moves + other.moves,
             left_out=self.left_out + other.left_out,
-            older=self.older + other.older,
+            past_last_age=self.past_last_age + other.past_last_age,
         )
 
     @property
@@ -79,7 +82,7 @@ class Tally:
 
     @property
     def mean_weight(self) -> Floats:
-        """The weight to be expected of a further event, in each cell that has exposure."""
+        """The expected weight of one more event, in each cell that has exposure."""
         if not self.weighted:
             return np.ones(self.time.shape)
         return divide(self.weighted[1][..., 1], self.weighted[1][..., 0])
@@ -87,8 +90,8 @@ class Tally:
     @property
     def coords(self) -> dict[str, Any]:
         """The labels of every axis."""
-        labelled = {**self.labels, "from": self.states, "to": self.states}
-        coords: dict[str, Any] = {name: label_coordinate(of) for name, of in labelled.items()}
+        labels = {**self.labels, "from": self.states, "to": self.states}
+        coords: dict[str, Any] = {dim: label_coordinate(labels[dim]) for dim in labels}
         return coords | {name: self.grid.coordinate(name) for name in self.grid.banded}
 
     def to_dataset(self) -> xr.Dataset:
@@ -102,32 +105,18 @@ def tally(episodes: Episodes, grid: Grid) -> Tally:
     """Tally episodes that hold the attributes `grid.by`, and `entered` if it has durations."""
     labels = {name: episodes.attributes[name].labels for name in grid.by}
     shape = tally_shape(grid, labels, len(episodes.states))
-    stratum, left_out = strata_of(episodes, grid)
-    periods, ages, durations = (grid.edges(clock) for clock in CLOCKS)
-    bands = (len(periods) - 1, len(ages) - 1, len(durations) - 1)
+    stratum, left_out = episode_strata(episodes, grid)
+    edges = (grid.edges("period"), grid.edges("age"), grid.edges("duration"))
+    bands = [len(clock) - 1 for clock in edges]
     states = len(episodes.states)
     cells = (math.prod(shape[:-1]) // math.prod(bands), *bands, states)
-    columns = _Columns.of(episodes, grid, stratum)
+    columns = _kernel_columns(episodes, grid, stratum)
     counts, moves = np.zeros((*cells, states), np.int64), np.zeros((states, states), np.int64)
-    events, exposure = (
-        np.zeros((*of, 0 if episodes.weight is None else 2)) for of in (counts.shape, cells)
-    )
-    destination = _plain(episodes.destination, np.int16)
-    older = kernels.count_events(
-        np.flatnonzero(destination >= 0).view(np.uintp),
-        *columns.times,
-        columns.origin,
-        destination,
-        columns.stratum,
-        columns.weight,
-        periods,
-        ages,
-        durations,
-        int(grid.boundary == "right"),
-        counts,
-        events,
-        moves,
-    )
+    sums = 0 if episodes.weight is None else 2
+    events, exposure = np.zeros((*counts.shape, sums)), np.zeros((*cells, sums))
+    destination = _read_only(episodes.destination, np.int16)
+    rows, right = np.flatnonzero(destination >= 0).view(np.uintp), int(grid.boundary == "right")
+    older = kernels.count_events(rows, destination, columns, *edges, right, counts, events, moves)
     time = _exposure(columns, grid, cells, exposure)
     weighted = None
     if episodes.weight is not None:
@@ -144,38 +133,25 @@ def tally_shape(grid: Grid, labels: Mapping[str, tuple[str, ...]], states: int) 
     return shape
 
 
-@dataclass(frozen=True)
-class _Columns:
-    birth: np.ndarray
-    entered: np.ndarray
-    start: np.ndarray
-    stop: np.ndarray
-    origin: np.ndarray
-    stratum: np.ndarray
-    weight: np.ndarray
-
-    @classmethod
-    def of(cls, episodes: Episodes, grid: Grid, stratum: np.ndarray) -> _Columns:
-        entered = episodes.start if grid.durations is None else episodes.entered
-        times = (episodes.birth, entered, episodes.start, episodes.stop)
-        birth, entered, start, stop = (_plain(column, np.int64) for column in times)
-        weight = _plain(() if episodes.weight is None else episodes.weight, np.float64)
-        origin = _plain(episodes.origin, np.int16)
-        return cls(birth, entered, start, stop, origin, _plain(stratum, np.int32), weight)
-
-    @property
-    def times(self) -> tuple[Integers, Integers, Integers, Integers]:
-        return self.birth, self.entered, self.start, self.stop
+def _kernel_columns(episodes: Episodes, grid: Grid, stratum: np.ndarray) -> _Columns:
+    entered = episodes.start if grid.durations is None else episodes.entered
+    times = (episodes.birth, entered, episodes.start, episodes.stop)
+    return (
+        *(_read_only(column, np.int64) for column in times),
+        _read_only(episodes.origin, np.int16),
+        _read_only(stratum, np.int32),
+        _read_only(() if episodes.weight is None else episodes.weight, np.float64),
+    )
 
 
-def _plain(column: Any, dtype: type) -> np.ndarray:
-    # numba compiles anew for each mix of read-only and writable arrays.
+def _read_only(column: Any, dtype: type) -> np.ndarray:
+    # numba compiles again for each mix of read-only and writable arrays.
     view: np.ndarray = np.ascontiguousarray(column, dtype=dtype).view()
     view.flags.writeable = False
     return view
 
 
-def strata_of(episodes: Episodes, grid: Grid) -> tuple[np.ndarray, Integers]:
+def episode_strata(episodes: Episodes, grid: Grid) -> tuple[np.ndarray, Integers]:
     """Each episode's flat index over attributes and cohorts, or -1, and the counts left out."""
     stratum = np.zeros(len(episodes), np.int32)
     if not (grid.by or grid.durations is not None or grid.cohorts is not None):
@@ -201,38 +177,36 @@ def strata_of(episodes: Episodes, grid: Grid) -> tuple[np.ndarray, Integers]:
 def _exposure(
     columns: _Columns, grid: Grid, cells: tuple[int, ...], weighted: np.ndarray
 ) -> Integers:
-    """Ticks by stratum, period, age, duration and origin, by the quickest way that is exact."""
+    """Ticks by stratum, period, age, duration and origin, by the fastest exact method."""
     periods, ages, durations = (grid.edges(clock) for clock in CLOCKS)
     # Differences of weighted sums would leave rounding errors in cells with nobody in them.
     if not weighted.size and grid.ages is not None and grid.durations is None:
         clocks = [ages] if grid.periods is None else [periods, ages]
         width = int(np.gcd.reduce(np.concatenate([np.diff(edges) for edges in clocks])))
         steps = [(edges - edges[0]) // width for edges in clocks]
-        fine = cells[0] * cells[-1] * math.prod(int(of[-1]) for of in steps)
-        if fine <= max(math.prod(cells), len(columns.start)):
+        even_cells = cells[0] * cells[-1] * math.prod(int(edges[-1]) for edges in steps)
+        if even_cells <= max(math.prod(cells), len(columns[0])):
             time = _on_even_bands(columns, clocks, width, (cells[0], cells[-1]))
             for axis, edges in enumerate(steps, start=2):
                 time = time if edges[-1] < len(edges) else np.add.reduceat(time, edges[:-1], axis)
             return np.moveaxis(time, 1, -1)
     time = np.zeros(cells, np.int64)
-    who = (columns.origin, columns.stratum, columns.weight)
-    kernels.walk_exposure(*columns.times, *who, periods, ages, durations, time, weighted)
+    kernels.walk_exposure(columns, periods, ages, durations, time, weighted)
     return time
 
 
 def _on_even_bands(
-    columns: _Columns, clocks: list[Integers], width: int, layers: tuple[int, int]
+    columns: _Columns, clocks: list[Integers], width: int, leading: tuple[int, int]
 ) -> Integers:
-    """Ticks [stratum, origin, *clocks] in bands of one width, at a constant cost an episode."""
-    ends = (columns.birth, columns.start, columns.stop, columns.origin, columns.stratum)
+    """Ticks [stratum, origin, *clocks] in bands of one width, at a constant cost per episode."""
     bands = [int(edges[-1] - edges[0]) // width for edges in clocks]
     if len(clocks) == 1:
-        marks = np.zeros((*layers, bands[0] + 1, 2), np.int64)
-        kernels.age_differences(*ends, int(clocks[0][0]), width, marks)
-        ages, left = marks[..., :-1, 0], marks[..., :-1, 1]
-        return ages - (left * np.arange(bands[0]) + left.cumsum(axis=-1)) * width
-    marks = np.zeros((*layers, bands[0] + 2, bands[1] + 2), np.int64)
-    kernels.lexis_differences(*ends, (int(clocks[0][0]), int(clocks[1][0])), width, marks)
+        differences = np.zeros((*leading, bands[0] + 1, 2), np.int64)
+        kernels.age_differences(columns, int(clocks[0][0]), width, differences)
+        ages, exits = differences[..., :-1, 0], differences[..., :-1, 1]
+        return ages - (exits * np.arange(bands[0]) + exits.cumsum(axis=-1)) * width
+    differences = np.zeros((*leading, bands[0] + 2, bands[1] + 2), np.int64)
+    kernels.lexis_differences(columns, (int(clocks[0][0]), int(clocks[1][0])), width, differences)
     for period in range(1, bands[0]):
-        marks[:, :, period, 1:] += marks[:, :, period - 1, :-1]
-    return marks[:, :, :-2, :-2]
+        differences[:, :, period, 1:] += differences[:, :, period - 1, :-1]
+    return differences[:, :, :-2, :-2]

@@ -1,4 +1,4 @@
-"""Cubes as tidy tables, and cells named in messages."""
+"""Turn cubes into tidy tables, and describe their cells in messages."""
 
 from __future__ import annotations
 
@@ -14,27 +14,27 @@ def tidy(
 ) -> pd.DataFrame:
     """One row for each cell that `keep` marks, sorted by the first column's dimensions."""
     like = cube[columns[0]]
-    marked = np.ones(like.shape, bool) if keep is None else spread(keep, like)
+    marked = np.ones(like.shape, bool) if keep is None else broadcast_like(keep, like)
     cells = np.nonzero(marked) if like.ndim else np.newaxis
     keys = {str(dim): cube[dim].to_numpy()[cells[axis]] for axis, dim in enumerate(like.dims)}  # type: ignore[index]
-    return pd.DataFrame(keys | {name: spread(cube[name], like)[cells] for name in columns})
+    return pd.DataFrame(keys | {name: broadcast_like(cube[name], like)[cells] for name in columns})
 
 
-def spread(values: xr.DataArray, like: xr.DataArray) -> np.ndarray:
+def broadcast_like(values: xr.DataArray, like: xr.DataArray) -> np.ndarray:
     """A view of `values` with the shape and the order of axes of `like`."""
     return values.variable.set_dims(dict(like.sizes)).values
 
 
-def name_cells(marked: xr.DataArray, most: int = 8) -> str:
+def describe_cells(marked: xr.DataArray, limit: int = 8) -> str:
     """The first marked cells in words, with a count of the rest."""
     cells = np.argwhere(np.atleast_1d(marked.to_numpy()))
-    named = [
+    described = [
         ", ".join(
             f"{dim} {marked[dim].to_numpy()[index]}"
             for dim, index in zip(marked.dims, cell, strict=False)
             if dim in marked.coords
         )
-        for cell in cells[:most]
+        for cell in cells[:limit]
     ]
-    rest = f"; and {len(cells) - most:,} more" if len(cells) > most else ""
-    return ("; ".join(named) or "all persons together") + rest
+    rest = f"; and {len(cells) - limit:,} more" if len(cells) > limit else ""
+    return ("; ".join(described) or "all persons together") + rest

@@ -16,11 +16,11 @@ from mimac.rates.grid import FOREVER, indices_of
 from mimac.study.estimation import Window
 
 
-def restrict(episodes: Episodes, window: Window | None, boundary: str = "left") -> Episodes:
-    """Clip episodes to the window. One that is cut short is censored, and the clocks run on."""
+def clip_to_window(episodes: Episodes, window: Window | None, boundary: str = "left") -> Episodes:
+    """Clip episodes to the window. One that is cut short is censored, and no clock is reset."""
     if window is None:
         return episodes
-    (first_date, last_date), (first_age, last_age) = window_ends(window)
+    (first_date, last_date), (first_age, last_age) = _window_ends(window)
     opens = np.maximum(first_date, episodes.birth + first_age)
     closes = np.minimum(last_date, episodes.birth + last_age)
     start, stop = np.maximum(episodes.start, opens), np.minimum(episodes.stop, closes)
@@ -28,26 +28,26 @@ def restrict(episodes: Episodes, window: Window | None, boundary: str = "left") 
     counted = (episodes.destination != CENSORED) & (opens <= instant) & (instant < closes)
     keep = (start < stop) | counted
     if window.after:
-        keep &= _earlier(episodes, _moves_into(episodes, window.after, "window.after")) > 0
+        keep &= _count_earlier(episodes, _moves_into(episodes, window.after, "window.after")) > 0
     if window.until or window.max_events:
         closing = counted & keep
         if window.until:
             closing &= _moves_into(episodes, window.until, "window.until")
-        keep &= _earlier(episodes, closing) < (window.max_events or 1)
+        keep &= _count_earlier(episodes, closing) < (window.max_events or 1)
     destination = np.where(counted, episodes.destination, CENSORED).astype(np.int16)
     return replace(episodes, start=start, stop=stop, destination=destination).take(keep)
 
 
-def window_ends(window: Window) -> tuple[tuple[int, int], tuple[int, int]]:
+def _window_ends(window: Window) -> tuple[tuple[int, int], tuple[int, int]]:
     """The first and last date, and the first and last age, as ticks."""
-    dates = _tick(window.from_date, -FOREVER), _tick(window.to_date, FOREVER)
-    ages = _tick(window.from_age, -FOREVER), _tick(window.to_age, FOREVER)
+    dates = _as_ticks(window.from_date, -FOREVER), _as_ticks(window.to_date, FOREVER)
+    ages = _as_ticks(window.from_age, -FOREVER), _as_ticks(window.to_age, FOREVER)
     if dates[0] >= dates[1] or ages[0] >= ages[1]:
         raise InputError("The window closes before it opens", mend="Swap its ends", key="window")
     return dates, ages
 
 
-def _tick(time: date | float | None, default: int) -> int:
+def _as_ticks(time: date | float | None, default: int) -> int:
     if isinstance(time, date):
         return int(ticks.from_calendar(time.year, time.month, time.day))
     return default if time is None else int(ticks.from_years(time))
@@ -57,7 +57,7 @@ def _moves_into(episodes: Episodes, states: Sequence[str], key: str) -> np.ndarr
     return np.isin(episodes.destination, indices_of(episodes.states, states, key))
 
 
-def _earlier(episodes: Episodes, marked: np.ndarray) -> np.ndarray:
+def _count_earlier(episodes: Episodes, marked: np.ndarray) -> np.ndarray:
     """How many of the same person's earlier rows are marked."""
     before = np.cumsum(marked) - marked
     return before - np.maximum.accumulate(np.where(first_rows(episodes), before, 0))

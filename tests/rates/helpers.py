@@ -1,4 +1,4 @@
-"""Random episodes with many ties, and the slow twin of the tally."""
+"""Random episodes with many ties, and a slow, obvious tally to check the fast one."""
 
 import json
 import textwrap
@@ -20,7 +20,7 @@ QUARTER = ticks.YEAR // 4
 
 
 def source_of(*parts):
-    """Ready-made episodes as a source with a partition for each."""
+    """A source with one partition for each of these `Episodes`."""
     catalogue = SimpleNamespace(
         states=lambda _: parts[0].states,
         labels=lambda name: parts[0].attributes[name].labels,
@@ -31,7 +31,7 @@ def source_of(*parts):
 
 
 def random_episodes(seed, count=60, *, weighted=False):
-    """Times fall on quarters, so ends often lie on edges and some episodes have no length."""
+    """Times fall on quarters, so ends are often on edges and some episodes have no length."""
     random = np.random.default_rng(seed)
     birth = random.integers(1990 * 4, 1996 * 4, count) * QUARTER
     start = birth + random.integers(0, 40, count) * QUARTER
@@ -83,6 +83,17 @@ def slow_tally(episodes, grid):
 def episode_frame(*rows):
     """Rows of id, birth, start, stop, from, to, in decimal years."""
     return pd.DataFrame(rows, columns=["id", "birth", "start", "stop", "from", "to"])
+
+
+DECADES = {"ages": range(20, 111, 10), "periods": range(1960, 2011, 10)}
+AS_R = {"dates": "year", "boundary": "right", **DECADES}
+# Table 6.2 of Clayton and Hills.
+FOUR = episode_frame(
+    (1, 1904, 1943, 1952, "well", None),
+    (2, 1924, 1948, 1955, "well", "ill"),
+    (3, 1914, 1945, 1961, "well", None),
+    (4, 1920, 1948, 1956, "well", None),
+)
 
 
 @cache

@@ -65,7 +65,7 @@ def test_intervals_cover_under_informative_weights():
     rates, shares = np.array([0.6, 0.2]), np.array([2, 0.8])
     truth = shares @ -np.expm1(-rates) / (shares @ (-np.expm1(-rates) / rates))
     covered = ((cube.lower < truth) & (truth < cube.upper)).mean()
-    # Exact intervals err on the wide side, by about a point at 100 events.
+    # Exact intervals are conservative, by about a point at 100 events.
     assert abs(covered - 0.96) < 3 * np.sqrt(0.05 * 0.95 / samples)
 
 
@@ -129,7 +129,7 @@ def test_sets_have_their_own_clocks_and_strata(tmp_path):
     assert results.cubes["rates"].rate.dims == ("sex", "age", "from", "to")
 
 
-def test_a_set_counts_another_variable_as_it_stood(tmp_path):
+def test_a_set_counts_another_variable_at_its_value_at_the_time(tmp_path):
     persons = pd.DataFrame({"id": [1, 2], "birth": 1980, "start": 2000, "stop": 2010})
     persons = persons.assign(marital="single", school=["low", "high"])
     log = pd.DataFrame(
@@ -177,7 +177,7 @@ def test_bad_keys_are_refused(keys, message):
         (mimac.lexis, {"ages": [50, 80], "periods": [1990, 2020]}, "periods"),
     ],
 )
-def test_ages_do_not_pass_for_dates_where_births_are_unknown(estimator, keys, key):
+def test_dates_are_refused_where_births_are_unknown(estimator, keys, key):
     lives = pd.DataFrame({"id": [1, 2], "start": [50, 60], "stop": [70, 75], "to": ["dead", None]})
     with pytest.raises(mimac.InputError, match=f"{key}.*no column `birth`"):
         estimator(lives, initial="alive", **keys)

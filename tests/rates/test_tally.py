@@ -31,7 +31,7 @@ seeds, grids = st.integers(0, 10_000), st.sampled_from(GRIDS)
 @pytest.mark.parametrize("grid", GRIDS)
 @pytest.mark.parametrize("boundary", ["left", "right"])
 @pytest.mark.parametrize("weighted", [False, True])
-def test_agrees_with_the_slow_twin(grid, boundary, weighted):
+def test_agrees_with_the_slow_tally(grid, boundary, weighted):
     episodes, grid = random_episodes(1, 200, weighted=weighted), replace(grid, boundary=boundary)
     tallied = tally(episodes, grid)
     events, exposure = slow_tally(episodes, grid)
