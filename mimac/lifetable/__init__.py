@@ -1,1 +1,1 @@
-"""Life tables from rates."""
+"""The multistate life table, and the actuarial table with its tables by cause."""

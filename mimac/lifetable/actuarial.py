@@ -14,7 +14,7 @@ from mimac.lifetable import columns as arithmetic
 from mimac.lifetable.columns import Columns, Schedule
 from mimac.rates.grid import band_coordinate, band_edges, indices_of, whole_if_possible
 from mimac.rates.intervals import normal_quantile
-from mimac.rates.tidy import name_cells, spread, tidy
+from mimac.rates.tidy import broadcast_like, describe_cells, tidy
 from mimac.study.assumptions import RateTable
 from mimac.study.estimation import Actuarial
 
@@ -23,8 +23,8 @@ _PER_RADIX = ("survivors", "survivors_se", "exits", "years", "years_ahead")
 
 
 @dataclass(frozen=True)
-class _Frame:
-    """The strata and ages on which the columns are laid out."""
+class _TableShape:
+    """The strata and ages of the table, which turn plain columns into a labelled cube."""
 
     like: xr.DataArray
     """[*strata, age]"""
@@ -35,12 +35,11 @@ class _Frame:
     ) -> xr.Dataset:
         """Abridge, scale and label columns, which have a leading axis if there are `causes`."""
         settings, edges = self.settings, band_edges(self.like, "age")
+        last_edge = edges[-1]
         if settings.to_age is None:
             edges[-1] = np.inf
         if settings.ages and (settings.counts or settings.rates):
-            inner = [
-                age for age in settings.ages if edges[0] < age < band_edges(self.like, "age")[-1]
-            ]
+            inner = [age for age in settings.ages if edges[0] < age < last_edge]
             kept = np.array([0, *(_edge_index(edges, age, "ages") for age in inner)])
             edges = edges[np.append(kept, -1)]
             columns = arithmetic.abridge(columns, kept, np.diff(edges), survivors)
@@ -50,144 +49,136 @@ class _Frame:
         cube = xr.Dataset(coords=coords | ({} if causes is None else {dims[0]: causes}))
         for name, values in columns.items():
             padded = np.concatenate([values, np.full_like(values[..., :1], np.nan, float)], axis=-1)
-            cube[name] = (
-                dims,
-                padded[..., : len(ages)] * (settings.radix if name in _PER_RADIX else 1),
-            )
+            scale = settings.radix if name in _PER_RADIX else 1
+            cube[name] = (dims, padded[..., : len(ages)] * scale)
         return cube.transpose(*self.like.dims[:-1], ...)
 
-    def interval(
-        self, cube: xr.Dataset, name: str, se: str = "se", most: float = np.inf
+    def with_interval(
+        self, cube: xr.Dataset, name: str, se: str = "se", maximum: float = np.inf
     ) -> xr.Dataset:
-        """Add normal limits beside the standard error `se`."""
+        """Add the limits of a normal interval for `name`, from the standard error `se`."""
         half = normal_quantile(self.settings.level) * cube[se]
-        ends = {"lower": cube[name] - half, "upper": cube[name] + half}
-        return cube.assign({se[:-2] + end: of.clip(0, most) for end, of in ends.items()})
+        prefix = se.removesuffix("se")
+        ends = {f"{prefix}lower": cube[name] - half, f"{prefix}upper": cube[name] + half}
+        return cube.assign({column: end.clip(0, maximum) for column, end in ends.items()})
 
 
-def actuarial_cubes(basis: xr.Dataset, settings: Actuarial) -> dict[str, xr.Dataset]:
+def actuarial_cubes(inputs: xr.Dataset, settings: Actuarial) -> dict[str, xr.Dataset]:
     """`actuarial`, and with several causes `decrements` and `cause_deleted`."""
-    basis = _between_ages(basis, settings)
-    causes = basis["cause"].to_numpy()
+    inputs = _between_ages(inputs, settings)
+    causes = inputs["cause"].to_numpy()
     deleted = indices_of(list(causes), settings.deleted, "actuarial.deleted")
     if len(causes) == 1 and deleted:
         raise InputError("There is only one cause", mend="Remove this key", key="actuarial.deleted")
-    by_cause, variance = _forces(basis)
-    frame = _Frame(by_cause.isel(cause=0, drop=True), settings)
-    schedule = _schedule(basis, by_cause.values.sum(axis=0), variance.sum(axis=0), frame)
+    by_cause, variance = _risks_by_cause(inputs)
+    shape = _TableShape(by_cause.isel(cause=0, drop=True), settings)
+    schedule = _schedule(inputs, by_cause.values.sum(axis=0), variance.sum(axis=0), shape)
     life = arithmetic.life_columns(schedule)
-    cubes = {"actuarial": _all_causes(basis, life, frame)}
-    share, share_variance = arithmetic.shares(by_cause.values, variance)
+    cubes = {"actuarial": _all_causes(inputs, life, shape)}
+    share, share_variance = arithmetic.cause_shares(by_cause.values, variance)
     if len(causes) > 1:
         columns = arithmetic.decrement_columns(schedule, share, share_variance)
-        cube = frame.cube(columns, life["survivors"], xr.Variable("cause", causes))
-        cubes["decrements"] = frame.interval(cube, "eventual", most=1)
+        cube = shape.cube(columns, life["survivors"], xr.Variable("cause", causes))
+        cubes["decrements"] = shape.with_interval(cube, "eventual", maximum=1)
     if deleted:
-        taken = share[deleted], share_variance[deleted]
-        left = arithmetic.without_cause(schedule, *taken, settings.form == "exponential")
-        life = arithmetic.life_columns(left)
-        cube = frame.cube(life, life["survivors"], xr.Variable("deleted", causes[deleted]))
-        cube = frame.interval(cube[["probability", "survivors", "expectancy", "se"]], "expectancy")
+        removed = share[deleted], share_variance[deleted]
+        remaining = arithmetic.without_cause(schedule, *removed, settings.form == "exponential")
+        life = arithmetic.life_columns(remaining)
+        cube = shape.cube(life, life["survivors"], xr.Variable("deleted", causes[deleted]))
+        cube = cube[["probability", "survivors", "expectancy", "se"]]
         gain = cube["expectancy"] - cubes["actuarial"]["expectancy"]
-        cubes["cause_deleted"] = cube.assign(gain=gain)
+        cubes["cause_deleted"] = shape.with_interval(cube, "expectancy").assign(gain=gain)
     return cubes
 
 
 def actuarial_tables(cubes: dict[str, xr.Dataset]) -> dict[str, pd.DataFrame]:
-    """The tidy tables. A closed table ends with a row for those who are left."""
+    """The tidy tables. A closed table ends with a row for the survivors."""
     tables = {name: tidy(cube, list(map(str, cube.data_vars))) for name, cube in cubes.items()}
     if "decrements" in tables:
         tables["decrements"] = tables["decrements"].dropna(subset="exits", ignore_index=True)
     return tables
 
 
-def _all_causes(basis: xr.Dataset, life: Columns, frame: _Frame) -> xr.Dataset:
-    counts = basis.sum("cause", skipna=False)
-    observed = {name: spread(counts[name], frame.like) for name in _OBSERVED if name in basis}
-    table = frame.interval(frame.cube(observed | life, life["survivors"]), "expectancy")
+def _all_causes(inputs: xr.Dataset, life: Columns, shape: _TableShape) -> xr.Dataset:
+    counts = inputs.sum("cause", skipna=False)
+    names = [name for name in _OBSERVED if name in inputs]
+    observed = {name: broadcast_like(counts[name], shape.like) for name in names}
+    table = shape.with_interval(shape.cube(observed | life, life["survivors"]), "expectancy")
     missing = table["expectancy"].isel(age=0, drop=True).isnull()
     if missing.any():
         reason = "an interval has nobody at risk, or the open one has no exit"
-        warn(f"Actuarial table: {reason}, so figures are missing for: {name_cells(missing)}.")
-    return frame.interval(table, "survivors", "survivors_se", frame.settings.radix)
+        warn(f"Actuarial table: {reason}, so figures are missing for: {describe_cells(missing)}.")
+    return shape.with_interval(table, "survivors", "survivors_se", shape.settings.radix)
 
 
-def _between_ages(basis: xr.Dataset, settings: Actuarial) -> xr.Dataset:
-    edges = band_edges(basis, "age")
+def _between_ages(inputs: xr.Dataset, settings: Actuarial) -> xr.Dataset:
+    edges = band_edges(inputs, "age")
     if np.isinf(edges[-1]) and (settings.to_age or 0) > edges[-2]:
         edges[-1] = settings.to_age
-    first = (
-        0 if settings.from_age is None else _edge_index(edges[:-1], settings.from_age, "from_age")
-    )
-    last = (
-        len(edges) - 1 if settings.to_age is None else _edge_index(edges, settings.to_age, "to_age")
-    )
+    first, last = 0, len(edges) - 1
+    if settings.from_age is not None:
+        first = _edge_index(edges[:-1], settings.from_age, "from_age")
+    if settings.to_age is not None:
+        last = _edge_index(edges, settings.to_age, "to_age")
     if last <= first:
         raise InputError("No interval is left", mend="Raise it", key="actuarial.to_age")
-    return basis.isel(age=slice(first, last)).assign_coords(
-        age=band_coordinate("age", edges[first : last + 1])
-    )
+    ages = band_coordinate("age", edges[first : last + 1])
+    return inputs.isel(age=slice(first, last)).assign_coords(age=ages)
 
 
 def _edge_index(edges: np.ndarray, age: float, key: str) -> int:
-    found = np.flatnonzero(np.abs(edges - age) < 1 / ticks.YEAR)
-    if not len(found):
-        mend = f"Use an edge, such as {edges[np.abs(edges - age).argmin()]:g}"
-        raise InputError(
-            f"No interval begins or ends at {age:g}", mend=mend, key=f"actuarial.{key}"
-        )
-    return int(found[0])
+    nearest = int(np.abs(edges - age).argmin())
+    if not abs(edges[nearest] - age) < 1 / ticks.YEAR:
+        problem = f"No interval begins or ends at {age:g}"
+        mend = f"Use an edge, such as {edges[nearest]:g}"
+        raise InputError(problem, mend=mend, key=f"actuarial.{key}")
+    return nearest
 
 
-def _forces(basis: xr.Dataset) -> tuple[xr.DataArray, np.ndarray]:
+def _risks_by_cause(inputs: xr.Dataset) -> tuple[xr.DataArray, np.ndarray]:
     """Each cause's rate or probability [cause, *strata, age], with its Poisson variance."""
-    if "rate" in basis:
-        force, variance = basis["rate"], basis["rate_variance"]
+    if "rate" in inputs:
+        risk, variance = inputs["rate"], inputs["rate_variance"]
     else:
-        at_risk = basis["at_risk"].where(basis["at_risk"] > 0)
-        force, variance = basis["events"] / at_risk, basis["event_variance"] / at_risk**2
-        over = force.sum("cause") > 1 + 1e-9
+        at_risk = inputs["at_risk"].where(inputs["at_risk"] > 0)
+        risk, variance = inputs["events"] / at_risk, inputs["event_variance"] / at_risk**2
+        over = risk.sum("cause") > 1 + 1e-9
         if over.any():
             problem = "late entrants' events exceed the risk set, so the probability is set to 1"
-            warn(f"Actuarial table: {problem}, in: {name_cells(over)}.")
-            force = force / force.sum("cause").clip(min=1)
-    force = force.transpose("cause", ..., "age")
-    return force, spread(variance, force)
+            warn(f"Actuarial table: {problem}, in: {describe_cells(over)}.")
+            risk = risk / risk.sum("cause").clip(min=1)
+    risk = risk.transpose("cause", ..., "age")
+    return risk, broadcast_like(variance, risk)
 
 
 def _schedule(
-    basis: xr.Dataset, total: np.ndarray, variance: np.ndarray, frame: _Frame
+    inputs: xr.Dataset, total: np.ndarray, variance: np.ndarray, shape: _TableShape
 ) -> Schedule:
-    widths, settings = np.diff(band_edges(basis, "age")), frame.settings
-    a = None if settings.form == "exponential" else _fractions(basis, frame)
+    widths, settings = np.diff(band_edges(inputs, "age")), shape.settings
+    is_open = settings.to_age is None
+    a = None if settings.form == "exponential" else _fractions(inputs, shape)
     if a is not None and isinstance(settings.rates, RateTable) and settings.rates.probabilities:
-        # The table's own probabilities stand, and they were turned into constant rates.
-        constant = arithmetic.from_rates(total, variance, widths, None, settings.to_age is None)
+        # The table's probabilities were read as constant rates, and this form gives them back.
+        constant = arithmetic.from_rates(total, variance, widths, None, is_open)
         return replace(constant, a=a)
-    if "rate" in basis:
-        return arithmetic.from_rates(total, variance, widths, a, settings.to_age is None)
+    if "rate" in inputs:
+        return arithmetic.from_rates(total, variance, widths, a, is_open)
     if np.isinf(widths[-1]):
         widths[-1] = widths[-2] if len(widths) > 1 else 1.0
-    chance = np.where(total > 1 - 1e-12, 1.0, total)
-    return arithmetic.from_probabilities(
-        chance, variance * (1 - chance), widths, a, settings.to_age is None
-    )
+    q = np.where(total > 1 - 1e-12, 1.0, total)
+    return arithmetic.from_probabilities(q, variance * (1 - q), widths, a, is_open)
 
 
-def _fractions(basis: xr.Dataset, frame: _Frame) -> np.ndarray:
-    given, key = frame.settings.a, "actuarial.a"
-    a = (
-        np.array(spread(basis["a"].fillna(0.5), frame.like))
-        if "a" in basis
-        else np.full(frame.like.shape, 0.5)
-    )
+def _fractions(inputs: xr.Dataset, shape: _TableShape) -> np.ndarray:
+    """`a`: the fraction of each interval that is lived by those who leave in it."""
+    given, key = shape.settings.a, "actuarial.a"
+    a = np.array(broadcast_like(inputs.get("a", xr.DataArray(0.5)).fillna(0.5), shape.like))
     if len(given) > a.shape[-1]:
-        raise InputError(
-            "There are more fractions than intervals", mend="Shorten the list", key=key
-        )
+        problem = "There are more fractions than intervals"
+        raise InputError(problem, mend="Shorten the list", key=key)
     a[..., : len(given)] = given
-    if frame.settings.to_age is None:
-        # Published tables give the open interval's a in years. It plays no part here.
+    if shape.settings.to_age is None:
+        # Published tables give the open interval's a in years. It is not used here.
         a[..., -1] = np.where(a[..., -1] < 1, a[..., -1], 0.5)
     if (a >= 1).any():
         mend = "Divide years by the width of the interval"

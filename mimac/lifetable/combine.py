@@ -37,16 +37,16 @@ class RateInput:
 
     @property
     def moves(self) -> set[Move]:
-        """The moves that it gives."""
+        """The moves that this source gives a rate for."""
         return moves_of(self.rate)
 
     @property
     def occupied(self) -> set[str]:
-        """The states that somebody leaves or is seen in."""
+        """The states that somebody leaves or is observed in."""
         return exposed_states(self.rate) | {origin for origin, _ in self.moves}
 
     def completed(self, from_age: float, to_age: float) -> RateInput:
-        """With a rate at every age of the table. An open table keeps its last band open."""
+        """This source with a rate at every age. In an open table its last band is open."""
         if np.isinf(to_age) and self.outside is None:
             to_age = band_edges(self.rate, "age")[-1]
             warn_of_open_band(self.rate, "Life table")
@@ -64,69 +64,68 @@ class RateInput:
 def table_input(source: RateTable) -> RateInput:
     """The rates of a table. Without `from` and `to`, they are those of dying."""
     if source.outside_periods:
+        problem = "A life table needs no rates for other periods"
         mend = "Remove this key: each period gets its own table"
-        raise InputError(
-            "A life table needs no other periods", mend=mend, key=f"{_KEY}.outside_periods"
-        )
+        raise InputError(problem, mend=mend, key=f"{_KEY}.outside_periods")
     rate = read_rate_table(source, _KEY)["rate"]
     if "cause" in rate.dims and "to" not in rate.dims:
         rate = rate.rename(cause="to")
     if "from" in rate.dims and "to" not in rate.dims:
         raise InputError("The table has `from` but no `to`", mend="Add the column", key=_KEY)
     states = {"from": label_coordinate(["alive"]), "to": label_coordinate(["dead"])}
-    rate = rate.expand_dims({dim: of for dim, of in states.items() if dim not in rate.dims})
+    rate = rate.expand_dims({dim: states[dim] for dim in states if dim not in rate.dims})
     return RateInput(rate, outside=source.outside)
 
 
-def combine(inputs: Sequence[RateInput], from_age: float, to_age: float) -> RateInput:
-    """One complete matrix on all the inputs' edges between the two ages."""
+def combine_inputs(inputs: Sequence[RateInput], from_age: float, to_age: float) -> RateInput:
+    """One matrix with every input's moves, on all their age edges between the two ages."""
     _check_moves(inputs)
-    if len({one.draws.sizes["replicate"] for one in inputs if one.draws is not None}) > 1:
+    if len({source.draws.sizes["replicate"] for source in inputs if source.draws is not None}) > 1:
         problem = "The sources of rates have different numbers of draws"
         raise InputError(problem, mend="Give each the same `bootstrap`", key=_KEY)
-    whole = [one.completed(from_age, to_age) for one in inputs]
-    inner = np.concatenate([one.rate["age"].to_numpy() for one in whole])
+    inputs = [source.completed(from_age, to_age) for source in inputs]
+    rates = [source.rate for source in inputs]
+    inner = np.concatenate([rate["age"].to_numpy() for rate in rates])
     bands = {"age": np.unique([from_age, *inner[(inner > from_age) & (inner < to_age)], to_age])}
-    periods = [band_edges(one.rate, "period") for one in whole if "period" in one.rate.dims]
+    periods = [band_edges(rate, "period") for rate in rates if "period" in rate.dims]
     if periods:
-        bands["period"] = _shared(periods)
-    labels = _labels([one.rate for one in whole])
-    rate = _add([_placed(one.rate, bands, labels) for one in whole])
-    if all(one.draws is None for one in whole):
-        return RateInput(rate)
-    drawn = [one.rate if one.draws is None else one.draws for one in whole]
-    return RateInput(rate, _add([_placed(one, bands, labels) for one in drawn]))
+        bands["period"] = _common_periods(periods)
+    labels = _common_labels(rates)
+    total = _add([_on_common_axes(rate, bands, labels) for rate in rates])
+    if all(source.draws is None for source in inputs):
+        return RateInput(total)
+    draws = [source.rate if source.draws is None else source.draws for source in inputs]
+    return RateInput(total, _add([_on_common_axes(rate, bands, labels) for rate in draws]))
 
 
 def _check_moves(inputs: Sequence[RateInput]) -> None:
     given: set[Move] = set()
-    for one in inputs:
-        if "duration" in one.rate.dims:
-            problem = "A multistate life table cannot carry rates that depend on duration"
+    for source in inputs:
+        if "duration" in source.rate.dims:
+            problem = "A multistate life table cannot use rates that depend on duration"
             mend = 'Add a set without `durations`, and name it: rates = { estimate = "NAME" }'
             raise InputError(problem, mend=mend, key=_KEY)
-        for origin, destination in sorted(given & one.moves):
+        for origin, destination in sorted(given & source.moves):
             problem = f"Two sources give the move from {origin} to {destination}"
             raise InputError(problem, mend="Narrow one of them with `from` or `to`", key=_KEY)
-        given |= one.moves
+        given |= source.moves
     origins = {origin for origin, _ in given}
-    absent = {move for one in inputs for move in one.omitted - given if move[0] in origins}
+    absent = {move for source in inputs for move in source.omitted - given if move[0] in origins}
     if absent:
-        named = name_moves(absent)
-        warn(f"Life table: no source gives these observed moves, so nobody makes them: {named}.")
+        moves = name_moves(absent)
+        warn(f"Life table: no source gives these observed moves, so nobody makes them: {moves}.")
 
 
-def _shared(periods: list[np.ndarray]) -> np.ndarray:
+def _common_periods(periods: list[np.ndarray]) -> np.ndarray:
     edges = np.unique(np.concatenate(periods))
-    edges = edges[
-        (edges >= max(of[0] for of in periods)) & (edges <= min(of[-1] for of in periods))
-    ]
+    first, last = max(bands[0] for bands in periods), min(bands[-1] for bands in periods)
+    edges = edges[(edges >= first) & (edges <= last)]
     if len(edges) < 2:
         raise InputError("The rates have no period in common", mend="Match their periods", key=_KEY)
     return edges
 
 
-def _labels(rates: list[xr.DataArray]) -> dict[str, list[str]]:
+def _common_labels(rates: list[xr.DataArray]) -> dict[str, list[str]]:
     """All the states, and each stratum's categories, on which the sources must agree."""
     states = [state for rate in rates for dim in ("from", "to") for state in rate[dim].to_numpy()]
     labels = {dim: list(dict.fromkeys(states)) for dim in ("from", "to")}
@@ -134,28 +133,25 @@ def _labels(rates: list[xr.DataArray]) -> dict[str, list[str]]:
         for dim in map(str, rate.dims):
             if dim in ("age", "period", "from", "to"):
                 continue
-            own = list(rate[dim].to_numpy())
-            if set(labels.setdefault(dim, own)) != set(own):
+            categories = list(rate[dim].to_numpy())
+            if set(labels.setdefault(dim, categories)) != set(categories):
                 problem = f"The sources of rates have different categories of {dim}"
                 raise InputError(problem, mend="Spell them alike in each", key=_KEY)
     return labels
 
 
-def _placed(
+def _on_common_axes(
     rate: xr.DataArray, bands: dict[str, np.ndarray], labels: dict[str, list[str]]
 ) -> xr.DataArray:
     for name, edges in bands.items():
         if name in rate.dims:
             band = np.searchsorted(rate[name].to_numpy(), edges[:-1], side="right") - 1
             rate = rate.isel({name: band}).assign_coords({name: band_coordinate(name, edges)})
-    own = {dim: label_coordinate(of) for dim, of in labels.items() if dim in rate.dims}
-    return rate.reindex(own, fill_value=0.0)
+    coords = {dim: label_coordinate(labels[dim]) for dim in labels if dim in rate.dims}
+    return rate.reindex(coords, fill_value=0.0)
 
 
 def _add(rates: list[xr.DataArray]) -> xr.DataArray:
     with xr.set_options(keep_attrs=True):
         total = sum(rates[1:], rates[0])
-    strata = [dim for dim in total.dims if dim not in ("replicate", "period", "age", "from", "to")]
-    return total.transpose(
-        *strata, "period", "replicate", "age", "from", "to", missing_dims="ignore"
-    )
+    return total.transpose(..., "period", "replicate", "age", "from", "to", missing_dims="ignore")

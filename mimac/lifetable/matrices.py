@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-_SMALL = 0.25
-_TERMS = 11
+# The step is halved until the norm of Q times the step is at most this.
+_MAX_NORM = 0.25
+_TAYLOR_TERMS = 11
 
 
 def generator_of(rate: np.ndarray) -> np.ndarray:
@@ -22,17 +23,17 @@ def transition_and_sojourn(
     """P = exp(Q h), and its integral L over the band, for generators [..., n, n].
 
     They are the top blocks of the exponential of [[Q, I], [0, 0]] h, so Q may be singular. The
-    series is summed over a short step and then doubled, for all matrices at once: scipy's `expm`
-    takes them one by one, which is too slow for a bootstrap.
+    Taylor series is summed over a short step and then doubled, for all matrices at once. scipy's
+    `expm` takes them one by one, which is several times slower for a bootstrap.
     """
     identity = np.eye(generator.shape[-1])
     fastest = np.abs(np.diagonal(generator, axis1=-2, axis2=-1)).max(axis=-1)
-    span = np.nan_to_num(2 * fastest * np.asarray(width) / _SMALL)
-    doublings = np.ceil(np.log2(np.maximum(span, 1))).astype(int)
+    steps = np.nan_to_num(2 * fastest * np.asarray(width) / _MAX_NORM)
+    doublings = np.ceil(np.log2(np.maximum(steps, 1))).astype(int)
     step = (np.asarray(width) / np.exp2(doublings))[..., None, None]
     scaled = generator * step
-    series = identity + scaled / (_TERMS + 1)
-    for term in range(_TERMS, 1, -1):
+    series = identity + scaled / (_TAYLOR_TERMS + 1)
+    for term in range(_TAYLOR_TERMS, 1, -1):
         series = scaled @ series
         series /= term
         series += identity
@@ -45,9 +46,9 @@ def transition_and_sojourn(
     return transition, sojourn
 
 
-def without_exit(generator: np.ndarray, leaves: np.ndarray) -> np.ndarray:
-    """The states [..., n] from which no chain of moves reaches one of those marked by `leaves`."""
-    reaches, moves = leaves, generator > 0
+def cannot_reach(generator: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """The states [..., n] from which no chain of moves reaches a state marked in `targets`."""
+    reaches, moves = targets, generator > 0
     for _ in range(generator.shape[-1] - 1):
         reaches = reaches | (moves & reaches[..., None, :]).any(axis=-1)
     return ~reaches

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mimac.lifetable.matrices import generator_of, transition_and_sojourn, without_exit
+from mimac.lifetable.matrices import cannot_reach, generator_of, transition_and_sojourn
+
+Measures = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     """What all strata and replicates of one table share."""
 
     widths: np.ndarray
@@ -23,7 +25,7 @@ class Layout:
     """The possible moves: each one's index among the living states, and its destination."""
 
 
-def measures(rate: np.ndarray, layout: Layout) -> dict[str, np.ndarray]:
+def compute_measures(rate: np.ndarray, layout: TableLayout) -> Measures:
     """Each measure [replicate, age, origin, ...] from rates [replicate, age, from, to].
 
     Origins are the living states, and then the whole population if there is a start. Whatever
@@ -33,32 +35,33 @@ def measures(rate: np.ndarray, layout: Layout) -> dict[str, np.ndarray]:
     rate = rate[:, :, layout.living]
     unknown = np.isnan(rate).any(axis=(1, 3))
     rate = np.where(unknown[:, None, :, None], 0.0, rate)
-    transition, sojourn, trapped = _bands(rate, unknown, layout)
+    transition, sojourn, no_exit = _within_bands(rate, unknown, layout)
     stay = transition[..., layout.living]
     flows = sojourn[..., layout.moves[0]] * rate[:, :, None, *layout.moves]
     ahead = _from_each_age(stay, np.concatenate([sojourn, flows], axis=-1))
     probability = _since_first_age(transition, layout.living)
-    found = {"transition": transition, "sojourn": sojourn, "ahead": ahead}
+    measures = {"transition": transition, "sojourn": sojourn, "ahead": ahead}
     if layout.start is not None:
-        probability = _with_mixture(probability, layout.start)
+        probability = _with_population(probability, layout.start)
         alive = probability[:, :-1, -1, layout.living]
         with np.errstate(invalid="ignore"):
             shares = alive / alive.sum(axis=-1, keepdims=True)
-        found = {name: _with_mixture(values, shares) for name, values in found.items()}
-    found["years"], found["moves"] = np.split(found.pop("ahead"), [len(layout.living)], axis=-1)
-    found["probability"] = probability
-    if trapped.any():
-        _mark_endless(found, trapped, layout)
-    found["total"] = found["years"].sum(axis=-1)
+        measures = {name: _with_population(values, shares) for name, values in measures.items()}
+    ahead = measures.pop("ahead")
+    measures["years"], measures["moves"] = np.split(ahead, [len(layout.living)], axis=-1)
+    measures["probability"] = probability
+    if no_exit.any():
+        _mark_infinite(measures, no_exit, layout)
+    measures["total"] = measures["years"].sum(axis=-1)
     if unknown.any():
-        _mark_unknown(found, unknown, layout)
-    return found
+        _mark_unknown(measures, unknown, layout)
+    return measures
 
 
-def _bands(
-    rate: np.ndarray, unknown: np.ndarray, layout: Layout
+def _within_bands(
+    rate: np.ndarray, unknown: np.ndarray, layout: TableLayout
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Transitions to all states, sojourns in the living ones, and those that trap for ever."""
+    """Transitions to all states, sojourns in living ones, and those that nobody ever leaves."""
     living, count = layout.living, len(layout.living)
     exits = rate.copy()
     exits[..., living] = 0
@@ -66,16 +69,16 @@ def _bands(
     generator = generator_of(rate[..., living]) - leaving[..., None] * np.eye(count)
     closed = np.isfinite(layout.widths)
     stay, sojourn = transition_and_sojourn(generator, np.where(closed, layout.widths, 0))
-    trapped = np.zeros(unknown.shape, bool)
+    no_exit = np.zeros(unknown.shape, bool)
     if not closed[-1]:
-        trapped = without_exit(generator[:, -1], (leaving[:, -1] > 0) | unknown)
-        # A stand-in exit makes the matrix regular. What it touches is marked afterwards.
-        last = generator[:, -1] - (trapped | unknown)[..., None] * np.eye(count)
-        reached = ~without_exit(last[:, None], np.eye(count, dtype=bool)).swapaxes(-1, -2)
+        no_exit = cannot_reach(generator[:, -1], (leaving[:, -1] > 0) | unknown)
+        # A placeholder exit makes the matrix invertible. What depends on it is overwritten later.
+        last = generator[:, -1] - (no_exit | unknown)[..., None] * np.eye(count)
+        reached = ~cannot_reach(last[:, None], np.eye(count, dtype=bool)).swapaxes(-1, -2)
         stay[:, -1], sojourn[:, -1] = 0, np.linalg.inv(-last) * reached
     transition = sojourn @ exits
     transition[..., living] = stay
-    return transition, sojourn, trapped
+    return transition, sojourn, no_exit
 
 
 def _from_each_age(stay: np.ndarray, within: np.ndarray) -> np.ndarray:
@@ -96,32 +99,32 @@ def _since_first_age(transition: np.ndarray, living: np.ndarray) -> np.ndarray:
     return probability
 
 
-def _with_mixture(values: np.ndarray, shares: np.ndarray) -> np.ndarray:
+def _with_population(values: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Add the whole population as one more origin: the mean of the others, by `shares`."""
     return np.concatenate([values, shares[..., None, :] @ values], axis=-2)
 
 
-def _mark_endless(found: dict[str, np.ndarray], trapped: np.ndarray, layout: Layout) -> None:
+def _mark_infinite(measures: Measures, no_exit: np.ndarray, layout: TableLayout) -> None:
     count = len(layout.living)
-    last = found["transition"].shape[1] - 1
-    in_last = np.zeros_like(found["sojourn"][:, :, :count])
-    in_last[:, last] = found["sojourn"][:, last, :count]
-    reached = _from_each_age(found["transition"][:, :, :count][..., layout.living], in_last)
+    in_last = np.zeros_like(measures["sojourn"][:, :, :count])
+    in_last[:, -1] = measures["sojourn"][:, -1, :count]
+    reached = _from_each_age(measures["transition"][:, :, :count][..., layout.living], in_last)
     if layout.start is not None:
-        reached = _with_mixture(reached, found["probability"][:, :-1, -1, layout.living])
-    endless = (reached > 0) & trapped[:, None, None]
-    found["years"][endless] = np.inf
-    found["sojourn"][:, last][endless[:, last]] = np.inf
-    found["moves"][endless.any(axis=-1)] = np.nan
-    found["transition"][:, last][endless[:, last].any(axis=-1)] = np.nan
+        reached = _with_population(reached, measures["probability"][:, :-1, -1, layout.living])
+    infinite = (reached > 0) & no_exit[:, None, None]
+    measures["years"][infinite] = np.inf
+    measures["sojourn"][:, -1][infinite[:, -1]] = np.inf
+    measures["moves"][infinite.any(axis=-1)] = np.nan
+    measures["transition"][:, -1][infinite[:, -1].any(axis=-1)] = np.nan
 
 
-def _mark_unknown(found: dict[str, np.ndarray], unknown: np.ndarray, layout: Layout) -> None:
-    def touches(values: np.ndarray) -> np.ndarray:
+def _mark_unknown(measures: Measures, unknown: np.ndarray, layout: TableLayout) -> None:
+    def depends(values: np.ndarray) -> np.ndarray:
         return ((values > 0) & unknown[:, None, None]).any(axis=-1)
 
-    so_far = touches(found["probability"][..., layout.living])
+    so_far = depends(measures["probability"][..., layout.living])
     so_far[:, 0] = False
-    within, ahead = touches(found["sojourn"]), touches(found["years"])
-    found["probability"][so_far] = np.nan
-    for name in ("transition", "sojourn", "years", "moves", "total"):
-        found[name][within if name in ("transition", "sojourn") else ahead] = np.nan
+    within, ahead = depends(measures["sojourn"]), depends(measures["years"])
+    measures["probability"][so_far] = np.nan
+    measures["transition"][within] = measures["sojourn"][within] = np.nan
+    measures["years"][ahead] = measures["moves"][ahead] = measures["total"][ahead] = np.nan

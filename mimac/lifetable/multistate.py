@@ -10,17 +10,17 @@ import pandas as pd
 import xarray as xr
 
 from mimac.core.errors import InputError, warn
-from mimac.lifetable.combine import RateInput, combine
-from mimac.lifetable.measures import Layout, measures
+from mimac.lifetable.combine import RateInput, combine_inputs
+from mimac.lifetable.measures import Measures, TableLayout, compute_measures
 from mimac.rates.grid import (
     band_edges,
     indices_of,
     label_coordinate,
-    require_free,
+    refuse_reserved,
     whole_if_possible,
 )
 from mimac.rates.resampling import percentile_interval
-from mimac.rates.tidy import name_cells, tidy
+from mimac.rates.tidy import describe_cells, tidy
 from mimac.study.estimation import LifeTable
 
 ALL = "all"
@@ -43,30 +43,29 @@ _TABLES = {
 
 
 def multistate_table(inputs: Sequence[RateInput], settings: LifeTable) -> xr.Dataset:
-    """Every measure [*strata, age, origin, ...], with `_lower` and `_upper` given draws.
+    """Every measure [*strata, age, origin, ...], with `_lower` and `_upper` if there are draws.
 
-    `probability` is seen from the first age. The others are seen from each age, for somebody who
-    is then in the origin: `transition` and `sojourn` over its band, and `years`, `total` and
-    `moves` to the end of the table.
+    `probability` is for somebody who is in the origin at the first age. The others are for
+    somebody who is in it at each age: `transition` and `sojourn` over that age's band, and
+    `years`, `total` and `moves` to the end of the table.
     """
-    for one in inputs:
-        require_free(one.rate.dims, ["origin", "state", "living", *_AXES], "life_table.rates")
-    first = max(float(one.rate["age"][0]) for one in inputs)
+    for source in inputs:
+        refuse_reserved(source.rate.dims, ["origin", "state", "living", *_AXES], "life_table.rates")
+    first = max(float(source.rate["age"][0]) for source in inputs)
     from_age = first if settings.from_age is None else settings.from_age
     to_age = np.inf if settings.to_age is None else settings.to_age
     if to_age <= from_age:
         problem = f"The rates begin at age {first:g}, after the table's end"
         raise InputError(problem, mend="Raise it", key="life_table.to_age")
-    whole = combine(inputs, from_age, to_age)
-    layout = _layout(inputs, whole.rate, settings)
-    strata = whole.rate.dims[:-3]
+    combined = combine_inputs(inputs, from_age, to_age)
+    layout = _layout(inputs, combined.rate, settings)
     tables = [
-        _one_table(whole, place, layout, settings.level)
-        for place in np.ndindex(whole.rate.shape[:-3])
+        _one_table(combined, stratum, layout, settings.level)
+        for stratum in np.ndindex(combined.rate.shape[:-3])
     ]
     stacked = {name: np.stack([table[name] for table in tables]) for name in tables[0]}
-    cube = _labelled(stacked, whole.rate, layout)
-    _refuse_endless(cube, strata)
+    cube = _labelled(stacked, combined.rate, layout)
+    _refuse_infinite(cube, combined.rate.dims[:-3])
     _warn_of_gaps(cube)
     return cube.assign_attrs(from_age=from_age, open=int(np.isinf(to_age)), level=settings.level)
 
@@ -87,44 +86,43 @@ def life_tables(cube: xr.Dataset) -> dict[str, pd.DataFrame]:
     return tables
 
 
-def _layout(inputs: Sequence[RateInput], rate: xr.DataArray, settings: LifeTable) -> Layout:
+def _layout(inputs: Sequence[RateInput], rate: xr.DataArray, settings: LifeTable) -> TableLayout:
     states = list(rate["from"].to_numpy())
     indices_of(states, settings.absorbing, "life_table.absorbing")
-    occupied = set().union(*(one.occupied for one in inputs)) - set(settings.absorbing)
+    occupied = set().union(*(source.occupied for source in inputs)) - set(settings.absorbing)
     living = [state for state in states if state in occupied]
     if not living:
         mend = "Give rates of some move, from a state that is not `absorbing`"
-        raise InputError("Nobody lives in any state", mend=mend, key="life_table.rates")
+        raise InputError("Every state is absorbing", mend=mend, key="life_table.rates")
     if ALL in living:
         mend = "Rename the state"
         raise InputError(f"The origin {ALL!r} stands for the whole population", mend=mend)
     start = np.ones(1) if len(living) == 1 else None
     if settings.start:
-        named = {
-            state: share for state, share in settings.start.items() if share or state not in states
-        }
+        shares = {s: share for s, share in settings.start.items() if share or s not in states}
         start = np.zeros(len(living))
-        start[indices_of(living, named, "life_table.start")] = list(named.values())
+        start[indices_of(living, shares, "life_table.start")] = list(shares.values())
         start /= start.sum()
-    given = set().union(*(one.moves for one in inputs))
+    given = set().union(*(source.moves for source in inputs))
     moves = np.nonzero([[(origin, state) in given for state in states] for origin in living])
     indices = np.array(indices_of(states, living, "life_table.rates"))
-    return Layout(np.diff(band_edges(rate, "age")), indices, start, (moves[0], moves[1]))
+    return TableLayout(np.diff(band_edges(rate, "age")), indices, start, (moves[0], moves[1]))
 
 
 def _one_table(
-    whole: RateInput, place: tuple[int, ...], layout: Layout, level: float
-) -> dict[str, np.ndarray]:
-    table = {name: one[0] for name, one in measures(whole.rate.values[place][None], layout).items()}
-    if whole.draws is not None:
-        for name, drawn in measures(whole.draws.values[place], layout).items():
+    combined: RateInput, stratum: tuple[int, ...], layout: TableLayout, level: float
+) -> Measures:
+    estimates = compute_measures(combined.rate.values[stratum][None], layout)
+    table = {name: values[0] for name, values in estimates.items()}
+    if combined.draws is not None:
+        for name, drawn in compute_measures(combined.draws.values[stratum], layout).items():
             ends = np.where(np.isnan(table[name]), np.nan, percentile_interval(drawn, level))
             table[f"{name}_lower"], table[f"{name}_upper"] = ends
     return table
 
 
-def _labelled(stacked: dict[str, np.ndarray], rate: xr.DataArray, layout: Layout) -> xr.Dataset:
-    """Lay the measures [stratum, age, origin, ...] out on all ages and states."""
+def _labelled(stacked: Measures, rate: xr.DataArray, layout: TableLayout) -> xr.Dataset:
+    """The measures [stratum, age, origin, ...] as a cube over all ages and states."""
     states, strata = rate["from"].to_numpy(), rate.dims[:-3]
     edges = band_edges(rate, "age")
     ages = whole_if_possible(edges[np.isfinite(edges)])
@@ -133,13 +131,13 @@ def _labelled(stacked: dict[str, np.ndarray], rate: xr.DataArray, layout: Layout
     coords |= {"age": ages, "origin": label_coordinate(origins)}
     coords |= dict.fromkeys(("state", "from", "to"), label_coordinate(states))
     moves = (layout.living[layout.moves[0]], layout.moves[1])
-    places = {"sojourn": (layout.living,), "years": (layout.living,), "moves": moves}
+    indices = {"sojourn": (layout.living,), "years": (layout.living,), "moves": moves}
     cube = xr.Dataset(coords=coords)
     for name, values in stacked.items():
         measure = name.split("_")[0]
         dims = (*strata, "age", "origin", *_AXES[measure])
         full = np.zeros([len(values), *(cube.sizes[dim] for dim in dims[len(strata) :])])
-        full[:, : values.shape[1], :, *places.get(measure, ())] = values[:, : len(ages)]
+        full[:, : values.shape[1], :, *indices.get(measure, ())] = values[:, : len(ages)]
         if measure == "transition":
             full[:, values.shape[1] :] = np.nan
         cube[name] = (dims, full.reshape([cube.sizes[dim] for dim in dims]))
@@ -149,10 +147,10 @@ def _labelled(stacked: dict[str, np.ndarray], rate: xr.DataArray, layout: Layout
     return cube.assign(living=("state", living), possible=(("from", "to"), possible))
 
 
-def _refuse_endless(cube: xr.Dataset, strata: tuple[Any, ...]) -> None:
-    endless = (cube["years"] == np.inf).any(["age", "origin"])
-    if endless.any():
-        where = name_cells(endless.transpose(*strata, "state"))
+def _refuse_infinite(cube: xr.Dataset, strata: tuple[Any, ...]) -> None:
+    infinite = (cube["years"] == np.inf).any(["age", "origin"])
+    if infinite.any():
+        where = describe_cells(infinite.transpose(*strata, "state"))
         problem = f"The table is open, but from age {cube['age'].values[-1]:g} on there is no exit"
         mend = "Give `to_age`, widen the last age band, or list a final state under `absorbing`"
         raise InputError(f"{problem} from: {where}", mend=mend, key="life_table.to_age")
@@ -162,11 +160,12 @@ def _warn_of_gaps(cube: xr.Dataset) -> None:
     first = cube.isel(age=0, drop=True)
     missing = first["total"].isnull()
     if missing.any():
-        warn(f"Life table: with nobody observed, figures are missing for: {name_cells(missing)}.")
+        cells = describe_cells(missing)
+        warn(f"Life table: with nobody observed, figures are missing for: {cells}.")
     if "total_upper" not in cube:
         return
     if (cube["total_upper"] == np.inf).any():
         warn("Life table: some upper limits are infinite, since the open band has few exits.")
-    thin = first["total_upper"].isnull() & ~missing
-    if thin.any():
-        warn(f"Life table: too few persons for an interval in: {name_cells(thin)}.")
+    too_few = first["total_upper"].isnull() & ~missing
+    if too_few.any():
+        warn(f"Life table: too few persons for an interval in: {describe_cells(too_few)}.")

@@ -76,7 +76,7 @@ def test_table_4_7(tmp_path):
     assert_allclose(table.chiang_se[0] ** 2, (terms / table.at_risk).sum())
 
 
-def test_the_corrected_table_of_rates():
+def test_table_4_7_with_corrected_exposures():
     table = table_of(rates=mimac.estimate_rates(D9, **MONTHS), form="exponential")
     assert_allclose(table.exposure * 30, [535, 299, 175, 56])
     assert_allclose(table.rate, [0.2243, 0.4013, 0.1714, 1.6071], atol=5e-5)
@@ -109,8 +109,8 @@ def test_chiangs_a_in_an_abridged_table():
 
 
 def test_a_table_of_probabilities_keeps_them():
-    chances = pd.DataFrame({"age": ["0", "1-4"], "probability": [0.1, 0.2]})
-    table = table_of(rates={"file": chances, "probabilities": "band"}, to_age=5, a=0.1)
+    probabilities = pd.DataFrame({"age": ["0", "1-4"], "probability": [0.1, 0.2]})
+    table = table_of(rates={"file": probabilities, "probabilities": "band"}, to_age=5, a=0.1)
     assert_allclose(table.survivors, [1, 0.9, 0.72])
     assert_allclose(table.years[:2], [0.91, 3.24])
 
@@ -158,7 +158,7 @@ def test_standard_errors_match_the_spread_of_poisson_samples():
         assert_allclose(by_age[column].std(), by_age.se.mean(), rtol=3.5 / np.sqrt(2 * samples))
 
 
-def test_a_cohort_follows_its_diagonal_as_far_as_the_periods_reach():
+def test_a_cohort_follows_its_diagonal_up_to_the_last_period():
     cells = pd.MultiIndex.from_product([range(2000, 2004), range(3)], names=["period", "age"])
     rates = cells.to_frame(index=False).assign(
         rate=lambda cell: (cell.period - 1999) / 10 + cell.age / 100
@@ -190,7 +190,7 @@ def test_period_tables_from_the_human_mortality_databases_layout(tmp_path):
     assert_allclose(results.cubes["life_table"].total.sel(age=0, origin="all"), [[10, 20], [5, 4]])
 
 
-def test_late_entrants_count_for_half_and_cohorts_stand_apart():
+def test_late_entrants_count_for_half_and_other_cohorts_are_left_out():
     episodes = episode_frame(
         (1, 1950, 1950, 1975, "in", "out"),
         (2, 1950, 1953, 1978, "in", None),
@@ -257,11 +257,11 @@ def test_bad_input_is_refused(keys, message):
         mimac.actuarial_table(**keys)
 
 
-def test_outside_carries_a_cube_and_a_table_alike():
+def test_outside_applies_to_a_cube_as_to_a_table():
     table = pd.DataFrame({"age": ["0-4", "5-9"], "from": "alive", "to": "dead", "rate": [0.1, 0.2]})
     cube = table.assign(age=[0, 5]).set_index(["age", "from", "to"]).rate.to_xarray()
     cube["age"].attrs["upper"] = 10
     for rates in (table, cube):
         keys = {"rates": rates, "to_age": 20, "form": "exponential"}
-        found = mimac.actuarial_table(outside="zero", **keys)["actuarial"]
-        assert found.survivors.iloc[-1] == pytest.approx(100_000 * np.exp(-1.5))
+        result = mimac.actuarial_table(outside="zero", **keys)["actuarial"]
+        assert result.survivors.iloc[-1] == pytest.approx(100_000 * np.exp(-1.5))

@@ -21,9 +21,9 @@ def rates_of(cases, **keys):
 def test_events_and_exposure(cases, results):
     keys = ["age", "from", "to"]
     expected = pd.read_csv(cases / "glhs/expected_rates.csv").query("exposure > 0").set_index(keys)
-    found = results.tables["rates"].astype({"from": str, "to": str}).set_index(keys)
-    assert_allclose(found[["events", "exposure"]], expected.sort_index(), atol=1e-6)
-    totals = found.groupby("from")[["events", "exposure"]].sum()
+    actual = results.tables["rates"].astype({"from": str, "to": str}).set_index(keys)
+    assert_allclose(actual[["events", "exposure"]], expected.sort_index(), atol=1e-6)
+    totals = actual.groupby("from")[["events", "exposure"]].sum()
     assert_allclose(totals, [[181, 3396.83], [122, 1270.83]], atol=0.005)
 
 

@@ -34,8 +34,8 @@ def random_rates(seed, bands=4):
 def test_matrices_are_the_blocks_of_one_exponential(seed, width):
     generator = generator_of(random_rates(seed) * 10.0 ** np.arange(-2, 2)[:, None, None])
     transition, sojourn = transition_and_sojourn(generator, width)
-    for one, blocks in zip(generator, np.concatenate([transition, sojourn], -1), strict=True):
-        expected = expm(np.block([[one, np.eye(3)], [np.zeros((3, 6))]]) * width)[:3]
+    for q, blocks in zip(generator, np.concatenate([transition, sojourn], -1), strict=True):
+        expected = expm(np.block([[q, np.eye(3)], [np.zeros((3, 6))]]) * width)[:3]
         assert_allclose(blocks, expected, rtol=1e-9, atol=1e-13)
 
 
@@ -92,7 +92,7 @@ def test_a_replicate_without_exit_makes_the_upper_limit_infinite():
     assert_allclose(table.years_lower, table.years)
 
 
-def test_unknown_rates_spoil_only_what_depends_on_them():
+def test_unknown_rates_affect_only_what_depends_on_them():
     known = cube_of([illness(recovery=0.1)] * 2, [0, 5, 9])
     unreached = cube_of([illness(0, np.nan, 0.05, np.nan)] * 2, [0, 5, 9])
     reached = cube_of([illness(0.1, np.nan, 0.05, np.nan)] * 2, [0, 5, 9])
@@ -119,15 +119,15 @@ def test_tables_with_different_bands_fill_one_matrix(tmp_path):
     assert list(years) == ["sex", "age", "origin", "state", "years", "lower", "upper"]
     men = cube_of([illness(onset, 0, 0.1, 0.5) for onset in (0.1, 0.1, 0.2)], [0, 10, 30, 99])
     expected = mimac.life_table(men).years.sel(state=["well", "ill"]).to_series()
-    found = years[years.sex == "m"].set_index(["age", "origin", "state"]).years
-    assert_allclose(found[expected.index], expected)
+    actual = years[years.sex == "m"].set_index(["age", "origin", "state"]).years
+    assert_allclose(actual[expected.index], expected)
     with pytest.raises(mimac.InputError, match="Two sources give the move from well to ill"):
         mimac.life_table([moves, moves])
 
 
 def test_a_table_of_yearly_probabilities_of_dying():
-    chances = pd.DataFrame({"age": [0, 1], "probability": [0.1, 0.5]})
-    table = mimac.life_table({"file": chances, "probabilities": "year"})
+    probabilities = pd.DataFrame({"age": [0, 1], "probability": [0.1, 0.5]})
+    table = mimac.life_table({"file": probabilities, "probabilities": "year"})
     assert_allclose(table.total.sel(age=0, origin="all"), -0.1 / np.log(0.9) + 0.9 / np.log(2))
 
 
