@@ -1,1 +1,1 @@
-"""Figures, the HTML report and the workbook."""
+"""What a run publishes: charts, the HTML report, the workbook, and the rules for small counts."""

@@ -3,32 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.ticker import (
-    FixedLocator,
-    Formatter,
-    FuncFormatter,
-    LogLocator,
-    MaxNLocator,
-    NullLocator,
-)
 
 from mimac.report.chart import shortened
+from mimac.report.palette import GREY
 
 Scale = Literal["from_zero", "free", "around_zero", "share", "rate"]
-LABEL_CHARACTERS = 34
-_LOG_SPAN, _LEAST_SPAN, _NEARLY_ZERO, _NOISE = 50, 0.02, 0.25, 1e-6
+_MAX_LABEL_LENGTH = 34
+_MAX_LINEAR_RATIO, _MIN_SPAN, _NEARLY_ZERO, _ROUNDING_ERROR = 50, 0.02, 0.25, 1e-6
 
 
-class Plain(Formatter):
+class PlainFormatter(ticker.Formatter):
     """Ticks as `12,500` or `1.2M`, never with an offset or in mathtext."""
 
-    def __init__(self, *, factor: float = 1, suffix: str = "", signed: bool = True) -> None:
-        self._factor, self._suffix, self._signed = factor, suffix, signed
+    def __init__(self, *, percent: bool, signed: bool) -> None:
+        self._factor, self._suffix = (100, "%") if percent else (1, "")
+        self._signed = signed
 
     def __call__(self, x: float, pos: int | None = None) -> str:
         return self.format_ticks([x])[0]
@@ -42,38 +37,40 @@ class Plain(Formatter):
         return [text.replace("-", "−", text[0] == "-") + self._suffix for text in texts]
 
 
-def plain_axis(axis: Axis, label: str, *, bins: int = 5, **style: Any) -> None:
-    """A linear axis of amounts."""
+def plain_axis(
+    axis: Axis, label: str, *, bins: int = 5, percent: bool = False, signed: bool = True
+) -> None:
+    """A linear axis of counts, amounts or percentages."""
     axis.set_label_text(label)
-    axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 2.5, 5, 10]))
-    axis.set_major_formatter(Plain(**style))
+    axis.set_major_locator(ticker.MaxNLocator(bins, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_formatter(PlainFormatter(percent=percent, signed=signed))
 
 
 def time_axis(axis: Axis, label: str) -> None:
-    """An axis of ages or years, which take no thousands mark."""
+    """An axis of ages or years, which take no thousands separator."""
     years = label == "Year"
+    bins = 6 if years else 7
     axis.set_label_text(label)
-    axis.set_major_locator(MaxNLocator(6 if years else 7, steps=[1, 2, 5, 10], integer=years))
-    axis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}"))
+    axis.set_major_locator(ticker.MaxNLocator(bins, steps=[1, 2, 5, 10], integer=years))
+    axis.set_major_formatter(lambda x, _: f"{x:g}")
 
 
 def log_axis(axis: Axis, low: float, high: float) -> None:
     """Plain ticks on an axis that is already logarithmic."""
     if high < 12 * low:
-        ticks = np.geomspace(low, high, 11)[1::4]
-        axis.set_major_locator(
-            FixedLocator([float(f"{tick:.{2 if high > 2 * low else 3}g}") for tick in ticks])
-        )
+        ticks, digits = np.geomspace(low, high, 11)[1::4], 2 if high > 2 * low else 3
+        axis.set_major_locator(ticker.FixedLocator([float(f"{tick:.{digits}g}") for tick in ticks]))
     else:
-        axis.set_major_locator(LogLocator(subs=(1,) if high > 300 * low else (1, 3), numticks=9))
-    axis.set_minor_locator(NullLocator())
-    axis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:.8f}".rstrip("0").rstrip(".")))
+        multiples = (1,) if high > 300 * low else (1, 3)
+        axis.set_major_locator(ticker.LogLocator(subs=multiples, numticks=9))
+    axis.set_minor_locator(ticker.NullLocator())
+    axis.set_major_formatter(lambda x, _: f"{x:.8f}".rstrip("0").rstrip("."))
 
 
 def value_axis(axes: Axes, label: str, scale: Scale, values: np.ndarray) -> None:
-    """The vertical axis. Rates set their own limits, since a thin cell's interval is vast."""
+    """The vertical axis. Its limits ignore the intervals of rates, which can be very wide."""
     positive = values[np.isfinite(values) & (values > 0)]
-    if scale == "rate" and len(positive) and positive.max() > _LOG_SPAN * positive.min():
+    if scale == "rate" and len(positive) and positive.max() > _MAX_LINEAR_RATIO * positive.min():
         low, high = max(positive.min(), positive.max() / 1e6) / 2, positive.max() * 2
         axes.set_ylim(low, high)
         axes.set_yscale("log")
@@ -83,22 +80,20 @@ def value_axis(axes: Axes, label: str, scale: Scale, values: np.ndarray) -> None
         axes.set_ylabel(f"{label} (log scale)")
         log_axis(axes.yaxis, low, high)
         return
-    percent: dict[str, Any] = {"factor": 100, "suffix": "%"} if scale == "share" else {}
-    plain_axis(axes.yaxis, label, **percent)
-    top = axes.get_ylim()[1]
+    plain_axis(axes.yaxis, label, percent=scale == "share")
+    bottom, top = axes.get_ylim()
     if scale == "around_zero":
-        axes.axhline(0, color="#6b7280", linewidth=0.8, zorder=1)
-        # Rounding errors are no differences.
-        if np.abs(axes.get_ylim()).max() < _NOISE:
+        axes.axhline(0, color=GREY, linewidth=0.8, zorder=1)
+        # Do not magnify rounding errors until they look like differences.
+        if np.abs(axes.get_ylim()).max() < _ROUNDING_ERROR:
             axes.set_ylim(-1, 1)
     elif scale == "rate" and len(positive):
         axes.set_ylim(0, min(top, 1.6 * positive.max()))
     elif scale == "share":
         axes.set_ylim(0, min(max(top, 0.01), 1.01))
     elif scale == "free":
-        # A figure that hardly moves should look flat.
-        bottom = axes.get_ylim()[0]
-        slack = max(_LEAST_SPAN * abs(top) - (top - bottom), 0) / 2
+        # A value that hardly changes should look flat.
+        slack = max(_MIN_SPAN * abs(top) - (top - bottom), 0) / 2
         # An axis that comes close to zero would be read as reaching it.
         bottom = min(bottom, 0) if bottom < _NEARLY_ZERO * top else bottom - slack
         axes.set_ylim(max(bottom, min(0, np.nanmin(values))), top + slack)
@@ -107,8 +102,8 @@ def value_axis(axes: Axes, label: str, scale: Scale, values: np.ndarray) -> None
 
 
 def row_axis(axes: Axes, labels: Sequence[str]) -> None:
-    """Users' labels down the side, the first at the top."""
-    shown = [shortened(label, LABEL_CHARACTERS) for label in labels]
+    """Labels for the rows of a bar chart, the first at the top."""
+    shown = [shortened(label, _MAX_LABEL_LENGTH) for label in labels]
     axes.set_yticks(range(len(labels)), shown, parse_math=False)
     axes.set_ylim(len(labels) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
@@ -116,5 +111,5 @@ def row_axis(axes: Axes, labels: Sequence[str]) -> None:
 
 
 def row_margin(labels: Sequence[str]) -> float:
-    """The inches that those labels need."""
-    return 0.22 + 0.068 * min(max(map(len, labels), default=0), LABEL_CHARACTERS)
+    """The left margin, in inches, that these row labels need."""
+    return 0.22 + 0.068 * min(max(map(len, labels), default=0), _MAX_LABEL_LENGTH)

@@ -18,7 +18,7 @@ from matplotlib.patches import Patch
 from mimac.report.chart import Chart, Panel, Style, printable, shortened
 from mimac.report.palette import FAINT, GREY, INK
 
-_TOP = 0.1
+_TOP_MARGIN = 0.1
 _STYLE: dict[Any, Any] = {
     # A label such as "$5 to $10" is text.
     "text.parse_math": False,
@@ -64,7 +64,7 @@ class NotebookFigure(Figure):
 @contextmanager
 def _styled() -> Iterator[None]:
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        # The browser sets the text, in fonts that have the glyphs which matplotlib's lacks.
+        # The browser draws the text, and its fonts have the glyphs that matplotlib's lack.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield
 
@@ -80,33 +80,29 @@ def figure(chart: Chart) -> Figure:
     height += 0.22 * (-(-len(chart.legend) // across) + len(chart.notes))
     with _styled():
         drawn = NotebookFigure(figsize=(width, height), layout="constrained")
-        for place, panel in enumerate(chart.panels, start=1):
-            axes = drawn.add_subplot(rows, columns, place)
+        for number, panel in enumerate(chart.panels, start=1):
+            axes = drawn.add_subplot(rows, columns, number)
             panel.draw(axes)
             axes.set_title(textwrap.fill(panel.title, 44))
             if panel.legend:
-                below: dict[str, Any] = {
-                    "loc": "upper center",
-                    "bbox_to_anchor": (0.5, -0.25),
-                    "ncols": 2,
-                }
-                axes.legend(*_entries(panel.legend, 20), **below)
+                entries = _entries(panel.legend, 20)
+                axes.legend(*entries, loc="upper center", bbox_to_anchor=(0.5, -0.25), ncols=2)
         drawn.suptitle("\n".join([printable(chart.title), *chart.notes]), fontsize=10)
         if chart.legend:
             drawn.legend(*_entries(chart.legend, 60), loc="outside lower center", ncols=across)
     return drawn
 
 
-def _entries(legend: dict[str, Style], longest: int) -> tuple[list[Artist], list[str]]:
+def _entries(legend: dict[str, Style], max_length: int) -> tuple[list[Artist], list[str]]:
     handles: list[Artist] = [
         Patch(facecolor=style.colour) if style.filled else Line2D([], [], **style.line)
         for style in legend.values()
     ]
-    return handles, [shortened(label, longest) for label in legend]
+    return handles, [shortened(label, max_length) for label in legend]
 
 
 def png(drawn: Figure) -> bytes:
-    """A figure as a picture."""
+    """A figure as PNG."""
     content = io.BytesIO()
     with _styled():
         drawn.savefig(content, format="png", dpi=110)
@@ -114,9 +110,9 @@ def png(drawn: Figure) -> bytes:
 
 
 def svg(panel: Panel) -> bytes:
-    """One panel, without its title. Fixed margins take a third of the time of a fitted layout."""
+    """One panel as SVG, without its title. Fixed margins are three times as fast as fitted ones."""
     content, width, height = io.BytesIO(), panel.width, panel.height
-    inside = (width - panel.left - panel.right, height - panel.bottom - _TOP)
+    inside = (width - panel.left - panel.right, height - panel.bottom - _TOP_MARGIN)
     box = (panel.left / width, panel.bottom / height, inside[0] / width, inside[1] / height)
     with _styled():
         drawn = Figure(figsize=(width, height))

@@ -1,4 +1,4 @@
-"""A figure before it is drawn: panels that each know how to fill one pair of axes.
+"""A chart before it is drawn: panels, each with a function that fills one pair of axes.
 
 The report draws each panel on its own, so that they reflow on a phone. Python users get the same
 panels side by side in one matplotlib figure.
@@ -20,12 +20,12 @@ _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
 
 
 class NothingToDraw(Exception):
-    """The results lack what a figure shows."""
+    """The results do not hold what a chart or table would show."""
 
 
 @dataclass(frozen=True)
 class Style:
-    """How one series looks. `dashes` are lengths of ink and of gap, in line widths."""
+    """How one series looks. `dashes` are lengths of dash and of gap, in line widths."""
 
     colour: str
     dashes: tuple[float, ...] = ()
@@ -49,7 +49,7 @@ class Panel:
     right: float = 0.16
     bottom: float = 0.46
     legend: dict[str, Style] = field(default_factory=dict)
-    """Its own, where the panels do not share their series."""
+    """A legend for this panel alone, where the panels do not share their series."""
 
 
 @dataclass
@@ -61,7 +61,7 @@ class Chart:
     panels: list[Panel] = field(default_factory=list)
     legend: dict[str, Style] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
-    """What was left out to keep it legible."""
+    """Sentences on what was left out to keep the chart legible."""
 
     def __add__(self, other: Chart) -> Chart:
         notes = list(dict.fromkeys(self.notes + other.notes))
@@ -69,9 +69,9 @@ class Chart:
         return Chart(self.title, self.caption, self.panels + other.panels, legend, notes)
 
     def titled(self, title: str, caption: str) -> Chart:
-        """The finished chart."""
+        """The chart with its title and caption. Raises `NothingToDraw` if it has no panel."""
         if not self.panels:
-            raise NothingToDraw("there are no figures to show")
+            raise NothingToDraw("there are no values to show")
         return Chart(title, caption, self.panels, self.legend, self.notes)
 
 
@@ -80,14 +80,14 @@ def printable(text: object) -> str:
     return _UNPRINTABLE.sub(" ", str(text))
 
 
-def shortened(text: object, most: int) -> str:
-    """A label of at most so many characters. Labels that begin alike often end apart."""
-    text, tail = printable(text), most // 3
-    return text if len(text) <= most else f"{text[: most - tail - 1]}…{text[-tail:]}"
+def shortened(text: object, limit: int) -> str:
+    """A label cut to `limit` characters. Its end is kept, since labels often differ only there."""
+    text, tail = printable(text), limit // 3
+    return text if len(text) <= limit else f"{text[: limit - tail - 1]}…{text[-tail:]}"
 
 
-def number(value: float) -> str:
-    """Three figures or so, with thousands marked."""
+def format_number(value: float) -> str:
+    """A number to about three significant digits, with thousands separators."""
     if math.isnan(value):
         return "–"
     text = f"{value:,.0f}" if abs(value) >= 99.95 or not value else f"{value:#.3g}"

@@ -1,9 +1,9 @@
-"""Which figures lead, and drawing them so that one that fails costs nothing else."""
+"""A run's main charts, and how to make a chart so that its failure does not stop the run."""
 
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from itertools import islice
 from typing import TypeVar
@@ -15,22 +15,22 @@ from mimac.report.view import View
 from mimac.store.results import Results
 
 T = TypeVar("T")
-Figure = Callable[[View], Chart]
+MakeChart = Callable[[View], Chart]
 
-LEADING: tuple[Figure, ...] = (
+MAIN_CHARTS: tuple[MakeChart, ...] = (
     life_tables.expectancies,
     projection.population,
     curves.survival,
     life_tables.actuarial,
     structure.pyramids,
 )
-# These lead only where nothing was made of the rates.
-FALLING_BACK: tuple[Figure, ...] = (rates.fitted_rates, rates.rates, curves.aalen_johansen)
-_KEY_FIGURES = 3
+# The last three are for a run that has too few of the main charts.
+KEY_CHARTS = (*MAIN_CHARTS, rates.fitted_rates, rates.rates, curves.aalen_johansen)
+_MAX_KEY_FIGURES = 3
 
 
-def attempt(make: Callable[[], T], name: str, failed: list[str]) -> T | None:
-    """What `make` gives. If it breaks, its name joins `failed`, and the run goes on."""
+def try_making(make: Callable[[], T], name: str, failed: list[str]) -> T | None:
+    """The result of `make`, or None. If it raises an error, `name` is added to `failed`."""
     try:
         return make()
     except NothingToDraw:
@@ -43,14 +43,11 @@ def attempt(make: Callable[[], T], name: str, failed: list[str]) -> T | None:
 
 def key_figures(results: Results) -> dict[str, bytes]:
     """The run's few main figures as PNG, by title."""
-    return dict(islice(_pictures(View(results)), _KEY_FIGURES))
+    view = View(results)
+    pictures = (try_making(partial(_picture, make, view), make.__name__, []) for make in KEY_CHARTS)
+    return dict(islice(filter(None, pictures), _MAX_KEY_FIGURES))
 
 
-def _pictures(view: View) -> Iterator[tuple[str, bytes]]:
-    def picture(figure: Figure) -> tuple[str, bytes]:
-        chart = figure(view)
-        return chart.title, canvas.png(canvas.figure(chart))
-
-    for figure in LEADING + FALLING_BACK:
-        if made := attempt(partial(picture, figure), figure.__name__, []):
-            yield made
+def _picture(make: MakeChart, view: View) -> tuple[str, bytes]:
+    chart = make(view)
+    return chart.title, canvas.png(canvas.figure(chart))

@@ -12,14 +12,14 @@ from markupsafe import Markup, escape
 
 from mimac.report import canvas, listings
 from mimac.report.chart import Chart, printable
-from mimac.report.figures import FALLING_BACK, LEADING, attempt
-from mimac.report.listings import Listing
-from mimac.report.outline import HEADLINES, SOURCES, TOPICS, Part
+from mimac.report.figures import KEY_CHARTS, MAIN_CHARTS, try_making
+from mimac.report.listings import TextTable
+from mimac.report.outline import OPENING_STAGES, SOURCE_NOTES, TOPICS, Part
 from mimac.report.view import View
 from mimac.store.results import Results
 
-PICTURE_BYTES = 9_000_000
-_LEADING_FIGURES = 2
+MAX_PICTURE_BYTES = 9_000_000
+_MAX_OPENING_CHARTS = 2
 
 
 @dataclass(frozen=True)
@@ -32,45 +32,45 @@ class _Drawn:
 
 @dataclass
 class _Page:
-    """Makes each part once, and keeps count of what failed and of the room left."""
+    """Makes each part once, and keeps track of what failed and of the bytes left."""
 
     view: View
-    room: int
-    made: set[Part] = field(default_factory=set)
+    bytes_left: int
+    shown: set[Part] = field(default_factory=set)
     failed: list[str] = field(default_factory=list)
     too_large: list[str] = field(default_factory=list)
 
-    def show(self, part: Part) -> _Drawn | Listing | None:
-        if part in self.made:
+    def show(self, part: Part) -> _Drawn | TextTable | None:
+        if part in self.shown:
             return None
-        self.made.add(part)
-        return attempt(partial(self._make, part), part.__name__, self.failed)
+        self.shown.add(part)
+        return try_making(partial(self._make, part), part.__name__, self.failed)
 
-    def _make(self, part: Part) -> _Drawn | Listing | None:
+    def _make(self, part: Part) -> _Drawn | TextTable | None:
         chart = part(self.view)
-        if isinstance(chart, Listing):
+        if isinstance(chart, TextTable):
             return chart
         pictures = [base64.b64encode(canvas.svg(panel)).decode() for panel in chart.panels]
         size = sum(map(len, pictures))
-        if size > self.room:
+        if size > self.bytes_left:
             self.too_large.append(part.__name__)
             return None
-        self.room -= size
+        self.bytes_left -= size
         return _Drawn(chart, pictures)
 
 
 def _sentences(results: Results) -> tuple[list[str], dict[str, list[str]]]:
-    """The sentences that lead, and each stage's others."""
+    """The summary sentences that open the report, and the other stages' by stage."""
     rest = {name: stage["summary"] for name, stage in results.manifest["stages"].items()}
-    leading = [next((name for name in names if rest.get(name)), "") for names in HEADLINES]
-    names = [name for name in leading if name] or list(rest)
+    firsts = (next((name for name in names if rest.get(name)), "") for names in OPENING_STAGES)
+    names = [name for name in firsts if name] or list(rest)
     return [line for name in names for line in rest.pop(name)], rest
 
 
 def _sources(results: Results) -> list[str]:
-    """What the run's kinds of projection are, for a reader who has not met them."""
+    """A sentence that explains each kind of projection in the run."""
     stages = results.manifest["stages"]
-    return [words for stage, words in SOURCES.items() if stages.get(stage, {}).get("summary")]
+    return [words for stage, words in SOURCE_NOTES.items() if stages.get(stage, {}).get("summary")]
 
 
 def _prose(line: str) -> Markup:
@@ -80,13 +80,13 @@ def _prose(line: str) -> Markup:
 
 def render(results: Results) -> str:
     """The page's HTML."""
-    page = _Page(View(results), PICTURE_BYTES)
+    page = _Page(View(results), MAX_PICTURE_BYTES)
     headlines, sentences = _sentences(results)
-    leading: list[_Drawn | Listing] = []
-    for figure in LEADING + FALLING_BACK:
-        room = _LEADING_FIGURES if figure in LEADING else 1
-        if len(leading) < room and (shown := page.show(figure)):
-            leading.append(shown)
+    opening: list[_Drawn | TextTable] = []
+    for make in KEY_CHARTS:
+        limit = _MAX_OPENING_CHARTS if make in MAIN_CHARTS else 1
+        if len(opening) < limit and (shown := page.show(make)):
+            opening.append(shown)
     sections = [
         (
             topic.title,
@@ -108,8 +108,8 @@ def render(results: Results) -> str:
         page=page,
         headlines=headlines,
         sources=_sources(results),
-        cautions=listings.cautions(results),
-        leading=leading,
+        warnings=listings.warning_lines(results),
+        opening=opening,
         sections=[section for section in sections if section[1] or section[2]],
         provenance=listings.provenance(results),
         study=listings.study_text(results),

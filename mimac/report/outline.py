@@ -1,4 +1,4 @@
-"""What the report shows, in order. A part whose stage did not run drops out."""
+"""What the report shows, in order. A part whose stage did not run is left out."""
 
 from __future__ import annotations
 
@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from mimac.report import listings
 from mimac.report.chart import Chart
 from mimac.report.charts import curves, diagram, life_tables, paths, projection, rates, structure
-from mimac.report.listings import Listing
+from mimac.report.listings import TextTable
 from mimac.report.view import View
 
-Part = Callable[[View], Chart | Listing]
+Part = Callable[[View], Chart | TextTable]
 
 
 @dataclass(frozen=True)
@@ -81,16 +81,16 @@ TOPICS = (
     ),
 )
 
-# The stages whose sentences lead the report, the most telling first. Of each tuple, only the
-# first that has a result does.
-HEADLINES = (
+# The stages whose sentences open the report, the most important first. Of each tuple, only the
+# first stage that has a result is used.
+OPENING_STAGES = (
     ("life_table", "actuarial", "long_period", "kaplan_meier"),
     ("macro", "alignment", "micro"),
     ("uncertainty",),
     ("indicators",),
 )
 
-SOURCES = {
+SOURCE_NOTES = {
     "macro": "“Macro” is the projection of expected numbers, cohort by cohort.",
     "micro": "“Micro” simulates individual lives, so its figures vary by chance.",
     "alignment": "“Aligned” is micro with its rates adjusted to meet targets.",

@@ -17,16 +17,16 @@ _SOURCES = {
     "micro": Style(STATES[1], (1, 1.2)),
     "aligned": Style(STATES[4], (3.5, 2)),
 }
-# None of these is a source's, since one report draws lines of both.
+# These differ from the sources' colours, since one report has lines of both.
 _SCENARIOS = (STATES[5], STATES[0], STATES[2], STATES[3], STRATA[2])
 _ABSORBING = Style("#a3a9b3")
 _DASHES: tuple[tuple[float, ...], ...] = ((), (4, 1.5), (1, 1.2), (5, 1.5, 1, 1.5))
 
 
-def nth_style(place: int, colours: Sequence[str] = STRATA) -> Style:
-    """Once the colours run out, they come again with dashes."""
-    turn, colour = divmod(place, len(colours))
-    return Style(colours[colour], _DASHES[turn % len(_DASHES)])
+def nth_style(index: int, colours: Sequence[str] = STRATA) -> Style:
+    """The style of one series. Once the colours run out, they repeat with dashes."""
+    cycle, colour = divmod(index, len(colours))
+    return Style(colours[colour], _DASHES[cycle % len(_DASHES)])
 
 
 class Palette:
@@ -40,19 +40,20 @@ class Palette:
         *,
         absorbing: Iterable[str] = (),
     ) -> None:
-        seen, ends = sorted(set(states)), set(absorbing)
-        self._end = ends.pop() if len(ends) == 1 else None
+        seen, absorbing = sorted(set(states)), set(absorbing)
+        self._absorbing = absorbing.pop() if len(absorbing) == 1 else None
+        # The model's variable whose categories are the observed states takes their colours.
         followed = max(variables, key=lambda v: len(set(variables[v]) & set(seen)), default="")
         shared = [label for label in variables.get(followed, ()) if label in seen]
         ordered = list(dict.fromkeys([*(variables[followed] if shared else ()), *seen]))
-        ordered.sort(key=lambda state: state == self._end)
+        ordered.sort(key=lambda state: state == self._absorbing)
         self._labels = {name: list(labels) for name, labels in variables.items()}
         self._labels["scenario"] = list(dict.fromkeys(["baseline", *scenarios]))
-        self._of_states = {*STATE_COLUMNS, *([followed] if shared else ())}
-        self._labels |= dict.fromkeys(self._of_states, ordered)
+        self._state_columns = {*STATE_COLUMNS, *([followed] if shared else ())}
+        self._labels |= dict.fromkeys(self._state_columns, ordered)
 
-    def place(self, column: str, label: str) -> int:
-        """A label's rank in its column: as the study lists it, or else as first met."""
+    def rank(self, column: str, label: str) -> int:
+        """A label's rank in its column: as the study lists it, or else in order of first use."""
         labels = list(_SOURCES) if column == "source" else self._labels.setdefault(column, [])
         if label not in labels:
             labels.append(label)
@@ -62,11 +63,11 @@ class Palette:
         """A label's style."""
         if column == "source" and label in _SOURCES:
             return _SOURCES[label]
-        if column in self._of_states and label == self._end:
+        if column in self._state_columns and label == self._absorbing:
             return _ABSORBING
-        place = self.place(column, label)
+        rank = self.rank(column, label)
         if column == "scenario":
             # Scenarios often agree, and dashes let one show through another.
-            colour = _SCENARIOS[(place - 1) % len(_SCENARIOS)]
-            return Style(colour, _DASHES[1 + (place - 1) % 3]) if place else Style(INK)
-        return nth_style(place, STATES if column in self._of_states else STRATA)
+            colour = _SCENARIOS[(rank - 1) % len(_SCENARIOS)]
+            return Style(colour, _DASHES[1 + (rank - 1) % 3]) if rank else Style(INK)
+        return nth_style(rank, STATES if column in self._state_columns else STRATA)

@@ -1,7 +1,7 @@
-"""Put tables' rows into a workbook, a column at a time.
+"""Write the XML of tables' rows into a workbook, a column at a time.
 
-XlsxWriter takes one call for each cell, which is minutes for a projection's tables. So it writes
-everything but those rows, and their XML is added here.
+XlsxWriter takes one call for each cell, which is nine times slower, and rounds numbers to 16
+digits. So it writes everything but the rows, and this module adds them to the finished file.
 """
 
 from __future__ import annotations
@@ -18,10 +18,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from xlsxwriter.utility import xl_col_to_name, xl_range
 
-_ROWS_AT_ONCE = 100_000
-# Past this a sheet may outgrow a plain zip entry, which older spreadsheets prefer.
-_MOST_PLAIN_CELLS = 15_000_000
-# Excel writes what XML cannot hold as `_x0007_`, and guards text that looks so.
+_ROWS_PER_BATCH = 100_000
+# A larger sheet may need ZIP64, which some older spreadsheet programs cannot read.
+_MAX_CELLS_WITHOUT_ZIP64 = 15_000_000
+# Excel writes what XML cannot hold as `_x0007_`, and escapes text that looks like that.
 _UNWRITABLE = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
 
@@ -29,29 +29,30 @@ def fill_sheets(book: IO[bytes], frames: Mapping[int, pd.DataFrame], out: IO[byt
     """Copy a workbook, with each frame's rows below the header of its sheet, counted from 1."""
     parts = {f"xl/worksheets/sheet{number}.xml": frame for number, frame in frames.items()}
     with (
-        zipfile.ZipFile(book) as given,
-        zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as filled,
+        zipfile.ZipFile(book) as source,
+        zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as target,
     ):
-        for name in given.namelist():
-            large = name in parts and parts[name].size > _MOST_PLAIN_CELLS
-            with filled.open(name, "w", force_zip64=large) as part:
-                content = given.read(name)
+        for name in source.namelist():
+            large = name in parts and parts[name].size > _MAX_CELLS_WITHOUT_ZIP64
+            with target.open(name, "w", force_zip64=large) as part:
+                content = source.read(name)
                 part.writelines(_sheet(content, parts[name]) if name in parts else [content])
 
 
 def _sheet(empty: bytes, frame: pd.DataFrame) -> Iterator[bytes]:
-    header, end, rest = empty.partition(b"</sheetData>")
+    # Unpacking fails, rather than writing a broken sheet, if the tag is not there exactly once.
+    header, rest = empty.split(b"</sheetData>")
     extent = f'<dimension ref="{xl_range(0, 0, len(frame), frame.shape[1] - 1)}"/>'
     yield re.sub(rb"<dimension [^>]*>", extent.encode(), header)
-    for start in range(0, len(frame), _ROWS_AT_ONCE):
-        rows = frame.iloc[start : start + _ROWS_AT_ONCE]
+    for start in range(0, len(frame), _ROWS_PER_BATCH):
+        rows = frame.iloc[start : start + _ROWS_PER_BATCH]
         numbers = pa.array(np.arange(len(rows)) + start + 2).cast(pa.string())
         cells = [
-            _joined(f'<c r="{xl_col_to_name(place)}', numbers, _contents(rows[name])).fill_null("")
-            for place, name in enumerate(rows.columns)
+            _joined(f'<c r="{xl_col_to_name(column)}', numbers, _contents(rows[name])).fill_null("")
+            for column, name in enumerate(rows.columns)
         ]
         yield "".join(_joined('<row r="', numbers, '">', *cells, "</row>").to_pylist()).encode()
-    yield end + rest
+    yield b"</sheetData>" + rest
 
 
 def _joined(*parts: pa.Array | str) -> pa.Array:
@@ -76,5 +77,5 @@ def _contents(values: pd.Series) -> pa.Array:
 
 
 def _text(label: str) -> str:
-    text = escape(_UNWRITABLE.sub(lambda found: f"_x{ord(found[0]):04X}_", label))
+    text = escape(_UNWRITABLE.sub(lambda match: f"_x{ord(match[0]):04X}_", label))
     return f'" t="inlineStr"><is><t xml:space="preserve">{text}</t></is></c>'

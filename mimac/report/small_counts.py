@@ -1,7 +1,7 @@
 """The rules that suppress small counts, one for each shape of table.
 
-Each takes a table's name, its frame and the least count, and gives the frame to publish. Rows keep
-their index, so that the cubes can follow.
+Each takes a table's name, its frame and `min_count`, and returns the frame to publish. Rows keep
+their index, so that the same cells can be blanked in the cubes.
 """
 
 from __future__ import annotations
@@ -20,26 +20,26 @@ _CLOCKS = ("age", "duration", "follow_up")
 
 
 def measures(name: str, frame: pd.DataFrame) -> list[str]:
-    """The columns that hold a table's figures."""
+    """The columns that hold a table's values."""
     return [
         c.name for c in TABLES[name].columns if c.name in frame and not c.key and c.kind != "text"
     ]
 
 
 def keys(name: str, frame: pd.DataFrame, *without: str) -> list[str]:
-    """The columns that tell its rows apart, less some."""
+    """The columns that identify a table's rows, except those in `without`."""
     return [c for c in frame.columns if c not in (*measures(name, frame), *without)]
 
 
-def small(counts: pd.Series, least: int) -> pd.Series:
-    """Above zero and below the least. A sum of 4.9999999999 persons is five."""
+def small(counts: pd.Series, min_count: int) -> pd.Series:
+    """Whether each count is above zero and below `min_count`. A sum of 4.9999999999 is five."""
     counts = counts.astype(float).round(6)
-    return (counts > 0) & (counts < least)
+    return (counts > 0) & (counts < min_count)
 
 
-def blank(frame: pd.DataFrame, rows: pd.Series, columns: Sequence[str]) -> pd.DataFrame:
-    """The frame without these figures."""
-    return frame.assign(**{c: frame[c].mask(rows) for c in columns if c in frame})
+def blank(frame: pd.DataFrame, marked: pd.Series, columns: Sequence[str]) -> pd.DataFrame:
+    """The frame with these columns blank in the marked rows."""
+    return frame.assign(**{c: frame[c].mask(marked) for c in columns if c in frame})
 
 
 def _groups(frame: pd.DataFrame, by: Sequence[str]) -> pd.Series:
@@ -49,33 +49,33 @@ def _groups(frame: pd.DataFrame, by: Sequence[str]) -> pd.Series:
 
 
 def covered(
-    frame: pd.DataFrame, counts: pd.Series, least: int, *totals: Sequence[str]
+    frame: pd.DataFrame, counts: pd.Series, min_count: int, *totals: Sequence[str]
 ) -> pd.Series:
-    """The small counts, and others to go with them so that no total less the rest gives one away.
+    """The cells to hide: small counts, and enough others that no total reveals one of them.
 
     In each group of each of `totals`, the next smallest count is hidden too where only one is
     hidden, or where those hidden add up to a small count.
     """
-    counts, hidden = counts.astype(float).round(6), small(counts, least)
+    counts, hidden = counts.astype(float).round(6), small(counts, min_count)
     groupings, before = [_groups(frame, by) for by in totals], 0
-    # A cell hidden for one total may stand alone in another.
-    while (now := hidden.sum()) > before:
-        before = now
+    # A cell hidden for one total may be the only hidden one in another.
+    while (count := hidden.sum()) > before:
+        before = count
         for group in groupings:
             alone = hidden.groupby(group).transform("sum") == 1
-            bare = alone | small(counts.where(hidden, 0).groupby(group).transform("sum"), least)
-            spare = bare & ~hidden & (counts > 0)
-            hidden.loc[counts[spare].groupby(group[spare]).idxmin()] = True
+            hidden_sum = counts.where(hidden, 0).groupby(group).transform("sum")
+            candidates = (alone | small(hidden_sum, min_count)) & ~hidden & (counts > 0)
+            hidden.loc[counts[candidates].groupby(group[candidates]).idxmin()] = True
     return hidden
 
 
-def rates(name: str, frame: pd.DataFrame, least: int) -> pd.DataFrame:
-    """A small cell loses its figures, and the other moves that share its exposure keep only their
-    rate: a life table holds every rate, and with the exposure would give the count back."""
+def rates(name: str, frame: pd.DataFrame, min_count: int) -> pd.DataFrame:
+    """A small cell loses its values, and the other moves that share its exposure keep only their
+    rate: a life table holds every rate, and with the exposure would reveal the count."""
     counts = frame["unweighted_events" if "unweighted_events" in frame else "events"]
-    whole = [c for c in ("set", "model", "process") if c in frame]
-    hidden = covered(frame, counts, least, [*whole, "from", "to"], whole)
-    hidden |= small(frame["exposure"], least)
+    sets = [c for c in ("set", "model", "process") if c in frame]
+    hidden = covered(frame, counts, min_count, [*sets, "from", "to"], sets)
+    hidden |= small(frame["exposure"], min_count)
     sharing = hidden.groupby(_groups(frame, keys(name, frame, "to"))).transform("any")
     if name == "fitted_rates":
         return blank(blank(frame, hidden, ["observed"]), sharing, ["events", "exposure"])
@@ -83,93 +83,94 @@ def rates(name: str, frame: pd.DataFrame, least: int) -> pd.DataFrame:
     return blank(blank(frame, hidden, ["rate"]), sharing, others)
 
 
-def rows(name: str, frame: pd.DataFrame, least: int) -> pd.DataFrame:
-    """A row with a small count loses all its figures."""
+def rows(name: str, frame: pd.DataFrame, min_count: int) -> pd.DataFrame:
+    """A row with a small count loses all its values."""
     count = next(column.name for column in TABLES[name].columns if column.observed)
     within = {"occupancy": keys(name, frame, "state"), "markov_check": keys(name, frame, "group")}
-    hidden = covered(frame, frame[count], least, within.get(name, ()))
+    hidden = covered(frame, frame[count], min_count, within.get(name, ()))
     if "exposure" in frame:
-        hidden |= small(frame["exposure"], least)
+        hidden |= small(frame["exposure"], min_count)
     return blank(frame, hidden, measures(name, frame))
 
 
-def paths(name: str, frame: pd.DataFrame, least: int) -> pd.DataFrame:
-    """A rare path is itself the disclosure, so its rows go."""
-    return frame[~small(frame["persons"], least)]
+def paths(name: str, frame: pd.DataFrame, min_count: int) -> pd.DataFrame:
+    """A rare path is itself a disclosure, so its rows are removed."""
+    return frame[~small(frame["persons"], min_count)]
 
 
-def steps(name: str, frame: pd.DataFrame, least: int) -> pd.DataFrame:
+def steps(name: str, frame: pd.DataFrame, min_count: int) -> pd.DataFrame:
     """A curve keeps only rows between which there are no events, or enough of them."""
     curves = frame.groupby(_groups(frame, keys(name, frame, *_CLOCKS)))
-    return pd.concat([frame[:0], *(_coarser(curve, least) for _, curve in curves)])
+    return pd.concat([frame[:0], *(_merge_steps(curve, min_count) for _, curve in curves)])
 
 
-def _coarser(curve: pd.DataFrame, least: int) -> pd.DataFrame:
+def _merge_steps(curve: pd.DataFrame, min_count: int) -> pd.DataFrame:
     events, censored = (curve[column].fillna(0).cumsum().tolist() for column in _STEP_COUNTS)
     kept, counted, shown_events, shown_censored = [], [], 0.0, 0.0
-    for place, at_risk in enumerate(curve["at_risk"].tolist()):
-        moved, left = events[place] - shown_events, censored[place] - shown_censored
-        # The curve's total is published, so a small remainder would show as well as a small step.
-        if at_risk < least or 0 < moved < least or 0 < events[-1] - events[place] < least:
+    for row, at_risk in enumerate(curve["at_risk"].tolist()):
+        moved, left = events[row] - shown_events, censored[row] - shown_censored
+        # The curve's total is published, so a small remainder is as revealing as a small step.
+        if at_risk < min_count or 0 < moved < min_count or 0 < events[-1] - events[row] < min_count:
             continue
-        few_left = 0 < left < least
+        few_left = 0 < left < min_count
         if few_left and not moved:
             continue
-        kept.append(place)
+        kept.append(row)
         counted.append((np.nan, moved, np.nan) if few_left else (at_risk, moved, left))
-        shown_events, shown_censored = events[place], shown_censored + (0 if few_left else left)
+        shown_events, shown_censored = events[row], shown_censored + (0 if few_left else left)
     columns = np.array(counted, float).reshape(-1, 3).T
     return curve.iloc[kept].assign(**dict(zip(("at_risk", *_STEP_COUNTS), columns, strict=True)))
 
 
-def shares(name: str, frame: pd.DataFrame, least: int) -> pd.DataFrame:
+def shares(name: str, frame: pd.DataFrame, min_count: int) -> pd.DataFrame:
     """A probability p with standard error s rests on about p²(1 − p)/s² persons."""
     share = frame[measures(name, frame)[0]]
-    persons = share * (1 - share) / frame["se"].where(frame["se"] > 0) ** 2
-    hidden = small(share * persons, least) | small((1 - share) * persons, least)
+    size = share * (1 - share) / frame["se"].where(frame["se"] > 0) ** 2
+    hidden = small(share * size, min_count) | small((1 - share) * size, min_count)
     within = _groups(frame, keys(name, frame, "state", "to"))
-    # Probabilities add up to one, so the others at that time go too.
+    # Probabilities add up to one, so the others at that time are hidden too.
     return blank(frame, hidden.groupby(within).transform("any"), measures(name, frame))
 
 
-def life_tables(tables: dict[str, pd.DataFrame], least: int) -> dict[str, pd.DataFrame]:
-    """The actuarial table and its two companions. Risk sets follow from one another, so a table
-    with one small count loses all its counts, and the standard errors that would restore them."""
+def life_tables(tables: dict[str, pd.DataFrame], min_count: int) -> dict[str, pd.DataFrame]:
+    """The actuarial table and its tables by cause. Risk sets follow from one another, so a table
+    with one small count loses all its counts, and the standard errors that would reveal them."""
     table = tables["actuarial"]
     counts = [column for column in _RISK_SET if column in table]
     if not counts:
         return tables
-    cell, whole = keys("actuarial", table), keys("actuarial", table, "age")
-    thin = pd.concat([small(table[column], least) for column in counts], axis=1).any(axis=1)
+    cell, stratum = keys("actuarial", table), keys("actuarial", table, "age")
+    has_small = table[counts].apply(small, min_count=min_count).any(axis=1)
     if "decrements" in tables and "events" in table:
         causes = tables["decrements"].merge(table, on=cell, suffixes=("", "_all"))
         by_cause = causes["events"] * causes["probability"] / causes["probability_all"]
-        thin |= among(table, causes[small(by_cause, least)], cell)
+        has_small |= among(table, causes[small(by_cause, min_count)], cell)
     published = {}
     for name, frame in tables.items():
-        touched, first = among(frame, table[thin], whole), frame["age"] == table["age"].min()
-        frame = blank(frame, touched, [*counts, *(f"survivors_{end}" for end in _ERRORS)])
-        published[name] = blank(frame, touched & (~first | (name == "decrements")), _ERRORS)
+        affected = among(frame, table[has_small], stratum)
+        first = frame["age"] == table["age"].min()
+        frame = blank(frame, affected, [*counts, *(f"survivors_{end}" for end in _ERRORS)])
+        published[name] = blank(frame, affected & (~first | (name == "decrements")), _ERRORS)
     return published
 
 
 def among(frame: pd.DataFrame, others: pd.DataFrame, on: Sequence[str]) -> pd.Series:
-    """Which rows agree with one of the others in these columns. Blanks agree."""
+    """Whether each row matches a row of `others` in the columns `on`. Blanks match each other."""
     both = pd.concat([frame[list(on)], others[list(on)]], ignore_index=True)
     group = _groups(both, on).to_numpy()
     return pd.Series(np.isin(group[: len(frame)], group[len(frame) :]), frame.index)
 
 
-def persons(name: str, frame: pd.DataFrame, least: int) -> pd.DataFrame:
-    """The first year's population is observed, and later years carry it forward."""
+def persons(name: str, frame: pd.DataFrame, min_count: int) -> pd.DataFrame:
+    """Hide small populations in every year, since later years carry the observed one forward."""
     year = [column for column in ("scenario", "source", "year") if column in frame]
     margins = ["variable"] if name == "prevalence" else keys(name, frame, *year, "age")
     totals = [[*year, margin] for margin in margins] or [year]
-    return blank(frame, covered(frame, frame["count"], least, *totals), ["count"])
+    return blank(frame, covered(frame, frame["count"], min_count, *totals), ["count"])
 
 
-def indicators(name: str, frame: pd.DataFrame, least: int) -> pd.DataFrame:
-    """The same for numbers of persons among the indicators, and for shares that give them."""
+def indicators(name: str, frame: pd.DataFrame, min_count: int) -> pd.DataFrame:
+    """Hide small numbers of persons among the indicators, and the shares that reveal them."""
     value, kind = frame[measures(name, frame)[0]], frame["indicator"]
     stratum = keys(name, frame, "indicator", "event", "variable", "category", "age")
     total = value.where((kind == "population") & frame["age"].isna())
@@ -177,6 +178,6 @@ def indicators(name: str, frame: pd.DataFrame, least: int) -> pd.DataFrame:
     counts = value.where(kind == "population", (value * total).where(kind == "prevalence"))
     year = [column for column in ("scenario", "source", "year") if column in frame]
     within = (kind == "prevalence") | frame["age"].notna()
-    hidden = covered(frame, counts.where(within), least, [*stratum, "indicator", "variable"])
-    hidden |= covered(frame, counts.where(~within), least, year) | small(total, least)
+    hidden = covered(frame, counts.where(within), min_count, [*stratum, "indicator", "variable"])
+    hidden |= covered(frame, counts.where(~within), min_count, year) | small(total, min_count)
     return blank(frame, hidden, measures(name, frame))

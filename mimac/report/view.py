@@ -1,4 +1,4 @@
-"""The results as a figure sees them: the chosen rows, grouped and named."""
+"""What a chart reads from the results: the chosen rows of each table, grouped and labelled."""
 
 from __future__ import annotations
 
@@ -17,12 +17,13 @@ Key = dict[str, Any]
 Tables = Mapping[str, pd.DataFrame]
 CLOCKS = ("cohort", "period", "duration")
 
-_STATES_IN = {
+_STATE_COLUMNS = {
     **dict.fromkeys(("rates", "panel_rates", "fitted_rates", "lexis"), ("from", "to")),
     **dict.fromkeys(("probabilities", "occupancy", "aalen_johansen_expectancies"), ("state",)),
 }
-_SPOKEN = {"origin": "starting in {}", "set": "set {}", "model": "model {}"}
-_BARE = ("from", "to", "state", "source", "scenario", "event", "variable", "category", "_what")
+_PHRASES = {"origin": "starting in {}", "set": "set {}", "model": "model {}"}
+# Their values are shown without the column's name, as are those of `_label`, which charts add.
+_NO_PREFIX = ("from", "to", "state", "source", "scenario", "event", "variable", "category")
 
 
 class View:
@@ -47,7 +48,7 @@ class View:
         return name in self._tables
 
     def first_of(self, *names: str) -> str:
-        """The first of these tables that there is."""
+        """The first of these tables that the results have."""
         return next((name for name in names if self.has(name)), names[0])
 
     def table(self, name: str) -> pd.DataFrame:
@@ -61,11 +62,11 @@ class View:
             lacking = [c.name for c in TABLES[name].columns if not (c.optional or c.name in frame)]
             if lacking:
                 raise NothingToDraw(f"the frame lacks the column `{lacking[0]}` of `{name}`")
-        whole = frame
+        all_rows = frame
         for column in self.where:
             if column in frame:
                 # Labels take their colours before any is left out.
-                for label in whole[column].unique():
+                for label in all_rows[column].unique():
                     self._rank(column, label if isinstance(label, str) else None)
                 frame = frame[frame[column].isin(self.wanted(column))]
         if frame.empty:
@@ -79,7 +80,7 @@ class View:
         return list(value) if pd.api.types.is_list_like(value) else [value]
 
     def level(self, section: str) -> str:
-        """How a section's intervals are called, such as `95% intervals`."""
+        """Words for a section's intervals, such as `95% intervals`."""
         level = self.study.get(section, {}).get("level")
         return f"{100 * level:g}% intervals" if level else "intervals"
 
@@ -87,7 +88,7 @@ class View:
     def palette(self) -> Palette:
         """The run's colours. They do not depend on the rows chosen."""
         seen: dict[str, set[str]] = {"from": set(), "to": set(), "state": set()}
-        for name, columns in _STATES_IN.items():
+        for name, columns in _STATE_COLUMNS.items():
             if self.has(name):
                 for column in columns:
                     seen[column].update(self._tables[name][column].dropna().unique())
@@ -99,22 +100,26 @@ class View:
         """The rows of each combination, in the study's order. A blank is left out of its key."""
         if not by:
             return [({}, frame)] if len(frame) else []
-        found = [
+        groups = [
             ({c: v for c, v in zip(by, values, strict=True) if not pd.isna(v)}, rows)
             for values, rows in frame.groupby(list(by), sort=False, dropna=False, observed=True)
         ]
-        return sorted(found, key=lambda group: [self._rank(c, group[0].get(c)) for c in by])
+        return sorted(groups, key=lambda group: [self._rank(c, group[0].get(c)) for c in by])
+
+    def sorted_by(self, frame: pd.DataFrame, column: str) -> pd.DataFrame:
+        """The rows in the study's order of one column's labels."""
+        return pd.concat([rows for _, rows in self.groups(frame, [column])])
 
     def _rank(self, column: str, value: Any) -> float:
         if value is None or (column == "origin" and value == "all"):
             return -float("inf")
-        if column == "_what":
+        if column == "_label":
             return 0
-        return self.palette.place(column, value) if isinstance(value, str) else float(value)
+        return self.palette.rank(column, value) if isinstance(value, str) else float(value)
 
     def styles(self, keys: Sequence[Key]) -> dict[str, Style]:
         """A style for each distinct series, by its name."""
-        distinct = {named(key): key for key in keys}
+        distinct = {describe(key): key for key in keys}
         if all([type(value) for value in key.values()] == [str] for key in keys):
             return {
                 name: self.palette.style(*next(iter(key.items()))) for name, key in distinct.items()
@@ -123,7 +128,7 @@ class View:
         def ranks(name: str) -> list[float]:
             return [self._rank(column, value) for column, value in sorted(distinct[name].items())]
 
-        # Tables order their strata differently, and a combination is to keep its colour.
+        # Tables order their strata differently, and a combination must keep its colour.
         order = sorted(distinct, key=ranks)
         return {name: nth_style(order.index(name)) for name in distinct}
 
@@ -139,7 +144,7 @@ def varying(frame: pd.DataFrame, columns: Sequence[str]) -> list[str]:
     return [c for c in columns if c in frame and frame[c].nunique(dropna=False) > 1]
 
 
-def named(key: Key) -> str:
+def describe(key: Key) -> str:
     """A group in words, such as `healthy → dead, sex: female`."""
     parts: list[str] = []
     for column, value in key.items():
@@ -149,10 +154,8 @@ def named(key: Key) -> str:
             parts.append(f"{value:g}" if column == "year" else f"{column} from {value:g}")
         elif column == "origin" and value == "all":
             parts.append("everyone")
+        elif column in _PHRASES:
+            parts.append(_PHRASES[column].format(value))
         else:
-            parts.append(value if column in _BARE else _spoken(column, value))
+            parts.append(value if column in (*_NO_PREFIX, "_label") else f"{column}: {value}")
     return printable(", ".join(parts))
-
-
-def _spoken(column: str, value: str) -> str:
-    return _SPOKEN[column].format(value) if column in _SPOKEN else f"{column}: {value}"

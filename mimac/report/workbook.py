@@ -13,13 +13,13 @@ import xlsxwriter
 
 from mimac.core import files
 from mimac.core.errors import InputError
-from mimac.report.listings import cautions, meaning, provenance
+from mimac.report.listings import describe_table, provenance, warning_lines
 from mimac.report.sheet_rows import fill_sheets
 from mimac.store.registry import TABLES
 from mimac.store.results import Results, open_results
 
-SHEET_ROWS = 1_048_575
-_NAME_LENGTH = 31
+MAX_SHEET_ROWS = 1_048_575
+_MAX_NAME_LENGTH = 31
 _STRATUM = "A stratum or a variable of the study."
 
 
@@ -37,12 +37,12 @@ def write_workbook(
     """
     results = results if isinstance(results, Results) else open_results(results)
     if tables is not None:
-        results = _only(results, [tables] if isinstance(tables, str) else tables)
+        results = _with_only(results, [tables] if isinstance(tables, str) else tables)
     sheets = {name: _sheet_names(name, t["rows"]) for name, t in results.manifest["tables"].items()}
     frames = {"Columns": _columns(results)}
     for name, names in sheets.items():
-        for place, sheet in enumerate(names):
-            frames[sheet] = results.tables[name].iloc[place * SHEET_ROWS : (place + 1) * SHEET_ROWS]
+        for part, sheet in enumerate(names):
+            frames[sheet] = results.tables[name].iloc[part * MAX_SHEET_ROWS :].head(MAX_SHEET_ROWS)
     headers, bodies = io.BytesIO(), {}
     with xlsxwriter.Workbook(headers, {"in_memory": True}) as book:
         bold = book.add_format({"bold": True})
@@ -54,18 +54,18 @@ def write_workbook(
         fill_sheets(headers, bodies, file)
 
 
-def _only(results: Results, names: Sequence[str]) -> Results:
-    held = results.manifest["tables"]
+def _with_only(results: Results, names: Sequence[str]) -> Results:
+    available = results.manifest["tables"]
     for name in names:
-        if name not in held:
-            mend = f"Choose among {', '.join(held)}"
+        if name not in available:
+            mend = f"Choose among {', '.join(available)}"
             raise InputError(f"The run has no table {name!r}", mend=mend, key="tables")
-    return Results(results.folder, results.manifest | {"tables": {n: held[n] for n in names}})
+    return Results(results.folder, results.manifest | {"tables": {n: available[n] for n in names}})
 
 
 def _sheet_names(table: str, rows: int) -> list[str]:
-    endings = ["", *(f" ({part + 1})" for part in range(1, math.ceil(rows / SHEET_ROWS)))]
-    return [table[: _NAME_LENGTH - len(ending)] + ending for ending in endings]
+    endings = ["", *(f" ({part + 1})" for part in range(1, math.ceil(rows / MAX_SHEET_ROWS)))]
+    return [table[: _MAX_NAME_LENGTH - len(ending)] + ending for ending in endings]
 
 
 def _write_about(book: Any, results: Results, sheets: dict[str, list[str]], bold: Any) -> None:
@@ -77,8 +77,8 @@ def _write_about(book: Any, results: Results, sheets: dict[str, list[str]], bold
     run, inputs = provenance(results)[:2]
     blocks: dict[str, Sequence[Sequence[str]]] = {
         "Results": [("", line) for line in results.summary],
-        "Warnings": [("", line) for line in cautions(results)],
-        "Sheets": [(one, meaning(name)) for name, names in sheets.items() for one in names],
+        "Warnings": [("", line) for line in warning_lines(results)],
+        "Sheets": [(title, describe_table(table)) for table in sheets for title in sheets[table]],
         run.title: run.rows,
         inputs.title: inputs.rows,
     }
@@ -105,9 +105,9 @@ def _columns(results: Results) -> pd.DataFrame:
 
 
 def _write_header(sheet: Any, frame: pd.DataFrame, bold: Any) -> None:
-    for place, name in enumerate(frame.columns):
-        sheet.set_column(place, place, _width(name, frame[name]))
-        sheet.write_string(0, place, name, bold)
+    for column, name in enumerate(frame.columns):
+        sheet.set_column(column, column, _width(name, frame[name]))
+        sheet.write_string(0, column, name, bold)
     sheet.freeze_panes(1, 0)
     sheet.autofilter(0, 0, len(frame), frame.shape[1] - 1)
 

@@ -37,7 +37,7 @@ def rate_table(cells, columns=("age", "from", "to")):
 
 
 def texts_in_pictures(page):
-    """Every text in the page's pictures, which must be sound XML."""
+    """Every text in the page's pictures, which must be well-formed XML."""
     pictures = re.findall(r'src="data:image/svg\+xml;base64,([^"]+)"', page)
     trees = [ElementTree.fromstring(base64.b64decode(picture)) for picture in pictures]
     return [node.text for tree in trees for node in tree.iter("{http://www.w3.org/2000/svg}text")]

@@ -10,7 +10,7 @@ from tests.report.helpers import AWKWARD, rate_table, results_of, texts_in_pictu
 RATES = rate_table([(0, "a", "b", 1200, 1e4), (5, "a", "b", 34, 100), (0, "b", "a", 7, 50)])
 
 
-def test_the_page_stands_alone_and_is_the_same_each_time(tmp_path):
+def test_the_page_is_self_contained_and_is_the_same_each_time(tmp_path):
     results = results_of(tmp_path, {"rates": RATES}, histories={"file": "/home/somebody/a.csv"})
     page = render(results)
     assert all(url.startswith(("data:", "#")) for url in re.findall(r'(?:src|href)="(.*?)"', page))
@@ -30,7 +30,7 @@ def test_labels_stay_text(tmp_path):
     assert [png[1:4] for png in key_figures(results).values()] == [b"PNG"]
 
 
-def test_a_figure_that_breaks_costs_nothing_else(tmp_path):
+def test_a_figure_that_fails_does_not_stop_the_others(tmp_path):
     broken = pd.DataFrame({"age": [0.0], "origin": "all"})
     results = results_of(tmp_path, {"rates": RATES, "expectancies": broken})
     page = render(results)
@@ -39,13 +39,13 @@ def test_a_figure_that_breaks_costs_nothing_else(tmp_path):
     assert list(key_figures(results)) == ["Rates by age"]
 
 
-def test_missing_rates_are_no_failure(tmp_path):
+def test_missing_rates_are_not_a_failure(tmp_path):
     rates = RATES.assign(events=0.0, rate=float("nan"), lower=float("nan"), upper=float("inf"))
     page = render(results_of(tmp_path, {"rates": rates}))
     assert "could not be drawn" not in page and "Rates by age" not in page
 
 
-def test_many_moves_and_strata_are_cut_short_with_a_note(tmp_path, monkeypatch):
+def test_many_moves_and_strata_are_truncated_with_a_note(tmp_path, monkeypatch):
     monkeypatch.setattr(canvas, "svg", lambda panel: b"")
     cells = [(f"r{r}", 0, "a", f"s{s}", 5, 9) for r in range(10) for s in range(30)]
     page = render(
@@ -55,7 +55,7 @@ def test_many_moves_and_strata_are_cut_short_with_a_note(tmp_path, monkeypatch):
 
 
 def test_figures_past_the_size_limit_are_named(tmp_path, monkeypatch):
-    monkeypatch.setattr(html, "PICTURE_BYTES", 10_000)
+    monkeypatch.setattr(html, "MAX_PICTURE_BYTES", 10_000)
     page = render(results_of(tmp_path, {"rates": RATES}))
     assert "left out to keep the file small: rates" in page
     assert sum(map(len, re.findall('base64,([^"]+)', page))) <= 10_000

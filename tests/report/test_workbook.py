@@ -8,7 +8,7 @@ import mimac
 from mimac.report import sheet_rows, workbook
 from tests.report.helpers import rate_table, results_of
 
-LABELS = ["=1+1", "{=A1}", "https://example.org", "007", "1-2", "NA", " <&> 日本\n"]
+LABELS = ["=1+1", "{=A1}", "https://example.org", "007", "1-2", "NA", "<r>x</r>", " <&> 日本\n"]
 
 
 def test_cells_hold_the_tables_and_labels_stay_text(tmp_path):
@@ -26,9 +26,9 @@ def test_cells_hold_the_tables_and_labels_stay_text(tmp_path):
     assert [row[1] for row in book["Columns"].values][1:] == list(rates.columns)
 
 
-def test_a_long_table_goes_on_in_further_sheets(tmp_path, monkeypatch):
-    monkeypatch.setattr(workbook, "SHEET_ROWS", 2)
-    monkeypatch.setattr(sheet_rows, "_ROWS_AT_ONCE", 1)
+def test_a_long_table_continues_in_further_sheets(tmp_path, monkeypatch):
+    monkeypatch.setattr(workbook, "MAX_SHEET_ROWS", 2)
+    monkeypatch.setattr(sheet_rows, "_ROWS_PER_BATCH", 1)
     rates = rate_table([(age, "a", "b", 1, 4) for age in range(5)])
     results = results_of(tmp_path, {"rates": rates, "lexis": rates[:0]})
     mimac.write_workbook(results, tmp_path / "out.xlsx")

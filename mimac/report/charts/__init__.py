@@ -1,1 +1,1 @@
-"""The report's figures, one module a subject. Each takes a `View` and gives a `Chart`."""
+"""The charts, with one module per subject. Each takes a `View` and returns a `Chart`."""

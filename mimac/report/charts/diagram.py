@@ -11,12 +11,12 @@ from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch
 
 from mimac.report.chart import Chart, NothingToDraw, Panel, shortened
-from mimac.report.charts.projection import one_scenario, one_source
-from mimac.report.marks import PANELS, Bars, at_most, bars
+from mimac.report.charts.projection import choose_source, first_scenario
+from mimac.report.marks import MAX_PANELS, BarSpec, at_most, bars
 from mimac.report.palette import GREY
-from mimac.report.view import View, named
+from mimac.report.view import View, describe
 
-_STATES, _ARROWS, _BOW = 6, 12, 0.42
+_MAX_STATES, _MAX_ARROWS, _CURVATURE = 6, 12, 0.42
 
 
 def states(view: View) -> Chart:
@@ -27,7 +27,7 @@ def states(view: View) -> Chart:
         for key, rows in view.groups(view.table("rate_sets"), ["set"]):
             settings = view.study["estimate"]["sets"][key["set"]]
             if settings.get("variable") != view.study["estimate"].get("variable"):
-                chart += _diagram(view, rows, "events", "state", named(key))
+                chart += _diagram(view, rows, "events", "state", describe(key))
     caption = "Moves within the ages and periods of the estimates"
     caption += ", as expected from the waves." if name == "panel_rates" else "."
     if view.study.get("histories", {}).get("weight"):
@@ -38,16 +38,16 @@ def states(view: View) -> Chart:
 
 
 def projected_moves(view: View) -> Chart:
-    """The same for the projection's changing variables, over all its years."""
-    frame, scenario = one_scenario(view.table("events"))
-    frame, source = one_source(frame, ("aligned", "micro", "macro"))
+    """The projected moves of each changing variable, summed over all years."""
+    frame, scenario = first_scenario(view.table("events"))
+    frame, source = choose_source(frame, ("aligned", "micro", "macro"))
     changes = {name: event.get("changes") for name, event in view.study.get("events", {}).items()}
     chart = Chart()
     for variable in dict.fromkeys(v for v in changes.values() if v in frame):
         rows = frame[frame["event"].isin([name for name, v in changes.items() if v == variable])]
         moves = pd.DataFrame({"from": rows[variable], "to": rows["to"], "count": rows["count"]})
-        chart += _diagram(view, moves, "count", variable, named({"variable": variable}))
-    chart.panels = list(at_most(chart.panels, PANELS, "panels", chart))
+        chart += _diagram(view, moves, "count", variable, describe({"variable": variable}))
+    chart.panels = at_most(chart.panels, MAX_PANELS, "panels", chart)
     if not chart.panels:
         raise NothingToDraw("no variable of `projection.by` changes")
     return chart.titled("Projected moves", f"Over all the years.{source}{scenario}")
@@ -58,29 +58,29 @@ def _diagram(view: View, frame: pd.DataFrame, count: str, column: str, title: st
     moves = cells.agg(count=(count, "sum"), hidden=("hidden", "any")).reset_index()
     moves = moves[(moves["count"] > 0) | moves["hidden"]]
     labels = sorted({*moves["from"], *moves["to"]})
-    labels.sort(key=partial(view.palette.place, column))
-    if len(labels) > _STATES or len(moves) > _ARROWS:
+    labels.sort(key=partial(view.palette.rank, column))
+    if len(labels) > _MAX_STATES or len(moves) > _MAX_ARROWS:
         # So many arrows would hide each other.
-        moves = moves.sort_values("count", ascending=False).assign(_what=title)
-        return bars(view, moves, Bars("count", "Moves"), rows=["from", "to"], panels=["_what"])
+        moves = moves.sort_values("count", ascending=False).assign(_label=title)
+        return bars(view, moves, BarSpec("count", "Moves"), rows=["from", "to"], panels=["_label"])
     colours = {label: view.palette.style(column, label).colour for label in labels}
     height = 1.5 if len(labels) < 3 else 2.5 if len(labels) < 5 else 3.2
     draw = partial(_draw, moves, colours, (3.5, height - 0.15))
     return Chart(panels=[Panel(title, draw, 3.6, height, 0.05, 0.05, 0.05)] if labels else [])
 
 
-def _counted(count: float, partly_hidden: bool) -> str:
+def _count_label(count: float, partly_hidden: bool) -> str:
     if partly_hidden:
         return f"≥ {count:,.0f}" if count else "suppressed"
     return f"{count:,.0f}"
 
 
-def _places(count: int, size: tuple[float, float]) -> np.ndarray:
-    """In inches, clockwise round an ellipse from the left."""
+def _centres(count: int, size: tuple[float, float]) -> np.ndarray:
+    """The centres of the states' boxes in inches, clockwise round an ellipse from the left."""
     if count < 3:
         return np.array([[0.6, size[1] / 2], [size[0] - 0.6, size[1] / 2]])
-    turns = np.pi * (1 - 1 / count + 0.5 * (count == 3) / 3) - 2 * np.pi * np.arange(count) / count
-    points = np.column_stack([np.cos(turns), np.sin(turns)])
+    angles = np.pi * (1 - 1 / count + 0.5 * (count == 3) / 3) - 2 * np.pi * np.arange(count) / count
+    points = np.column_stack([np.cos(angles), np.sin(angles)])
     points = (points - points.min(axis=0)) / np.ptp(points, axis=0)
     return (0.55, 0.42) + points * (size[0] - 1.1, size[1] - 0.84)
 
@@ -90,20 +90,21 @@ def _draw(
 ) -> None:
     axes.set(xlim=(0, size[0]), ylim=(0, size[1]), aspect="equal")
     axes.set_axis_off()
-    places = dict(zip(colours, _places(len(colours), size), strict=False))
+    centres = dict(zip(colours, _centres(len(colours), size), strict=False))
     boxes = {}
     for label, colour in colours.items():
         box = {"boxstyle": "round,pad=0.5", "facecolor": "white", "edgecolor": colour, "lw": 2}
         text = textwrap.fill(shortened(label, 26), 13)
-        x, y = places[label]
+        x, y = centres[label]
         boxes[label] = axes.text(x, y, text, ha="center", va="center", bbox=box)
     pairs = set(zip(moves["from"], moves["to"], strict=True))
     for origin, destination, count, hidden in moves.itertuples(index=False):
-        start, end, text = places[origin], places[destination], _counted(count, hidden)
+        start, end, text = centres[origin], centres[destination], _count_label(count, hidden)
         if origin == destination:
             axes.text(start[0], start[1] + 0.27, f"↻ {text}", ha="center", fontsize=8)
             continue
-        bend = min(_BOW / np.hypot(*(end - start)), 0.35) if (destination, origin) in pairs else 0
+        step = end - start
+        bend = min(_CURVATURE / np.hypot(*step), 0.35) if (destination, origin) in pairs else 0
         arrow = FancyArrowPatch(
             tuple(start),
             tuple(end),
@@ -118,7 +119,7 @@ def _draw(
         )
         axes.add_patch(arrow)
         # Arrows that cross do so at their middles.
-        along, step = 0.5 if len(places) < 4 else 0.41, end - start
+        along = 0.5 if len(centres) < 4 else 0.41
         x, y = start + along * step + 2 * along * (1 - along) * bend * step[::-1] * (1, -1)
-        behind = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none"}
-        axes.text(x, y, text, ha="center", va="center", fontsize=8, bbox=behind, zorder=5)
+        background = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none"}
+        axes.text(x, y, text, ha="center", va="center", fontsize=8, bbox=background, zorder=5)

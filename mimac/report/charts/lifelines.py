@@ -19,11 +19,11 @@ def lifelines(episodes: Episodes, persons: int) -> Chart:
     """The lives of a sample of persons, each episode in the colour of its state."""
     if not episodes.birth.any():
         raise NothingToDraw("the histories hold ages or durations, and no dates")
-    # The keys are scrambled ids, so the lowest make a fair sample that is the same every time.
+    # The keys are hashed ids, so the lowest make a fair sample that is the same every time.
     keys = np.unique(episodes.person)
     shown = episodes.take(episodes.person <= keys[:persons][-1])
-    left = {episodes.states[origin] for origin in np.unique(episodes.origin)}
-    palette = Palette({}, episodes.states, absorbing=set(episodes.states) - left)
+    origins = {episodes.states[origin] for origin in np.unique(episodes.origin)}
+    palette = Palette({}, episodes.states, absorbing=set(episodes.states) - origins)
     styles = [palette.style("state", state) for state in episodes.states]
     legend = {
         printable(state): Style(style.colour)

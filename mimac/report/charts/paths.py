@@ -1,49 +1,50 @@
-"""Figures of the observed lives: where people are, their paths, and whether the past matters."""
+"""Charts of the observed lives: state occupancy, life paths, and checks of the Markov property."""
 
 from __future__ import annotations
 
 import pandas as pd
 
 from mimac.report.chart import Chart
-from mimac.report.marks import Bars, Lines, bars, stacks
+from mimac.report.marks import BarSpec, LineSpec, bars, stacked_areas
 from mimac.report.view import View, strata
 
 
 def occupancy(view: View) -> Chart:
     """The states of those under observation, by age."""
     frame = view.table("occupancy")
-    what = Lines("age", "share", "Age (years)", "Share of those observed")
-    return stacks(view, frame, what, panels=strata("occupancy", frame), layer="state").titled(
+    by = strata("occupancy", frame)
+    spec = LineSpec("age", "share", "Age (years)", "Share of those observed")
+    return stacked_areas(view, frame, spec, panels=by, layer="state").titled(
         "Observed states by age", "Among the persons under observation at each exact age."
     )
 
 
 def _paths(view: View, name: str) -> tuple[pd.DataFrame, list[str]]:
-    """A row for each path, numbered since long ones that are cut short may read alike."""
+    """A row for each path, numbered since long paths may look the same once shortened."""
     frame = view.table(name)
     by, frame = strata(name, frame), frame[(frame["step"] == 0) & (frame["rank"] > 0)]
-    return frame.assign(_what=frame["rank"].astype(str) + ". " + frame["path"].astype(str)), by
+    return frame.assign(_label=frame["rank"].astype(str) + ". " + frame["path"].astype(str)), by
 
 
 def sequences(view: View) -> Chart:
     """The most frequent life paths, with their shares."""
     frame, by = _paths(view, "sequences")
-    what = Bars("share", "Share of persons", percent=True)
-    return bars(view, frame, what, rows=["_what"], panels=by).titled(
+    spec = BarSpec("share", "Share of persons", percent=True)
+    return bars(view, frame, spec, rows=["_label"], panels=by).titled(
         "Frequent life paths",
         f"The states that a person was seen in, in order, with {view.level('sequences')}.",
     )
 
 
 def replay(view: View) -> Chart:
-    """The frequent paths' shares when the same persons are simulated, less the observed ones."""
+    """The frequent paths' shares when the same persons are simulated, minus the observed."""
     frame, by = _paths(view, "replay")
     frame = frame.assign(gap=100 * (frame["simulated_share"].fillna(0) - frame["share"]))
-    what = Bars("gap", "Percentage points", reference=0)
-    return bars(view, frame, what, rows=["_what"], panels=by).titled(
+    spec = BarSpec("gap", "Percentage points", reference=0)
+    return bars(view, frame, spec, rows=["_label"], panels=by).titled(
         "Simulated paths against observed ones",
-        "Each path's share when the observed persons are simulated at the estimated rates, less "
-        "its observed share.",
+        "Each path's share when the observed persons are simulated at the estimated rates, "
+        "minus its observed share.",
     )
 
 
@@ -51,10 +52,10 @@ def long_period(view: View) -> Chart:
     """Expected years by the long-period table beside those by the one-step table."""
     frame = view.table("long_period")
     age, panels = frame["age"].min(), [*strata("long_period", frame), "origin"]
-    frame = pd.concat([rows for _, rows in view.groups(frame[frame["age"] == age], ["state"])])
-    frame = frame.assign(_what=frame["method"].astype(str).str.replace("_", " "))
-    what = Bars("years", "Expected years")
-    return bars(view, frame, what, rows=["state", "_what"], panels=panels, colour="state").titled(
+    frame = view.sorted_by(frame[frame["age"] == age], "state")
+    frame = frame.assign(_label=frame["method"].astype(str).str.replace("_", " "))
+    spec = BarSpec("years", "Expected years")
+    return bars(view, frame, spec, rows=["state", "_label"], panels=panels, colour="state").titled(
         f"Long-period and one-step life tables, from age {age:g}",
         f"With {view.level('long_period')}. They agree if the future depends on the present "
         "state alone.",
@@ -62,13 +63,13 @@ def long_period(view: View) -> Chart:
 
 
 def markov_check(view: View) -> Chart:
-    """Each move's rate by earlier state and by duration, over that of all groups."""
+    """Each move's rate by earlier state and by duration, relative to that of all groups."""
     frame = view.table("markov_check")
     panels = ["from", "to", *strata("markov_check", frame)]
     words = {"earlier_state": "earlier state: {}", "duration": "duration from {}"}
     groups = [words[c].format(g) for c, g in zip(frame["check"], frame["group"], strict=True)]
-    what = Bars("ratio", "Observed over expected", reference=1)
-    return bars(view, frame.assign(_what=groups), what, rows=["_what"], panels=panels).titled(
+    spec = BarSpec("ratio", "Observed over expected", reference=1)
+    return bars(view, frame.assign(_label=groups), spec, rows=["_label"], panels=panels).titled(
         "Does the past matter?",
         f"Each move by what came before, with {view.level('long_period')}. Under the Markov "
         "property every ratio is 1.",

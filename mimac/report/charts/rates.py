@@ -1,4 +1,4 @@
-"""Figures of estimated and fitted rates."""
+"""Charts of estimated and fitted rates."""
 
 from __future__ import annotations
 
@@ -10,10 +10,10 @@ import pandas as pd
 import xarray as xr
 
 from mimac.report.chart import Chart, NothingToDraw, shortened
-from mimac.report.marks import PANELS, Bars, Lines, at_most, bars, lines, surface
-from mimac.report.view import CLOCKS, View, named, strata, varying
+from mimac.report.marks import MAX_PANELS, BarSpec, LineSpec, at_most, bars, heat_map, lines
+from mimac.report.view import CLOCKS, View, describe, strata, varying
 
-_RATE = "Per person-year"
+_RATE_LABEL = "Per person-year"
 _CLOCK_LABELS = {"age": "Age (years)", "duration": "Years in the state", "period": "Year"}
 _PIXELS = 240
 
@@ -23,10 +23,8 @@ def _by_band(
 ) -> Chart:
     """A panel for each move, with rates at the middle of their bands of age or another clock."""
     frame = frame.dropna(axis="columns", how="all")
-    if "rate" not in frame:
-        return Chart()
     clock = next(iter(varying(frame, list(_CLOCK_LABELS))), "age")
-    if clock not in frame:
+    if "rate" not in frame or clock not in frame:
         return Chart()
     chart, others = Chart(), [c for c in varying(frame, CLOCKS) if c != clock]
     for other in others:
@@ -38,8 +36,8 @@ def _by_band(
     panels = [c for c in ("set", "model", "process", "from", "to") if c in frame]
     panels, series = ([*panels, *groups], others) if others else (panels, groups)
     frame = _at_midpoints(frame, clock, edges if clock == "age" else (), [*panels, *series])
-    what = Lines(clock, "rate", _CLOCK_LABELS[clock], _RATE, "rate", dots=dots)
-    return chart + lines(view, frame, what, panels=panels, series=series)
+    spec = LineSpec(clock, "rate", _CLOCK_LABELS[clock], _RATE_LABEL, "rate", dots=dots)
+    return chart + lines(view, frame, spec, panels=panels, series=series)
 
 
 def _at_midpoints(
@@ -49,12 +47,12 @@ def _at_midpoints(
     lower = np.union1d(frame[clock].dropna(), edges[:-1])
     last = edges[-1] if len(edges) and np.isfinite(edges[-1] or np.inf) else None
     width = lower[-1] - lower[-2] if len(lower) > 1 else 1
-    middles = (lower + np.append(lower[1:], last or lower[-1] + width)) / 2
-    bands = pd.DataFrame({clock: lower, "_middle": middles})
+    midpoints = (lower + np.append(lower[1:], last or lower[-1] + width)) / 2
+    bands = pd.DataFrame({clock: lower, "_midpoint": midpoints})
     bands = bands[bands[clock].between(frame[clock].min(), frame[clock].max())]
-    whole = frame[keys].drop_duplicates().merge(bands, how="cross")
-    whole = whole.merge(frame, how="left", on=[*keys, clock])
-    return whole.assign(**{clock: whole["_middle"]})
+    padded = frame[keys].drop_duplicates().merge(bands, how="cross")
+    padded = padded.merge(frame, how="left", on=[*keys, clock])
+    return padded.assign(**{clock: padded["_midpoint"]})
 
 
 def rates(view: View) -> Chart:
@@ -71,12 +69,12 @@ def rates(view: View) -> Chart:
 
 
 def rate_sets(view: View) -> Chart:
-    """The same for the further sets of `[estimate.sets]`."""
+    """Each move's rate by age, for the further sets of `[estimate.sets]`."""
     chart, estimate = Chart(), view.study.get("estimate", {})
     for key, rows in view.groups(view.table("rate_sets"), ["set"]):
         ages = estimate.get("sets", {}).get(key["set"], {}).get("ages") or estimate.get("ages", ())
         chart += _by_band(view, "rate_sets", rows, ages)
-    chart.panels = list(at_most(chart.panels, 2 * PANELS, "panels", chart))
+    chart.panels = at_most(chart.panels, 2 * MAX_PANELS, "panels", chart)
     return chart.titled(
         "Further sets of rates", f"Events over exposure, with {view.level('estimate')}."
     )
@@ -90,7 +88,7 @@ def fitted_rates(view: View) -> Chart:
         # Only the study says where the last band ends.
         same_bands = "age" in rows and set(rows["age"]) == set(ages[:-1])
         chart += _by_band(view, "fitted_rates", rows, ages if same_bands else (), dots="observed")
-    chart.panels = list(at_most(chart.panels, 2 * PANELS, "panels", chart))
+    chart.panels = at_most(chart.panels, 2 * MAX_PANELS, "panels", chart)
     return chart.titled(
         "Fitted and observed rates",
         "Lines are the models' rates, with 95% intervals. Points are the observed rates.",
@@ -99,10 +97,10 @@ def fitted_rates(view: View) -> Chart:
 
 def coefficients(view: View) -> Chart:
     """The rate models' coefficients, with intervals."""
-    frame = view.table("coefficients").rename(columns={"term": "_what"})
-    frame = frame[~frame["_what"].str.contains(r"Intercept|\b(?:bs|cr|cs|cc|s|spline)\(")]
-    what = Bars("estimate", "Coefficient", reference=0)
-    return bars(view, frame, what, rows=["_what"], panels=["model"]).titled(
+    frame = view.table("coefficients").rename(columns={"term": "_label"})
+    frame = frame[~frame["_label"].str.contains(r"Intercept|\b(?:bs|cr|cs|cc|s|spline)\(")]
+    spec = BarSpec("estimate", "Coefficient", reference=0)
+    return bars(view, frame, spec, rows=["_label"], panels=["model"]).titled(
         "Effects in the rate models",
         "On the scale of each model's link, with 95% intervals. Intercepts and the terms of "
         "splines are in the table alone.",
@@ -116,10 +114,10 @@ def ratios(view: View) -> Chart:
     for name, label in titles.items():
         if view.has(name):
             frame = view.table(name)
-            rows = strata(name, frame) or ["_what"]
+            rows = strata(name, frame) or ["_label"]
             label += f", against {frame['baseline'].iloc[0]}" if "baseline" in frame else ""
-            what = Bars("ratio", shortened(label, 40), reference=1)
-            chart += bars(view, frame.assign(_what="everyone"), what, rows=rows)
+            spec = BarSpec("ratio", shortened(label, 40), reference=1)
+            chart += bars(view, frame.assign(_label="everyone"), spec, rows=rows)
     return chart.titled(
         "Comparisons at like ages", f"With {view.level('lexis')}. A ratio of 1 is no difference."
     )
@@ -132,7 +130,7 @@ def lexis_surface(view: View) -> Chart:
     years, ages = (
         np.linspace(settings[key][0], settings[key][-1], _PIXELS + 1) for key in ("periods", "ages")
     )
-    # Each pixel looks up its own cell, which serves squares, parallelograms and triangles alike.
+    # Each pixel looks up its own cell, which works for squares, parallelograms and triangles.
     year, age = np.meshgrid((years[1:] + years[:-1]) / 2, (ages[1:] + ages[:-1]) / 2)
     points = {"period": year, "age": age, "cohort": year - age}
     clocks = [clock for clock in points if clock in cube.dims]
@@ -144,23 +142,18 @@ def lexis_surface(view: View) -> Chart:
         lambda counts: counts.sum(set(counts.dims) - {*clocks, "from", "to"}, skipna=False)
     )
     rate = pooled["events"] / pooled["exposure"].where(pooled["exposure"] > 0)
-    rate = rate.sel(
-        {
-            end: sorted(rate[end].values, key=partial(view.palette.place, end))
-            for end in ("from", "to")
-        }
-    )
+    for end in ("from", "to"):
+        rate = rate.sel({end: sorted(rate[end].values, key=partial(view.palette.rank, end))})
+    draw = partial(heat_map, label=_RATE_LABEL, colours="viridis")
     moves = np.argwhere((rate > 0).any(clocks).transpose("from", "to").to_numpy()).tolist()
-    for origin, destination in at_most(moves, PANELS, "panels", chart):
-        one = rate.isel({"from": origin, "to": destination})
-        values = np.where(outside, np.nan, one.transpose(*clocks).to_numpy()[cells])
+    for origin, destination in at_most(moves, MAX_PANELS, "panels", chart):
+        move = rate.isel({"from": origin, "to": destination})
+        values = np.where(outside, np.nan, move.transpose(*clocks).to_numpy()[cells])
         if (values > 0).any():
             low, high = np.quantile(values[values > 0], [0.01, 0.99])
-            title = named({end: one[end].item() for end in ("from", "to")})
+            title = describe({end: move[end].item() for end in ("from", "to")})
             limits = (min(low, high / 10), high)
-            chart.panels.append(
-                surface(title, values, years, ages, label=_RATE, limits=limits, colours="viridis")
-            )
+            chart.panels.append(draw(title, values, years, ages, limits=limits))
     return chart.titled(
         "Lexis surface",
         "Rates by age and year, over all strata. Cohorts run up the diagonals. Grey cells have no "

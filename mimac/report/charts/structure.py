@@ -1,4 +1,4 @@
-"""Figures of the projected population's make-up, and of alignment."""
+"""Charts of the projected population's composition, and of alignment's multipliers."""
 
 from __future__ import annotations
 
@@ -10,14 +10,14 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from mimac.report import axes as scales
+from mimac.report import marks
 from mimac.report.chart import Chart, NothingToDraw, Panel, Style, shortened
-from mimac.report.charts.projection import one_scenario, one_source, overall
-from mimac.report.marks import SERIES, Lines, filled, floats, panel_groups, stacks, surface
+from mimac.report.charts.projection import choose_source, first_scenario, overall_rows
 from mimac.report.palette import INK, STATES
-from mimac.report.view import View, named, strata, varying
+from mimac.report.view import View, describe, strata, varying
 
 _SEX = ("sex", "gender")
-_WIDEST = 3.0
+_MAX_FACTOR = 3.0
 
 
 def pyramids(view: View, *, by: str | None = None) -> Chart:
@@ -25,32 +25,32 @@ def pyramids(view: View, *, by: str | None = None) -> Chart:
 
     The sexes take a side each. `by` names the variable that colours the bars.
     """
-    frame, scenario = one_scenario(view.table("population"))
+    frame, scenario = first_scenario(view.table("population"))
     years, variables = np.unique(frame["year"]), strata("population", frame)
     if "year" not in view.where:
         years = np.unique(years[[0, len(years) // 2, -1]])
     if by is not None and by not in variables:
         raise NothingToDraw(f"`by` must be one of {variables}")
     frame = frame[frame["year"].isin(years)]
-    frame, source = one_source(frame.dropna(subset=by) if by else frame)
+    frame, source = choose_source(frame.dropna(subset=by) if by else frame)
     if frame.groupby("year")["age"].nunique().max() < 3:
         raise NothingToDraw("the population is one cohort")
     sizes = {name: frame[name].nunique() for name in variables}
     sex = next((v for v in variables if v.lower() in _SEX and sizes[v] == 2 and v != by), None)
-    by = by or next((v for v in variables if v != sex and 1 < sizes[v] <= SERIES), None)
+    by = by or next((v for v in variables if v != sex and 1 < sizes[v] <= marks.MAX_SERIES), None)
     sides = [key[sex] for key, _ in view.groups(frame, [sex])] if sex else [""]
-    layers = (
-        {key[by]: filled(view, by, key[by]) for key, _ in view.groups(frame, [by])} if by else {}
-    )
-    keys = [frame["year"], frame[sex] if sex else _same(frame), frame[by] if by else _same(frame)]
+    labels = [key[by] for key, _ in view.groups(frame, [by])] if by else []
+    layers = {label: marks.fill_style(view, str(by), label) for label in labels}
+    blank = pd.Series("", index=frame.index)
+    keys = [frame["year"], frame[sex] if sex else blank, frame[by] if by else blank]
     ages = range(int(frame["age"].max()) + 1)
     full = pd.MultiIndex.from_product([years, sides, list(layers) or [""], ages])
     summed = frame.groupby([*keys, frame["age"]])["count"].sum().reindex(full, fill_value=0)
     counts = summed.to_numpy(float).reshape(len(years), len(sides), -1, len(ages))
     colours = [style.colour for style in layers.values()] or [STATES[0]]
-    chart = Chart(legend={named({by: label}): style for label, style in layers.items() if by})
-    for place, year in enumerate(years):
-        draw = partial(_draw_pyramid, counts, place, sides, colours)
+    chart = Chart(legend={describe({by: label}): style for label, style in layers.items() if by})
+    for index, year in enumerate(years):
+        draw = partial(_draw_pyramid, counts, index, sides, colours)
         chart.panels.append(Panel(f"1 January {year}", draw, height=3.1, left=0.52, right=0.24))
     if len(years) > 1:
         chart.legend[f"outline of {years[0]}"] = Style(INK)
@@ -60,10 +60,6 @@ def pyramids(view: View, *, by: str | None = None) -> Chart:
     )
 
 
-def _same(frame: pd.DataFrame) -> pd.Series:
-    return pd.Series("", index=frame.index)
-
-
 def _draw_pyramid(
     counts: np.ndarray, year: int, sides: Sequence[str], colours: Sequence[str], axes: Axes
 ) -> None:
@@ -71,10 +67,10 @@ def _draw_pyramid(
     edges, totals = np.arange(counts.shape[-1] + 1), counts.sum(axis=2)
     stairs = partial(axes.stairs, edges=edges, orientation="horizontal")
     for side, sign in enumerate((-1, 1)[-len(sides) :]):
-        reach = sign * counts[year, side].cumsum(axis=0)
+        outer = sign * counts[year, side].cumsum(axis=0)
         for layer in reversed(range(len(colours))):
-            inner = reach[layer - 1] if layer else 0
-            stairs(reach[layer], baseline=inner, fill=True, color=colours[layer], linewidth=0)
+            inner = outer[layer - 1] if layer else 0
+            stairs(outer[layer], baseline=inner, fill=True, color=colours[layer], linewidth=0)
         if year:
             stairs(sign * totals[0, side], baseline=None, color=INK, linewidth=0.7)
         label, edge = shortened(sides[side], 16), "left" if sign < 0 else "right"
@@ -82,7 +78,7 @@ def _draw_pyramid(
     widest = 1.05 * totals.max() or 1
     axes.axvline(0, color="white", linewidth=0.8)
     axes.set_xlim(-widest if len(sides) > 1 else 0, widest)
-    # Macro expects a trace of a person at any age.
+    # Macro has a tiny expected count at every age, which should not stretch the axis.
     visible = np.flatnonzero(totals.max(axis=(0, 1)) >= widest / 2000)
     axes.set_ylim(0, 1.05 * (visible.max(initial=0) + 1))
     scales.plain_axis(axes.xaxis, "Persons", bins=5, signed=False)
@@ -91,38 +87,38 @@ def _draw_pyramid(
 
 def prevalence(view: View) -> Chart:
     """The share of each category of every variable, by year."""
-    frame, scenario = one_scenario(overall(view, "indicators"))
+    frame, scenario = first_scenario(overall_rows(view, "indicators"))
     frame = frame[frame["indicator"] == "prevalence"].rename(columns={"value": "share"})
-    frame, source = one_source(frame, ("aligned", "micro", "macro"))
-    chart, what = Chart(), Lines("year", "share", "Year", "Share of the population")
+    frame, source = choose_source(frame, ("aligned", "micro", "macro"))
+    chart, spec = Chart(), marks.LineSpec("year", "share", "Year", "Share of the population")
     groups = ["variable", *strata("indicators", frame)]
-    for key, rows in panel_groups(view, frame, groups, "share", chart, most=24):
+    for key, rows in marks.panel_groups(view, frame, groups, "share", chart, limit=24):
         # A category with nobody in it has no row, and a suppressed one has a blank.
         wide = rows.set_index(["year", "category"])["share"].unstack(fill_value=0)
-        long = wide.rename_axis(columns="_layer").stack().rename("share").reset_index()
-        one = stacks(view, long, what, panels=[], layer="_layer", coloured_as=key["variable"])
-        chart.panels += [Panel(named(key), p.draw, legend=one.legend) for p in one.panels]
+        long = wide.stack().rename("share").reset_index()
+        areas = marks.stacked_areas(view, long, spec, layer="category", coloured_as=key["variable"])
+        chart.panels += [Panel(describe(key), p.draw, legend=areas.legend) for p in areas.panels]
     return chart.titled("The make-up of the population", f"On 1 January.{source}{scenario}")
 
 
 def multipliers(view: View) -> Chart:
     """Alignment's multipliers by age and year, for each event and stratum."""
-    frame, scenario = one_scenario(view.table("alignment"))
+    frame, scenario = first_scenario(view.table("alignment"))
     panels = ["event", *varying(frame, ["measure"]), *strata("alignment", frame)]
-    # Where nothing is wanted and nothing happens, a multiplier of 1 says nothing.
-    idle = (floats(frame, "before") == 0) & ~(floats(frame, "after") > 0)
-    frame, chart = frame.assign(multiplier=frame["multiplier"].mask(idle)), Chart()
+    # With no events before or after alignment, a multiplier of 1 means nothing.
+    empty = (marks.finite(frame, "before") == 0) & ~(marks.finite(frame, "after") > 0)
+    frame, chart = frame.assign(multiplier=frame["multiplier"].mask(empty)), Chart()
     logs = np.abs(np.log(frame["multiplier"][frame["multiplier"] > 0]))
-    reach = float(np.clip(np.exp(logs.quantile(0.9)), 1.1, _WIDEST)) if len(logs) else _WIDEST
-    draw = partial(surface, label="Multiplier", limits=(1 / reach, reach), colours="PuOr_r")
-    for key, rows in panel_groups(view, frame, panels, "multiplier", chart, most=18):
+    limit = float(np.clip(np.exp(logs.quantile(0.9)) if len(logs) else np.inf, 1.1, _MAX_FACTOR))
+    draw = partial(marks.heat_map, label="Multiplier", limits=(1 / limit, limit), colours="PuOr_r")
+    for key, rows in marks.panel_groups(view, frame, panels, "multiplier", chart, limit=18):
         wide = rows.pivot(index="age", columns="year", values="multiplier")
         years, ages = (_edges(labels.to_numpy(float)) for labels in (wide.columns, wide.index))
-        chart.panels.append(draw(named(key), wide.to_numpy(float), years, ages))
+        chart.panels.append(draw(describe(key), wide.to_numpy(float), years, ages))
     return chart.titled(
         "Alignment's multipliers",
         "The factor on each event's hazard that meets its target: orange raises it, and purple "
-        f"lowers it. Those beyond {1 / reach:.2f} and {reach:.2f} take the end colours, "
+        f"lowers it. Those beyond {1 / limit:.2f} and {limit:.2f} take the end colours, "
         f"and grey cells have no events. Cells with few events vary most.{scenario}",
     )
 
