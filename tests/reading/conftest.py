@@ -1,3 +1,7 @@
+import functools
+import http.server
+import threading
+
 import pytest
 
 from mimac.reading import slices
@@ -26,6 +30,16 @@ def column(table):
         return table("n;x\n" + lines, **keys).read()
 
     return read
+
+
+@pytest.fixture
+def web_folder(tmp_path):
+    """The URL of `tmp_path` on a web server that cannot seek."""
+    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path)
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}"
+        server.shutdown()
 
 
 @pytest.fixture

@@ -1,10 +1,7 @@
 import datetime
-import functools
 import hashlib
-import http.server
 import shutil
 import sys
-import threading
 from pathlib import Path
 
 import fsspec
@@ -68,16 +65,6 @@ def test_a_partitioned_folder_has_its_folders_columns(tmp_path):
         assert labels(read(file), "region") == ["a/b", "a/b", "c"]
 
 
-@pytest.mark.parametrize("group", [1, 3, 100])
-def test_parquet_pieces_are_bounded_whatever_the_row_groups(tmp_path, tiny_pieces, group):
-    frame = pd.DataFrame({"n": range(1, 21), "sex": ["f", "m"] * 10})
-    frame.to_parquet(tmp_path / "t.parquet", row_group_size=group)
-    blocks = [p.read(frame) for p in open_table(Source(file=tmp_path / "t.parquet")).pieces()]
-    assert max(map(len, blocks)) <= 3
-    assert all((block.rows == block.numbers("n")).all() for block in blocks)
-    assert [label for block in blocks for label in labels(block, "sex")] == ["f", "m"] * 10
-
-
 def test_an_object_store_and_a_pattern_in_it():
     store = fsspec.filesystem("memory")
     store.pipe({"/bucket/a.csv": b"age,rate\n0,1\n"})
@@ -89,21 +76,16 @@ def test_an_object_store_and_a_pattern_in_it():
     store.rm("/bucket", recursive=True)
 
 
-def test_a_web_server_that_cannot_seek_and_a_signature_that_stays_secret(tmp_path, tiny_pieces):
+def test_a_web_server_that_cannot_seek_and_a_signature_that_stays_secret(
+    tmp_path, web_folder, tiny_pieces
+):
     frame = pd.DataFrame({"age": range(40), "rate": range(40)})
     frame.to_csv(tmp_path / "t.csv", index=False)
     frame.to_parquet(tmp_path / "t.parquet")
-    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path)
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        base = f"http://127.0.0.1:{server.server_port}"
-        try:
-            for name in "t.csv", "t.parquet":
-                assert read(f"{base}/{name}?token=secret").numbers("rate").tolist() == [*range(40)]
-            with pytest.raises(InputError, match="no such file") as caught:
-                read(f"{base}/none.csv?token=secret")
-        finally:
-            server.shutdown()
+    for name in "t.csv", "t.parquet":
+        assert read(f"{web_folder}/{name}?token=secret").numbers("rate").tolist() == [*range(40)]
+    with pytest.raises(InputError, match="no such file") as caught:
+        read(f"{web_folder}/none.csv?token=secret")
     assert "secret" not in str(caught.value)
 
 

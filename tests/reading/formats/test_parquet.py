@@ -1,9 +1,11 @@
-"""The quick way through Parquet's pages, against pyarrow's reading of the same files."""
+"""Parquet files of every type, encoding and compression, intact or damaged."""
 
-import io
+from decimal import Decimal
 
 import duckdb
+import fsspec
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -11,10 +13,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mimac.core.errors import InputError
-from mimac.reading.formats import parquet
-from mimac.reading.formats.parquet_chunks import read_column
+from mimac.reading import slices
 from mimac.reading.table import open_table
 from mimac.study.source import Source
+from tests.reading.helpers import labels
 
 NUMBERS = [
     *(pa.int8(), pa.int16(), pa.int32(), pa.int64()),
@@ -37,47 +39,32 @@ def columns(draw, kinds):
     lengths = random.geometric(draw(st.sampled_from([1, 0.2, 0.01])), rows)
     nulls = random.random(rows) < draw(st.sampled_from([0, 0.1, 0.9, 1]))
     picks, nulls = (
-        np.repeat(of, lengths)[:rows] for of in (random.integers(0, distinct, rows), nulls)
+        np.repeat(run, lengths)[:rows] for run in (random.integers(0, distinct, rows), nulls)
     )
     return values.take(pa.array(picks, mask=nulls))
 
 
-def written(values, *, nullable=True, **options):
-    file, schema = io.BytesIO(), pa.schema([pa.field("x", values.type, nullable)])
-    pq.write_table(pa.table([values], schema=schema), file, **options)
-    return file.getvalue()
+def assert_reads_back(file, values):
+    pieces = open_table(Source(file=file)).pieces()
+    chunks = [chunk for piece in pieces for chunk in piece.located.load(["x"])[0][0].chunks]
+    if pa.types.is_dictionary(chunks[0].type):
+        chunks = [chunk.dictionary_decode() for chunk in chunks]
+    loaded = pa.concat_arrays(chunks)
+    assert loaded.type == values.type
+    if pa.types.is_floating(values.type):
+        loaded, values = (array.view(f"int{array.type.bit_width}") for array in (loaded, values))
+    assert loaded.equals(values)
 
 
-def quickly(content):
-    file = pq.ParquetFile(pa.BufferReader(content), read_dictionary=["x"])
-    groups = map(file.metadata.row_group, range(file.num_row_groups))
-    chunks = [(group.column(0), group.num_rows) for group in groups]
-    field = file.schema_arrow[0]
-    return read_column(io.BytesIO(content), chunks, field.type, optional=field.nullable)
-
-
-def assert_as_pyarrow(ours, content):
-    ours.validate(full=True)
-    theirs = pq.ParquetFile(pa.BufferReader(content)).read().column(0).combine_chunks()
-    if pa.types.is_dictionary(ours.type):
-        ours = ours.dictionary_decode()
-    assert ours.type == theirs.type
-    if pa.types.is_floating(ours.type):
-        ours, theirs = (of.view(f"int{of.type.bit_width}") for of in (ours, theirs))
-    assert ours.equals(theirs)
-
-
-@settings(max_examples=400)
+@settings(max_examples=200)
 @given(
     columns([*NUMBERS, pa.string()]),
     st.fixed_dictionaries(
         {
-            "compression": st.sampled_from(["none", "snappy", "zstd"]),
+            "compression": st.sampled_from(["none", "snappy", "zstd", "gzip", "brotli", "lz4"]),
             "data_page_version": st.sampled_from(["1.0", "2.0"]),
-            "version": st.sampled_from(["1.0", "2.6"]),
-            "max_rows_per_page": st.sampled_from([13, 1000]),
+            "data_page_size": st.sampled_from([100, 1 << 20]),
             "row_group_size": st.sampled_from([900, 10_000]),
-            "nullable": st.booleans(),
             "use_dictionary": st.booleans(),
             "dictionary_pagesize_limit": st.sampled_from([300, 1 << 20]),
             "write_batch_size": st.just(50),
@@ -85,16 +72,16 @@ def assert_as_pyarrow(ours, content):
             "write_page_checksum": st.booleans(),
         }
     ),
+    st.booleans(),
 )
-def test_what_pyarrow_writes_is_read_as_pyarrow_reads_it(values, options):
-    options["nullable"] |= values.null_count > 0
-    if values.type == pa.string():
-        options |= {"use_dictionary": True, "dictionary_pagesize_limit": 1 << 20}
-    content = written(values, coerce_timestamps="us", allow_truncated_timestamps=True, **options)
-    assert_as_pyarrow(quickly(content), content)
+def test_what_pyarrow_writes_reads_back_the_same(tmp_path_factory, values, options, nullable):
+    file = tmp_path_factory.getbasetemp() / "pyarrow.parquet"
+    field = pa.field("x", values.type, nullable or values.null_count > 0)
+    pq.write_table(pa.table([values], schema=pa.schema([field])), file, **options)
+    assert_reads_back(file, values)
 
 
-@settings(max_examples=100)
+@settings(max_examples=50)
 @given(columns([*NUMBERS[:10], pa.string()]), st.sampled_from(["uncompressed", "snappy", "zstd"]))
 def test_what_duckdb_writes_is_read_as_pyarrow_reads_it(tmp_path_factory, values, codec):
     file = tmp_path_factory.getbasetemp() / "duckdb.parquet"
@@ -102,64 +89,46 @@ def test_what_duckdb_writes_is_read_as_pyarrow_reads_it(tmp_path_factory, values
     with duckdb.connect(config={"threads": 1}) as connection:
         connection.register("cells", pa.table({"x": values}))
         connection.sql(f"COPY cells TO '{file}' ({options}, parquet_version v1)")
-    assert_as_pyarrow(quickly(file.read_bytes()), file.read_bytes())
-
-
-def test_indices_of_more_than_sixteen_bits():
-    values = pa.array(np.random.default_rng(0).integers(0, 200_000, 300_000, np.int32))
-    content = written(values)
-    assert_as_pyarrow(quickly(content), content)
+    assert_reads_back(file, pq.read_table(file)["x"].combine_chunks())
 
 
 @pytest.mark.parametrize(
     ("values", "options"),
     [
-        ([1, 2], {"compression": "gzip"}),
         ([1, 2], {"use_dictionary": False, "column_encoding": "DELTA_BINARY_PACKED"}),
         ([1.0, 2.0], {"use_dictionary": False, "use_byte_stream_split": True}),
-        (["a", "b"], {"use_dictionary": False}),
         ([True, False], {}),
         (np.array([1, 2], "datetime64[ns]"), {"use_deprecated_int96_timestamps": True}),
-        (
-            pa.array([1, 2]).cast(pa.decimal128(19, 0)).cast(pa.decimal128(9, 2)),
-            {"store_decimal_as_integer": True},
-        ),
+        ([Decimal("1.25"), Decimal("2.50")], {"store_decimal_as_integer": True}),
     ],
 )
-def test_other_columns_are_left_to_pyarrow(values, options):
-    assert quickly(written(pa.array(values), **options)) is None
+def test_rarer_encodings_and_types_read_back_the_same(tmp_path, values, options):
+    pq.write_table(pa.table({"x": values}), tmp_path / "a.parquet", **options)
+    assert_reads_back(tmp_path / "a.parquet", pa.array(values))
 
 
-@pytest.mark.parametrize("compression", ["none", "snappy"])
-@pytest.mark.parametrize("version", ["1.0", "2.0"])
-@pytest.mark.parametrize("kind", [pa.int16(), pa.string()])
-def test_a_damaged_page_is_never_read_otherwise_than_by_pyarrow(compression, version, kind):
-    random = np.random.default_rng(0)
-    picks = np.repeat(random.integers(0, 6, 20), random.geometric(0.2, 20))
-    options = {"compression": compression, "data_page_version": version, "max_rows_per_page": 50}
-    content = written(pa.array(picks, mask=picks == 0).cast(kind), **options)
-    footer, left = len(content) - 8 - int.from_bytes(content[-8:-4], "little"), 0
-    for place in range(4, footer):
-        for bit in (1, 8, 128):
-            damaged = content[:place] + bytes([content[place] ^ bit]) + content[place + 1 :]
-            if (ours := quickly(damaged)) is None:
-                left += 1
-                continue
-            ours.validate(full=True)
-            try:
-                assert_as_pyarrow(ours, damaged)
-            except OSError:
-                # Only a field that we have no use for was hit, such as a page's statistics.
-                assert_as_pyarrow(ours, content)
-    assert left > 100
+def test_text_with_few_values_is_one_dictionary_across_row_groups(tmp_path):
+    states = ["ill"] * 500 + ["well"] * 500
+    cells = {"state": states, "id": [f"person {number}" for number in range(1000)]}
+    pq.write_table(pa.table(cells), tmp_path / "a.parquet", row_group_size=500)
+    (piece,) = open_table(Source(file=tmp_path / "a.parquet")).pieces()
+    state, person = piece.located.load(["state", "id"])[0]
+    assert [chunk.dictionary.to_pylist() for chunk in state.chunks] == [["ill", "well"]]
+    assert state.to_pylist() == states
+    assert person.type == pa.string()
 
 
-@pytest.fixture
-def every_size(monkeypatch):
-    monkeypatch.setattr(parquet, "QUICK_ROWS", 1)
+@pytest.mark.parametrize("group", [1, 3, 100])
+def test_parquet_pieces_are_bounded_whatever_the_row_groups(tmp_path, tiny_pieces, group):
+    frame = pd.DataFrame({"n": range(1, 21), "sex": ["f", "m"] * 10})
+    frame.to_parquet(tmp_path / "t.parquet", row_group_size=group)
+    blocks = [p.read(frame) for p in open_table(Source(file=tmp_path / "t.parquet")).pieces()]
+    assert max(map(len, blocks)) <= 3
+    assert all((block.rows == block.numbers("n")).all() for block in blocks)
+    assert [label for block in blocks for label in labels(block, "sex")] == ["f", "m"] * 10
 
 
-def test_a_table_mixes_both_ways_and_keeps_nested_namesakes_apart(tmp_path, every_size):
+def test_a_nested_field_is_not_confused_with_a_column_of_the_same_name(tmp_path):
     cells = {
         "nest": [{"x": 1, "y": 2}] * 4,
         "nest.x": [5, 6, 7, 8],
@@ -172,12 +141,66 @@ def test_a_table_mixes_both_ways_and_keeps_nested_namesakes_apart(tmp_path, ever
     np.testing.assert_array_equal(block.numbers("x", optional=True), [9, np.nan, 11, 12])
     assert block.numbers("nest.x").tolist() == cells["nest.x"]
     assert block.text("flag").tolist() == ["true", "false", "true", ""]
-    codes, labels = block.categories("state", optional=True)
-    assert (codes.tolist(), labels) == ([1, -1, 0, 2], ("a", "b", "c"))
+    codes, names = block.categories("state", optional=True)
+    assert (codes.tolist(), names) == ([1, -1, 0, 2], ("a", "b", "c"))
 
 
-def test_a_damaged_file_is_refused(tmp_path, every_size):
-    content = written(pa.array(range(1000)))
-    (tmp_path / "a.parquet").write_bytes(content[:4] + bytes(100) + content[104:])
+def test_row_numbers_alone_can_be_read(tmp_path):
+    pq.write_table(pa.table({"x": [5, 6, 7]}), tmp_path / "a.parquet", row_group_size=2)
+    table = open_table(Source(file=tmp_path / "a.parquet", columns={"id": "#row"}))
+    assert table.read(["id"]).numbers("id").tolist() == [1, 2, 3]
+
+
+def test_a_damaged_page_header_is_refused(tmp_path):
+    file = tmp_path / "a.parquet"
+    pq.write_table(pa.table({"x": range(1000)}), file)
+    content = file.read_bytes()
+    file.write_bytes(content[:4] + bytes(100) + content[104:])
     with pytest.raises(InputError, match="damaged"):
-        open_table(Source(file=tmp_path / "a.parquet")).read()
+        open_table(Source(file=file)).read()
+
+
+def write_with_a_changed_value(file, rows=100, **options):
+    """A file in which 19880517 has become 19880516, which only the page's checksum can show."""
+    file.parent.mkdir(exist_ok=True)
+    days = pa.table({"x": [19880517, *[19900101] * (rows - 1)], "intact": range(rows)})
+    options |= {"compression": "none", "write_statistics": False, "write_page_checksum": True}
+    pq.write_table(days, file, **options)
+    old, new = (np.int64(day).tobytes() for day in (19880517, 19880516))
+    file.write_bytes(file.read_bytes().replace(old, new))
+    assert pq.ParquetFile(file).read()["x"][0].as_py() == 19880516
+
+
+@pytest.mark.parametrize("route", ["file", "folder", "object store", "web", "spooled"])
+@pytest.mark.parametrize("use_dictionary", [False, True])
+@pytest.mark.parametrize("version", ["1.0", "2.0"])
+def test_a_page_that_fails_its_checksum_is_refused_and_its_file_named(
+    tmp_path, request, monkeypatch, route, use_dictionary, version
+):
+    source = file = tmp_path / "sex=f" / "people.parquet"
+    write_with_a_changed_value(file, use_dictionary=use_dictionary, data_page_version=version)
+    if route == "folder":
+        source = tmp_path
+    elif route == "object store":
+        source, store = "memory://checksums/people.parquet", fsspec.filesystem("memory")
+        store.pipe(source, file.read_bytes())
+        request.addfinalizer(lambda: store.rm(source))
+    elif route == "web":
+        source = f"{request.getfixturevalue('web_folder')}/sex=f/people.parquet"
+    elif route == "spooled":
+        monkeypatch.setattr(slices, "PIECE_ROWS", 2)
+    for read in (
+        lambda table: table.read(["x"]),
+        lambda table: table.pieces()[0].read(["x"]),
+        lambda table: table.date_form("x"),
+    ):
+        with pytest.raises(InputError, match=r"people\.parquet: The file is damaged"):
+            read(open_table(Source(file=source)))
+
+
+def test_a_large_file_is_verified_too_but_only_in_the_columns_that_are_read(tmp_path):
+    write_with_a_changed_value(tmp_path / "people.parquet", rows=200_000)
+    table = open_table(Source(file=tmp_path / "people.parquet"))
+    assert table.read(["intact"]).numbers("intact").tolist() == list(range(200_000))
+    with pytest.raises(InputError, match=r"people\.parquet: The file is damaged"):
+        table.read(["x"])
