@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-import importlib
 import posixpath
 import shutil
 import tempfile
 import uuid
-import warnings
 import weakref
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -20,9 +17,8 @@ from numpy.typing import NDArray
 
 from mimac.core.errors import InputError
 from mimac.core.files import write_atomically
-from mimac.reading.inputs import damaged, reading, system_of
-from mimac.reading.labels import fold, listed
-from mimac.study.source import Source, dotted
+from mimac.reading.file_access import reading, system_of
+from mimac.reading.labels import fold
 
 PIECE_ROWS = 1 << 20
 PIECE_BYTES = 24 << 20
@@ -171,55 +167,3 @@ class ArrowSlice:
         if not isinstance(table, pa.Table):
             table = pa.ipc.open_stream(fetch(table)).read_all()
         return [table.column(place) for place in positions], self.numbers
-
-
-@dataclass(frozen=True)
-class Request:
-    """A file to open, and what its reader needs to know."""
-
-    url: str
-    name: str
-    source: Source
-    key: str | None
-    spool: Spool
-
-    def dotted(self, setting: str) -> str:
-        """The full key of one of the source's settings."""
-        return dotted(self.key, setting)
-
-    def error(
-        self, problem: str, *, mend: str, row: int | None = None, setting: str | None = None
-    ) -> InputError:
-        """A fault of this file, which the key `setting` may settle."""
-        key = self.dotted(setting) if setting else self.key
-        return InputError(problem, mend=mend, file=self.name, row=row, key=key)
-
-    def choose(self, names: Sequence[str], what: str) -> str:
-        """The one of a file's tables that `sheet` names, or its only one."""
-        wanted = self.source.sheet
-        found = [name for name in names if wanted is None or fold(name) == fold(wanted)]
-        if len(found) == 1:
-            return found[0]
-        if not names:
-            raise self.error(f"The file has no {what} with data", mend="Name another file")
-        problem = f"There is no {what} {wanted!r}" if wanted else f"There is more than one {what}"
-        raise self.error(problem, mend=f"Set `sheet` to one of {listed(names)}", setting="sheet")
-
-    def extra(self, package: str) -> Any:
-        """Import a reader that is not installed by default."""
-        try:
-            return importlib.import_module(package)
-        except ImportError:
-            mend = "Run `pip install 'mimac[formats]'`, or save the table as CSV"
-            raise self.error(f"This format needs the package {package}", mend=mend) from None
-
-    @contextmanager
-    def foreign_reader(self) -> Iterator[None]:
-        """Run another library's reader, which may fail in any way on a damaged file."""
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                yield
-        except (InputError, MemoryError):
-            raise
-        except Exception:
-            raise damaged(self.name, self.key) from None

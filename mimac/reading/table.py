@@ -11,12 +11,15 @@ from functools import cached_property
 from mimac.core.errors import InputError
 from mimac.reading.block import Block
 from mimac.reading.column import Column, Survey
-from mimac.reading.formats.detection import open_files
-from mimac.reading.inputs import name_of, reading
+from mimac.reading.file_access import reading
+from mimac.reading.formats.detection import detect_format, open_file, refuse_unused_settings
+from mimac.reading.formats.partition_columns import with_partition_columns
+from mimac.reading.formats.request import Request
+from mimac.reading.inputs import FRAME, files_of, folder_columns, name_of
 from mimac.reading.labels import discreet, fold, listed, tidy
 from mimac.reading.slices import ROW_NUMBER, ROW_PLACE, Located, Opened, Spool
 from mimac.reading.values.dates import form_of
-from mimac.study.source import Source, dotted, spelling_of
+from mimac.study.source import Source, dotted, is_frame, shown, spelling_of
 
 
 def open_table(source: Source, *, key: str | None = None, scratch: str | None = None) -> Table:
@@ -26,7 +29,19 @@ def open_table(source: Source, *, key: str | None = None, scratch: str | None = 
     to `scratch`: a folder or URL that workers can reach, and that the caller removes. Without
     it they go to a temporary folder, which only this machine can reach.
     """
-    return Table(source, key, open_files(source, key, Spool(scratch)))
+    spool, files, kinds = Spool(scratch), {}, set()
+    if is_frame(source.file):
+        from mimac.reading.formats.data_frames import open_frame
+
+        files[FRAME] = open_frame(source.file, spool)
+    for url in files_of(source, key=key):
+        request = Request(url, shown(url), source, key, spool)
+        with reading(request.name, key):
+            kinds.add(kind := detect_format(url))
+            opened = open_file(kind, request)
+            files[request.name] = with_partition_columns(opened, folder_columns(source, url))
+    refuse_unused_settings(source, key, kinds)
+    return Table(source, key, files)
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,8 @@ from contextlib import ExitStack, contextmanager
 from typing import IO, Any
 
 from mimac.core.errors import InputError, warn
-from mimac.reading.inputs import is_web, open_binary
-from mimac.reading.slices import Request
+from mimac.reading.file_access import is_web, open_binary
+from mimac.reading.formats.request import Request
 from mimac.study.text import WINDOWS, evident_encoding, is_western
 
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
@@ -49,14 +49,12 @@ class Text:
     def chunks(self, size: int) -> Iterator[bytes]:
         """The file in runs of about `size` bytes. Without a known encoding they are as found."""
         with self._unpacked() as file:
-            if self.encoding in (None, "utf-8"):
-                yield from iter(lambda: file.read(size), b"")
+            chunks = iter(lambda: file.read(size), b"")
+            if self.encoding is None or self.encoding == "utf-8":
+                yield from chunks
                 return
-            decoder = codecs.getincrementaldecoder(self.encoding or "")()
             try:
-                for data in iter(lambda: file.read(size), b""):
-                    yield decoder.decode(data).encode()
-                decoder.decode(b"", final=True)
+                yield from map(str.encode, codecs.iterdecode(chunks, self.encoding))
             except UnicodeError:
                 raise _not_in(self.request, self.encoding, None) from None
 

@@ -13,7 +13,9 @@ from mimac.reading import slices
 from mimac.reading.formats import records
 from mimac.reading.formats.decoding import CodePage, Text
 from mimac.reading.formats.headers import Dialect, find_dialect
-from mimac.reading.slices import Loaded, Opened, Request, Stored, fetch
+from mimac.reading.formats.hmd import is_database_layout, lengthen
+from mimac.reading.formats.request import Request
+from mimac.reading.slices import Loaded, Opened, Stored, fetch
 
 LONGEST_ROW = 4 << 20
 _FAULTS = {
@@ -73,8 +75,6 @@ class Lines:
 
 def open_text(request: Request) -> Opened:
     """Read a text file's header."""
-    from mimac.reading.formats.hmd import is_database_layout, lengthen
-
     text = Text(request)
     dialect = find_dialect(*text.head(), request)
     header = list(dialect.header)

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import mode
 
+from mimac.reading.formats.request import Request
 from mimac.reading.labels import fold
-from mimac.reading.slices import Request
 
 ROWS_SEEN = 200
 _DELIMITERS = ("\t", ";", ",", "|")

@@ -10,8 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mimac.reading.formats.headers import Dialect
+from mimac.reading.formats.request import Request
 from mimac.reading.labels import fold
-from mimac.reading.slices import Opened, Request, Slice
+from mimac.reading.slices import Opened, Slice
 
 _KEYS = ("code", "year", "age", "cohort")
 _SEXES = ("female", "male")

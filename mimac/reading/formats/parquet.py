@@ -11,8 +11,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from mimac.reading import slices
-from mimac.reading.inputs import is_web, open_binary, system_of
-from mimac.reading.slices import Loaded, Opened, Request, Slice
+from mimac.reading.file_access import is_web, open_binary, system_of
+from mimac.reading.formats.request import Request
+from mimac.reading.slices import Loaded, Opened, Slice
 
 MAX_PIECES_PER_GROUP = 4
 """A larger row group is spooled, since it can only be read from its start."""

@@ -12,8 +12,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mimac.reading import cells, slices
-from mimac.reading.inputs import open_binary
-from mimac.reading.slices import Opened, Request, Slice
+from mimac.reading.file_access import open_binary
+from mimac.reading.formats.request import Request
+from mimac.reading.slices import Opened, Slice
 
 
 @dataclass(frozen=True)

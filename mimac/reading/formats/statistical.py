@@ -14,9 +14,10 @@ import pyarrow as pa
 
 from mimac.core.files import is_remote
 from mimac.reading import cells, slices
+from mimac.reading.file_access import catalogue_of, system_of
 from mimac.reading.formats.data_frames import from_series
-from mimac.reading.inputs import catalogue_of, system_of
-from mimac.reading.slices import Opened, Request, Slice
+from mimac.reading.formats.request import Request
+from mimac.reading.slices import Opened, Slice
 
 _DAY, _SINCE_1960, _SINCE_1582 = 86_400, -3_653 * 86_400, -141_428 * 86_400
 _SAS_CLOCKS = (
@@ -42,13 +43,7 @@ _CLOCKS = {
 def open_statistical(request: Request, kind: str) -> Opened:
     """Read a file's dictionary."""
     pyreadstat = request.extra("pyreadstat")
-    read = {
-        "dta": pyreadstat.read_dta,
-        "sav": pyreadstat.read_sav,
-        "por": pyreadstat.read_por,
-        "sas7bdat": pyreadstat.read_sas7bdat,
-        "xport": pyreadstat.read_xport,
-    }[kind]
+    read = getattr(pyreadstat, f"read_{kind}")
     options: dict[str, Any] = (
         {"encoding": request.source.encoding} if request.source.encoding else {}
     )

@@ -13,10 +13,11 @@ import numpy as np
 import pyarrow as pa
 
 from mimac.reading import slices
+from mimac.reading.file_access import open_binary
 from mimac.reading.formats.data_frames import mixed_text
 from mimac.reading.formats.headers import ROWS_SEEN, find_header
-from mimac.reading.inputs import open_binary
-from mimac.reading.slices import Opened, Request, Slice
+from mimac.reading.formats.request import Request
+from mimac.reading.slices import Opened, Slice
 
 Sheet = Callable[[], Iterator[Sequence[Any]]]
 """Gives a sheet's rows from the first, empty ones included."""

@@ -122,7 +122,7 @@ def day_widths(times: Ticks) -> Ticks:
     return following - ticks.from_calendar(year, month, day)
 
 
-def from_text(text: pa.Array, column: Column, form: str | None, clip: bool) -> tuple[Ticks, Ticks]:
+def from_text(text: pa.Array, column: Column, form: str, clip: bool) -> tuple[Ticks, Ticks]:
     """Written dates as the starts and widths of their days, months or years."""
     text = pc.utf8_lower(text)
     left = cells.present(text).copy()
@@ -194,7 +194,7 @@ def _telling(parts: dict[str, Ticks]) -> dict[str, int]:
     }
 
 
-def _order(parts: dict[str, Ticks], column: Column, form: str | None, text: pa.Array) -> str:
+def _order(parts: dict[str, Ticks], column: Column, form: str, text: pa.Array) -> str:
     if form in ("dmy", "mdy"):
         return form
     if cells.matches(text, _YEAR_FIRST).any():

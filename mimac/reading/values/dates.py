@@ -118,9 +118,7 @@ def _from_typed(values: pa.Array, column: Column) -> Ticks:
     return times
 
 
-def _from_text(
-    values: pa.Array, column: Column, form: str | None, clip: bool
-) -> tuple[Ticks, Ticks]:
+def _from_text(values: pa.Array, column: Column, form: str, clip: bool) -> tuple[Ticks, Ticks]:
     indices, text = cells.distinct(values)
     starts, widths = calendar.from_text(cells.trimmed(text, column.missing), column, form, clip)
     if column.source.date_place is None:

@@ -1,0 +1,75 @@
+"""Opening a file at any path or URL, and reporting one that cannot be read."""
+
+from __future__ import annotations
+
+import posixpath
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from lzma import LZMAError
+from typing import Any
+from zipfile import BadZipFile
+
+import fsspec
+import pyarrow as pa
+
+from mimac.core.errors import InputError
+from mimac.core.files import exists
+
+
+def system_of(url: str) -> tuple[Any, str]:
+    """The file system that holds `url`, and the path in it."""
+    return fsspec.core.url_to_fs(url)
+
+
+def is_web(url: str) -> bool:
+    """Whether `url` is on a web server, which may neither list nor seek."""
+    return url.startswith(("http://", "https://"))
+
+
+def open_binary(url: str) -> Any:
+    """Open a file to read it from its start."""
+    system, path = system_of(url)
+    return system.open(path, "rb", **({"block_size": 0} if is_web(url) else {}))
+
+
+@contextmanager
+def reading(name: str, key: str | None = None) -> Iterator[None]:
+    """Turn the faults of a missing, locked or damaged file into input errors.
+
+    Readers' own messages may quote cells, so they are left out. Faults of the network pass
+    through, to be retried.
+    """
+    try:
+        yield
+    except FileNotFoundError:
+        raise InputError(
+            "There is no such file", mend="Check the path", file=name, key=key
+        ) from None
+    except Exception as error:
+        # The clients of web servers and object stores have error classes of their own.
+        refused = getattr(error, "status", None) in (401, 403)
+        if refused or isinstance(error, PermissionError) or "Credentials" in type(error).__name__:
+            mend = "Check its permissions, or the credentials for its store"
+            raise InputError("The file may not be read", mend=mend, file=name, key=key) from None
+        passing = isinstance(error, ConnectionError | TimeoutError) or getattr(error, "errno", None)
+        broken = EOFError | zlib.error | LZMAError | BadZipFile | pa.ArrowInvalid | OSError
+        if isinstance(error, broken) and not passing:
+            raise damaged(name, key) from None
+        raise
+
+
+def damaged(name: str, key: str | None = None) -> InputError:
+    """The fault of a file that its reader gives up on."""
+    mend = "Copy or export it again, as CSV or Parquet if need be"
+    return InputError(
+        "The file is damaged, cut short or not a table", mend=mend, file=name, key=key
+    )
+
+
+def catalogue_of(url: str) -> str | None:
+    """The catalogue of value labels that lies beside a SAS file, if there is one."""
+    if not url.endswith(".sas7bdat"):
+        return None
+    beside = posixpath.join(posixpath.dirname(url), "formats.sas7bcat")
+    return next(filter(exists, [url.removesuffix("dat") + "cat", beside]), None)
