@@ -1,4 +1,4 @@
-"""Reading and converting episodes beside pyarrow alone, and a CSV ten times the size."""
+"""Reading and converting episodes, compared with pyarrow alone, and a CSV ten times the size."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from benchmarks.harness import Measured, Report, measure, seconds
 from mimac.reading.table import open_table
 from mimac.study.source import Source
 
-SPELLINGS = {
+CSV_FORMS = {
     "CSV": (open, "utf-8"),
     "gzipped CSV": (partial(gzip.open, compresslevel=1), "utf-8"),
     "CSV in UTF-16": (open, "utf-16-le"),
@@ -63,14 +63,14 @@ def _measured(path: Path, small: Path) -> Measured:
 
 
 def in_new_process(path: Path, small: Path) -> Measured:
-    """Time and peak memory, free of what this process holds."""
+    """Time and peak memory, not counting this process's memory."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(_measured, path, small).result()
 
 
-def write_copies(path: Path, text: str, copies: int, spelling: str) -> Path:
+def write_copies(path: Path, text: str, copies: int, form: str) -> Path:
     """A CSV with its rows repeated."""
-    opener, encoding = SPELLINGS[spelling]
+    opener, encoding = CSV_FORMS[form]
     header, rows = (f"{part}\n".encode(encoding) for part in text.rstrip().split("\n", 1))
     with opener(path, "wb") as file:
         file.write(header)
@@ -95,14 +95,14 @@ def run(report: Report, quick: bool) -> None:
         report.figure(f"{name}: read, checked and coded", count / ours / 1e6, "million rows/s")
         report.figure(f"{name}: time against pyarrow alone", ours / seconds(bare, repeats=2), "×")
     text = plain.read_text()
-    for spelling in SPELLINGS:
+    for form in CSV_FORMS:
         path = report.folder / "copies.csv"
-        one, ten = (
-            in_new_process(write_copies(path, text, copies, spelling), small) for copies in (1, 10)
+        single, ten = (
+            in_new_process(write_copies(path, text, copies, form), small) for copies in (1, 10)
         )
-        work = f"{spelling}, {10 * rows:,} rows against {rows:,}"
-        report.figure(f"{work}: time", ten.seconds / one.seconds, "×", at_most=12)
+        work = f"{form}, {10 * rows:,} rows against {rows:,}"
+        report.figure(f"{work}: time", ten.seconds / single.seconds, "×", at_most=12)
         # The quick file is smaller than one piece, so memory still grows with it.
-        most = None if quick else 1.3
-        report.figure(f"{work}: memory", ten.largest_gb / one.largest_gb, "×", at_most=most)
+        limit = None if quick else 1.3
+        report.figure(f"{work}: memory", ten.largest_gb / single.largest_gb, "×", at_most=limit)
         report.figure(f"{work}: peak memory", ten.largest_gb, "GB")

@@ -45,7 +45,7 @@ def init(options: Namespace) -> None:
     from mimac.cli.init.study import write_study
     from mimac.orchestration.terminal import printable
 
-    study, doubts = write_study(
+    study, guesses = write_study(
         options.file,
         options.study,
         time_unit=options.time_unit,
@@ -53,17 +53,17 @@ def init(options: Namespace) -> None:
         sheet=options.sheet,
         encoding=options.encoding,
     )
-    lines = [f"Wrote {study}", *(f"  Check {doubt}" for doubt in doubts)]
+    lines = [f"Wrote {study}", *(f"  Check {guess}" for guess in guesses)]
     print(printable("\n".join([*lines, f"Next: mimac run {shlex.quote(study)} --out results"])))
 
 
 def demo(options: Namespace) -> None:
     """Write a synthetic register, and run its study."""
-    from mimac.cli.demo import place_demo
+    from mimac.cli.demo import write_demo_inputs
     from mimac.core.files import locate
 
     print(f"Writing a synthetic register of {options.persons:,} persons", file=sys.stderr)
-    options.study = place_demo(locate(options.out), options.persons)
+    options.study = write_demo_inputs(locate(options.out), options.persons)
     run(options)
     print(f"Study:  {options.study}")
 

@@ -1,4 +1,4 @@
-"""Put the demo's inputs in a run's folder, without writing over anything of the user's."""
+"""Put the demo's inputs in a run's folder, without overwriting any file of the user's."""
 
 from __future__ import annotations
 
@@ -15,25 +15,27 @@ from mimac.synthetic.demo import write_demo
 INPUTS = "synthetic"
 
 
-def place_demo(out: str, persons: int) -> str:
+def write_demo_inputs(out: str, persons: int) -> str:
     """Write the synthetic register and its study under `out`, and give the study's path."""
     record = f"{out}/{WORK}/demo.json"
-    ours = json.loads(files.read_bytes(record)) if files.exists(record) else []
+    written_before = json.loads(files.read_bytes(record)) if files.exists(record) else []
     with tempfile.TemporaryDirectory() as scratch:
         study = write_demo(scratch, persons=persons)
-        fresh = {f"{out}/{INPUTS}/{f.name}": f.read_bytes() for f in Path(scratch).iterdir()}
-    found = {url: _digest(files.read_bytes(url)) for url in fresh if files.exists(url)}
-    stale = [url for url, content in fresh.items() if found.get(url) != _digest(content)]
+        contents = {f"{out}/{INPUTS}/{f.name}": f.read_bytes() for f in Path(scratch).iterdir()}
+    on_disk = {url: _digest(files.read_bytes(url)) for url in contents if files.exists(url)}
+    stale = [url for url, content in contents.items() if on_disk.get(url) != _digest(content)]
     for url in stale:
-        if url in found and found[url] not in ours:
+        if url in on_disk and on_disk[url] not in written_before:
             raise InputError(
                 "The demo did not write this, or it was edited since",
                 mend="Run the edited study with `mimac run`, or give the demo another folder",
                 file=url,
             )
-    files.write_bytes(record, json.dumps(sorted({*ours, *map(_digest, fresh.values())})).encode())
+    files.write_bytes(
+        record, json.dumps(sorted({*written_before, *map(_digest, contents.values())})).encode()
+    )
     for url in stale:
-        files.write_bytes(url, fresh[url])
+        files.write_bytes(url, contents[url])
     return f"{out}/{INPUTS}/{study.name}"
 
 

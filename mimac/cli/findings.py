@@ -22,18 +22,18 @@ def _duration(seconds: float) -> str:
 def describe(title: str, checked: Sequence[Checked], workers: int, *, local: bool) -> str:
     """Each stage's findings and estimate, and then the whole run's."""
     lines = [title]
-    for found in checked:
+    for result in checked:
         estimate = ""
-        if found.core_seconds is not None and found.peak_bytes is not None:
-            memory = (found.peak_bytes + _BASE_BYTES) / 1e9
-            estimate = f" (about {_duration(found.seconds(workers))}, {memory:.1f} GB)"
-        lines += [f"  {found.stage.title}{estimate}", *(f"    {line}" for line in found.lines)]
-        lines += [f"    Warning: {line}" for line in found.warnings]
-    seconds = sum(found.seconds(workers) for found in checked)
-    peak = max(found.peak_bytes or 0 for found in checked) + _BASE_BYTES
+        if result.core_seconds is not None and result.peak_bytes is not None:
+            memory = (result.peak_bytes + _BASE_BYTES) / 1e9
+            estimate = f" (about {_duration(result.seconds(workers))}, {memory:.1f} GB)"
+        lines += [f"  {result.stage.title}{estimate}", *(f"    {line}" for line in result.lines)]
+        lines += [f"    Warning: {line}" for line in result.warnings]
+    seconds = sum(result.seconds(workers) for result in checked)
+    peak = max(result.peak_bytes or 0 for result in checked) + _BASE_BYTES
     lines += [
         "",
-        f"No fault found. On {workers} worker{'s' * (workers != 1)}, expect roughly "
+        f"No errors found. On {workers} worker{'s' * (workers != 1)}, expect roughly "
         f"{_duration(seconds)} and {peak / 1e9:.1f} GB of memory, besides starting up.",
         "The first run after installing also compiles its routines, for a minute or more.",
     ]

@@ -20,6 +20,8 @@ from mimac.core.version import __version__
 BAD_INPUT = 2
 FAILED = 1
 EXPORTS = ("excel", "survival", "msm", "mstate", "etm")
+TIME_UNITS = ("years", "months", "weeks", "days")
+"""As the study's `TimeUnit`, whose module imports pydantic."""
 
 
 def _positive(text: str) -> int:
@@ -34,7 +36,7 @@ def _add_run_options(parser: argparse.ArgumentParser) -> None:
         "--workers",
         type=_positive,
         metavar="N",
-        help="how many worker processes (default: one a core, and none for a small job)",
+        help="how many worker processes (default: one per core, and none for a small job)",
     )
     parser.add_argument(
         "--cluster",
@@ -49,15 +51,15 @@ def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="mimac",
         description="From life histories to rates, life tables and population projections.",
-        epilog="Exit status: 0 on success, 2 for a fault in the input, 1 for any other.",
+        epilog="Exit status: 0 on success, 2 for an error in the input, 1 for any other failure.",
     )
     parser.add_argument("--version", action="version", version=f"mimac {__version__}")
     parsers = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def command(action: Callable[..., None], purpose: str) -> argparse.ArgumentParser:
-        own = parsers.add_parser(action.__name__, help=purpose, description=purpose)
-        own.set_defaults(action=action)
-        return own
+        subparser = parsers.add_parser(action.__name__, help=purpose, description=purpose)
+        subparser.set_defaults(action=action)
+        return subparser
 
     demo = command(commands.demo, "write a synthetic register, and run every stage on it")
     _add_run_options(demo)
@@ -82,7 +84,7 @@ def build_parser() -> argparse.ArgumentParser:
     init.add_argument("--encoding", metavar="NAME", help="the code page, such as cp1250")
     init.add_argument(
         "--time-unit",
-        choices=("years", "months", "weeks", "days"),
+        choices=TIME_UNITS,
         help="the unit of the times under observation, or else of the ages",
     )
     init.add_argument("--censored", metavar="VALUE", help="the status that marks censoring")
@@ -113,16 +115,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # The stages use one BLAS thread, so the libraries need not start more.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
-    # Importing the libraries makes a million objects, and sweeping them often takes a second.
+    # Importing the libraries makes a million objects, and collecting often would take a second.
     gc.set_threshold(50_000)
-    atexit.register(gc.freeze)  # So does the last sweep, on the way out.
+    atexit.register(gc.freeze)  # This skips the last collection, at exit.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
             options.action(options)
     except KeyboardInterrupt:
-        print("mimac: Stopped. The same command takes up from here.", file=sys.stderr)
+        print("mimac: Stopped. The same command resumes from here.", file=sys.stderr)
         return FAILED
     except Exception as error:
         return _report(error, getattr(options, "out", None))
@@ -143,11 +145,12 @@ def _report(error: Exception, out: str | None) -> int:
     from mimac.core.files import exists, locate
     from mimac.orchestration.terminal import printable
 
-    told = describe_failure(error)
+    message = describe_failure(error)
     if not is_expected(error):
         if out is not None and exists(f"{locate(out)}/{FAILURE_FILE}"):
-            told += f" The traceback, which may quote data, is in {without_secrets(out)}/{FAILURE_FILE}."
+            file = f"{without_secrets(out)}/{FAILURE_FILE}"
+            message += f" The traceback, which may quote data, is in {file}."
         else:
             traceback.print_tb(error.__traceback__)
-    print(f"mimac: {printable(told)}", file=sys.stderr)
+    print(f"mimac: {printable(message)}", file=sys.stderr)
     return BAD_INPUT if isinstance(error, InputError) else FAILED

@@ -14,10 +14,10 @@ from mimac.core.arrays import Floats
 from mimac.core.errors import InputError
 from mimac.core.ticks import MISSING, Ticks
 from mimac.reading import cells
-from mimac.reading.column import Column, Survey
+from mimac.reading.column import Column, WholeTable
 from mimac.reading.faults import Fault, Faults
 from mimac.reading.labels import discreet, fold, listed, tidy
-from mimac.reading.slices import Located
+from mimac.reading.slices import FileSlice
 from mimac.reading.values import calendar, categories, dates, ids
 from mimac.reading.values.intervals import to_intervals
 from mimac.reading.values.numerals import to_numbers
@@ -59,14 +59,16 @@ class Block:
     `ticks.MISSING`.
     """
 
-    def __init__(self, survey: Survey, slices: Sequence[Located], names: Sequence[str]) -> None:
-        self._survey, self._slices = survey, slices
+    def __init__(
+        self, whole_table: WholeTable, slices: Sequence[FileSlice], names: Sequence[str]
+    ) -> None:
+        self._whole_table, self._slices = whole_table, slices
         unique = list({fold(name): name for name in names}.values())
-        self._loaded = [located.load(unique) for located in slices]
-        self._places = {fold(name): place for place, name in enumerate(unique)}
-        self._ends = np.cumsum([0, *(located.slice.rows for located in slices)])
-        files = {located.file for located in slices}
-        self.file: str = files.pop() if len(files) == 1 else survey.name
+        self._loaded = [file_slice.load(unique) for file_slice in slices]
+        self._positions = {fold(name): position for position, name in enumerate(unique)}
+        self._ends = np.cumsum([0, *(file_slice.slice.rows for file_slice in slices)])
+        files = {file_slice.file for file_slice in slices}
+        self.file: str = files.pop() if len(files) == 1 else whole_table.name
 
     def __len__(self) -> int:
         return int(self._ends[-1])
@@ -74,17 +76,17 @@ class Block:
     @cached_property
     def rows(self) -> NDArray[np.int64]:
         """Each row's number in its file."""
-        runs = [
+        parts = [
             np.arange(part.slice.first_row, part.slice.first_row + part.slice.rows)
             if numbers is None
             else numbers
             for part, (_, numbers) in zip(self._slices, self._loaded, strict=True)
         ]
-        return _join(runs or [np.empty(0, np.int64)])
+        return _join(parts or [np.empty(0, np.int64)])
 
     @property
     def places(self) -> NDArray[np.uint32]:
-        """In a block of one piece, each row's number less the piece's `first_row`."""
+        """In a block of one piece, each row's number minus the piece's `first_row`."""
         ((_, numbers),), (part,) = self._loaded, self._slices
         if numbers is None:
             return np.arange(len(self), dtype=np.uint32)
@@ -92,7 +94,7 @@ class Block:
 
     def has(self, name: str) -> bool:
         """Whether the column was read."""
-        return fold(name) in self._places
+        return fold(name) in self._positions
 
     def error(self, position: int, problem: str, *, mend: str) -> InputError:
         """An error that names the file and row at `position`."""
@@ -111,22 +113,24 @@ class Block:
         """Raise at the rows that are `bad`, if there are any, or record them in `faults`."""
         if not bad.any():
             return
-        found = Faults() if faults is None else faults
-        for located, start, stop in zip(self._slices, self._ends, self._ends[1:], strict=False):
+        recorded = Faults() if faults is None else faults
+        for file_slice, start, stop in zip(self._slices, self._ends, self._ends[1:], strict=False):
             positions = start + np.flatnonzero(bad[start:stop])
             if len(positions):
-                found.add(Fault(kind, problem, mend, located.file, self.rows[positions], positions))
+                recorded.add(
+                    Fault(kind, problem, mend, file_slice.file, self.rows[positions], positions)
+                )
         if faults is None:
-            raise found.error()
+            raise recorded.error()
 
     def text(self, name: str) -> NDArray[np.object_]:
         """The cells as trimmed strings, empty where blank."""
-        runs = []
+        parts = []
         for chunk in self._chunks(name):
-            shown = chunk.field("label") if cells.is_labelled(chunk) else cells.plain(chunk)
-            indices, values = cells.distinct(shown)
-            runs.append(np.asarray(cells.trimmed(values, ()).fill_null(""))[indices])
-        return _join(runs)
+            shown = chunk.field("label") if cells.is_labelled(chunk) else cells.simplify_type(chunk)
+            indices, values = cells.factorise(shown)
+            parts.append(np.asarray(cells.trimmed(values, ()).fill_null(""))[indices])
+        return _join(parts)
 
     def categories(
         self,
@@ -140,23 +144,25 @@ class Block:
         """Codes, and their labels: `allowed`, or else those that occur, sorted.
 
         `NA` and the like are missing only in an `optional` column, and not if `allowed` or `keep`
-        has them, or if the column shows `NA` to be a name. The key `missing` overrules this.
+        has them, or if the other values show that `NA` is a name. The key `missing` overrides this.
         """
         column = self._column(name)
-        runs = [categories.spell(chunk, column) for chunk in self._chunks(name)]
+        parts = [categories.find_spellings(chunk, column) for chunk in self._chunks(name)]
         missing: Sequence[str] | None = column.source.missing
         if missing is None and allowed is not None:
             missing = cells.MISSING_LABELS
         if missing is None:
-            usual = categories.usual_markers(runs, column) if optional else ()
-            missing = [marker for marker in usual if marker not in keep]
-        labels = categories.labels_in(runs, missing) if allowed is None else tuple(allowed)
-        tables = [categories.code(run, labels, missing, given=allowed is not None) for run in runs]
-        pairs = list(zip(runs, tables, strict=True))
-        codes = _join([categories.expand(table, run.indices) for run, table in pairs])
+            markers = categories.default_missing_markers(parts, column) if optional else ()
+            missing = [marker for marker in markers if marker not in keep]
+        labels = categories.labels_in(parts, missing) if allowed is None else tuple(allowed)
+        tables = [
+            categories.encode(part, labels, missing, given=allowed is not None) for part in parts
+        ]
+        pairs = list(zip(parts, tables, strict=True))
+        codes = _join([categories.expand(table, part.indices) for part, table in pairs])
         unknown = {
-            discreet(tidy(run.names[index][0])): None
-            for run, table in pairs
+            discreet(tidy(part.names[index][0])): None
+            for part, table in pairs
             for index in np.flatnonzero(table == categories.UNKNOWN)
         }
         if not optional and len(codes) and codes.min() < 0:
@@ -175,7 +181,7 @@ class Block:
     def numbers(self, name: str, optional: bool = False, *, faults: Faults | None = None) -> Floats:
         """Finite floats."""
         numbers = _join([to_numbers(chunk, self._column(name)) for chunk in self._chunks(name)])
-        mend = "Write a plain number, or list what stands for no value under `missing`"
+        mend = "Write a plain number, or list the codes for missing values under `missing`"
         return self._finite(numbers, name, optional, faults, "a number", mend)
 
     def ages(self, name: str, *, faults: Faults | None = None) -> tuple[Floats, Floats]:
@@ -214,22 +220,22 @@ class Block:
 
     def date_widths(self, name: str, *, default: str | None = None, clip: bool = False) -> Ticks:
         """The length of each date's day, month or year, and 0 where it is exact or missing."""
-        runs = []
+        parts = []
         for times, widths in self._times(name, default, clip):
             known = times > calendar.YEAR_ALONE
             if isinstance(widths, int) and widths == dates.DAY:
                 widths = calendar.day_widths(np.where(known, times, 0))
-            runs.append(np.where(known, widths, 0))
-        return _join(runs)
+            parts.append(np.where(known, widths, 0))
+        return _join(parts)
 
     def ids(self, name: str, *, faults: Faults | None = None) -> NDArray[np.uint64]:
-        """Scrambled keys. `7`, `"7"` and `7.0` are one person, and `"007"` is another."""
-        runs = [ids.to_keys(chunk, self._column(name)) for chunk in self._chunks(name)]
-        keys, state = (_join(arrays) for arrays in zip(*runs, strict=True))
-        if state.any():
-            self._flag_missing(state == ids.ABSENT, name, faults)
+        """Hashed keys. `7`, `"7"` and `7.0` are one person, and `"007"` is another."""
+        parts = [ids.to_keys(chunk, self._column(name)) for chunk in self._chunks(name)]
+        keys, status = (_join(arrays) for arrays in zip(*parts, strict=True))
+        if status.any():
+            self._flag_missing(status == ids.ABSENT, name, faults)
             self.flag(
-                state == ids.ROUNDED,
+                status == ids.ROUNDED,
                 kind="rounded_id",
                 problem=f"The id in column {name!r} was kept as a number and lost its last digits",
                 mend="Export the ids again, as text",
@@ -238,11 +244,11 @@ class Block:
         return keys
 
     def _column(self, name: str) -> Column:
-        return Column(name, self._survey)
+        return Column(name, self._whole_table)
 
     def _chunks(self, name: str) -> list[pa.Array]:
-        place = self._places[fold(name)]
-        chunks = [chunk for columns, _ in self._loaded for chunk in columns[place].chunks]
+        position = self._positions[fold(name)]
+        chunks = [chunk for columns, _ in self._loaded for chunk in columns[position].chunks]
         if any(chunk.type.num_fields and not cells.is_labelled(chunk) for chunk in chunks):
             mend = "Name a column that has one value in each row"
             raise self._column(name).error("holds lists or records", mend=mend, setting="columns")
@@ -256,8 +262,8 @@ class Block:
         self, name: str, periods: bool, faults: Faults | None, what: str, mend: str
     ) -> tuple[Floats, Floats]:
         column = self._column(name)
-        runs = [to_intervals(chunk, column, periods=periods) for chunk in self._chunks(name)]
-        lower, upper = (_join(edges) for edges in zip(*runs, strict=True))
+        parts = [to_intervals(chunk, column, periods=periods) for chunk in self._chunks(name)]
+        lower, upper = (_join(edges) for edges in zip(*parts, strict=True))
         return self._finite(lower, name, False, faults, what, mend), upper
 
     def _finite(

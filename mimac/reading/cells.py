@@ -1,4 +1,4 @@
-"""Columns as the file held them, and the steps that every conversion shares."""
+"""Operations on Arrow arrays of cells, shared by the formats and the conversions."""
 
 from __future__ import annotations
 
@@ -32,9 +32,9 @@ def is_date(cells: pa.Array) -> bool:
     return pa.types.is_date(cells.type) or pa.types.is_timestamp(cells.type)
 
 
-def labelled(codes: pa.Array, labels: Mapping[Any, str]) -> pa.Array:
+def with_labels(codes: pa.Array, labels: Mapping[Any, str]) -> pa.Array:
     """A column with value labels. A code that has none is its own label."""
-    indices, values = distinct(codes)
+    indices, values = factorise(codes)
     written = zip(values.to_pylist(), as_text(values).to_pylist(), strict=True)
     names = pa.array([labels.get(code, text) for code, text in written], pa.string())
     return pa.StructArray.from_arrays([codes, names.take(indices)], names=["code", "label"])
@@ -48,16 +48,16 @@ def timestamps(seconds: Floats, zone: str | None = None) -> pa.Array:
 
 
 def is_labelled(cells: pa.Array) -> bool:
-    """Whether `labelled` made the column."""
+    """Whether `with_labels` made the column."""
     return pa.types.is_struct(cells.type) and cells.type.names == ["code", "label"]
 
 
-def plain(cells: pa.Array) -> pa.Array:
+def simplify_type(cells: pa.Array) -> pa.Array:
     """Numbers, dates, text or a dictionary of text, whatever type the file used."""
     if is_labelled(cells):
-        return plain(cells.field("code"))
+        return simplify_type(cells.field("code"))
     if pa.types.is_dictionary(cells.type):
-        return cells if is_text(cells.dictionary) else plain(cells.dictionary_decode())
+        return cells if is_text(cells.dictionary) else simplify_type(cells.dictionary_decode())
     if is_text(cells) or is_date(cells) or is_number(cells):
         return cells
     if pa.types.is_decimal(cells.type) and cells.type.scale > 0:
@@ -65,15 +65,15 @@ def plain(cells: pa.Array) -> pa.Array:
     return cells.cast(pa.string())
 
 
-def distinct(cells: pa.Array) -> tuple[NDArray[np.integer], pa.Array]:
+def factorise(cells: pa.Array) -> tuple[NDArray[np.integer], pa.Array]:
     """Indices, and the distinct cells that they point to. The last of these is a null."""
     coded = cells if pa.types.is_dictionary(cells.type) else cells.dictionary_encode()
     values = pa.concat_arrays([coded.dictionary, pa.nulls(1, coded.dictionary.type)])
-    return _filled(coded.indices, len(coded.dictionary)), values
+    return _fill_null_indices(coded.indices, len(coded.dictionary)), values
 
 
-def _filled(indices: pa.Array, null: int) -> NDArray[np.integer]:
-    """As `fill_null`, which guesses wrong at each turn between values and nulls."""
+def _fill_null_indices(indices: pa.Array, null: int) -> NDArray[np.integer]:
+    """As `fill_null`, but without branches: several times faster where nulls are scattered."""
     if not indices.null_count:
         return indices.to_numpy()
     if null > np.iinfo(indices.type.to_pandas_dtype()).max:
@@ -88,7 +88,7 @@ def _filled(indices: pa.Array, null: int) -> NDArray[np.integer]:
 
 def as_text(cells: pa.Array) -> pa.Array:
     """Any cells as strings."""
-    cells = plain(cells)
+    cells = simplify_type(cells)
     if pa.types.is_floating(cells.type):
         cells = pc.if_else(pc.is_nan(cells), None, cells)
     return cells.cast(pa.string())
@@ -101,7 +101,7 @@ def trimmed(cells: pa.Array, missing: Sequence[str]) -> pa.Array:
     return pc.if_else(absent, None, text)
 
 
-def without(numbers: pa.Array, missing: Sequence[str]) -> pa.Array:
+def null_missing_codes(numbers: pa.Array, missing: Sequence[str]) -> pa.Array:
     """Numeric cells, null where a code such as `-9` stands for a missing value."""
     codes = [float(code) for code in missing if code.lstrip("-").replace(".", "", 1).isdigit()]
     if not codes:
@@ -113,12 +113,12 @@ def without(numbers: pa.Array, missing: Sequence[str]) -> pa.Array:
 
 
 def matches(text: pa.Array, pattern: str) -> Mask:
-    """Which cells are wholly of the form `pattern`."""
-    found = pc.match_substring_regex(text, f"^(?:{pattern})$")
-    return np.asarray(found.fill_null(False))
+    """Which cells match `pattern` in full."""
+    matched = pc.match_substring_regex(text, f"^(?:{pattern})$")
+    return np.asarray(matched.fill_null(False))
 
 
-def present(cells: pa.Array) -> Mask:
+def not_null(cells: pa.Array) -> Mask:
     """Which cells are not null."""
     return np.asarray(cells.is_valid())
 
@@ -132,7 +132,7 @@ def text_buffers(text: pa.Array) -> tuple[Integers, NDArray[np.uint8]]:
 
 
 def cast_or_none(text: pa.Array, to: pa.DataType) -> pa.Array | None:
-    """Cleanly written text as `to`, or None. A trial comes first, since failing is slow."""
+    """Text cast to the type `to`, or None. A few cells are tried first, since failing is slow."""
     try:
         text[:64].cast(to)
         return text.cast(to)

@@ -1,4 +1,4 @@
-"""One column of a table: the keys that govern it, and what only the whole of it can show."""
+"""One column of a table: its study keys, and decisions that need all of its rows."""
 
 from __future__ import annotations
 
@@ -15,22 +15,22 @@ import pyarrow as pa
 from mimac.core.errors import InputError
 from mimac.reading import cells
 from mimac.reading.labels import fold
-from mimac.reading.slices import Located
+from mimac.reading.slices import FileSlice
 from mimac.study.source import Source, TimedSource, dotted, spelling_of
 
 T = TypeVar("T")
 
-# Pieces reach a worker one by one, each with its own copy of the survey.
+# Cached by process, since each piece reaches a worker with its own copy of the `WholeTable`.
 _ANSWERS: dict[tuple[str, str, str], Any] = {}
-_ANSWERS_KEPT = 1_000
-_UNASKED: Any = object()
+_MAX_ANSWERS = 1_000
+_NOT_CACHED: Any = object()
 _FIRST_ROWS = 4_096
 
 
 def entry_for(source: Source, column: str, by_column: Mapping[str, T]) -> T | None:
     """A column's entry in a key that lists columns, under our name or the file's."""
     names = {fold(column)}
-    names |= {fold(its) for ours, its in source.columns.items() if fold(ours) in names}
+    names |= {fold(theirs) for ours, theirs in source.columns.items() if fold(ours) in names}
     return next((entry for name, entry in by_column.items() if fold(name) in names), None)
 
 
@@ -40,28 +40,28 @@ def time_unit_of(source: TimedSource, column: str) -> str:
     return (entry_for(source, column, units) or "years") if isinstance(units, dict) else units
 
 
-class Survey:
-    """All of a table, for the questions that one piece cannot answer alone."""
+class WholeTable:
+    """All slices of a table, for what cannot be decided from one piece, such as a date order."""
 
     def __init__(
-        self, name: str, key: str | None, source: Source, slices: Sequence[Located]
+        self, name: str, key: str | None, source: Source, slices: Sequence[FileSlice]
     ) -> None:
         self.name, self.key, self.token = name, key, uuid.uuid4().hex
-        # The file may be a large frame, which must not travel with every piece.
+        # The file may be a large frame, which must not be pickled with every piece.
         self.source = spelling_of(source)
-        self._slices: Sequence[Located] | None = slices
-        self._packed = b""
+        self._slices: Sequence[FileSlice] | None = slices
+        self._compressed = b""
 
     def __getstate__(self) -> dict[str, Any]:
-        # Every piece carries the list of all slices and few need it, so it travels packed.
-        self._packed = self._packed or zlib.compress(pickle.dumps(self._slices), 1)
+        # Every piece carries the list of all slices and few need it, so it is compressed.
+        self._compressed = self._compressed or zlib.compress(pickle.dumps(self._slices), 1)
         return self.__dict__ | {"_slices": None}
 
     @property
-    def slices(self) -> Sequence[Located]:
+    def slices(self) -> Sequence[FileSlice]:
         """Every slice, in order."""
         if self._slices is None:
-            self._slices = pickle.loads(zlib.decompress(self._packed))
+            self._slices = pickle.loads(zlib.decompress(self._compressed))
         return self._slices
 
 
@@ -70,12 +70,12 @@ class Column:
     """A column, by our name for it."""
 
     name: str
-    survey: Survey
+    whole_table: WholeTable
 
     @property
     def source(self) -> TimedSource:
-        """The keys that say how the table is spelled."""
-        return self.survey.source
+        """The keys that say how to read the table."""
+        return self.whole_table.source
 
     @property
     def missing(self) -> Sequence[str]:
@@ -87,34 +87,34 @@ class Column:
         return entry_for(self.source, self.name, by_column)
 
     def refuse_recode(self) -> None:
-        """Refuse a `recode` of numbers or dates, which would be read as they are written."""
+        """Refuse a `recode` of numbers or dates, where it would have no effect."""
         if self.entry(self.source.recode):
-            mend = "Change the values in the file, or list a code for no value under `missing`"
+            mend = "Change the values in the file, or list a missing-value code under `missing`"
             raise self.error("holds no categories to recode", mend=mend, setting="recode")
 
-    def scan(self) -> Iterator[pa.Array]:
-        """The distinct values of each run of rows in turn, without the missing ones."""
-        for located in self.survey.slices:
-            loaded = located.load([self.name])[0][0]
+    def distinct_values(self) -> Iterator[pa.Array]:
+        """The distinct values of each chunk of rows in turn, without the missing ones."""
+        for file_slice in self.whole_table.slices:
+            loaded = file_slice.load([self.name])[0][0]
             # Most questions are settled by the first rows.
             for chunk in loaded[:_FIRST_ROWS].chunks + loaded[_FIRST_ROWS:].chunks:
-                values = cells.plain(chunk).unique()
+                values = cells.simplify_type(chunk).unique()
                 if cells.is_number(values):
-                    yield cells.without(values, self.missing).drop_null()
+                    yield cells.null_missing_codes(values, self.missing).drop_null()
                 else:
                     yield cells.trimmed(values, self.missing).drop_null()
 
-    def decide(self, question: Callable[[Column], T]) -> T:
-        """Ask about the whole column once, so that every piece gets the same answer."""
-        key = (self.survey.token, fold(self.name), question.__qualname__)
-        answer = _ANSWERS.get(key, _UNASKED)
-        if answer is _UNASKED:
+    def decide_once(self, question: Callable[[Column], T]) -> T:
+        """Call `question` on the whole column and cache it, so that all pieces get one answer."""
+        key = (self.whole_table.token, fold(self.name), question.__qualname__)
+        answer = _ANSWERS.get(key, _NOT_CACHED)
+        if answer is _NOT_CACHED:
             try:
                 answer = question(self)
-            except InputError as refusal:
+            except InputError as error:
                 # Kept without its traceback, which would hold on to the rows.
-                answer = copy.copy(refusal)
-            if len(_ANSWERS) >= _ANSWERS_KEPT:
+                answer = copy.copy(error)
+            if len(_ANSWERS) >= _MAX_ANSWERS:
                 _ANSWERS.clear()
             _ANSWERS[key] = answer
         if isinstance(answer, InputError):
@@ -122,8 +122,8 @@ class Column:
         return answer
 
     def error(self, problem: str, *, mend: str, setting: str) -> InputError:
-        """A fault of the whole column, which the key `setting` settles."""
-        key = dotted(self.survey.key, setting)
+        """An error about the whole column, which the key `setting` can fix."""
+        key = dotted(self.whole_table.key, setting)
         return InputError(
-            f"Column {self.name!r} {problem}", mend=mend, file=self.survey.name, key=key
+            f"Column {self.name!r} {problem}", mend=mend, file=self.whole_table.name, key=key
         )

@@ -14,7 +14,7 @@ ROWS_SHOWN = 5
 
 @dataclass(frozen=True)
 class Fault:
-    """The rows of one file that share a fault. Its words never quote an id or a date."""
+    """The rows of one file that share a fault. Its text never quotes an id or a date."""
 
     kind: str
     """A short name such as `impossible_date`."""

@@ -34,11 +34,11 @@ def open_binary(url: str) -> Any:
 
 
 @contextmanager
-def reading(name: str, key: str | None = None) -> Iterator[None]:
-    """Turn the faults of a missing, locked or damaged file into input errors.
+def as_input_errors(name: str, key: str | None = None) -> Iterator[None]:
+    """Turn the exceptions from a missing, locked or damaged file into input errors.
 
-    Readers' own messages may quote cells, so they are left out. Faults of the network pass
-    through, to be retried.
+    The libraries' messages may quote cells, so they are left out. Network errors are raised
+    unchanged, to be retried.
     """
     try:
         yield
@@ -52,23 +52,23 @@ def reading(name: str, key: str | None = None) -> Iterator[None]:
         if refused or isinstance(error, PermissionError) or "Credentials" in type(error).__name__:
             mend = "Check its permissions, or the credentials for its store"
             raise InputError("The file may not be read", mend=mend, file=name, key=key) from None
-        passing = isinstance(error, ConnectionError | TimeoutError) or getattr(error, "errno", None)
+        network = isinstance(error, ConnectionError | TimeoutError)
         broken = EOFError | zlib.error | LZMAError | BadZipFile | pa.ArrowInvalid | OSError
-        if isinstance(error, broken) and not passing:
-            raise damaged(name, key) from None
+        if isinstance(error, broken) and not network and not getattr(error, "errno", None):
+            raise damaged_file_error(name, key) from None
         raise
 
 
-def damaged(name: str, key: str | None = None) -> InputError:
-    """The fault of a file that its reader gives up on."""
+def damaged_file_error(name: str, key: str | None = None) -> InputError:
+    """The error for a file that its reader cannot parse."""
     mend = "Copy or export it again, as CSV or Parquet if need be"
     return InputError(
         "The file is damaged, cut short or not a table", mend=mend, file=name, key=key
     )
 
 
-def catalogue_of(url: str) -> str | None:
-    """The catalogue of value labels that lies beside a SAS file, if there is one."""
+def sas_catalogue_of(url: str) -> str | None:
+    """The catalogue of value labels that is beside a SAS file, if there is one."""
     if not url.endswith(".sas7bdat"):
         return None
     beside = posixpath.join(posixpath.dirname(url), "formats.sas7bcat")

@@ -11,16 +11,22 @@ from typing import Any
 from pydantic import BaseModel
 
 from mimac.core.errors import InputError
-from mimac.reading.file_access import catalogue_of, is_web, open_binary, reading, system_of
+from mimac.reading.file_access import (
+    as_input_errors,
+    is_web,
+    open_binary,
+    sas_catalogue_of,
+    system_of,
+)
 from mimac.study.source import Source, dotted, is_frame, shown
 
-FRAME = "the data frame"
-_TABLES = re.compile(r"\.(parquet|parq|pq|csv|tsv)(\.(gz|bz2|xz))?$", re.IGNORECASE)
+FRAME_NAME = "the data frame"
+_TABLE_SUFFIX = re.compile(r"\.(parquet|parq|pq|csv|tsv)(\.(gz|bz2|xz))?$", re.IGNORECASE)
 
 
 def sources_in(section: Any, key: str = "") -> list[tuple[str, Source]]:
     """Every table that a study or a part of it names, each with its dotted key."""
-    found = [(key, section)] if isinstance(section, Source) else []
+    sources = [(key, section)] if isinstance(section, Source) else []
     children: Any = ()
     if isinstance(section, BaseModel):
         fields = type(section).model_fields
@@ -30,14 +36,14 @@ def sources_in(section: Any, key: str = "") -> list[tuple[str, Source]]:
     elif isinstance(section, list | tuple):
         children = enumerate(section, start=1)
     for name, child in children:
-        found += sources_in(child, dotted(key, str(name)))
-    return found
+        sources += sources_in(child, dotted(key, str(name)))
+    return sources
 
 
 def name_of(source: Source) -> str:
     """What messages call a table."""
     if is_frame(source.file):
-        return FRAME
+        return FRAME_NAME
     return ", ".join(shown(path) for path in _paths(source))
 
 
@@ -61,14 +67,14 @@ def fingerprint(source: Source, *, key: str | None = None) -> str:
         return frame_digest(source.file)
     parts = []
     files = files_of(source, key=key)
-    for url in [*files, *filter(None, map(catalogue_of, files))]:
-        with reading(shown(url), key), open_binary(url) as file:
+    for url in [*files, *filter(None, map(sas_catalogue_of, files))]:
+        with as_input_errors(shown(url), key), open_binary(url) as file:
             parts.append(hashlib.file_digest(file, "sha256").hexdigest())
-        parts += [f"{name}={value}" for name, value in folder_columns(source, url).items()]
+        parts += [f"{name}={value}" for name, value in partition_values(source, url).items()]
     return parts[0] if len(parts) == 1 else hashlib.sha256("\n".join(parts).encode()).hexdigest()
 
 
-def folder_columns(source: Source, url: str) -> dict[str, str]:
+def partition_values(source: Source, url: str) -> dict[str, str]:
     """The columns that a partitioned table keeps in folder names such as `sex=female`."""
     for path in _paths(source):
         root = system_of(path)[1]
@@ -94,7 +100,7 @@ def _expand(url: str, key: str | None) -> list[str]:
         raise InputError(
             "This kind of URL cannot be opened", mend=mend, file=shown(url), key=key
         ) from None
-    with reading(shown(url), key):
+    with as_input_errors(shown(url), key):
         system.invalidate_cache()
         try:
             kind = system.info(path)["type"]
@@ -105,10 +111,10 @@ def _expand(url: str, key: str | None) -> list[str]:
         if kind is not None:
             files = _tables_under(system, path)
         else:
-            found = system.glob(path, detail=True) if re.search(r"[*?[]", path) else {}
+            matches = system.glob(path, detail=True) if re.search(r"[*?[]", path) else {}
             files = [
                 file
-                for name, entry in found.items()
+                for name, entry in matches.items()
                 if not posixpath.basename(name).startswith((".", "_", "~$"))
                 for file in (
                     [name] if entry["type"] != "directory" else _tables_under(system, name)
@@ -120,10 +126,10 @@ def _expand(url: str, key: str | None) -> list[str]:
 
 
 def _tables_under(system: Any, folder: str) -> list[str]:
-    """A folder's Parquet and CSV files, but not its writers' own records such as `_SUCCESS`."""
+    """A folder's Parquet and CSV files, without bookkeeping files such as `_SUCCESS`."""
     start = len(folder.rstrip("/"))
     files = [file for file in system.find(folder) if not re.search(r"/[._]", file[start:])]
-    tables = [file for file in files if _TABLES.search(file)]
+    tables = [file for file in files if _TABLE_SUFFIX.search(file)]
     if len({bool(re.search(r"(?i)\.[ct]sv", file[-8:])) for file in tables}) > 1:
         raise InputError(
             "The folder holds both Parquet and CSV files, which may be copies of one table",

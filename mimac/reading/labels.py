@@ -1,4 +1,4 @@
-"""Names and categories, matched as a reader would match them."""
+"""Matching names and categories regardless of case, spacing and Unicode form."""
 
 from __future__ import annotations
 
@@ -11,21 +11,21 @@ from numpy.typing import NDArray
 
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u00ad]")
 # Not `5,000` or `5.000`, which may be thousands.
-_WHOLE = re.compile(r"(?!-?[1-9]\d{0,2}[.,]000$)(-?\d+)[.,]0+")
-_GUARDED = re.compile(r"'+[=@+-]")
-_MARKS = str.maketrans("‐‑‒–—−’‘", "------''")
+_INTEGER_WITH_DECIMALS = re.compile(r"(?!-?[1-9]\d{0,2}[.,]000$)(-?\d+)[.,]0+")
+_ESCAPED_FORMULA = re.compile(r"'+[=@+-]")
+_DASHES_AND_QUOTES = str.maketrans("‐‑‒–—−’‘", "------''")
 
 
 def tidy(label: str) -> str:
     """A label without stray spaces, and `1.0` as `1`."""
     text = " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", label)).split())
-    whole = _WHOLE.fullmatch(text)
+    whole = _INTEGER_WITH_DECIMALS.fullmatch(text)
     return whole[1] if whole else text
 
 
 def fold(label: str) -> str:
-    """What all spellings of one label have in common."""
-    folded = tidy(unicodedata.normalize("NFKC", label)).casefold().translate(_MARKS)
+    """A label's case-folded normal form, which is equal for all its spellings."""
+    folded = tidy(unicodedata.normalize("NFKC", label)).casefold().translate(_DASHES_AND_QUOTES)
     return folded.removesuffix(".") if folded[-2:-1].isalpha() else folded
 
 
@@ -48,14 +48,14 @@ def merge_labels(
 
 
 class Matcher:
-    """Finds a spelling among known labels: exactly, or else by the only one that is like it."""
+    """Finds a spelling among known labels: exactly, or else by its folded form if unambiguous."""
 
     def __init__(self, labels: Sequence[str]) -> None:
         self._exact = {label: index for index, label in enumerate(labels)}
-        self._alike: dict[str, list[int]] = {}
+        self._folded: dict[str, list[int]] = {}
         self._unpadded: dict[str, list[int]] = {}
         for label, index in self._exact.items():
-            self._alike.setdefault(fold(label), []).append(index)
+            self._folded.setdefault(fold(label), []).append(index)
             self._unpadded.setdefault(_unpad(label), []).append(index)
 
     def find(self, spelling: str) -> int | None:
@@ -63,10 +63,10 @@ class Matcher:
         if spelling.strip() in self._exact:
             return self._exact[spelling.strip()]
         # A run's own tables put an apostrophe before what a spreadsheet would take for a formula.
-        if _GUARDED.match(spelling) and spelling[1:] in self._exact:
+        if _ESCAPED_FORMULA.match(spelling) and spelling[1:] in self._exact:
             return self._exact[spelling[1:]]
-        found = self._alike.get(fold(spelling)) or self._unpadded.get(_unpad(spelling), [])
-        return found[0] if len(found) == 1 else None
+        candidates = self._folded.get(fold(spelling)) or self._unpadded.get(_unpad(spelling), [])
+        return candidates[0] if len(candidates) == 1 else None
 
 
 def _unpad(label: str) -> str:
@@ -80,7 +80,7 @@ def discreet(cell: str) -> str:
     return re.sub(r"\d", "#", cell) if sum(map(str.isdigit, cell)) >= 5 else cell
 
 
-def listed(labels: Sequence[str], most: int = 12) -> str:
-    """Labels for a message."""
-    shown = ", ".join(repr(label[:40]) for label in labels[:most])
-    return shown + (", ..." if len(labels) > most else "")
+def listed(labels: Sequence[str], limit: int = 12) -> str:
+    """Labels in quotes and separated by commas, for a message."""
+    shown = ", ".join(repr(label[:40]) for label in labels[:limit])
+    return shown + (", ..." if len(labels) > limit else "")

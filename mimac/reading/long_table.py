@@ -16,13 +16,13 @@ from mimac.core.limits import BANDS, CUBE_CELLS, require_within
 from mimac.reading.block import Block
 from mimac.reading.table import Table
 
-Refuse = Callable[[Mask, str, str], None]
-"""Takes cells, a problem and its mend, and raises if any cell is marked. The mask broadcasts."""
+RefuseCells = Callable[[Mask, str, str], None]
+"""Takes a mask of cells, a problem and its fix, and raises if any is set. The mask broadcasts."""
 
 
 @dataclass(frozen=True)
 class Clock:
-    """One clock of a table."""
+    """The bands that a table has on one clock."""
 
     column: str
     edges: Floats
@@ -39,7 +39,7 @@ class Clock:
 
 
 def read_clock(block: Block, column: str) -> Clock:
-    """A clock's bands. Labels such as `5-9` must leave no hole and must not overlap."""
+    """A clock's bands. Labels such as `5-9` must leave no gap and must not overlap."""
     lower, upper = block.periods(column) if column == "period" else block.ages(column)
     block.flag(lower < 0, kind="negative", problem=f"The {column} is negative", mend="Correct it")
     edges, band = np.unique(lower, return_inverse=True)
@@ -48,9 +48,9 @@ def read_clock(block: Block, column: str) -> Clock:
     labelled = upper[last & ~np.isnan(upper)]
     top = float(labelled[0]) if len(labelled) else np.nan
     expected = np.r_[edges[1:], top][band]
-    astray = ~np.isnan(upper) & ~np.isclose(upper, expected, rtol=0, atol=1e-9)
-    if astray.any():
-        row = int(np.argmax(astray))
+    mismatched = ~np.isnan(upper) & ~np.isclose(upper, expected, rtol=0, atol=1e-9)
+    if mismatched.any():
+        row = int(np.argmax(mismatched))
         problem = f"This {column} band overlaps another at {expected[row]:g}"
         if upper[row] < expected[row]:
             problem = f"There is a gap from {column} {upper[row]:g} to {expected[row]:g}"
@@ -78,12 +78,12 @@ def place_rows(
     positions = np.arange(len(flat))
     cells, first, inverse = np.unique(flat, return_index=True, return_inverse=True)
     if len(cells) < len(flat):
-        again = int(np.argmax(first[inverse] != positions))
-        earlier = block.rows[first[inverse[again]]]
+        duplicate = int(np.argmax(first[inverse] != positions))
+        earlier = block.rows[first[inverse[duplicate]]]
         raise block.error(
-            again,
+            duplicate,
             f"This row is a duplicate: it is for the same cell as row {earlier}",
-            mend="Keep one of the two, or add the column that tells them apart",
+            mend="Keep one of the two, or add the column that distinguishes them",
         )
     rows = np.full(shape, -1, dtype=np.intp)
     rows.flat[flat] = positions
@@ -108,7 +108,7 @@ def from_age_before(values: Floats, axis: int) -> Floats:
     return np.take_along_axis(values, known, axis=axis)
 
 
-def refuse_excess(values: Floats, refuse: Refuse) -> None:
+def refuse_excess(values: Floats, refuse: RefuseCells) -> None:
     """Refuse probabilities (..., destination) that add up to more than 1."""
     over = values.sum(axis=-1, keepdims=True) > 1 + 1e-9
     mend = "Correct it, or say `per = 100` for percentages"
@@ -116,7 +116,7 @@ def refuse_excess(values: Floats, refuse: Refuse) -> None:
 
 
 def rates_from_probabilities(
-    values: Floats, widths: Floats, within: str, refuse: Refuse, file: str
+    values: Floats, widths: Floats, within: str, refuse: RefuseCells, file: str
 ) -> Floats:
     """The constant competing rates that give these probabilities `within` a year or an age band.
 
@@ -134,5 +134,5 @@ def rates_from_probabilities(
     with np.errstate(divide="ignore", invalid="ignore"):
         rates = np.where(total > 0, -np.log1p(-total) / years * values / total, 0.0)
     if closing.any():
-        warn(f"{file}: the last age's probability gives no rate, so the age before lends its own.")
+        warn(f"{file}: the last age's probability gives no rate, so the previous age's is used.")
     return np.where(closing, np.roll(rates, 1, axis=-3), rates)

@@ -1,4 +1,4 @@
-"""What every format delivers: a header, and runs of rows that can be loaded anywhere."""
+"""What every format provides: a header, and slices of rows that any worker can load."""
 
 from __future__ import annotations
 
@@ -17,22 +17,22 @@ from numpy.typing import NDArray
 
 from mimac.core.errors import InputError
 from mimac.core.files import write_atomically
-from mimac.reading.file_access import reading, system_of
+from mimac.reading.file_access import as_input_errors, system_of
 from mimac.reading.labels import fold
 
 PIECE_ROWS = 1 << 20
 PIECE_BYTES = 24 << 20
-HELD_BYTES = 4 << 20
+MAX_BYTES_IN_MEMORY = 4 << 20
 ROW_NUMBER = "#row"
-"""The name of a column that every table has in `columns`: its rows, counted from 1."""
-ROW_PLACE = -1
+"""In the key `columns`, this name stands for the table's row numbers, counted from 1."""
+ROW_NUMBER_POSITION = -1
 
-Loaded = tuple[list[pa.ChunkedArray], NDArray[np.int64] | None]
-"""Columns, and their row numbers unless these simply count on from the first."""
+LoadedColumns = tuple[list[pa.ChunkedArray], NDArray[np.int64] | None]
+"""Columns, and their row numbers, which are None if they are consecutive."""
 
 
 class Slice(Protocol):
-    """A run of rows of one file."""
+    """Consecutive rows of one file."""
 
     @property
     def rows(self) -> int:
@@ -42,25 +42,25 @@ class Slice(Protocol):
     def first_row(self) -> int:
         """The number of the first."""
 
-    def load(self, positions: Sequence[int]) -> Loaded:
-        """The columns at these places in the header."""
+    def load(self, positions: Sequence[int]) -> LoadedColumns:
+        """The columns at these positions in the header."""
 
 
 @dataclass(frozen=True)
-class Opened:
-    """A file whose header has been read. Cutting it may take a pass over the rest."""
+class OpenedFile:
+    """A file whose header has been read. Splitting it may take a pass over the rest."""
 
     header: Sequence[str]
-    cut: Callable[[], Iterable[Slice]]
+    split: Callable[[], Iterable[Slice]]
     aliases: Mapping[str, str] = field(default_factory=dict)
-    """Other names that columns answer to."""
+    """Other names for its columns."""
     point_is_decimal: bool = True
     """False where the file may come from a place that writes a thousand as `1.000`."""
 
 
 @dataclass(frozen=True)
-class Located:
-    """A slice, with its file and the places of our columns in it."""
+class FileSlice:
+    """A slice, with its file and the positions of our columns in it."""
 
     file: str
     slice: Slice
@@ -68,9 +68,9 @@ class Located:
     """By folded name. A name that the header repeats has several."""
     point_is_decimal: bool
     rows_before: int
-    """In the whole table."""
+    """The number of rows before it in the whole table."""
 
-    def load(self, names: Sequence[str]) -> Loaded:
+    def load(self, names: Sequence[str]) -> LoadedColumns:
         """The columns that we call `names`."""
         for name in names:
             count = len(self.positions.get(fold(name), ()))
@@ -80,18 +80,20 @@ class Located:
                     mend="Give every file of the table exactly one column of that name",
                     file=self.file,
                 )
-        places = [self.positions[fold(name)][0] for name in names]
-        with reading(self.file):
-            columns, numbers = self.slice.load([place for place in places if place != ROW_PLACE])
-        for index, place in enumerate(places):
-            if place == ROW_PLACE:
+        wanted = [self.positions[fold(name)][0] for name in names]
+        with as_input_errors(self.file):
+            columns, numbers = self.slice.load(
+                [position for position in wanted if position != ROW_NUMBER_POSITION]
+            )
+        for index, position in enumerate(wanted):
+            if position == ROW_NUMBER_POSITION:
                 counted = self.rows_before + 1 + np.arange(self.slice.rows)
                 columns.insert(index, pa.chunked_array([counted]))
         return columns, numbers
 
 
 @dataclass(frozen=True)
-class Stored:
+class ByteRange:
     """Bytes in a file."""
 
     url: str
@@ -106,28 +108,28 @@ class Stored:
         return system.cat_file(path, start=self.start, end=self.stop)
 
 
-def fetch(data: bytes | Stored) -> bytes:
-    """Bytes, wherever they were kept."""
-    return data.read() if isinstance(data, Stored) else data
+def fetch(data: bytes | ByteRange) -> bytes:
+    """The bytes, from memory or from their file."""
+    return data.read() if isinstance(data, ByteRange) else data
 
 
 class Spool:
-    """Keeps the pieces of files that can only be read from their start, such as gzipped ones.
+    """Stores the pieces of files that can only be read from their start, such as gzipped ones.
 
     A little stays in memory. The rest goes to `scratch`, or else to a private temporary folder
     that is removed along with the last piece.
     """
 
     def __init__(self, scratch: str | None) -> None:
-        self.scratch, self._folder, self._held = scratch, scratch, 0
+        self.scratch, self._folder, self._bytes_in_memory = scratch, scratch, 0
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.scratch,)
 
-    def keep(self, data: bytes) -> bytes | Stored:
-        """Keep `data` for `fetch`."""
-        if self._held + len(data) <= HELD_BYTES:
-            self._held += len(data)
+    def store(self, data: bytes) -> bytes | ByteRange:
+        """Store `data` for `fetch`."""
+        if self._bytes_in_memory + len(data) <= MAX_BYTES_IN_MEMORY:
+            self._bytes_in_memory += len(data)
             return data
         if self._folder is None:
             self._folder = tempfile.mkdtemp(prefix="mimac-")
@@ -135,35 +137,35 @@ class Spool:
         url = posixpath.join(self._folder, f"{uuid.uuid4().hex}.piece")
         with write_atomically(url) as file:
             file.write(data)
-        return Stored(url, 0, len(data), self)
+        return ByteRange(url, 0, len(data), self)
 
-    def keep_columns(
+    def store_columns(
         self, columns: Sequence[Any], first_row: int, numbers: NDArray[np.int64] | None = None
     ) -> ArrowSlice:
-        """Keep typed columns as a slice."""
+        """Store typed columns as a slice."""
         table, sink = as_table(columns), pa.BufferOutputStream()
         with pa.ipc.new_stream(sink, table.schema) as writer:
             writer.write_table(table)
-        return ArrowSlice(self.keep(sink.getvalue().to_pybytes()), len(table), first_row, numbers)
+        return ArrowSlice(self.store(sink.getvalue().to_pybytes()), len(table), first_row, numbers)
 
 
 def as_table(columns: Sequence[Any]) -> pa.Table:
-    """Columns named by their places, since a header may repeat a name."""
-    return pa.table(list(columns), names=[str(place) for place in range(len(columns))])
+    """Columns named by their positions, since a header may repeat a name."""
+    return pa.table(list(columns), names=[str(position) for position in range(len(columns))])
 
 
 @dataclass(frozen=True)
 class ArrowSlice:
     """Typed columns, in memory or spooled."""
 
-    data: pa.Table | bytes | Stored
+    data: pa.Table | bytes | ByteRange
     rows: int
     first_row: int
     numbers: NDArray[np.int64] | None = None
 
-    def load(self, positions: Sequence[int]) -> Loaded:
-        """The columns at these places in the header."""
+    def load(self, positions: Sequence[int]) -> LoadedColumns:
+        """The columns at these positions in the header."""
         table = self.data
         if not isinstance(table, pa.Table):
             table = pa.ipc.open_stream(fetch(table)).read_all()
-        return [table.column(place) for place in positions], self.numbers
+        return [table.column(position) for position in positions], self.numbers

@@ -1,4 +1,4 @@
-"""The one way in for every table of the user's."""
+"""`open_table`, through which every table of the user's is read."""
 
 from __future__ import annotations
 
@@ -10,20 +10,20 @@ from functools import cached_property
 
 from mimac.core.errors import InputError
 from mimac.reading.block import Block
-from mimac.reading.column import Column, Survey
-from mimac.reading.file_access import reading
+from mimac.reading.column import Column, WholeTable
+from mimac.reading.file_access import as_input_errors
 from mimac.reading.formats.detection import detect_format, open_file, refuse_unused_settings
 from mimac.reading.formats.partition_columns import with_partition_columns
-from mimac.reading.formats.request import Request
-from mimac.reading.inputs import FRAME, files_of, folder_columns, name_of
+from mimac.reading.formats.request import OpenRequest
+from mimac.reading.inputs import FRAME_NAME, files_of, name_of, partition_values
 from mimac.reading.labels import discreet, fold, listed, tidy
-from mimac.reading.slices import ROW_NUMBER, ROW_PLACE, Located, Opened, Spool
+from mimac.reading.slices import ROW_NUMBER, ROW_NUMBER_POSITION, FileSlice, OpenedFile, Spool
 from mimac.reading.values.dates import form_of
 from mimac.study.source import Source, dotted, is_frame, shown, spelling_of
 
 
 def open_table(source: Source, *, key: str | None = None, scratch: str | None = None) -> Table:
-    """Read a table's header. `key` is its dotted place in the study file, for messages.
+    """Read a table's header. `key` is its dotted key in the study file, for messages.
 
     Large files that cannot be read from the middle, such as gzipped ones, are copied in pieces
     to `scratch`: a folder or URL that workers can reach, and that the caller removes. Without
@@ -33,57 +33,57 @@ def open_table(source: Source, *, key: str | None = None, scratch: str | None = 
     if is_frame(source.file):
         from mimac.reading.formats.data_frames import open_frame
 
-        files[FRAME] = open_frame(source.file, spool)
+        files[FRAME_NAME] = open_frame(source.file, spool)
     for url in files_of(source, key=key):
-        request = Request(url, shown(url), source, key, spool)
-        with reading(request.name, key):
+        request = OpenRequest(url, shown(url), source, key, spool)
+        with as_input_errors(request.name, key):
             kinds.add(kind := detect_format(url))
             opened = open_file(kind, request)
-            files[request.name] = with_partition_columns(opened, folder_columns(source, url))
+            files[request.name] = with_partition_columns(opened, partition_values(source, url))
     refuse_unused_settings(source, key, kinds)
     return Table(source, key, files)
 
 
 @dataclass(frozen=True)
 class Piece:
-    """A bounded run of rows of one file, which any worker can read."""
+    """A limited number of consecutive rows of one file, which any worker can read."""
 
-    located: Located
-    survey: Survey
+    file_slice: FileSlice
+    whole_table: WholeTable
 
     @property
     def file(self) -> str:
         """The file's name, for messages."""
-        return self.located.file
+        return self.file_slice.file
 
     @property
     def rows(self) -> int:
         """How many rows it has."""
-        return self.located.slice.rows
+        return self.file_slice.slice.rows
 
     @property
     def first_row(self) -> int:
         """The number in its file at which its rows begin."""
-        return self.located.slice.first_row
+        return self.file_slice.slice.first_row
 
     def read(self, columns: Iterable[str]) -> Block:
         """Load these columns."""
-        return Block(self.survey, [self.located], list(columns))
+        return Block(self.whole_table, [self.file_slice], list(columns))
 
 
 class Table:
     """One table, in one file or many. Names are matched without regard to case and spaces."""
 
-    def __init__(self, source: Source, key: str | None, files: dict[str, Opened]) -> None:
+    def __init__(self, source: Source, key: str | None, files: dict[str, OpenedFile]) -> None:
         self.name, self.key, self.source = name_of(source), key, source
         self._files = files
         self._positions: dict[str, dict[str, list[int]]] = {}
         spelled: dict[str, str] = {}
         for file, opened in files.items():
             positions = self._positions[file] = {}
-            for name, place in self._our_names(file, opened):
+            for name, position in self._our_names(file, opened):
                 spelled.setdefault(fold(name), name)
-                positions.setdefault(fold(name), []).append(place)
+                positions.setdefault(fold(name), []).append(position)
             for alias, name in opened.aliases.items():
                 if fold(name) in positions:
                     positions.setdefault(alias, positions[fold(name)])
@@ -104,11 +104,11 @@ class Table:
     @property
     def rows(self) -> int:
         """How many rows there are. Counting those of a text file takes a pass over it."""
-        return sum(located.slice.rows for located in self._survey.slices)
+        return sum(file_slice.slice.rows for file_slice in self._whole_table.slices)
 
     def pieces(self) -> list[Piece]:
-        """The table in order, cut at places that depend on the data alone."""
-        return [Piece(located, self._survey) for located in self._survey.slices]
+        """The table in order. Where it is split depends on the data alone."""
+        return [Piece(file_slice, self._whole_table) for file_slice in self._whole_table.slices]
 
     def read(self, columns: Iterable[str] | None = None) -> Block:
         """Load the whole table, or some of its columns."""
@@ -117,41 +117,43 @@ class Table:
         if columns is None:
             aliases = {alias for opened in self._files.values() for alias in opened.aliases}
             names += filter(self.has, sorted(aliases))
-        return Block(self._survey, self._survey.slices, names)
+        return Block(self._whole_table, self._whole_table.slices, names)
 
     def date_form(self, name: str, *, default: str | None = None) -> str:
         """The form in which `Block.dates` reads a column; `calendar` if written out or typed."""
-        return form_of(Column(name, self._survey), default)
+        return form_of(Column(name, self._whole_table), default)
 
     @cached_property
-    def _survey(self) -> Survey:
+    def _whole_table(self) -> WholeTable:
         slices, before = [], 0
         for file, opened in self._files.items():
-            with reading(file, self.key):
-                for part in filter(lambda part: part.rows, opened.cut()):
+            with as_input_errors(file, self.key):
+                for part in filter(lambda part: part.rows, opened.split()):
                     positions = self._positions[file]
-                    slices.append(Located(file, part, positions, opened.point_is_decimal, before))
+                    slices.append(FileSlice(file, part, positions, opened.point_is_decimal, before))
                     before += part.rows
-        return Survey(self.name, self.key, self.source, slices)
+        return WholeTable(self.name, self.key, self.source, slices)
 
-    def _our_names(self, file: str, opened: Opened) -> list[tuple[str, int]]:
-        """Each column's names and place. A renamed column hides one that already had its name."""
+    def _our_names(self, file: str, opened: OpenedFile) -> list[tuple[str, int]]:
+        """Each column's names and position. A renamed column hides any other of that name."""
         header = [tidy(name) for name in opened.header]
         renamed = []
         for ours, theirs in self.source.columns.items():
             wanted = fold(opened.aliases.get(fold(theirs), theirs))
-            places = [place for place, name in enumerate(header) if name == tidy(theirs)]
-            places = places or [place for place, name in enumerate(header) if fold(name) == wanted]
-            places = places or ([ROW_PLACE] if theirs == ROW_NUMBER else [])
-            if not places:
+            matches = [position for position, name in enumerate(header) if name == tidy(theirs)]
+            matches = matches or [
+                position for position, name in enumerate(header) if fold(name) == wanted
+            ]
+            matches = matches or ([ROW_NUMBER_POSITION] if theirs == ROW_NUMBER else [])
+            if not matches:
                 raise self._no_column(file, [theirs], header, "Correct the name", f"columns.{ours}")
-            renamed += [(ours, place) for place in places]
+            renamed += [(ours, position) for position in matches]
         taken = {fold(name) for name, _ in renamed} | {""}
-        moved = {place for _, place in renamed}
+        moved = {position for _, position in renamed}
         kept = [
-            (name, place)
-            for place, name in enumerate(header)
-            if place not in moved and fold(name) not in taken
+            (name, position)
+            for position, name in enumerate(header)
+            if position not in moved and fold(name) not in taken
         ]
         return sorted(renamed + kept, key=lambda pair: pair[1])
 
@@ -170,7 +172,7 @@ class Table:
     ) -> InputError:
         problem = f"There is no column {listed(lacking)}"
         if any(re.fullmatch(r"[-\d.,/: ]+", name) for name in header):
-            # What was taken for the header may be a person's row, which no message may quote.
+            # What was read as the header may be a person's row, which no message may quote.
             problem += ", and the first row holds numbers rather than names"
             mend = f"Put a header above the rows, or point to it with `header_row`. Else: {mend}"
         else:

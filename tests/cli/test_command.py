@@ -3,15 +3,17 @@
 import contextlib
 import subprocess
 import sys
+from typing import get_args
 
 import pandas as pd
 import psutil
 import pytest
 
 import mimac
-from mimac.cli.main import EXPORTS, main
+from mimac.cli.main import EXPORTS, TIME_UNITS, main
 from mimac.histories.export import LAYOUTS
 from mimac.stages.estimate import rates
+from mimac.study.source import TimeUnit
 from tests.orchestration.helpers import (
     MIMAC,
     PATIENCE,
@@ -27,7 +29,7 @@ from tests.store.make_stored_run import STORED
 pytestmark = pytest.mark.usefixtures("no_figures")
 
 
-def mimac_says(capsys, *arguments):
+def run_command(capsys, *arguments):
     status = main(list(map(str, arguments)))
     return status, "".join(capsys.readouterr())
 
@@ -37,18 +39,18 @@ def test_a_run_through_prefect_and_dask_gives_the_same_tables_and_leaves_no_proc
 ):
     log, env = tmp_path / "log", environment(PREFECT_HOME=tmp_path / "prefect")
     with started([*MIMAC, "run", study, "--out", out, "--workers", 2], log, env=env) as process:
-        family = {}
+        commands = {}
 
         def ended():
             with contextlib.suppress(psutil.Error):
                 for member in set(process.children(recursive=True)):
-                    family[member] = family.get(member, "") + " ".join(member.cmdline())
+                    commands[member] = commands.get(member, "") + " ".join(member.cmdline())
             return process.poll() is not None
 
         until(ended, "the run's end")
         assert process.returncode == 0
-        await_end(family)
-    assert "temporary_server" in "".join(family.values())
+        await_end(commands)
+    assert "temporary_server" in "".join(commands.values())
     assert mimac.open(out).manifest["cluster"] == {"kind": "local", "workers": 2}
     assert tables_of(out) == undisturbed
     assert mimac.open(out).summary[-1] in log.read_text()
@@ -62,9 +64,13 @@ def test_help_imports_nothing_heavy():
     assert not {"numpy", "pandas", "pydantic", "prefect", "dask", "rich"} & set(loaded.split())
 
 
+def test_init_offers_the_time_units_of_the_study():
+    assert get_args(TimeUnit) == TIME_UNITS
+
+
 @pytest.mark.parametrize("name", ["check", "run"])
 @pytest.mark.parametrize(
-    ("file", "change", "told"),
+    ("file", "change", "expected"),
     [
         ("register.csv", None, "register.csv"),
         ("register.csv", lambda t: t.drop(columns="stop"), "stop"),
@@ -76,53 +82,53 @@ def test_help_imports_nothing_heavy():
     ],
     ids=["no file", "no column", "stop first", "overlap", "category", "negative", "gap"],
 )
-def test_bad_input_gives_status_2_and_no_results(study, out, capsys, name, file, change, told):
+def test_bad_input_gives_status_2_and_no_results(study, out, capsys, name, file, change, expected):
     path = study.with_name(file)
     path.unlink() if change is None else change(pd.read_csv(path)).to_csv(path, index=False)
     options = ["--out", out, "--no-prefect"] if name == "run" else []
-    status, said = mimac_says(capsys, name, study, *options)
+    status, output = run_command(capsys, name, study, *options)
     assert status == 2
-    assert file in said
-    assert told in said
-    assert "Traceback" not in said
+    assert file in output
+    assert expected in output
+    assert "Traceback" not in output
     assert not list(out.glob("[!.]*"))
 
 
 def test_a_bug_gives_status_1_and_keeps_its_text_out_of_the_log(study, out, capsys, monkeypatch):
     monkeypatch.setattr(rates, "run", lambda context: {}["person 470312999"])
-    status, said = mimac_says(capsys, "run", study, "--out", out, "--no-prefect")
+    status, output = run_command(capsys, "run", study, "--out", out, "--no-prefect")
     assert status == 1
-    assert "unexpected KeyError" in said
-    assert "470312999" not in said
+    assert "unexpected KeyError" in output
+    assert "470312999" not in output
     assert "470312999" in (out / ".mimac/failure.txt").read_text()
 
 
 @pytest.mark.parametrize(
-    ("options", "told"),
+    ("options", "expected"),
     [(["--cluster", "slrum"], "slurm"), (["--out", "study.toml"], "cannot be written here")],
 )
-def test_a_bad_option_gives_status_2(study, out, capsys, monkeypatch, options, told):
+def test_a_bad_option_gives_status_2(study, out, capsys, monkeypatch, options, expected):
     monkeypatch.chdir(study.parent)
-    status, said = mimac_says(capsys, "run", study, "--out", out, "--no-prefect", *options)
+    status, output = run_command(capsys, "run", study, "--out", out, "--no-prefect", *options)
     assert status == 2
-    assert told in said
+    assert expected in output
 
 
 def test_check_estimates_time_and_memory_and_writes_nothing(study, capsys):
     before = sorted(study.parent.iterdir())
-    status, said = mimac_says(capsys, "check", study, "--workers", 3)
+    status, output = run_command(capsys, "check", study, "--workers", 3)
     assert status == 0
-    assert "No fault found. On 3 workers" in said
-    assert "GB of memory" in said
+    assert "No errors found. On 3 workers" in output
+    assert "GB of memory" in output
     assert sorted(study.parent.iterdir()) == before
 
 
-def test_export_writes_a_new_file_and_replaces_one_only_when_told(study, tmp_path, capsys):
+def test_export_writes_a_new_file_and_replaces_one_only_with_force(study, tmp_path, capsys):
     export = ["export", study, "--to", "etm", "--out", tmp_path / "etm.csv"]
     (tmp_path / "etm.csv").write_text("mine")
-    assert mimac_says(capsys, *export)[0] == 2
+    assert run_command(capsys, *export)[0] == 2
     assert (tmp_path / "etm.csv").read_text() == "mine"
-    assert mimac_says(capsys, *export, "--force")[0] == 0
+    assert run_command(capsys, *export, "--force")[0] == 0
     assert len(pd.read_csv(tmp_path / "etm.csv")) == len(
         pd.read_csv(study.with_name("register.csv"))
     )
@@ -131,24 +137,26 @@ def test_export_writes_a_new_file_and_replaces_one_only_when_told(study, tmp_pat
 
 def test_export_writes_a_runs_workbook(tmp_path, capsys):
     book = tmp_path / "run.xlsx"
-    assert mimac_says(capsys, "export", STORED / "format-1", "--to", "excel", "--out", book)[0] == 0
+    assert (
+        run_command(capsys, "export", STORED / "format-1", "--to", "excel", "--out", book)[0] == 0
+    )
     assert "rates" in {name.lower() for name in pd.ExcelFile(book).sheet_names}
 
 
 @pytest.mark.slow
 def test_the_demo_runs_again_but_keeps_an_edited_study(out, capsys):
     demo = ["demo", "--out", out, "--persons", 4000, "--no-prefect"]
-    assert mimac_says(capsys, *demo)[0] == 0
+    assert run_command(capsys, *demo)[0] == 0
     assert "synthetic" in mimac.open(out).title
     assert set(mimac.open(out).tables["population"]["source"]) == {"macro", "micro", "aligned"}
-    assert "reused" in mimac_says(capsys, *demo)[1]
+    assert "reused" in run_command(capsys, *demo)[1]
     (out / "synthetic/study.toml").write_text("# Mine")
-    assert mimac_says(capsys, *demo)[0] == 2
+    assert run_command(capsys, *demo)[0] == 2
     assert (out / "synthetic/study.toml").read_text() == "# Mine"
 
 
 @pytest.mark.slow
-def test_an_absent_prefect_server_is_told_in_a_sentence(study, out, tmp_path):
+def test_an_absent_prefect_server_is_reported_in_a_sentence(study, out, tmp_path):
     url = f"http://127.0.0.1:{free_port()}/api"
     env = environment(PREFECT_API_URL=url, PREFECT_HOME=tmp_path / "prefect")
     with started([*MIMAC, "run", study, "--out", out], tmp_path / "log", env=env) as process:

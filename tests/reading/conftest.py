@@ -46,4 +46,4 @@ def web_folder(tmp_path):
 def tiny_pieces(monkeypatch):
     monkeypatch.setattr(slices, "PIECE_BYTES", 32)
     monkeypatch.setattr(slices, "PIECE_ROWS", 2)
-    monkeypatch.setattr(slices, "HELD_BYTES", 40)
+    monkeypatch.setattr(slices, "MAX_BYTES_IN_MEMORY", 40)

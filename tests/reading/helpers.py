@@ -1,7 +1,24 @@
 import calendar
 import datetime
+from pathlib import Path
+
+import pandas as pd
 
 from mimac.core.ticks import MONTH, YEAR
+from mimac.reading.table import open_table
+from mimac.study.source import Source, TimedSource
+
+DATA = Path(__file__).parent / "formats" / "data"
+
+
+def read(file, **keys):
+    """A whole table, read with these keys."""
+    return open_table(Source(file=file, **keys), key="data").read()
+
+
+def typed(values, **keys):
+    """Values as the column `x` of a frame."""
+    return open_table(TimedSource(file=pd.DataFrame({"x": values}), **keys)).read()
 
 
 def tick(iso):
@@ -13,5 +30,5 @@ def tick(iso):
 
 def labels(block, name, *args, **options):
     """A column's categories in full, with None where missing."""
-    codes, found = block.categories(name, *args, **options)
-    return [found[code] if code >= 0 else None for code in codes]
+    codes, names = block.categories(name, *args, **options)
+    return [names[code] if code >= 0 else None for code in codes]

@@ -1,4 +1,4 @@
-"""Any table, in any spelling and cut anywhere, reads back the same."""
+"""Any table, in any spelling and split anywhere, reads back the same."""
 
 import bz2
 import csv
@@ -37,8 +37,8 @@ ROW = st.tuples(
     st.sampled_from([(0, 5), (5, 10), (85, np.inf)]),
 )
 # One row, anywhere in the table, shows the order of dates and the decimal mark.
-TELLING = ("7", datetime.date(1980, 1, 31), "NA", 0.5, (0, 5))
-ROWS = st.lists(ROW, max_size=10).flatmap(lambda rows: st.permutations([*rows, TELLING]))
+UNAMBIGUOUS = ("7", datetime.date(1980, 1, 31), "NA", 0.5, (0, 5))
+ROWS = st.lists(ROW, max_size=10).flatmap(lambda rows: st.permutations([*rows, UNAMBIGUOUS]))
 EPOCHS = {"stata": "1960-01-01", "sas": "1960-01-01", "excel": "1899-12-30"}
 SPELLING = st.fixed_dictionaries(
     {
@@ -97,7 +97,7 @@ def written(rows, spelling):
     return spelling["packing"](text.getvalue().encode(spelling["encoding"])), numbers
 
 
-def assert_holds(table, rows, numbers):
+def assert_reads_back(table, rows, numbers):
     pieces = table.pieces()
     by_piece = [pickle.loads(pickle.dumps(piece)).read(NAMES) for piece in pieces]
     ids, births, states, counts, ages = zip(*rows, strict=True)
@@ -127,26 +127,26 @@ def test_text_reads_back_the_same(rows, spelling):
     dates = spelling["date"] if spelling["date"] in EPOCHS else None
     with (
         tempfile.TemporaryDirectory() as folder,
-        mock.patch.multiple(slices, PIECE_BYTES=spelling["piece"], HELD_BYTES=100),
+        mock.patch.multiple(slices, PIECE_BYTES=spelling["piece"], MAX_BYTES_IN_MEMORY=100),
     ):
         path = Path(folder, "table.csv")
         path.write_bytes(content)
-        assert_holds(open_table(TimedSource(file=path, dates=dates)), rows, numbers)
+        assert_reads_back(open_table(TimedSource(file=path, dates=dates)), rows, numbers)
 
 
 CELL = st.text('a1 ,"\n', max_size=4)
 
 
 @given(st.lists(st.tuples(CELL, CELL), max_size=12), st.integers(1, 40))
-def test_quotes_and_line_breaks_in_cells_survive_any_cut(cells, size):
+def test_quotes_and_line_breaks_in_cells_survive_any_split(cells, size):
     text = io.StringIO()
     csv.writer(text).writerows([("id", "from", "to"), *((7, *pair) for pair in cells)])
     with tempfile.TemporaryDirectory() as folder, mock.patch.object(slices, "PIECE_BYTES", size):
         path = Path(folder, "table.csv")
         path.write_bytes(text.getvalue().encode())
         block = open_table(TimedSource(file=path)).read()
-    found = list(zip(block.text("from"), block.text("to"), strict=True))
-    assert found == [(first.strip(), second.strip()) for first, second in cells]
+    cells_read = list(zip(block.text("from"), block.text("to"), strict=True))
+    assert cells_read == [(first.strip(), second.strip()) for first, second in cells]
     heights = [1 + "".join(pair).count("\n") for pair in cells]
     assert block.rows.tolist() == (2 + np.cumsum([0, *heights])[:-1]).tolist()
 
@@ -176,6 +176,6 @@ def test_typed_formats_read_back_the_same(kind, rows):
             WRITERS[kind](frame, str(file))
         else:
             file = frame if kind == "pandas" else dd.from_pandas(frame, npartitions=2)
-        assert_holds(
+        assert_reads_back(
             open_table(TimedSource(file=file)), rows, list(range(first, first + len(rows)))
         )

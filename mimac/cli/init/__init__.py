@@ -1,1 +1,1 @@
-"""A first study, drafted from a look at one table."""
+"""A first study, drafted from the first rows of one table."""

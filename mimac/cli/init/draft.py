@@ -1,4 +1,4 @@
-"""A study file in the making: its keys, and the comments that explain them."""
+"""The draft of a study file: its keys, and the comments that explain them."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Answers:
-    """What the user says where the table cannot."""
+    """The user's options, for what the table does not show."""
 
     time_unit: str | None = None
     censored: str | None = None
@@ -19,13 +19,13 @@ class Answers:
 
 @dataclass
 class Draft:
-    """Lines of TOML. `keys` holds those that are in force, by section."""
+    """Lines of TOML. `keys` holds the keys that are not commented out, by section."""
 
     answers: Answers
     lines: list[str] = field(default_factory=list)
     keys: dict[str, dict[str, Any]] = field(default_factory=dict)
     guesses: list[str] = field(default_factory=list)
-    """What the table itself could not settle."""
+    """What was guessed, for the user to check."""
     questions: list[tuple[str, str]] = field(default_factory=list)
     """What cannot even be guessed, each with the option that answers it."""
     _section: str = ""
@@ -40,18 +40,18 @@ class Draft:
         self.keys.setdefault(self._section, {})[key] = value
         self.lines += [*_comment(comment), f"{_key(key)} = {_value(value)}"]
 
-    def guess(self, key: str, value: Any, doubt: str) -> None:
+    def guess(self, key: str, value: Any, comment: str) -> None:
         """Write a key that the user must check."""
-        self.doubt(doubt, key)
+        self.warn(comment, key)
         self.set(key, value)
 
-    def doubt(self, doubt: str, key: str | None = None) -> None:
+    def warn(self, comment: str, key: str | None = None) -> None:
         """Write something that the user must check."""
-        self.guesses.append(f"{'.'.join(filter(None, [self._section, key]))}: {doubt}")
-        self.lines += _comment(f"Check: {doubt}")
+        self.guesses.append(f"{'.'.join(filter(None, [self._section, key]))}: {comment}")
+        self.lines += _comment(f"Check: {comment}")
 
-    def offer(self, key: str, value: Any, comment: str) -> None:
-        """Write a key that is switched off."""
+    def suggest(self, key: str, value: Any, comment: str) -> None:
+        """Write a key that is commented out."""
         self.lines += [*_comment(comment), f"# {_key(key)} = {_value(value)}"]
 
     def note(self, *lines: str) -> None:
@@ -74,7 +74,7 @@ def _key(key: str) -> str:
 
 def _value(value: Any) -> str:
     if isinstance(value, dict):
-        return f"{{ {', '.join(f'{_key(key)} = {_value(of)}' for key, of in value.items())} }}"
+        return f"{{ {', '.join(f'{_key(key)} = {_value(item)}' for key, item in value.items())} }}"
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_value, value))}]"
     return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")

@@ -9,17 +9,17 @@ import numpy as np
 
 from mimac.cli.init.clocks import write_dates
 from mimac.cli.init.draft import Draft
-from mimac.cli.init.sample import Sample, as_roles, renamed
+from mimac.cli.init.sample import Sample, describe_roles, renamed
 from mimac.core.errors import InputError
 from mimac.reading.faults import Faults
 from mimac.reading.labels import fold
 
-MOST_CATEGORIES = 30
-MOST_STATES = 2_000
+MAX_CATEGORIES = 30
+MAX_STATES = 2_000
 
 
 def write_life_table(draft: Draft, sample: Sample, source: dict[str, Any]) -> bool:
-    """Write a life table if the table has rates, or events and exposure. Says whether it has."""
+    """Write a life table if the table has rates, or events and exposure. Returns whether it did."""
     roles = sample.find("age", "period", "rate", "probability", "events", "exposure")
     by_rate = [role for role in ["rate", "probability"] if role in roles][:1]
     figures = by_rate or ["events", "exposure"]
@@ -41,8 +41,8 @@ def write_life_table(draft: Draft, sample: Sample, source: dict[str, Any]) -> bo
     draft.section(
         "actuarial", "A life table. Each further column of the file gives separate tables."
     )
-    doubt = "the figures are taken for deaths, per person and year unless `per` says otherwise"
-    draft.guess("rates" if by_rate else "counts", table, doubt)
+    comment = "the figures are read as deaths, per person and year unless `per` says otherwise"
+    draft.guess("rates" if by_rate else "counts", table, comment)
     return True
 
 
@@ -57,29 +57,29 @@ def write_projection(draft: Draft, sample: Sample, source: dict[str, Any]) -> No
             'give their names there, as in `columns = { stop = "exit", to = "outcome" }`',
             file=sample.table.name,
         )
-    roles |= sample.find("count", besides=roles.values())
-    free = sample.others([*roles.values(), *sample.find("id").values()])
+    roles |= sample.find("count", excluding=roles.values())
+    unused = sample.other_columns([*roles.values(), *sample.find("id").values()])
     variables = _variables(
-        sample, [name for name in free if name not in sample.find("period").values()]
+        sample, [name for name in unused if name not in sample.find("period").values()]
     )
     if variables:
-        draft.section("variables", "What the projection tells apart, besides age.")
+        draft.section("variables", "What the projection distinguishes, besides age.")
         for name, labels in variables.items():
             draft.set(name, labels)
     draft.section("population", "Those present at the start.")
     if "count" not in roles:
-        draft.doubt(
-            "each row is taken for one person of a population to project. If these are life "
+        draft.warn(
+            "each row is read as one person of a population to project. If these are life "
             "histories, name the columns start, stop and to (the event, empty if censored), "
             "and draft the study again"
         )
     for key, value in source.items():
         draft.set(key, value)
     if renamed(roles):
-        draft.guess("columns", renamed(roles), as_roles(renamed(roles)))
+        draft.guess("columns", renamed(roles), describe_roles(renamed(roles)))
     if "birth" in roles:
         write_dates(draft, sample, [roles["birth"]], roles["birth"])
-    elif added := [name for name in sample.others(roles.values()) if name not in variables]:
+    elif added := [name for name in sample.other_columns(roles.values()) if name not in variables]:
         draft.guess("add_over", added, "rows that differ only in these columns are added together")
     draft.note(
         "People only grow older until you add events. A table of rates has the columns age and",
@@ -96,11 +96,11 @@ def write_projection(draft: Draft, sample: Sample, source: dict[str, Any]) -> No
 
 
 def _variables(sample: Sample, names: list[str]) -> dict[str, list[str]]:
-    """The columns of few categories and no blanks, as many as a projection carries with ease."""
+    """The columns of few categories and no blanks, up to `MAX_STATES` combinations."""
     variables, states = {}, 1
     for name in names:
         labels = sample.labels(name)
-        few = 0 < len(labels) <= min(MOST_CATEGORIES, MOST_STATES // states)
+        few = 0 < len(labels) <= min(MAX_CATEGORIES, MAX_STATES // states)
         if few and sample.block.categories(name, optional=True)[0].min() >= 0:
             variables[fold(name)], states = list(labels), states * len(labels)
     return variables

@@ -18,34 +18,34 @@ from mimac.histories.episodes import CENSORED, Episodes
 from mimac.histories.frames import HeldHistories, histories_from_frame
 from mimac.histories.runs import first_rows
 
-MOST_DROPPED = 0.1
-"""Past this share of faulty rows, a wrong guess is likelier than faults in the data."""
+MAX_SHARE_DROPPED = 0.1
+"""Above this share of faulty rows, a wrong guess is more likely than errors in the data."""
 
 
 def write_histories(draft: Draft, sample: Sample, layout: str, roles: dict[str, str]) -> None:
     """Finish `[histories]`, try it on the sample, and write the sections that use it."""
-    free = write_layout(draft, sample, layout, roles)
+    unused = write_layout(draft, sample, layout, roles)
     if draft.questions:
         problems, options = zip(*draft.questions, strict=True)
         mend = f"Draft again with {', and with '.join(options)}"
         raise InputError(". ".join(problems), mend=mend, file=sample.table.name)
     keys = draft.keys["histories"]
-    for weight in sample.find("weight", besides=roles.values()).values():
-        draft.offer("weight", weight, "If this column holds survey weights:")
-    strata = [name for name in free if 2 <= len(sample.labels(name)) <= 12][:2]
+    for weight in sample.find("weight", excluding=roles.values()).values():
+        draft.suggest("weight", weight, "If this column holds survey weights:")
+    strata = [name for name in unused if 2 <= len(sample.labels(name)) <= 12][:2]
     try:
-        held = _try(sample, keys)
-        episodes = held.load()
+        histories = _read_sample(sample, keys)
+        episodes = histories.load()
     except InputError as error:
-        draft.doubt(f"with these keys, the file cannot be read yet. {error}")
-        draft.section("estimate", "Rates by age. Mend the keys above first: run `mimac check`.")
+        draft.warn(f"with these keys, the file cannot be read yet. {error}")
+        draft.section("estimate", "Rates by age. Fix the keys above first: run `mimac check`.")
         draft.set("ages", {"from": 0, "to": 100, "by": 5})
         return
-    _write_faults(draft, held, sample.whole)
+    _write_faults(draft, histories, sample.whole)
     _write_estimation(draft, episodes, layout == "panel", strata)
 
 
-def _try(sample: Sample, keys: dict[str, Any]) -> HeldHistories:
+def _read_sample(sample: Sample, keys: dict[str, Any]) -> HeldHistories:
     keys = {key: value for key, value in keys.items() if key != "file"} | {"on_fault": "drop"}
     table: Any = sample.table.source.file
     if not sample.whole:
@@ -55,30 +55,32 @@ def _try(sample: Sample, keys: dict[str, Any]) -> HeldHistories:
         return histories_from_frame(table, **keys)
 
 
-def _write_faults(draft: Draft, held: HeldHistories, whole: bool) -> None:
-    dropped = held.accounts.listed.get("dropped", []) if whole else []
+def _write_faults(draft: Draft, histories: HeldHistories, whole: bool) -> None:
+    dropped = histories.accounts.listed.get("dropped", []) if whole else []
     kinds = ", ".join(sorted({fault.kind.replace("_", " ") for fault in dropped if fault.problem}))
     rows = sum(len(fault.rows) for fault in dropped)
     whose = "1 row belongs to a person" if rows == 1 else f"{rows:,} rows belong to persons"
-    found = f"{whose} with faults ({kinds})"
+    summary = f"{whose} with faults ({kinds})"
     if not rows:
-        draft.offer(
+        draft.suggest(
             "on_fault", "drop", "Faulty rows stop the run, unless their persons are dropped:"
         )
-    elif rows <= MOST_DROPPED * held.accounts.facts()["rows"]["read"]:
+    elif rows <= MAX_SHARE_DROPPED * histories.accounts.facts()["rows"]["read"]:
         draft.guess(
-            "on_fault", "drop", f"{found}, and such persons are left out; see also `repairs`"
+            "on_fault", "drop", f"{summary}, and such persons are left out; see also `repairs`"
         )
     else:
-        draft.guess("on_fault", "stop", f"{found}, so a key above may be wrong; run `mimac check`")
+        draft.guess(
+            "on_fault", "stop", f"{summary}, so a key above may be wrong; run `mimac check`"
+        )
 
 
-def _bands(episodes: Episodes, most: int) -> dict[str, float]:
+def _bands(episodes: Episodes, max_bands: int) -> dict[str, float]:
     """Round bands that cover the episodes, few enough for each to hold some events."""
     first = float(ticks.to_years((episodes.start - episodes.birth).min()))
     last = float(ticks.to_years((episodes.stop - episodes.birth).max()))
     events = int(np.count_nonzero(episodes.destination != CENSORED))
-    count = min(max(events // 20, 4), most)
+    count = min(max(events // 20, 4), max_bands)
     widths = [0.1, 0.25, 0.5] * (last - first < 5) + [1, 2, 5, 10, 20, 50]
     width = next((width for width in widths if (last - first) / width <= count), 100)
     lowest, highest = math.floor(first / width), math.floor(last / width) + 1
@@ -98,7 +100,7 @@ def _write_estimation(draft: Draft, episodes: Episodes, panel: bool, strata: lis
             "exact", ends, "these are the states, such as death, whose date is known exactly"
         )
     if strata:
-        draft.offer("by", strata, "For each group apart:")
+        draft.suggest("by", strata, "For separate rates by group:")
     if len(episodes.states) == 1:
         return
     start = episodes.states[int(np.bincount(episodes.origin[first_rows(episodes)]).argmax())]
@@ -108,4 +110,4 @@ def _write_estimation(draft: Draft, episodes: Episodes, panel: bool, strata: lis
     draft.set("from_age", ages["from"])
     draft.set("to_age", ages["to"])
     draft.set("start", {start: 1}, "The share in each state at `from_age`.")
-    draft.offer("bootstrap", 1000, "For confidence intervals:")
+    draft.suggest("bootstrap", 1000, "For confidence intervals:")

@@ -7,7 +7,7 @@ import re
 from mimac.cli.init.clocks import is_elapsed, looks_dated, write_dates
 from mimac.cli.init.draft import Draft
 from mimac.cli.init.follow_up import age_at_entry, ends_last, timed_events
-from mimac.cli.init.sample import Sample, as_roles, letters, renamed
+from mimac.cli.init.sample import Sample, bare_name, describe_roles, renamed
 from mimac.core import ticks
 from mimac.histories.layouts import TIMES, path_columns
 from mimac.histories.vocabulary import CENSORING
@@ -23,11 +23,11 @@ _DEATH = re.compile(r"death|dead|died")
 _EXITS = re.compile(rf"{_DEATH.pattern}|dodth|^dod$|emigr")
 _LAYOUTS = {
     "episodes": "a row for each stay in a state, with `to` empty where observation just ends",
-    "biograph": "a row a person, with a path of states and the date of each move",
+    "biograph": "one row per person, with a path of states and the date of each move",
     "spells": "a row for each spell, with its start and stop",
     "events": "a row for each event; a person's first row gives the first state",
     "panel": "a row for each time that a person's state was seen",
-    "wide": "a row a person, with a column of dates for each event",
+    "wide": "one row per person, with a column of dates for each event",
 }
 
 
@@ -36,35 +36,37 @@ def find_layout(sample: Sample) -> tuple[str, Roles] | None:
     roles = sample.find("id", "birth", "start", "stop")
     if sample.table.has("path") and {"start", "stop"} <= roles.keys():
         return "biograph", roles
-    if found := _find_dated_rows(sample, roles) or _find_follow_up(sample, roles):
-        return found
-    if {"start", "stop"} <= roles.keys() and sample.repeats(roles.get("id")):
-        return "spells", roles | sample.find("state", "end", besides=roles.values())
+    if layout := _find_dated_rows(sample, roles) or _find_follow_up(sample, roles):
+        return layout
+    if {"start", "stop"} <= roles.keys() and sample.has_repeated_ids(roles.get("id")):
+        return "spells", roles | sample.find("state", "end", excluding=roles.values())
     if "birth" in roles and _date_columns(sample, roles):
         return "wide", roles | sample.find("from")
     return None
 
 
 def _find_dated_rows(sample: Sample, roles: Roles) -> tuple[str, Roles] | None:
-    """A panel or a log, whose persons have several rows with one date each."""
+    """A panel or an event log, whose persons have several rows with one date each."""
     person = {role: roles[role] for role in ("id", "birth") if role in roles}
-    dated = sample.find("date", "state", besides=person.values())
-    if "stop" in roles or "date" not in dated or not sample.repeats(roles.get("id")):
+    dated = sample.find("date", "state", excluding=person.values())
+    if "stop" in roles or "date" not in dated or not sample.has_repeated_ids(roles.get("id")):
         return None
-    if "state" in dated and _is_seen_again(sample, roles["id"], dated["state"]):
+    if "state" in dated and _states_often_repeat(sample, roles["id"], dated["state"]):
         return "panel", person | dated
-    moves = sample.find("from", "to", besides=roles.values())
-    status = sample.find("status", besides=roles.values()).get("status")
+    moves = sample.find("from", "to", excluding=roles.values())
+    status = sample.find("status", excluding=roles.values()).get("status")
     state = moves.get("to") or dated.get("state") or status
     return ("events", person | moves | {"date": dated["date"], "to": state}) if state else None
 
 
 def _find_follow_up(sample: Sample, roles: Roles) -> tuple[str, Roles] | None:
     """Rows that end in an event or in censoring."""
-    moves = sample.find("from", "to", besides=roles.values())
-    status = sample.find("status", besides=roles.values()).get("status")
+    moves = sample.find("from", "to", excluding=roles.values())
+    status = sample.find("status", excluding=roles.values()).get("status")
     stop = roles.get("stop") or sample.find("time").get("time")
-    timed = {} if "to" in moves or sample.repeats(roles.get("id")) else timed_events(sample)
+    timed = (
+        {} if "to" in moves or sample.has_repeated_ids(roles.get("id")) else timed_events(sample)
+    )
     if len(timed) > 1 and ends_last(sample, times := list(timed.values())):
         return "wide", _with_start(sample, roles | {"stop": times[-1]})
     if timed and not (stop and status):
@@ -73,14 +75,14 @@ def _find_follow_up(sample: Sample, roles: Roles) -> tuple[str, Roles] | None:
         return None
     if "to" not in moves:
         # Without a code for censoring, a status between two dates is the state of a spell.
-        if status is None or ("start" in roles and not _censored(sample, status, ())):
+        if status is None or ("start" in roles and not _censoring_labels(sample, status, ())):
             return None
         moves["to"] = status
     return "episodes", _with_start(sample, roles | {"stop": stop} | moves)
 
 
 def _with_start(sample: Sample, roles: Roles) -> Roles:
-    """Time under observation has a place in a life only if its start is known."""
+    """Follow-up times can be turned into ages only if the start of observation is known."""
     if "start" in roles or not is_elapsed(sample, roles["stop"]):
         return roles
     if age := age_at_entry(sample, roles):
@@ -89,14 +91,14 @@ def _with_start(sample: Sample, roles: Roles) -> Roles:
 
 
 def write_layout(draft: Draft, sample: Sample, layout: str, roles: Roles) -> list[str]:
-    """Write the keys that describe the layout, and return the columns that it leaves free."""
+    """Write the keys that describe the layout, and return the columns that it does not use."""
     draft.set("layout", layout, f"The file has {_LAYOUTS[layout]}.")
     columns = renamed({"id": ROW_NUMBER} | roles)
     if layout == "episodes" and "birth" in roles and "start" not in roles:
         columns |= {"birth": roles["birth"], "start": roles["birth"]}
-        draft.doubt("everybody is observed from birth; if not, name another column as `start`")
+        draft.warn("everybody is observed from birth; if not, name another column as `start`")
     if columns:
-        draft.guess("columns", columns, as_roles(columns))
+        draft.guess("columns", columns, describe_roles(columns))
     timed = timed_events(sample) if layout == "wide" and "stop" in roles else {}
     timed = timed if roles.get("stop") in timed.values() else {}
     steps = list(path_columns(sample.table)) if layout == "biograph" else []
@@ -114,16 +116,16 @@ def write_layout(draft: Draft, sample: Sample, layout: str, roles: Roles) -> lis
         _write_events(draft, roles, steps)
     if layout in ("wide", "events") and not timed:
         _write_window(draft, sample, roles, steps)
-    return sample.others([*roles.values(), *steps, *timed, "path"])
+    return sample.other_columns([*roles.values(), *steps, *timed, "path"])
 
 
-def _is_seen_again(sample: Sample, person: str, state: str) -> bool:
+def _states_often_repeat(sample: Sample, person: str, state: str) -> bool:
     """Waves often find someone in the same state as before, while a log lists only changes."""
     (earlier, later), states = sample.successors(person), sample.block.text(state)
     return bool((states[earlier] == states[later]).mean() > 0.3)
 
 
-def _censored(sample: Sample, status: str, origins: tuple[str, ...]) -> list[str]:
+def _censoring_labels(sample: Sample, status: str, origins: tuple[str, ...]) -> list[str]:
     """The values of a column that seem to stand for no event."""
     labels = sample.labels(status)
     if labels == ("1", "2") and not origins:
@@ -133,49 +135,49 @@ def _censored(sample: Sample, status: str, origins: tuple[str, ...]) -> list[str
 
 def _write_moves(draft: Draft, sample: Sample, roles: Roles) -> None:
     origins = sample.labels(roles["from"]) if "from" in roles else ()
-    status, told = roles["to"], draft.answers.censored
+    status, given = roles["to"], draft.answers.censored
     labels = sample.labels(status)
-    if told not in labels and (told or letters(status).startswith("cens")):
+    if given not in labels and (given or bare_name(status).startswith("cens")):
         # A 1 in such a column means censored in some files, and the event in others.
         problem = f"It is not clear which value of {status!r} marks censoring"
         draft.questions.append((problem, f"--censored and one of {listed(labels)}"))
-    censored = [told] if told else _censored(sample, status, origins)
+    censored = [given] if given else _censoring_labels(sample, status, origins)
     recode = dict.fromkeys(censored, "")
     if not origins:
         events = [label for label in labels if label not in recode]
         codes = [label for label in events if label.isdigit() or fold(label) in ("true", "yes")]
-        recur = "id" in roles and _recur(sample, roles, events)
-        dies = len(events) == 1 and not recur and _DEATH.fullmatch(letters(status))
+        recur = "id" in roles and _events_recur(sample, roles, events)
+        dies = len(events) == 1 and not recur and _DEATH.fullmatch(bare_name(status))
         initial, event = ("alive", "dead") if dies else (AT_RISK, "event")
         draft.set("initial", initial, "Everybody's state, since the file has no column `from`.")
         recode |= {code: event if len(events) == 1 else f"event {code}" for code in codes}
         if recur:
-            draft.doubt("persons go on after an event, so events are taken to recur")
+            draft.warn("persons go on after an event, so events are assumed to recur")
             recode |= dict.fromkeys(events, AT_RISK)
-    if told:
+    if given:
         draft.set("recode", {"to": recode}, "An empty text stands for censoring.")
     elif recode:
         marks = listed(censored) if censored else "only an empty cell"
-        doubt = f"in {status!r}, {marks} is taken for censoring, and the rest for events"
-        draft.guess("recode", {"to": recode}, f"{doubt}; if not, draft again with --censored")
+        comment = f"in {status!r}, {marks} is read as censoring, and the rest as events"
+        draft.guess("recode", {"to": recode}, f"{comment}; if not, draft again with --censored")
     if not origins:
-        _doubt_unused_times(draft, sample, roles)
-    elif labels and not censored and _censors_in_place(sample, roles):
-        doubt = "no row lacks a `to`, so one that repeats its `from` is taken for censored"
-        draft.guess("self_moves", "drop", doubt)
+        _warn_of_unused_times(draft, sample, roles)
+    elif labels and not censored and _censors_by_same_state(sample, roles):
+        comment = "no row lacks a `to`, so one that repeats its `from` is read as censored"
+        draft.guess("self_moves", "drop", comment)
 
 
-def _censors_in_place(sample: Sample, roles: Roles) -> bool:
+def _censors_by_same_state(sample: Sample, roles: Roles) -> bool:
     origin, destination = (sample.block.text(roles[role]) for role in ("from", "to"))
     blank = sample.block.categories(roles["to"], optional=True)[0] < 0
     return bool((origin == destination).any() and not blank.any())
 
 
-def _doubt_unused_times(draft: Draft, sample: Sample, roles: Roles) -> None:
+def _warn_of_unused_times(draft: Draft, sample: Sample, roles: Roles) -> None:
     timed = timed_events(sample).items()
     times = [time for event, time in timed if event != roles["to"] and time not in roles.values()]
     if unused := [*_date_columns(sample, roles), *times]:
-        draft.doubt(
+        draft.warn(
             f"no use is made of the times in {listed(unused)}; if one dates a move between "
             'states, write layout = "wide" with `event_dates`'
         )
@@ -188,20 +190,20 @@ def _write_timed_events(draft: Draft, roles: Roles, timed: dict[str, str]) -> No
     draft.guess(
         "event_statuses",
         {status: status for status in timed},
-        f"1 is taken for the event. Whoever has 0 in {listed(earlier)} is taken to stay free of it "
-        f"until {roles['stop']!r}, even if its own time is shorter",
+        f"1 is read as the event. Whoever has 0 in {listed(earlier)} is assumed to stay free of "
+        f"it until {roles['stop']!r}, even if its own time is shorter",
     )
     draft.set("initial", AT_RISK, "Everybody's state before any of these.")
     draft.set("exits", [last])
 
 
-def _recur(sample: Sample, roles: Roles, events: list[str]) -> bool:
+def _events_recur(sample: Sample, roles: Roles, events: list[str]) -> bool:
     followed = sample.block.text(roles["to"])[sample.successors(roles["id"])[0]]
     return not set(map(fold, events)).isdisjoint(map(fold, set(followed)))
 
 
 def _date_columns(sample: Sample, roles: Roles) -> list[str]:
-    return [name for name in sample.others(roles.values()) if looks_dated(sample, name)]
+    return [name for name in sample.other_columns(roles.values()) if looks_dated(sample, name)]
 
 
 def _write_events(draft: Draft, roles: Roles, steps: list[str]) -> None:
@@ -217,14 +219,14 @@ def _write_events(draft: Draft, roles: Roles, steps: list[str]) -> None:
 
 
 def _write_window(draft: Draft, sample: Sample, roles: Roles, steps: list[str]) -> None:
-    """Where a layout leaves it open when each person was observed."""
+    """Write when observation starts and ends, if no column says so."""
     if steps and "start" not in roles:
-        draft.doubt("everybody is observed from birth; if not, name a `start` under `columns`")
+        draft.warn("everybody is observed from birth; if not, name a `start` under `columns`")
     if "stop" not in roles:
         block = sample.read_with(draft.keys["histories"]).block
         latest = max(block.dates(name, True, faults=Faults()).max() for name in steps or ["date"])
-        doubt = "observation is taken to end with the last date's year"
-        draft.guess("observed_until", int(latest // ticks.YEAR) + 1, doubt)
+        comment = "observation is assumed to end with the last date's year"
+        draft.guess("observed_until", int(latest // ticks.YEAR) + 1, comment)
 
 
 def _write_spells(draft: Draft, sample: Sample, roles: Roles) -> None:
@@ -238,4 +240,4 @@ def _write_spells(draft: Draft, sample: Sample, roles: Roles) -> None:
     if (start[later] == after[earlier]).sum() > (start[later] == stop[earlier]).sum():
         draft.guess("inclusive_ends", True, "`stop` seems to be a spell's last day or month")
     else:
-        draft.offer("inclusive_ends", True, "If `stop` is a spell's last day or month:")
+        draft.suggest("inclusive_ends", True, "If `stop` is a spell's last day or month:")

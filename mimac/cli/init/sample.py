@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Mapping
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from mimac.reading.slices import ROW_NUMBER
 from mimac.reading.table import Table, open_table
 from mimac.study.source import TimedSource
 
-# What files call each of our columns, without spaces or punctuation, the surest names first.
+# What files call each of our columns, without spaces or punctuation, the most reliable names first.
 _NAMES = {
     "id": r"id (person|pers|subject|subj|patient|pat|case|resp|lex|p|s)(id|nr|no|num|number) "
     r"person subject patient respondent ptnum pin nr case",
@@ -71,23 +72,23 @@ class Sample:
         same = keys[order[1:]] == keys[order[:-1]]
         return order[:-1][same], order[1:][same]
 
-    def repeats(self, person: str | None) -> bool:
+    def has_repeated_ids(self, person: str | None) -> bool:
         """Whether anybody has several rows."""
         return person is not None and len(self.successors(person)[0]) > 0
 
-    def find(self, *roles: str, besides: Iterable[str] = ()) -> dict[str, str]:
+    def find(self, *roles: str, excluding: Iterable[str] = ()) -> dict[str, str]:
         """The columns that seem to play these roles. No column plays two."""
-        free = {name: letters(name) for name in self.others(besides)}
-        found = {}
+        unused = {name: bare_name(name) for name in self.other_columns(excluding)}
+        columns = {}
         for role in roles:
-            patterns = _NAMES[role].split()
-            fitting = (name for of in patterns for name in free if re.fullmatch(of, free[name]))
+            pairs = product(_NAMES[role].split(), unused)
+            fitting = (name for pattern, name in pairs if re.fullmatch(pattern, unused[name]))
             if (name := next(fitting, None)) is not None:
-                found[role] = name
-                del free[name]
-        return found
+                columns[role] = name
+                del unused[name]
+        return columns
 
-    def others(self, used: Iterable[str]) -> list[str]:
+    def other_columns(self, used: Iterable[str]) -> list[str]:
         """The columns that have no role."""
         taken = set(used)
         return [name for name in self.table.columns if name not in taken]
@@ -105,7 +106,7 @@ class Sample:
         return numbers[~np.isnan(numbers)]
 
 
-def letters(name: str) -> str:
+def bare_name(name: str) -> str:
     """A column's name in lower case, without spaces or punctuation."""
     return re.sub(r"[\W_]", "", fold(name))
 
@@ -115,7 +116,7 @@ def renamed(roles: dict[str, str]) -> dict[str, str]:
     return {role: name for role, name in roles.items() if fold(name) != role}
 
 
-def as_roles(columns: dict[str, str]) -> str:
+def describe_roles(columns: dict[str, str]) -> str:
     """The key `columns` in words."""
     return ", ".join(
         "each row is a person" if name == ROW_NUMBER else f"{name!r} is read as `{role}`"

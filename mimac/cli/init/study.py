@@ -31,7 +31,7 @@ def write_study(
     """Write a study for `file`, and give its path and the guesses that need checking.
 
     `study` is a new file, or a folder. `spelling` holds keys that the table needs, such as `sheet`.
-    `time_unit` and `censored` settle what the table cannot.
+    `time_unit` and `censored` supply what the table does not show.
     """
     target = os.fspath(study)
     if not target.endswith(".toml"):
@@ -46,22 +46,22 @@ def write_study(
         write_bytes(target, draft.text().encode())
     except OSError:
         raise InputError("It cannot be written", mend="Try another --out", file=target) from None
-    warned = {str(one.message): None for one in caught if one.category is MimacWarning}
+    warned = {str(warning.message): None for warning in caught if warning.category is MimacWarning}
     return target, [*warned, *draft.guesses]
 
 
-def _fill(draft: Draft, url: str, home: str, spelling: dict[str, Any]) -> None:
+def _fill(draft: Draft, url: str, study_folder: str, spelling: dict[str, Any]) -> None:
     source = {key: value for key, value in spelling.items() if value is not None}
     sample = Sample(open_table(section_of(Source, {"file": url} | source)))
-    source = {"file": _from_folder(url, home)} | source
+    source = {"file": _relative_path(url, study_folder)} | source
     draft.note("Drafted by `mimac init`. Read each line marked Check, then try `mimac check`.")
     draft.set("title", f"A first study of {shown(url).rpartition('/')[2]}")
     draft.set("seed", 1)
-    if found := find_layout(sample):
+    if layout := find_layout(sample):
         draft.section("histories", "Life histories. The other columns are attributes.")
         for key, value in source.items():
             draft.set(key, value)
-        write_histories(draft, sample, *found)
+        write_histories(draft, sample, *layout)
     elif not write_life_table(draft, sample, source):
         write_projection(draft, sample, source)
     written = draft.keys.get("histories", {})
@@ -70,12 +70,12 @@ def _fill(draft: Draft, url: str, home: str, spelling: dict[str, Any]) -> None:
         ("--censored", draft.answers.censored, "recode", "a single status"),
     ):
         if answer and key not in written:
-            problem = f"The table was not taken for histories with {what}"
+            problem = f"The table was not recognised as histories with {what}"
             raise InputError(problem, mend=f"Leave out {option}", file=sample.table.name)
 
 
-def _from_folder(url: str, folder: str) -> str:
-    """A path that survives moving the study with its data, where the two lie close together."""
+def _relative_path(url: str, folder: str) -> str:
+    """A path that survives moving the study with its data, if the two are in nearby folders."""
     if is_remote(url) or is_remote(folder) or Path(url).anchor != Path(folder).anchor:
         return url
     relative = Path(os.path.relpath(url, folder))

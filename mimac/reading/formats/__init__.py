@@ -1,1 +1,1 @@
-"""From the bytes of a file to its columns, one module a format."""
+"""From the bytes of a file to its columns."""

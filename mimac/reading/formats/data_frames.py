@@ -13,33 +13,33 @@ import pandas as pd
 import pyarrow as pa
 
 from mimac.reading import cells, slices
-from mimac.reading.slices import ArrowSlice, Opened, Slice, Spool, as_table
+from mimac.reading.slices import ArrowSlice, OpenedFile, Slice, Spool, as_table
 
 
-def open_frame(frame: Any, spool: Spool) -> Opened:
+def open_frame(frame: Any, spool: Spool) -> OpenedFile:
     """A frame as a table. A named index counts as a column."""
     in_memory = isinstance(frame, pd.DataFrame)
 
-    def cut() -> Iterator[Slice]:
+    def split() -> Iterator[Slice]:
         first_row = 1
-        for columns in _runs(frame):
+        for columns in _batches(frame):
             if in_memory and spool.scratch is None:
                 yield ArrowSlice(as_table(columns), len(columns[0]), first_row)
             else:
-                yield spool.keep_columns(columns, first_row)
+                yield spool.store_columns(columns, first_row)
             first_row += len(columns[0])
 
-    return Opened(_header(frame), cut)
+    return OpenedFile(_header(frame), split)
 
 
 def frame_digest(frame: Any) -> str:
     """A SHA-256 of a frame's names, types and values."""
     digest = hashlib.sha256(repr(_header(frame)).encode())
-    for columns in _runs(frame):
+    for columns in _batches(frame):
         for column in columns:
             values = column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
-            as_kept = cells.is_number(values) and not values.null_count
-            series = (values if as_kept else cells.as_text(values).fill_null("")).to_pandas()
+            is_plain = cells.is_number(values) and not values.null_count
+            series = (values if is_plain else cells.as_text(values).fill_null("")).to_pandas()
             digest.update(str(values.type).encode())
             digest.update(pd.util.hash_pandas_object(series, index=False).to_numpy().tobytes())
     return digest.hexdigest()
@@ -54,13 +54,13 @@ def _header(frame: Any) -> list[str]:
     return [str(name) for name in [*_index_names(frame), *frame.columns]]
 
 
-def _runs(frame: Any) -> Iterator[list[pa.Array]]:
+def _batches(frame: Any) -> Iterator[list[pa.Array]]:
     parts = [frame] if isinstance(frame, pd.DataFrame) else (p.compute() for p in frame.partitions)
     for part in parts:
         for start in range(0, len(part) if _header(frame) else 0, slices.PIECE_ROWS):
-            run = part.iloc[start : start + slices.PIECE_ROWS]
-            index = [run.index.get_level_values(name).to_series() for name in _index_names(frame)]
-            yield [from_series(series) for series in [*index, *(s for _, s in run.items())]]
+            batch = part.iloc[start : start + slices.PIECE_ROWS]
+            index = [batch.index.get_level_values(name).to_series() for name in _index_names(frame)]
+            yield [from_series(series) for series in [*index, *(s for _, s in batch.items())]]
 
 
 def from_series(series: pd.Series) -> pa.Array:
@@ -80,16 +80,16 @@ def from_series(series: pd.Series) -> pa.Array:
 
 def mixed_text(values: Sequence[Any], decimal: str | None = None) -> pa.Array:
     """Cells of several types as text that reads back as the same numbers and dates."""
-    return pa.array([_written(value, decimal) for value in values], pa.string())
+    return pa.array([_cell_text(value, decimal) for value in values], pa.string())
 
 
-def _written(value: Any, decimal: str | None) -> str | None:
+def _cell_text(value: Any, decimal: str | None) -> str | None:
     if isinstance(value, float | np.floating):
         value = float(value)
         if value.is_integer() and abs(value) < 1e15:
             return str(int(value))
         text = f"{value:.15e}" if abs(value) >= 1e15 else repr(value)
-        # A fourth decimal keeps 1.234 from being read as a thousand and more.
+        # A fourth decimal keeps 1.234 from being read as 1234.
         text += "0" if re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text) else ""
         return text.replace(".", decimal or ".")
     if isinstance(value, datetime.date):

@@ -1,4 +1,4 @@
-"""Which reader a file needs, told from its first bytes where these show it."""
+"""Detecting a file's format, and calling its reader."""
 
 from __future__ import annotations
 
@@ -6,8 +6,8 @@ import re
 
 from mimac.core.errors import InputError
 from mimac.reading.file_access import open_binary
-from mimac.reading.formats.request import Request
-from mimac.reading.slices import Opened
+from mimac.reading.formats.request import OpenRequest
+from mimac.reading.slices import OpenedFile
 from mimac.study.source import Source, dotted, shown
 
 _SIGNATURES = {
@@ -50,7 +50,7 @@ def detect_format(url: str) -> str:
     return _SUFFIXES.get(shown(url).rpartition(".")[2].lower(), "text")
 
 
-def open_file(kind: str, request: Request) -> Opened:
+def open_file(kind: str, request: OpenRequest) -> OpenedFile:
     """Read the header of a file whose format is `kind`."""
     # Each reader imports libraries that the others do not need.
     if kind == "text":

@@ -9,15 +9,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import mode
 
-from mimac.reading.formats.request import Request
+from mimac.reading.formats.request import OpenRequest
 from mimac.reading.labels import fold
 
-ROWS_SEEN = 200
+SAMPLE_ROWS = 200
 _DELIMITERS = ("\t", ";", ",", "|")
 _OUR_NAMES = "id birth start stop from to date age period year duration rate count share sex state"
 
 
-def find_header(rows: Sequence[Sequence[str]], request: Request) -> int:
+def find_header(rows: Sequence[Sequence[str]], request: OpenRequest) -> int:
     """The index of the row that names the columns."""
     filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
     declared = request.source.header_row
@@ -45,22 +45,22 @@ class Dialect:
     """How a text file is laid out."""
 
     delimiter: str | None
-    """None where runs of spaces align the columns."""
+    """None where the columns are aligned with spaces."""
     header: list[str]
     header_end: int
     """The header's last line, counted from 1."""
     title: str
 
 
-def find_dialect(head: str, whole: bool, request: Request) -> Dialect:
-    """Tell the layout from a file's first lines."""
+def find_dialect(head: str, whole: bool, request: OpenRequest) -> Dialect:
+    """Detect the layout from a file's first lines."""
     if "\x00" in head:
         raise request.error(
             "The file is neither text nor in a format that can be read",
             mend="Save it as CSV, Parquet or .xlsx",
         )
     lines = re.findall(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+", head)
-    lines = lines[: None if whole else -1][: ROWS_SEEN + (request.source.header_row or 0)]
+    lines = lines[: None if whole else -1][: SAMPLE_ROWS + (request.source.header_row or 0)]
     hint = re.fullmatch(r'"?sep=([ -~\t])"?\s*', lines[0]) if lines else None
     if hint:
         lines[0] = "\n"
@@ -99,7 +99,7 @@ def _split(lines: Sequence[str], delimiter: str | None) -> tuple[list[list[str]]
     return rows, ends
 
 
-def _evenness(lines: Sequence[str], delimiter: str | None) -> tuple[int, int]:
+def _commonest_width(lines: Sequence[str], delimiter: str | None) -> tuple[int, int]:
     """How many rows split into the commonest number of cells, and that number."""
     widths = Counter(len(row) for row in _split(lines, delimiter)[0] if len(row) > 1)
     return max(((count, width) for width, count in widths.items()), default=(0, 0))
@@ -108,14 +108,14 @@ def _evenness(lines: Sequence[str], delimiter: str | None) -> tuple[int, int]:
 def _find_delimiter(lines: Sequence[str]) -> str | None:
     if re.fullmatch(r"[^,;\t|\r\n]+[\r\n]+(?:-?\d*+(?:,\d++)?+(?:[\r\n]++|$))*+", "".join(lines)):
         return ";"  # One column, with decimal commas.
-    evenness = {mark: _evenness(lines, mark) for mark in _DELIMITERS}
+    counts = {mark: _commonest_width(lines, mark) for mark in _DELIMITERS}
     # Decimal commas split rows evenly too, but not the header, and they lose a tie.
-    best = max(_DELIMITERS, key=lambda mark: (evenness[mark][0], mark != ",", evenness[mark][1]))
+    best = max(_DELIMITERS, key=lambda mark: (counts[mark][0], mark != ",", counts[mark][1]))
     filled = sum(any(map(str.strip, row)) for row in _split(lines, best)[0])
     spaced = " " if any('"' in line for line in lines) else None
-    count, width = _evenness(lines, spaced)
+    count, width = _commonest_width(lines, spaced)
     even = [row for row in _split(lines, spaced)[0] if len(row) == width]
-    headed = any(not any(cell[:1].isdigit() for cell in row) for row in even)
-    if headed and evenness[best][0] <= filled / 2 and count > max(evenness[best][0], filled / 3, 1):
+    has_header = any(not any(cell[:1].isdigit() for cell in row) for row in even)
+    if has_header and counts[best][0] <= filled / 2 and count > max(counts[best][0], filled / 3, 1):
         return spaced
-    return best if evenness[best][0] else ","
+    return best if counts[best][0] else ","

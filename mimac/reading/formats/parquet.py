@@ -12,8 +12,8 @@ import pyarrow.parquet as pq
 
 from mimac.reading import slices
 from mimac.reading.file_access import is_web, open_binary, system_of
-from mimac.reading.formats.request import Request
-from mimac.reading.slices import Loaded, Opened, Slice
+from mimac.reading.formats.request import OpenRequest
+from mimac.reading.slices import LoadedColumns, OpenedFile, Slice
 
 MAX_PIECES_PER_GROUP = 4
 """A larger row group is spooled, since it can only be read from its start."""
@@ -44,7 +44,7 @@ class RowGroups:
     rows: int
     first_row: int
 
-    def load(self, positions: Sequence[int]) -> Loaded:
+    def load(self, positions: Sequence[int]) -> LoadedColumns:
         """The columns at these positions in the header."""
         names = [self.header[position] for position in positions]
         with _parquet_file(self.url, read_dictionary=self.dictionary_columns) as file:
@@ -54,7 +54,7 @@ class RowGroups:
         return [table.column(name) for name in names], None
 
 
-def open_parquet(request: Request) -> Opened:
+def open_parquet(request: OpenRequest) -> OpenedFile:
     """Read a file's footer."""
     with _parquet_file(request.url) as file:
         names, metadata = file.schema_arrow.names, file.metadata
@@ -62,7 +62,7 @@ def open_parquet(request: Request) -> Opened:
     sizes = [metadata.row_group(group).num_rows for group in range(metadata.num_row_groups)]
     encoded = _dictionary_columns(metadata) if sizes else []
 
-    def cut() -> Iterator[Slice]:
+    def split() -> Iterator[Slice]:
         first_row = 1
         for groups in _group_ranges(sizes):
             rows = sum(sizes[group] for group in groups)
@@ -74,10 +74,10 @@ def open_parquet(request: Request) -> Opened:
                 for batch in file.iter_batches(
                     slices.PIECE_ROWS, groups, header, use_threads=False
                 ):
-                    yield request.spool.keep_columns(batch.columns, first_row)
+                    yield request.spool.store_columns(batch.columns, first_row)
                     first_row += len(batch)
 
-    return Opened(header, cut)
+    return OpenedFile(header, split)
 
 
 def _dictionary_columns(metadata: Any) -> list[str]:

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from mimac.reading.labels import fold
-from mimac.reading.slices import Loaded, Opened, Slice
+from mimac.reading.slices import LoadedColumns, OpenedFile, Slice
 
 
 @dataclass(frozen=True)
@@ -23,17 +23,21 @@ class _ExtendedSlice:
     rows: int
     first_row: int
 
-    def load(self, positions: Sequence[int]) -> Loaded:
-        columns, numbers = self.inner.load([place for place in positions if place < self.width])
+    def load(self, positions: Sequence[int]) -> LoadedColumns:
+        columns, numbers = self.inner.load(
+            [position for position in positions if position < self.width]
+        )
         zeros = np.zeros(self.rows, np.int32)
-        for index, place in enumerate(positions):
-            if place >= self.width:
-                constant = pa.DictionaryArray.from_arrays(zeros, [self.values[place - self.width]])
+        for index, position in enumerate(positions):
+            if position >= self.width:
+                constant = pa.DictionaryArray.from_arrays(
+                    zeros, [self.values[position - self.width]]
+                )
                 columns.insert(index, pa.chunked_array([constant]))
         return columns, numbers
 
 
-def with_partition_columns(opened: Opened, constants: dict[str, str]) -> Opened:
+def with_partition_columns(opened: OpenedFile, constants: dict[str, str]) -> OpenedFile:
     """Add those of the columns that the file does not have itself."""
     in_file = {fold(name) for name in opened.header}
     added = {
@@ -47,7 +51,8 @@ def with_partition_columns(opened: Opened, constants: dict[str, str]) -> Opened:
     return replace(
         opened,
         header=[*opened.header, *added],
-        cut=lambda: [
-            _ExtendedSlice(part, width, values, part.rows, part.first_row) for part in opened.cut()
+        split=lambda: [
+            _ExtendedSlice(part, width, values, part.rows, part.first_row)
+            for part in opened.split()
         ],
     )

@@ -13,38 +13,38 @@ import pyarrow.compute as pc
 
 from mimac.reading import cells, slices
 from mimac.reading.file_access import open_binary
-from mimac.reading.formats.request import Request
-from mimac.reading.slices import Opened, Slice
+from mimac.reading.formats.request import OpenRequest
+from mimac.reading.slices import OpenedFile, Slice
 
 
 @dataclass(frozen=True)
-class _Classed:
+class _RObject:
     """An R object with a class, left as it was stored."""
 
     value: Any
     attributes: Any
 
 
-def open_r(request: Request, kind: str) -> Opened:
+def open_r(request: OpenRequest, kind: str) -> OpenedFile:
     """Load a file whole, as R itself must."""
-    rdata = request.extra("rdata")
+    rdata = request.import_optional("rdata")
     classes = ["data.frame", "factor", "Date", "POSIXct", "integer64", "haven_labelled"]
     with open_binary(request.url) as file:
         data = file.read()
-    with request.foreign_reader():
+    with request.library_reader():
         parsed = rdata.parser.parse_file(io.BytesIO(data), extension=f".{kind}")
         content = rdata.conversion.convert(
             parsed,
-            constructor_dict=dict.fromkeys(classes, _Classed),
+            constructor_dict=dict.fromkeys(classes, _RObject),
             default_encoding=request.source.encoding or parsed.extra.encoding or "utf-8",
         )
         objects = content if isinstance(content, dict) else {"": content}
         frames = {
-            str(name): found.value
-            for name, found in objects.items()
-            if isinstance(found, _Classed) and "data.frame" in found.attributes["class"]
+            str(name): item.value
+            for name, item in objects.items()
+            if isinstance(item, _RObject) and "data.frame" in item.attributes["class"]
         }
-        frame = frames[request.choose(list(frames), "data frame")]
+        frame = frames[request.choose_table(list(frames), "data frame")]
         # Lists and matrices inside a frame are not columns that a study could use.
         columns = {
             str(name): _column(values)
@@ -52,16 +52,16 @@ def open_r(request: Request, kind: str) -> Opened:
             if np.ndim(getattr(values, "value", values)) == 1 and not isinstance(values, list)
         }
 
-    def cut() -> Iterator[Slice]:
+    def split() -> Iterator[Slice]:
         for start in range(0, min(map(len, columns.values()), default=0), slices.PIECE_ROWS):
-            run = [column[start : start + slices.PIECE_ROWS] for column in columns.values()]
-            yield request.spool.keep_columns(run, start + 1)
+            batch = [column[start : start + slices.PIECE_ROWS] for column in columns.values()]
+            yield request.spool.store_columns(batch, start + 1)
 
-    return Opened(list(columns), cut)
+    return OpenedFile(list(columns), split)
 
 
 def _column(values: Any) -> pa.Array:
-    if not isinstance(values, _Classed):
+    if not isinstance(values, _RObject):
         if isinstance(values, np.ma.MaskedArray):
             return pa.array(values.data, mask=np.ma.getmaskarray(values))
         return pa.array(np.asarray(values), from_pandas=True)
@@ -81,4 +81,4 @@ def _column(values: Any) -> pa.Array:
     if named is None:
         return plain
     names = named.coords[named.dims[0]].values.tolist()
-    return cells.labelled(plain, dict(zip(named.values.tolist(), names, strict=True)))
+    return cells.with_labels(plain, dict(zip(named.values.tolist(), names, strict=True)))

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from mimac.core.arrays import Integers
 from mimac.core.jit import inline, kernel
 
-SOUND, SHORT, LONG, RUNAWAY = range(4)
+NO_FAULT, TOO_FEW_CELLS, TOO_MANY_CELLS, UNCLOSED_QUOTE = range(4)
 _QUOTE, _FEED, _RETURN, _SPACE, _TAB, _END_OF_FILE = b'"\n\r \t\x1a'
 
 
-class Records(NamedTuple):
+class ScannedRows(NamedTuple):
     """The whole rows at the start of some text."""
 
     lines: Integers
@@ -25,17 +25,17 @@ class Records(NamedTuple):
     regular: bool
     """Whether the text can go to the parser as it is."""
     fault: int
-    """`SOUND`, or what is wrong with the row that follows them."""
+    """`NO_FAULT`, or what is wrong with the row that follows them."""
 
 
-def find_records(data: bytes, delimiter: str, width: int, *, last: bool) -> Records:
+def scan_rows(data: bytes, delimiter: str, width: int, *, last: bool) -> ScannedRows:
     """Scan text that begins at a row. Unless it is the `last`, its final row may be cut off."""
     array = np.frombuffer(data, np.uint8)
-    return Records(*_scan(array, ord(delimiter), width, last, np.empty(0, np.uint8))[:5])
+    return ScannedRows(*_scan(array, ord(delimiter), width, last, np.empty(0, np.uint8))[:5])
 
 
 def regularise(data: bytes, delimiter: str, width: int) -> bytes:
-    """Whole rows without empty rows, spare empty cells, or spaces before a quote."""
+    """Whole rows without empty rows, surplus empty cells, or spaces before a quote."""
     tidied = np.empty(len(data) + 1, np.uint8)
     size = _scan(np.frombuffer(data, np.uint8), ord(delimiter), width, True, tidied)[5]
     return tidied[:size].tobytes()
@@ -43,7 +43,7 @@ def regularise(data: bytes, delimiter: str, width: int) -> bytes:
 
 @inline
 def _after_plain_row(data: NDArray[np.uint8], start: int, delimiter: int, width: int) -> int:
-    """Where the next row begins, or 0 if this one needs a closer look. Most rows do not."""
+    """Where the next row begins, or 0 if this one needs the full scan. Most rows do not."""
     if data[start] <= _QUOTE or data[start] == delimiter:
         return 0
     cells = 1
@@ -95,10 +95,10 @@ def _scan(
                 regular &= at == begin
                 begin = at
                 at, closed, inner = _after_quoted(data, at)
-                # A stray quote swallows the rows up to the next, where text follows it at once.
+                # A quoted cell that spans lines and is followed by text suggests a stray quote.
                 stray = inner > 0 and at < size and data[at] > _SPACE and data[at] != delimiter
                 if not closed or stray:
-                    fault = RUNAWAY if last or closed else SOUND
+                    fault = UNCLOSED_QUOTE if last or closed else NO_FAULT
                     return lines[:count], used, line, regular, fault, written
                 breaks += inner
                 content += 2 if at == begin + 2 else 0
@@ -122,10 +122,11 @@ def _scan(
             break
         fed = ending < size and data[ending] == _FEED
         if filled > 0 and (cells < width or filled > width):
-            return lines[:count], used, line, regular, SHORT if cells < width else LONG, written
+            fault = TOO_FEW_CELLS if cells < width else TOO_MANY_CELLS
+            return lines[:count], used, line, regular, fault, written
         if filled > 0:
             lines[count] = line
             count, written = count + 1, end
         regular &= filled > 0 and cells == width and ending - at < 2
         used, line = min((ending if fed else at) + 1, size), line + breaks + 1
-    return lines[:count], used, line, regular, SOUND, written
+    return lines[:count], used, line, regular, NO_FAULT, written

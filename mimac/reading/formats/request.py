@@ -10,14 +10,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from mimac.core.errors import InputError
-from mimac.reading.file_access import damaged
+from mimac.reading.file_access import damaged_file_error
 from mimac.reading.labels import fold, listed
 from mimac.reading.slices import Spool
 from mimac.study.source import Source, dotted
 
 
 @dataclass(frozen=True)
-class Request:
+class OpenRequest:
     """A file to open, and what its reader needs to know."""
 
     url: str
@@ -26,29 +26,29 @@ class Request:
     key: str | None
     spool: Spool
 
-    def dotted(self, setting: str) -> str:
+    def full_key(self, setting: str) -> str:
         """The full key of one of the source's settings."""
         return dotted(self.key, setting)
 
     def error(
         self, problem: str, *, mend: str, row: int | None = None, setting: str | None = None
     ) -> InputError:
-        """A fault of this file, which the key `setting` may settle."""
-        key = self.dotted(setting) if setting else self.key
+        """An error about this file, which the key `setting` may fix."""
+        key = self.full_key(setting) if setting else self.key
         return InputError(problem, mend=mend, file=self.name, row=row, key=key)
 
-    def choose(self, names: Sequence[str], what: str) -> str:
+    def choose_table(self, names: Sequence[str], what: str) -> str:
         """The one of a file's tables that `sheet` names, or its only one."""
         wanted = self.source.sheet
-        found = [name for name in names if wanted is None or fold(name) == fold(wanted)]
-        if len(found) == 1:
-            return found[0]
+        matches = [name for name in names if wanted is None or fold(name) == fold(wanted)]
+        if len(matches) == 1:
+            return matches[0]
         if not names:
             raise self.error(f"The file has no {what} with data", mend="Name another file")
         problem = f"There is no {what} {wanted!r}" if wanted else f"There is more than one {what}"
         raise self.error(problem, mend=f"Set `sheet` to one of {listed(names)}", setting="sheet")
 
-    def extra(self, package: str) -> Any:
+    def import_optional(self, package: str) -> Any:
         """Import a reader that is not installed by default."""
         try:
             return importlib.import_module(package)
@@ -57,7 +57,7 @@ class Request:
             raise self.error(f"This format needs the package {package}", mend=mend) from None
 
     @contextmanager
-    def foreign_reader(self) -> Iterator[None]:
+    def library_reader(self) -> Iterator[None]:
         """Run another library's reader, which may fail in any way on a damaged file."""
         try:
             with warnings.catch_warnings(action="ignore"):
@@ -65,4 +65,4 @@ class Request:
         except (InputError, MemoryError):
             raise
         except Exception:
-            raise damaged(self.name, self.key) from None
+            raise damaged_file_error(self.name, self.key) from None

@@ -14,13 +14,13 @@ import pyarrow as pa
 
 from mimac.core.files import is_remote
 from mimac.reading import cells, slices
-from mimac.reading.file_access import catalogue_of, system_of
+from mimac.reading.file_access import sas_catalogue_of, system_of
 from mimac.reading.formats.data_frames import from_series
-from mimac.reading.formats.request import Request
-from mimac.reading.slices import Opened, Slice
+from mimac.reading.formats.request import OpenRequest
+from mimac.reading.slices import OpenedFile, Slice
 
 _DAY, _SINCE_1960, _SINCE_1582 = 86_400, -3_653 * 86_400, -141_428 * 86_400
-_SAS_CLOCKS = (
+_SAS_DATES = (
     (r"(DATETIME|DATEAMPM|[BE]8601D[NT]|IS8601DT|NLDATM)[\d.]*$", 1, _SINCE_1960),
     (
         r"(DATE|NLDATE|EURDFD[DE]|(YYMMDD|DDMMYY|MMDDYY|YYMM|MMYY)[BCDNPS]?|MONYY|YYMON|"
@@ -29,51 +29,52 @@ _SAS_CLOCKS = (
         _SINCE_1960,
     ),
 )
-_SPSS_CLOCKS = ((r"([AEJS]?DATE|DATETIME|YMDHMS|MOYR)[\d.]*$", 1, _SINCE_1582),)
-# The display formats that mark dates, each with its unit and its zero in seconds since 1970.
-_CLOCKS = {
+_SPSS_DATES = ((r"([AEJS]?DATE|DATETIME|YMDHMS|MOYR)[\d.]*$", 1, _SINCE_1582),)
+# The display formats that mark dates, each with its unit and its epoch in seconds since 1970.
+_DATE_FORMATS = {
     "dta": ((r"%-?t?d", _DAY, _SINCE_1960), (r"%-?t[cC]", 0.001, _SINCE_1960)),
-    "sav": _SPSS_CLOCKS,
-    "por": _SPSS_CLOCKS,
-    "sas7bdat": _SAS_CLOCKS,
-    "xport": _SAS_CLOCKS,
+    "sav": _SPSS_DATES,
+    "por": _SPSS_DATES,
+    "sas7bdat": _SAS_DATES,
+    "xport": _SAS_DATES,
 }
 
 
-def open_statistical(request: Request, kind: str) -> Opened:
-    """Read a file's dictionary."""
-    pyreadstat = request.extra("pyreadstat")
+def open_statistical(request: OpenRequest, kind: str) -> OpenedFile:
+    """Read a file's column names, types and value labels."""
+    pyreadstat = request.import_optional("pyreadstat")
     read = getattr(pyreadstat, f"read_{kind}")
     options: dict[str, Any] = (
         {"encoding": request.source.encoding} if request.source.encoding else {}
     )
-    with _on_disk(request.url) as path, request.foreign_reader():
-        about = read(path, metadataonly=True, **options)[1]
-    labels = dict(about.variable_value_labels)
-    if catalogue := catalogue_of(request.url):
-        with _on_disk(catalogue) as path, request.foreign_reader():
+    with _on_disk(request.url) as path, request.library_reader():
+        metadata = read(path, metadataonly=True, **options)[1]
+    labels = dict(metadata.variable_value_labels)
+    if catalogue := sas_catalogue_of(request.url):
+        with _on_disk(catalogue) as path, request.library_reader():
             formats = pyreadstat.read_sas7bcat(path, **options)[1].value_labels
-        named = {_format_name(name): found for name, found in formats.items()}
+        named = {_format_name(name): codes for name, codes in formats.items()}
         labels |= {
-            name: named.get(_format_name(of)) for name, of in about.variable_to_label.items()
+            name: named.get(_format_name(display))
+            for name, display in metadata.variable_to_label.items()
         }
-    size = max(8 * slices.PIECE_ROWS // max(len(about.column_names), 8), 1)
+    size = max(8 * slices.PIECE_ROWS // max(len(metadata.column_names), 8), 1)
     options |= {"row_limit": size, "disable_datetime_conversion": True}
 
-    def cut() -> Iterator[Slice]:
+    def split() -> Iterator[Slice]:
         with _on_disk(request.url) as path:
             for start in itertools.count(0, size):
-                with request.foreign_reader():
+                with request.library_reader():
                     frame = read(path, row_offset=start, **options)[0]
                 columns = [
-                    _column(from_series(frame[name]), name, kind, about, labels.get(name))
-                    for name in about.column_names
+                    _column(from_series(frame[name]), name, kind, metadata, labels.get(name))
+                    for name in metadata.column_names
                 ]
-                yield request.spool.keep_columns(columns, start + 1)
-                if len(frame) < size or start + size == about.number_rows:
+                yield request.spool.store_columns(columns, start + 1)
+                if len(frame) < size or start + size == metadata.number_rows:
                     return
 
-    return Opened(about.column_names, cut)
+    return OpenedFile(metadata.column_names, split)
 
 
 def _format_name(display: str) -> str:
@@ -92,20 +93,20 @@ def _on_disk(url: str) -> Iterator[str]:
         yield f"{folder}/table"
 
 
-def _column(values: pa.Array, name: str, kind: str, about: Any, labels: Any) -> pa.Array:
+def _column(values: pa.Array, name: str, kind: str, metadata: Any, labels: Any) -> pa.Array:
     if labels:
-        return cells.labelled(values, labels)
+        return cells.with_labels(values, labels)
     if not cells.is_number(values):
         return values
-    display = about.original_variable_types.get(name) or ""
-    for pattern, unit, zero in _CLOCKS[kind]:
+    display = metadata.original_variable_types.get(name) or ""
+    for pattern, unit, epoch in _DATE_FORMATS[kind]:
         if re.match(pattern, display):
-            return cells.timestamps(np.asarray(values, np.float64) * unit + zero)
+            return cells.timestamps(np.asarray(values, np.float64) * unit + epoch)
     if re.match(r"%-?tm", display):
         months = np.asarray(values, np.float64) - 120
         written = np.nan_to_num(months).astype(np.int64).astype("datetime64[M]").astype(str)
         return pa.array(written, mask=np.isnan(months))
-    if about.readstat_variable_types[name] == "float":
+    if metadata.readstat_variable_types[name] == "float":
         # Widened to doubles, long ids would no longer show that they were rounded.
         return values.cast(pa.float32())
     return values

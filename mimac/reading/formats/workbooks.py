@@ -1,4 +1,4 @@
-"""Excel workbooks, old and new."""
+"""Excel workbooks, as .xlsx or .xls."""
 
 from __future__ import annotations
 
@@ -15,48 +15,48 @@ import pyarrow as pa
 from mimac.reading import slices
 from mimac.reading.file_access import open_binary
 from mimac.reading.formats.data_frames import mixed_text
-from mimac.reading.formats.headers import ROWS_SEEN, find_header
-from mimac.reading.formats.request import Request
-from mimac.reading.slices import Opened, Slice
+from mimac.reading.formats.headers import SAMPLE_ROWS, find_header
+from mimac.reading.formats.request import OpenRequest
+from mimac.reading.slices import OpenedFile, Slice
 
 Sheet = Callable[[], Iterator[Sequence[Any]]]
 """Gives a sheet's rows from the first, empty ones included."""
 
-EXACT_DIGITS = 1e15
+_EXACT_BELOW = 1e15
 
 
-def open_workbook(request: Request, kind: str) -> Opened:
+def open_workbook(request: OpenRequest, kind: str) -> OpenedFile:
     """Read the header of the sheet that holds the table."""
     with open_binary(request.url) as file:
         data = file.read()
-    with request.foreign_reader():
-        sheets, hidden = _new_sheets(data) if kind == "xlsx" else _old_sheets(data, request)
+    with request.library_reader():
+        sheets, hidden = _xlsx_sheets(data) if kind == "xlsx" else _xls_sheets(data, request)
         if request.source.sheet is None:
             sheets = _with_tables({name: sheets[name] for name in sheets if name not in hidden})
-        sheet = sheets[request.choose(list(sheets), "sheet")]
-        head = list(islice(sheet(), ROWS_SEEN + (request.source.header_row or 0)))
+        sheet = sheets[request.choose_table(list(sheets), "sheet")]
+        head = list(islice(sheet(), SAMPLE_ROWS + (request.source.header_row or 0)))
     texts = [mixed_text(row).fill_null("").to_pylist() for row in head]
     index = find_header(texts, request)
     header = texts[index][: _width(head[index])]
-    return Opened(
-        header, lambda: _cut(sheet, index + 1, len(header), request), point_is_decimal=False
+    return OpenedFile(
+        header, lambda: _split_rows(sheet, index + 1, len(header), request), point_is_decimal=False
     )
 
 
 def _with_tables(sheets: dict[str, Sheet]) -> dict[str, Sheet]:
-    """The sheets that have rows, but not those of mere notes beside one of several columns."""
+    """The sheets with data. Those of one column count as notes if another sheet has more."""
     widths = {
         name: max(
-            (sum(not _is_blank(cell) for cell in row) for row in islice(sheet(), ROWS_SEEN)),
+            (sum(not _is_blank(cell) for cell in row) for row in islice(sheet(), SAMPLE_ROWS)),
             default=0,
         )
         for name, sheet in sheets.items()
     }
-    least = 2 if any(width > 1 for width in widths.values()) else 1
-    return {name: sheet for name, sheet in sheets.items() if widths[name] >= least}
+    min_width = 2 if any(width > 1 for width in widths.values()) else 1
+    return {name: sheet for name, sheet in sheets.items() if widths[name] >= min_width}
 
 
-def _new_sheets(data: bytes) -> tuple[dict[str, Sheet], set[str]]:
+def _xlsx_sheets(data: bytes) -> tuple[dict[str, Sheet], set[str]]:
     import openpyxl
 
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
@@ -69,8 +69,8 @@ def _new_sheets(data: bytes) -> tuple[dict[str, Sheet], set[str]]:
     return sheets, {sheet.title for sheet in book.worksheets if sheet.sheet_state != "visible"}
 
 
-def _old_sheets(data: bytes, request: Request) -> tuple[dict[str, Sheet], set[str]]:
-    xlrd = request.extra("xlrd")
+def _xls_sheets(data: bytes, request: OpenRequest) -> tuple[dict[str, Sheet], set[str]]:
+    xlrd = request.import_optional("xlrd")
     book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO())
 
     def value(cell: Any) -> Any:
@@ -92,33 +92,35 @@ def _is_blank(value: Any) -> bool:
 
 
 def _width(row: Sequence[Any]) -> int:
-    return max((place + 1 for place, value in enumerate(row) if not _is_blank(value)), default=0)
+    return max(
+        (position + 1 for position, value in enumerate(row) if not _is_blank(value)), default=0
+    )
 
 
-def _cut(sheet: Sheet, header_row: int, width: int, request: Request) -> Iterator[Slice]:
-    # Cells right of the header are notes or workings, in no column of the table.
+def _split_rows(sheet: Sheet, header_row: int, width: int, request: OpenRequest) -> Iterator[Slice]:
+    # Cells right of the header are notes or calculations, not part of the table.
     numbered = islice(enumerate(sheet(), start=1), header_row, None)
     filled = ((number, row) for number, row in numbered if _width(row[:width]))
     while True:
-        with request.foreign_reader():
-            run = list(islice(filled, max(slices.PIECE_ROWS // width, 1)))
-        if not run:
+        with request.library_reader():
+            batch = list(islice(filled, max(slices.PIECE_ROWS // width, 1)))
+        if not batch:
             return
         columns = [
-            _column([row[place] if place < len(row) else None for _, row in run], request)
-            for place in range(width)
+            _column([row[position] if position < len(row) else None for _, row in batch], request)
+            for position in range(width)
         ]
-        numbers = np.array([number for number, _ in run])
-        yield request.spool.keep_columns(columns, run[0][0], numbers)
+        numbers = np.array([number for number, _ in batch])
+        yield request.spool.store_columns(columns, batch[0][0], numbers)
 
 
-def _column(cells: Sequence[Any], request: Request) -> pa.Array:
+def _column(cells: Sequence[Any], request: OpenRequest) -> pa.Array:
     values = [None if _is_blank(value) else value for value in cells]
     kinds = {type(value) for value in values if value is not None}
     if kinds == {datetime.datetime}:
         return pa.array(values, pa.timestamp("us"))
     # Excel keeps 15 digits. As floats, longer numbers are refused when they are read as ids.
     values = [float(value) if type(value) is int else value for value in values]
-    if kinds <= {int, float} and all(abs(value or 0) < EXACT_DIGITS for value in values):
+    if kinds <= {int, float} and all(abs(value or 0) < _EXACT_BELOW for value in values):
         return pa.array(values, pa.float64())
     return mixed_text(values, request.source.decimal)

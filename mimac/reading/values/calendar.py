@@ -35,27 +35,27 @@ _TIME = (
     r"(?:(?:t|,? +|:)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)?"
     r" ?(?P<half>[ap]m)? ?(?:z|utc|[-+]\d\d(?::?\d\d)?)?)?"
 )
-_GAP, _NAME = r"(?:[-/]|\. ?| )", r"(?P<name>[a-zäéûç]{3,})\.?"
+_SEPARATOR, _NAME = r"(?:[-/]|\. ?| )", r"(?P<name>[a-zäéûç]{3,})\.?"
 _DAY, _YEAR = r"(?P<day>\d\d?)(?:st|nd|rd|th)?", r"(?P<year>\d{4})"
-_YEAR_FIRST = rf"{_YEAR}{_GAP}(?P<month>\d\d?){_GAP}(?P<day>\d\d?)\.?{_TIME}"
-_EITHER = rf"(?P<day>\d\d?){_GAP}(?P<month>\d\d?){_GAP}{_YEAR}\.?{_TIME}"
+_YEAR_FIRST = rf"{_YEAR}{_SEPARATOR}(?P<month>\d\d?){_SEPARATOR}(?P<day>\d\d?)\.?{_TIME}"
+_YEAR_LAST = rf"(?P<day>\d\d?){_SEPARATOR}(?P<month>\d\d?){_SEPARATOR}{_YEAR}\.?{_TIME}"
 _SPELLINGS = (
     _YEAR_FIRST,
-    _EITHER,
+    _YEAR_LAST,
     rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d){_TIME}",
-    rf"{_DAY}{_GAP}?{_NAME},?{_GAP}?{_YEAR}{_TIME}",
+    rf"{_DAY}{_SEPARATOR}?{_NAME},?{_SEPARATOR}?{_YEAR}{_TIME}",
     rf"{_NAME} {_DAY},? {_YEAR}{_TIME}",
     rf"{_YEAR}[-/m](?P<month>\d\d?)",
     rf"(?P<month>\d\d?)[-/.]{_YEAR}",
-    rf"{_NAME}{_GAP}?{_YEAR}",
+    rf"{_NAME}{_SEPARATOR}?{_YEAR}",
     _YEAR,
 )
-_SHORT = rf"(?:\d\d?{_GAP}(?:\d\d?|[a-z]{{3}}){_GAP}|[a-z]{{3}}-)\d\d(?: .*)?"
+_TWO_DIGIT_YEAR = rf"(?:\d\d?{_SEPARATOR}(?:\d\d?|[a-z]{{3}}){_SEPARATOR}|[a-z]{{3}}-)\d\d(?: .*)?"
 
 
 def from_days(days: NDArray[Any]) -> Ticks:
     """Days since 1970 as ticks. A fraction is the time of day, and NaN is missing."""
-    first, last = _span(days)
+    first, last = _day_range(days)
     dates = np.arange(first, max(last, first) + 1).astype("datetime64[D]")
     months = dates.astype("datetime64[M]")
     year, month = np.divmod(months.astype(np.int64), 12)
@@ -64,7 +64,7 @@ def from_days(days: NDArray[Any]) -> Ticks:
 
 
 @kernel
-def _span(days: NDArray[Any]) -> tuple[int, int]:
+def _day_range(days: NDArray[Any]) -> tuple[int, int]:
     first, last = LAST_DAY, FIRST_DAY
     for day in days:
         if FIRST_DAY <= day < LAST_DAY + 1:
@@ -74,21 +74,21 @@ def _span(days: NDArray[Any]) -> tuple[int, int]:
 
 @kernel
 def _look_up(days: NDArray[Any], first: int, starts: Ticks, lengths: Ticks) -> Ticks:
-    found = np.empty(len(days), np.int64)
+    times = np.empty(len(days), np.int64)
     for row in range(len(days)):
         day = days[row]
         if FIRST_DAY <= day < LAST_DAY + 1:
             whole = int(np.floor(day))
-            found[row] = starts[whole - first]
+            times[row] = starts[whole - first]
             if day != whole:
-                found[row] += int((day - whole) * lengths[whole - first] + 1e-3)
+                times[row] += int((day - whole) * lengths[whole - first] + 1e-3)
         else:
-            found[row] = MISSING if day != day else IMPOSSIBLE
-    return found
+            times[row] = MISSING if day != day else IMPOSSIBLE
+    return times
 
 
 def from_typed(dates: pa.Array) -> Ticks:
-    """Dates or timestamps as ticks, by the clock on the wall where they were recorded."""
+    """Dates or timestamps as ticks, in the local time of their zone."""
     if pa.types.is_date32(dates.type):
         return from_days(np.asarray(dates.view(pa.int32())))
     if getattr(dates.type, "tz", None):
@@ -125,27 +125,27 @@ def day_widths(times: Ticks) -> Ticks:
 def from_text(text: pa.Array, column: Column, form: str, clip: bool) -> tuple[Ticks, Ticks]:
     """Written dates as the starts and widths of their days, months or years."""
     text = pc.utf8_lower(text)
-    left = cells.present(text).copy()
-    starts, widths = np.where(left, UNREADABLE, MISSING), np.zeros(len(text), np.int64)
+    unparsed = cells.not_null(text).copy()
+    starts, widths = np.where(unparsed, UNREADABLE, MISSING), np.zeros(len(text), np.int64)
     for spelling in _SPELLINGS:
-        if not left.any() or (spelling is _EITHER and form == "iso"):
+        if not unparsed.any() or (spelling is _YEAR_LAST and form == "iso"):
             continue
-        fits, parts = _extract(text.filter(left), spelling)
-        rows = np.flatnonzero(left)[fits]
-        if spelling is _EITHER and len(rows) and _order(parts, column, form, text) == "mdy":
+        fits, parts = _extract(text.filter(unparsed), spelling)
+        rows = np.flatnonzero(unparsed)[fits]
+        if spelling is _YEAR_LAST and len(rows) and _order(parts, column, form, text) == "mdy":
             parts["day"], parts["month"] = parts["month"], parts["day"]
         starts[rows], widths[rows] = _from_fields(parts, clip)
-        left[rows] = False
-    if left.any():
-        starts[left & cells.matches(text, _SHORT)] = SHORT_YEAR
+        unparsed[rows] = False
+    if unparsed.any():
+        starts[unparsed & cells.matches(text, _TWO_DIGIT_YEAR)] = SHORT_YEAR
     return starts, widths
 
 
 def _extract(text: pa.Array, spelling: str) -> tuple[Mask, dict[str, Ticks]]:
-    found = pc.extract_regex(text, f"^{spelling}$")
-    fits, parts = cells.present(found), {}
-    for name, field in zip(found.type.names, found.filter(fits).flatten(), strict=True):
-        indices, words = cells.distinct(field)
+    groups = pc.extract_regex(text, f"^{spelling}$")
+    fits, parts = cells.not_null(groups), {}
+    for name, field in zip(groups.type.names, groups.filter(fits).flatten(), strict=True):
+        indices, words = cells.factorise(field)
         numbers = np.array([_number(name, word) for word in words[:-1].to_pylist()], np.int64)
         parts["month" if name == "name" else name] = numbers[indices]
     return fits, parts
@@ -185,7 +185,7 @@ def clip_days(year: NDArray[Any], month: NDArray[Any], day: NDArray[Any]) -> NDA
     return np.where(day <= 31, np.minimum(day, _month_length(year, np.clip(month, 1, 12))), day)
 
 
-def _telling(parts: dict[str, Ticks]) -> dict[str, int]:
+def _count_unambiguous(parts: dict[str, Ticks]) -> dict[str, int]:
     """How many dates can only be day first, and how many only month first."""
     first, second = parts["day"], parts["month"]
     return {
@@ -204,8 +204,8 @@ def _order(parts: dict[str, Ticks], column: Column, form: str, text: pa.Array) -
             mend='Check the dates against their source, then set `dates = "dmy"` or `"mdy"`',
             setting="dates",
         )
-    order = column.decide(_find_order)
-    if _telling(parts)["mdy" if order == "dmy" else "dmy"]:
+    order = column.decide_once(_find_order)
+    if _count_unambiguous(parts)["mdy" if order == "dmy" else "dmy"]:
         raise column.error(
             "has the day first in some rows and the month first in others",
             mend='Set `dates = "dmy"` or `dates = "mdy"` to have the other rows listed',
@@ -215,15 +215,15 @@ def _order(parts: dict[str, Ticks], column: Column, form: str, text: pa.Array) -
 
 
 def _find_order(column: Column) -> str:
-    """The order of the column's first telling dates. `_order` holds the rest to it."""
-    matters = False
-    for text in filter(cells.is_text, column.scan()):
-        parts = _extract(pc.utf8_lower(text), _EITHER)[1]
-        telling = _telling(parts)
-        if any(telling.values()):
-            return max(telling, key=telling.__getitem__)
-        matters |= bool((parts["day"] != parts["month"]).any())
-    if matters:
+    """The order of the column's first unambiguous dates. `_order` checks the rest against it."""
+    order_matters = False
+    for text in filter(cells.is_text, column.distinct_values()):
+        parts = _extract(pc.utf8_lower(text), _YEAR_LAST)[1]
+        unambiguous = _count_unambiguous(parts)
+        if any(unambiguous.values()):
+            return max(unambiguous, key=unambiguous.__getitem__)
+        order_matters |= bool((parts["day"] != parts["month"]).any())
+    if order_matters:
         raise column.error(
             "is ambiguous: its dates fit both day first and month first",
             mend='Set `dates = "dmy"` for day first, or `dates = "mdy"` for month first',

@@ -20,12 +20,12 @@ from mimac.reading.labels import Matcher, fold, merge_labels, tidy
 from mimac.reading.values.numerals import is_numeral
 
 ABSENT, UNKNOWN = -1, -2
-_FEW_BYTES = 24
+_MAX_COMPARED_BYTES = 24
 
 
 @dataclass(frozen=True)
-class Spelled:
-    """A run of cells as indices into their distinct spellings."""
+class Spellings:
+    """A chunk of cells as indices into their distinct spellings."""
 
     indices: NDArray[np.integer]
     counts: Integers
@@ -33,15 +33,15 @@ class Spelled:
     """Each spelling, followed by its code where it is a value label."""
 
 
-def spell(values: pa.Array, column: Column) -> Spelled:
+def find_spellings(values: pa.Array, column: Column) -> Spellings:
     """Find the distinct spellings, refusing more than any study could use."""
     if cells.is_labelled(values):
-        indices, codes = cells.distinct(values.field("code"))
+        indices, codes = cells.factorise(values.field("code"))
         rows = np.full(len(codes), -1)
         rows[indices] = np.arange(len(indices))
         spellings = [values.field("label").take(pa.array(rows, mask=rows < 0)), codes]
     else:
-        indices, codes = cells.distinct(cells.plain(values))
+        indices, codes = cells.factorise(cells.simplify_type(values))
         spellings = [codes]
     counts = _count(indices, len(codes))
     if np.count_nonzero(counts[:-1]) > limits.CATEGORIES:
@@ -56,27 +56,27 @@ def spell(values: pa.Array, column: Column) -> Spelled:
     recode = column.entry(column.source.recode) or {}
     matcher, meanings = Matcher(list(recode)), list(recode.values())
     for index, *written in zip(used.tolist(), *texts, strict=True):
-        found = _find(matcher, written)
-        names[index] = tuple(written) if found is None else (meanings[found],)
-    return Spelled(indices, counts, names)
+        recoded = _find(matcher, written)
+        names[index] = tuple(written) if recoded is None else (meanings[recoded],)
+    return Spellings(indices, counts, names)
 
 
 def _find(matcher: Matcher, names: Sequence[str]) -> int | None:
-    return next((found for name in names if (found := matcher.find(name)) is not None), None)
+    return next((index for name in names if (index := matcher.find(name)) is not None), None)
 
 
-def usual_markers(runs: Sequence[Spelled], column: Column) -> Sequence[str]:
-    """What stands for a missing value in a column whose categories nobody has listed."""
-    has_na = any(names[0].strip() == "NA" for run in runs for names in run.names)
-    if has_na and column.decide(_na_is_a_name):
+def default_missing_markers(chunks: Sequence[Spellings], column: Column) -> Sequence[str]:
+    """What stands for a missing value in a column whose categories are not declared."""
+    has_na = any(names[0].strip() == "NA" for chunk in chunks for names in chunk.names)
+    if has_na and column.decide_once(_na_is_a_name):
         return [marker for marker in cells.MISSING_LABELS if marker != "NA"]
     return cells.MISSING_LABELS
 
 
 def _na_is_a_name(column: Column) -> bool:
-    """Whether the first piece has words, and either blanks for no value or codes like `ZA`."""
-    loaded = column.survey.slices[0].load([column.name])[0][0]
-    values = [cells.trimmed(cells.plain(chunk).unique(), ()) for chunk in loaded.chunks]
+    """Whether the first piece has words, and also blank cells or only codes like `ZA`."""
+    loaded = column.whole_table.slices[0].load([column.name])[0][0]
+    values = [cells.trimmed(cells.simplify_type(chunk).unique(), ()) for chunk in loaded.chunks]
     text = pa.concat_arrays(values)
     words = cells.trimmed(text, cells.MISSING_LABELS).drop_null()
     if is_numeral(words).all():
@@ -84,13 +84,13 @@ def _na_is_a_name(column: Column) -> bool:
     return text.null_count > 0 or bool(cells.matches(words, "[A-Z]{2}").all())
 
 
-def labels_in(runs: Sequence[Spelled], missing: Sequence[str]) -> tuple[str, ...]:
+def labels_in(chunks: Sequence[Spellings], missing: Sequence[str]) -> tuple[str, ...]:
     """The categories that occur, sorted, each in its commonest spelling."""
     counts: Counter[str] = Counter()
-    for run in runs:
-        for index in np.flatnonzero(run.counts):
-            if not _is_missing(run.names[index], missing):
-                counts[tidy(run.names[index][0])] += int(run.counts[index])
+    for chunk in chunks:
+        for index in np.flatnonzero(chunk.counts):
+            if not _is_missing(chunk.names[index], missing):
+                counts[tidy(chunk.names[index][0])] += int(chunk.counts[index])
     return merge_labels(
         [sorted(counts, key=lambda label: (-counts[label], label.isupper(), label))]
     )[0]
@@ -100,27 +100,27 @@ def _is_missing(names: Sequence[str], missing: Sequence[str]) -> bool:
     return not fold(names[0]) or any(tidy(name) in missing for name in names)
 
 
-def code(
-    run: Spelled, labels: Sequence[str], missing: Sequence[str], *, given: bool
+def encode(
+    chunk: Spellings, labels: Sequence[str], missing: Sequence[str], *, given: bool
 ) -> NDArray[np.int32]:
     """Each spelling's index in `labels`, or `ABSENT` or `UNKNOWN`.
 
     A label that the user has `given` is a category even if it looks like a missing value.
     """
     matcher = Matcher(labels)
-    codes = np.full(len(run.names), ABSENT, np.int32)
-    for index in np.flatnonzero(run.counts):
-        names = run.names[index]
+    codes = np.full(len(chunk.names), ABSENT, np.int32)
+    for index in np.flatnonzero(chunk.counts):
+        names = chunk.names[index]
         if _is_missing(names, missing) and not (given and names[0].strip() in labels):
             continue
-        found = _find(matcher, names)
-        codes[index] = UNKNOWN if found is None else found
+        code = _find(matcher, names)
+        codes[index] = UNKNOWN if code is None else code
     return codes
 
 
 def _count(indices: NDArray[np.integer], size: int) -> Integers:
-    # Among a few categories, each increment would wait for the one before.
-    if size * indices.itemsize <= _FEW_BYTES:
+    # With few categories, one vectorised comparison for each is faster than a counting loop.
+    if size * indices.itemsize <= _MAX_COMPARED_BYTES:
         return np.array([np.count_nonzero(indices == index) for index in range(size)], np.int64)
     return _count_many(indices, size)
 

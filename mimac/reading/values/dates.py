@@ -20,10 +20,10 @@ from mimac.reading.values.numerals import is_numeral, to_numbers
 DAY = -1
 """In place of a width: that of each date's own day."""
 
-_WRITTEN = ("iso", "dmy", "mdy")
+_TEXT_FORMS = ("iso", "dmy", "mdy")
 _EPOCHS = {"stata": -3_653, "sas": -3_653, "excel": -25_569}
 UNITS = {"years": YEAR, "months": MONTH, "weeks": YEAR * 7 / 365.25, "days": YEAR / 365.25}
-_FARTHEST = 10_000 * YEAR
+_MAX_TICKS = 10_000 * YEAR
 
 
 def form_of(column: Column, default: str | None = None) -> str:
@@ -35,11 +35,11 @@ def form_of(column: Column, default: str | None = None) -> str:
     declared = _declared(column)
     if declared:
         return declared
-    found = column.decide(_find_form)
-    if found == "calendar":
-        return found
-    if default or found != "numbers":
-        return default or found
+    detected = column.decide_once(_find_form)
+    if detected == "calendar":
+        return detected
+    if default or detected != "numbers":
+        return default or detected
     raise column.error(
         "holds bare numbers, which could be dates of several forms",
         mend="Set `dates` to year (decimal years), calendar_year (the year alone), cmc, yyyymm, "
@@ -55,7 +55,7 @@ def _declared(column: Column) -> str | None:
 
 def _find_form(column: Column) -> str:
     form = "calendar"
-    for values in column.scan():
+    for values in column.distinct_values():
         if cells.is_text(values) and len(values):
             numeric = is_numeral(values)
             if numeric.mean() <= 0.5 or cells.matches(values, r"\d{4}-\d\d.*").any():
@@ -65,8 +65,8 @@ def _find_form(column: Column) -> str:
         numbers = numbers[np.isfinite(numbers)]
         if not len(numbers):
             continue
-        form, middle = "numbers", np.median(numbers)
-        if 1500_01_01 <= middle <= 2300_12_31:
+        form, median = "numbers", np.median(numbers)
+        if 1500_01_01 <= median <= 2300_12_31:
             return "yyyymmdd"
         if numbers.min() < 1500 or numbers.max() > 2300:
             break
@@ -85,8 +85,8 @@ def to_times(
     A cell that gives no time gets `MISSING` or one of the reasons in `calendar`.
     """
     column.refuse_recode()
-    values, declared = cells.plain(values), _declared(column)
-    if cells.is_text(values) and declared in (None, *_WRITTEN):
+    values, declared = cells.simplify_type(values), _declared(column)
+    if cells.is_text(values) and declared in (None, *_TEXT_FORMS):
         clean = cells.cast_or_none(values, pa.date32())
         values = values if clean is None else clean
     if cells.is_date(values):
@@ -98,14 +98,15 @@ def to_times(
             )
         return _from_typed(values, column), DAY
     form = form_of(column, default)
-    if form in ("calendar", *_WRITTEN):
+    if form in ("calendar", *_TEXT_FORMS):
         return _from_text(values, column, form, clip)
     if form in ("yyyymmdd", "yyyymm"):
-        indices, packed = cells.distinct(values)
-        times, width = _from_packed(to_numbers(packed, column), form, clip)
+        indices, digits = cells.factorise(values)
+        times, width = _from_digits(to_numbers(digits, column), form, clip)
         return _placed(times, width, column)[indices], width
-    as_kept = cells.is_number(values) and not values.null_count and not column.source.missing
-    return _from_numbers(values.to_numpy() if as_kept else to_numbers(values, column), column, form)
+    is_plain = cells.is_number(values) and not values.null_count and not column.source.missing
+    numbers = values.to_numpy() if is_plain else to_numbers(values, column)
+    return _from_numbers(numbers, column, form)
 
 
 def _from_typed(values: pa.Array, column: Column) -> Ticks:
@@ -119,18 +120,18 @@ def _from_typed(values: pa.Array, column: Column) -> Ticks:
 
 
 def _from_text(values: pa.Array, column: Column, form: str, clip: bool) -> tuple[Ticks, Ticks]:
-    indices, text = cells.distinct(values)
+    indices, text = cells.factorise(values)
     starts, widths = calendar.from_text(cells.trimmed(text, column.missing), column, form, clip)
     if column.source.date_place is None:
         starts[widths == YEAR] = YEAR_ALONE
     return _placed(starts, widths, column)[indices], widths[indices]
 
 
-def _from_packed(numbers: Floats, form: str, clip: bool) -> tuple[Ticks, int]:
+def _from_digits(numbers: Floats, form: str, clip: bool) -> tuple[Ticks, int]:
     whole = (numbers >= 1000_01) & (numbers < 1e8) & (numbers == np.floor(numbers))
-    packed = np.where(whole, numbers, 0).astype(np.int64)
-    packed = packed if form == "yyyymmdd" else packed * 100 + 1
-    year, month, day = packed // 10_000, packed // 100 % 100, packed % 100
+    digits = np.where(whole, numbers, 0).astype(np.int64)
+    digits = digits if form == "yyyymmdd" else digits * 100 + 1
+    year, month, day = digits // 10_000, digits // 100 % 100, digits % 100
     times = calendar.from_parts(year, month, calendar.clip_days(year, month, day) if clip else day)
     times[~whole | (year < 1000)] = UNREADABLE
     times[np.isnan(numbers)] = MISSING
@@ -141,7 +142,7 @@ def _from_numbers(numbers: NDArray[Any], column: Column, form: str) -> tuple[Tic
     if form in _EPOCHS:
         days = numbers.astype(np.float64) + _EPOCHS[form]
         if form == "excel":
-            # Excel counts a 29 February 1900, which never was, and nothing before that year.
+            # Excel counts a 29 February 1900, which did not exist, and has no earlier years.
             days = np.where(numbers < 61, days + 1, days)
             days[(numbers < 1) | (np.floor(numbers) == 60)] = calendar.FIRST_DAY - 1
         return np.where(np.isinf(numbers), UNREADABLE, calendar.from_days(days)), DAY
@@ -160,7 +161,7 @@ def _scale(numbers: NDArray[Any], unit: float, offset: int, whole: bool) -> Tick
     for row in range(len(numbers)):
         number = np.float64(numbers[row])
         scaled = np.rint(number * unit)
-        if abs(scaled) < _FARTHEST and not (whole and number != np.floor(number)):
+        if abs(scaled) < _MAX_TICKS and not (whole and number != np.floor(number)):
             times[row] = np.int64(scaled) + offset
         elif number != number:
             times[row] = MISSING
@@ -170,7 +171,7 @@ def _scale(numbers: NDArray[Any], unit: float, offset: int, whole: bool) -> Tick
 
 
 def _offsets(widths: Ticks | int, column: Column) -> Ticks:
-    """How far into a month or year its dates lie. The end is the last tick still inside it."""
+    """How far into its month or year a date is placed. The end is the last tick inside it."""
     place, widths = column.source.date_place, np.asarray(widths)
     if place is None:
         return np.where(widths == YEAR, YEAR // 2, 0)

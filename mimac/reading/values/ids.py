@@ -1,4 +1,4 @@
-"""Persons' ids as scrambled 64-bit keys, the same from every format."""
+"""Persons' ids as hashed 64-bit keys, the same from every format."""
 
 from __future__ import annotations
 
@@ -21,25 +21,25 @@ _ZERO, _POINT, _COMMA, _MINUS, _PLUS = b"0.,-+"
 
 
 def to_keys(values: pa.Array, column: Column) -> tuple[NDArray[np.uint64], NDArray[np.int8]]:
-    """Each id's key, and whether it is `ABSENT`, `ROUNDED` or sound (0)."""
-    values = cells.plain(values)
+    """Each id's key, and whether it is `ABSENT`, `ROUNDED` or valid (0)."""
+    values = cells.simplify_type(values)
     if pa.types.is_dictionary(values.type):
-        indices, text = cells.distinct(values)
-        keys, state = to_keys(text, column)
-        return keys[indices], state[indices]
+        indices, text = cells.factorise(values)
+        keys, status = to_keys(text, column)
+        return keys[indices], status[indices]
     if pa.types.is_integer(values.type):
-        values = cells.without(values, column.missing)
+        values = cells.null_missing_codes(values, column.missing)
         whole = values.fill_null(0) if values.null_count else values
         return _number_keys(whole.to_numpy()), _absent(values)
     if pa.types.is_floating(values.type):
-        return _float_keys(cells.without(values, column.missing))
-    return _written_keys(cells.trimmed(values, column.missing))
+        return _float_keys(cells.null_missing_codes(values, column.missing))
+    return _keys_from_text(cells.trimmed(values, column.missing))
 
 
 def _absent(values: pa.Array) -> NDArray[np.int8]:
     if not values.null_count:
         return np.zeros(len(values), np.int8)
-    return (~cells.present(values)).astype(np.int8)
+    return (~cells.not_null(values)).astype(np.int8)
 
 
 def _float_keys(values: pa.Array) -> tuple[NDArray[np.uint64], NDArray[np.int8]]:
@@ -49,20 +49,20 @@ def _float_keys(values: pa.Array) -> tuple[NDArray[np.uint64], NDArray[np.int8]]
     keys = _number_keys(whole)
     fractional = exact & (whole != numbers)
     if fractional.any():
-        keys[fractional] = _written_keys(cells.as_text(values.filter(fractional)))[0]
+        keys[fractional] = _keys_from_text(cells.as_text(values.filter(fractional)))[0]
     return keys, np.where(exact, 0, np.where(np.isnan(numbers), ABSENT, ROUNDED)).astype(np.int8)
 
 
-def _written_keys(text: pa.Array) -> tuple[NDArray[np.uint64], NDArray[np.int8]]:
+def _keys_from_text(text: pa.Array) -> tuple[NDArray[np.uint64], NDArray[np.int8]]:
     offsets, data = cells.text_buffers(text)
-    keys, state = _text_keys(offsets, data), _absent(text)
+    keys, status = _hash_text(offsets, data), _absent(text)
     if (data == _PLUS).any():
         # R writes 100000 as 1e+05 and loses nothing. Spreadsheets write 1.23457E+11, and do.
         short = cells.matches(text, r"\d(?:[.,]\d+)?e\+(?:0\d|1[0-4])")
         numbers = pc.replace_substring(text.filter(short), ",", ".").cast(pa.float64())
         keys[short] = _number_keys(np.rint(np.asarray(numbers)).astype(np.int64))
-        state[cells.matches(text, r"\d(?:[.,]\d+)?[eE]\+\d+") & ~short] = ROUNDED
-    return keys, state
+        status[cells.matches(text, r"\d(?:[.,]\d+)?[eE]\+\d+") & ~short] = ROUNDED
+    return keys, status
 
 
 @kernel
@@ -74,7 +74,7 @@ def _number_keys(numbers: Any) -> NDArray[np.uint64]:
 
 
 @kernel
-def _text_keys(offsets: Integers, data: NDArray[np.uint8]) -> NDArray[np.uint64]:
+def _hash_text(offsets: Integers, data: NDArray[np.uint8]) -> NDArray[np.uint64]:
     """Whole numbers written plainly get their number's key, and other text a hash."""
     keys = np.empty(len(offsets) - 1, np.uint64)
     for row in range(len(keys)):

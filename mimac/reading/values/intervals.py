@@ -36,11 +36,11 @@ _SINGLE = re.compile(rf"y?{_NUMBER}")
 
 
 class Span(NamedTuple):
-    """A label's two numbers. Where `loose`, the second may be the last year or the upper edge."""
+    """A label's two numbers. If `ambiguous`, the second may be the last year or the upper edge."""
 
     lower: float
     upper: float
-    loose: bool = False
+    ambiguous: bool = False
 
 
 def to_intervals(values: pa.Array, column: Column, *, periods: bool) -> tuple[Floats, Floats]:
@@ -51,25 +51,25 @@ def to_intervals(values: pa.Array, column: Column, *, periods: bool) -> tuple[Fl
     if cells.is_labelled(values):
         # The codes of age groups are seldom ages, while labels such as "refused" are no groups.
         values = values.field("label")
-    values = cells.plain(values)
+    values = cells.simplify_type(values)
     if cells.is_number(values):
         return to_numbers(values, column), np.full(len(values), nan)
-    indices, text = cells.distinct(values)
+    indices, text = cells.factorise(values)
     text = cells.trimmed(text, column.missing)
     lower, upper = np.full(len(text), nan), np.full(len(text), nan)
     numeric = is_numeral(text)
     lower[numeric] = to_numbers(text.filter(numeric), column)
-    for index in np.flatnonzero(cells.present(text) & ~numeric):
+    for index in np.flatnonzero(cells.not_null(text) & ~numeric):
         label = text[index].as_py()
         span = _parse(label)
-        if span.loose:
+        if span.ambiguous:
             span = span._replace(upper=_upper_edge(span, label, column, periods))
         lower[index], upper[index] = span.lower, span.upper
     return lower[indices], upper[indices]
 
 
-def _numbers(found: re.Match[str]) -> list[float]:
-    return [float(group.replace(",", ".")) for group in found.groups() if group]
+def _numbers(match: re.Match[str]) -> list[float]:
+    return [float(group.replace(",", ".")) for group in match.groups() if group]
 
 
 def _parse(label: str) -> Span:
@@ -77,22 +77,24 @@ def _parse(label: str) -> Span:
     if text == "12-":
         # The Human Fertility Database counts births to younger girls with those at 12.
         return Span(12, nan)
-    if found := _SINGLE.fullmatch(text):
-        return Span(_numbers(found)[0], nan)
-    if found := _OPEN.fullmatch(text):
-        return Span(_numbers(found)[0], inf)
-    if found := _UNDER.fullmatch(text):
-        return Span(0, _numbers(found)[0])
-    if found := _EDGES.fullmatch(text) or _RANGE.fullmatch(text):
-        lower, upper = _numbers(found)
-        loose = found.re is _RANGE and lower % 1 == upper % 1 == 0
-        if upper > lower or (loose and upper == lower):
-            return Span(lower, upper, loose)
+    if match := _SINGLE.fullmatch(text):
+        return Span(_numbers(match)[0], nan)
+    if match := _OPEN.fullmatch(text):
+        return Span(_numbers(match)[0], inf)
+    if match := _UNDER.fullmatch(text):
+        return Span(0, _numbers(match)[0])
+    if match := _EDGES.fullmatch(text) or _RANGE.fullmatch(text):
+        lower, upper = _numbers(match)
+        ambiguous = match.re is _RANGE and lower % 1 == upper % 1 == 0
+        if upper > lower or (ambiguous and upper == lower):
+            return Span(lower, upper, ambiguous)
     return Span(UNREADABLE, nan)
 
 
 def _all_spans(column: Column) -> frozenset[Span]:
-    labels = {label for values in column.scan() for label in cells.as_text(values).to_pylist()}
+    labels = {
+        label for values in column.distinct_values() for label in cells.as_text(values).to_pylist()
+    }
     return frozenset(_parse(label) for label in labels if label)
 
 
@@ -107,22 +109,23 @@ def _includes_end(span: Span, spans: Iterable[Span]) -> bool | None:
     return False if touching else None
 
 
-def _habit(column: Column) -> set[bool | None]:
-    spans = column.decide(_all_spans)
-    return {_includes_end(span, spans) for span in spans if span.loose} - {None}
+def _conventions(column: Column) -> set[bool | None]:
+    """Whether the column's labels include their last year: True, False, both or neither."""
+    spans = column.decide_once(_all_spans)
+    return {_includes_end(span, spans) for span in spans if span.ambiguous} - {None}
 
 
 def _upper_edge(span: Span, label: str, column: Column, periods: bool) -> float:
-    included = _includes_end(span, column.decide(_all_spans))
-    if included is None and len(habit := column.decide(_habit)) == 1:
-        included = next(iter(habit))
+    included = _includes_end(span, column.decide_once(_all_spans))
+    if included is None and len(conventions := column.decide_once(_conventions)) == 1:
+        included = next(iter(conventions))
     if included is None and periods:
         included = {0: False, 4: True}.get(int(span.upper - span.lower) % 5)
         if included is None:
             raise column.error(
-                f"has the period {label!r}, which may or may not take in its last year",
+                f"has the period {label!r}, which may or may not include its last year",
                 mend=f"Write it as [{span.lower:g};{span.upper:g}) to leave that year out, or as "
-                f"[{span.lower:g};{span.upper + 1:g}) to take it in",
+                f"[{span.lower:g};{span.upper + 1:g}) to include it",
                 setting="file",
             )
     return span.upper + (included is not False)

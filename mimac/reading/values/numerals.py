@@ -1,4 +1,4 @@
-"""Numbers, whatever marks their decimals and thousands."""
+"""Numbers from text, with any decimal mark and thousands separator."""
 
 from __future__ import annotations
 
@@ -11,13 +11,13 @@ from mimac.reading import cells
 from mimac.reading.column import Column
 
 UNREADABLE = np.inf
-_GAPS = " '’\u00a0\u202f\u2009"
-_OTHER = {".": ",", ",": "."}
+_GROUP_MARKS = " '’\u00a0\u202f\u2009"
+_OTHER_MARK = {".": ",", ",": "."}
 
 
 def _pattern(decimal: str) -> str:
     """A number with this decimal mark, with its digits in threes, in lakhs, or ungrouped."""
-    mark = f"[{_OTHER[decimal]}{_GAPS}]"
+    mark = f"[{_OTHER_MARK[decimal]}{_GROUP_MARKS}]"
     whole = rf"\d+|[1-9]\d{{0,2}}(?:{mark}\d{{3}})+"
     if decimal == ".":
         whole += r"|[1-9]\d?(?:,\d\d)+,\d{3}"
@@ -30,16 +30,18 @@ def is_numeral(text: pa.Array) -> Mask:
 
 
 def to_numbers(values: pa.Array, column: Column) -> Floats:
-    """Cells as floats: NaN where missing, and infinite where they are no numbers."""
+    """Cells as floats: NaN where missing, and infinite where they are not numbers."""
     column.refuse_recode()
-    values = values.cast(pa.int8()) if pa.types.is_boolean(values.type) else cells.plain(values)
+    values = (
+        values.cast(pa.int8()) if pa.types.is_boolean(values.type) else cells.simplify_type(values)
+    )
     if cells.is_number(values):
-        numbers = cells.without(values, column.missing)
+        numbers = cells.null_missing_codes(values, column.missing)
         return np.asarray(numbers.cast(pa.float64(), safe=False))
     clean = cells.cast_or_none(values, pa.float64()) if cells.is_text(values) else None
     if clean is not None and (not _has_point(values) or _decimal(column) == "."):
-        return np.asarray(cells.without(clean, column.missing))
-    indices, text = cells.distinct(values)
+        return np.asarray(cells.null_missing_codes(clean, column.missing))
+    indices, text = cells.factorise(values)
     return _parse(cells.trimmed(text, column.missing), column)[indices]
 
 
@@ -51,7 +53,7 @@ def _has_point(text: pa.Array) -> bool:
 def _parse(text: pa.Array, column: Column) -> Floats:
     decimal = _decimal(column) if cells.matches(text, ".*[.,].*").any() else "."
     fits = cells.matches(text, _pattern(decimal))
-    others = text.filter(cells.present(text) & ~fits)
+    others = text.filter(cells.not_null(text) & ~fits)
     if column.source.decimal is None and is_numeral(others).any():
         raise column.error(
             "has decimal points in some rows and decimal commas in others",
@@ -59,32 +61,32 @@ def _parse(text: pa.Array, column: Column) -> Floats:
             setting="decimal",
         )
     bare = text.filter(fits)
-    if cells.matches(bare, f".*[{_GAPS}].*").any():
-        bare = pc.replace_substring_regex(bare, f"[{_GAPS}]", "")
-    for old, new in (_OTHER[decimal], ""), (",", "."), ("−", "-"):
+    if cells.matches(bare, f".*[{_GROUP_MARKS}].*").any():
+        bare = pc.replace_substring_regex(bare, f"[{_GROUP_MARKS}]", "")
+    for old, new in (_OTHER_MARK[decimal], ""), (",", "."), ("−", "-"):
         bare = pc.replace_substring(bare, old, new)
-    numbers = np.where(cells.present(text), UNREADABLE, np.nan)
-    numbers[fits] = np.asarray(cells.without(bare.cast(pa.float64()), column.missing))
+    numbers = np.where(cells.not_null(text), UNREADABLE, np.nan)
+    numbers[fits] = np.asarray(cells.null_missing_codes(bare.cast(pa.float64()), column.missing))
     return numbers
 
 
 def _decimal(column: Column) -> str:
-    return column.source.decimal or column.decide(_find_decimal)
+    return column.source.decimal or column.decide_once(_find_decimal)
 
 
 def _find_decimal(column: Column) -> str:
-    """The mark that the column's first telling numbers use. `_parse` holds the rest to it."""
-    doubtful = set()
-    for text in filter(cells.is_text, column.scan()):
+    """The mark of the column's first unambiguous numbers. `_parse` checks the rest against it."""
+    ambiguous = set()
+    for text in filter(cells.is_text, column.distinct_values()):
         point, comma = (cells.matches(text, _pattern(mark)) for mark in ".,")
         if (point != comma).any():
             return "." if point.sum() >= comma.sum() else ","
-        doubtful |= {mark for mark in ".," if (point & cells.matches(text, f".*[{mark}].*")).any()}
-    if all(located.point_is_decimal for located in column.survey.slices):
-        doubtful -= set() if "," in doubtful else {"."}
-    if doubtful:
+        ambiguous |= {mark for mark in ".," if (point & cells.matches(text, f".*[{mark}].*")).any()}
+    if all(file_slice.point_is_decimal for file_slice in column.whole_table.slices):
+        ambiguous -= set() if "," in ambiguous else {"."}
+    if ambiguous:
         raise column.error(
-            f"has numbers like 1{min(doubtful)}234, whose mark may be for thousands or decimals",
+            f"has numbers like 1{min(ambiguous)}234, whose mark may be for thousands or decimals",
             mend='Set `decimal = "."` or `decimal = ","` to say which mark the decimals follow',
             setting="decimal",
         )

@@ -46,7 +46,7 @@ def columns(draw, kinds):
 
 def assert_reads_back(file, values):
     pieces = open_table(Source(file=file)).pieces()
-    chunks = [chunk for piece in pieces for chunk in piece.located.load(["x"])[0][0].chunks]
+    chunks = [chunk for piece in pieces for chunk in piece.file_slice.load(["x"])[0][0].chunks]
     if pa.types.is_dictionary(chunks[0].type):
         chunks = [chunk.dictionary_decode() for chunk in chunks]
     loaded = pa.concat_arrays(chunks)
@@ -112,7 +112,7 @@ def test_text_with_few_values_is_one_dictionary_across_row_groups(tmp_path):
     cells = {"state": states, "id": [f"person {number}" for number in range(1000)]}
     pq.write_table(pa.table(cells), tmp_path / "a.parquet", row_group_size=500)
     (piece,) = open_table(Source(file=tmp_path / "a.parquet")).pieces()
-    state, person = piece.located.load(["state", "id"])[0]
+    state, person = piece.file_slice.load(["state", "id"])[0]
     assert [chunk.dictionary.to_pylist() for chunk in state.chunks] == [["ill", "well"]]
     assert state.to_pylist() == states
     assert person.type == pa.string()

@@ -72,7 +72,7 @@ def test_a_broken_row_is_named_and_not_quoted(table, tiny_pieces, last, words):
     assert caught.value.row == 32
 
 
-def test_keys_overrule_what_is_detected(table):
+def test_keys_override_what_is_detected(table):
     assert table("a:b\nc:d\n1:2\n", delimiter=":", header_row=2).columns == ("c", "d")
 
 
@@ -91,7 +91,7 @@ def test_a_header_alone_is_an_empty_table(table):
 @pytest.mark.parametrize(
     "content", [b"", b"\n\n", bytes(range(256)), gzip.compress(b"a,b\n" * 99, mtime=0)[:-9]]
 )
-def test_what_is_no_table_is_refused(table, content):
+def test_a_file_that_is_not_a_table_is_refused(table, content):
     with pytest.raises(InputError, match=r"table\.csv"):
         table(content).read()
 
@@ -135,7 +135,7 @@ def test_a_zip_of_one_file(table):
 @pytest.mark.parametrize("pack", [str.encode, lambda text: gzip.compress(text.encode("utf-16"))])
 def test_ten_times_the_rows_take_the_same_memory(table, monkeypatch, pack):
     monkeypatch.setattr(slices, "PIECE_BYTES", 1 << 18)
-    monkeypatch.setattr(slices, "HELD_BYTES", 0)
+    monkeypatch.setattr(slices, "MAX_BYTES_IN_MEMORY", 0)
     peaks = []
     for rows in 1, 50_000, 500_000:
         opened = table(pack("id,count\n" + "1234567890,2\n" * rows))
@@ -147,7 +147,9 @@ def test_ten_times_the_rows_take_the_same_memory(table, monkeypatch, pack):
     assert peaks[2] < 1.5 * peaks[1]
 
 
-def test_spooled_pieces_go_to_scratch_or_vanish_with_the_last(tmp_path, tiny_pieces, monkeypatch):
+def test_spooled_pieces_go_to_scratch_or_are_removed_with_the_last(
+    tmp_path, tiny_pieces, monkeypatch
+):
     path = tmp_path / "table.csv.gz"
     path.write_bytes(gzip.compress(b"id,count\n" + b"1,2\n" * 50))
     (temporary := tmp_path / "temporary").mkdir()

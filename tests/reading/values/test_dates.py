@@ -67,7 +67,7 @@ def test_times_of_day_are_kept_by_the_local_clock(column):
     ("place", "month", "year"),
     [("start", 0, 0), ("middle", MONTH // 2, YEAR // 2), ("end", MONTH - 1, YEAR - 1)],
 )
-def test_coarse_dates_lie_at_their_stated_place(column, place, month, year):
+def test_coarse_dates_are_at_their_stated_place(column, place, month, year):
     may, january = tick("1988-05-01"), tick("1988-01-01")
     mixed = column("1988-05", "1988", "1988-05-01", date_place=place)
     assert mixed.dates("x").tolist() == [may + month, january + year, may]
