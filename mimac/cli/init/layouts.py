@@ -190,8 +190,8 @@ def _write_timed_events(draft: Draft, roles: Roles, timed: dict[str, str]) -> No
     draft.guess(
         "event_statuses",
         {status: status for status in timed},
-        f"1 is read as the event. Whoever has 0 in {listed(earlier)} is assumed to stay free of "
-        f"it until {roles['stop']!r}, even if its own time is shorter",
+        f"1 is read as the event. Whoever has 0 in {listed(earlier)} is assumed to stay "
+        f"free of it until {roles['stop']!r}, even if its own time is shorter",
     )
     draft.set("initial", AT_RISK, "Everybody's state before any of these.")
     draft.set("exits", [last])
