@@ -9,6 +9,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from mimac.estimators.panel_likelihood import Expected
+from mimac.rates.gompertz import log_hazard
 
 Evaluate = Callable[[np.ndarray, bool], Expected]
 
@@ -111,8 +112,9 @@ def _gompertz(
         centred = midpoints - np.average(midpoints, weights=share)
         spread = max(np.sqrt(np.average(centred**2, weights=share)), 1.0)
         events = max(expected.events[:, move].sum() / objective.weight, 1.0)
-        design[:, move, :, move] = np.column_stack([np.ones(bands), centred / spread])
-        design[:, move] /= np.sqrt(events)
+        # The log hazard is linear in level and slope, so a unit of each gives its column.
+        columns = log_hazard(centred[:, None] / spread, level=[1, 0], slope=[0, 1])
+        design[:, move, :, move] = columns / np.sqrt(events)
     lines = design.reshape(rates.size, -1)
 
     def rates_at(line: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import special
 
 from mimac.core.arrays import Floats
+from mimac.rates.gompertz import mean_hazard
 
 _TINY = 1e-300
 
@@ -43,13 +44,9 @@ class Curve:
         return np.log(np.clip(rate, _TINY, 1e30))
 
 
-def _gompertz(parameters: Floats, lower: Floats, upper: Floats) -> Floats:
-    level, slope = parameters[:2]
-    return np.exp(level + slope * lower) * special.exprel(slope * (upper - lower))
-
-
-def _makeham(parameters: Floats, lower: Floats, upper: Floats) -> Floats:
-    return _gompertz(parameters, lower, upper) + np.exp(parameters[2])
+def _gompertz_makeham(parameters: Floats, lower: Floats, upper: Floats) -> Floats:
+    """With a third parameter, the log of Makeham's constant."""
+    return mean_hazard(lower, upper, *parameters[:2], *np.exp(parameters[2:]))
 
 
 def _weibull(parameters: Floats, lower: Floats, upper: Floats) -> Floats:
@@ -92,10 +89,10 @@ def _heligman_pollard_guesses(time: float, rate: float) -> list[list[float]]:
 
 
 CURVES = {
-    "gompertz": Curve(("log(a)", "b"), _gompertz, lambda time, rate: [[np.log(rate), 0.0]]),
+    "gompertz": Curve(("log(a)", "b"), _gompertz_makeham, lambda time, rate: [[np.log(rate), 0.0]]),
     "makeham": Curve(
         ("log(a)", "b", "log(c)"),
-        _makeham,
+        _gompertz_makeham,
         lambda time, rate: [[np.log(rate) - b * time, b, np.log(rate / 10)] for b in (0.1, -0.1)],
         {"log(c)": (0, np.inf)},
     ),
