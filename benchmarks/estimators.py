@@ -76,10 +76,10 @@ def run(report: Report, quick: bool) -> None:
     _panel(report, waves(histories(1_200 if quick else 6_000)))
 
 
-def _memory(report: Report, estimate: partial, most: int) -> None:
+def _memory(report: Report, estimate: partial, largest: int) -> None:
     """The worst case: nearly every event has an age of its own, and so its own rows."""
     peaks = []
-    for size in (most // 10, most):
+    for size in (largest // 10, largest):
         frame = histories(size)
         shift = np.repeat(np.random.default_rng(2).random(size // 4) / 365, 4)
         frame[["start", "stop"]] += shift[:, None]

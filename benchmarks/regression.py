@@ -11,7 +11,7 @@ from scipy import special
 from benchmarks.harness import Report, r_seconds, seconds
 from mimac.regression.counts import fit_counts
 
-# glmer has its fastest optimiser and is spared its closing Hessian, which mimac's time includes.
+# glmer has its fastest optimiser and skips its final Hessian, which mimac's time includes.
 GLMER = """
 paths <- commandArgs(TRUE)
 suppressMessages(library(lme4))

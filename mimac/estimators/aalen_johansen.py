@@ -16,10 +16,18 @@ from mimac.core.display import Frames
 from mimac.core.errors import InputError
 from mimac.core.limits import CUBE_CELLS, require_within
 from mimac.estimators.intervals import with_interval
-from mimac.estimators.product_integral import Jumps, Row, follow
-from mimac.estimators.risk import EMPTY, Note, RiskSet, Window, about, as_tick, unplaced
+from mimac.estimators.product_integral import Jumps, OriginRow, product_row
+from mimac.estimators.risk import (
+    NOBODY_AT_RISK,
+    Note,
+    RiskSet,
+    Window,
+    as_tick,
+    left_out_reason,
+    with_subject,
+)
 from mimac.estimators.stays import INSTANTS, moves_only, stays_of
-from mimac.estimators.steps import Counted, Steps, combine, count_steps, moves_seen
+from mimac.estimators.steps import Changes, GroupChanges, combine, count_changes, moves_seen
 from mimac.estimators.strata import Columns, Notes, Strata, labelled
 from mimac.histories.episodes import Episodes
 from mimac.histories.runs import run_starts
@@ -27,8 +35,10 @@ from mimac.rates.source import EpisodeSource
 from mimac.rates.states import followed_states
 from mimac.study.estimators import AalenJohansen
 
-NOTHING = 1e-12
-UNSEEN = "a state holds probability while nobody is at risk in it, and nobody leaves it meanwhile"
+NEGLIGIBLE = 1e-12
+EMPTY_STATE = (
+    "a state holds probability while nobody is at risk in it, and nobody leaves it meanwhile"
+)
 EXTINCT = "everybody at risk is absorbed before others enter, so the estimates rest on those few"
 
 
@@ -54,23 +64,23 @@ def transition_probabilities(source: EpisodeSource, section: AalenJohansen) -> T
     counted = combine(source.map(_count, strata, section))
     moves = moves_seen(counted, len(states))
     notes = Notes("Aalen-Johansen", strata)
-    notes.left_out(counted.left_out, unplaced(section))
+    notes.left_out(counted.left_out, left_out_reason(section))
     tables: tuple[list[tuple[int, Columns]], ...] = ([], [], [])
     for stratum in range(len(strata)):
-        process = _Process(states, transient, section, partial(notes.add, stratum))
-        for table, parts in zip(tables, process.tables(counted, stratum, moves), strict=True):
+        estimates = _StratumEstimates(states, transient, section, partial(notes.add, stratum))
+        for table, parts in zip(tables, estimates.tables(counted, stratum, moves), strict=True):
             table += [(stratum, columns) for columns in parts]
     notes.issue()
     return Transitions(*map(strata.table, tables))
 
 
-def _count(episodes: Episodes, strata: Strata, section: AalenJohansen) -> Counted:
-    """Steps by stratum, or for a landmark by stratum and state then: first stays, and all."""
+def _count(episodes: Episodes, strata: Strata, section: AalenJohansen) -> GroupChanges:
+    """Sums by stratum. With a landmark: by stratum and state there, for first stays and for all."""
     stratum = strata.codes(episodes.attributes, len(episodes))
     episodes = replace(episodes, destination=moves_only(episodes))
     stays = stays_of(episodes, stratum, section.clock)
     if not section.landmark:
-        return count_steps(stays, stays.stratum)
+        return count_changes(stays, stays.stratum)
     landmark = as_tick(section.from_age or 0) * INSTANTS
     stays = stays.take(np.flatnonzero(stays.exit > landmark))
     opens = run_starts(stays.person)
@@ -78,24 +88,24 @@ def _count(episodes: Episodes, strata: Strata, section: AalenJohansen) -> Counte
     group = stays.stratum[first] * len(episodes.states) + stays.origin[first]
     moved = np.cumsum(np.roll(stays.destination >= 0, 1))
     seen = stays.entry[first] <= landmark
-    placed = seen & (stays.stratum[first] >= 0)
-    unmoved = placed & (moved == moved[first]) & (stays.origin == stays.origin[first])
-    groups: dict[int, Steps] = {}
-    for kind, rows in enumerate((np.flatnonzero(unmoved), np.flatnonzero(placed))):
-        groups |= count_steps(stays.take(rows), 2 * group[rows] + kind).groups
-    return Counted(groups, int((opens & seen & ~placed).sum()))
+    included = seen & (stays.stratum[first] >= 0)
+    unmoved = included & (moved == moved[first]) & (stays.origin == stays.origin[first])
+    groups: dict[int, Changes] = {}
+    for kind, rows in enumerate((np.flatnonzero(unmoved), np.flatnonzero(included))):
+        groups |= count_changes(stays.take(rows), 2 * group[rows] + kind).groups
+    return GroupChanges(groups, int((opens & seen & ~included).sum()))
 
 
 class _Sample:
-    """Some persons' steps, ready to be followed from any origin."""
+    """Some persons' risk sets and events, from which any origin's probabilities follow."""
 
-    def __init__(self, steps: Steps, origins: Sequence[int], section: AalenJohansen) -> None:
-        self.window, origin = Window.of(steps, section), steps.origin
-        self.risk = {state: RiskSet.of(steps.take(origin == state)) for state in origins}
+    def __init__(self, changes: Changes, origins: Sequence[int], section: AalenJohansen) -> None:
+        self.window, origin = Window.of(changes, section), changes.origin
+        self.risk = {state: RiskSet.of(changes.take(origin == state)) for state in origins}
         self.events = self.window.events
         self.jumps = Jumps.of(self.events, self.risk)
 
-    def followed(self, state: int) -> bool:
+    def has_risk_set(self, state: int) -> bool:
         """Whether anybody is at risk in `state` within the window."""
         window, risk = self.window, self.risk[state]
         if window.empty or (window.exits.origin == state).any():
@@ -104,7 +114,7 @@ class _Sample:
 
 
 @dataclass(frozen=True)
-class _Process:
+class _StratumEstimates:
     """One stratum's estimates."""
 
     states: tuple[str, ...]
@@ -113,58 +123,60 @@ class _Process:
     note: Note
 
     def tables(
-        self, counted: Counted, stratum: int, moves: np.ndarray
+        self, counted: GroupChanges, stratum: int, moves: np.ndarray
     ) -> tuple[list[Columns], list[Columns], list[Columns]]:
         origins = np.flatnonzero(self.transient).tolist()
         if self.section.landmark:
             groups = [2 * (stratum * len(self.states) + origin) for origin in origins]
-            first_stays: Iterator[Steps] = (counted[group] for group in groups)
+            first_stays: Iterator[Changes] = (counted[group] for group in groups)
             samples = [counted[group + 1] for group in groups]
         else:
             samples = [counted[stratum]]
             first_stays = (samples[0].take(samples[0].origin == origin) for origin in origins)
         stays = zip(first_stays, origins, strict=True)
-        incidence = [self._incidence(steps, origin, moves[origin]) for steps, origin in stays]
-        tick, estimates, years = self._follow(samples, origins)
+        incidence = [self._incidence(changes, origin, moves[origin]) for changes, origin in stays]
+        tick, estimates, years = self._estimate(samples, origins)
         return [self._probabilities(tick, origins, estimates)], years, incidence
 
-    def _follow(
-        self, steps: list[Steps], origins: list[int]
+    def _estimate(
+        self, changes: list[Changes], origins: list[int]
     ) -> tuple[np.ndarray, np.ndarray, list[Columns]]:
-        """From one sample, or one for each origin: the ticks, the probabilities and their errors
-        [2, tick, origin, state], and the expected years."""
-        samples = [_Sample(of, origins, self.section) for of in steps]
-        tick = reduce(np.union1d, (of.window.report(of.events) for of in samples))
+        """The ticks, the probabilities and their errors [2, tick, origin, state], and the expected
+        years. `changes` holds one sample, or with a landmark one for each origin."""
+        samples = [_Sample(each, origins, self.section) for each in changes]
+        tick = reduce(np.union1d, (sample.window.report_ticks(sample.events) for sample in samples))
         shape, mend = (len(tick), len(origins), len(self.states)), "Report fewer ages with `at`"
         require_within(math.prod(shape), CUBE_CELLS, "rows", mend=mend, key="aalen_johansen")
         estimates, years = np.empty((2, *shape)), []
-        for place, (origin, sample) in enumerate(zip(origins, cycle(samples))):
+        for index, (origin, sample) in enumerate(zip(origins, cycle(samples))):
             row = self._row(sample, origin, tick)
-            estimates[0, :, place], estimates[1, :, place] = row.probability, row.probability_se
+            estimates[0, :, index], estimates[1, :, index] = row.probability, row.probability_se
             years.append(self._years(sample, origin, row))
         return tick, estimates, years
 
-    def _row(self, sample: _Sample, origin: int, tick: np.ndarray, subject: str = "from") -> Row:
+    def _row(
+        self, sample: _Sample, origin: int, tick: np.ndarray, subject: str = "from"
+    ) -> OriginRow:
         """The probabilities at `tick` and the years up to the limit, missing where unknown."""
         window, count = sample.window, len(self.states)
-        note = about(self.note, f"{subject} {self.states[origin]}")
-        if not sample.followed(origin):
-            note("", problem=EMPTY)
-            return Row(*np.full((2, len(tick), count), np.nan), *np.full((2, count), np.nan))
+        note = with_subject(self.note, f"{subject} {self.states[origin]}")
+        if not sample.has_risk_set(origin):
+            note("", problem=NOBODY_AT_RISK)
+            return OriginRow(*np.full((2, len(tick), count), np.nan), *np.full((2, count), np.nan))
         # A landmark's ticks are shared with other origins, and may pass this one's limit.
         within = np.minimum(np.append(tick, window.limit), window.limit)
-        row = follow(sample.jumps, origin, count, window.start, within)
-        settled = row.probability[-1, list(sample.risk)].sum() < NOTHING
-        known = window.known(np.append(tick, window.limit), note, settled=settled)
+        row = product_row(sample.jumps, origin, count, window.start, within)
+        absorbed = row.probability[-1, list(sample.risk)].sum() < NEGLIGIBLE
+        known = window.known(np.append(tick, window.limit), note, absorbed=absorbed)
         if len(sample.risk) > 1:
             self._note_empty_states(sample, origin, tick, row, note)
         for values in (row.probability, row.probability_se):
             values[~known] = np.nan
         years = (np.where(known[-1], values, np.nan) for values in (row.years, row.years_se))
-        return Row(row.probability[:-1], row.probability_se[:-1], *years)
+        return OriginRow(row.probability[:-1], row.probability_se[:-1], *years)
 
     def _note_empty_states(
-        self, sample: _Sample, origin: int, reported: np.ndarray, row: Row, note: Note
+        self, sample: _Sample, origin: int, reported: np.ndarray, row: OriginRow, note: Note
     ) -> None:
         window, spans = sample.window, {}
         for state, risk in sample.risk.items():
@@ -176,18 +188,18 @@ class _Process:
         if not len(tick):
             return
         if self.section.at is None:
-            latest = np.searchsorted(reported, tick, side="right")[:, None] - 1
-            held = np.where(
-                latest < 0, np.eye(len(self.states))[origin], row.probability[latest[:, 0]]
-            )
+            latest = np.searchsorted(reported, tick, side="right") - 1
+            at_start = np.eye(len(self.states))[origin]
+            probability = np.where(latest[:, None] < 0, at_start, row.probability[latest])
         else:
-            held = follow(sample.jumps, origin, len(self.states), window.start, tick).probability
+            at_ends = product_row(sample.jumps, origin, len(self.states), window.start, tick)
+            probability = at_ends.probability
         for state, ends in spans.items():
-            share = held[np.searchsorted(tick, ends), state]
-            if share.max(initial=0) > NOTHING:
+            share = probability[np.searchsorted(tick, ends), state]
+            if share.max(initial=0) > NEGLIGIBLE:
                 place = window.place(ends[share.argmax()])
-                note(f"{place}: {share.max():.2g} in {self.states[state]}", problem=UNSEEN)
-        extinct = tick[held[:, self.transient].sum(axis=1) < NOTHING]
+                note(f"{place}: {share.max():.2g} in {self.states[state]}", problem=EMPTY_STATE)
+        extinct = tick[probability[:, self.transient].sum(axis=1) < NEGLIGIBLE]
         if len(extinct) and extinct[0] + 1 < sample.risk[origin].instant[-1] // INSTANTS:
             note(window.place(extinct[0]), problem=EXTINCT)
 
@@ -204,23 +216,24 @@ class _Process:
             **self._with_interval("probability", value, se),
         }
 
-    def _years(self, sample: _Sample, origin: int, row: Row) -> Columns:
+    def _years(self, sample: _Sample, origin: int, row: OriginRow) -> Columns:
         window, count = sample.window, len(self.states)
-        span = [np.nan] * 2 if window.empty else ticks.to_years([window.start, window.limit])
-        most = span[1] - span[0]
+        first, last = window.span
+        years = row.years, row.years_se
         return {
             "origin": labelled(np.full(count, origin), self.states),
             "state": labelled(np.arange(count), self.states),
-            "from_age": span[0],
-            "to_age": span[1],
-            **with_interval("years", row.years, row.years_se, level=self.section.level, most=most),
+            "from_age": first,
+            "to_age": last,
+            **with_interval("years", *years, level=self.section.level, maximum=last - first),
         }
 
-    def _incidence(self, steps: Steps, origin: int, reached: np.ndarray) -> Columns:
-        sample = _Sample(steps, [origin], self.section)
-        tick, destinations = sample.window.report(sample.events), np.flatnonzero(reached)
+    def _incidence(self, changes: Changes, origin: int, reached: np.ndarray) -> Columns:
+        sample = _Sample(changes, [origin], self.section)
+        tick, destinations = sample.window.report_ticks(sample.events), np.flatnonzero(reached)
         row = self._row(sample, origin, tick, "incidence from")
-        value, se = (of[:, destinations].T.ravel() for of in (row.probability, row.probability_se))
+        value = row.probability[:, destinations].T.ravel()
+        se = row.probability_se[:, destinations].T.ravel()
         return {
             "from": labelled(np.full(len(value), origin, np.int16), self.states),
             "to": labelled(np.repeat(destinations.astype(np.int16), len(tick)), self.states),

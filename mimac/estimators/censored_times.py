@@ -1,4 +1,4 @@
-"""Event times known only to lie in an interval, from a table of their own or from panel waves."""
+"""Event times known only to be in an interval, from a table of their own or from panel waves."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from mimac.core import ticks
 from mimac.estimators.strata import Strata
-from mimac.estimators.sums import Sums, add_up, sum_by_columns, weight_powers
+from mimac.estimators.sums import RowArrays, Sums, add_up, sum_by_columns, weight_powers
 from mimac.histories.episodes import Coded, Episodes
 from mimac.histories.runs import follows_on, run_starts
 from mimac.rates.grid import FOREVER
@@ -23,7 +23,7 @@ NO_ENTRY = -1
 
 
 @dataclass(frozen=True)
-class CensoredTimes:
+class CensoredTimes(RowArrays):
     """Distinct observations in ticks: entry <= lower <= upper <= cutoff.
 
     `upper` is `FOREVER` when the event was not seen, and `cutoff` when there is none.
@@ -43,14 +43,10 @@ class CensoredTimes:
         (stratum, entry, lower, upper, cutoff), sums = add_up(parts)
         return cls(stratum, entry, lower, upper, cutoff, sums)
 
-    def take(self, rows: np.ndarray) -> CensoredTimes:
-        """Some of the observations."""
-        return CensoredTimes(*(column[rows] for column in vars(self).values()))
-
 
 @dataclass(frozen=True)
 class FirstEvent:
-    """Which event is read from histories. The arrays say it of each state."""
+    """The event that is read from histories. The arrays are masks over the states."""
 
     at_risk: np.ndarray
     ending: np.ndarray
@@ -61,20 +57,19 @@ class FirstEvent:
 
 def times_from_episodes(episodes: Episodes, strata: Strata, event: FirstEvent) -> Sums:
     """The ages that bracket the end of each person's first unbroken time at risk."""
-    start, stop = (
-        ticks.on_whole_days(time - episodes.birth) for time in (episodes.start, episodes.stop)
-    )
+    start = ticks.on_whole_days(episodes.start - episodes.birth)
+    stop = ticks.on_whole_days(episodes.stop - episodes.birth)
     at_risk = event.at_risk[episodes.origin] & (start >= event.from_age)
-    goes_on = follows_on(episodes) & at_risk & np.roll(at_risk, 1)
-    first = np.flatnonzero(at_risk & ~goes_on)
-    last = np.flatnonzero(at_risk & ~np.roll(goes_on, -1))
+    continues = follows_on(episodes) & at_risk & np.roll(at_risk, 1)
+    first = np.flatnonzero(at_risk & ~continues)
+    last = np.flatnonzero(at_risk & ~np.roll(continues, -1))
     earliest = run_starts(episodes.person[first])
     first, last = first[earliest], last[earliest]
-    seen = episodes.destination[last]
-    ended = np.append(event.ending, False)[seen]
-    # Between waves, nothing is known of someone who turns up in a state that is not at risk.
-    dated = ~np.bool_(event.panel) | (event.exact[seen] & ended)
-    dated |= np.append(event.at_risk, False)[seen]
+    destination = episodes.destination[last]
+    ended = np.append(event.ending, False)[destination]
+    # Someone seen at a wave in a state that is not at risk entered it at an unknown date.
+    dated = ~np.bool_(event.panel) | (event.exact[destination] & ended)
+    dated |= np.append(event.at_risk, False)[destination]
     lower, upper = np.where(dated, stop[last], start[last]), np.where(ended, stop[last], FOREVER)
     stratum = strata.codes(episodes.attributes, len(episodes))[first]
     columns = (stratum, start[first], lower, upper, np.full(len(first), FOREVER))
@@ -95,7 +90,7 @@ def open_intervals(source: Intervals, by: Sequence[str]) -> tuple[Table, list[st
 def read_times(
     piece: Piece, columns: list[str], source: Intervals, by: Sequence[str]
 ) -> tuple[Strata, Sums]:
-    """One piece's observations, in strata of the categories that it holds."""
+    """One piece's observations, with strata from the categories that occur in it."""
     block = piece.read(columns)
     attributes = {name: Coded(*block.categories(name, optional=True)) for name in by}
     strata = Strata({name: tuple(coded.labels) for name, coded in attributes.items()})
@@ -106,16 +101,16 @@ def read_times(
 
 
 def join_pieces(pieces: Sequence[tuple[Strata, Sums]]) -> tuple[Strata, CensoredTimes]:
-    """Add up pieces that each number their strata in their own way."""
+    """Add up pieces, each of which numbers its strata differently."""
     by = list(pieces[0][0].labels)
-    merged = {name: merge_labels([own.labels[name] for own, _ in pieces]) for name in by}
+    merged = {name: merge_labels([part.labels[name] for part, _ in pieces]) for name in by}
     strata, parts = Strata.of(by, lambda name: tuple(merged[name][0])), []
-    for index, (own, ((stratum, *times), sums)) in enumerate(pieces):
-        placed, stratum = stratum >= 0, stratum.copy()
-        if by and placed.any():
-            places = zip(by, np.unravel_index(stratum[placed], own.shape), strict=True)
-            codes = [merged[name][1][index][code] for name, code in places]
-            stratum[placed] = np.ravel_multi_index(codes, strata.shape)
+    for index, (part, ((stratum, *times), sums)) in enumerate(pieces):
+        known, stratum = stratum >= 0, stratum.copy()
+        if by and known.any():
+            positions = zip(by, np.unravel_index(stratum[known], part.shape), strict=True)
+            codes = [merged[name][1][index][code] for name, code in positions]
+            stratum[known] = np.ravel_multi_index(codes, strata.shape)
         parts.append(sum_by_columns([stratum, *times], sums))
     return strata, CensoredTimes.of(parts)
 

@@ -11,10 +11,10 @@ import pandas as pd
 from mimac.core import ticks
 from mimac.core.display import Frames
 from mimac.estimators.intervals import with_interval
-from mimac.estimators.risk import Hazards, Note, Window, step_values, unplaced
+from mimac.estimators.risk import Hazards, Note, Window, left_out_reason, step_values
 from mimac.estimators.sections import single_event
 from mimac.estimators.stays import INSTANTS, stays_of
-from mimac.estimators.steps import Counted, combine, count_steps, weighted
+from mimac.estimators.steps import GroupChanges, combine, count_changes, weighted
 from mimac.estimators.strata import Columns, Notes, Strata
 from mimac.histories.episodes import CENSORED, Episodes
 from mimac.rates.source import EpisodeSource
@@ -37,7 +37,7 @@ def survival_curves(source: EpisodeSource, section: KaplanMeier) -> Survival:
     at_risk, ending = single_event(source, section, "kaplan_meier")
     counted = combine(source.map(_count, strata, section.clock, at_risk, ending))
     notes = Notes("Kaplan-Meier", strata)
-    notes.left_out(counted.left_out, unplaced(section))
+    notes.left_out(counted.left_out, left_out_reason(section))
     curves, summaries = [], []
     for stratum in range(len(strata)):
         curve = ProductLimit(Window.of(counted[stratum], section), partial(notes.add, stratum))
@@ -49,8 +49,8 @@ def survival_curves(source: EpisodeSource, section: KaplanMeier) -> Survival:
 
 def _count(
     episodes: Episodes, strata: Strata, clock: str, at_risk: np.ndarray, ending: np.ndarray
-) -> Counted:
-    """The steps of a process with one state at risk, 0, and one event, 1."""
+) -> GroupChanges:
+    """The sums of a process with one state at risk, 0, and one event, 1."""
     event = np.append(ending, False)[episodes.destination]
     binary = replace(
         episodes,
@@ -59,7 +59,7 @@ def _count(
     )
     stays = stays_of(binary, strata.codes(episodes.attributes, len(episodes)), clock)
     stays = stays.take(np.flatnonzero(stays.origin == 0))
-    return count_steps(stays, stays.stratum)
+    return count_changes(stays, stays.stratum)
 
 
 class ProductLimit:
@@ -71,12 +71,12 @@ class ProductLimit:
         self.tick = self.events.instant // INSTANTS
         self.survival, self.greenwood = np.cumprod(1 - hazards.jump), hazards.greenwood
         extinct = self.tick[self.survival == 0]
-        self.settled = len(extinct) > 0
+        self.absorbed = len(extinct) > 0
         self.gap = min([window.gap, *extinct[extinct < window.end][:1]])
 
     def known(self, tick: np.ndarray) -> np.ndarray:
         """Whether the curve has a value at each tick."""
-        return self.window.known(tick, self.note, settled=self.settled, gap=self.gap)
+        return self.window.known(tick, self.note, absorbed=self.absorbed, gap=self.gap)
 
     def at(self, tick: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The survival and its standard error."""
@@ -100,7 +100,7 @@ def _estimates(curve: ProductLimit, tick: np.ndarray, section: KaplanMeier) -> C
 
 
 def _curve(curve: ProductLimit, section: KaplanMeier) -> Columns:
-    tick = curve.window.report(curve.window.exits)
+    tick = curve.window.report_ticks(curve.window.exits)
     return curve.window.counts(tick, curve.events) | _estimates(curve, tick, section)
 
 
@@ -108,18 +108,18 @@ def _summary(curve: ProductLimit, section: KaplanMeier) -> Columns:
     window = curve.window
     estimates = _estimates(curve, curve.tick, section)
     years = ticks.to_years(curve.tick)
-    median, lower, upper = (_median(years, estimates[of]) for of in ("survival", "lower", "upper"))
+    median = _median(years, estimates["survival"])
     if np.isnan(median) and not window.empty:
         curve.note("", problem="the curve does not reach a half, so the median is missing")
-    span = [np.nan] * 2 if window.empty else ticks.to_years([window.start, window.limit])
-    area = with_interval("years", *curve.restricted_mean(), level=section.level, most=np.inf)
+    from_age, to_age = window.span
+    area = with_interval("years", *curve.restricted_mean(), level=section.level, maximum=np.inf)
     return {
         "events": weighted(curve.events.sums)[0].sum(),
         "median": median,
-        "median_lower": lower,
-        "median_upper": upper,
-        "from_age": span[0],
-        "to_age": span[1],
+        "median_lower": _median(years, estimates["lower"]),
+        "median_upper": _median(years, estimates["upper"]),
+        "from_age": from_age,
+        "to_age": to_age,
         "restricted_mean": area.pop("years"),
         **{f"restricted_mean_{name}": value for name, value in area.items()},
     }

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import partial
+from operator import add
 
 import numpy as np
 import pandas as pd
@@ -12,8 +13,8 @@ from mimac.core import ticks
 from mimac.core.display import Frames
 from mimac.core.limits import CUBE_CELLS, require_within
 from mimac.estimators.extended_kaplan_meier import (
-    Design,
-    Followed,
+    NodeGrid,
+    NodeSums,
     follow_nodes,
     node_probabilities,
     one_step,
@@ -30,7 +31,7 @@ from mimac.rates.states import followed_states
 from mimac.study.estimators import LongPeriod
 
 METHODS = ("long_period", "one_step")
-UNFOLLOWED = (
+NOBODY_FOLLOWED = (
     "nobody is followed from a node to the next, so what depends on that is missing. "
     "Set the nodes closer together, or within the ages observed"
 )
@@ -39,7 +40,7 @@ TOO_FEW = "so few are followed that many resamples have no value, and some inter
 
 @dataclass(frozen=True)
 class LongPeriodTable(Frames):
-    """Both life tables, told apart by the column `method`, and the check of the Markov property."""
+    """Both life tables, labelled in the column `method`, and the check of the Markov property."""
 
     expectancies: pd.DataFrame
     """The years in each state from each node to the last: the table `long_period`."""
@@ -55,29 +56,25 @@ def long_period_tables(source: EpisodeSource, section: LongPeriod, *, seed: int)
     nodes = np.rint((np.array(section.nodes) - section.nodes[0]) / section.step).astype(np.int64)
     ages = np.linspace(section.nodes[0], section.nodes[-1], nodes[-1] + 1)
     node = nodes[np.searchsorted(nodes, np.arange(nodes[-1]), side="right") - 1]
-    design = Design(ticks.from_years(ages), node, followed_states(source))
-    designs = (design, one_step(design))
-    size = (
-        max(section.bootstrap * len(strata), MOST_PERSONS)
-        * len(ages)
-        * len(states)
-        * (len(states) + 2)
-    )
+    grid = NodeGrid(ticks.from_years(ages), node, followed_states(source))
+    grids = (grid, one_step(grid))
+    samples = max(section.bootstrap * len(strata), MOST_PERSONS)
+    size = samples * len(ages) * len(states) * (len(states) + 2)
     mend = "Use a longer step, or fewer replicates or strata"
     require_within(size, CUBE_CELLS, "cells of resampled sums", mend=mend, key="long_period")
     resampling = Resampling(seed, source.persons)
-    totals: list[Followed] = []
-    for part in source.map(_follow, strata, designs, resampling, section.bootstrap):
-        totals = [held + new for held, new in zip(totals, part, strict=True)] if totals else part
+    totals: list[NodeSums] = []
+    for part in source.map(_follow, strata, grids, resampling, section.bootstrap):
+        totals = list(map(add, totals, part)) if totals else part
     notes = Notes("Long-period table", strata)
     expectancies, probabilities = [], []
-    for index, followed in enumerate(totals):
+    for index, sums in enumerate(totals):
         stratum, method = divmod(index, len(METHODS))
-        table = _Table(designs[method], method, states, section, partial(notes.add, stratum))
-        steps = table.steps(followed)
+        table = _Table(grids[method], method, states, section, partial(notes.add, stratum))
+        steps = table.steps(sums)
         years = table.expectancies(steps)[:, nodes[:-1]]
-        expectancies.append((stratum, table.rows("years", years, design.ages[nodes[:-1]])))
-        probabilities.append((stratum, table.rows("probability", table.chain(steps), design.ages)))
+        expectancies.append((stratum, table.rows("years", years, grid.ages[nodes[:-1]])))
+        probabilities.append((stratum, table.rows("probability", table.chain(steps), grid.ages)))
     check = markov_check(source, section, strata, ages.tolist(), notes)
     notes.issue()
     return LongPeriodTable(strata.table(expectancies), strata.table(probabilities), check)
@@ -86,61 +83,62 @@ def long_period_tables(source: EpisodeSource, section: LongPeriod, *, seed: int)
 def _follow(
     episodes: Episodes,
     strata: Strata,
-    designs: tuple[Design, ...],
+    grids: tuple[NodeGrid, ...],
     resampling: Resampling,
     replicates: int,
-) -> list[Followed]:
+) -> list[NodeSums]:
     stratum = strata.codes(episodes.attributes, len(episodes))
     stays = stays_of(replace(episodes, destination=moves_only(episodes)), stratum)
-    stays = stays.take(np.flatnonzero(designs[0].living[stays.origin]))
+    stays = stays.take(np.flatnonzero(grids[0].living[stays.origin]))
     stays, parts = _in_whole_ticks(stays), []
     for index in range(len(strata)):
-        own = stays
+        members = stays
         if len(strata) > 1:
-            own = stays.take(np.isin(stays.person, stays.person[stays.stratum == index]))
-        parts += [follow_nodes(own, index, design, resampling, replicates) for design in designs]
+            members = stays.take(np.isin(stays.person, stays.person[stays.stratum == index]))
+        parts += [follow_nodes(members, index, grid, resampling, replicates) for grid in grids]
     return parts
 
 
 def _in_whole_ticks(stays: Stays) -> Stays:
-    """Make simultaneous moves one, as Kaplan-Meier does, unless they come at entry."""
+    """Merge simultaneous moves, as Kaplan-Meier does, unless they happen at entry."""
     opens = ~stays.joined
     seen_from = stays.entry[opens][np.cumsum(opens) - 1]
-    entry, leaving = (
-        np.where(of - of % INSTANTS > seen_from, of - of % INSTANTS, of)
-        for of in (stays.entry, stays.exit)
-    )
-    return replace(stays, entry=entry, exit=leaving)
+
+    def floored(instant: np.ndarray) -> np.ndarray:
+        floor = instant - instant % INSTANTS
+        return np.where(floor > seen_from, floor, instant)
+
+    return replace(stays, entry=floored(stays.entry), exit=floored(stays.exit))
 
 
 @dataclass(frozen=True)
 class _Table:
-    """One stratum's table by one method. Arrays lead with the estimate and then its replicates."""
+    """One stratum's table by one method. Axis 0 of an array is the estimate, then replicates."""
 
-    design: Design
+    grid: NodeGrid
     method: int
     states: tuple[str, ...]
     section: LongPeriod
     note: Note
 
-    def steps(self, followed: Followed) -> np.ndarray:
-        steps = node_probabilities(followed, self.design)
+    def steps(self, sums: NodeSums) -> np.ndarray:
+        steps = node_probabilities(sums, self.grid)
         for step, origin in np.argwhere(np.isnan(steps[0]).any(axis=-1)):
-            age = ticks.to_years(self.design.ages[self.design.node[step]])
-            self.note(f"{self.states[origin]} at age {age:g}", problem=UNFOLLOWED)
+            age = ticks.to_years(self.grid.ages[self.grid.node[step]])
+            self.note(f"{self.states[origin]} at age {age:g}", problem=NOBODY_FOLLOWED)
         return steps
 
     def chain(self, steps: np.ndarray) -> np.ndarray:
         """[., age, origin, state] from the first node, linked at the nodes."""
         reached = [np.broadcast_to(np.eye(len(self.states)), steps[:, 0].shape)]
-        for step, node in enumerate(self.design.node):
+        for step, node in enumerate(self.grid.node):
             reached.append(_product(reached[node], steps[:, step]))
         return np.stack(reached, axis=1)
 
     def expectancies(self, steps: np.ndarray) -> np.ndarray:
         """[., age, origin, state] years up to the last node, filled in at this table's nodes."""
-        years = np.zeros((len(steps), len(self.design.ages), *steps.shape[2:]))
-        nodes = np.append(np.unique(self.design.node), len(self.design.node))
+        years = np.zeros((len(steps), len(self.grid.ages), *steps.shape[2:]))
+        nodes = np.append(np.unique(self.grid.node), len(self.grid.node))
         for node, following in zip(nodes[-2::-1], nodes[:0:-1], strict=True):
             last, inner = steps[:, following - 1], steps[:, node : following - 1].sum(axis=1)
             lived = self.section.step * (inner + (np.eye(len(self.states)) + last) / 2)
@@ -148,14 +146,13 @@ class _Table:
         return years
 
     def rows(self, name: str, values: np.ndarray, ages: np.ndarray) -> Columns:
-        origins = np.flatnonzero(self.design.living)
+        origins = np.flatnonzero(self.grid.living)
         shown = origins if name == "years" else np.arange(len(self.states))
         values = values[:, :, origins][..., shown].reshape(len(values), -1)
         ends = np.full((2, values.shape[1]), np.nan)
         if self.section.bootstrap:
-            ends = np.where(
-                np.isnan(values[0]), np.nan, percentile_interval(values[1:], self.section.level)
-            )
+            interval = percentile_interval(values[1:], self.section.level)
+            ends = np.where(np.isnan(values[0]), np.nan, interval)
             if (np.isnan(ends[0]) & ~np.isnan(values[0])).any():
                 self.note("", problem=TOO_FEW)
         age, origin, state = np.meshgrid(ages, origins, shown, indexing="ij")

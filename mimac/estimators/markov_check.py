@@ -28,14 +28,14 @@ OPEN_END = 10_000.0
 def markov_check(
     source: EpisodeSource, section: LongPeriod, strata: Strata, ages: list[float], notes: Notes
 ) -> pd.DataFrame:
-    """Set each group's events beside those that the age-specific rates of all groups predict."""
+    """Compare each group's events with those that the age-specific rates of all groups predict."""
     grids = {"earlier_state": Grid(ages=ages, by=(*section.by, EARLIER))}
     groups = {"earlier_state": [*source.states, NOT_SEEN]}
     if section.durations is not None:
         grids["duration"] = Grid(ages=ages, durations=[*section.durations, OPEN_END], by=section.by)
         groups["duration"] = [f"{edge:g}" for edge in section.durations]
     parts = zip(*source.map(_tally, list(grids.values())), strict=True)
-    tallies = {check: reduce(add, of) for check, of in zip(grids, parts, strict=True)}
+    tallies = {check: reduce(add, part) for check, part in zip(grids, parts, strict=True)}
     notes.left_out(int(tallies["earlier_state"].left_out[1]), "episodes that lack an attribute")
     if "duration" in tallies:
         unknown = int(tallies["duration"].left_out[0])
@@ -65,7 +65,7 @@ def _tally(episodes: Episodes, grids: list[Grid]) -> list[Tally]:
 
 
 def _earlier_state(episodes: Episodes) -> np.ndarray:
-    """The state from which each episode's was entered, or one past the last where unseen."""
+    """The state before each episode's own, or the code of `NOT_SEEN`."""
     joined, before = follows_on(episodes), np.roll(episodes.origin, 1)
     opens = ~joined | (before != episodes.origin)
     earlier = np.where(joined, before, len(episodes.states)).astype(np.int32)
@@ -77,52 +77,41 @@ def _compare(
 ) -> Iterator[tuple[int, Columns]]:
     squares = summed.weighted[0][..., 1] if summed.weighted else summed.counts
     axis = -2 if summed.grid.durations is None else -1
-    events, squares, exposure = (
-        np.moveaxis(of, len(summed.dims) + axis, -1)
-        for of in (summed.events, squares, summed.exposure)
-    )
-    states, bands = summed.states, exposure.shape[-3]
-    events, squares = (
-        of.reshape(strata, bands, len(states), len(states), -1) for of in (events, squares)
-    )
-    exposure = exposure.reshape(strata, bands, len(states), -1)
+    states, group_axis = summed.states, len(summed.dims) + axis
+    exposure = np.moveaxis(summed.exposure, group_axis, -1)
+    shape = (strata, exposure.shape[-3], len(states))
+    exposure = exposure.reshape(*shape, -1)
+    events = np.moveaxis(summed.events, group_axis, -1).reshape(*shape, len(states), -1)
+    squares = np.moveaxis(squares, group_axis, -1).reshape(*shape, len(states), -1)
     for stratum, origin, destination in np.argwhere(events.sum(axis=(1, 4)) > 0):
         move, years = (stratum, slice(None), origin, destination), exposure[stratum, :, origin]
         shown = (years.sum(axis=0) > 0) | (events[move].sum(axis=0) > 0)
-        names = {
-            "from": states[origin],
-            "to": states[destination],
-            "group": np.array(groups)[shown],
-        }
-        sums = (of[:, shown] for of in (events[move], squares[move], years))
-        yield int(stratum), names | _ratios(*sums, level=level)
+        names = {"from": states[origin], "to": states[destination]}
+        ratios = _ratios(events[move][:, shown], squares[move][:, shown], years[:, shown], level)
+        yield int(stratum), {**names, "group": np.array(groups)[shown], **ratios}
 
 
-def _ratios(events: np.ndarray, squares: np.ndarray, years: np.ndarray, *, level: float) -> Columns:
+def _ratios(events: np.ndarray, squares: np.ndarray, years: np.ndarray, level: float) -> Columns:
     """From sums by [age, group]: observed over expected events, and the score test."""
     exposed = years.sum(axis=1) > 0
     share = years[exposed] / years[exposed].sum(axis=1, keepdims=True)
     observed, expected = events[exposed].sum(axis=0), events[exposed].sum(axis=1) @ share
-    # Each event falls in a group with the chance `share`; weights scale its contribution.
+    # Each event falls in a group with probability `share`; weights scale its contribution.
     residual = np.eye(share.shape[1]) - share[:, None, :]
     unweighted = np.array_equal(events, squares)
     mass = events[exposed].sum(axis=1, keepdims=True) * share if unweighted else squares[exposed]
     covariance = np.einsum("ag,agi,agj->ij", mass, residual, residual)
-    freedom = np.linalg.matrix_rank(covariance, rtol=1e-9)
+    df = np.linalg.matrix_rank(covariance, rtol=1e-9)
     statistic = (observed - expected) @ np.linalg.pinv(covariance, 1e-9) @ (observed - expected)
     with np.errstate(invalid="ignore", divide="ignore"):
         rate = events.sum(axis=0) / np.where(years.any(axis=0), years.sum(axis=0), np.nan)
-        expected_or_none = np.where(expected > 0, expected, np.nan)
-        se = (
-            np.where(observed > 0, np.sqrt(squares[exposed].sum(axis=0)), np.nan) / expected_or_none
-        )
+        divisor = np.where(expected > 0, expected, np.nan)
+        se = np.where(observed > 0, np.sqrt(squares[exposed].sum(axis=0)), np.nan) / divisor
     return {
         "events": events.sum(axis=0).astype(np.float64),
         "exposure": years.sum(axis=0),
         "rate": rate,
         "expected": expected,
-        **with_interval(
-            "ratio", observed / expected_or_none, se, level=level, scale="log", most=np.inf
-        ),
-        "p_value": chdtrc(freedom, statistic) if freedom else np.nan,
+        **with_interval("ratio", observed / divisor, se, level=level, scale="log", maximum=np.inf),
+        "p_value": chdtrc(df, statistic) if df else np.nan,
     }

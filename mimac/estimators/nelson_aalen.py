@@ -17,18 +17,20 @@ from mimac.estimators.risk import (
     Note,
     RiskSet,
     Window,
-    about,
+    left_out_reason,
     step_values,
-    unplaced,
+    with_subject,
 )
 from mimac.estimators.stays import stays_of
-from mimac.estimators.steps import Counted, Steps, combine, count_steps, moves_seen
+from mimac.estimators.steps import Changes, GroupChanges, combine, count_changes, moves_seen
 from mimac.estimators.strata import Columns, Notes, Strata, labelled
 from mimac.histories.episodes import Episodes
 from mimac.rates.grid import FOREVER
 from mimac.rates.source import EpisodeSource
 from mimac.rates.states import pick_states
 from mimac.study.estimators import NelsonAalen
+
+NO_VARIANCE = "Greenwood's variance is missing once a whole risk set has moved"
 
 
 def cumulative_hazards(source: EpisodeSource, section: NelsonAalen) -> pd.DataFrame:
@@ -44,44 +46,42 @@ def cumulative_hazards(source: EpisodeSource, section: NelsonAalen) -> pd.DataFr
         mend = "Choose `from` and `to` between which somebody moves"
         raise InputError("The histories hold no such move", mend=mend, key="nelson_aalen")
     notes = Notes("Nelson-Aalen", strata)
-    notes.left_out(counted.left_out, unplaced(section))
-    table = strata.table(
-        (stratum, columns)
-        for stratum in range(len(strata))
-        for columns in _curves(
-            counted[stratum], moves, states, section, partial(notes.add, stratum)
-        )
-    )
+    notes.left_out(counted.left_out, left_out_reason(section))
+    parts = []
+    for stratum in range(len(strata)):
+        curves = _curves(counted[stratum], moves, states, section, partial(notes.add, stratum))
+        parts += [(stratum, columns) for columns in curves]
+    table = strata.table(parts)
     notes.issue()
     return table
 
 
-def _count(episodes: Episodes, strata: Strata, clock: str) -> Counted:
+def _count(episodes: Episodes, strata: Strata, clock: str) -> GroupChanges:
     stays = stays_of(episodes, strata.codes(episodes.attributes, len(episodes)), clock)
-    return count_steps(stays, stays.stratum)
+    return count_changes(stays, stays.stratum)
 
 
 def _curves(
-    steps: Steps, moves: np.ndarray, states: tuple[str, ...], section: NelsonAalen, note: Note
+    changes: Changes, moves: np.ndarray, states: tuple[str, ...], section: NelsonAalen, note: Note
 ) -> Iterator[Columns]:
-    interval = partial(with_interval, level=section.level, scale=section.interval, most=np.inf)
-    unobserved, _ = RiskSet.of(steps).empty_spans()
+    interval = partial(with_interval, level=section.level, scale=section.interval, maximum=np.inf)
+    unobserved, _ = RiskSet.of(changes).empty_spans()
     for origin in np.flatnonzero(moves.any(axis=1)):
-        window = Window.of(steps.take(steps.origin == origin), section)
-        tick, own = window.report(window.exits), about(note, f"from {states[origin]}")
-        # A state may stand empty for a time. Only a time with nobody in any state ends the curve.
+        window = Window.of(changes.take(changes.origin == origin), section)
+        tick = window.report_ticks(window.exits)
+        origin_note = with_subject(note, f"from {states[origin]}")
+        # A state may be empty for a time. Only a time with nobody in any state ends the curve.
         gaps = unobserved[(unobserved >= window.start) & (unobserved < window.end)]
-        known = window.known(tick, own, gap=int(gaps.min(initial=FOREVER)))
+        known = window.known(tick, origin_note, gap=int(gaps.min(initial=FOREVER)))
         if (tick[known] > window.gap).any():
-            own(window.place(window.gap), problem=CARRIED)
+            origin_note(window.place(window.gap), problem=CARRIED)
         for destination in np.flatnonzero(moves[origin]):
             events = window.exits.take(window.exits.outcome == destination)
             jumps = _jumps(Hazards.of(events, window.risk.at(events.instant)), section)
-            hazard, variance = (
-                np.where(known, step_values(np.cumsum(of), 0, events, tick), np.nan) for of in jumps
-            )
+            curves = (step_values(np.cumsum(jump), 0, events, tick) for jump in jumps)
+            hazard, variance = (np.where(known, curve, np.nan) for curve in curves)
             if np.isnan(variance[known]).any():
-                own("", problem="Greenwood's variance is missing once a whole risk set has moved")
+                origin_note("", problem=NO_VARIANCE)
             yield {
                 "from": labelled(np.full(len(tick), origin), states),
                 "to": labelled(np.full(len(tick), destination), states),

@@ -30,8 +30,8 @@ def state_occupancy(source: EpisodeSource, section: Sequences) -> pd.DataFrame:
         _, persons, squares, years = sums[:, stratum, bands][..., states]
         if not persons.any():
             notes.add(stratum, "", problem="nobody is seen at the ages, so the shares are missing")
-        whole, whole_squares = (of.sum(axis=1, keepdims=True) for of in (persons, squares))
-        shares = share_interval(persons, whole, whole_squares, section.level)
+        total = persons.sum(axis=1, keepdims=True)
+        shares = share_interval(persons, total, squares.sum(axis=1, keepdims=True), section.level)
         columns: Columns = {
             "age": np.repeat(whole_if_possible(np.array(section.ages))[bands], len(states)),
             "state": labelled(np.tile(states, len(bands)), source.states),
@@ -50,10 +50,10 @@ def _count(episodes: Episodes, strata: Strata, grid: Grid) -> np.ndarray:
     years = tally(episodes, grid).exposure.reshape(len(strata), -1, states)
     stratum = strata.codes(episodes.attributes, len(episodes))
     used, shape = stratum >= 0, (len(strata), len(edges), states)
-    weight, marks = weights_of(episodes)[used], np.zeros((3, np.prod(shape)))
+    weight, changes = weights_of(episodes)[used], np.zeros((3, np.prod(shape)))
     for time, sign in ((episodes.start, 1), (episodes.stop, -1)):
         edge = np.searchsorted(edges[:-1], (time - episodes.birth)[used])
         cell = np.ravel_multi_index((stratum[used], edge, episodes.origin[used]), shape)
         for power in range(3):
-            marks[power] += sign * np.bincount(cell, weight**power, marks.shape[1])
-    return np.concatenate([marks.reshape(3, *shape).cumsum(axis=2)[:, :, :-1], years[None]])
+            changes[power] += sign * np.bincount(cell, weight**power, changes.shape[1])
+    return np.concatenate([changes.reshape(3, *shape).cumsum(axis=2)[:, :, :-1], years[None]])

@@ -16,25 +16,27 @@ from mimac.core.display import Frames
 from mimac.core.draws import stream
 from mimac.core.limits import CUBE_CELLS, require_within
 from mimac.core.parts import InProcess, Parts
-from mimac.estimators.panel_fit import Fit, Scale, fit_rates
-from mimac.estimators.panel_likelihood import Expected, Process, expect
+from mimac.estimators.panel_fit import PairMeans, PanelFit, fit_rates
+from mimac.estimators.panel_likelihood import ExpectedSums, Process, expected_sums
 from mimac.estimators.panel_moves import process_of
-from mimac.estimators.risk import EMPTY, Note
+from mimac.estimators.risk import NOBODY_AT_RISK, Note
 from mimac.estimators.strata import Columns, Notes, Strata, labelled
 from mimac.estimators.sums import add_up
-from mimac.estimators.waves import Waves, survey, waves_of
+from mimac.estimators.waves import WavePairs, pair_totals, wave_pairs
 from mimac.rates.grid import band_coordinate, label_coordinate, whole_if_possible
 from mimac.rates.intervals import normal_quantile
 from mimac.rates.source import EpisodeSource
 from mimac.rates.states import pick_states
 from mimac.study.estimators import Panel
 
-FEW_ROWS = 50_000
+MAX_IN_PROCESS_ROWS = 50_000
 UNDETERMINED = (
     "the waves do not determine some rates, which are missing. "
     'Use wider bands, fewer moves or `shape = "gompertz"`'
 )
-UNSETTLED = "the fit does not converge, so its rates are missing. Use wider bands or fewer moves"
+NOT_CONVERGED = (
+    "the fit does not converge, so its rates are missing. Use wider bands or fewer moves"
+)
 
 
 @dataclass(frozen=True)
@@ -67,30 +69,30 @@ class PanelRates(Frames):
 
 
 def _factor(noise: np.ndarray, se: np.ndarray) -> np.ndarray:
-    """What normal noise multiplies a rate by. Near zero, log-normal noise would be boundless."""
+    """The multiplier of a rate for normal noise. Near zero, a log-normal one would explode."""
     return np.where(se > 1, np.maximum(1 + noise, 0), np.exp(np.minimum(noise, 100)))
 
 
 def fit_panel(source: EpisodeSource, section: Panel) -> PanelRates:
-    """Fit each stratum apart. The episodes run from one wave to the next."""
+    """Fit each stratum separately. The episodes run from one wave to the next."""
     strata = Strata.of(section.by, source.labels)
     known = ~pick_states(source.states, section.alive, "panel.alive")
     states = tuple(compress(source.states, known))
-    waves = source.keep(waves_of, strata, ticks.from_years(section.ages), known)
-    seen = reduce(add, waves.map(survey, len(strata), len(states)))
-    process = process_of(seen, states, section)
-    if seen.rows <= FEW_ROWS:
-        waves = InProcess([Waves.of(add_up(waves.map(Waves.summed)))])
+    waves = source.keep(wave_pairs, strata, ticks.from_years(section.ages), known)
+    observed = reduce(add, waves.map(pair_totals, len(strata), len(states)))
+    process = process_of(observed, states, section)
+    if observed.rows <= MAX_IN_PROCESS_ROWS:
+        waves = InProcess([WavePairs.of(add_up(waves.map(WavePairs.summed)))])
     notes = Notes("Panel rates", strata)
-    notes.left_out(int(seen.left_out[0]), "pairs of waves that begin outside `ages`")
-    notes.left_out(int(seen.left_out[1]), "pairs of waves that lack an attribute")
+    notes.left_out(int(observed.left_out[0]), "pairs of waves that begin outside `ages`")
+    notes.left_out(int(observed.left_out[1]), "pairs of waves that lack an attribute")
     fits = [
         _fit(waves, stratum, process, totals, section, states, partial(notes.add, stratum))
-        for stratum, totals in enumerate(seen.totals)
+        for stratum, totals in enumerate(observed.totals)
     ]
     notes.issue()
     table = strata.table(enumerate(_rows(fit, process, states, section) for fit in fits))
-    summaries = (_summary(fit, totals[0]) for fit, totals in zip(fits, seen.totals, strict=True))
+    summaries = map(_summary, fits, observed.totals[:, 0])
     cube = _cube(fits, process, strata, states, section)
     moves = (process.origin, process.destination)
     roots = tuple(fit.root for fit in fits)
@@ -105,29 +107,29 @@ def _fit(
     section: Panel,
     states: tuple[str, ...],
     note: Note,
-) -> Fit:
-    def evaluate(rates: np.ndarray, bend: bool) -> Expected:
-        return reduce(add, waves.map(expect, stratum, process, rates, bend))
+) -> PanelFit:
+    def evaluate(rates: np.ndarray, second_order: bool) -> ExpectedSums:
+        return reduce(add, waves.map(expected_sums, stratum, process, rates, second_order))
 
     ages, (pairs, weight, squares, time, changes) = np.array(section.ages), totals
     shape = (len(ages) - 1, len(process.origin))
     if not time:
-        note("", problem=EMPTY)
-        nothing = Expected(np.nan, *np.zeros((4, *shape)))
-        return Fit(np.full(shape, np.nan), np.zeros((*shape, 0)), nothing, 0, False)
+        note("", problem=NOBODY_AT_RISK)
+        empty = ExpectedSums(np.nan, *np.zeros((4, *shape)))
+        return PanelFit(np.full(shape, np.nan), np.zeros((*shape, 0)), empty, 0, False)
     weighted = not pairs == weight == squares
-    scale = Scale(weight / pairs, time / weight / ticks.YEAR, changes / weight, weighted)
+    means = PairMeans(weight / pairs, time / weight / ticks.YEAR, changes / weight, weighted)
     midpoints = (ages[1:] + ages[:-1]) / 2 if section.shape == "gompertz" else None
-    fit = fit_rates(evaluate, shape, scale, midpoints)
+    fit = fit_rates(evaluate, shape, means, midpoints)
     if not fit.converged:
-        note("", problem=UNSETTLED)
+        note("", problem=NOT_CONVERGED)
     for band, move in np.argwhere(np.isnan(fit.rates) & fit.converged):
         origin, destination = states[process.origin[move]], states[process.destination[move]]
         note(f"{origin} to {destination} at age {ages[band]:g}", problem=UNDETERMINED)
     return fit
 
 
-def _rows(fit: Fit, process: Process, states: tuple[str, ...], section: Panel) -> Columns:
+def _rows(fit: PanelFit, process: Process, states: tuple[str, ...], section: Panel) -> Columns:
     bands, moves = fit.rates.shape
     rate, log_se = fit.rates.ravel(), np.linalg.norm(fit.root, axis=-1).ravel()
     log_se = np.where(rate > 0, log_se, np.nan)
@@ -145,7 +147,7 @@ def _rows(fit: Fit, process: Process, states: tuple[str, ...], section: Panel) -
     }
 
 
-def _summary(fit: Fit, pairs: float) -> Columns:
+def _summary(fit: PanelFit, pairs: float) -> Columns:
     return {
         "pairs": [int(pairs)],
         "parameters": fit.parameters,
@@ -154,12 +156,12 @@ def _summary(fit: Fit, pairs: float) -> Columns:
 
 
 def _cube(
-    fits: list[Fit], process: Process, strata: Strata, states: tuple[str, ...], section: Panel
+    fits: list[PanelFit], process: Process, strata: Strata, states: tuple[str, ...], section: Panel
 ) -> xr.Dataset:
     rate = np.zeros((len(fits), len(section.ages) - 1, len(states), len(states)))
     rate[..., process.origin, process.destination] = [fit.rates for fit in fits]
     labels = {**strata.labels, "from": states, "to": states}
-    coords = {name: label_coordinate(of) for name, of in labels.items()}
+    coords = {name: label_coordinate(values) for name, values in labels.items()}
     dims = (*strata.labels, "age", "from", "to")
     cube = xr.Dataset({"rate": (dims, rate.reshape(*strata.shape, *rate.shape[1:]))}, coords)
     return cube.assign_coords(age=band_coordinate("age", section.ages))

@@ -1,6 +1,6 @@
 """The likelihood of pairs of waves under rates that are constant within age bands.
 
-Probabilities are carried forwards, and the chance of the later wave backwards, by uniformisation.
+Probabilities are carried forwards, and the later wave's likelihood backwards, by uniformisation.
 Their product, integrated over a band, gives the expected time in each state and the expected
 number of each move, and so the exact score.
 """
@@ -16,16 +16,16 @@ import numpy as np
 from mimac.core import ticks
 from mimac.core.jit import bare, bare_kernel
 from mimac.core.parts import Additive
-from mimac.estimators.waves import Waves
+from mimac.estimators.waves import WavePairs
 
 _YEAR = ticks.YEAR
-_NUDGE = 1e-6
-_IMPOSSIBLE = 1e-290
+_DELTA = 1e-6
+_MIN_LIKELIHOOD = 1e-290
 
 
 @dataclass(frozen=True)
 class Process:
-    """The moves that can happen. The last band runs on past its upper edge."""
+    """The moves that can happen. The last band continues past its upper edge."""
 
     edges: np.ndarray
     origin: np.ndarray
@@ -37,7 +37,7 @@ class Process:
 
 
 @dataclass(frozen=True)
-class Expected(Additive):
+class ExpectedSums(Additive):
     """Weighted sums over pairs, by [band, move]. Pieces add up with `+`."""
 
     log_likelihood: float
@@ -50,30 +50,31 @@ class Expected(Additive):
     """The sum of the scores' outer products, by squared weight, where asked for."""
 
 
-def expect(waves: Waves, stratum: int, process: Process, rates: np.ndarray, bend: bool) -> Expected:
-    """One piece's sums at `rates` [band, move], with the second-order ones if `bend`."""
-    own, states = waves.of_stratum(stratum), len(process.exact)
-    years = (own.stop - own.start).max(initial=0) / ticks.YEAR
-    most = float(rates.sum(axis=1).max()) * years * 1.01
-    terms = int(most + 12 * np.sqrt(most)) + states + 30
-    totals, matrices = np.zeros((2, *rates.shape)), np.zeros((2, *[rates.size * bend] * 2))
+def expected_sums(
+    waves: WavePairs, stratum: int, process: Process, rates: np.ndarray, second_order: bool
+) -> ExpectedSums:
+    """One piece's sums at `rates` [band, move], with the two matrices if `second_order`."""
+    selected, states = waves.of_stratum(stratum), len(process.exact)
+    years = (selected.stop - selected.start).max(initial=0) / ticks.YEAR
+    max_jumps = float(rates.sum(axis=1).max()) * years * 1.01
+    terms = int(max_jumps + 12 * np.sqrt(max_jumps)) + states + 30
+    totals, matrices = np.zeros((2, *rates.shape)), np.zeros((2, *[rates.size * second_order] * 2))
     work = (np.empty((terms, states)), np.empty(terms), np.empty((len(rates) + 3, states)))
-    columns = (own.start, own.stop, own.origin, own.destination, own.sums)
+    columns = (selected.start, selected.stop, selected.origin, selected.destination, selected.sums)
     pairs = tuple(np.array(column) for column in columns)
     model = tuple(np.array(column) for column in vars(process).values())
-    each = (np.empty_like(totals), np.empty(rates.size))
-    log_likelihood = _sum_pairs(
-        pairs, model, np.array(rates, order="C"), work, each, totals, matrices
-    )
-    return Expected(log_likelihood, totals[0], totals[1], matrices[0], matrices[1])
+    per_pair = (np.empty_like(totals), np.empty(rates.size))
+    rates = np.array(rates, order="C")
+    log_likelihood = _sum_pairs(pairs, model, rates, work, per_pair, totals, matrices)
+    return ExpectedSums(log_likelihood, totals[0], totals[1], matrices[0], matrices[1])
 
 
 @bare_kernel
 def _sum_pairs(
-    pairs: Any, model: Any, rates: Any, work: Any, each: Any, totals: Any, matrices: Any
+    pairs: Any, model: Any, rates: Any, work: Any, per_pair: Any, totals: Any, matrices: Any
 ) -> float:
     start, stop, origin, destination, sums = pairs
-    edges, (bands, moves), (found, score) = model[0], rates.shape, each
+    edges, (bands, moves), (expected, score) = model[0], rates.shape, per_pair
     total = 0.0
     for row in range(len(start)):
         first = 0
@@ -84,44 +85,42 @@ def _sum_pairs(
             last += 1
         pair = (start[row], stop[row], origin[row], destination[row], first, last)
         low, high = first * moves, (last + 1) * moves
-        # The first turn takes the rates as they are. Each later one nudges a rate that it meets.
-        for nudged in range(low - 1, high if matrices.shape[1] else low):
-            plain = nudged < low
-            band, move = (first, 0) if plain else (nudged // moves, nudged % moves)
-            rate = rates[band, move]
-            rates[band, move] = rate if plain else rate * (1 + _NUDGE)
-            chance = _pair(pair, model, rates, work, found)
-            total += sums[row, 1] * math.log(chance) if plain else 0.0
-            for at in range(first, last + 1):
-                for of in range(moves):
-                    cell, slope = (
-                        at * moves + of,
-                        found[0, at, of] - rates[at, of] * found[1, at, of],
-                    )
+        # The first pass uses the rates as given. Each later one perturbs one rate of these bands.
+        for varied in range(low - 1, high if matrices.shape[1] else low):
+            plain = varied < low
+            changed = (first, 0) if plain else (varied // moves, varied % moves)
+            rate = rates[changed]
+            rates[changed] = rate if plain else rate * (1 + _DELTA)
+            likelihood = _pair_likelihood(pair, model, rates, work, expected)
+            total += sums[row, 1] * math.log(likelihood) if plain else 0.0
+            for band in range(first, last + 1):
+                for move in range(moves):
+                    cell = band * moves + move
+                    slope = expected[0, band, move] - rates[band, move] * expected[1, band, move]
                     if plain:
                         score[cell] = slope
-                        totals[0, at, of] += sums[row, 1] * found[0, at, of]
-                        totals[1, at, of] += sums[row, 1] * found[1, at, of]
+                        totals[0, band, move] += sums[row, 1] * expected[0, band, move]
+                        totals[1, band, move] += sums[row, 1] * expected[1, band, move]
                     else:
-                        matrices[0, nudged, cell] += sums[row, 1] * (score[cell] - slope) / _NUDGE
-                        matrices[1, nudged, cell] += sums[row, 2] * score[nudged] * score[cell]
-            rates[band, move] = rate
+                        matrices[0, varied, cell] += sums[row, 1] * (score[cell] - slope) / _DELTA
+                        matrices[1, varied, cell] += sums[row, 2] * score[varied] * score[cell]
+            rates[changed] = rate
     return total
 
 
 @bare
-def _pair(pair: Any, model: Any, rates: Any, work: Any, found: Any) -> float:
-    """One pair's likelihood. `found` gets its expected events and exposure by band."""
-    _, _, seen, later, first, last = pair
+def _pair_likelihood(pair: Any, model: Any, rates: Any, work: Any, expected: Any) -> float:
+    """One pair's likelihood. `expected` gets its expected events and exposure by band."""
+    _, _, earlier, later, first, last = pair
     _, origin, destination, exact, living = model
     powers, poisson, vectors = work
     states, moves = len(exact), len(origin)
-    ahead, carried = len(vectors) - 1, len(vectors) - 2
+    backward, partial = len(vectors) - 1, len(vectors) - 2
     for state in range(states):
-        vectors[first, state] = state == seen
-    terms, speed = 0, 0.0
+        vectors[first, state] = state == earlier
+    terms, jump_rate = 0, 0.0
     for band in range(first, last + 1):
-        terms, speed = _expand(pair, band, model, rates, work)
+        terms, jump_rate = _uniformise(pair, band, model, rates, work)
         for state in range(states):
             reached = 0.0
             for term in range(terms):
@@ -129,52 +128,53 @@ def _pair(pair: Any, model: Any, rates: Any, work: Any, found: Any) -> float:
             vectors[band + 1, state] = reached
     dated = later >= 0 and exact[later]
     for state in range(states):
-        vectors[ahead, state] = living[state] if later < 0 else (state == later and not dated)
+        vectors[backward, state] = living[state] if later < 0 else (state == later and not dated)
     for move in range(moves):
         if dated and destination[move] == later:
-            vectors[ahead, origin[move]] = rates[last, move]
-    chance = _IMPOSSIBLE
+            vectors[backward, origin[move]] = rates[last, move]
+    likelihood = _MIN_LIKELIHOOD
     for state in range(states):
-        chance += vectors[last + 1, state] * vectors[ahead, state]
+        likelihood += vectors[last + 1, state] * vectors[backward, state]
     for band in range(last, first - 1, -1):
         if band < last:
-            terms, speed = _expand(pair, band, model, rates, work)
+            terms, jump_rate = _uniformise(pair, band, model, rates, work)
         for move in range(moves):
-            found[0, band, move] = found[1, band, move] = 0.0
+            expected[0, band, move] = expected[1, band, move] = 0.0
         for state in range(states):
-            vectors[carried, state] = poisson[terms - 1] * vectors[ahead, state]
+            vectors[partial, state] = poisson[terms - 1] * vectors[backward, state]
         for term in range(terms - 2, -1, -1):
             # The row of powers that is no longer needed takes the next vector.
             for state in range(states):
-                powers[term + 1, state] = vectors[carried, state]
-                vectors[carried, state] += poisson[term] * vectors[ahead, state]
+                powers[term + 1, state] = vectors[partial, state]
+                vectors[partial, state] += poisson[term] * vectors[backward, state]
             for move in range(moves):
                 stay, leave = powers[term + 1, origin[move]], powers[term + 1, destination[move]]
-                found[0, band, move] += powers[term, origin[move]] * leave
-                found[1, band, move] += powers[term, origin[move]] * stay
-                vectors[carried, origin[move]] += rates[band, move] / speed * (leave - stay)
+                expected[0, band, move] += powers[term, origin[move]] * leave
+                expected[1, band, move] += powers[term, origin[move]] * stay
+                vectors[partial, origin[move]] += rates[band, move] / jump_rate * (leave - stay)
         for state in range(states):
-            vectors[ahead, state] = vectors[carried, state]
+            vectors[backward, state] = vectors[partial, state]
         for move in range(moves):
-            found[0, band, move] *= rates[band, move] / (speed * chance)
-            found[1, band, move] /= speed * chance
+            expected[0, band, move] *= rates[band, move] / (jump_rate * likelihood)
+            expected[1, band, move] /= jump_rate * likelihood
     for move in range(moves):
         if dated and destination[move] == later:
-            found[0, last, move] += vectors[last + 1, origin[move]] * rates[last, move] / chance
-    return chance
+            density = vectors[last + 1, origin[move]] * rates[last, move]
+            expected[0, last, move] += density / likelihood
+    return likelihood
 
 
 @bare
-def _expand(pair: Any, band: int, model: Any, rates: Any, work: Any) -> tuple[int, float]:
+def _uniformise(pair: Any, band: int, model: Any, rates: Any, work: Any) -> tuple[int, float]:
     """For a pair's time in one band: Poisson weights, and the probabilities after each jump."""
     start, stop, _, _, first, last = pair
     edges, origin, destination, exact, _ = model
     powers, poisson, vectors = work
     span = (stop if band == last else edges[band + 1]) - (start if band == first else edges[band])
-    speed = 1e-9
+    jump_rate = 1e-9
     for move in range(len(origin)):
-        speed += rates[band, move]
-    mean = speed * span / _YEAR
+        jump_rate += rates[band, move]
+    mean = jump_rate * span / _YEAR
     # Starting from the mode keeps the weights in range however large the mean is.
     terms = int(mean)
     poisson[terms] = total = 1.0
@@ -193,7 +193,7 @@ def _expand(pair: Any, band: int, model: Any, rates: Any, work: Any) -> tuple[in
         for state in range(len(exact)):
             powers[term + 1, state] = powers[term, state]
         for move in range(len(origin)):
-            flow = powers[term, origin[move]] * rates[band, move] / speed
+            flow = powers[term, origin[move]] * rates[band, move] / jump_rate
             powers[term + 1, origin[move]] -= flow
             powers[term + 1, destination[move]] += flow
-    return terms + 1, speed
+    return terms + 1, jump_rate

@@ -9,43 +9,44 @@ from mimac.core import ticks
 from mimac.core.errors import InputError
 from mimac.core.limits import require_within
 from mimac.estimators.panel_likelihood import Process
-from mimac.estimators.waves import Survey
+from mimac.estimators.waves import PairTotals
 from mimac.rates.states import pick_states
 from mimac.study.estimators import Panel
 
-MOST_RATES = 3_000
-MOVES = "panel.moves"
+MAX_RATES = 3_000
+MOVES_KEY = "panel.moves"
 
 
-def process_of(seen: Survey, states: tuple[str, ...], section: Panel) -> Process:
+def process_of(totals: PairTotals, states: tuple[str, ...], section: Panel) -> Process:
     """The process that `section` describes. Refuses one under which some waves are impossible."""
-    shown = (seen.pairs[:, :-1] > 0) & ~np.eye(len(states), dtype=bool)
-    allowed = shown if section.moves is None else _listed(section.moves, states)
+    observed = (totals.pairs[:, :-1] > 0) & ~np.eye(len(states), dtype=bool)
+    allowed = observed if section.moves is None else _listed(section.moves, states)
     if not allowed.any() or allowed.diagonal().any():
         mend = "List in `moves`, for each state, the other states that can follow it"
-        raise InputError("There is no move, or one within a state", mend=mend, key=MOVES)
-    living = allowed.any(axis=1) | (seen.pairs.sum(axis=1) > 0)
+        raise InputError("There is no move, or one within a state", mend=mend, key=MOVES_KEY)
+    living = allowed.any(axis=1) | (totals.pairs.sum(axis=1) > 0)
     exact = _exact(states, allowed, living, section)
-    unreachable = shown & np.isinf(shortest_path(allowed))
+    unreachable = observed & np.isinf(shortest_path(allowed))
     _refuse(unreachable, states, "which `moves` cannot bring about", "Add the move")
-    sudden = shown & (seen.instant[:, :-1] > 0) & ~(allowed & exact)
-    _refuse(sudden, states, "with no time between the waves", "Correct the dates, or keep one wave")
+    instant = observed & (totals.instant[:, :-1] > 0) & ~(allowed & exact)
+    mend = "Correct the dates, or keep one wave"
+    _refuse(instant, states, "with no time between the waves", mend)
     rates = int(allowed.sum()) * (len(section.ages) - 1)
-    require_within(rates, MOST_RATES, "rates", mend="Use wider bands", key="panel.ages")
+    require_within(rates, MAX_RATES, "rates", mend="Use wider bands", key="panel.ages")
     origin, destination = np.nonzero(allowed)
     return Process(ticks.from_years(section.ages), origin, destination, exact, living)
 
 
 def _listed(moves: dict[str, list[str]], states: tuple[str, ...]) -> np.ndarray:
-    pick_states(states, list(moves), MOVES)
-    return np.array([pick_states(states, moves.get(state, ()), MOVES) for state in states])
+    pick_states(states, list(moves), MOVES_KEY)
+    return np.array([pick_states(states, moves.get(state, ()), MOVES_KEY) for state in states])
 
 
 def _refuse(changes: np.ndarray, states: tuple[str, ...], reason: str, mend: str) -> None:
     if changes.any():
         origin, destination = np.argwhere(changes)[0]
         problem = f"Somebody goes from {states[origin]!r} to {states[destination]!r}, {reason}"
-        raise InputError(problem, mend=mend, key=MOVES)
+        raise InputError(problem, mend=mend, key=MOVES_KEY)
 
 
 def _exact(

@@ -11,7 +11,7 @@ from mimac.core import ticks
 from mimac.core.jit import bare, bare_kernel
 from mimac.estimators.risk import Hazards, RiskSet
 from mimac.estimators.stays import INSTANTS
-from mimac.estimators.steps import Steps
+from mimac.estimators.steps import Changes
 
 _YEAR = ticks.YEAR
 
@@ -30,7 +30,7 @@ class Jumps:
     """The same for all at risk."""
 
     @classmethod
-    def of(cls, events: Steps, risk: dict[int, RiskSet]) -> Jumps:
+    def of(cls, events: Changes, risk: dict[int, RiskSet]) -> Jumps:
         """`risk` holds the risk set of each origin."""
         instant, origin = events.instant, events.origin
         at_risk = np.empty_like(events.sums)
@@ -44,7 +44,7 @@ class Jumps:
 
 
 @dataclass(frozen=True)
-class Row:
+class OriginRow:
     """For one origin: [tick, state] probabilities, and the years in each state by the last tick."""
 
     probability: np.ndarray
@@ -53,77 +53,66 @@ class Row:
     years_se: np.ndarray
 
 
-def follow(jumps: Jumps, origin: int, states: int, start: int, tick: np.ndarray) -> Row:
-    """Carry those in `origin` at the tick `start` to each of the rising ticks `tick`."""
+def product_row(jumps: Jumps, origin: int, states: int, start: int, tick: np.ndarray) -> OriginRow:
+    """The probabilities at the sorted ticks `tick`, for those in `origin` at the tick `start`."""
     # The probabilities, their covariances, and their covariances with each state's years.
     moments = np.zeros((1 + 2 * states, states))
     moments[0, origin] = 1
     at_ticks, years = np.empty((2, len(tick), states)), np.zeros((2, states))
-    events = (jumps.instant, jumps.origin, jumps.destination, jumps.share)
-    squares, (flow, before) = (jumps.event_squares, jumps.risk_squares), np.empty((2, states**2))
-    _advance(*events, *squares, start, np.array(tick), moments, at_ticks, years, flow, before)
+    events = tuple(vars(jumps).values())
+    work = tuple(np.empty((2, states**2)))
+    _advance(events, start, np.array(tick), moments, at_ticks, years, work)
     for value, variance in (at_ticks, years):
         np.maximum(value, 0, out=value)
         np.sqrt(np.maximum(variance, 0, out=variance), out=variance)
-    return Row(np.minimum(at_ticks[0], 1, out=at_ticks[0]), at_ticks[1], years[0], years[1])
+    return OriginRow(np.minimum(at_ticks[0], 1, out=at_ticks[0]), at_ticks[1], years[0], years[1])
 
 
 @bare_kernel
 def _advance(
-    instant: Any,
-    origin: Any,
-    destination: Any,
-    share: Any,
-    event_squares: Any,
-    risk_squares: Any,
-    now: int,
-    report: Any,
-    moments: Any,
-    at_ticks: Any,
-    years: Any,
-    flow: Any,
-    before: Any,
+    events: Any, now: int, tick: Any, moments: Any, at_ticks: Any, years: Any, work: Any
 ) -> None:
+    flow, before = work
+    instant, origin, destination, share, event_squares, risk_squares = events
     states, first = moments.shape[1], 0
-    for row in range(len(report)):
-        while first < len(instant) and instant[first] // INSTANTS <= report[row]:
+    for row in range(len(tick)):
+        while first < len(instant) and instant[first] // INSTANTS <= tick[row]:
             last = first + 1
             while last < len(instant) and instant[last] == instant[first]:
                 last += 1
-            _live(moments, years, (instant[first] // INSTANTS - now) / _YEAR)
+            _add_years(moments, years, (instant[first] // INSTANTS - now) / _YEAR)
             now = instant[first] // INSTANTS
             for event in range(first, last):
                 before[event - first] = moments[0, origin[event]]
-            _move(moments, origin, destination, share, first, last, flow)
-            for one in range(first, last):
-                for other in range(first, last):
-                    if origin[one] == origin[other]:
-                        noise = (risk_squares[one] * share[one] - event_squares[one]) * share[other]
-                        noise += event_squares[other] * ((one == other) - share[one])
-                        noise *= before[one - first] ** 2
-                        _spread(moments, origin[one], destination[one], destination[other], noise)
+            _apply_jumps(moments, origin, destination, share, first, last, flow)
+            for i in range(first, last):
+                for j in range(first, last):
+                    if origin[i] == origin[j]:
+                        value = (risk_squares[i] * share[i] - event_squares[i]) * share[j]
+                        value += event_squares[j] * ((i == j) - share[i])
+                        value *= before[i - first] ** 2
+                        _add_covariance(moments, origin[i], destination[i], destination[j], value)
             first = last
         for state in range(states):
             at_ticks[0, row, state] = moments[0, state]
             at_ticks[1, row, state] = moments[1 + state, state]
-    _live(moments, years, (report[-1] - now) / _YEAR)
+    _add_years(moments, years, (tick[-1] - now) / _YEAR)
 
 
 @bare
-def _live(moments: Any, years: Any, span: float) -> None:
+def _add_years(moments: Any, years: Any, span: float) -> None:
     """Add a span without events to the years lived, and to their variances."""
     states = moments.shape[1]
     for state in range(states):
         years[0, state] += span * moments[0, state]
-        years[1, state] += span * (
-            2 * moments[1 + states + state, state] + span * moments[1 + state, state]
-        )
+        covariance, variance = moments[1 + states + state, state], moments[1 + state, state]
+        years[1, state] += span * (2 * covariance + span * variance)
         for other in range(states):
             moments[1 + states + state, other] += span * moments[1 + state, other]
 
 
 @bare
-def _move(
+def _apply_jumps(
     moments: Any, origin: Any, destination: Any, share: Any, first: int, last: int, flow: Any
 ) -> None:
     """Multiply by I + dA, on both sides for the covariance, touching only the states that move."""
@@ -142,9 +131,9 @@ def _move(
 
 
 @bare
-def _spread(moments: Any, origin: int, one: int, other: int, noise: float) -> None:
+def _add_covariance(moments: Any, origin: int, first: int, second: int, value: float) -> None:
     """Add the covariance of the flows from `origin` to two destinations."""
-    moments[1 + one, other] += noise
-    moments[1 + one, origin] -= noise
-    moments[1 + origin, other] -= noise
-    moments[1 + origin, origin] += noise
+    moments[1 + first, second] += value
+    moments[1 + first, origin] -= value
+    moments[1 + origin, second] -= value
+    moments[1 + origin, origin] += value

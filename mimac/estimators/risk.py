@@ -1,4 +1,4 @@
-"""Risk sets over time, and the span over which they can carry a curve."""
+"""Risk sets over time, and the window within which a curve can be estimated from them."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from mimac.core import ticks
 from mimac.estimators.stays import INSTANTS
-from mimac.estimators.steps import ENTRY, Steps, weighted
+from mimac.estimators.steps import ENTRY, Changes, weighted
 from mimac.histories.episodes import CENSORED
 from mimac.histories.runs import run_starts
 from mimac.rates.grid import FOREVER
@@ -19,14 +19,14 @@ from mimac.study.estimators import Curve
 Note = Callable[..., None]
 """Takes the place, and the keyword `problem`."""
 
-EMPTY = "nobody is at risk, so the estimates are missing"
-LATE = "nobody is at risk at `from_age`, so the curve starts when somebody is"
+NOBODY_AT_RISK = "nobody is at risk, so the estimates are missing"
+LATE_START = "nobody is at risk at `from_age`, so the curve starts when somebody is"
 EXHAUSTED = (
     "the risk set runs out before others enter it, so later estimates are missing. "
     'Set `from_age` past that point, or `gaps = "carry"`'
 )
 CARRIED = "the risk set is empty for a time, and the curve is carried over that time unchanged"
-BEYOND = "estimates after the last person leaves are missing"
+AFTER_LAST_EXIT = "estimates after the last person leaves are missing"
 
 
 @dataclass(frozen=True)
@@ -37,14 +37,14 @@ class RiskSet:
     sums: np.ndarray
 
     @classmethod
-    def of(cls, steps: Steps) -> RiskSet:
-        """The risk set of all the states that `steps` holds."""
-        signed = np.where((steps.outcome == ENTRY)[:, None], steps.sums, -steps.sums)
-        # Weights that come and go would leave their rounding errors in the last few at risk.
-        exact = np.float64 if signed.shape[1] == 1 else np.longdouble
-        instant = steps.instant
+    def of(cls, changes: Changes) -> RiskSet:
+        """The risk set of all the states that `changes` holds."""
+        signed = np.where((changes.outcome == ENTRY)[:, None], changes.sums, -changes.sums)
+        # Adding and subtracting weights would leave rounding errors in the last, small risk sets.
+        precision = np.float64 if signed.shape[1] == 1 else np.longdouble
+        instant = changes.instant
         last = np.roll(run_starts(instant), -1)
-        sums = np.cumsum(signed, axis=0, dtype=exact)[last].astype(np.float64)
+        sums = np.cumsum(signed, axis=0, dtype=precision)[last].astype(np.float64)
         sums[sums[:, 0] == 0] = 0
         return cls(instant[last], sums)
 
@@ -54,7 +54,7 @@ class RiskSet:
         return before[np.searchsorted(self.instant, instants)]
 
     def empty_spans(self) -> tuple[np.ndarray, np.ndarray]:
-        """The ticks at which each time with nobody at risk begins and ends, endless ones too."""
+        """The ticks at which each time with nobody at risk begins and ends, unbounded ones too."""
         tick = np.concatenate([[-FOREVER], self.instant // INSTANTS, [FOREVER]])
         empty = np.flatnonzero(np.append(True, self.sums[:, 0] == 0) & (tick[1:] > tick[:-1]))
         return tick[empty], tick[empty + 1]
@@ -62,7 +62,7 @@ class RiskSet:
 
 @dataclass(frozen=True)
 class Hazards:
-    """For some steps that are events: the events' and the risk set's weights and their squares."""
+    """At each event: the summed weights of the events and of the risk set, and their squares."""
 
     events: np.ndarray
     event_squares: np.ndarray
@@ -70,7 +70,7 @@ class Hazards:
     risk_squares: np.ndarray
 
     @classmethod
-    def of(cls, events: Steps, at_risk: np.ndarray) -> Hazards:
+    def of(cls, events: Changes, at_risk: np.ndarray) -> Hazards:
         """`at_risk` holds the risk set's sums at each of the events."""
         everybody = events.sums[:, :1] == at_risk[:, :1]
         return cls(*weighted(events.sums), *weighted(np.where(everybody, events.sums, at_risk)))
@@ -98,7 +98,7 @@ class Window:
     """A stratum's exits from `from_age` to `to_age`, and the ticks over which it is observed."""
 
     section: Curve
-    exits: Steps
+    exits: Changes
     risk: RiskSet
     start: int
     """When somebody is first at risk."""
@@ -108,23 +108,22 @@ class Window:
     """When the risk set first runs out before others enter it, or `FOREVER`."""
 
     @classmethod
-    def of(cls, steps: Steps, section: Curve) -> Window:
-        """The window on all the states that `steps` holds."""
+    def of(cls, changes: Changes, section: Curve) -> Window:
+        """The window on all the states that `changes` holds."""
         first = -FOREVER if section.from_age is None else as_tick(section.from_age)
         last = FOREVER if section.to_age is None else as_tick(section.to_age)
-        risk, instant = RiskSet.of(steps), steps.instant
+        risk, instant = RiskSet.of(changes), changes.instant
         inside = (-(-instant // INSTANTS) > first) & (instant // INSTANTS <= last)
-        exits = steps.take(inside & (steps.outcome != ENTRY))
+        exits = changes.take(inside & (changes.outcome != ENTRY))
         begins, ends = risk.empty_spans()
         start = max(first, ends[np.searchsorted(begins, first, side="right") - 1])
         if len(exits.key):
-            # A stay of no length makes no break in the empty spans that it lies between.
+            # A stay of no length does not interrupt the empty span around it.
             start = min(start, exits.instant[0] // INSTANTS)
         gaps = begins[(begins >= start) & (begins < last) & (ends < FOREVER)]
         start = FOREVER if start > last else start
-        return cls(
-            section, exits, risk, int(start), int(begins[-1]), int(gaps.min(initial=FOREVER))
-        )
+        gap = gaps.min(initial=FOREVER)
+        return cls(section, exits, risk, int(start), int(begins[-1]), int(gap))
 
     @property
     def empty(self) -> bool:
@@ -137,48 +136,53 @@ class Window:
         return self.end if self.section.to_age is None else as_tick(self.section.to_age)
 
     @property
-    def events(self) -> Steps:
+    def span(self) -> np.ndarray:
+        """`start` and `limit` in years, both missing if the window is empty."""
+        return np.full(2, np.nan) if self.empty else ticks.to_years([self.start, self.limit])
+
+    @property
+    def events(self) -> Changes:
         """The exits that are events."""
         return self.exits.take(self.exits.outcome != CENSORED)
 
-    def report(self, steps: Steps) -> np.ndarray:
-        """The ticks to report: those asked for, else those of `steps`, else one for a blank row."""
+    def report_ticks(self, changes: Changes) -> np.ndarray:
+        """The ticks to report: those in `at`, else those of `changes`, else one for a blank row."""
         if self.section.at is not None:
             return ticks.from_years(self.section.at)
         if self.empty:
             return ticks.from_years([self.section.from_age or 0])
-        tick = steps.instant // INSTANTS
+        tick = changes.instant // INSTANTS
         return tick[run_starts(tick)]
 
     def known(
-        self, tick: np.ndarray, note: Note, *, settled: bool = False, gap: int | None = None
+        self, tick: np.ndarray, note: Note, *, absorbed: bool = False, gap: int | None = None
     ) -> np.ndarray:
-        """Whether a curve has a value at each tick. `note` is told why where it has none.
+        """Whether a curve has a value at each tick. Where it has none, `note` gets the reason.
 
-        A `settled` curve has no probability left that could move, and so holds after the end.
+        An `absorbed` curve has no probability left that could move, and so is known after the end.
         """
         if self.empty:
-            note("", problem=EMPTY)
+            note("", problem=NOBODY_AT_RISK)
             return np.zeros(len(tick), bool)
         gap = self.gap if gap is None else gap
         known = tick >= self.start
         asked = self.section.from_age
         if not known.all() or (asked is not None and as_tick(asked) < self.start):
-            note(self.place(self.start), problem=LATE if asked is not None else EMPTY)
+            note(self.place(self.start), problem=NOBODY_AT_RISK if asked is None else LATE_START)
         if (tick > gap).any():
             carry = self.section.gaps == "carry"
             note(self.place(gap), problem=CARRIED if carry else EXHAUSTED)
             known &= carry | (tick <= gap)
-        if not settled and (tick > self.end).any():
-            note(self.place(self.end), problem=BEYOND)
+        if not absorbed and (tick > self.end).any():
+            note(self.place(self.end), problem=AFTER_LAST_EXIT)
             known &= tick <= self.end
         return known
 
     def place(self, tick: int) -> str:
-        """A time in words, too coarse to give away a date."""
+        """A time in words, too coarse to disclose a date."""
         return f"{self.section.clock.replace('_', '-')} {tick / ticks.YEAR:.1f}"
 
-    def counts(self, tick: np.ndarray, events: Steps) -> dict[str, Any]:
+    def counts(self, tick: np.ndarray, events: Changes) -> dict[str, Any]:
         """Columns: the time, those at risk, and the events and censorings since the row before."""
         exits = self.exits.instant
         # Where only stays of no length end at a tick, the risk set is that of their instant.
@@ -189,14 +193,14 @@ class Window:
             "at_risk": weighted(self.risk.at(instant))[0],
         }
         censored = self.exits.take(self.exits.outcome == CENSORED)
-        for name, steps in (("events", events), ("censored", censored)):
-            row = np.searchsorted(tick, steps.instant // INSTANTS)
-            sums = np.bincount(row, weighted(steps.sums)[0], len(tick) + 1)
+        for name, changes in (("events", events), ("censored", censored)):
+            row = np.searchsorted(tick, changes.instant // INSTANTS)
+            sums = np.bincount(row, weighted(changes.sums)[0], len(tick) + 1)
             columns[name] = sums[:-1].astype(np.float64)
         return columns
 
 
-def unplaced(section: Curve) -> str:
+def left_out_reason(section: Curve) -> str:
     """What the episodes that a curve leaves out have in common."""
     unknown = " or a known duration (see `first_duration`)" if section.clock == "duration" else ""
     return f"episodes that lack an attribute{unknown}"
@@ -207,13 +211,11 @@ def as_tick(years: float) -> int:
     return int(ticks.from_years(years))
 
 
-def step_values(values: np.ndarray, before: float, events: Steps, tick: np.ndarray) -> np.ndarray:
+def step_values(values: np.ndarray, before: float, events: Changes, tick: np.ndarray) -> np.ndarray:
     """At each tick, the curve that is `before` until it takes `values` at the events."""
     return np.append(before, values)[np.searchsorted(events.instant, (tick + 1) * INSTANTS)]
 
 
-def about(note: Note, subject: str) -> Note:
+def with_subject(note: Note, subject: str) -> Note:
     """A `note` that names `subject` before each place."""
-    return lambda place, problem: note(
-        f"{subject} at {place}" if place else subject, problem=problem
-    )
+    return lambda at, problem: note(f"{subject} at {at}" if at else subject, problem=problem)

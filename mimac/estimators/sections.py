@@ -1,4 +1,4 @@
-"""What an estimator's section asks of the histories."""
+"""Check the histories against an estimator's section, and select what the estimator reads."""
 
 from __future__ import annotations
 
@@ -6,19 +6,11 @@ from mimac.core.arrays import Mask
 from mimac.core.errors import InputError
 from mimac.rates.source import EpisodeSource, require_dates
 from mimac.rates.states import event_states
-from mimac.study.estimators import (
-    Curve,
-    Dated,
-    Estimator,
-    KaplanMeier,
-    LongPeriod,
-    Panel,
-    Turnbull,
-)
+from mimac.study.estimators import Curve, Dated, Estimator, KaplanMeier, LongPeriod, Panel, Turnbull
 
 
 def require_layout(section: Estimator, layout: str | None, key: str | None = None) -> None:
-    """Refuse panel waves where exact dates are needed, and the other way about."""
+    """Refuse panel waves where exact dates are needed, and the reverse."""
     if isinstance(section, Dated):
         require_dates(layout, key)
     if layout != "panel" and isinstance(section, Panel):

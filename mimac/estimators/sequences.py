@@ -10,7 +10,7 @@ import pandas as pd
 from mimac.core import ticks
 from mimac.core.draws import stream
 from mimac.estimators.intervals import share_interval
-from mimac.estimators.risk import EMPTY
+from mimac.estimators.risk import NOBODY_AT_RISK
 from mimac.estimators.strata import Columns, Notes, Strata, rows_by_group
 from mimac.estimators.sums import Sums, add_up, sum_by_columns, weight_powers
 from mimac.histories.episodes import Episodes
@@ -30,7 +30,7 @@ class _Paths:
     age: np.ndarray
     """In ticks; `ticks.MISSING` where the move fell in a gap in the observation."""
     step: np.ndarray
-    owner: np.ndarray
+    person: np.ndarray
     key: np.ndarray
     stratum: np.ndarray
     sums: np.ndarray
@@ -44,17 +44,16 @@ class _Paths:
         entry = np.where(first, episodes.start - episodes.birth, ticks.MISSING)
         state = np.column_stack([episodes.origin, episodes.destination]).ravel()[kept]
         age = np.column_stack([entry, episodes.stop - episodes.birth]).ravel()[kept]
-        owner = np.repeat(np.cumsum(first) - 1, 2)[kept]
-        begins = np.flatnonzero(run_starts(owner))
-        step = np.arange(len(owner)) - begins[owner]
+        person = np.repeat(np.cumsum(first) - 1, 2)[kept]
+        begins = np.flatnonzero(run_starts(person))
+        step = np.arange(len(person)) - begins[person]
         stratum = strata.codes(episodes.attributes, len(episodes))[first]
-        # The sum of a random number for each state at each step tells paths apart.
+        # A path's hash is the sum of a random number for each of its states and steps.
         shape = (step.max(initial=0) + 1, len(episodes.states))
         random = np.random.default_rng(int(stream("paths"))).integers(0, 2**64, shape, np.uint64)
         key = np.add.reduceat(random[step, state], begins) + (stratum + 1).astype(np.uint64)
-        return cls(
-            state, age, step, owner, key, stratum, weight_powers(weights_of(episodes)[first])
-        )
+        sums = weight_powers(weights_of(episodes)[first])
+        return cls(state, age, step, person, key, stratum, sums)
 
 
 def frequent_paths(source: EpisodeSource, section: Sequences) -> pd.DataFrame:
@@ -66,31 +65,27 @@ def frequent_paths(source: EpisodeSource, section: Sequences) -> pd.DataFrame:
     (stratum, _, key), sums = add_up(source.map(_count, strata))
     notes = Notes("Life paths", strata)
     notes.left_out(int(sums[stratum < 0, 0].sum()), "persons who lack an attribute")
-    chosen = {
-        index: (
-            rows[np.argsort(-sums[rows, 1], kind="stable")[: section.top]],
-            sums[rows].sum(axis=0),
-        )
-        for index, rows in rows_by_group(np.where(sums[:, 1] > 0, stratum, -1))
-    }
+    chosen = {}
+    for index, rows in rows_by_group(np.where(sums[:, 1] > 0, stratum, -1)):
+        ranked = rows[np.argsort(-sums[rows, 1], kind="stable")]
+        chosen[index] = ranked[: section.top], sums[rows].sum(axis=0)
     wanted = np.concatenate([key[:0], *(key[rows] for rows, _ in chosen.values())])
-    (owner, *steps), step_sums = add_up(source.map(_ages, strata, wanted))
+    (person, *steps), step_sums = add_up(source.map(_ages, strata, wanted))
     parts = []
     for index in range(len(strata)):
         if index not in chosen:
-            notes.add(index, "", problem=EMPTY)
+            notes.add(index, "", problem=NOBODY_AT_RISK)
             nobody = _rows(0, np.zeros(3), np.zeros(3), [""], [[np.nan] * 3], section.level)
             parts.append((index, nobody))
             continue
-        rows, whole = chosen[index]
+        rows, total = chosen[index]
         for rank, row in enumerate(rows, start=1):
-            own = slice(*(np.searchsorted(owner, key[row], side) for side in ("left", "right")))
-            step, state, age = (column[own] for column in steps)
+            path = slice(*(np.searchsorted(person, key[row], side) for side in ("left", "right")))
+            step, state, age = (column[path] for column in steps)
             names = [source.states[code] for code in state[run_starts(step)]]
-            ages = [
-                _median(age[of], step_sums[own][of], section.level) for _, of in rows_by_group(step)
-            ]
-            parts.append((index, _rows(rank, sums[row], whole, names, ages, section.level)))
+            weights = step_sums[path]
+            ages = [_median(age[at], weights[at], section.level) for _, at in rows_by_group(step)]
+            parts.append((index, _rows(rank, sums[row], total, names, ages, section.level)))
     notes.issue()
     return strata.table(parts)
 
@@ -98,19 +93,19 @@ def frequent_paths(source: EpisodeSource, section: Sequences) -> pd.DataFrame:
 def _count(episodes: Episodes, strata: Strata) -> Sums:
     paths = _Paths.of(episodes, strata)
     # In this order, the shorter of two paths that are equally frequent comes first.
-    return sum_by_columns([paths.stratum, np.bincount(paths.owner), paths.key], paths.sums)
+    return sum_by_columns([paths.stratum, np.bincount(paths.person), paths.key], paths.sums)
 
 
 def _ages(episodes: Episodes, strata: Strata, wanted: np.ndarray) -> Sums:
     paths = _Paths.of(episodes, strata)
-    rows = np.isin(paths.key, wanted)[paths.owner]
-    owner = paths.owner[rows]
-    columns = [paths.key[owner], paths.step[rows], paths.state[rows], paths.age[rows]]
-    return sum_by_columns(columns, paths.sums[owner])
+    rows = np.isin(paths.key, wanted)[paths.person]
+    person = paths.person[rows]
+    columns = [paths.key[person], paths.step[rows], paths.state[rows], paths.age[rows]]
+    return sum_by_columns(columns, paths.sums[person])
 
 
 def _median(age: np.ndarray, sums: np.ndarray, level: float) -> list[float]:
-    """The weighted median of rising ages, and its interval from the order statistics."""
+    """The weighted median of sorted ages, and its interval from the order statistics."""
     dated = (age != ticks.MISSING) & (sums[:, 1] > 0)
     if not dated.any():
         return [np.nan] * 3
@@ -126,7 +121,7 @@ def _median(age: np.ndarray, sums: np.ndarray, level: float) -> list[float]:
 def _rows(
     rank: int,
     sums: np.ndarray,
-    whole: np.ndarray,
+    total: np.ndarray,
     states: list[str],
     ages: list[list[float]],
     level: float,
@@ -137,7 +132,7 @@ def _rows(
         "step": np.arange(len(states)),
         "path": ARROW.join(states),
         "persons": sums[1],
-        **share_interval(sums[1], whole[1], whole[2], level),
+        **share_interval(sums[1], total[1], total[2], level),
         "state": states,
         "median_age": median,
         "median_age_lower": lower,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,15 +10,16 @@ import numpy as np
 from mimac.core import ticks
 from mimac.core.errors import InputError
 from mimac.core.jit import kernel
+from mimac.estimators.sums import RowArrays
 from mimac.histories.episodes import CENSORED, Episodes
 from mimac.histories.runs import first_rows, follows_on, run_starts
 
 INSTANTS = 64
-"""Instants to a tick. A stay of no length lasts one, so that its event follows its entry."""
+"""Instants per tick. A stay of no length lasts one, so that its event follows its entry."""
 
 
 @dataclass(frozen=True)
-class Stays:
+class Stays(RowArrays):
     """A person's stays are adjacent and in order. Each is at risk over (entry, exit] instants."""
 
     person: np.ndarray
@@ -34,12 +35,6 @@ class Stays:
     def joined(self) -> np.ndarray:
         """Whether each stay begins where the same person's last one ended."""
         return ~run_starts(self.person) & (self.entry == np.roll(self.exit, 1))
-
-    def take(self, rows: np.ndarray) -> Stays:
-        """Some of the stays."""
-        return replace(
-            self, **{name: of[rows] for name, of in vars(self).items() if of is not None}
-        )
 
 
 def stays_of(episodes: Episodes, stratum: np.ndarray, clock: str = "age") -> Stays:

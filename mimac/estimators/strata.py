@@ -16,7 +16,7 @@ from mimac.core.limits import CATEGORIES, require_within
 from mimac.histories.episodes import Coded
 
 Columns = dict[str, Any]
-NAMED = 5
+MAX_NAMED = 5
 
 
 @dataclass(frozen=True)
@@ -59,17 +59,17 @@ class Strata:
 
     def table(self, parts: Iterable[tuple[int, Columns]]) -> pd.DataFrame:
         """Join the strata's columns into one table, with the attributes first."""
-        strata, held = zip(*parts, strict=True)
-        sizes = [max(len(of) for of in part.values() if np.ndim(of)) for part in held]
+        strata, columns = zip(*parts, strict=True)
+        sizes = [max(len(x) for x in part.values() if np.ndim(x)) for part in columns]
         table: Columns = {}
-        for place, (name, categories) in enumerate(self.labels.items()):
-            if name in held[0]:
+        for axis, (name, categories) in enumerate(self.labels.items()):
+            if name in columns[0]:
                 mend = "Rename the attribute with `columns`"
                 raise InputError(f"The results already have a column {name!r}", mend=mend, key="by")
-            codes = np.unravel_index(strata, self.shape)[place].astype(np.int16)
+            codes = np.unravel_index(strata, self.shape)[axis].astype(np.int16)
             table[name] = labelled(np.repeat(codes, sizes), categories)
-        for name in held[0]:
-            table[name] = _joined([part[name] for part in held], sizes)
+        for name in columns[0]:
+            table[name] = _joined([part[name] for part in columns], sizes)
         return pd.DataFrame(table, copy=False)
 
 
@@ -78,9 +78,8 @@ def _joined(parts: list[Any], sizes: list[int]) -> Any:
     if isinstance(parts[0], pd.Categorical):
         codes = np.concatenate([part.codes for part in parts])
         return pd.Categorical.from_codes(codes, dtype=parts[0].dtype, validate=False)
-    filled = [
-        of if np.ndim(of) else np.full(size, of) for of, size in zip(parts, sizes, strict=True)
-    ]
+    pairs = zip(parts, sizes, strict=True)
+    filled = [part if np.ndim(part) else np.full(size, part) for part, size in pairs]
     return filled[0] if len(filled) == 1 else np.concatenate(filled)
 
 
@@ -108,22 +107,22 @@ class Notes:
 
     title: str
     strata: Strata
-    found: dict[str, dict[str, None]] = field(default_factory=dict)
+    places_by_problem: dict[str, dict[str, None]] = field(default_factory=dict)
 
     def add(self, stratum: int, detail: str, *, problem: str) -> None:
         """Note a problem in a stratum. `detail` narrows down the place, and may be empty."""
         place = ", ".join(part for part in (self.strata.name(stratum), detail) if part)
-        self.found.setdefault(problem, {})[place] = None
+        self.places_by_problem.setdefault(problem, {})[place] = None
 
     def left_out(self, count: int, what: str) -> None:
         """Note rows that were not used."""
         if count:
-            self.found[f"{count:,} {what} are left out"] = {}
+            self.places_by_problem[f"{count:,} {what} are left out"] = {}
 
     def issue(self) -> None:
         """Warn of everything noted."""
-        for problem, noted in self.found.items():
+        for problem, noted in self.places_by_problem.items():
             places = [place for place in noted if place]
-            more = f"; and {len(places) - NAMED:,} more" if len(places) > NAMED else ""
-            where = f" ({'; '.join(places[:NAMED])}{more})" if places else ""
+            more = f"; and {len(places) - MAX_NAMED:,} more" if len(places) > MAX_NAMED else ""
+            where = f" ({'; '.join(places[:MAX_NAMED])}{more})" if places else ""
             warn(f"{self.title}: {problem}{where}.")

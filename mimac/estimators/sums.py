@@ -1,4 +1,4 @@
-"""Weighted sums over rows that are alike."""
+"""Weighted sums over the rows that have the same keys."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from operator import add
+from typing import Self
 
 import numpy as np
 
@@ -13,6 +14,15 @@ from mimac.histories.runs import run_starts
 
 Sums = tuple[list[np.ndarray], np.ndarray]
 """Key columns, and a row of values for each of their rows."""
+
+
+class RowArrays:
+    """A dataclass whose fields are arrays with the same rows, or None."""
+
+    def take(self, rows: np.ndarray | slice) -> Self:
+        """The rows that a mask, an index or a slice picks."""
+        arrays = vars(self).values()
+        return type(self)(*(None if array is None else array[rows] for array in arrays))
 
 
 def sum_by_columns(columns: Sequence[np.ndarray], values: np.ndarray) -> Sums:
@@ -29,29 +39,29 @@ def weight_powers(weight: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Pile:
+class PartialSums:
     """Sums that add up with `+`.
 
-    They are merged only when they have doubled, so that many partitions cost neither much more
-    memory nor many more sorts than one.
+    Parts are merged only when their size has doubled, so that many partitions cost neither much
+    more memory nor many more sorts than one.
     """
 
     parts: tuple[Sums, ...] = ()
 
-    def __add__(self, other: Pile) -> Pile:
-        pile = Pile(self.parts + other.parts)
-        first, *later = (len(values) for _, values in pile.parts)
-        return Pile((pile.total(),)) if sum(later) > first else pile
+    def __add__(self, other: PartialSums) -> PartialSums:
+        combined = PartialSums(self.parts + other.parts)
+        first, *later = (len(values) for _, values in combined.parts)
+        return PartialSums((combined.total(),)) if sum(later) > first else combined
 
     def total(self) -> Sums:
         """All the parts as one."""
         if len(self.parts) == 1:
             return self.parts[0]
-        columns, values = zip(*self.parts, strict=True)
-        joined = [np.concatenate(column) for column in zip(*columns, strict=True)]
+        keys, values = zip(*self.parts, strict=True)
+        joined = [np.concatenate(column) for column in zip(*keys, strict=True)]
         return sum_by_columns(joined, np.concatenate(values))
 
 
 def add_up(parts: Iterable[Sums]) -> Sums:
     """The total of one or more parts, each of which has distinct rows in order."""
-    return reduce(add, (Pile((part,)) for part in parts)).total()
+    return reduce(add, (PartialSums((part,)) for part in parts)).total()

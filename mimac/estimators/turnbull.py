@@ -20,9 +20,9 @@ from mimac.estimators.censored_times import (
     times_from_episodes,
 )
 from mimac.estimators.intervals import with_interval
-from mimac.estimators.risk import EMPTY, Note, as_tick
+from mimac.estimators.risk import NOBODY_AT_RISK, Note, as_tick
 from mimac.estimators.sections import single_event
-from mimac.estimators.self_consistency import MOST_CELLS_FOR_ERRORS, fit_distribution
+from mimac.estimators.self_consistency import MAX_CELLS_FOR_ERRORS, fit_distribution
 from mimac.estimators.strata import Columns, Notes, Strata
 from mimac.rates.source import EpisodeSource
 from mimac.rates.states import pick_states
@@ -32,10 +32,12 @@ CUT_SHORT = (
     "the risk set runs out before others enter it, so later estimates are missing. "
     "Start from a later age"
 )
-UNSETTLED = "the estimate does not converge, so it is missing. Truncation may leave it undefined"
+NOT_CONVERGED = (
+    "the estimate does not converge, so it is missing. Truncation may leave it undefined"
+)
 NO_ERRORS = (
     "some standard errors are missing, since the information is singular or there are over "
-    f"{MOST_CELLS_FOR_ERRORS:,} steps. Round the times"
+    f"{MAX_CELLS_FOR_ERRORS:,} steps. Round the times"
 )
 
 
@@ -44,19 +46,20 @@ def turnbull_from_histories(source: EpisodeSource, section: Turnbull) -> pd.Data
     strata = Strata.of(section.by, source.labels)
     at_risk, ending = single_event(source, section, "turnbull")
     exact = pick_states(source.states, section.exact, "turnbull.exact")
-    event = FirstEvent(
-        at_risk, ending, exact, as_tick(section.from_age or 0), source.catalogue.panel
-    )
+    from_age = as_tick(section.from_age or 0)
+    event = FirstEvent(at_risk, ending, exact, from_age, source.catalogue.panel)
     times = CensoredTimes.of(source.map(times_from_episodes, strata, event))
     return _curves(strata, times, section)
 
 
 def turnbull_from_table(
-    intervals: Intervals, section: Turnbull, spread: Callable[[Sequence[Any]], Parts] = InProcess
+    intervals: Intervals,
+    section: Turnbull,
+    make_parts: Callable[[Sequence[Any]], Parts] = InProcess,
 ) -> pd.DataFrame:
-    """The curve from a table of intervals, whose pieces are read wherever `spread` puts them."""
+    """The curve from a table of intervals, whose pieces `make_parts` may send to workers."""
     table, columns = open_intervals(intervals, section.by)
-    pieces = spread(table.pieces()).map(read_times, columns, intervals, section.by)
+    pieces = make_parts(table.pieces()).map(read_times, columns, intervals, section.by)
     return _curves(*join_pieces(list(pieces)), section)
 
 
@@ -74,9 +77,9 @@ def _curves(strata: Strata, times: CensoredTimes, section: Turnbull) -> pd.DataF
 def _curve(times: CensoredTimes, section: Turnbull, note: Note) -> Columns:
     after = until = probability = survival = se = np.array([np.nan])
     if not len(times.entry):
-        note("", problem=EMPTY)
+        note("", problem=NOBODY_AT_RISK)
     elif not (fit := fit_distribution(times)).converged:
-        note("", problem=UNSETTLED)
+        note("", problem=NOT_CONVERGED)
     else:
         after, until = ticks.to_years(fit.after), ticks.to_years(fit.until)
         until[-1] = until[-1] if fit.complete else np.inf

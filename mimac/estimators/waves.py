@@ -1,4 +1,4 @@
-"""Pairs of consecutive waves, summed where they are alike."""
+"""Pairs of consecutive waves, with identical pairs summed."""
 
 from __future__ import annotations
 
@@ -8,14 +8,14 @@ import numpy as np
 
 from mimac.core.parts import Additive
 from mimac.estimators.strata import Strata
-from mimac.estimators.sums import Sums, sum_by_columns, weight_powers
+from mimac.estimators.sums import RowArrays, Sums, sum_by_columns, weight_powers
 from mimac.histories.episodes import CENSORED, Episodes
 from mimac.histories.runs import first_rows
 from mimac.rates.source import weights_of
 
 
 @dataclass(frozen=True)
-class Waves:
+class WavePairs(RowArrays):
     """Distinct pairs in order of stratum, with ages in ticks.
 
     A destination of `CENSORED` says that the person was alive in an unknown state.
@@ -30,7 +30,7 @@ class Waves:
     """For each: how many pairs, their weight, and their squared weights."""
 
     @classmethod
-    def of(cls, summed: Sums) -> Waves:
+    def of(cls, summed: Sums) -> WavePairs:
         """From sums by the five key columns."""
         (stratum, start, stop, origin, destination), sums = summed
         return cls(stratum, start, stop, origin, destination, sums)
@@ -39,19 +39,20 @@ class Waves:
         """The reverse of `of`."""
         return [self.stratum, self.start, self.stop, self.origin, self.destination], self.sums
 
-    def of_stratum(self, stratum: int) -> Waves:
+    def of_stratum(self, stratum: int) -> WavePairs:
         """One stratum's pairs."""
-        rows = slice(*np.searchsorted(self.stratum, [stratum, stratum + 1]))
-        return Waves(*(column[rows] for column in vars(self).values()))
+        return self.take(slice(*np.searchsorted(self.stratum, [stratum, stratum + 1])))
 
 
-OUTSIDE, LACKING = -2, -1
+OUTSIDE_AGES, NO_STRATUM = -2, -1
 
 
-def waves_of(episodes: Episodes, strata: Strata, edges: np.ndarray, known: np.ndarray) -> Waves:
-    """The pairs that say something, with states numbered among the `known` ones.
+def wave_pairs(
+    episodes: Episodes, strata: Strata, edges: np.ndarray, known: np.ndarray
+) -> WavePairs:
+    """The informative pairs, with states numbered among the `known` ones.
 
-    Pairs that are not to be used get the stratum `OUTSIDE` or `LACKING`.
+    Pairs that are not to be used get the stratum `OUTSIDE_AGES` or `NO_STRATUM`.
     """
     # Being alive at one wave says nothing more once the state at a later one is known.
     first = np.flatnonzero(first_rows(episodes) | known[episodes.origin])
@@ -62,16 +63,16 @@ def waves_of(episodes: Episodes, strata: Strata, edges: np.ndarray, known: np.nd
     start, stop = start - episodes.birth[first], stop - episodes.birth[first]
     stratum = strata.codes(episodes.attributes, len(episodes))[first].astype(np.int64)
     # Choosing by the later wave's age would keep early deaths and drop those who outlive them.
-    stratum[(start < edges[0]) | (start >= edges[-1])] = OUTSIDE
+    stratum[(start < edges[0]) | (start >= edges[-1])] = OUTSIDE_AGES
     moved, weight = (destination != CENSORED) & (destination != origin), weights_of(episodes)[first]
     used = (origin != CENSORED) & (moved | (stop > start)) & (weight > 0)
     columns = [column[used] for column in (stratum, start, stop, origin, destination)]
-    return Waves.of(sum_by_columns(columns, weight_powers(weight[used])))
+    return WavePairs.of(sum_by_columns(columns, weight_powers(weight[used])))
 
 
 @dataclass(frozen=True)
-class Survey(Additive):
-    """What the pairs hold, before any fit. Pieces add up with `+`."""
+class PairTotals(Additive):
+    """Counts and totals of the pairs, before any fit. Pieces add up with `+`."""
 
     rows: int
     left_out: np.ndarray
@@ -84,17 +85,16 @@ class Survey(Additive):
     """[stratum, (pairs, weight, squared weights, weighted ticks, weighted changes of state)]."""
 
 
-def survey(waves: Waves, strata: int, states: int) -> Survey:
-    """Sum up one piece."""
+def pair_totals(waves: WavePairs, strata: int, states: int) -> PairTotals:
+    """The totals of one piece."""
     count, weight, used = waves.sums[:, 0], waves.sums[:, 1], waves.stratum >= 0
     pairs, instant = np.zeros((2, states, states + 1))
     np.add.at(pairs, (waves.origin, waves.destination), count)
-    np.add.at(
-        instant, (waves.origin, waves.destination), count * (used & (waves.stop == waves.start))
-    )
+    simultaneous = used & (waves.stop == waves.start)
+    np.add.at(instant, (waves.origin, waves.destination), count * simultaneous)
     spans = (waves.stop - waves.start, waves.destination != waves.origin)
     totals = np.zeros((strata, 5))
-    values = np.column_stack([waves.sums, *(weight * of for of in spans)])
+    values = np.column_stack([waves.sums, *(weight * span for span in spans)])
     np.add.at(totals, waves.stratum[used], values[used])
-    left_out = np.array([count[waves.stratum == code].sum() for code in (OUTSIDE, LACKING)])
-    return Survey(len(count), left_out, pairs, instant, totals)
+    left_out = np.array([count[waves.stratum == code].sum() for code in (OUTSIDE_AGES, NO_STRATUM)])
+    return PairTotals(len(count), left_out, pairs, instant, totals)

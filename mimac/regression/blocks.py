@@ -1,4 +1,4 @@
-"""A block of whole persons, ready on its worker for each step of a multilevel fit."""
+"""A block of whole persons, kept on its worker for each iteration of a multilevel fit."""
 
 from __future__ import annotations
 
@@ -15,9 +15,9 @@ from mimac.core.errors import InputError
 from mimac.regression import kernels
 from mimac.regression.cells import Index, Rows, distinct, sum_by
 from mimac.regression.design import Design
-from mimac.regression.integrate import Terms, integrate
+from mimac.regression.integrate import KernelRows, integrate
 from mimac.regression.newton import normal_constant
-from mimac.regression.predictor import Predictor, settle
+from mimac.regression.predictor import Predictor, separation_offsets
 
 
 @dataclass(frozen=True)
@@ -34,12 +34,12 @@ class Layout:
 
     @cached_property
     def parameters(self) -> list[slice]:
-        """Where each equation's parameters lie."""
+        """The positions of each equation's parameters."""
         return _slices([predictor.count for predictor in self.predictors])
 
     @cached_property
     def effects(self) -> list[slice]:
-        """Where each equation's effects lie."""
+        """The positions of each equation's effects."""
         pairs = zip(self.predictors, self.randoms, strict=True)
         return _slices([len(p.basis) * len(random.names) if random else 0 for p, random in pairs])
 
@@ -47,8 +47,8 @@ class Layout:
     def free(self) -> np.ndarray:
         """Which entries of the factor are estimated."""
         free = np.full((self.effects[-1].stop,) * 2, self.correlated)
-        for own in self.effects:
-            free[own, own] = True
+        for block in self.effects:
+            free[block, block] = True
         return np.tril(free)
 
     @property
@@ -65,11 +65,9 @@ class Layout:
     def covariance(self, parameters: Floats) -> Floats:
         """The effects' covariance, each on the scale of its own predictor."""
         factor = self.factor(parameters)
-        for predictor, own, effects in zip(
-            self.predictors, self.parameters, self.effects, strict=True
-        ):
+        for index, predictor in enumerate(self.predictors):
             if predictor.normal:
-                factor[effects] *= np.exp(parameters[own][-1])
+                factor[self.effects[index]] *= np.exp(parameters[self.parameters[index]][-1])
         return factor @ factor.T
 
 
@@ -78,7 +76,7 @@ def _slices(counts: list[int]) -> list[slice]:
     return [slice(end - count, end) for count, end in zip(counts, ends, strict=True)]
 
 
-class _Equation:
+class _BlockEquation:
     """One equation's rows in a block, sorted by person, each pointing at its cell."""
 
     def __init__(self, layout: Layout, index: int, rows: Rows, person: Index, persons: int) -> None:
@@ -88,7 +86,7 @@ class _Equation:
         frame, cell = distinct(rows.frame)
         inputs = self.predictor.inputs(frame) if len(frame) else self._no_inputs()
         self.inputs = np.nan_to_num(inputs)
-        self.offsets, counted = settle(self.predictor.limits(inputs))
+        self.offsets, counted = separation_offsets(self.predictor.limits(inputs))
         z = random.matrix(frame) if random and len(frame) else np.empty((len(frame), 0))
         z = np.nan_to_num(z).reshape(len(frame), len(random.names) if random else 0)
         patterns, pattern = distinct(pd.DataFrame(z))
@@ -97,7 +95,7 @@ class _Equation:
         self.person, self.cell = merged["person"].to_numpy(), merged["cell"].to_numpy()
         sums = sum_by(place, rows.sums, len(merged)) * counted[self.cell, None]
         self.size, self.events = sums[:, 0].copy(), sums[:, 1:].copy()
-        # Under a Poisson model, rows that the effects multiply alike need integrating only once.
+        # Under a Poisson model, rows with the same multiplier of the effects are pooled.
         self.pool: Index | None = None
         if self.family == kernels.POISSON:
             merged, self.pool = distinct(merged[["person", "pattern"]])
@@ -106,38 +104,33 @@ class _Equation:
         self.z = np.array(patterns.to_numpy(float)[merged["pattern"].to_numpy()], order="C")
 
     def _no_inputs(self) -> Floats:
-        extra = 2 * bool(self.predictor.own) + self.predictor.normal
+        extra = 2 * bool(self.predictor.curve_names) + self.predictor.normal
         return np.empty((0, self.predictor.basis.shape[1] + extra))
 
-    def terms(self, parameters: Floats) -> tuple[Terms, Floats, Floats]:
-        """The kernels' input, each row's share of its pool, and its log-likelihood beside them."""
-        own = parameters[self.parameters]
-        eta = np.ascontiguousarray(
-            (self.predictor.value(self.inputs, own) + self.offsets)[self.cell]
-        )
+    def kernel_rows(self, parameters: Floats) -> tuple[KernelRows, Floats, Floats]:
+        """The kernels' input, each row's share of its pool, and the rest of its log-likelihood."""
+        coefficients = parameters[self.parameters]
+        by_cell = self.predictor.value(self.inputs, coefficients) + self.offsets
+        eta = np.ascontiguousarray(by_cell[self.cell])
         if self.pool is None:
-            terms = Terms(
-                self.family, self.starts, eta, self.events, self.size, self.z, self.effects
-            )
-            return terms, self.size, self.size * normal_constant(self.predictor, own)
-        expected = self.size * np.exp(np.minimum(eta[:, 0], 200))
-        total = sum_by(self.pool, expected, len(self.z))
-        columns = (np.zeros((len(total), 1)), self.pooled_events, total, self.z)
-        share = expected / np.maximum(total, 1e-300)[self.pool]
-        return (
-            Terms(self.family, self.starts, *columns, self.effects),
-            share,
-            (self.events * eta)[:, 0],
-        )
+            columns = (eta, self.events, self.size)
+            share, constant = self.size, self.size * normal_constant(self.predictor, coefficients)
+        else:
+            expected = self.size * np.exp(np.minimum(eta[:, 0], 200))
+            total = sum_by(self.pool, expected, len(self.z))
+            columns = (np.zeros((len(total), 1)), self.pooled_events, total)
+            share = expected / np.maximum(total, 1e-300)[self.pool]
+            constant = (self.events * eta)[:, 0]
+        return KernelRows(self.family, self.starts, *columns, self.z, self.effects), share, constant
 
     def row_scores(self, scores: Floats, share: Floats) -> Floats:
-        """The slopes in each row's predictors, from those in the kernels' rows."""
+        """The scores of each row's predictors, from those of the kernels' pooled rows."""
         if self.pool is None:
             return scores
         return self.events + (scores - self.pooled_events)[self.pool] * share[:, None]
 
     def gradient(self, parameters: Floats, scores: Floats, weight: Floats) -> Floats:
-        """The slopes in this equation's parameters, summed over persons by `weight`."""
+        """The gradient in this equation's parameters, summed over persons by `weight`."""
         by_cell = sum_by(self.cell, scores * weight[self.person, None], len(self.inputs))
         gradient = self.predictor.gradient(self.inputs, parameters[self.parameters], by_cell)
         if self.predictor.normal:
@@ -145,13 +138,12 @@ class _Equation:
         return gradient
 
     def person_scores(self, parameters: Floats, scores: Floats, persons: int) -> Floats:
-        """The same slopes for each person, [person, parameter]."""
-        slopes = self.predictor.jacobian(self.inputs, parameters[self.parameters])
-        total, shape = np.zeros((persons, slopes.shape[2])), (persons, len(slopes))
+        """The same gradient for each person, [person, parameter]."""
+        jacobian = self.predictor.jacobian(self.inputs, parameters[self.parameters])
+        total, shape = np.zeros((persons, jacobian.shape[2])), (persons, len(jacobian))
         for outcome, column in enumerate(scores.T):
-            total += (
-                sparse.csr_array((column, (self.person, self.cell)), shape) @ slopes[:, outcome]
-            )
+            by_cell = sparse.csr_array((column, (self.person, self.cell)), shape)
+            total += by_cell @ jacobian[:, outcome]
         if self.predictor.normal:
             total[:, -1] -= sum_by(self.person, self.size, persons)
         return total
@@ -161,7 +153,7 @@ class Block:
     """Every equation's rows for some persons.
 
     `before` holds the rows that persons survived before they came under observation. The
-    likelihood is conditional on them: they join each person's rows, and then also stand alone
+    likelihood is conditional on them: they join each person's rows, and also enter separately
     as a second person whose weight is negative.
     """
 
@@ -176,24 +168,24 @@ class Block:
         self.weight = _weights(rows, keys)[self.owner] * scale
         self.weight[len(keys) :] *= -1
         self.equations = []
-        for index, own in enumerate(rows):
-            person = np.searchsorted(keys, own.person)
+        for index, current in enumerate(rows):
+            person = np.searchsorted(keys, current.person)
             if before:
                 earlier = before[index]
                 alone = len(keys) + np.searchsorted(late, earlier.person)
                 person = np.concatenate([person, np.searchsorted(keys, earlier.person), alone])
-                frame = pd.concat([own.frame, earlier.frame, earlier.frame])
-                own = Rows(frame, np.vstack([own.sums, earlier.sums, earlier.sums]), keys[:0])
-            self.equations.append(_Equation(layout, index, own, person, len(self.owner)))
+                frame = pd.concat([current.frame, earlier.frame, earlier.frame])
+                sums = np.vstack([current.sums, earlier.sums, earlier.sums])
+                current = Rows(frame, sums, keys[:0])
+            self.equations.append(_BlockEquation(layout, index, current, person, len(self.owner)))
 
     def evaluate(self, parameters: Floats, points: int, *, squares: bool = False) -> Floats:
         """The log-likelihood, then its gradient, then on request persons' squared scores, flat."""
-        prepared = [equation.terms(parameters) for equation in self.equations]
+        prepared = [equation.kernel_rows(parameters) for equation in self.equations]
         integral = integrate([each[0] for each in prepared], self.layout.factor(parameters), points)
         value, gradients, by_person = (self.weight * integral.values).sum(), [], []
-        for equation, (_, share, rest), slopes in zip(
-            self.equations, prepared, integral.in_rows, strict=True
-        ):
+        equations = zip(self.equations, prepared, integral.in_rows, strict=True)
+        for equation, (_, share, rest), slopes in equations:
             value += (self.weight[equation.person] * rest).sum()
             scores = equation.row_scores(slopes, share)
             gradients.append(equation.gradient(parameters, scores, self.weight))
@@ -204,8 +196,8 @@ class Block:
         if not squares:
             return result
         weighted = np.hstack([*by_person, in_factor]) * self.weight[:, None]
-        whole = sum_by(self.owner, weighted, self.owner.max() + 1)
-        return np.append(result, np.einsum("na,nb->ab", whole, whole))
+        by_owner = sum_by(self.owner, weighted, self.owner.max() + 1)
+        return np.append(result, np.einsum("na,nb->ab", by_owner, by_owner))
 
 
 def _weights(rows: Sequence[Rows], keys: np.ndarray) -> Floats:

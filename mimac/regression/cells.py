@@ -32,12 +32,11 @@ class Response:
 
     @property
     def labels(self) -> tuple[str, ...]:
-        """What each outcome's coefficients are called after."""
+        """The prefix of each outcome's coefficient names."""
         if len(self.outcomes) == 1:
             return (self.name,)
-        return tuple(
-            self.name + ARROW + outcome if self.name else outcome for outcome in self.outcomes
-        )
+        prefix = self.name + ARROW if self.name else ""
+        return tuple(prefix + outcome for outcome in self.outcomes)
 
 
 @dataclass(frozen=True)
@@ -70,7 +69,7 @@ class Cells:
         return self.sums.shape[1] == 2
 
     def collapsed(self) -> Cells:
-        """One cell for each distinct row, sorted. Empty cells go."""
+        """One cell for each distinct row, sorted. Empty cells are dropped."""
         frame, cell = distinct(self.frame)
         sums = sum_by(cell, self.sums, len(frame))
         filled = sums.any(axis=(1, 2))
@@ -108,20 +107,20 @@ class Rows:
 
 
 def distinct(frame: pd.DataFrame) -> tuple[pd.DataFrame, Index]:
-    """A frame's distinct rows, sorted, and each row's place among them."""
-    place, count = np.zeros(len(frame), np.intp), 1
+    """A frame's distinct rows, sorted, and each row's index among them."""
+    index, count = np.zeros(len(frame), np.intp), 1
     for _, column in frame.items():
         if isinstance(column.dtype, pd.CategoricalDtype):
             codes, values = column.cat.codes.to_numpy(), column.cat.categories
         else:
             codes, values = pd.factorize(column, sort=True)
         if count * len(values) > 2**62:
-            place, count = pd.factorize(place, sort=True)[0], len(frame)
-        place, count = place * len(values) + codes, count * len(values)
-    place, keys = pd.factorize(place, sort=True)
+            index, count = pd.factorize(index, sort=True)[0], len(frame)
+        index, count = index * len(values) + codes, count * len(values)
+    index, keys = pd.factorize(index, sort=True)
     example = np.empty(len(keys), np.intp)
-    example[place] = np.arange(len(place))
-    return frame.iloc[example].reset_index(drop=True), place
+    example[index] = np.arange(len(index))
+    return frame.iloc[example].reset_index(drop=True), index
 
 
 def sum_by(index: Index, values: Floats, count: int) -> Floats:

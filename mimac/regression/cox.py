@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mimac.core.arrays import Floats
 from mimac.core.errors import InputError
-from mimac.regression.cells import Cells, Response, Rows, distinct, sum_by
+from mimac.regression.cells import Cells, Index, Response, Rows, distinct, sum_by
 from mimac.regression.design import Design
-from mimac.regression.diagnoses import collinear_notes, named, require_events
+from mimac.regression.diagnoses import collinear_notes, column_names, require_events
 from mimac.regression.fixed import EquationFit
-from mimac.regression.predictor import RUNNING, Predictor, Span
+from mimac.regression.predictor import DIVERGING_STEP, Predictor, Span
 
 ENTRY, EXIT = "_entry", "_exit"
 """The columns of a frame that hold an episode's ends on the model's clock, in ticks."""
-MOST_EPISODES = 5_000_000
+MAX_EPISODES = 5_000_000
 
 
 def fit_cox(response: Response, episodes: Rows, cells: Cells, *, iterations: int) -> EquationFit:
@@ -32,32 +31,30 @@ def fit_cox(response: Response, episodes: Rows, cells: Cells, *, iterations: int
         raise InputError("Cox regression takes no s()", mend="Use bs() or cr()", key="formula")
     matrix, (bands, band) = design.checked_matrix(frame), distinct(frame[[clock]])
     counts = sum_by(band, events, len(bands))
-    filled = counts[band] > 0
-    whole, span = Span.of(matrix), Span.of(matrix[filled])
-    escape = np.linalg.lstsq(matrix, -1.0 * ~filled)[0]
+    has_events = counts[band] > 0
+    whole, span = Span.of(matrix), Span.of(matrix[has_events])
+    escape = np.linalg.lstsq(matrix, -1.0 * ~has_events)[0]
     predictor = Predictor(response, design, span.basis[None], whole, (span,), escape[None])
     # The basis is triangular, so its first columns span the baseline and no more.
-    baseline, covariates = np.hsplit(matrix[filled] @ span.basis, [(counts > 0).sum()])
+    baseline, covariates = np.hsplit(matrix[has_events] @ span.basis, [(counts > 0).sum()])
     if not covariates.size:
         raise InputError("Cox regression needs a covariate", mend="Name one", key="formula")
     # Where the formula does not read the clock, any band will do: the baseline's columns drop out.
-    any_band = {} if clock in episodes.frame else {clock: frame[clock].to_numpy()[filled][0]}
-    exog = (
-        np.nan_to_num(design.matrix(episodes.frame.assign(**any_band)))
-        @ span.basis[:, baseline.shape[1] :]
-    )
-    found, covariance, height, step = _partial_likelihood(episodes, exog, iterations)
+    any_band = {} if clock in episodes.frame else {clock: frame[clock].to_numpy()[has_events][0]}
+    basis = span.basis[:, baseline.shape[1] :]
+    exog = np.nan_to_num(design.matrix(episodes.frame.assign(**any_band))) @ basis
+    estimate, covariance, log_likelihood, step = _partial_likelihood(episodes, exog, iterations)
     parameters, covariance = _with_baseline(
-        found, covariance, baseline, covariates, band[filled], size[filled], counts
+        estimate, covariance, baseline, covariates, band[has_events], size[has_events], counts
     )
     notes, unknown = collinear_notes(design, whole), np.zeros((1, len(design.names)), bool)
     unknown[0, span.held] = True
-    converged = bool(np.abs(exog @ step).max() < RUNNING)
+    converged = bool(np.abs(exog @ step).max() < DIVERGING_STEP)
     if not converged:
-        notes.append(_failure(design, span.basis[:, baseline.shape[1] :] @ step, matrix, clock))
-    none = np.zeros(covariance.shape)
+        notes.append(_failure_note(design, basis @ step, matrix, clock))
+    zeros = np.zeros(covariance.shape)
     return EquationFit(
-        predictor, parameters, covariance, none, none, height, converged, notes, unknown
+        predictor, parameters, covariance, zeros, zeros, log_likelihood, converged, notes, unknown
     )
 
 
@@ -75,7 +72,7 @@ def _partial_likelihood(
     model = PHReg(times, exog, episodes.sums[:, 1], entry=4.0 * entry + 1, ties="efron")
     with np.errstate(all="ignore"):
         # statsmodels' own Newton steps are not damped, and overshoot where an effect is large.
-        found = minimize(
+        result = minimize(
             lambda at: (-model.loglike(at), -model.score(at)),
             np.zeros(exog.shape[1]),
             jac=True,
@@ -83,39 +80,39 @@ def _partial_likelihood(
             method="trust-exact",
             options={"gtol": 1e-6, "maxiter": iterations},
         )
-    if np.linalg.eigvalsh(found.hess)[0] < 1e-10:
-        return found.x, np.full(found.hess.shape, np.nan), -found.fun, np.full(len(found.x), np.nan)
-    covariance = np.linalg.inv(found.hess)
-    return found.x, covariance, -float(found.fun), -covariance @ found.jac
+    singular = np.linalg.eigvalsh(result.hess)[0] < 1e-10
+    covariance = np.full(result.hess.shape, np.nan) if singular else np.linalg.inv(result.hess)
+    return result.x, covariance, -float(result.fun), -covariance @ result.jac
 
 
 def _with_baseline(
-    found: Floats,
+    estimate: Floats,
     covariance: Floats,
     baseline: Floats,
     covariates: Floats,
-    band: NDArray[np.intp],
+    band: Index,
     size: Floats,
     counts: Floats,
 ) -> tuple[Floats, Floats]:
     """All parameters and their covariance, the baseline's first."""
     counts, (_, example, band) = counts[counts > 0], np.unique(band, True, True)
-    risk = size * np.exp(np.clip(covariates @ found, -300, 300))
+    risk = size * np.exp(np.clip(covariates @ estimate, -300, 300))
     total = sum_by(band, risk, len(counts))
     means = sum_by(band, risk[:, None] * covariates, len(counts)) / total[:, None]
     inverse = np.linalg.inv(baseline[example])
-    # A log baseline has the variance of its own count, and moves against the coefficients.
-    follows = np.vstack([-inverse @ means, np.eye(len(found))])
-    joint = follows @ covariance @ follows.T
+    # A log baseline has the variance of its own count, and also varies with the coefficients.
+    jacobian = np.vstack([-inverse @ means, np.eye(len(estimate))])
+    joint = jacobian @ covariance @ jacobian.T
     joint[: len(counts), : len(counts)] += inverse / counts @ inverse.T
-    return np.append(inverse @ np.log(counts / total), found), joint
+    return np.append(inverse @ np.log(counts / total), estimate), joint
 
 
-def _failure(design: Design, step: Floats, matrix: Floats, clock: str) -> str:
-    running = set(np.flatnonzero(np.abs(step) * np.ptp(matrix, axis=0) > RUNNING))
-    if running := running - set(design.terms[f"C({clock})"]):
+def _failure_note(design: Design, step: Floats, matrix: Floats, clock: str) -> str:
+    diverging = set(np.flatnonzero(np.abs(step) * np.ptp(matrix, axis=0) > DIVERGING_STEP))
+    if diverging := diverging - set(design.terms[f"C({clock})"]):
         return (
-            f"The fit did not converge. Separation is the likely cause: {named(design, running)} "
-            "grows without end. Merge levels that have no events with others"
+            "The fit did not converge. Separation is the likely cause: "
+            f"{column_names(design, diverging)} grows without limit. "
+            "Merge levels that have no events with others"
         )
-    return "The fit did not converge: the risk sets do not tell the terms apart. Use fewer terms"
+    return "The fit did not converge: the risk sets do not identify the terms. Use fewer terms"

@@ -19,7 +19,7 @@ _TINY = 1e-300
 
 @dataclass(frozen=True)
 class Curve:
-    """`rate(parameters, lower, upper)`, and first guesses from a typical time and rate."""
+    """`rate(parameters, lower, upper)`, and starting values from a typical time and rate."""
 
     parameters: tuple[str, ...]
     rate: Callable[[Floats, Floats, Floats], Floats]
@@ -32,10 +32,8 @@ class Curve:
     @property
     def limits(self) -> Floats:
         """The lowest and highest value [2, parameter], with `_TINY` in the place of zero."""
-        ranges = [self.bounds.get(name) for name in self.parameters]
-        return np.array(
-            [np.log(np.maximum(of, _TINY)) if of else (-np.inf, np.inf) for of in ranges]
-        ).T
+        logs = {name: np.log(np.maximum(bound, _TINY)) for name, bound in self.bounds.items()}
+        return np.array([logs.get(name, (-np.inf, np.inf)) for name in self.parameters]).T
 
     def log_rate(self, parameters: Floats, lower: Floats, upper: Floats) -> Floats:
         """The log of each band's rate, finite even where the parameters are absurd."""
@@ -110,7 +108,7 @@ CURVES = {
         tuple(f"log({letter})" for letter in "ABCDEFGH"),
         _heligman_pollard,
         _heligman_pollard_guesses,
-        # Left free, the hump of young adults wanders off to mend the fit at old ages.
+        # Without bounds, the young adults' hump moves to old ages to improve the fit there.
         {
             "log(B)": (0, 1),
             "log(C)": (0.01, 1),
@@ -144,11 +142,11 @@ def fit_curve(
     from scipy.optimize import least_squares
 
     columns = np.empty((len(lower), 0)) if covariates is None else covariates
-    own, exposed = len(curve.parameters), exposure > 0
+    count, exposed = len(curve.parameters), exposure > 0
     bands, band = np.unique([lower, upper], axis=1, return_inverse=True)
 
     def residuals(parameters: Floats) -> Floats:
-        log_rate = curve.log_rate(parameters[:own], *bands)[band] + columns @ parameters[own:]
+        log_rate = curve.log_rate(parameters[:count], *bands)[band] + columns @ parameters[count:]
         expected = exposure[exposed] * np.exp(np.clip(log_rate[exposed], -600, 100))
         deviance = 2 * np.maximum(special.kl_div(events[exposed], expected), 0)
         return np.sign(events[exposed] - expected) * np.sqrt(deviance)

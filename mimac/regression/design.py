@@ -23,7 +23,7 @@ from mimac.core.limits import CUBE_CELLS, require_within
 from mimac.regression.smooths import Smooth, smooths
 from mimac.study.formula import columns_of
 
-MOST_COEFFICIENTS = 5_000
+MAX_COEFFICIENTS = 5_000
 
 
 def _categories(values: Any, *, base: Any = None) -> Any:
@@ -59,11 +59,11 @@ class Design:
     def __init__(self, formula: str, frame: pd.DataFrame) -> None:
         self.formula, self.reads = formula, columns_of(formula)
         self.smooths: list[Smooth] = []
-        with self._explained():
-            plain = self._set_smooths_apart(frame)
+        with self._as_input_error():
+            plain = self._extract_smooths(frame)
             seen = self._covariates(frame).apply(_without_unused)
             _refuse_too_many(plain, seen)
-            self._spec = _specify(plain, seen, ensure_full_rank=True)
+            self._spec = _specify(plain, seen, full_rank=True)
             states = self._spec.encoder_state
             factors = dict.fromkeys(factor for term in plain for factor in term.factors)
             categorical = [
@@ -71,7 +71,7 @@ class Design:
                 for factor in factors
                 if states.get(factor.expr, [None])[0] is Factor.Kind.CATEGORICAL
             ]
-            self._levels = _specify(categorical, seen, ensure_full_rank=False)
+            self._levels = _specify(categorical, seen, full_rank=False)
         self.names = list(self._spec.column_names)
         self.terms = {str(term): list(at) for term, at in self._spec.term_indices.items()}
         for smooth in self.smooths:
@@ -79,14 +79,13 @@ class Design:
             self.terms[smooth.name] = list(range(len(self.names), len(self.names) + count))
             self.names += [f"{smooth.name}[{index + 1}]" for index in range(count)]
         if not self.names:
-            raise InputError(
-                f"The formula {formula!r} has no terms", mend='Write "1" for a constant'
-            )
+            mend = 'Write "1" for a constant'
+            raise InputError(f"The formula {formula!r} has no terms", mend=mend)
 
     def matrix(self, frame: pd.DataFrame) -> Floats:
         """[row, column]. A row with a level that the fit never saw is NaN."""
         covariates = self._covariates(frame)
-        with self._explained():
+        with self._as_input_error():
             columns = [_evaluate(self._spec, covariates)]
             columns += [smooth.matrix(frame) for smooth in self.smooths]
             known = _evaluate(self._levels, covariates).sum(axis=1) == len(self._levels.formula)
@@ -96,8 +95,7 @@ class Design:
 
     def checked_matrix(self, frame: pd.DataFrame) -> Floats:
         """The matrix of the data to be fitted, in which every entry is finite."""
-        mend = "Round the continuous covariates, or use wider bands or fewer terms"
-        require_within(len(frame) * len(self.names), CUBE_CELLS, "cells times terms", mend=mend)
+        _require_matrix_fits(len(frame), len(self.names))
         matrix = self.matrix(frame)
         for name, column in zip(self.names, matrix.T, strict=True):
             if not np.isfinite(column).all():
@@ -112,7 +110,7 @@ class Design:
                 raise InputError(f"The formula reads {name!r}, which is no column", mend=mend)
         return frame[list(self.reads)].reset_index(drop=True)
 
-    def _set_smooths_apart(self, frame: pd.DataFrame) -> list[Term]:
+    def _extract_smooths(self, frame: pd.DataFrame) -> list[Term]:
         plain = []
         for term in Formula(self.formula):
             code = [f.expr for f in term.factors if f.eval_method is Factor.EvalMethod.PYTHON]
@@ -124,13 +122,11 @@ class Design:
             elif len(term.factors) == 1:
                 self.smooths += _read_smooth(code[0], frame)
             else:
-                raise ValueError(
-                    "s() stands alone; write s(age, by=sex) for a spline in each group"
-                )
+                raise ValueError("s() stands alone; write s(age, by=sex) for a spline per group")
         return plain
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _as_input_error(self) -> Iterator[None]:
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 # Unseen levels and infinities are found and reported by the callers.
@@ -138,24 +134,24 @@ class Design:
                 yield
         except (FormulaicError, ValueError, TypeError, KeyError, SyntaxError) as error:
             problem = f"The formula {self.formula!r} cannot be used: {str(error).splitlines()[0]}"
-            raise InputError(problem, mend="Mend the formula") from None
+            raise InputError(problem, mend="Fix the formula") from None
 
 
 def _read_smooth(code: str, frame: pd.DataFrame) -> list[Smooth]:
     quoted = re.findall("`([^`]+)`", code)
     call = ast.parse(re.sub("`([^`]+)`", lambda name: repr(name[1]), code), mode="eval").body
 
-    def plain(node: ast.expr) -> Any:
+    def argument(node: ast.expr) -> Any:
         if isinstance(node, ast.Name):
             return node.id
         if isinstance(node, ast.Constant) and (isinstance(node.value, int) or node.value in quoted):
             return node.value
         raise ValueError("s() takes plain columns")
 
-    if not (isinstance(call, ast.Call) and plain(call.func) == "s"):
+    if not (isinstance(call, ast.Call) and argument(call.func) == "s"):
         raise ValueError("s() cannot be part of another expression")
-    options = {str(option.arg): plain(option.value) for option in call.keywords}
-    return smooths(code, frame, *map(plain, call.args), **options)
+    options = {str(option.arg): argument(option.value) for option in call.keywords}
+    return smooths(code, frame, *map(argument, call.args), **options)
 
 
 def _without_unused(column: pd.Series) -> pd.Series:
@@ -168,22 +164,23 @@ def _refuse_too_many(terms: list[Term], frame: pd.DataFrame) -> None:
         if factor.eval_method is Factor.EvalMethod.LOOKUP:
             numeric = pd.api.types.is_numeric_dtype(frame[factor.expr])
             return 1 if numeric else frame[factor.expr].nunique()
-        whole = re.fullmatch(r"C\(`?([^`,()]+)`?(,.*)?\)", factor.expr)
-        return frame[whole[1]].nunique() if whole and whole[1] in frame else 1
+        match = re.fullmatch(r"C\(`?([^`,()]+)`?(,.*)?\)", factor.expr)
+        return frame[match[1]].nunique() if match and match[1] in frame else 1
 
     count = sum(int(np.prod([float(width(factor)) for factor in term.factors])) for term in terms)
     mend = "Use s() or wider bands in place of C(), or fewer interactions"
-    require_within(count, MOST_COEFFICIENTS, "coefficients", mend=mend)
+    require_within(count, MAX_COEFFICIENTS, "coefficients", mend=mend)
+    _require_matrix_fits(len(frame), count)
+
+
+def _require_matrix_fits(rows: int, columns: int) -> None:
     mend = "Round the continuous covariates, or use wider bands or fewer terms"
-    require_within(count * len(frame), CUBE_CELLS, "cells times terms", mend=mend)
+    require_within(rows * columns, CUBE_CELLS, "cells times terms", mend=mend)
 
 
-def _specify(terms: list[Term], frame: pd.DataFrame, *, ensure_full_rank: bool) -> Any:
+def _specify(terms: list[Term], frame: pd.DataFrame, *, full_rank: bool) -> Any:
     spec = ModelSpec(
-        formula=Formula(terms),
-        output="numpy",
-        na_action="ignore",
-        ensure_full_rank=ensure_full_rank,
+        formula=Formula(terms), output="numpy", na_action="ignore", ensure_full_rank=full_rank
     )
     return spec.get_model_matrix(frame, context=_FUNCTIONS).model_spec
 

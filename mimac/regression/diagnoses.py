@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 from scipy import linalg
@@ -13,7 +14,7 @@ from mimac.core.errors import InputError
 from mimac.regression.cells import Cells, Response
 from mimac.regression.design import Design
 from mimac.regression.newton import Likelihood, Maximum
-from mimac.regression.predictor import RUNNING, Predictor, Span, stack_bases
+from mimac.regression.predictor import DIVERGING_STEP, Predictor, Span, stack_bases
 
 
 def require_events(response: Response, cells: Cells) -> None:
@@ -28,22 +29,23 @@ def require_events(response: Response, cells: Cells) -> None:
 
 
 def collinear_notes(design: Design, whole: Span) -> list[str]:
-    """Name the terms that others add up to."""
+    """Name the terms that are linear combinations of others."""
     if not whole.held:
         return []
     others = set(np.flatnonzero(whole.null.any(axis=1))) - set(whole.held)
-    cause = f"they follow from {named(design, others)}" if others else "they are always zero"
-    return [f"Collinear terms have no estimate: {named(design, whole.held)}. In these data {cause}"]
+    cause = f"they follow from {column_names(design, others)}" if others else "they are always zero"
+    collinear = column_names(design, whole.held)
+    return [f"Collinear terms have no estimate: {collinear}. In these data {cause}"]
 
 
-def named(design: Design, columns: Iterable[int | np.integer]) -> str:
+def column_names(design: Design, columns: Iterable[int | np.integer]) -> str:
     """The names of a few of the columns."""
     names = [design.names[column] for column in sorted(columns)]
     return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
 
 
 def with_penalties(design: Design, matrix: Floats) -> Floats:
-    """A penalty settles a spline where there are no data, just as more rows would."""
+    """`matrix` with rows for the penalties, which determine a spline where there are no data."""
     rows = [matrix]
     for smooth in design.smooths:
         vectors = linalg.eigh(sum(smooth.penalties))[1][:, -smooth.rank :]
@@ -52,38 +54,38 @@ def with_penalties(design: Design, matrix: Floats) -> Floats:
     return np.vstack(rows)
 
 
-def stranded_notes(cells: Cells, limits: Floats) -> list[str]:
-    """Say so if some events have no rate to belong to."""
+def no_exposure_notes(cells: Cells, limits: Floats) -> list[str]:
+    """A note if some events are in cells whose rate cannot be estimated."""
     if not cells.events[np.isnan(limits)].any():
         return []
     return ["Events in a band or category that has no exposure at all are left out"]
 
 
-def drift_of(likelihood: Likelihood, maximum: Maximum) -> Floats:
-    """How far the last step moved each predictor that has not come to rest."""
+def divergence(likelihood: Likelihood, maximum: Maximum) -> Floats:
+    """How far the last step moved each predictor that has not converged."""
     at, predictor = maximum.parameters, likelihood.predictor
     change = likelihood.eta(at) - likelihood.eta(at - maximum.step)
-    moving = (np.abs(change) > RUNNING) & (likelihood.size > 0)[:, None] & (not predictor.normal)
-    return np.where(moving, change, 0.0)
+    counted = (likelihood.size > 0)[:, None] & (not predictor.normal)
+    return np.where(counted & (np.abs(change) > DIVERGING_STEP), change, 0.0)
 
 
-def set_aside(
-    likelihood: Likelihood, maximum: Maximum, drift: Floats, matrix: Floats, cells: Cells
+def remove_separation(
+    likelihood: Likelihood, maximum: Maximum, diverging: Floats, matrix: Floats, cells: Cells
 ) -> tuple[Predictor, np.ndarray, str]:
-    """Put separated cells at their limit, and keep the parameters that the others settle."""
+    """Put separated cells at their limit, and keep the parameters that the others determine."""
     predictor, design = likelihood.predictor, likelihood.predictor.design
     escape = predictor.basis @ maximum.step
     note = "Separation: the terms predict " + " and ".join(
         f"{what} in {count:,} of {len(cells):,} cells"
         for what, sign in (("no event at all", -1), ("an event for certain", 1))
-        if (count := (np.sign(drift) == sign).any(axis=1).sum())
+        if (count := (np.sign(diverging) == sign).any(axis=1).sum())
     )
     # Holding the earliest level at zero makes it the reference, when the usual one is separated.
     first = [design.names.index("Intercept")] if "Intercept" in design.names else []
     free = [c for c in reversed(range(len(design.names))) if c not in predictor.whole.held]
     order = first + [column for column in free if column not in first]
     spans, unknown, references = [], np.zeros(escape.shape, bool), set()
-    for outcome, moving in enumerate(drift[cells.size > 0].T):
+    for outcome, moving in enumerate(diverging[cells.size > 0].T):
         span = Span.of(with_penalties(design, matrix[moving == 0]), order)
         spans.append(span)
         for column, null in zip(span.held, span.null.T, strict=True):
@@ -91,18 +93,17 @@ def set_aside(
                 level = _is_level(design, matrix, column, null)
                 unknown[outcome, [column] if level else null != 0] = True
                 references |= {column} if level else set()
-    if endless := set(np.flatnonzero(unknown.any(axis=0))) - references:
-        note += f". There is no finite estimate of {named(design, endless)}"
+    if infinite := set(np.flatnonzero(unknown.any(axis=0))) - references:
+        note += f". There is no finite estimate of {column_names(design, infinite)}"
     if references:
-        note += f". A reference level is among them, so {named(design, references)} takes its place"
+        names = column_names(design, references)
+        note += f". A reference level is among them, so {names} takes its place"
     note += ". Merge these levels or bands with others, or use s()"
-    if len(escape) > 1 and (drift > 0).any():
+    if len(escape) > 1 and (diverging > 0).any():
         # Where every trial ends in some event, the outcomes' shares have no reference left.
         return predictor, unknown, note
-    narrowed = replace(
-        predictor, basis=stack_bases(tuple(spans)), spans=tuple(spans), escape=escape
-    )
-    return narrowed, unknown, note
+    basis = stack_bases(tuple(spans))
+    return replace(predictor, basis=basis, spans=tuple(spans), escape=escape), unknown, note
 
 
 def _is_level(design: Design, matrix: Floats, column: int, null: Floats) -> bool:
@@ -114,19 +115,19 @@ def _is_level(design: Design, matrix: Floats, column: int, null: Floats) -> bool
 
 
 def failure_note(likelihood: Likelihood, maximum: Maximum, information: Floats) -> str | None:
-    """Why the fit is no maximum, if it is none."""
+    """Why the fit is not a maximum, or None if it is one."""
     predictor = likelihood.predictor
-    if predictor.own:
+    if predictor.curve_names:
         values, vectors = linalg.eigh(information)
-        # The parameters are logs and the like, so a standard error of 100 means none at all.
+        # The parameters are logs and the like, so a standard error of 100 means no information.
         flat = (np.abs(vectors[:, values < 1e-4]) > 0.2).any(axis=1)
-        if names := [name for name, loose in zip(predictor.own, flat, strict=False) if loose]:
+        if names := ", ".join(compress(predictor.curve_names, flat)):
             return (
-                f"The fit did not converge: the data do not settle the curve's {', '.join(names)}. "
+                f"The fit did not converge: the data do not determine the curve's {names}. "
                 "Use a simpler curve, or s()"
             )
     if not predictor.count:
         return "The fit did not converge: the separation is complete, so nothing can be estimated"
-    if not maximum.reached or drift_of(likelihood, maximum).any():
+    if not maximum.reached or divergence(likelihood, maximum).any():
         return "The fit did not converge. Use fewer terms, or raise `max_iterations`"
     return None

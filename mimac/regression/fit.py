@@ -34,7 +34,7 @@ class Fit:
     """The root mean square of what each effect multiplies."""
     weighted: bool
     totals: Floats
-    """The exposure and events of every equation, which tell whether two fits share their data."""
+    """The exposure and events of every equation, which show whether two fits share their data."""
 
     @property
     def effect_names(self) -> list[str]:
@@ -47,7 +47,7 @@ class Fit:
         ]
 
     @property
-    def vanished(self) -> np.ndarray:
+    def zero_variance(self) -> np.ndarray:
         """Which effects have a variance of zero."""
         factor = self.layout.factor(self.solution.parameters)
         return np.linalg.norm(factor, axis=1) * self.sizes < NEGLIGIBLE
@@ -57,18 +57,18 @@ class Fit:
         """Columns whose outer products add up to the parameters' covariance."""
         covariance = np.nan_to_num(self.solution.covariance)
         blocks = [slice(None)] if len(self.sizes) else self.layout.parameters
-        spectra = (np.linalg.eigh(covariance[own, own]) for own in blocks)
-        return linalg.block_diag(*(turn * np.sqrt(np.maximum(size, 0)) for size, turn in spectra))
+        spectra = (np.linalg.eigh(covariance[block, block]) for block in blocks)
+        roots = (vectors * np.sqrt(np.maximum(values, 0)) for values, vectors in spectra)
+        return linalg.block_diag(*roots)
 
     def each_slope(
         self, function: Callable[[Floats], Floats], equation: int | None = None
     ) -> Iterator[Floats]:
-        """How `function` of the parameters moves along each of `axes` that touches `equation`."""
+        """The slope of `function(parameters)` along each of `axes` that affects `equation`."""
         at, step = self.solution.parameters, 0.01
         alone = equation is not None and not len(self.sizes)
-        for axis in (
-            step * self.axes.T[self.layout.parameters[equation or 0] if alone else slice(None)]
-        ):
+        columns = self.layout.parameters[equation or 0] if alone else slice(None)
+        for axis in step * self.axes.T[columns]:
             with np.errstate(all="ignore"):
                 slope = (function(at + axis) - function(at - axis)) / (2 * step)
             yield slope
@@ -96,26 +96,23 @@ def fit_equations(
         scale = float(sums[0] / sums[1])
         cells = [each.rescaled(scale) for each in cells]
     pairs = list(zip(responses, cells, strict=True))
-    separate = [
-        fit_fixed(response, own, iterations=fitting.max_iterations) for response, own in pairs
-    ]
-    randoms = [_random_design(response, own) for response, own in pairs]
-    fit = join(separate, cells)
-    layout = Layout(fit.layout.predictors, tuple(each[0] for each in randoms), fitting.correlated)
+    separate = [fit_fixed(*pair, iterations=fitting.max_iterations) for pair in pairs]
+    designs, effect_sizes = zip(*(_random_design(*pair) for pair in pairs), strict=True)
+    fit = join_equations(separate, cells)
+    layout = Layout(fit.layout.predictors, designs, fitting.correlated)
     if not len(layout.free):
         return fit
-    sizes = np.concatenate([each[1] for each in randoms])
+    sizes = np.concatenate(effect_sizes)
     if not fit.solution.converged:
         return replace(fit, layout=layout, sizes=sizes, solution=_unfitted(fit.solution, layout))
-    solution = fit_multilevel(
-        layout, blocks(layout, scale), separate, sizes, fitting, weighted=weighted
-    )
+    parts = blocks(layout, scale)
+    solution = fit_multilevel(layout, parts, separate, sizes, fitting, weighted=weighted)
     joint = replace(fit, layout=layout, sizes=sizes, solution=solution)
     notes = fit.solution.notes + solution.notes + _boundary_notes(joint)
     return replace(joint, solution=replace(solution, notes=notes))
 
 
-def join(separate: Sequence[EquationFit], cells: Sequence[Cells]) -> Fit:
+def join_equations(separate: Sequence[EquationFit], cells: Sequence[Cells]) -> Fit:
     """Equations that share no parameter, as one model."""
     solution = Solution(
         np.concatenate([each.parameters for each in separate]),
@@ -131,9 +128,8 @@ def join(separate: Sequence[EquationFit], cells: Sequence[Cells]) -> Fit:
 
 def _unfitted(solution: Solution, layout: Layout) -> Solution:
     parameters = np.append(solution.parameters, np.full(layout.free.sum(), np.nan))
-    return replace(
-        solution, parameters=parameters, covariance=np.full((len(parameters),) * 2, np.nan)
-    )
+    covariance = np.full((len(parameters),) * 2, np.nan)
+    return replace(solution, parameters=parameters, covariance=covariance)
 
 
 def _random_design(response: Response, cells: Cells) -> tuple[Design | None, Floats]:
@@ -156,9 +152,9 @@ def _boundary_notes(fit: Fit) -> list[str]:
     notes = [
         f"The variance of the random effect {name} is at zero: the data show no differences "
         "beyond chance. Leave the effect out"
-        for name in names[fit.vanished]
+        for name in names[fit.zero_variance]
     ]
-    factor = fit.layout.factor(fit.solution.parameters)[~fit.vanished]
+    factor = fit.layout.factor(fit.solution.parameters)[~fit.zero_variance]
     unit = factor / np.linalg.norm(factor, axis=1, keepdims=True)
     if len(unit) > 1 and np.linalg.svd(unit, compute_uv=False)[-1] < NEGLIGIBLE:
         notes.append(

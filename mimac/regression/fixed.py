@@ -13,11 +13,11 @@ from mimac.regression.curves import CURVES, Curve, fit_curve
 from mimac.regression.design import Design
 from mimac.regression.diagnoses import (
     collinear_notes,
-    drift_of,
+    divergence,
     failure_note,
+    no_exposure_notes,
+    remove_separation,
     require_events,
-    set_aside,
-    stranded_notes,
     with_penalties,
 )
 from mimac.regression.newton import Likelihood, Maximum, Penalties, maximise, solve
@@ -51,42 +51,38 @@ def fit_fixed(response: Response, cells: Cells, *, iterations: int) -> EquationF
     whole = Span.of(with_penalties(design, matrix))
     notes = collinear_notes(design, whole)
     outcomes = len(response.outcomes)
-    straight = replace(response, equation=response.equation.model_copy(update={"curve": None}))
+    no_curve = replace(response, equation=response.equation.model_copy(update={"curve": None}))
     spans, escape = (whole,) * outcomes, np.zeros((outcomes, len(design.names)))
-    predictor = Predictor(straight, design, stack_bases(spans), whole, spans, escape)
+    predictor = Predictor(no_curve, design, stack_bases(spans), whole, spans, escape)
     inputs = predictor.inputs(cells.frame)
-    notes += stranded_notes(cells, predictor.limits(inputs))
-    likelihood, penalties, maximum = _climb(predictor, inputs, cells, iterations)
+    notes += no_exposure_notes(cells, predictor.limits(inputs))
+    likelihood, penalties, maximum = _fit_predictor(predictor, inputs, cells, iterations)
     unknown = np.zeros(escape.shape, bool)
-    if (drift := drift_of(likelihood, maximum)).any() and maximum.reached:
-        predictor, unknown, note = set_aside(likelihood, maximum, drift, matrix, cells)
+    if (diverging := divergence(likelihood, maximum)).any() and maximum.reached:
+        predictor, unknown, note = remove_separation(likelihood, maximum, diverging, matrix, cells)
         notes.append(note)
-        likelihood, penalties, maximum = _climb(predictor, inputs, cells, iterations)
+        likelihood, penalties, maximum = _fit_predictor(predictor, inputs, cells, iterations)
     unknown[:, whole.held] = True
     if response.equation.curve:
-        likelihood, maximum = _bend(response, likelihood, cells, iterations)
+        likelihood, maximum = _fit_with_curve(response, likelihood, cells, iterations)
         penalties = Penalties(likelihood.predictor)
+        names = CURVES[response.equation.curve].parameters
         notes += [
             f"The curve's {name[4:-1]} is held at its bound of {np.exp(value).round(9):g}"
-            for name, value in zip(
-                CURVES[response.equation.curve].parameters, likelihood.predictor.held, strict=True
-            )
+            for name, value in zip(names, likelihood.predictor.held, strict=True)
             if not np.isnan(value)
         ]
     maximum = penalties.choose(likelihood, maximum, iterations)
     return _estimate(likelihood, penalties, maximum, unknown, notes)
 
 
-def _climb(
+def _fit_predictor(
     predictor: Predictor, inputs: Floats, cells: Cells, iterations: int
 ) -> tuple[Likelihood, Penalties, Maximum]:
     likelihood = Likelihood(predictor, inputs, cells)
     penalties = Penalties(predictor)
-    return (
-        likelihood,
-        penalties,
-        maximise(likelihood, _start(likelihood), penalties.total, iterations),
-    )
+    maximum = maximise(likelihood, _start(likelihood), penalties.total, iterations)
+    return likelihood, penalties, maximum
 
 
 def _start(likelihood: Likelihood) -> Floats:
@@ -106,22 +102,22 @@ def _start(likelihood: Likelihood) -> Floats:
     return np.append(mean * means[0], np.log(variance) / 2)
 
 
-def _bend(
-    response: Response, straight: Likelihood, cells: Cells, iterations: int
+def _fit_with_curve(
+    response: Response, no_curve: Likelihood, cells: Cells, iterations: int
 ) -> tuple[Likelihood, Maximum]:
-    """Put the curve in the place of the intercept."""
-    design = straight.predictor.design
+    """Fit again, with the curve in place of the intercept."""
+    design = no_curve.predictor.design
     if design.smooths or design.names[0] != "Intercept":
         mend = "Leave out s() and `0 +`; the curve gives the level and the shape"
         raise InputError("A curve's formula holds only the terms that multiply it", mend=mend)
-    basis = straight.predictor.basis[:, :, 1:].copy()
+    basis = no_curve.predictor.basis[:, :, 1:].copy()
     basis[:, 0] = 0
     curve, clock = CURVES[str(response.equation.curve)], response.equation.clock
     if cells.frame[clock].min() > curve.from_age:
         mend = 'For adult ages alone, use curve = "makeham"'
         raise InputError("This curve needs data from infancy on", mend=mend, key="curve")
     free = np.full(len(curve.parameters), np.nan)
-    predictor = replace(straight.predictor, response=response, basis=basis, held=free)
+    predictor = replace(no_curve.predictor, response=response, basis=basis, held=free)
     likelihood = Likelihood(predictor, predictor.inputs(cells.frame), cells)
     inputs = likelihood.inputs
     data = (*inputs[:, -2:].T, likelihood.events[:, 0], likelihood.size)
@@ -134,11 +130,11 @@ def _bend(
 
 def _at_bounds(likelihood: Likelihood, best: Floats, curve: Curve) -> Floats:
     """The bound of each curve parameter that fits as well there as at `best`, or else NaN."""
-    top, held, at = likelihood.value(best), np.full(len(curve.parameters), np.nan), best.copy()
+    maximum, held, at = likelihood.value(best), np.full(len(curve.parameters), np.nan), best.copy()
     for index, limits in enumerate(curve.limits.T):
         for limit in limits[np.isfinite(limits)]:
             trial = np.where(np.arange(len(at)) == index, limit, at)
-            if likelihood.value(trial) > top - 1e-4:
+            if likelihood.value(trial) > maximum - 1e-4:
                 at, held[index] = trial, limit
                 break
     return held
@@ -152,14 +148,14 @@ def _estimate(
     notes: list[str],
 ) -> EquationFit:
     predictor, parameters, penalty = likelihood.predictor, maximum.parameters, penalties.total
-    plain = likelihood.derivatives(parameters)[1]
-    covariance = solve(plain + penalty, np.eye(len(parameters)))
-    failure = failure_note(likelihood, maximum, plain)
+    information = likelihood.derivatives(parameters)[1]
+    covariance = solve(information + penalty, np.eye(len(parameters)))
+    failure = failure_note(likelihood, maximum, information)
     freedom = {}
     for outcome, smooth in penalties.blocks:
         basis = np.zeros((len(predictor.design.names), predictor.count))
         basis[:, predictor.linear] = predictor.basis[outcome]
-        shrinkage = np.diag(basis @ covariance @ plain @ np.linalg.pinv(basis))
+        shrinkage = np.diag(basis @ covariance @ information @ np.linalg.pinv(basis))
         freedom[outcome, smooth.name] = float(shrinkage[predictor.design.terms[smooth.name]].sum())
     if likelihood.sums.shape[1] == 2:
         covariance = covariance @ (likelihood.score_variance(parameters) + penalty) @ covariance
@@ -167,7 +163,7 @@ def _estimate(
         predictor,
         parameters,
         covariance,
-        plain + penalty,
+        information + penalty,
         penalty,
         likelihood.value(parameters),
         failure is None,

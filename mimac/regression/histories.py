@@ -18,7 +18,7 @@ from mimac.regression import cox
 from mimac.regression.blocks import Block, Layout
 from mimac.regression.cells import Cells, Response, Rows
 from mimac.regression.equations import cells_of, responses_of, rows_of
-from mimac.regression.fit import Fit, fit_equations, join, qualified
+from mimac.regression.fit import Fit, fit_equations, join_equations, qualified
 from mimac.regression.observed import compare_rates
 from mimac.regression.plan import Plan, make_plans
 from mimac.regression.rates import HistoryModel
@@ -34,25 +34,25 @@ from mimac.regression.tabulate import (
 )
 from mimac.study.regression import RateModel
 
-_LARGEST_BIAS = 0.02
+_MAX_BIAS = 0.02
 _Sums = tuple[Tabulated, Flows | None]
 
 
 def fit_histories(source: EpisodeSource, model: RateModel, grid: Grid) -> HistoryModel:
     """Tabulate each process on the model's `grid`, and fit all their equations."""
     plans, loaders = make_plans(model, grid, source.catalogue), source.loaders
-    _check_at(model, plans)
+    _check_predict_at(model, plans)
     tabulated: dict[str, Tabulated] = {}
     flows: dict[str, Flows] = {}
     for name, plan in plans.items():
         with_flows = bool(model.has_random and plan.grid.ages and not plan.process.response)
-        tabulated[name], counted = reduce(_added, loaders.map(_tabulate_part, plan, with_flows))
+        tabulated[name], counted = reduce(_add_sums, loaders.map(_tabulate_part, plan, with_flows))
         if counted is not None:
             flows[name] = counted
     responses = [
         response
-        for name, own in tabulated.items()
-        for response in responses_of(plans[name], own.cells, own.moves)
+        for name, sums in tabulated.items()
+        for response in responses_of(plans[name], sums.cells, sums.moves)
     ]
     cells = [cells_of(r, plans[r.process], tabulated[r.process].cells) for r in responses]
     if model.survivors:
@@ -70,29 +70,26 @@ def fit_histories(source: EpisodeSource, model: RateModel, grid: Grid) -> Histor
     setting = Setting(model, fit, plans, flows, moves)
     table, notes = compare_rates(setting, cells) if fit.solution.converged else (pd.DataFrame(), [])
     notes += _left_out_notes(tabulated)
-    for response, own in zip(responses, cells, strict=True):
-        notes += _broken_step_notes(response, own, tabulated[response.process])
+    for response, its_cells in zip(responses, cells, strict=True):
+        notes += _partial_step_notes(response, its_cells, tabulated[response.process])
     fit = replace(fit, solution=replace(fit.solution, notes=fit.solution.notes + notes))
     return HistoryModel(replace(setting, fit=fit), table)
 
 
 def _left_out_notes(tabulated: Mapping[str, Tabulated]) -> list[str]:
-    problem = "episodes lack a covariate or a duration, and are left out"
-    return [
-        qualified(name, f"{own.left_out:,} {problem}")
-        for name, own in tabulated.items()
-        if own.left_out
-    ]
+    note = "{:,} episodes lack a covariate or a duration, and are left out"
+    counts = {name: sums.left_out for name, sums in tabulated.items()}
+    return [qualified(name, note.format(count)) for name, count in counts.items() if count]
 
 
-def _broken_step_notes(response: Response, cells: Cells, tabulated: Tabulated) -> list[str]:
-    broken, seen = tabulated.broken
-    bias = cells.events.sum() / cells.size.sum() * broken / seen if broken else 0.0
-    if bias < _LARGEST_BIAS:
+def _partial_step_notes(response: Response, cells: Cells, tabulated: Tabulated) -> list[str]:
+    partial, seen = tabulated.partial
+    bias = cells.events.sum() / cells.size.sum() * partial / seen if partial else 0.0
+    if bias < _MAX_BIAS:
         return []
     note = (
-        "Many steps are cut short by censoring or by a change of covariate, which can put the "
-        f'rates out by some {bias:.0%}. Shorten `step`, or use family = "poisson"'
+        "Many steps are cut short by censoring or by a change of covariate, which can bias the "
+        f'rates by about {bias:.0%}. Shorten `step`, or use family = "poisson"'
     )
     return [qualified(response.name, note)]
 
@@ -102,8 +99,9 @@ def _tabulate_part(loader: Loader, plan: Plan, with_flows: bool) -> _Sums:
     return tabulate(episodes, plan), count_flows(episodes, plan) if with_flows else None
 
 
-def _added(one: _Sums, other: _Sums) -> _Sums:
-    return one[0] + other[0], None if one[1] is None or other[1] is None else one[1] + other[1]
+def _add_sums(first: _Sums, second: _Sums) -> _Sums:
+    flows = None if first[1] is None or second[1] is None else first[1] + second[1]
+    return first[0] + second[0], flows
 
 
 def _make_blocks(
@@ -122,10 +120,8 @@ def _make_blocks(
                 measured = plan.process.response is not None
                 nothing = seen[name].take(np.arange(0))
                 before[name] = nothing if measured else rows_before_entry(episodes, plan, among)
-        rows, earlier = (
-            [rows_of(each, plans[each.process], of[each.process]) for each in responses if of]
-            for of in (seen, before)
-        )
+        rows = [rows_of(r, plans[r.process], seen[r.process]) for r in responses]
+        earlier = [rows_of(r, plans[r.process], before[r.process]) for r in responses if survivors]
         if any(len(each.person) for each in rows):
             blocks.append(Block(layout, rows, earlier, scale))
     return blocks
@@ -143,26 +139,27 @@ def _fit_cox(
     for part in loaders.map(_risk_part, plan):
         parts.append(part)
         count = sum(len(each.sums) for each in parts)
-        require_within(count, cox.MOST_EPISODES, "episodes in Cox regression", mend=mend)
+        require_within(count, cox.MAX_EPISODES, "episodes in Cox regression", mend=mend)
     frame = pd.concat([part.frame for part in parts], ignore_index=True)
     sums = np.vstack([part.sums for part in parts])
     rows = Rows(frame, sums, np.zeros(len(sums), np.uint64))
     estimates = [
-        cox.fit_cox(response, rows_of(response, plan, rows), own, iterations=model.max_iterations)
-        for response, own in zip(responses, cells, strict=True)
+        cox.fit_cox(r, rows_of(r, plan, rows), its_cells, iterations=model.max_iterations)
+        for r, its_cells in zip(responses, cells, strict=True)
     ]
-    return join(estimates, cells)
+    return join_equations(estimates, cells)
 
 
 def _risk_part(loader: Loader, plan: Plan) -> Rows:
     return risk_rows(plan.load(loader), plan)
 
 
-def _check_at(model: RateModel, plans: Mapping[str, Plan]) -> None:
-    numeric = {name for plan in plans.values() for name in plan.numbers}
-    numeric |= {n for plan in plans.values() for n, of in plan.levels.items() if of.dtype != object}
-    if idle := sorted(set(model.predict_at) - numeric):
-        problem = f"{idle[0]!r} is no numeric covariate of the model"
+def _check_predict_at(model: RateModel, plans: Mapping[str, Plan]) -> None:
+    numeric = set()
+    for plan in plans.values():
+        numeric |= {*plan.numbers, *(n for n in plan.levels if plan.levels[n].dtype != object)}
+    if unused := sorted(set(model.predict_at) - numeric):
+        problem = f"{unused[0]!r} is not a numeric covariate of the model"
         raise InputError(problem, mend="Leave it out of `predict_at`", key="predict_at")
 
 
@@ -174,8 +171,7 @@ def _check_survivors(response: Response, plan: Plan, moves: np.ndarray) -> None:
         raise InputError("`survivors` needs ages", mend="Give the model's `ages`", key="survivors")
     inside = np.isin(plan.states, response.origins)
     if moves[np.ix_(~inside, inside)].any() or set(response.outcomes) & set(response.origins):
-        problem = (
-            f"Persons move into {' and '.join(response.origins)}, so their past there is unknown"
-        )
-        mend = "Leave out `survivors`; it serves events that happen once, such as death"
+        states = " and ".join(response.origins)
+        problem = f"Persons move into {states}, so their past there is unknown"
+        mend = "Leave out `survivors`; it is for events that happen once, such as death"
         raise InputError(problem, mend=mend, key="survivors")

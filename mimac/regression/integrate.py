@@ -18,12 +18,12 @@ from mimac.core.arrays import Floats
 from mimac.regression import kernels
 from mimac.regression.cells import Index
 
-_VALUES = 1_000_000
+_VALUES_PER_CHUNK = 1_000_000
 
 
 @dataclass(frozen=True)
-class Terms:
-    """One equation's rows as the kernels take them, and the place of its effects among all."""
+class KernelRows:
+    """One equation's rows as the kernels take them, and the positions of its effects among all."""
 
     family: int
     starts: Index
@@ -33,28 +33,27 @@ class Terms:
     z: Floats
     effects: slice
 
-    def of(self, first: int, last: int) -> Terms:
+    def of_persons(self, first: int, last: int) -> KernelRows:
         """The rows of some adjacent persons."""
-        rows = slice(self.starts[first], self.starts[last])
-        columns = (self.eta[rows], self.events[rows], self.size[rows], self.z[rows])
-        return Terms(
-            self.family, self.starts[first : last + 1] - rows.start, *columns, self.effects
-        )
+        at = slice(self.starts[first], self.starts[last])
+        columns = (self.eta[at], self.events[at], self.size[at], self.z[at])
+        starts = self.starts[first : last + 1] - at.start
+        return KernelRows(self.family, starts, *columns, self.effects)
 
     @cached_property
-    def rows(self) -> kernels.Arrays:
+    def arrays(self) -> kernels.Arrays:
         """What every kernel takes first."""
         odds = kernels.exponential(self.eta)
         return self.family, self.starts, self.eta, odds, self.events, self.size, self.z
 
-    def own(self, values: Floats) -> Floats:
+    def select(self, values: Floats) -> Floats:
         """This equation's effects, from the last axis of `values`."""
         return np.ascontiguousarray(values[..., self.effects])
 
 
 @dataclass(frozen=True)
 class Integral:
-    """Each person's log-likelihood, and its slopes."""
+    """Each person's log-likelihood, and its gradients."""
 
     values: Floats
     in_factor: Floats
@@ -63,21 +62,21 @@ class Integral:
     """For each equation, in its predictors [row, outcome]."""
 
 
-def integrate(equations: Sequence[Terms], factor: Floats, points: int) -> Integral:
+def integrate(equations: Sequence[KernelRows], factor: Floats, points: int) -> Integral:
     """Integrate over each person's effects, a few persons at a time so that memory is bounded."""
     nodes, log_weights = quadrature(len(factor), points)
     persons = len(equations[0].starts) - 1
-    load = sum(terms.starts * terms.eta.shape[1] for terms in equations)
-    load = (load + np.arange(persons + 1) * 3 * len(factor)) * max(len(nodes), 8) // _VALUES
-    cuts = np.unique([0, *np.flatnonzero(np.diff(load)), persons])
+    work = sum(rows.starts * rows.eta.shape[1] for rows in equations)
+    work = (work + np.arange(persons + 1) * 3 * len(factor)) * max(len(nodes), 8)
+    cuts = np.unique([0, *np.flatnonzero(np.diff(work // _VALUES_PER_CHUNK)), persons])
     parts = [
-        _integrate([terms.of(first, last) for terms in equations], factor, nodes, log_weights)
+        _integrate([rows.of_persons(first, last) for rows in equations], factor, nodes, log_weights)
         for first, last in itertools.pairwise(cuts)
     ]
     return Integral(
         np.concatenate([part.values for part in parts]),
         np.concatenate([part.in_factor for part in parts]),
-        [np.concatenate(rows) for rows in zip(*(part.in_rows for part in parts), strict=True)],
+        [np.concatenate(scores) for scores in zip(*(part.in_rows for part in parts), strict=True)],
     )
 
 
@@ -90,86 +89,87 @@ def quadrature(dimensions: int, points: int) -> tuple[Floats, Floats]:
 
 
 def _integrate(
-    equations: list[Terms], factor: Floats, nodes: Floats, log_weights: Floats
+    equations: list[KernelRows], factor: Floats, nodes: Floats, log_weights: Floats
 ) -> Integral:
     mode, gradient, observed, expected = _modes(equations, factor)
-    spread = kernels.inverse_factors(_precision(expected, factor))
-    u = mode[:, None, :] + _times(nodes, spread.transpose(0, 2, 1))
-    heights, pulls, slopes = _at_nodes(equations, _times(u, factor.T))
-    heights += log_weights + ((nodes**2).sum(axis=1) - np.einsum("nkq,nkq->nk", u, u)) / 2
-    top = heights.max(axis=1, keepdims=True)
-    posterior = np.exp(heights - top)
+    root = kernels.inverse_factors(_precision(expected, factor))
+    u = mode[:, None, :] + _times(nodes, root.transpose(0, 2, 1))
+    log_terms, gradients, slopes = _at_nodes(equations, _times(u, factor.T))
+    log_terms += log_weights + ((nodes**2).sum(axis=1) - np.einsum("nkq,nkq->nk", u, u)) / 2
+    largest = log_terms.max(axis=1, keepdims=True)
+    posterior = np.exp(log_terms - largest)
     mass = posterior.sum(axis=1, keepdims=True)
     posterior /= mass
-    values = (top + np.log(mass))[:, 0] + np.log(np.einsum("nqq->nq", spread)).sum(axis=1)
+    values = (largest + np.log(mass))[:, 0] + np.log(np.einsum("nqq->nq", root)).sum(axis=1)
 
-    # Backwards from the nodes, first to the curvature that spreads them and then to the mode.
-    on_nodes = posterior[:, :, None] * (_times(pulls, factor) - u)
-    on_spread = _times(spread.transpose(0, 2, 1), _times(on_nodes.transpose(0, 2, 1), nodes))
-    on_spread += np.eye(len(factor))
-    symmetric = (np.triu(on_spread) + np.triu(on_spread, 1).transpose(0, 2, 1)) / 2
-    on_precision = -_times(_times(spread, symmetric), spread.transpose(0, 2, 1))
-    on_information = _times(_times(factor, on_precision), factor.T)
+    # Reverse-mode differentiation, in which `d_x` is the derivative of the integral by x.
+    d_nodes = posterior[:, :, None] * (_times(gradients, factor) - u)
+    d_root = _times(root.transpose(0, 2, 1), _times(d_nodes.transpose(0, 2, 1), nodes))
+    d_root += np.eye(len(factor))
+    symmetric = (np.triu(d_root) + np.triu(d_root, 1).transpose(0, 2, 1)) / 2
+    d_precision = -_times(_times(root, symmetric), root.transpose(0, 2, 1))
+    d_information = _times(_times(factor, d_precision), factor.T)
     effects = _times(mode, factor.T)
-    bent = _bends(equations, effects, on_information, np.zeros(mode.shape))[1]
-    on_mode = _solve(_precision(observed, factor), on_nodes.sum(axis=1) + _times(bent, factor))
-    in_rows, bent = _bends(equations, effects, on_information, _times(on_mode, factor.T))
+    d_effects = _curvature_slopes(equations, effects, d_information, np.zeros(mode.shape))[1]
+    d_mode = _solve(_precision(observed, factor), d_nodes.sum(axis=1) + _times(d_effects, factor))
+    d_gradient = _times(d_mode, factor.T)
+    in_rows, d_effects = _curvature_slopes(equations, effects, d_information, d_gradient)
 
-    in_factor = _times((posterior[:, :, None] * pulls).transpose(0, 2, 1), u)
-    in_factor += 2 * _times(_times(expected, factor), on_precision)
-    in_factor += bent[:, :, None] * mode[:, None, :] + gradient[:, :, None] * on_mode[:, None, :]
-    for terms, scores, at_nodes in zip(equations, in_rows, slopes, strict=True):
-        scores += np.einsum("ik,ikr->ir", posterior.repeat(np.diff(terms.starts), axis=0), at_nodes)
+    in_factor = _times((posterior[:, :, None] * gradients).transpose(0, 2, 1), u)
+    in_factor += 2 * _times(_times(expected, factor), d_precision)
+    in_factor += d_effects[..., None] * mode[:, None] + gradient[..., None] * d_mode[:, None]
+    for rows, scores, at_nodes in zip(equations, in_rows, slopes, strict=True):
+        scores += np.einsum("ik,ikr->ir", posterior.repeat(np.diff(rows.starts), axis=0), at_nodes)
     return Integral(values, in_factor, in_rows)
 
 
-def _modes(equations: list[Terms], factor: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """Each person's likeliest `u`, and the rows' gradient and two informations there."""
+def _modes(equations: list[KernelRows], factor: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """Each person's likeliest `u`, and there the gradient and observed and expected information."""
     shape = (len(equations[0].starts) - 1, len(factor))
     mode, gradient = np.zeros(shape), np.zeros(shape)
     observed, expected = np.zeros((2, *shape, len(factor)))
-    curved = [terms for terms in equations if terms.family != kernels.NORMAL and terms.z.size]
-    widest = [np.abs(terms.z).max(axis=0) for terms in curved]
+    nonlinear = [rows for rows in equations if rows.family != kernels.NORMAL and rows.z.size]
+    widest = [np.abs(rows.z).max(axis=0) for rows in nonlinear]
     for _ in range(200):
         effects = _times(mode, factor.T)
-        for terms in equations:
-            own = terms.effects
-            sums = kernels.curvature(terms.rows, terms.own(effects))
-            gradient[:, own], observed[:, own, own], expected[:, own, own] = sums
+        for rows in equations:
+            block = rows.effects
+            sums = kernels.curvature(rows.arrays, rows.select(effects))
+            gradient[:, block], observed[:, block, block], expected[:, block, block] = sums
         step = _solve(_precision(observed, factor), _times(gradient, factor) - mode)
         if not np.abs(step).max() > 1e-10:
             break
-        moved, reach = np.abs(_times(step, factor.T)), np.full(len(mode), 1e-300)
-        for terms, width in zip(curved, widest, strict=True):
-            far = np.einsum("nq,q->n", terms.own(moved), np.tile(width, terms.eta.shape[1]))
-            reach = np.maximum(reach, far)
+        moved, largest = np.abs(_times(step, factor.T)), np.full(len(mode), 1e-300)
+        for rows, width in zip(nonlinear, widest, strict=True):
+            change = np.einsum("nq,q->n", rows.select(moved), np.tile(width, rows.eta.shape[1]))
+            largest = np.maximum(largest, change)
         # The information changes at most e-fold with each unit of a predictor, so this share of
         # the step cannot overshoot, and no likelihood needs computing.
-        mode = mode + step * (np.log1p(reach) / reach)[:, None]
+        mode = mode + step * (np.log1p(largest) / largest)[:, None]
     return mode, gradient, observed, expected
 
 
-def _at_nodes(equations: list[Terms], effects: Floats) -> tuple[Floats, Floats, list[Floats]]:
+def _at_nodes(equations: list[KernelRows], effects: Floats) -> tuple[Floats, Floats, list[Floats]]:
     persons, nodes, _ = effects.shape
-    heights, pulls, slopes = np.zeros((persons, nodes)), np.zeros(effects.shape), []
-    for terms in equations:
-        own = terms.own(effects)
-        slopes.append(np.empty((len(terms.eta), nodes, terms.eta.shape[1])))
-        flat = own.reshape(persons * nodes, own.shape[2])
-        values, gradients = kernels.node_sums(terms.rows, flat, slopes[-1])
-        heights += values
-        pulls[..., terms.effects] = gradients.reshape(own.shape)
-    return heights, pulls, slopes
+    log_terms, gradients, slopes = np.zeros((persons, nodes)), np.zeros(effects.shape), []
+    for rows in equations:
+        selected = rows.select(effects)
+        slopes.append(np.empty((len(rows.eta), nodes, rows.eta.shape[1])))
+        flat = selected.reshape(persons * nodes, selected.shape[2])
+        values, part = kernels.node_sums(rows.arrays, flat, slopes[-1])
+        log_terms += values
+        gradients[..., rows.effects] = part.reshape(selected.shape)
+    return log_terms, gradients, slopes
 
 
-def _bends(
-    equations: list[Terms], effects: Floats, on_information: Floats, on_gradient: Floats
+def _curvature_slopes(
+    equations: list[KernelRows], effects: Floats, d_information: Floats, d_gradient: Floats
 ) -> tuple[list[Floats], Floats]:
     in_rows, in_effects = [], np.zeros(effects.shape)
-    for terms in equations:
-        weights = (terms.own(on_information[:, terms.effects]), terms.own(on_gradient))
-        rows, in_effects[:, terms.effects] = kernels.bends(terms.rows, terms.own(effects), *weights)
-        in_rows.append(rows)
+    for rows in equations:
+        selected = map(rows.select, (effects, d_information[:, rows.effects], d_gradient))
+        slopes, in_effects[:, rows.effects] = kernels.curvature_slopes(rows.arrays, *selected)
+        in_rows.append(slopes)
     return in_rows, in_effects
 
 

@@ -24,21 +24,21 @@ CODES = {
 
 Arrays = tuple[int, Any, Any, Any, Any, Any, Any]
 
-_LARGEST = 150.0
+_MAX_ETA = 150.0
 
 
 def exponential(eta: np.ndarray) -> np.ndarray:
     """The kernels' `odds`, kept so far from overflow that two may be multiplied."""
-    return np.exp(np.clip(eta, -_LARGEST, _LARGEST))
+    return np.exp(np.clip(eta, -_MAX_ETA, _MAX_ETA))
 
 
 @inline
 def _exp(eta: float) -> float:
-    return math.exp(min(max(eta, -_LARGEST), _LARGEST))
+    return math.exp(min(max(eta, -_MAX_ETA), _MAX_ETA))
 
 
 @inline
-def _single(family: int, z: Any) -> bool:
+def _is_scalar(family: int, z: Any) -> bool:
     """Whether there is one outcome and one effect.
 
     Then the sums stay in registers, and an intercept needs one exponential for all a person's rows.
@@ -56,13 +56,14 @@ def _shifted(eta: float, odds: float, z: float, effect: float, factor: float) ->
 
 @inline
 def _predict(family: int, eta: Any, z: Any, row: int, effects: Any, at: int, out: Any) -> Any:
-    """Put a row's predictors in `out`. For a multinomial, as log chances; returns that of none."""
+    """Put a row's predictors in `out`. For a multinomial they are log probabilities, and that of
+    no event is returned."""
     width = z.shape[1]
     for outcome in range(len(out)):
         value = eta[row, outcome]
         for column in range(width):
             value += z[row, column] * effects[at, outcome * width + column]
-        out[outcome] = min(value, _LARGEST) if family == MULTINOMIAL else value
+        out[outcome] = min(value, _MAX_ETA) if family == MULTINOMIAL else value
     if family != MULTINOMIAL:
         return 0.0
     odds = 0.0
@@ -76,7 +77,7 @@ def _predict(family: int, eta: Any, z: Any, row: int, effects: Any, at: int, out
 
 @inline
 def _derivatives(family: int, eta: float, mean: float, events: float, size: float) -> Any:
-    """The score, the observed and the expected information, and the slope of the last."""
+    """The score, the observed information `obs`, the expected one, and the slope of the last."""
     if family == NORMAL:
         return -size * eta, size, size, 0.0
     if family == LOGIT:
@@ -118,19 +119,19 @@ def node_sums(rows: Arrays, effects: Any, slopes: Any) -> Any:
     family, starts, eta, odds, events, size, z = rows
     persons, nodes, width = len(starts) - 1, slopes.shape[1], z.shape[1]
     values, gradients = np.zeros((persons, nodes)), np.zeros(effects.shape)
-    if _single(family, z):
+    if _is_scalar(family, z):
         for person in range(persons):
             for node in range(nodes):
-                at, total, pull = person * nodes + node, 0.0, 0.0
+                at, total, score_sum = person * nodes + node, 0.0, 0.0
                 effect = effects[at, 0]
                 factor = _exp(effect)
                 for row in range(starts[person], starts[person + 1]):
-                    own, mean = _shifted(eta[row, 0], odds[row, 0], z[row, 0], effect, factor)
-                    value, score = _value(family, own, mean, events[row, 0], size[row], 0.0)
+                    x, mean = _shifted(eta[row, 0], odds[row, 0], z[row, 0], effect, factor)
+                    value, score = _value(family, x, mean, events[row, 0], size[row], 0.0)
                     total += value
-                    pull += score * z[row, 0]
+                    score_sum += score * z[row, 0]
                     slopes[row, node, 0] = score
-                values[person, node], gradients[at, 0] = total, pull
+                values[person, node], gradients[at, 0] = total, score_sum
         return values, gradients
     linear = np.empty(eta.shape[1])
     for person in range(persons):
@@ -140,9 +141,8 @@ def node_sums(rows: Arrays, effects: Any, slopes: Any) -> Any:
                 none = _predict(family, eta, z, row, effects, at, linear)
                 values[person, node] += size[row] * none
                 for r in range(len(linear)):
-                    value, score = _value(
-                        family, linear[r], _exp(linear[r]), events[row, r], size[row], none
-                    )
+                    mean = _exp(linear[r])
+                    value, score = _value(family, linear[r], mean, events[row, r], size[row], none)
                     values[person, node] += value
                     slopes[row, node, r] = score
                     for column in range(width):
@@ -158,35 +158,34 @@ def curvature(rows: Arrays, effects: Any) -> Any:
     width = z.shape[1]
     gradient = np.zeros((persons, count))
     observed, expected = np.zeros((persons, count, count)), np.zeros((persons, count, count))
-    if _single(family, z):
+    if _is_scalar(family, z):
         for person in range(persons):
-            pull = bend = mean_bend = 0.0
+            score_sum = observed_sum = expected_sum = 0.0
             effect = effects[person, 0]
             factor = _exp(effect)
             for row in range(starts[person], starts[person + 1]):
                 by = z[row, 0]
-                own, mean = _shifted(eta[row, 0], odds[row, 0], by, effect, factor)
-                score, seen, weight, _ = _derivatives(family, own, mean, events[row, 0], size[row])
-                pull += score * by
-                bend += seen * by * by
-                mean_bend += weight * by * by
-            gradient[person, 0] = pull
-            observed[person, 0, 0], expected[person, 0, 0] = bend, mean_bend
+                x, mean = _shifted(eta[row, 0], odds[row, 0], by, effect, factor)
+                score, obs, weight, _ = _derivatives(family, x, mean, events[row, 0], size[row])
+                score_sum += score * by
+                observed_sum += obs * by * by
+                expected_sum += weight * by * by
+            gradient[person, 0] = score_sum
+            observed[person, 0, 0], expected[person, 0, 0] = observed_sum, expected_sum
         return gradient, observed, expected
     linear, shares = np.empty(eta.shape[1]), np.empty(count)
     for person in range(persons):
         for row in range(starts[person], starts[person + 1]):
             _predict(family, eta, z, row, effects, person, linear)
             for r in range(len(linear)):
-                score, seen, weight, _ = _derivatives(
-                    family, linear[r], _exp(linear[r]), events[row, r], size[row]
-                )
+                x, mean = linear[r], _exp(linear[r])
+                score, obs, weight, _ = _derivatives(family, x, mean, events[row, r], size[row])
                 for i in range(width):
                     a = r * width + i
                     gradient[person, a] += score * z[row, i]
                     shares[a] = weight * z[row, i]
                     for j in range(width):
-                        observed[person, a, r * width + j] += seen * z[row, i] * z[row, j]
+                        observed[person, a, r * width + j] += obs * z[row, i] * z[row, j]
                         expected[person, a, r * width + j] += weight * z[row, i] * z[row, j]
             if family == MULTINOMIAL and size[row] > 0:
                 for a in range(count):
@@ -197,24 +196,24 @@ def curvature(rows: Arrays, effects: Any) -> Any:
 
 
 @kernel
-def bends(rows: Arrays, effects: Any, on_information: Any, on_gradient: Any) -> Any:
-    """How each row's predictors move a linear function of what `curvature` returns.
+def curvature_slopes(rows: Arrays, effects: Any, d_information: Any, d_gradient: Any) -> Any:
+    """The derivatives of a linear function of what `curvature` returns.
 
-    The function weights the expected information by `on_information` and the gradient by
-    `on_gradient`. Returns its slopes [row, outcome], and those in the effects [person, effect].
+    The function weights the expected information by `d_information` and the gradient by
+    `d_gradient`. Returns its slopes [row, outcome], and those in the effects [person, effect].
     """
     family, starts, eta, odds, events, size, z = rows
     outcomes, width = eta.shape[1], z.shape[1]
     slopes, sums = np.zeros(eta.shape), np.zeros(effects.shape)
-    if _single(family, z):
+    if _is_scalar(family, z):
         for person in range(len(effects)):
             effect = effects[person, 0]
             factor = _exp(effect)
             for row in range(starts[person], starts[person + 1]):
                 by = z[row, 0]
-                own, mean = _shifted(eta[row, 0], odds[row, 0], by, effect, factor)
-                _, seen, _, slope = _derivatives(family, own, mean, events[row, 0], size[row])
-                slope = slope * by * on_information[person, 0, 0] - seen * on_gradient[person, 0]
+                x, mean = _shifted(eta[row, 0], odds[row, 0], by, effect, factor)
+                _, obs, _, slope = _derivatives(family, x, mean, events[row, 0], size[row])
+                slope = slope * by * d_information[person, 0, 0] - obs * d_gradient[person, 0]
                 slopes[row, 0] = slope * by
                 sums[person, 0] += slope * by * by
         return slopes, sums
@@ -225,20 +224,19 @@ def bends(rows: Arrays, effects: Any, on_information: Any, on_gradient: Any) -> 
             for r in range(outcomes):
                 shift[r] = 0.0
                 for i in range(width):
-                    shift[r] += z[row, i] * on_gradient[person, r * width + i]
+                    shift[r] += z[row, i] * d_gradient[person, r * width + i]
                 for s in range(outcomes):
                     form[r, s] = 0.0
                     for i in range(width):
                         for j in range(width):
-                            weight = on_information[person, r * width + i, s * width + j]
+                            weight = d_information[person, r * width + i, s * width + j]
                             form[r, s] += z[row, i] * weight * z[row, j]
             if family == MULTINOMIAL:
-                _multinomial_bends(linear, form, shift, size[row], slopes[row])
+                _multinomial_slopes(linear, form, shift, size[row], slopes[row])
             else:
-                _, seen, _, slope = _derivatives(
-                    family, linear[0], _exp(linear[0]), events[row, 0], size[row]
-                )
-                slopes[row, 0] = slope * form[0, 0] - seen * shift[0]
+                x, mean = linear[0], _exp(linear[0])
+                _, obs, _, slope = _derivatives(family, x, mean, events[row, 0], size[row])
+                slopes[row, 0] = slope * form[0, 0] - obs * shift[0]
             for r in range(outcomes):
                 for i in range(width):
                     sums[person, r * width + i] += slopes[row, r] * z[row, i]
@@ -246,17 +244,17 @@ def bends(rows: Arrays, effects: Any, on_information: Any, on_gradient: Any) -> 
 
 
 @inline
-def _multinomial_bends(chances: Any, form: Any, shift: Any, size: float, out: Any) -> None:
+def _multinomial_slopes(probability: Any, form: Any, shift: Any, size: float, out: Any) -> None:
     mean = 0.0
     for r in range(len(out)):
-        chances[r] = math.exp(chances[r])
+        probability[r] = math.exp(probability[r])
     for r in range(len(out)):
         out[r] = form[r, r] - shift[r]
         for s in range(len(out)):
-            out[r] -= 2 * form[r, s] * chances[s]
-        mean += chances[r] * out[r]
+            out[r] -= 2 * form[r, s] * probability[s]
+        mean += probability[r] * out[r]
     for r in range(len(out)):
-        out[r] = size * chances[r] * (out[r] - mean)
+        out[r] = size * probability[r] * (out[r] - mean)
 
 
 @kernel

@@ -16,12 +16,17 @@ from mimac.regression.blocks import Block, Layout
 from mimac.regression.fixed import EquationFit
 from mimac.study.regression import Fitting
 
-MOST_NODES = 100_000
+MAX_NODES = 100_000
 NEGLIGIBLE = 1e-3
 """A standard deviation on the predictor's scale below this counts as zero."""
 
-_POINTS = {1: 15, 2: 7, 3: 5, 4: 3, 5: 3}
+_DEFAULT_POINTS = {1: 15, 2: 7, 3: 5, 4: 3, 5: 3}
 _DIFFERENCE = 1e-4
+_NOT_CONVERGED = "The fit did not converge. Use fewer effects or terms, or raise `max_iterations`"
+_NOT_IDENTIFIED = (
+    "The fit did not converge: the data cannot tell the variances apart from each other or from "
+    "the terms. Use fewer random effects"
+)
 
 
 @dataclass(frozen=True)
@@ -54,8 +59,8 @@ class _Objective:
     def at(self, rows: Floats, points: int | None = None) -> tuple[Floats, Floats]:
         """Values and gradients at several sets of parameters, in one round."""
         sums: Any = sum(self.blocks.map(evaluate_blocks, rows, points or self.points, False))
-        pull = rows @ self.penalty
-        return sums[:, 0] - (pull * rows).sum(axis=1) / 2, sums[:, 1:] - pull
+        shrinkage = rows @ self.penalty
+        return sums[:, 0] - (shrinkage * rows).sum(axis=1) / 2, sums[:, 1:] - shrinkage
 
     def squares(self, parameters: Floats) -> Floats:
         """The sum over persons of their scores' outer products."""
@@ -81,24 +86,23 @@ def fit_multilevel(
 ) -> Solution:
     """Fit from the equations' separate `starts`. `sizes` holds each effect's typical multiplier."""
     count = len(layout.free)
-    points = fitting.points or _POINTS.get(count, 1)
+    points = fitting.points or _DEFAULT_POINTS.get(count, 1)
     mend = "Lower `points`; 1 is the Laplace approximation"
-    require_within(points**count, MOST_NODES, "quadrature nodes", mend=mend)
+    require_within(points**count, MAX_NODES, "quadrature nodes", mend=mend)
     entries = sizes[np.nonzero(layout.free)[0]]
     penalty = linalg.block_diag(*(start.penalty for start in starts), np.zeros((len(entries),) * 2))
     objective = _Objective(blocks, penalty, points)
-    parameters = np.concatenate(
-        [*(s.parameters for s in starts), np.diag(0.6 / sizes)[layout.free]]
-    )
+    factor = np.diag(0.6 / sizes)[layout.free]
+    parameters = np.concatenate([*(start.parameters for start in starts), factor])
     # Squared scores are close to the information, and the rest keeps them of full rank.
     floor = linalg.block_diag(*(start.information / 50 for start in starts), np.diag(entries**2))
     axes = _axes(objective.squares(parameters) + penalty + floor)
-    parameters, axes, searched = _search(objective, parameters, axes, fitting.max_iterations)
-    parameters, covariance, failure = _polish(objective, layout, parameters, axes, sizes, searched)
+    parameters, searched = _search(objective, parameters, axes, fitting.max_iterations)
+    parameters, covariance, failure = _newton(objective, layout, parameters, axes, sizes, searched)
     value, gradient = (each[0] for each in objective.at(parameters[None]))
     notes = [failure] if failure else []
     if not failure and fitting.points is None:
-        notes += _coarse_notes(objective, count, parameters, gradient, covariance)
+        notes += _quadrature_notes(objective, count, parameters, gradient, covariance)
     if weighted:
         covariance = covariance @ (objective.squares(parameters) + penalty) @ covariance
     value += parameters @ penalty @ parameters / 2
@@ -112,21 +116,21 @@ def _axes(information: Floats) -> Floats:
 
 def _search(
     objective: _Objective, start: Floats, axes: Floats, iterations: int
-) -> tuple[Floats, Floats, bool]:
+) -> tuple[Floats, bool]:
     from scipy.optimize import minimize
 
-    def downhill(place: Floats) -> tuple[float, Floats]:
-        values, gradients = objective.at((start + axes @ place)[None])
+    def loss(position: Floats) -> tuple[float, Floats]:
+        values, gradients = objective.at((start + axes @ position)[None])
         if not (np.isfinite(values[0]) and np.isfinite(gradients).all()):
-            return np.inf, np.zeros(len(place))
+            return np.inf, np.zeros(len(position))
         return -values[0], -gradients[0] @ axes
 
     options = {"gtol": 1e-3, "maxiter": iterations}
-    found = minimize(downhill, np.zeros(len(start)), jac=True, method="BFGS", options=options)
-    return start + axes @ found.x, axes, found.nit < iterations
+    result = minimize(loss, np.zeros(len(start)), jac=True, method="BFGS", options=options)
+    return start + axes @ result.x, result.nit < iterations
 
 
-def _polish(
+def _newton(
     objective: _Objective,
     layout: Layout,
     parameters: Floats,
@@ -135,7 +139,6 @@ def _polish(
     searched: bool,
 ) -> tuple[Floats, Floats, str | None]:
     """Newton steps with the observed information, which also prove that this is a maximum."""
-    failure = "The fit did not converge. Use fewer effects or terms, or raise `max_iterations`"
     covariance = np.full((len(axes),) * 2, np.nan)
     for _ in range(4 if searched else 0):
         gradient, information = objective.information(parameters, axes)
@@ -143,15 +146,8 @@ def _polish(
             break
         values, vectors = linalg.eigh(information)
         flat = values < 1e-4
-        if flat.any() and not _harmless(layout, parameters, axes @ vectors[:, flat], values, sizes):
-            return (
-                parameters,
-                covariance,
-                (
-                    "The fit did not converge: the data cannot tell the variances apart from each "
-                    "other or from the terms. Use fewer random effects"
-                ),
-            )
+        if flat.any() and not _rotation(layout, parameters, axes @ vectors[:, flat], values, sizes):
+            return parameters, covariance, _NOT_IDENTIFIED
         root = vectors[:, ~flat] / np.sqrt(values[~flat])
         step = root.T @ gradient
         if np.linalg.norm(step) > 3:
@@ -159,22 +155,22 @@ def _polish(
         parameters = parameters + axes @ root @ step
         if np.linalg.norm(step) < 1e-2:
             return parameters, axes @ root @ root.T @ axes.T, None
-    return parameters, covariance, failure
+    return parameters, covariance, _NOT_CONVERGED
 
 
-def _harmless(
+def _rotation(
     layout: Layout, parameters: Floats, directions: Floats, values: Floats, sizes: Floats
 ) -> bool:
-    """Whether flat directions only turn the factor of a singular covariance, changing nothing."""
+    """Whether flat directions only rotate a singular covariance's factor, changing nothing."""
     singular = (np.abs(np.diag(layout.factor(parameters))) * sizes < 10 * NEGLIGIBLE).any()
     directions = directions / np.linalg.norm(directions, axis=0)
     return bool(singular and values[0] > -1e-2 and np.abs(directions[: layout.fixed]).max() < 1e-2)
 
 
-def _coarse_notes(
+def _quadrature_notes(
     objective: _Objective, count: int, parameters: Floats, gradient: Floats, covariance: Floats
 ) -> list[str]:
-    """Say so where a finer quadrature would move the estimates by much."""
+    """A note if a finer quadrature would move the estimates by much."""
     points = objective.points
     if points == 1:
         return [

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from scipy import linalg
@@ -11,9 +12,9 @@ from scipy import linalg
 from mimac.core.arrays import Floats
 from mimac.regression import kernels
 from mimac.regression.cells import Cells
-from mimac.regression.predictor import Predictor, settle
+from mimac.regression.predictor import Predictor, separation_offsets
 
-_CHUNK = 2_000_000
+_VALUES_PER_CHUNK = 2_000_000
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 
 
@@ -28,7 +29,7 @@ class Likelihood:
     def __init__(self, predictor: Predictor, inputs: Floats, cells: Cells) -> None:
         # Levels seen only where there is no exposure give NaN, and those rows count for nothing.
         self.predictor, self.inputs = predictor, np.nan_to_num(inputs)
-        self.offsets, counted = settle(predictor.limits(inputs))
+        self.offsets, counted = separation_offsets(predictor.limits(inputs))
         self.sums = cells.sums * counted[:, None, None]
         self.size = np.ascontiguousarray(self.sums[:, 0, 0])
         self.events = np.ascontiguousarray(self.sums[:, 0, 1:])
@@ -76,7 +77,7 @@ class Likelihood:
         return self._quadratic(parameters, squares)
 
     def _rows(self, parameters: Floats, events: Floats, size: Floats) -> kernels.Arrays:
-        # Each cell stands as a person with one row.
+        # Each cell is treated as a person with one row.
         starts, ones = np.arange(len(size) + 1), np.ones((len(size), 1))
         eta = np.ascontiguousarray(self.eta(parameters))
         return self._family, starts, eta, kernels.exponential(eta), events, size, ones
@@ -84,7 +85,7 @@ class Likelihood:
     def _quadratic(self, parameters: Floats, weights: Floats) -> Floats:
         count = self.predictor.count
         total = np.zeros((count, count))
-        rows = max(_CHUNK // max(count * weights.shape[1], 1), 1)
+        rows = max(_VALUES_PER_CHUNK // max(count * weights.shape[1], 1), 1)
         for first in range(0, len(weights), rows):
             slopes = self.predictor.jacobian(self.inputs[first : first + rows], parameters)
             weighted = np.einsum("nrs,nsk->nrk", weights[first : first + rows], slopes)
@@ -102,34 +103,34 @@ class Maximum:
 
 
 def maximise(likelihood: Likelihood, start: Floats, penalty: Floats, iterations: int) -> Maximum:
-    """Climb the log-likelihood less half the quadratic form in `penalty`."""
+    """Maximise the log-likelihood minus half the quadratic form in `penalty`."""
 
-    def height(at: Floats) -> float:
+    def objective(at: Floats) -> float:
         return likelihood.value(at) - float(at @ penalty @ at) / 2
 
-    parameters, step, top = start, np.zeros(len(start)), height(start)
+    parameters, step, best = start, np.zeros(len(start)), objective(start)
     for _ in range(iterations):
         gradient, information = likelihood.derivatives(parameters, expected=False)
         gradient -= penalty @ parameters
         step = solve(information + penalty, gradient)
-        # Separated cells keep some weight beside the others, or the step would be all rounding.
+        # Stop while separated cells still have weight, or the step would be only rounding error.
         if gradient @ step < max(1e-10, 1e-13 * likelihood.events.sum()):
-            whole = np.isfinite(height(parameters + step))
-            return Maximum(parameters + step * whole, step, True)
+            finite = np.isfinite(objective(parameters + step))
+            return Maximum(parameters + step * finite, step, True)
         eta = likelihood.eta(parameters)
         with np.errstate(all="ignore"):
             moved = np.abs(likelihood.eta(parameters + step) - eta) / (5 + np.abs(eta))
-            share = 1 / max(1.0, float(np.nan_to_num(moved, nan=0, posinf=1e3).max()))
-            while not (new := height(parameters + share * step)) >= top - 1e-13 * abs(top):
-                share /= 2
-                if share < 1e-12:
+            length = 1 / max(1.0, float(np.nan_to_num(moved, nan=0, posinf=1e3).max()))
+            while not (new := objective(parameters + length * step)) >= best - 1e-13 * abs(best):
+                length /= 2
+                if length < 1e-12:
                     return Maximum(parameters, step, False)
-        parameters, top = parameters + share * step, new
+        parameters, best = parameters + length * step, new
     return Maximum(parameters, step, False)
 
 
 def solve(matrix: Floats, right: Floats) -> Floats:
-    """Solve a symmetric system, leaving alone any direction in which it is flat."""
+    """Solve a symmetric system, ignoring any direction in which it is singular."""
     try:
         return linalg.cho_solve(linalg.cho_factor(matrix), right)
     except linalg.LinAlgError:
@@ -141,11 +142,7 @@ class Penalties:
 
     def __init__(self, predictor: Predictor) -> None:
         design = predictor.design
-        self.blocks = [
-            (outcome, smooth)
-            for outcome in range(len(predictor.basis))
-            for smooth in design.smooths
-        ]
+        self.blocks = list(product(range(len(predictor.basis)), design.smooths))
         self.matrices: list[Floats] = []
         for outcome, smooth in self.blocks:
             rows = np.zeros((len(design.terms[smooth.name]), predictor.count))
@@ -167,17 +164,15 @@ class Penalties:
             parameters = maximum.parameters
             information = likelihood.derivatives(parameters)[1]
             covariance = solve(information + self.total, np.eye(self._count))
-            taken = self.weights * [np.sum(covariance * matrix) for matrix in self.matrices]
-            freedom = np.maximum(self._ranks() - taken, 1e-12)
-            if np.abs(freedom - before).max() < 1e-5 or not maximum.reached:
+            shrinkage = self.weights * [np.sum(covariance * matrix) for matrix in self.matrices]
+            df = np.maximum(self._ranks() - shrinkage, 1e-12)
+            if np.abs(df - before).max() < 1e-5 or not maximum.reached:
                 return maximum
-            roughness = np.maximum(
-                [parameters @ each @ parameters for each in self.matrices], 1e-30
-            )
-            wanted = np.clip(freedom / roughness, self.weights / 20, self.weights * 20)
+            roughness = np.maximum([parameters @ m @ parameters for m in self.matrices], 1e-30)
+            wanted = np.clip(df / roughness, self.weights / 20, self.weights * 20)
             # A spline that is straight already would only lose precision to a greater weight.
-            self.weights = np.where(freedom < 1e-4, np.minimum(wanted, self.weights), wanted)
-            self.weights, before = np.maximum(self.weights, 1e-8), freedom
+            self.weights = np.where(df < 1e-4, np.minimum(wanted, self.weights), wanted)
+            self.weights, before = np.maximum(self.weights, 1e-8), df
             maximum = maximise(likelihood, parameters, self.total, iterations)
         return Maximum(maximum.parameters, maximum.step, maximum.reached and not self.matrices)
 

@@ -21,7 +21,7 @@ from mimac.study.regression import DISCRETE
 
 MOST_LEVELS = 30
 """A numeric covariate with more values than this is continuous."""
-_MOST_STRATA = 100
+_MAX_STRATA = 100
 _FIRST = ("model", "process", "from", "to")
 _LAST = (*CLOCKS, "events", "exposure", "observed", "rate", "lower", "upper")
 
@@ -33,7 +33,7 @@ def compare_rates(setting: Setting, cells: Sequence[Cells]) -> tuple[pd.DataFram
         if response.equation.family != "normal":
             tables.append(_Comparison(setting, index, cells).table())
             if setting.fit.layout.randoms[index]:
-                notes += _disagreement(response.name, tables[-1])
+                notes += _mismatch_notes(response.name, tables[-1])
     return join_comparisons(tables) if tables else pd.DataFrame(), notes
 
 
@@ -46,22 +46,21 @@ def join_comparisons(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
 
 
 class _Comparison:
-    """One equation's cells, gathered on a surface of its clocks and its first few categories."""
+    """One equation's cells, summed by its clocks and its first few categorical covariates."""
 
     def __init__(self, setting: Setting, index: int, cells: Sequence[Cells]) -> None:
         self.setting, self.index, self.cells = setting, index, cells[index]
         self.response = setting.responses[index]
         self.plan = setting.plans[self.response.process]
-        self.held = _held(setting, index, cells)
+        self.held = _typical_values(setting, index, cells)
         self.surface = Surface(setting, [index], self.held, averaged=True)
-        self.keys, self.place = self._places()
-        self.sums = sum_by(self.place, self.cells.sums[:, 0], len(self.keys))
+        self.keys, self.row = self._table_rows()
+        self.sums = sum_by(self.row, self.cells.sums[:, 0], len(self.keys))
         self.hidden = [name for name in self.held if name in self.cells.frame]
         if self.hidden:
             typical = self.cells.frame.assign(**{name: self.held[name] for name in self.hidden})
-            self.actual_and_typical = [
-                Prediction(setting.fit, index, of) for of in (self.cells.frame, typical)
-            ]
+            frames = (self.cells.frame, typical)
+            self.actual_and_typical = [Prediction(setting.fit, index, frame) for frame in frames]
 
     def table(self) -> pd.DataFrame:
         """A row for each move and cell that has exposure or a rate."""
@@ -70,58 +69,44 @@ class _Comparison:
         slopes = fit.each_slope(lambda at: np.log(self._rates(at, coarse=True)), self.index)
         variance = sum(slope**2 for slope in slopes)
         with np.errstate(all="ignore"):
-            reach = np.exp(NORMAL_975 * np.sqrt(variance))
+            factor = np.exp(NORMAL_975 * np.sqrt(variance))
+            lower, upper = rate / factor, rate * factor
             size, events = self.sums[:, :1], self.sums[:, 1:]
             exposure = size * self.plan.process.step
             observed = np.where(size > 0, events / exposure, np.nan)
             if self.plan.process.family in DISCRETE:
                 observed /= special.exprel(np.log1p(-events.sum(axis=1, keepdims=True) / size))
-            columns = {
-                "observed": observed,
-                "rate": rate,
-                "lower": rate / reach,
-                "upper": rate * reach,
-            }
-        parts = [
-            self.keys.assign(
-                to=outcome,
-                events=events[:, at],
-                exposure=exposure[:, 0],
-                **{
-                    name: np.where(np.isfinite(of), of, np.nan)[:, at]
-                    for name, of in columns.items()
-                },
-            )
-            for at, outcome in enumerate(self.response.outcomes)
-        ]
+        figures = {"observed": observed, "rate": rate, "lower": lower, "upper": upper}
+        finite = {name: np.where(np.isfinite(x), x, np.nan) for name, x in figures.items()}
+        parts = []
+        for at, outcome in enumerate(self.response.outcomes):
+            part = self.keys.assign(to=outcome, events=events[:, at], exposure=exposure[:, 0])
+            parts.append(part.assign(**{name: values[:, at] for name, values in finite.items()}))
         table = pd.concat(parts)
         if self.response.process:
             table["process"] = self.response.process
         return table[(table["exposure"] > 0) | (table["events"] > 0) | table["rate"].notna()]
 
-    def _places(self) -> tuple[pd.DataFrame, Index]:
+    def _table_rows(self) -> tuple[pd.DataFrame, Index]:
         """The keys of the table's rows, origin first, and the row of each cell."""
         frame, origins = self.cells.frame, pd.Index(self.response.origins)
-        axes, places = {"from": origins}, [origins.get_indexer(frame[ORIGIN].astype(object))]
+        axes, codes = {"from": origins}, [origins.get_indexer(frame[ORIGIN].astype(object))]
         for name, labels in self.surface.strata.items():
             if name in self.plan.levels:
                 axes[name] = pd.Index(labels)
-                places.append(pd.Index(self.plan.levels[name][labels]).get_indexer(frame[name]))
+                codes.append(pd.Index(self.plan.levels[name][labels]).get_indexer(frame[name]))
         for clock in self.surface.edges:
             if clock in frame:
                 axes[clock] = pd.Index(self.surface.coords[clock].values)
-                places.append(axes[clock].get_indexer(frame[clock]))
+                codes.append(axes[clock].get_indexer(frame[clock]))
         keys = pd.MultiIndex.from_product(axes.values(), names=list(axes)).to_frame(index=False)
-        return keys, np.ravel_multi_index(places, [len(axis) for axis in axes.values()])
+        return keys, np.ravel_multi_index(codes, [len(axis) for axis in axes.values()])
 
     def _rates(self, parameters: Floats, *, coarse: bool) -> Floats:
         """[row, outcome], averaged over the covariates that the table does not show."""
-        surface, states = self.surface, self.surface.states
+        surface, code = self.surface, self.surface.states.index
         moves = [
-            [
-                surface.moves.index((states.index(origin), states.index(to)))
-                for to in self.response.outcomes
-            ]
+            [surface.moves.index((code(origin), code(to))) for to in self.response.outcomes]
             for origin in self.response.origins
         ]
         rates = surface.rates(parameters, coarse=coarse)[:, moves]
@@ -132,7 +117,7 @@ class _Comparison:
             return rates
         with np.errstate(all="ignore"):
             actual, typical = (
-                sum_by(self.place, self._expected(each, parameters), len(rates))
+                sum_by(self.row, self._expected(each, parameters), len(rates))
                 for each in self.actual_and_typical
             )
             return rates * np.where(typical > 0, actual / typical, 1.0)
@@ -142,7 +127,7 @@ class _Comparison:
         return np.where(self.cells.size[:, None] > 0, rates * self.cells.size[:, None], 0.0)
 
 
-def _held(setting: Setting, index: int, cells: Sequence[Cells]) -> Mapping[str, Any]:
+def _typical_values(setting: Setting, index: int, cells: Sequence[Cells]) -> Mapping[str, Any]:
     """A typical value of each covariate that would make the table too long."""
     held, shown, strata = {}, set(), 1
     for at in (index, *related(setting, [index])):
@@ -151,7 +136,7 @@ def _held(setting: Setting, index: int, cells: Sequence[Cells]) -> Mapping[str, 
             count = len(plan.levels[name]) if name in plan.levels else MOST_LEVELS + 1
             if name in shown or name in held:
                 continue
-            few = count <= MOST_LEVELS and strata * count <= _MOST_STRATA
+            few = count <= MOST_LEVELS and strata * count <= _MAX_STRATA
             if at == index and few and name not in (*_FIRST, *_LAST):
                 shown.add(name)
                 strata *= count
@@ -166,8 +151,8 @@ def _median(values: pd.Series, weights: Floats) -> Any:
     return values.iloc[order[np.searchsorted(running, running[-1] / 2)]]
 
 
-def _disagreement(name: str, table: pd.DataFrame) -> list[str]:
-    """Selection is worked out under assumptions, so its result is set against the data."""
+def _mismatch_notes(name: str, table: pd.DataFrame) -> list[str]:
+    """Population-averaged rates rest on assumptions, so they are checked against the data."""
     strata = [key for key in table if key not in (*_FIRST, *_LAST)]
     seen = (table["observed"] * table["exposure"]).fillna(table["events"])
     counts = table.assign(events=seen, exposure=table["rate"] * table["exposure"])
@@ -180,7 +165,7 @@ def _disagreement(name: str, table: pd.DataFrame) -> list[str]:
     where = "".join(f", {key} {label}" for key, label in zip(strata, worst[1:], strict=True))
     problem = (
         f"The population-averaged rates give {expected / max(seen, 1):.2f} times the observed "
-        f"events (to {worst[0]}{where}), perhaps because the frail gather in some categories. "
+        f"events (to {worst[0]}{where}), perhaps because frailty differs between categories. "
         "For a life table or macro, use a model without `random`"
     )
     return [qualified(name, problem)]

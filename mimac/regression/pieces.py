@@ -27,9 +27,8 @@ class Pieces:
     def take(self, which: np.ndarray) -> Pieces:
         """The pieces that a mask or an index picks."""
         bands = {clock: band[which] for clock, band in self.bands.items()}
-        return Pieces(
-            self.episode[which], self.start[which], self.stop[which], self.closes[which], bands
-        )
+        columns = (self.episode[which], self.start[which], self.stop[which], self.closes[which])
+        return Pieces(*columns, bands)
 
 
 def clock_zero(episodes: Episodes, clock: str) -> Ticks:
@@ -40,26 +39,26 @@ def clock_zero(episodes: Episodes, clock: str) -> Ticks:
     return episodes.birth if clock == "age" else np.zeros(len(episodes), np.int64)
 
 
-def whole(episodes: Episodes, which: Index) -> Pieces:
+def uncut(episodes: Episodes, which: Index) -> Pieces:
     """Some episodes, uncut."""
     return Pieces(which, episodes.start[which], episodes.stop[which], np.ones(len(which), bool), {})
 
 
 def cut(pieces: Pieces, episodes: Episodes, edges: Mapping[str, Ticks], *, right: bool) -> Pieces:
-    """Cut at each clock's edges, dropping what lies outside. With `right`, bands are (x, x+1]."""
-    for clock, marks in edges.items():
+    """Cut at each clock's edges, dropping what is outside. With `right`, bands are (x, x+1]."""
+    for clock, bounds in edges.items():
         zero = clock_zero(episodes, clock)[pieces.episode]
-        first = np.searchsorted(marks, pieces.start - zero, "right") - 1
-        last = np.searchsorted(marks, pieces.stop - zero - (right | ~pieces.closes), "right") - 1
+        first = np.searchsorted(bounds, pieces.start - zero, "right") - 1
+        last = np.searchsorted(bounds, pieces.stop - zero - (right | ~pieces.closes), "right") - 1
         last, first = np.maximum(last, first), np.maximum(first, 0)
-        counts = np.maximum(np.minimum(last, len(marks) - 2) - first + 1, 0)
+        counts = np.maximum(np.minimum(last, len(bounds) - 2) - first + 1, 0)
         source = np.repeat(np.arange(len(counts)), counts)
         band = np.arange(len(source)) + (first - np.cumsum(counts) + counts)[source]
         copies, zero = pieces.take(source), zero[source]
         pieces = Pieces(
             copies.episode,
-            np.maximum(copies.start, zero + marks[band]),
-            np.minimum(copies.stop, zero + marks[band + 1]),
+            np.maximum(copies.start, zero + bounds[band]),
+            np.minimum(copies.stop, zero + bounds[band + 1]),
             copies.closes & (band == last[source]),
             {**copies.bands, clock: band},
         )

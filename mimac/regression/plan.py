@@ -70,7 +70,7 @@ class Plan:
             numbers=tuple(dict.fromkeys([*self.numbers, *response])),
             durations=self.grid.durations is not None or "duration" in self.clocks,
         )
-        # A cut at which nothing changes would pass for a broken step.
+        # A cut at which nothing changes would count as a partial step.
         return join_splits(episodes) if self.process.family in DISCRETE else episodes
 
     def bands(self, clocks: Sequence[str]) -> Grid:
@@ -121,9 +121,8 @@ def model_grid(model: RateModel, estimate: Estimate | None = None) -> Grid:
         wanted = clocks_read(process, baseline=False) + ("age",) * bool(model.extend)
         for clock in set(wanted) - set(grid.banded):
             mend = f"Give `{clock}s` in the model or in [estimate]"
-            raise InputError(
-                f"The model reads {clock}, which has no bands", mend=mend, key=f"{clock}s"
-            )
+            problem = f"The model reads {clock}, which has no bands"
+            raise InputError(problem, mend=mend, key=f"{clock}s")
         for clock in set(wanted) if process.family in DISCRETE else ():
             if np.diff(grid.edges(clock)).min() < ticks.from_years(process.step) * 0.999:
                 problem = f"A band of {clock} is shorter than one step of discrete time"
@@ -157,8 +156,8 @@ def make_plans(model: RateModel, grid: Grid, catalogue: Catalogue) -> dict[str, 
         catalogue.require_calendar("clock")
     _warn_of_hidden_columns(model, catalogue)
     return {
-        name: make_plan(name, own, grid, catalogue.states(own.variable), catalogue.categories)
-        for name, own in model.parts.items()
+        name: make_plan(name, part, grid, catalogue.states(part.variable), catalogue.categories)
+        for name, part in model.parts.items()
     }
 
 
@@ -171,9 +170,9 @@ def refuse_weighted_cox(model: RateModel, *, weighted: bool) -> None:
 
 def _warn_of_hidden_columns(model: RateModel, catalogue: Catalogue) -> None:
     """A file's `age` is often the age at entry, and its `origin` a country."""
-    theirs = {fold(name) for name in catalogue.vocabulary.attributes}
+    in_file = {fold(name) for name in catalogue.vocabulary.attributes}
     for process in model.parts.values():
-        for name in sorted((process.columns.keys() - covariates(process).keys()) & theirs):
+        for name in sorted((process.columns.keys() - covariates(process).keys()) & in_file):
             meaning = "the state that is left" if name == ORIGIN else "the clock's band"
             warn(
                 f"In a model, `{name}` is {meaning}, not the file's column of that name. "
@@ -196,7 +195,7 @@ def make_plan(
         text = pd.Series(known, known, dtype=object)
         values = pd.to_numeric(text, errors="coerce")
         levels[column] = text if only_categories or values.isna().any() else values
-    when = {column: _at_risk(column, of, labels(column)) for column, of in process.when.items()}
+    when = {key: _at_risk(key, wanted, labels(key)) for key, wanted in process.when.items()}
     plan = Plan(name, process, grid, clocks, tuple(states), levels, tuple(numbers), when)
     _ = plan.origins, plan.destinations
     return plan
@@ -204,9 +203,8 @@ def make_plan(
 
 def _at_risk(column: str, wanted: Sequence[str], known: Sequence[str] | None) -> pd.Series:
     if known is None:
-        raise InputError(
-            f"{column!r} is continuous", mend="Name a column of categories", key="when"
-        )
+        mend = "Name a column of categories"
+        raise InputError(f"{column!r} is continuous", mend=mend, key="when")
     folded = [fold(label) for label in known]
     chosen = indices_of(folded, [fold(label) for label in wanted], f"when.{column}")
     return pd.Series(np.isin(np.arange(len(known)), chosen), known)

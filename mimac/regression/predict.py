@@ -27,16 +27,15 @@ class Prediction:
 
     def eta(self, parameters: Floats, effects: Floats | None = None) -> Floats:
         """[row, node, outcome], at this equation's `effects` [node, effect], or at zero."""
-        eta = (self.predictor.mean(self._inputs, parameters[self.parameters]) + self._limits)[
-            :, None
-        ]
+        mean = self.predictor.mean(self._inputs, parameters[self.parameters])
+        eta = (mean + self._limits)[:, None]
         if effects is None:
             return eta
         by_outcome = effects.reshape(len(effects), eta.shape[2], self._z.shape[1])
         return eta + np.einsum("nm,krm->nkr", self._z, by_outcome)
 
     def mean(self, eta: Floats) -> Floats:
-        """A rate, the chance of an event in one step, or a continuous response."""
+        """A rate, the probability of an event in one step, or a continuous response."""
         if self.family == "normal":
             return eta
         if self.family == "logit":
@@ -47,7 +46,7 @@ class Prediction:
         return -np.expm1(-odds) if self.family == "cloglog" else odds
 
     def rate(self, eta: Floats, step: float) -> Floats:
-        """The constant yearly rates that give the same chances over one step."""
+        """The constant yearly rates that give the same probabilities over one step."""
         odds = np.exp(eta)
         if self.family == "logit":
             return np.log1p(odds) / step
@@ -69,31 +68,31 @@ def normal_nodes(covariance: Floats, *, coarse: bool = False) -> tuple[Floats, F
 
 def predict(fit: Fit, frame: pd.DataFrame, label: str | None, *, averaged: bool) -> pd.DataFrame:
     """`estimate, lower, upper` of the equation `label` at each row."""
-    places = {
+    positions = {
         name: (index, outcome)
         for index, predictor in enumerate(fit.layout.predictors)
         for outcome, name in enumerate(predictor.response.labels)
     }
-    if label not in places and (label is not None or len(places) > 1):
+    if label not in positions and (label is not None or len(positions) > 1):
         problem = "Name the equation" if label is None else f"The model has no equation {label!r}"
-        raise InputError(problem, mend=f"It has {', '.join(map(repr, places))}", key="equation")
-    index, outcome = places[label] if label is not None else (0, 0)
+        raise InputError(problem, mend=f"It has {', '.join(map(repr, positions))}", key="equation")
+    index, outcome = positions[label] if label is not None else (0, 0)
     prediction = Prediction(fit, index, frame)
-    own = prediction.effects
+    block = prediction.effects
 
     def estimate(parameters: Floats) -> Floats:
-        covariance = fit.layout.covariance(parameters)[own, own]
+        covariance = fit.layout.covariance(parameters)[block, block]
         effects, weights = normal_nodes(covariance) if averaged and covariance.size else (None, [1])
         with np.errstate(all="ignore"):
             return prediction.mean(prediction.eta(parameters, effects))[..., outcome] @ weights
 
-    scale, back = {
+    link, inverse = {
         "normal": (np.positive, np.positive),
         "poisson": (np.log, np.exp),
         "cox": (np.log, np.exp),
     }.get(prediction.family, (special.logit, special.expit))
     value = estimate(fit.solution.parameters)
-    reach = NORMAL_975 * np.linalg.norm(fit.slopes(lambda at: scale(estimate(at))), axis=0)
+    margin = NORMAL_975 * np.linalg.norm(fit.slopes(lambda at: link(estimate(at))), axis=0)
     with np.errstate(all="ignore"):
-        lower, upper = back(scale(value) - reach), back(scale(value) + reach)
+        lower, upper = inverse(link(value) - margin), inverse(link(value) + margin)
     return pd.DataFrame({"estimate": value, "lower": lower, "upper": upper}, frame.index)

@@ -1,6 +1,6 @@
 """An equation's predictor as a function of its free parameters.
 
-The parameters are coordinates in an orthogonal basis of what the data can tell apart. So badly
+The parameters are coordinates in an orthogonal basis of what the data can identify. So badly
 scaled covariates cost no precision, and collinear or separated terms never reach the optimiser.
 """
 
@@ -21,13 +21,13 @@ from mimac.regression.design import Design
 
 _COLLINEAR = 1e-9
 _DIFFERENCE = 1e-6
-RUNNING = 0.01
-"""A predictor that a Newton step still moves this far, at the top, is on its way to infinity."""
+DIVERGING_STEP = 0.01
+"""A predictor that a Newton step still moves this far at the maximum diverges to infinity."""
 
 
 @dataclass(frozen=True)
 class Span:
-    """What some rows of a model matrix can tell about its coefficients."""
+    """The combinations of coefficients that some rows of a model matrix identify."""
 
     basis: Floats
     """[column, parameter], with a row of zeros for each column in `held`."""
@@ -38,36 +38,36 @@ class Span:
 
     @classmethod
     def of(cls, matrix: Floats, order: list[int] | None = None) -> Span:
-        """Keep, in `order`, each column that those before it do not add up to."""
+        """Keep, in `order`, each column that is linearly independent of those before it."""
         count = matrix.shape[1]
         scale = np.sqrt((matrix**2).sum(axis=0))
         scale[scale == 0] = 1
-        square = np.asarray(np.linalg.qr(matrix / scale, mode="r"))
+        triangle = np.asarray(np.linalg.qr(matrix / scale, mode="r"))
         kept: list[int] = []
-        directions = np.empty((len(square), 0))
+        directions = np.empty((len(triangle), 0))
         for column in order or range(count):
-            rest = square[:, column]
+            residual = triangle[:, column]
             for _ in range(2):
-                rest = rest - directions @ (directions.T @ rest)
-            if np.linalg.norm(rest) > _COLLINEAR:
+                residual = residual - directions @ (directions.T @ residual)
+            if np.linalg.norm(residual) > _COLLINEAR:
                 kept.append(column)
-                directions = np.column_stack([directions, rest / np.linalg.norm(rest)])
+                directions = np.column_stack([directions, residual / np.linalg.norm(residual)])
         held = sorted(set(range(count)) - set(kept))
         basis = np.zeros((count, len(kept)))
-        basis[kept] = linalg.solve_triangular(directions.T @ square[:, kept], np.eye(len(kept)))
-        null = np.eye(count)[:, held] - basis @ directions.T @ square[:, held]
+        basis[kept] = linalg.solve_triangular(directions.T @ triangle[:, kept], np.eye(len(kept)))
+        null = np.eye(count)[:, held] - basis @ directions.T @ triangle[:, held]
         null[np.abs(null) < 1e-7] = 0
         root = np.sqrt(max(len(matrix), 1))
         return cls(basis * root / scale[:, None], null / scale[:, None], held, scale)
 
-    def reaches(self, matrix: Floats) -> np.ndarray:
-        """Whether the data settle the predictor of each row."""
+    def determines(self, matrix: Floats) -> np.ndarray:
+        """Whether the data determine the predictor of each row."""
         finite = np.asarray(np.isfinite(matrix).all(axis=1))
         if not self.held:
             return finite
         size = np.abs(matrix / self.scale).max(axis=1, keepdims=True)
-        slack = 1e-6 * size * np.abs(self.null * self.scale[:, None]).sum(axis=0)
-        return finite & (np.abs(matrix @ self.null) <= slack).all(axis=1)
+        tolerance = 1e-6 * size * np.abs(self.null * self.scale[:, None]).sum(axis=0)
+        return finite & (np.abs(matrix @ self.null) <= tolerance).all(axis=1)
 
 
 @dataclass(frozen=True)
@@ -83,12 +83,12 @@ class Predictor:
     spans: tuple[Span, ...]
     """For each outcome, of the cells that are not separated."""
     escape: Floats
-    """[outcome, column]: the direction in which separated coefficients run off."""
+    """[outcome, column]: the direction in which separated coefficients diverge."""
     held: Floats = field(default_factory=lambda: np.empty(0))
     """For each of a curve's constants, the bound at which it is held, or NaN if it is free."""
 
     @property
-    def own(self) -> tuple[str, ...]:
+    def curve_names(self) -> tuple[str, ...]:
         """The names of the curve's free parameters."""
         curve = self.response.equation.curve
         return tuple(compress(CURVES[curve].parameters, np.isnan(self.held))) if curve else ()
@@ -100,8 +100,8 @@ class Predictor:
 
     @property
     def linear(self) -> slice:
-        """Where the terms' parameters lie."""
-        return slice(len(self.own), len(self.own) + self.basis.shape[2])
+        """The positions of the terms' parameters."""
+        return slice(len(self.curve_names), len(self.curve_names) + self.basis.shape[2])
 
     @property
     def count(self) -> int:
@@ -111,7 +111,7 @@ class Predictor:
     def inputs(self, frame: pd.DataFrame) -> Floats:
         """The model matrix, followed by a curve's band edges or the continuous response."""
         extra = np.empty((len(frame), 0))
-        if self.own:
+        if self.curve_names:
             clock = self.response.equation.clock
             if clock not in frame:
                 raise InputError(f"The curve reads {clock!r}, which is no column", mend="Add it")
@@ -125,7 +125,7 @@ class Predictor:
         """The predictor [row, outcome], on the scale of the link."""
         coefficients = np.einsum("rpk,k->rp", self.basis, parameters[self.linear])
         eta = np.einsum("np,rp->nr", self._matrix(inputs), coefficients)
-        return eta + self._log_curve(inputs, parameters)[:, None] if self.own else eta
+        return eta + self._log_curve(inputs, parameters)[:, None] if self.curve_names else eta
 
     def value(self, inputs: Floats, parameters: Floats) -> Floats:
         """What the kernels take: the predictor, or for a normal response the scaled residual."""
@@ -137,7 +137,7 @@ class Predictor:
         slopes = np.zeros((len(inputs), len(self.basis), self.count))
         for outcome, basis in enumerate(self.basis):
             slopes[:, outcome, self.linear] = self._matrix(inputs) @ basis
-        slopes[:, 0, : len(self.own)] = self._curve_slopes(inputs, parameters)
+        slopes[:, 0, : len(self.curve_names)] = self._curve_slopes(inputs, parameters)
         if self.normal:
             slopes *= np.exp(-parameters[-1])
             slopes[..., -1] = -self.value(inputs, parameters)
@@ -149,18 +149,19 @@ class Predictor:
         by_column = np.einsum("np,nr->rp", self._matrix(inputs), scores)
         linear = np.einsum("rpk,rp->k", self.basis, by_column)
         if self.normal:
-            spread = -(scores * self.value(inputs, parameters)).sum()
-            return np.append(linear * np.exp(-parameters[-1]), spread)
-        own = np.einsum("nk,n->k", self._curve_slopes(inputs, parameters), scores[:, 0])
-        return np.append(own, linear)
+            log_sd = -(scores * self.value(inputs, parameters)).sum()
+            return np.append(linear * np.exp(-parameters[-1]), log_sd)
+        curve = np.einsum("nk,n->k", self._curve_slopes(inputs, parameters), scores[:, 0])
+        return np.append(curve, linear)
 
     def limits(self, inputs: Floats) -> Floats:
         """What to add to `mean`: 0, an infinity under separation, or NaN where nothing is known."""
         matrix = self._matrix(inputs)
-        drift = matrix @ self.escape.T
-        running = (np.abs(drift) > RUNNING) & self.whole.reaches(matrix)[:, None]
-        settled = np.column_stack([span.reaches(matrix) for span in self.spans])
-        return np.where(settled, 0.0, np.where(running, np.copysign(np.inf, drift), np.nan))
+        direction = matrix @ self.escape.T
+        diverging = (np.abs(direction) > DIVERGING_STEP) & self.whole.determines(matrix)[:, None]
+        determined = np.column_stack([span.determines(matrix) for span in self.spans])
+        limit = np.where(diverging, np.copysign(np.inf, direction), np.nan)
+        return np.where(determined, 0.0, limit)
 
     def _matrix(self, inputs: Floats) -> Floats:
         return inputs[:, : self.basis.shape[1]]
@@ -168,12 +169,12 @@ class Predictor:
     def _log_curve(self, inputs: Floats, parameters: Floats) -> Floats:
         curve = CURVES[str(self.response.equation.curve)]
         constants = self.held.copy()
-        constants[np.isnan(constants)] = parameters[: len(self.own)]
+        constants[np.isnan(constants)] = parameters[: len(self.curve_names)]
         return curve.log_rate(constants, inputs[:, -2], inputs[:, -1])
 
     def _curve_slopes(self, inputs: Floats, parameters: Floats) -> Floats:
-        slopes = np.empty((len(inputs), len(self.own)))
-        for index, step in enumerate(_DIFFERENCE * np.eye(len(self.own), len(parameters))):
+        slopes = np.empty((len(inputs), len(self.curve_names)))
+        for index, step in enumerate(_DIFFERENCE * np.eye(len(self.curve_names), len(parameters))):
             above, below = (self._log_curve(inputs, parameters + sign * step) for sign in (1, -1))
             slopes[:, index] = (above - below) / (2 * _DIFFERENCE)
         return slopes
@@ -185,6 +186,6 @@ def stack_bases(spans: tuple[Span, ...]) -> Floats:
     return joint.reshape(len(spans), len(spans[0].basis), joint.shape[1])
 
 
-def settle(limits: Floats) -> tuple[Floats, np.ndarray]:
+def separation_offsets(limits: Floats) -> tuple[Floats, np.ndarray]:
     """Offsets that put separated outcomes at zero, and which rows still add to the likelihood."""
     return np.where(limits == 0, 0.0, -150.0), (limits <= 0).all(axis=1) & (limits == 0).any(axis=1)

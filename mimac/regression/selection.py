@@ -1,4 +1,4 @@
-"""Population rates from individual ones, as the frail leave each state first.
+"""Population rates from individual ones, as persons of high frailty leave each state first.
 
 Individual rates come as [..., node, from, to], at quadrature nodes of the effects. Both functions
 give the time that each node spends in each origin, by which its rates are to be averaged.
@@ -22,8 +22,8 @@ from mimac.rates.tally import tally
 from mimac.regression.plan import Plan
 from mimac.regression.tabulate import window_ends
 
-_FASTEST = 1e4
-_MOST_THINNING = 5.0
+_MAX_RATE = 1e4
+_MAX_CENSORING = 5.0
 
 
 @dataclass(frozen=True)
@@ -54,12 +54,13 @@ def count_flows(episodes: Episodes, plan: Plan) -> Flows:
     first, last = window_ends(episodes, plan)
     last = last.take(~last.closes | (episodes.destination[last.episode] == CENSORED))
     # An entry is shared between the two edges of its band. An exit stays within its band.
-    for pieces, dates, into, up in ((first, first.start, entries, 1), (last, last.stop, exits, 0)):
+    ends = ((first, first.start, entries, 1), (last, last.stop, exits, 0))
+    for pieces, dates, counts, up in ends:
         age = ticks.to_years(dates - episodes.birth[pieces.episode])
         part, band = np.modf(np.interp(age, edges, np.arange(len(edges))))
         for edge, share in ((0, 1 - part), (up, part)):
             at = (band.astype(np.intp) + edge, episodes.origin[pieces.episode])
-            np.add.at(into, at, share * weight[pieces.episode])
+            np.add.at(counts, at, share * weight[pieces.episode])
     events = counted.events.reshape(-1, states, states).astype(np.float64)
     return Flows(entries[:-2], exits[:-2], events, counted.exposure.reshape(-1, states))
 
@@ -70,16 +71,16 @@ def time_by_age(rates: Floats, widths: Floats, flows: Flows, first: int) -> Floa
     Persons enter with normal effects, and leave, as `flows` says. Its ages begin at band `first`.
     """
     exposure = np.where(flows.exposure > 0, flows.exposure, np.inf)
-    crude, thinning = flows.events / exposure[:, :, None], flows.exits / exposure
+    crude, censoring = flows.events / exposure[:, :, None], flows.exits / exposure
     time = np.zeros(rates.shape[:-1])
     present = np.zeros(time[:, 0].shape)
     for age in range(first, len(widths)):
-        seen = min(age - first, len(crude) - 1)
-        moves = np.where(np.isnan(rates[:, age]), crude[seen], np.minimum(rates[:, age], _FASTEST))
+        band = min(age - first, len(crude) - 1)
+        moves = np.where(np.isnan(rates[:, age]), crude[band], np.minimum(rates[:, age], _MAX_RATE))
         generator = generator_of(moves)
-        if seen == age - first:
-            present = present + flows.entries[seen]
-            generator -= np.diag(np.minimum(thinning[seen], _MOST_THINNING / widths[age]))
+        if band == age - first:
+            present = present + flows.entries[band]
+            generator -= np.diag(np.minimum(censoring[band], _MAX_CENSORING / widths[age]))
         transition, sojourn = transition_and_sojourn(generator, widths[age])
         time[:, age] = np.einsum("skf,skft->skt", present, sojourn)
         present = np.einsum("skf,skft->skt", present, transition)
@@ -88,5 +89,5 @@ def time_by_age(rates: Floats, widths: Floats, flows: Flows, first: int) -> Floa
 
 def time_by_duration(rates: Floats, widths: Floats) -> Floats:
     """For `rates` [stratum, duration, node, from, to], among entrants with normal effects."""
-    hazard = np.minimum(np.nan_to_num(rates), _FASTEST).sum(axis=-1) * widths[:, None, None]
+    hazard = np.minimum(np.nan_to_num(rates), _MAX_RATE).sum(axis=-1) * widths[:, None, None]
     return np.exp(hazard - hazard.cumsum(axis=1)) * special.exprel(-hazard)

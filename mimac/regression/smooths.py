@@ -31,7 +31,7 @@ class Smooth:
 
     @property
     def rank(self) -> int:
-        """How many directions the penalties reach: all but straight lines and planes."""
+        """How many directions are penalised: all but straight lines and planes."""
         return len(self.centring) - 2 ** len(self.columns)
 
     def matrix(self, frame: pd.DataFrame) -> Floats:
@@ -51,25 +51,25 @@ def smooths(
     if not 1 <= len(columns) <= 2 or (k is not None and k <= _DEGREE):
         mend = "Write s(age), s(age, period) or s(age, k=12, by=sex), with k of 4 or more"
         raise InputError(f"{name} is not a spline over one or two columns", mend=mend)
-    most = 30 if len(columns) == 1 else 10
-    knots = tuple(_knots(name, frame[column], k, most) for column in columns)
+    max_size = 30 if len(columns) == 1 else 10
+    knots = tuple(_knots(name, frame[column], k, max_size) for column in columns)
     basis = _basis(frame, columns, knots)
     penalties = _penalties([len(each) - _DEGREE - 1 for each in knots])
-    made = []
+    terms = []
     for level in [None] if by is None else frame[by].drop_duplicates().sort_values():
         rows = slice(None) if by is None else frame[by].to_numpy() == level
         centring = linalg.null_space(basis[rows].mean(axis=0, keepdims=True))
         centred = tuple(centring.T @ penalty @ centring for penalty in penalties)
         label = name if by is None else f"{name}[{level}]"
-        made.append(Smooth(label, columns, knots, centring, centred, by, level))
-    return made
+        terms.append(Smooth(label, columns, knots, centring, centred, by, level))
+    return terms
 
 
-def _knots(name: str, values: pd.Series, size: int | None, most: int) -> Floats:
+def _knots(name: str, values: pd.Series, size: int | None, max_size: int) -> Floats:
     if not pd.api.types.is_numeric_dtype(values) or values.nunique() < 3:
         mend = "Use C() for it instead"
         raise InputError(f"{name} needs a numeric column with three or more values", mend=mend)
-    spans = (size or int(np.clip(values.nunique() // 2, 5, most))) - _DEGREE
+    spans = (size or int(np.clip(values.nunique() // 2, 5, max_size))) - _DEGREE
     low, high = float(values.min()), float(values.max())
     return low + (high - low) / spans * np.arange(-_DEGREE, spans + _DEGREE + 1)
 
@@ -81,7 +81,7 @@ def _basis(frame: pd.DataFrame, columns: Sequence[str], knots: Sequence[Floats])
     for column, edges in zip(columns, knots, strict=True):
         spline = BSpline(edges, np.eye(len(edges) - _DEGREE - 1), _DEGREE)
         values = frame[column].to_numpy(float)
-        # Beyond the data the spline goes on as a straight line.
+        # Beyond the data the spline continues as a straight line.
         inside = np.clip(values, edges[_DEGREE], edges[-_DEGREE - 1])
         margin = spline(inside) + (values - inside)[:, None] * spline(inside, 1)
         product = (product[:, :, None] * margin[:, None, :]).reshape(len(frame), -1)

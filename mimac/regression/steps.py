@@ -34,14 +34,14 @@ class _Spans:
     @classmethod
     def of(cls, pieces: Pieces, episodes: Episodes, years: float) -> _Spans:
         step, censored = int(ticks.from_years(years)), episodes.destination == CENSORED
-        goes_on = follows_on(episodes) & np.roll(censored, 1)
-        goes_on &= episodes.origin == np.roll(episodes.origin, 1)
-        stay = (np.cumsum(~goes_on) - 1)[pieces.episode]
-        first, last = np.flatnonzero(~goes_on)[stay], np.flatnonzero(~np.roll(goes_on, -1))[stay]
+        continues = follows_on(episodes) & np.roll(censored, 1)
+        continues &= episodes.origin == np.roll(episodes.origin, 1)
+        stay = (np.cumsum(~continues) - 1)[pieces.episode]
+        first = np.flatnonzero(~continues)[stay]
+        last = np.flatnonzero(~np.roll(continues, -1))[stay]
         zero = np.minimum(episodes.start[first], pieces.start)
-        start, stop, end = (
-            _snapped(time - zero, step) for time in (pieces.start, pieces.stop, episodes.stop[last])
-        )
+        times = (pieces.start, pieces.stop, episodes.stop[last])
+        start, stop, end = (_snapped(time - zero, step) for time in times)
         event_step = np.where(censored[last], FOREVER, np.maximum(end - 1, 0) // step * step)
         stop = np.where(pieces.episode == last, stop, np.minimum(stop, event_step))
         return cls(zero, np.minimum(start, event_step), stop, step)
@@ -82,11 +82,11 @@ def cut_into_steps(
     return middles, (steps * step - before - rest) / step, rest / step
 
 
-def broken_steps(pieces: Pieces, episodes: Episodes, years: float) -> Floats:
-    """How much the steps that are cut short can mislead, and the number of steps seen.
+def partial_steps(pieces: Pieces, episodes: Episodes, years: float) -> Floats:
+    """A measure of the bias from steps that are cut short, and the number of steps seen.
 
     An event in a step of which only the part f could be seen still counts whole. To first order
-    that lowers the rate by the chance in one step times the sum of f (1 - f) / 2 over the steps.
+    that lowers the rate by one step's probability times the sum of f (1 - f) / 2 over the steps.
     """
     spans, weight = _Spans.of(pieces, episodes, years), weights_of(episodes)[pieces.episode]
     part = (spans.stop - np.maximum(spans.start, spans.last)) / spans.step

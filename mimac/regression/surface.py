@@ -22,12 +22,12 @@ from mimac.regression.predict import Prediction, normal_nodes
 from mimac.regression.selection import Flows, time_by_age, time_by_duration
 from mimac.study.regression import RateModel
 
-_SMALLER = "Use wider bands or fewer covariates, or fix numeric ones with `predict_at`"
+_FEWER_CELLS = "Use wider bands or fewer covariates, or fix numeric ones with `predict_at`"
 
 
 @dataclass(frozen=True)
 class Setting:
-    """A fit, with what ties it to the histories."""
+    """A fit, with the plans and counts that relate it to the histories."""
 
     model: RateModel
     fit: Fit
@@ -54,11 +54,12 @@ class Surface:
     ) -> None:
         self.setting, layout, responses = setting, setting.fit.layout, setting.responses
         self.averaged = averaged and any(layout.randoms[index] for index in chosen)
-        self._chosen, own = list(chosen), [setting.plans[responses[at].process] for at in chosen]
-        self.plan, self.states = own[0], own[0].states
+        self._chosen = list(chosen)
+        chosen_plans = [setting.plans[responses[at].process] for at in chosen]
+        self.plan, self.states = chosen_plans[0], chosen_plans[0].states
         involved = [*(related(setting, chosen) if self.averaged else ()), *chosen]
         plans = [setting.plans[responses[index].process] for index in involved]
-        self.strata = _strata(plans, own, held)
+        self.strata = _strata(plans, chosen_plans, held)
         read = {"age", *(clock for plan in plans for clock in plan.clocks)}
         banded = [clock for clock in CLOCKS if clock in read and clock in self.plan.grid.banded]
         self.edges = {clock: np.array(self.plan.grid.years[clock], float) for clock in banded}
@@ -67,7 +68,7 @@ class Surface:
         self.shape = (*map(len, self.strata.values()), *(len(e) - 1 for e in self.edges.values()))
         widest = max(len(layout.predictors[index].design.names) for index in involved)
         size = math.prod(self.shape) * max(len(self.states) ** 2, widest)
-        require_within(size, CUBE_CELLS, "cells of rates", mend=_SMALLER)
+        require_within(size, CUBE_CELLS, "cells of rates", mend=_FEWER_CELLS)
         self._parts = [part for index in involved for part in self._predictions(index, held)]
         self._effects = np.concatenate([np.r_[layout.effects[index]] for index in involved])
         self.moves = self._moves()
@@ -81,7 +82,7 @@ class Surface:
     def coords(self) -> dict[str, Any]:
         """Their labels."""
         labelled = {name: label_coordinate(labels) for name, labels in self.strata.items()}
-        return labelled | {clock: band_coordinate(clock, of) for clock, of in self.edges.items()}
+        return labelled | {clock: band_coordinate(clock, self.edges[clock]) for clock in self.edges}
 
     def rates(self, parameters: Floats, *, coarse: bool = False) -> Floats:
         """NaN where unknown. A `coarse` average is good enough for slopes."""
@@ -89,11 +90,10 @@ class Surface:
         if not self.averaged:
             return self._individual(parameters, None)[:, 0, origins, destinations]
         covariance = self.setting.fit.layout.covariance(parameters)
-        nodes, weights = normal_nodes(
-            covariance[np.ix_(self._effects, self._effects)], coarse=coarse
-        )
+        involved = np.ix_(self._effects, self._effects)
+        nodes, weights = normal_nodes(covariance[involved], coarse=coarse)
         size = math.prod(self.shape) * len(nodes) * len(self.states) ** 2
-        require_within(size, CUBE_CELLS, "cells times quadrature nodes", mend=_SMALLER)
+        require_within(size, CUBE_CELLS, "cells times quadrature nodes", mend=_FEWER_CELLS)
         effects = np.zeros((len(nodes), len(covariance)))
         effects[:, self._effects] = nodes
         rates = self._individual(parameters, effects)
@@ -112,39 +112,31 @@ class Surface:
         dense = dense.reshape(*rates.shape[:-2], *self.shape, *dense.shape[-2:])
         return xr.DataArray(dense, self.coords | states, (*leading, *self.dims, *states), "rate")
 
-    def _predictions(self, index: int, held: Mapping[str, Any]) -> list[_Part]:
+    def _predictions(self, index: int, held: Mapping[str, Any]) -> list[_OriginRates]:
         response = self.setting.responses[index]
         plan, count = self.setting.plans[response.process], math.prod(self.shape)
         at = dict(zip(self.dims, np.indices(self.shape).reshape(-1, count), strict=True))
-        frame = pd.DataFrame(
-            {name: held[name] for name in (*plan.levels, *plan.numbers) if name in held},
-            range(count),
-        )
+        fixed = {name: held[name] for name in (*plan.levels, *plan.numbers) if name in held}
+        frame = pd.DataFrame(fixed, range(count))
         covered = np.ones(count, bool)
         for name, labels in self.strata.items():
             if name in plan.levels:
-                frame[name] = plan.covariate(
-                    name, plan.levels[name].index.get_indexer(labels)[at[name]]
-                )
+                codes = plan.levels[name].index.get_indexer(labels)
+                frame[name] = plan.covariate(name, codes[at[name]])
             if name in plan.when:
                 covered &= plan.when[name][labels].to_numpy()[at[name]]
         for clock in plan.clocks:
-            banded = clock in self.edges
-            frame = frame.assign(
-                **band_columns(clock, self.edges[clock], at[clock]) if banded else {clock: 0}
-            )
+            if clock in self.edges:
+                frame = frame.assign(**band_columns(clock, self.edges[clock], at[clock]))
+            else:
+                frame[clock] = 0
         destinations = [self.states.index(outcome) for outcome in response.outcomes]
-        return [
-            _Part(
-                index,
-                Prediction(self.setting.fit, index, frame.assign(**{ORIGIN: origin})),
-                plan.process.step,
-                np.flatnonzero(covered),
-                self.states.index(origin),
-                destinations,
-            )
-            for origin in response.origins
-        ]
+        step, cells, parts = plan.process.step, np.flatnonzero(covered), []
+        for origin in response.origins:
+            prediction = Prediction(self.setting.fit, index, frame.assign(**{ORIGIN: origin}))
+            code = self.states.index(origin)
+            parts.append(_OriginRates(index, prediction, step, cells, code, destinations))
+        return parts
 
     def _moves(self) -> list[tuple[int, int]]:
         given: dict[tuple[int, int], np.ndarray] = {}
@@ -163,9 +155,9 @@ class Surface:
         shape = (math.prod(self.shape), 1 if effects is None else len(effects))
         rates = np.full((*shape, len(self.states), len(self.states)), np.nan)
         for part in self._parts:
-            own = None if effects is None else effects[:, part.prediction.effects]
+            selected = None if effects is None else effects[:, part.prediction.effects]
             with np.errstate(all="ignore"):
-                rate = part.prediction.rate(part.prediction.eta(parameters, own), part.step)
+                rate = part.prediction.rate(part.prediction.eta(parameters, selected), part.step)
             for outcome, to in enumerate(part.destinations):
                 rates[part.cells, :, part.origin, to] = rate[part.cells, :, outcome]
         return rates
@@ -186,7 +178,7 @@ class Surface:
 
 
 @dataclass(frozen=True)
-class _Part:
+class _OriginRates:
     """One equation's rates out of one origin, in the cells where its process is at risk."""
 
     index: int
@@ -209,12 +201,12 @@ def related(setting: Setting, chosen: Sequence[int]) -> list[int]:
     ]
 
 
-def _strata(plans: list[Plan], own: list[Plan], held: Mapping[str, Any]) -> dict[str, list[str]]:
+def _strata(plans: list[Plan], chosen: list[Plan], held: Mapping[str, Any]) -> dict[str, list[str]]:
     """Each categorical dimension's labels, less those for which no chosen process is at risk."""
     strata = {}
     for plan in plans:
         for name, values in {**plan.levels, **plan.when}.items():
-            wanted = np.any([each.when.get(name, np.ones(len(values))) for each in own], axis=0)
+            wanted = np.any([each.when.get(name, np.ones(len(values))) for each in chosen], axis=0)
             if name not in held or any(name in each.when for each in plans):
                 strata[name] = list(values.index[wanted])
     return strata

@@ -25,13 +25,13 @@ from mimac.rates.grid import FOREVER
 from mimac.rates.tally import tally
 from mimac.regression.cells import RESPONSE, Cells, Index, Rows
 from mimac.regression.cox import ENTRY, EXIT
-from mimac.regression.pieces import Pieces, clock_zero, cut, whole
+from mimac.regression.pieces import Pieces, clock_zero, cut, uncut
 from mimac.regression.plan import ORIGIN, Plan, clocks_read
-from mimac.regression.steps import broken_steps, cut_into_steps
+from mimac.regression.steps import cut_into_steps, partial_steps
 from mimac.study.regression import DISCRETE
 
-_EPISODES_AT_ONCE = 50_000
-_DENSE_CELLS = 4_000_000
+_EPISODES_PER_BATCH = 50_000
+_MAX_DENSE_CELLS = 4_000_000
 
 
 @dataclass(frozen=True)
@@ -43,39 +43,39 @@ class Tabulated(Additive):
     """All events by origin and destination, in the model or not."""
     left_out: int
     """Episodes at risk that lack a covariate or their duration."""
-    broken: Floats
-    """In discrete time, what `broken_steps` gives."""
+    partial: Floats
+    """In discrete time, what `partial_steps` gives."""
 
 
 def tabulate(episodes: Episodes, plan: Plan) -> Tabulated:
-    """Collapse over persons. Age is kept apart even if unread, for the observed rates."""
+    """Collapse over persons. Age stays a key even if the model ignores it, for observed rates."""
     wanted = plan.clocks if plan.numbers else (*plan.clocks, "age")
     clocks = [clock for clock in plan.grid.banded if clock in wanted]
     at_risk, known = _at_risk(episodes, plan), _known(episodes, plan)
     states, left_out = len(plan.states), int((at_risk & ~known).sum())
-    broken = np.zeros(2)
+    partial = np.zeros(2)
     if plan.process.family in DISCRETE:
-        counted = whole(episodes, np.flatnonzero(at_risk & known))
-        broken = broken_steps(counted, episodes, plan.process.step)
+        counted = uncut(episodes, np.flatnonzero(at_risk & known))
+        partial = partial_steps(counted, episodes, plan.process.step)
     if _suits_tally(plan, clocks):
-        return Tabulated(*_tallied(episodes, plan, clocks), left_out, broken)
+        return Tabulated(*_tallied(episodes, plan, clocks), left_out, partial)
     ends = episodes.destination != CENSORED
     pairs = episodes.origin[ends].astype(np.intp) * states + episodes.destination[ends]
     moves = np.bincount(pairs, minlength=states**2).reshape(states, states)
     count = batch_count(episodes)
     batch = episodes.person % np.uint64(count)
     parts = (person_rows(episodes, plan, clocks, batch == at).cells() for at in range(count))
-    return Tabulated(reduce(add, parts), moves, left_out, broken)
+    return Tabulated(reduce(add, parts), moves, left_out, partial)
 
 
 def batch_count(episodes: Episodes) -> int:
     """Into how many batches of persons to cut a partition, so that its rows fit in memory."""
-    return max(math.ceil(len(episodes) / _EPISODES_AT_ONCE), 1)
+    return max(math.ceil(len(episodes) / _EPISODES_PER_BATCH), 1)
 
 
 def person_rows(episodes: Episodes, plan: Plan, clocks: Sequence[str], among: np.ndarray) -> Rows:
     """A row for each band of `clocks` that each counted episode of `among` passes through."""
-    pieces = whole(episodes, _counted(episodes, plan, among))
+    pieces = uncut(episodes, _counted(episodes, plan, among))
     if plan.process.response is None:
         return _rows(episodes, plan, clocks, pieces, plan.edges(clocks))
     pieces = cut(replace(pieces, stop=pieces.start), episodes, plan.edges(clocks), right=False)
@@ -91,11 +91,11 @@ def rows_before_entry(episodes: Episodes, plan: Plan, among: np.ndarray) -> Rows
     first = first.take(counted[first.episode])
     clock = "duration" if "duration" in plan.clocks else "age"
     since = clock_zero(episodes, clock)[first.episode] + plan.grid.edges(clock)[0]
-    before = replace(whole(episodes, first.episode), start=since, stop=first.start)
+    before = replace(uncut(episodes, first.episode), start=since, stop=first.start)
     before = before.take(since < first.start)
     edges = plan.edges(plan.clocks)
     if "period" in edges:
-        # Before the first period its rates are taken to have held.
+        # Before the first period its rates are assumed to apply.
         edges["period"] = np.append(-FOREVER, edges["period"][1:])
     eventless = replace(episodes, destination=np.full(len(episodes), CENSORED, np.int16))
     return _rows(eventless, plan, plan.clocks, before, edges)
@@ -103,8 +103,8 @@ def rows_before_entry(episodes: Episodes, plan: Plan, among: np.ndarray) -> Rows
 
 def window_ends(episodes: Episodes, plan: Plan) -> tuple[Pieces, Pieces]:
     """Each person's first and last piece within the model's ages and periods."""
-    edges = {clock: marks for clock, marks in plan.edges(()).items() if clock != "duration"}
-    pieces = whole(episodes, np.arange(len(episodes)))
+    edges = {clock: bounds for clock, bounds in plan.edges(()).items() if clock != "duration"}
+    pieces = uncut(episodes, np.arange(len(episodes)))
     pieces = cut(pieces, episodes, edges, right=plan.grid.boundary == "right")
     first = run_starts(episodes.person[pieces.episode])
     return pieces.take(first), pieces.take(np.roll(first, -1))
@@ -113,15 +113,14 @@ def window_ends(episodes: Episodes, plan: Plan) -> tuple[Pieces, Pieces]:
 def risk_rows(episodes: Episodes, plan: Plan) -> Rows:
     """Episodes with their ends on the clock of a Cox model, cut only where the formula needs."""
     clocks = clocks_read(plan.process, baseline=False)
-    pieces = whole(episodes, _counted(episodes, plan, np.ones(len(episodes), bool)))
+    pieces = uncut(episodes, _counted(episodes, plan, np.ones(len(episodes), bool)))
     pieces = cut(pieces, episodes, plan.edges(clocks), right=True)
     zero = clock_zero(episodes, plan.process.clock)[pieces.episode]
     frame = _frame(episodes, plan, clocks, pieces)
     frame[ENTRY] = ticks.on_whole_days(pieces.start - zero)
     frame[EXIT] = ticks.on_whole_days(pieces.stop - zero)
-    return _of_persons(
-        episodes, pieces, frame, _sums(episodes, plan, pieces, np.ones(len(frame)), 0)
-    )
+    sums = _sums(episodes, plan, pieces, np.ones(len(frame)), 0)
+    return _of_persons(episodes, pieces, frame, sums)
 
 
 def _at_risk(episodes: Episodes, plan: Plan) -> np.ndarray:
@@ -182,44 +181,35 @@ def _of_persons(episodes: Episodes, pieces: Pieces, frame: pd.DataFrame, sums: F
 
 def _frame(episodes: Episodes, plan: Plan, clocks: Sequence[str], pieces: Pieces) -> pd.DataFrame:
     at = pieces.episode
-    return pd.DataFrame(
-        {
-            ORIGIN: pd.Categorical.from_codes(episodes.origin[at], plan.states),
-            **{n: plan.covariate(n, episodes.attributes[n].codes[at]) for n in plan.levels},
-            **{name: episodes.numbers[name][at] for name in plan.numbers},
-            **plan.clock_columns(pieces.bands, clocks),
-        }
-    )
+    columns = {ORIGIN: pd.Categorical.from_codes(episodes.origin[at], plan.states)}
+    columns |= {n: plan.covariate(n, episodes.attributes[n].codes[at]) for n in plan.levels}
+    columns |= {name: episodes.numbers[name][at] for name in plan.numbers}
+    return pd.DataFrame(columns | plan.clock_columns(pieces.bands, clocks))
 
 
 def _suits_tally(plan: Plan, clocks: Sequence[str]) -> bool:
     if plan.process.family not in ("poisson", "cox") or plan.numbers:
         return False
-    labels = [len(of) for of in {**plan.levels, **plan.when}.values()]
+    labels = [len(values) for values in {**plan.levels, **plan.when}.values()]
     bands = [len(edges) - 1 for edges in plan.edges(clocks).values()]
-    return math.prod([*labels, *bands, len(plan.states) ** 2]) <= _DENSE_CELLS
+    return math.prod([*labels, *bands, len(plan.states) ** 2]) <= _MAX_DENSE_CELLS
 
 
 def _tallied(episodes: Episodes, plan: Plan, clocks: Sequence[str]) -> tuple[Cells, np.ndarray]:
     """The same cells from the compiled tally, which never cuts an episode."""
-    # Stand-in names let a covariate have a name that a tally keeps for itself, such as `rate`.
+    # Placeholder names allow a covariate to have a name that a tally reserves, such as `rate`.
     names = {f"_{index}": name for index, name in enumerate(plan.attributes)}
-    renamed = replace(
-        episodes, attributes={new: episodes.attributes[n] for new, n in names.items()}
-    )
+    attributes = {new: episodes.attributes[name] for new, name in names.items()}
+    renamed = replace(episodes, attributes=attributes)
     counted = tally(renamed, replace(plan.bands(clocks), by=tuple(names)))
     events, time = counted.weighted or (counted.counts[..., None], counted.time[..., None])
     events = np.moveaxis(events[..., plan.destinations, :], -1, -2)
     sums = np.concatenate([time[..., None] / ticks.YEAR, events], axis=-1)
     filled = np.nonzero(sums.any(axis=(-1, -2)))
     at = dict(zip([names.get(dim, dim) for dim in (*counted.dims, ORIGIN)], filled, strict=True))
-    frame = pd.DataFrame(
-        {
-            ORIGIN: pd.Categorical.from_codes(at[ORIGIN], plan.states),
-            **{name: plan.covariate(name, at[name]) for name in plan.levels},
-            **plan.clock_columns(at, clocks),
-        }
-    )
+    columns = {ORIGIN: pd.Categorical.from_codes(at[ORIGIN], plan.states)}
+    columns |= {name: plan.covariate(name, at[name]) for name in plan.levels}
+    frame = pd.DataFrame(columns | plan.clock_columns(at, clocks))
     masks = (chosen.to_numpy()[at[name]] for name, chosen in plan.when.items())
     kept = np.all([np.isin(at[ORIGIN], plan.origins), *masks], axis=0)
     padded = np.pad(sums[filled][kept], [(0, 0), (0, 0), (0, len(plan.destinations))])

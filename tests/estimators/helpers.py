@@ -14,14 +14,14 @@ R = json.loads(Path(__file__).with_name("references.json").read_text())
 quiet = pytest.mark.filterwarnings("ignore::mimac.MimacWarning")
 
 
-def close(found, expected, tolerance=1e-8):
-    np.testing.assert_allclose(np.asarray(found, float), expected, rtol=0, atol=tolerance)
+def close(actual, expected, tolerance=1e-8):
+    np.testing.assert_allclose(np.asarray(actual, float), expected, rtol=0, atol=tolerance)
 
 
-def same(one, other, columns=None):
-    columns = list(one.columns if columns is None else columns)
-    assert len(one) > 0
-    pd.testing.assert_frame_equal(one[columns], other[columns], rtol=1e-9, atol=1e-9)
+def same(first, second, columns=None):
+    columns = list(first.columns if columns is None else columns)
+    assert len(first) > 0
+    pd.testing.assert_frame_equal(first[columns], second[columns], rtol=1e-9, atol=1e-9)
 
 
 def episodes(*rows, extra=()):

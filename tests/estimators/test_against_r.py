@@ -8,30 +8,32 @@ from tests.estimators import real_data
 from tests.estimators.helpers import AGES, MONTHS, R, close, quiet
 
 pytestmark = quiet
-OLD = {"from_age": 60, "at": range(65, 96, 5), **MONTHS}
+OLD_AGES = {"from_age": 60, "at": range(65, 96, 5), **MONTHS}
 
 
 @pytest.mark.parametrize("interval", ["plain", "log", "log-log"])
 def test_kaplan_meier(interval):
-    found = mimac.kaplan_meier(real_data.mgus(), by="sex", interval=interval, to_age=95, **OLD)
+    result = mimac.kaplan_meier(
+        real_data.mgus(), by="sex", interval=interval, to_age=95, **OLD_AGES
+    )
     for column, expected in R["kaplan_meier"][interval].items():
         column = column.replace("mean", "restricted_mean")
-        close((found.curve if column in found.curve else found.summary)[column], expected)
+        close((result.curve if column in result.curve else result.summary)[column], expected)
 
 
 def test_weighted_kaplan_meier():
-    close(mimac.kaplan_meier(real_data.mgus(), weight="w", **OLD).curve.survival, R["weighted"])
+    close(
+        mimac.kaplan_meier(real_data.mgus(), weight="w", **OLD_AGES).curve.survival, R["weighted"]
+    )
 
 
 @pytest.mark.parametrize("ties", ["none", "rounded"])
 def test_nelson_aalen(ties):
-    keys, expected = (
-        {"origin": "mgus", "destination": "dead", "ties": ties, **OLD},
-        R["nelson_aalen"][ties],
-    )
-    found = mimac.nelson_aalen(real_data.mgus(), **keys)
-    close(found.cumulative_hazard, expected["hazard"])
-    close(found.se, expected["se"])
+    keys = {"origin": "mgus", "destination": "dead", "ties": ties, **OLD_AGES}
+    expected = R["nelson_aalen"][ties]
+    result = mimac.nelson_aalen(real_data.mgus(), **keys)
+    close(result.cumulative_hazard, expected["hazard"])
+    close(result.se, expected["se"])
     close(
         mimac.nelson_aalen(real_data.mgus(), variance="greenwood", **keys).se, expected["greenwood"]
     )
@@ -45,14 +47,14 @@ def agree(table, expected, column="probability"):
 def test_aalen_johansen_with_deaths_in_the_month_of_illness():
     frame = real_data.mgus()
     assert (frame.start == frame.stop).sum() == 9
-    found = mimac.aalen_johansen(frame, **OLD)
-    agree(found.probabilities, R["mgus"])
-    exits = {name: np.reshape(of, (-1, 3)).T[[0, 2]].ravel() for name, of in R["incidence"].items()}
-    agree(found.incidence[found.incidence["from"] == "mgus"], exits, "incidence")
+    result = mimac.aalen_johansen(frame, **OLD_AGES)
+    agree(result.probabilities, R["mgus"])
+    exits = {name: np.reshape(x, (-1, 3)).T[[0, 2]].ravel() for name, x in R["incidence"].items()}
+    agree(result.incidence[result.incidence["from"] == "mgus"], exits, "incidence")
 
 
 def test_aalen_johansen_with_recovery_and_its_landmark_version():
-    # A day stands as a year, so that no time is rounded.
+    # Days are read as years, so that no time is rounded.
     keys = {"from_age": 1000, "at": [1500, 2000, 3000], **AGES}
     agree(mimac.aalen_johansen(real_data.prothrombin(), **keys).probabilities, R["prothrombin"])
     landmark = mimac.aalen_johansen(real_data.prothrombin(), landmark=True, **keys).probabilities
@@ -60,8 +62,8 @@ def test_aalen_johansen_with_recovery_and_its_landmark_version():
 
 
 def test_expected_time_in_each_state():
-    found = mimac.aalen_johansen(real_data.prothrombin(), to_age=3000, **AGES).expectancies
-    close(found.query("origin == 'low'").years, R["days_in_state"])
+    result = mimac.aalen_johansen(real_data.prothrombin(), to_age=3000, **AGES).expectancies
+    close(result.query("origin == 'low'").years, R["days_in_state"])
 
 
 def test_panel_rates_with_exact_deaths_and_age_bands():

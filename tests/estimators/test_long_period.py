@@ -59,7 +59,7 @@ def test_a_markov_population():
 
 @quiet
 @pytest.mark.slow
-def test_intervals_cover_and_the_check_holds_its_level():
+def test_interval_coverage_and_the_level_of_the_markov_check():
     covered, rejected, runs = 0, 0, 150
     for seed in range(runs):
         table = mimac.long_period_table(

@@ -6,8 +6,8 @@ from scipy.linalg import expm
 import mimac
 from mimac import InputError, MimacWarning
 from mimac.core import ticks
-from mimac.estimators.panel_likelihood import Process, expect
-from mimac.estimators.waves import Waves
+from mimac.estimators.panel_likelihood import Process, expected_sums
+from mimac.estimators.waves import WavePairs
 from tests.estimators import real_data
 from tests.estimators.helpers import AGES, close, generator, quiet, same, simulated
 
@@ -50,28 +50,28 @@ def test_the_likelihood_and_its_derivatives_against_matrix_exponentials(speed):
         start + random.integers(1, 16, 12) / 4,
         *random.integers([0, -1], [2, 3], (12, 2)).T,
     )
-    waves = Waves(np.zeros(12), *ticks.from_years(pairs[:2]), *pairs[2:], np.ones((12, 3)))
+    waves = WavePairs(np.zeros(12), *ticks.from_years(pairs[:2]), *pairs[2:], np.ones((12, 3)))
     dead = np.arange(3) == 2
     process, rates = (
         Process(ticks.from_years(edges), *moves, dead, ~dead),
         random.random((3, 4)) * speed,
     )
-    found = expect(waves, 0, process, rates, True)
+    result = expected_sums(waves, 0, process, rates, True)
     rows = list(zip(*pairs, strict=True))
-    close(found.log_likelihood, slow_likelihood(rows, edges, rates, moves), 1e-9)
-    for cell, nudge in enumerate(1e-5 * np.eye(12).reshape(12, 3, 4)):
-        up, down = rates * np.exp(nudge), rates * np.exp(-nudge)
+    close(result.log_likelihood, slow_likelihood(rows, edges, rates, moves), 1e-9)
+    for cell, step in enumerate(1e-5 * np.eye(12).reshape(12, 3, 4)):
+        up, down = rates * np.exp(step), rates * np.exp(-step)
         slope = (
             slow_likelihood(rows, edges, up, moves) - slow_likelihood(rows, edges, down, moves)
         ) / 2e-5
-        close((found.events - rates * found.exposure).flat[cell], slope, 1e-6)
-        at = [(of, expect(waves, 0, process, of, False)) for of in (up, down)]
-        scores = [(sums.events - of * sums.exposure).ravel() for of, sums in at]
-        close(found.information[cell], (scores[1] - scores[0]) / 2e-5, 1e-4)
+        close((result.events - rates * result.exposure).flat[cell], slope, 1e-6)
+        at = [(trial, expected_sums(waves, 0, process, trial, False)) for trial in (up, down)]
+        scores = [(sums.events - trial * sums.exposure).ravel() for trial, sums in at]
+        close(result.information[cell], (scores[1] - scores[0]) / 2e-5, 1e-4)
 
 
 @pytest.mark.parametrize("shape", ["free", "gompertz"])
-def test_known_rates_come_back_within_four_standard_errors(shape):
+def test_known_rates_are_recovered_within_four_standard_errors(shape):
     table = mimac.panel_rates(survey(3, 4000), ages=[0, 8, 16, 30], shape=shape, **KEYS).table
     truth = np.tile([0.12, 0.3, 0.02, 0.15], 3)
     assert (abs(table.rate - truth) < 4 * table.se).all()
@@ -82,9 +82,9 @@ def test_known_rates_come_back_within_four_standard_errors(shape):
 
 
 def test_weights_strata_and_row_order():
-    waves = survey(4, 400).assign(w=lambda of: 1 + of.id % 2, sex=lambda of: of.id % 4 // 2)
+    waves = survey(4, 400).assign(w=lambda rows: 1 + rows.id % 2, sex=lambda rows: rows.id % 4 // 2)
     keys = {"ages": [0, 10, 30], **KEYS}
-    doubled = pd.concat([waves, waves.query("w == 2").assign(id=lambda of: of.id + 1000)])
+    doubled = pd.concat([waves, waves.query("w == 2").assign(id=lambda rows: rows.id + 1000)])
     weighted = mimac.panel_rates(waves, weight="w", by="sex", **keys)
     close(weighted.table.rate, mimac.panel_rates(doubled, by="sex", **keys).table.rate, 1e-6)
     alone = mimac.panel_rates(
@@ -100,7 +100,9 @@ def test_weights_strata_and_row_order():
 
 def test_weighted_errors_are_close_to_the_model_errors_when_weights_are_equal():
     waves, keys = survey(5, 3000).assign(w=7.0), {"ages": [0, 30], **KEYS}
-    plain, weighted = (mimac.panel_rates(waves, **of, **keys).table for of in ({}, {"weight": "w"}))
+    plain, weighted = (
+        mimac.panel_rates(waves, **more, **keys).table for more in ({}, {"weight": "w"})
+    )
     close(weighted.rate, plain.rate, 1e-6)
     np.testing.assert_allclose(weighted.se, plain.se, rtol=0.1)
 
@@ -108,8 +110,8 @@ def test_weighted_errors_are_close_to_the_model_errors_when_weights_are_equal():
 def test_a_wave_that_only_shows_life_adds_nothing_before_a_later_one():
     waves, keys = survey(9, 300), {"ages": [0, 10, 30], **KEYS}
     earlier = waves.assign(date=waves.date - 0.0001, state="alive").query("date > 0")
-    found = mimac.panel_rates(pd.concat([waves, earlier]), alive="alive", **keys)
-    same(found.table, mimac.panel_rates(waves, **keys).table)
+    result = mimac.panel_rates(pd.concat([waves, earlier]), alive="alive", **keys)
+    same(result.table, mimac.panel_rates(waves, **keys).table)
 
 
 def test_python_draws_give_the_life_table_its_intervals():
@@ -130,7 +132,7 @@ def test_draws_have_the_estimates_spread():
 
 @quiet
 def test_what_the_waves_do_not_determine_is_missing():
-    waves = survey(6, 600).assign(sex=lambda of: np.where(of.id < 9, "m", "f"))
+    waves = survey(6, 600).assign(sex=lambda rows: np.where(rows.id < 9, "m", "f"))
     waves.loc[waves.id < 9, "date"] += 100
     with pytest.warns(MimacWarning) as caught:
         table = mimac.panel_rates(waves, ages=[0, 40, 50], by="sex", **KEYS).table

@@ -29,9 +29,9 @@ each = pytest.mark.parametrize("name", ESTIMATORS)
 
 
 def tables(name, frame, **keys):
-    function, own = ESTIMATORS[name]
-    found = function(frame, by="sex", **own, **keys, **AGES)
-    return [found] if isinstance(found, pd.DataFrame) else list(vars(found).values())
+    function, options = ESTIMATORS[name]
+    result = function(frame, by="sex", **options, **keys, **AGES)
+    return [result] if isinstance(result, pd.DataFrame) else list(vars(result).values())
 
 
 @each
@@ -41,11 +41,11 @@ def test_splitting_and_shuffling_change_nothing(name, seed):
     cut = long.start + random.integers(1, (long.stop - long.start) * 4) / 4
     parts = [frame.drop(long.index), long.assign(stop=cut, to=None), long.assign(start=cut)]
     split = pd.concat(parts).sort_index(kind="stable")
-    # Only their order in the file tells a person's simultaneous moves apart.
+    # Only the order in the file distinguishes a person's simultaneous moves.
     moment = split.groupby(["id", "start"]).ngroup().to_numpy()
     shuffled = split.iloc[np.argsort(random.permutation(len(split))[moment], kind="stable")]
-    for one, other in zip(tables(name, frame), tables(name, shuffled), strict=True):
-        same(one, other)
+    for first, second in zip(tables(name, frame), tables(name, shuffled), strict=True):
+        same(first, second)
 
 
 @each
@@ -53,8 +53,12 @@ def test_a_weight_of_two_equals_a_duplicate(name, seed):
     frame = random_histories(seed)
     copies = [frame[frame.w > copy].assign(id=frame.id + 1000 * copy) for copy in range(3)]
     pairs = zip(tables(name, frame, weight="w"), tables(name, pd.concat(copies)), strict=True)
-    for one, other in pairs:
-        same(one, other, [of for of in one if of.rpartition("_")[2] not in UNCERTAIN])
+    for first, second in pairs:
+        same(
+            first,
+            second,
+            [column for column in first if column.rpartition("_")[2] not in UNCERTAIN],
+        )
 
 
 @pytest.mark.parametrize("name", ["kaplan_meier", "aalen_johansen", "turnbull"])
@@ -84,21 +88,21 @@ def test_the_other_distributions_sum_to_one(seed):
 
 def test_occupancy_conserves_exposure(seed):
     frame = random_histories(seed)
-    found = tables("occupancy", frame, weight="w")[0].exposure.sum()
-    close(found, ((frame.stop - frame.start) * frame.w).sum())
+    result = tables("occupancy", frame, weight="w")[0].exposure.sum()
+    close(result, ((frame.stop - frame.start) * frame.w).sum())
 
 
 def test_aalen_johansen_with_two_states_is_kaplan_meier(seed):
     lives = random_histories(seed).drop_duplicates("id").query("stop > start")
     lives = lives.assign(**{"from": "alive", "to": np.where(lives.id % 3, "dead", None)})
     keys = {"at": [1, 2, 3], "to_age": 3, "weight": "w", **AGES}
-    survival, found = mimac.kaplan_meier(lives, **keys), mimac.aalen_johansen(lives, **keys)
+    survival, result = mimac.kaplan_meier(lives, **keys), mimac.aalen_johansen(lives, **keys)
     close(
-        found.probabilities.query("state == 'alive'")[["probability", "se"]],
+        result.probabilities.query("state == 'alive'")[["probability", "se"]],
         survival.curve[["survival", "se"]],
     )
     close(
-        found.expectancies.query("state == 'alive'")[["years", "se"]],
+        result.expectancies.query("state == 'alive'")[["years", "se"]],
         survival.summary[["restricted_mean", "restricted_mean_se"]],
     )
 
@@ -129,9 +133,9 @@ def slow_aalen_johansen(frame, states):
     for cell, spread in spreads.items():
         slopes = []
         for column in range(count):
-            nudged = steps.copy()
-            nudged[(*cell, column)] += 1
-            slopes.append(outcome(nudged) - value)
+            perturbed = steps.copy()
+            perturbed[(*cell, column)] += 1
+            slopes.append(outcome(perturbed) - value)
         variance += np.einsum("a...,ab,b...->...", slopes, spread, slopes)
     return value, np.sqrt(np.maximum(variance, 0))
 
@@ -140,10 +144,10 @@ def test_aalen_johansen_against_its_slow_twin(seed):
     frame = random_histories(seed, 30)
     frame = frame[~frame.id.isin(frame.id[frame.start == frame.stop])]
     value, se = slow_aalen_johansen(frame, ["dead", "ill", "well"])
-    found = mimac.aalen_johansen(frame, at=frame.stop.max(), gaps="carry", weight="w", **AGES)
+    result = mimac.aalen_johansen(frame, at=frame.stop.max(), gaps="carry", weight="w", **AGES)
     close(
-        found.probabilities[["probability", "se"]].T,
+        result.probabilities[["probability", "se"]].T,
         [value[0, 1:].ravel(), se[0, 1:].ravel()],
         1e-7,
     )
-    close(found.expectancies[["years", "se"]].T, [value[1, 1:].ravel(), se[1, 1:].ravel()], 1e-7)
+    close(result.expectancies[["years", "se"]].T, [value[1, 1:].ravel(), se[1, 1:].ravel()], 1e-7)

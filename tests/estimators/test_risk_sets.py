@@ -70,10 +70,12 @@ def test_a_median_on_a_flat_stretch_is_its_middle():
 
 
 def curve_of(estimator, frame, **keys):
-    found = estimator(frame, **keys, **AGES)
+    result = estimator(frame, **keys, **AGES)
     if estimator is mimac.aalen_johansen:
-        return found.probabilities.query("state == 'dead'").probability
-    return found.cumulative_hazard if estimator is mimac.nelson_aalen else 1 - found.curve.survival
+        return result.probabilities.query("state == 'dead'").probability
+    return (
+        result.cumulative_hazard if estimator is mimac.nelson_aalen else 1 - result.curve.survival
+    )
 
 
 each = pytest.mark.parametrize(
@@ -127,8 +129,8 @@ def test_survival_of_zero_is_not_carried_over_later_entrants():
 @quiet
 def test_an_origin_that_nobody_is_in_is_missing():
     with pytest.warns(MimacWarning, match="nobody is at risk, so.*from ill"):
-        found = mimac.aalen_johansen(ILLNESS, from_age=0.5, landmark=True, **AGES).probabilities
-    assert found.probability.isna().equals(found.origin == "ill")
+        result = mimac.aalen_johansen(ILLNESS, from_age=0.5, landmark=True, **AGES).probabilities
+    assert result.probability.isna().equals(result.origin == "ill")
 
 
 @quiet

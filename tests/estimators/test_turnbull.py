@@ -94,14 +94,14 @@ def test_panel_waves_give_the_same_as_their_intervals():
         (5, 0, "well"), (5, 5, "well"), (5, 6, "ill"),
     ]  # fmt: skip
     waves = pd.DataFrame(rows, columns=["id", "date", "state"])
-    found = mimac.turnbull(waves, layout="panel", origin="well", destination="ill", **AGES)
+    result = mimac.turnbull(waves, layout="panel", origin="well", destination="ill", **AGES)
     columns = {"entry": [0, 0, 0, 1, 0], "lower": [2, 5, 0, 2, 5], "upper": [4, NAN, 1, NAN, 6]}
-    same(found, mimac.turnbull(times=pd.DataFrame(columns)))
+    same(result, mimac.turnbull(times=pd.DataFrame(columns)))
     dated = mimac.turnbull(waves, layout="panel", destination="dead", exact="dead", **AGES)
     close(dated[["after", "age", "survival"]][:1], [[7, 7, 0.5]])
 
 
-def test_intervals_that_the_data_cannot_tell_apart_are_joined():
+def test_intervals_that_the_data_cannot_distinguish_are_joined():
     """One leaves at 2 as another enters, so the likelihood is the same wherever the event falls."""
     columns = {"entry": [0, 0, 2, 0], "lower": [0, 2, 5, 5], "upper": [4, NAN, NAN, NAN]}
     curve = mimac.turnbull(times=pd.DataFrame(columns))

@@ -7,7 +7,7 @@ import pytest
 import mimac
 from tests.estimators.helpers import AGES, MONTHS, close, episodes, lifetimes, quiet
 
-# Willekens, de Beer and van der Gaag (2007), table 4.2. Its days stand here as years.
+# Willekens, de Beer and van der Gaag (2007), table 4.2. Its days are read here as years.
 CLOSED = [8, 13, 20, 21, 35, 37, 40, 58, 72, 96, 101, 107]
 OPEN = [3, 11, 11, 28, 32, 37, 62, 76, 85, 112]
 SURVEY = lifetimes(CLOSED + OPEN, [1] * 12 + [0] * 10)
@@ -131,7 +131,7 @@ def glhs(cases):
 @quiet
 def test_aalen_johansen_table_2_6(glhs):
     # Ages from days or from decimal years break some ties between months, and put the value at
-    # 20 anywhere from 0.8564 to 0.8569. test_stages.py holds whole months to five decimals.
+    # 20 anywhere from 0.8564 to 0.8569. tests/stages/ checks whole months to five decimals.
     ages = [15, 20, 25, 30, 40, 50]
     table = mimac.aalen_johansen(glhs, at=ages, dates="cmc").probabilities
     job = table.query("origin == 'J' and state == 'J'")

@@ -28,7 +28,7 @@ def test_zero_and_carry(rule, ends):
 
 
 @pytest.mark.parametrize(("rule", "constant"), [("gompertz", 0), ("makeham", 0.004)])
-def test_a_curve_goes_on_as_it_began(rule, constant):
+def test_extrapolation_recovers_an_exact_curve(rule, constant):
     truth = constant + 2e-5 * np.exp(0.1 * (np.arange(30, 110) + 0.5))
     whole = complete_rates(by_age(truth[10:50], range(40, 81)), outside=rule, ages=(30, 110))
     assert_allclose(whole, truth, rtol=1e-4)

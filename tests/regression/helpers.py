@@ -27,11 +27,20 @@ def gammopathy():
 def person_years(episodes):
     """The slow way to one row for each year begun, with `trials` in months."""
     rows = []
-    for one in episodes.itertuples():
-        months = round((one.stop - one.start) * 12)
+    for episode in episodes.itertuples():
+        months = round((episode.stop - episode.start) * 12)
         for since in range(0, months, 12):
-            outcome = one.to if since + 12 >= months and isinstance(one.to, str) else "none"
-            rows.append((one.id, since // 12, min(12, months - since), one.sex, one.old, outcome))
+            outcome = episode.to if since + 12 >= months and isinstance(episode.to, str) else "none"
+            rows.append(
+                (
+                    episode.id,
+                    since // 12,
+                    min(12, months - since),
+                    episode.sex,
+                    episode.old,
+                    outcome,
+                )
+            )
     frame = pd.DataFrame(rows, columns=["id", "duration", "trials", "sex", "old", "outcome"])
     return frame.assign(dead=(frame.outcome == "dead") * 1, years=frame.trials / 12)
 
@@ -47,7 +56,7 @@ def agrees(model, reference, tolerance, errors=None):
 
 
 def within(model, truth, errors=3):
-    """Each named coefficient lies within so many standard errors of its true value."""
+    """Each named coefficient is within `errors` standard errors of its true value."""
     table = model.coefficients.loc[list(truth)]
     distance = (table.estimate - list(truth.values())) / table.se
     assert (distance.abs() < errors).all(), distance

@@ -85,15 +85,15 @@ def test_a_constant_at_zero_is_named_and_leaves_gompertz():
     pd.testing.assert_frame_equal(model.coefficients, simpler.coefficients)
 
 
-def test_a_curve_that_the_ages_cannot_show_is_no_fit():
+def test_a_curve_that_the_ages_do_not_determine_does_not_converge():
     adults, options = counts("gompertz"), {"events": "events", "exposure": "years"}
-    with pytest.warns(MimacWarning, match=r"do not settle the curve's log\(a\)"):
+    with pytest.warns(MimacWarning, match=r"do not determine the curve's log\(a\)"):
         assert not fit_counts(adults[adults.age == 60], curve="gompertz", **options).converged
     with pytest.raises(InputError, match="from infancy on"):
         fit_counts(adults, curve="heligman_pollard", **options)
 
 
-def test_splines_recover_a_surface_and_go_on_straight():
+def test_splines_recover_a_surface_and_extrapolate_linearly():
     grid = pd.MultiIndex.from_product([range(30, 80), range(2000, 2012), ["F", "M"]])
     data = grid.to_frame(index=False, name=["age", "period", "sex"]).assign(years=2e4)
     shape = np.sin(data.age / 8) * np.where(data.sex == "F", 0.4, -0.2)

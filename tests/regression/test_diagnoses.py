@@ -30,7 +30,7 @@ def test_a_level_with_no_events_is_named_and_has_rate_zero():
     assert (rates * COUNTS.years).sum() == pytest.approx(COUNTS.events.sum())
 
 
-def test_a_separated_reference_level_gives_way_to_the_next():
+def test_a_separated_reference_level_is_replaced_by_the_next():
     with pytest.warns(MimacWarning, match=r"reference level.*\[T.a\] takes its place"):
         model = fit(formula="C(group, base='c') + x")
     without = fit(COUNTS[COUNTS.group != "c"], formula="group + x")
@@ -38,7 +38,7 @@ def test_a_separated_reference_level_gives_way_to_the_next():
 
 
 @pytest.mark.parametrize("family", ["logit", "cloglog"])
-def test_complete_separation_is_no_fit(family):
+def test_complete_separation_does_not_converge(family):
     data = pd.DataFrame({"x": np.arange(20.0), "events": [0] * 10 + [1] * 10, "years": 1})
     with pytest.warns(MimacWarning) as caught:
         model = fit(data, family=family, formula="x")
@@ -112,7 +112,7 @@ def test_perfectly_correlated_effects_are_named():
     assert model.effect_correlation.iloc[0, 1] == pytest.approx(1)
 
 
-def test_a_variance_that_single_trials_cannot_show_is_not_a_fit():
+def test_a_variance_that_single_trials_do_not_identify_does_not_converge():
     data = pd.DataFrame({"id": range(300), "events": [0, 0, 1] * 100, "years": 1})
     with pytest.warns(MimacWarning, match="cannot tell the variances apart"):
         assert not fit(data, family="logit", random="1 | id").converged

@@ -80,8 +80,8 @@ def test_curves_on_months_match_survreg(curve):
     edges, data = [0, *(np.arange(1, 430) + 0.5) / 12], gammopathy()
     data["to"] = data.to.replace("pcm", "dead")
     model = mimac.fit_model(data, dates="year", curve=curve, clock="duration", durations=edges)
-    found = model.coefficients.estimate * [1, -1 if curve == "weibull" else 1]
-    assert (np.abs(found - R[curve]["estimate"]) < R[curve]["se"]).all()
+    estimate = model.coefficients.estimate * [1, -1 if curve == "weibull" else 1]
+    assert (np.abs(estimate - R[curve]["estimate"]) < R[curve]["se"]).all()
 
 
 def test_grouped_intervals_count_their_months():
@@ -105,8 +105,8 @@ def test_cut_episodes_add_up_to_the_tally(seed, boundary, monkeypatch):
     process = Process(formula="age + period + duration + sex")
     plan = make_plan("", process, grid, episodes.states, lambda n: episodes.attributes[n].labels)
     tallied = tabulate.tabulate(episodes, plan)
-    monkeypatch.setattr(tabulate, "_DENSE_CELLS", 0)
-    monkeypatch.setattr(tabulate, "_EPISODES_AT_ONCE", 100)
+    monkeypatch.setattr(tabulate, "_MAX_DENSE_CELLS", 0)
+    monkeypatch.setattr(tabulate, "_EPISODES_PER_BATCH", 100)
     cut = tabulate.tabulate(episodes, plan)
     assert len(cut.cells) > 20 and (cut.moves == tallied.moves).all()
     pd.testing.assert_frame_equal(cut.cells.frame, tallied.cells.frame)
@@ -129,7 +129,7 @@ def test_a_continuous_response_is_read_once_an_episode(patients):
         ({"formula": "sexx"}, "sexx"),
         ({"destination": "deceased"}, "deceased"),
         ({"when": {"sex": "X"}}, "when.sex"),
-        ({"predict_at": {"sex": 1}, "formula": "sex"}, "no numeric covariate"),
+        ({"predict_at": {"sex": 1}, "formula": "sex"}, "not a numeric covariate"),
         ({"family": "logit", "formula": "age", "ages": [0, 0.5, 9]}, "shorter than one step"),
         ({"ages": [70, 80]}, "Nobody is at risk"),
     ],
@@ -151,7 +151,7 @@ def test_cutting_episodes_changes_no_discrete_time_model():
     middle = (data.start + data.stop) / 2
     halves = pd.concat([data.assign(stop=middle, to=None), data.assign(start=middle)])
     whole, cut = (
-        mimac.fit_model(of, family="logit", formula="sex", **DEATH) for of in (data, halves)
+        mimac.fit_model(rows, family="logit", formula="sex", **DEATH) for rows in (data, halves)
     )
     pd.testing.assert_frame_equal(whole.coefficients, cut.coefficients)
 

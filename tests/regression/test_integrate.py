@@ -7,7 +7,7 @@ import pytest
 from scipy import special
 
 from mimac.regression import kernels
-from mimac.regression.integrate import Terms, integrate
+from mimac.regression.integrate import KernelRows, integrate
 
 PERSONS = 3
 MODELS = {
@@ -27,20 +27,20 @@ def make(model):
         eta, z = random.normal(-1, 0.5, (9, outcomes)), random.normal(0.8, 0.3, (9, width))
         events, size = random.integers(0, 2, (9, outcomes)) * 1.0, random.integers(2, 5, 9) * 1.0
         effects = slice(first, first := first + outcomes * width)
-        equations.append(Terms(kernels.CODES[family], starts, eta, events, size, z, effects))
+        equations.append(KernelRows(kernels.CODES[family], starts, eta, events, size, z, effects))
     return equations, np.tril(random.normal(0, 0.3, (first, first))) + 0.6 * np.eye(first)
 
 
-def slow_rows(terms, person, effects):
-    rows = slice(*terms.starts[person : person + 2])
-    y, n, z = terms.events[rows], terms.size[rows, None], terms.z[rows]
-    own = effects[:, terms.effects].reshape(len(effects), y.shape[1], z.shape[1])
-    eta = terms.eta[rows] + np.einsum("im,krm->kir", z, own)
-    if terms.family == kernels.NORMAL:
+def slow_rows(equation, person, effects):
+    rows = slice(*equation.starts[person : person + 2])
+    y, n, z = equation.events[rows], equation.size[rows, None], equation.z[rows]
+    selected = effects[:, equation.effects].reshape(len(effects), y.shape[1], z.shape[1])
+    eta = equation.eta[rows] + np.einsum("im,krm->kir", z, selected)
+    if equation.family == kernels.NORMAL:
         return -(n * eta**2 / 2).sum(axis=(1, 2))
-    if terms.family == kernels.POISSON:
+    if equation.family == kernels.POISSON:
         return (y * eta - n * np.exp(eta)).sum(axis=(1, 2))
-    if terms.family == kernels.CLOGLOG:
+    if equation.family == kernels.CLOGLOG:
         return (y * np.log(-np.expm1(-np.exp(eta))) - (n - y) * np.exp(eta)).sum(axis=(1, 2))
     return (y * eta).sum(axis=(1, 2)) - (n[:, 0] * np.log1p(np.exp(eta).sum(axis=2))).sum(axis=1)
 
@@ -52,7 +52,7 @@ def test_quadrature_reaches_the_integral(model):
     prior = -(u**2).sum(axis=1) / 2 + len(factor) * np.log(0.1 / np.sqrt(2 * np.pi))
     slow = [
         special.logsumexp(
-            prior + sum(slow_rows(terms, person, u @ factor.T) for terms in equations)
+            prior + sum(slow_rows(equation, person, u @ factor.T) for equation in equations)
         )
         for person in range(PERSONS)
     ]
@@ -63,7 +63,7 @@ def test_quadrature_reaches_the_integral(model):
 @pytest.mark.parametrize("model", MODELS)
 def test_the_gradient_is_that_of_the_approximation(model, points):
     equations, factor = make(model)
-    found = integrate(equations, factor, points)
+    integral = integrate(equations, factor, points)
 
     def differences(array):
         slopes = np.zeros(array.shape)
@@ -74,5 +74,5 @@ def test_the_gradient_is_that_of_the_approximation(model, points):
                 array[at] -= sign * 1e-4
         return slopes
 
-    np.testing.assert_allclose(found.in_factor.sum(axis=0), differences(factor), atol=1e-5)
-    np.testing.assert_allclose(found.in_rows[0], differences(equations[0].eta), atol=1e-5)
+    np.testing.assert_allclose(integral.in_factor.sum(axis=0), differences(factor), atol=1e-5)
+    np.testing.assert_allclose(integral.in_rows[0], differences(equations[0].eta), atol=1e-5)

@@ -19,11 +19,11 @@ def lives():
 
 @pytest.mark.parametrize("destination", [None, ["well", "ill", "dead"]])
 def test_pooled_origins_are_at_risk_only_of_the_moves_open_to_them(lives, destination):
-    found = mimac.fit_model(lives, origin=LIVING, destination=destination, **KEYS).rates().rate
+    rates = mimac.fit_model(lives, origin=LIVING, destination=destination, **KEYS).rates().rate
     observed = mimac.estimate_rates(lives, **KEYS)
-    close(found.sel(to=LIVING), observed.rate.sel(to=LIVING))
+    close(rates.sel(to=LIVING), observed.rate.sel(to=LIVING))
     deaths = observed.events.sel(to="dead").sum() / observed.exposure.sum()
-    close(found.sel({"from": LIVING, "to": "dead"}), np.full((1, 2), deaths))
+    close(rates.sel({"from": LIVING, "to": "dead"}), np.full((1, 2), deaths))
 
 
 def test_a_pooled_multinomial_needs_a_term_to_rule_a_move_out(lives):
@@ -31,8 +31,8 @@ def test_a_pooled_multinomial_needs_a_term_to_rule_a_move_out(lives):
     with pytest.raises(InputError, match="nobody moves from ill to ill, well to well"):
         mimac.fit_model(lives, **keys)
     with pytest.warns(MimacWarning, match="Separation"):
-        found = mimac.fit_model(lives, formula="origin", **keys).rates().rate
-    np.testing.assert_allclose(found, mimac.estimate_rates(lives, **KEYS).rate, rtol=0.005)
+        rates = mimac.fit_model(lives, formula="origin", **keys).rates().rate
+    np.testing.assert_allclose(rates, mimac.estimate_rates(lives, **KEYS).rate, rtol=0.005)
 
 
 def test_rates_give_only_the_moves_asked_for(lives):
@@ -43,7 +43,9 @@ def test_rates_give_only_the_moves_asked_for(lives):
 
 @quiet
 def test_models_of_different_moves_draw_independently(lives):
-    models = [mimac.fit_model(lives, origin=of, destination="dead", **KEYS) for of in LIVING]
+    models = [
+        mimac.fit_model(lives, origin=origin, destination="dead", **KEYS) for origin in LIVING
+    ]
     cubes = [model.rates(bootstrap=400) for model in models]
     draws = [cube.draws.sum(["age", "from", "to"]) for cube in cubes]
     assert abs(np.corrcoef(draws)[0, 1]) < 3 / np.sqrt(400)

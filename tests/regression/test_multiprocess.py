@@ -12,7 +12,7 @@ from tests.regression.helpers import real, within
 def marriages(persons=4000, years=24):
     """Separation and conception, whose frailties have a correlation of -0.75.
 
-    Children do nothing to separation. Those who have them merely are the stable sort.
+    Children have no effect on separation. Couples who have them merely have a low frailty.
     """
     random = np.random.default_rng(1)
     frailty = random.multivariate_normal([0, 0], [[1, -0.75], [-0.75, 1]], persons)

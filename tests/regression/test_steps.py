@@ -38,9 +38,9 @@ def test_steps_by_hand():
     )
     keys = {"family": "logit", "formula": "x", "origin": "a", "ages": range(5), **AGES}
     table = mimac.fit_model(data, **keys).fitted_rates.query("exposure > 0")
-    found = {(row.x, row.age): (row.events, row.exposure) for row in table.itertuples()}
+    cells = {(row.x, row.age): (row.events, row.exposure) for row in table.itertuples()}
     # The first person's steps have their middles at 1, 2 and 3. The last goes wholly to p.
-    assert found == {
+    assert cells == {
         ("p", 1): (0, 1),
         ("p", 2): (0, 0.25),
         ("p", 3): (1, 1),
@@ -55,16 +55,18 @@ def test_a_covariate_that_changes_within_steps_moves_no_trials_or_events():
     plain = mimac.fit_model(lives(5), formula="C(age)", **keys)
     with pytest.warns(MimacWarning, match="Many steps are cut short"):
         noisy = mimac.fit_model(by_month(lives(5)), formula="C(age) + x", **keys)
-    sums = (of.fitted_rates.groupby("age")[["events", "exposure"]].sum() for of in (plain, noisy))
+    sums = (
+        model.fitted_rates.groupby("age")[["events", "exposure"]].sum() for model in (plain, noisy)
+    )
     pd.testing.assert_frame_equal(*sums)
     for term, truth in {"Intercept": np.log(RATE), "x": 0}.items():
         estimate, se = noisy.coefficients.loc[term, ["estimate", "se"]]
         assert abs(estimate - truth) < 3 * se
 
 
-def test_a_step_longer_than_the_follow_up_is_warned_of():
+def test_a_step_longer_than_the_follow_up_gives_a_warning():
     data = lives(0.25, 100_000)
-    with pytest.warns(MimacWarning, match="out by some 9%"):
+    with pytest.warns(MimacWarning, match="by about 9%"):
         yearly = mimac.fit_model(data, family="cloglog", **AGES)
     monthly = mimac.fit_model(data, family="cloglog", step="month", **AGES)
     ratio = yearly.fitted_rates.rate / monthly.fitted_rates.rate
