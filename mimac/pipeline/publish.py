@@ -20,7 +20,12 @@ from mimac.study.schema import Study
 
 
 def stage_results(
-    folder: RunFolder, study: Study, finished: Mapping[str, FinishedStage], provenance: Manifest
+    folder: RunFolder,
+    study: Study,
+    finished: Mapping[str, FinishedStage],
+    provenance: Manifest,
+    *,
+    report: bool = True,
 ) -> Manifest:
     """Write everything to the staging folder, and return the manifest that describes it."""
     results = [stage.result for stage in finished.values()]
@@ -44,11 +49,13 @@ def stage_results(
         **provenance,
         "tables": folder.stage_tables(tables),
         "cubes": {name: dict(cube.sizes) for name, cube in cubes.items()},
-        "files": [*folder.staged_paths(), REPORT],
+        "files": folder.staged_paths(),
     }
-    # The report reads the staged results as a user would, and is published together with them.
-    report = render(Results(folder.staging, manifest, staged=True))
-    files.write_bytes(f"{folder.staging}/{REPORT}", report.encode())
+    if report:
+        # The report reads the staged results as a user would, and is published with them.
+        manifest["files"].append(REPORT)
+        page = render(Results(folder.staging, manifest, staged=True))
+        files.write_bytes(f"{folder.staging}/{REPORT}", page.encode())
     return manifest
 
 

@@ -131,13 +131,15 @@ class Run:
         self.listener.stage_finished(stage, stage_report(finished, self.study))
         return finished
 
-    def publish(self, *, keep_earlier: bool = False) -> Results:
-        """Replace the folder's results with this run's."""
+    def publish(self, *, keep_earlier: bool = False, report: bool = True) -> Results:
+        """Replace the folder's results with this run's. `report=False` leaves out the report."""
         self.runner.close()
         with self._recording_failure():
             self._confirm_lock()
             self.folder.recover()
-            manifest = stage_results(self.folder, self.study, self.finished, self._provenance())
+            manifest = stage_results(
+                self.folder, self.study, self.finished, self._provenance(), report=report
+            )
             self._confirm_lock()
             if keep_earlier:
                 self.folder.keep_earlier()
