@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from benchmarks.harness import Report, r_seconds, seconds
-from mimac.regression.counts import fit_counts
+from mimac import fit_counts
 
 # glmer has its fastest optimiser and skips its final Hessian, which mimac's time includes.
 GLMER = """

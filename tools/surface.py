@@ -1,4 +1,4 @@
-"""Everything that users' programs may rely on, a line each."""
+"""Everything that users' programs may rely on, one line for each."""
 
 from __future__ import annotations
 
@@ -41,7 +41,7 @@ def _python() -> Iterator[str]:
             # What a function returns is public too, though `mimac` may not export its class.
             returned = str(value.__annotations__.get("return"))
             value = getattr(sys.modules[value.__module__], returned, None)
-        if inspect.isclass(value) and _is_ours(value) and value is not Study:
+        if inspect.isclass(value) and _is_from_mimac(value) and value is not Study:
             classes.add(value)
     for kind in classes:
         for name in _members(kind):
@@ -50,14 +50,14 @@ def _python() -> Iterator[str]:
                 yield from _arguments(f"python {kind.__name__}.{name}", method)
 
 
-def _is_ours(kind: type) -> bool:
+def _is_from_mimac(kind: type) -> bool:
     return kind.__module__.startswith("mimac.")
 
 
 def _members(kind: type) -> set[str]:
     """Methods, properties, fields, and the attributes that methods set."""
     names = {field.name for field in fields(kind)} if is_dataclass(kind) else set()
-    for base in filter(_is_ours, kind.__mro__):
+    for base in filter(_is_from_mimac, kind.__mro__):
         names |= set(vars(base))
         for node in ast.walk(ast.parse(inspect.getsource(base))):
             if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store):
@@ -67,23 +67,20 @@ def _members(kind: type) -> set[str]:
 
 def _arguments(name: str, function: Callable[..., Any]) -> Iterator[str]:
     arguments = [
-        one for one in inspect.signature(function).parameters.values() if one.name != "self"
+        each for each in inspect.signature(function).parameters.values() if each.name != "self"
     ]
-    required = sorted(one.name for one in arguments if _is_required(one))
+    required = sorted(argument.name for argument in arguments if _is_required(argument))
     # One line for all, so that a newly required argument counts as a break.
     yield f"{name} needs ({', '.join(required)})"
     for place, argument in enumerate(arguments, 1):
-        if argument.kind is argument.VAR_KEYWORD:
-            yield f"{name} takes further keywords"
-            continue
+        assert argument.kind is not argument.VAR_KEYWORD, f"write out the keywords of {name}"
         default = "" if argument.default is argument.empty else f" = {argument.default!r}"
         position = "" if argument.kind is argument.KEYWORD_ONLY else f" at {place}"
         yield f"{name} takes {argument.name}{position}{default}"
 
 
 def _is_required(argument: inspect.Parameter) -> bool:
-    gathers = argument.kind in (argument.VAR_KEYWORD, argument.VAR_POSITIONAL)
-    return argument.default is argument.empty and not gathers
+    return argument.default is argument.empty and argument.kind is not argument.VAR_POSITIONAL
 
 
 def _commands() -> Iterator[str]:
@@ -95,7 +92,7 @@ def _commands() -> Iterator[str]:
         for action in parser._actions:
             for option in action.option_strings or [action.metavar]:
                 yield f"command {command} {option}"
-                yield from (f"command {command} {option} {one}" for one in action.choices or ())
+                yield from (f"command {command} {option} {word}" for word in action.choices or ())
 
 
 def _keys(section: type[Section], prefix: str) -> Iterator[str]:

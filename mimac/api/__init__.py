@@ -1,39 +1,32 @@
-"""The public Python API: every name that `mimac` exports, and where it lives.
-
-These names keep working from release to release. Everything else is internal.
-"""
+"""The public functions, one module for each subject."""
 
 PUBLIC = {
-    # Studies
-    "InputError": "mimac.core.errors:InputError",
-    "MimacWarning": "mimac.core.errors:MimacWarning",
-    "Study": "mimac.study.schema:Study",
-    "load_study": "mimac.study.load:load_study",
-    "run": "mimac.orchestration.launch:run",
-    "open": "mimac.store.results:open_results",
-    "Results": "mimac.store.results:Results",
-    "RunError": "mimac.core.failure:RunError",
-    # Histories
-    "export_histories": "mimac.histories.export:export_histories",
-    # Rates and life tables
-    "estimate_rates": "mimac.api.rates:estimate_rates",
-    "lexis": "mimac.api.rates:lexis",
-    "life_table": "mimac.api.life_tables:life_table",
-    "actuarial_table": "mimac.api.life_tables:actuarial_table",
-    # Estimators
-    "kaplan_meier": "mimac.api.estimators:kaplan_meier",
-    "nelson_aalen": "mimac.api.estimators:nelson_aalen",
-    "aalen_johansen": "mimac.api.estimators:aalen_johansen",
-    "turnbull": "mimac.api.estimators:turnbull",
-    "panel_rates": "mimac.api.estimators:panel_rates",
-    "long_period_table": "mimac.api.estimators:long_period_table",
-    "sequences": "mimac.api.estimators:sequences",
-    "occupancy": "mimac.api.estimators:occupancy",
-    # Rate models
-    "fit_model": "mimac.api.models:fit_model",
-    "fit_counts": "mimac.regression.counts:fit_counts",
-    "FittedModel": "mimac.regression.fitted:FittedModel",
-    # Figures
+    "load_study": "mimac.api.studies",
+    "run": "mimac.api.studies",
+    "open": "mimac.api.studies",
+    "write_workbook": "mimac.api.studies",
+    "export_histories": "mimac.api.histories",
+    "estimate_rates": "mimac.api.rates",
+    "lexis": "mimac.api.rates",
+    "life_table": "mimac.api.life_tables",
+    "actuarial_table": "mimac.api.life_tables",
+    "kaplan_meier": "mimac.api.estimators",
+    "nelson_aalen": "mimac.api.estimators",
+    "aalen_johansen": "mimac.api.estimators",
+    "turnbull": "mimac.api.estimators",
+    "panel_rates": "mimac.api.estimators",
+    "long_period_table": "mimac.api.estimators",
+    "sequences": "mimac.api.estimators",
+    "occupancy": "mimac.api.estimators",
+    "fit_model": "mimac.api.models",
+    "fit_counts": "mimac.api.models",
+    "project": "mimac.api.projection",
     "plot": "mimac.plot",
-    "write_workbook": "mimac.report.workbook:write_workbook",
+    "Study": "mimac.study.schema",
+    "Results": "mimac.store.results",
+    "FittedModel": "mimac.regression.fitted",
+    "InputError": "mimac.core.errors",
+    "MimacWarning": "mimac.core.errors",
+    "RunError": "mimac.core.failure",
 }
+"""Every name that `mimac` exports, with its module."""

@@ -1,12 +1,16 @@
-"""Life tables from Python."""
+"""Multistate and actuarial life tables."""
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Mapping, Sequence
+from datetime import date
+from typing import Any, Literal, TypeAlias
 
 import pandas as pd
 import xarray as xr
 
+from mimac.api.argument_types import Array, Edges, Keys, Label, Labels, Table
+from mimac.api.keywords import given_keys, takes_keys
 from mimac.core.errors import InputError
 from mimac.lifetable import basis
 from mimac.lifetable.actuarial import actuarial_cubes, actuarial_tables
@@ -15,44 +19,158 @@ from mimac.lifetable.multistate import multistate_table
 from mimac.rates.source import dated_source
 from mimac.study.assumptions import RateTable
 from mimac.study.estimation import Actuarial, LifeTable
+from mimac.study.histories import Histories, Repair
 from mimac.study.keys import section_of, split_keys
 from mimac.study.rate_reference import RateReference
+from mimac.study.source import DateForm, TimeUnit
+
+Rates: TypeAlias = xr.Dataset | xr.DataArray | Table | Keys
 
 
-def life_table(rates: Any, *, outside: str | None = None, **keys: Any) -> xr.Dataset:
-    """The multistate life table, with the keys of `[life_table]`.
-
-    `rates` is what `estimate_rates` returns, any cube of rates [..., age, from, to], a DataFrame
-    with `age, from, to, rate`, or a list of these that give different moves. A Dataset's `draws`
-    give the intervals. `outside` is the rule beyond the ages of the rates.
-
-    The result has `years`, `total`, `moves`, `transition` and `sojourn`, seen from each `age` and
-    `origin`, and `probability`, seen from the first age; each with `_lower` and `_upper` where
-    there are draws.
-    """
-    if "bootstrap" in keys:
-        mend = "Pass it to the call that estimates the rates"
-        raise InputError("The draws come with the rates", mend=mend, key="bootstrap")
-    sources = rates if isinstance(rates, list | tuple) else [rates]
-    return multistate_table([_input(one, outside) for one in sources], section_of(LifeTable, keys))
-
-
-def actuarial_table(
-    histories: Any = None,
+@takes_keys(LifeTable, refused={"bootstrap": "Pass it to the call that estimates the rates"})
+def life_table(
+    rates: Rates | Sequence[Rates],
     *,
-    counts: Any = None,
-    rates: Any = None,
-    outside: str | None = None,
-    **keys: Any,
-) -> dict[str, pd.DataFrame]:
-    """The actuarial life table, with the keys of `[actuarial]` and `[histories]`.
+    from_age: float | None = None,
+    to_age: float | None = None,
+    start: Mapping[str, float] = {},
+    absorbing: Labels = (),
+    outside: Literal["zero", "carry", "gompertz", "makeham"] | None = None,
+    level: float = 0.95,
+) -> xr.Dataset:
+    """Build the multistate life table: the years that a person can expect in each state.
 
-    Give one of `histories`, `counts` (a DataFrame) and `rates` (a DataFrame, or a cube as
-    `estimate_rates` returns it). `outside` is the rule beyond the ages of the rates. Returns the
-    tables of a run by name: `actuarial`, and with several causes `decrements` and `cause_deleted`.
-    The keys `from` and `to` may be spelled `origin` and `destination`.
+    Parameters
+    ----------
+    rates : xarray.Dataset, DataFrame or list
+        What `estimate_rates` or a model's `rates()` returns, any cube of rates by `age`, `from`
+        and `to`, a table with `age, from, to, rate`, or a list of these that give different moves.
+        A cube's `draws` give the intervals.
+    from_age, to_age : float, optional
+        The ages at which the table starts and ends. Default: the rates' first age, and no end.
+    start : dict, optional
+        The shares, or numbers, in each state at `from_age`, for the figures with origin "all".
+    outside : str, optional
+        The rates beyond the ages given: zero, the nearest rate, or for a cube a fitted curve.
+
+    Returns
+    -------
+    xarray.Dataset
+        `years`, `total`, `moves`, `transition` and `sojourn` from each `age` and `origin`, and
+        `probability` from the first age. Draws add `years_lower`, `years_upper` and so on.
+
+    Examples
+    --------
+    The well stay so for 1 / (0.04 + 0.01) years. Four in five then fall ill, for 1 / 0.2 years.
+
+    >>> import mimac, pandas as pd
+    >>> rows = [(60, "well", "ill", 0.04), (60, "well", "dead", 0.01), (60, "ill", "dead", 0.2)]
+    >>> table = mimac.life_table(pd.DataFrame(rows, columns=["age", "from", "to", "rate"]))
+    >>> table["years"].sel(age=60, origin="well").to_series().round(2).to_dict()
+    {'ill': 4.0, 'well': 20.0, 'dead': 0.0}
     """
-    if sum(one is not None for one in (histories, counts, rates)) != 1:
+    keys = given_keys(locals() | {"rates": None}, LifeTable)
+    sources = rates if isinstance(rates, list | tuple) else [rates]
+    inputs = [_input(source, outside) for source in sources]
+    return multistate_table(inputs, section_of(LifeTable, keys))
+
+
+@takes_keys(Actuarial, Histories)
+def actuarial_table(
+    histories: Table | None = None,
+    *,
+    counts: Table | Keys | None = None,
+    rates: Rates | None = None,
+    outside: Literal["zero", "carry", "gompertz", "makeham"] | None = None,
+    ages: Edges | None = None,
+    origin: Labels = (),
+    destination: Labels = (),
+    clock: Literal["age", "duration"] = "age",
+    censoring: Literal["start", "middle", "end"] = "middle",
+    form: Literal["linear", "exponential"] = "linear",
+    a: float | Sequence[float] | Array = (),
+    from_age: float | None = None,
+    to_age: float | None = None,
+    cohorts: Edges | None = None,
+    deleted: Labels = (),
+    radix: float = 100_000,
+    boundary: Literal["left", "right"] | None = None,
+    by: Labels = (),
+    variable: str | None = None,
+    window: Keys | None = None,
+    level: float = 0.95,
+    layout: Literal["episodes", "events", "wide", "biograph", "spells", "panel"] = "episodes",
+    columns: Mapping[str, Label] = {},
+    dates: DateForm | Mapping[str, DateForm] | None = None,
+    date_place: Literal["start", "middle", "end"] | None = None,
+    time_unit: TimeUnit | Mapping[str, TimeUnit] = "years",
+    weight: str | None = None,
+    states: Labels | None = None,
+    exits: Labels = (),
+    initial: Label | None = None,
+    attributes: Labels | None = None,
+    persons: Table | Keys | None = None,
+    event_dates: Mapping[str, str] = {},
+    event_statuses: Mapping[str, str] = {},
+    observed_until: date | float | str | None = None,
+    inclusive_ends: bool = False,
+    gap_state: Label | None = None,
+    begin_in: Label | None = None,
+    self_moves: Literal["count", "drop"] = "count",
+    spread_ties: bool = False,
+    reentry: Literal["after_censoring", "anywhere", "never"] = "after_censoring",
+    first_duration: Literal["unknown", "zero"] = "unknown",
+    on_fault: Literal["stop", "drop"] = "stop",
+    repairs: Sequence[Repair] = (),
+    recode: Mapping[str, Mapping[str, Label]] = {},
+    missing: Sequence[Label] | None = None,
+    decimal: Literal[".", ","] | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    header_row: int | None = None,
+    sheet: Label | None = None,
+) -> dict[str, pd.DataFrame]:
+    """Build the actuarial life table from one of `histories`, `counts` and `rates`.
+
+    Parameters
+    ----------
+    histories : DataFrame or path
+        Life histories. By default a row is an episode, with `id, birth, start, stop, from, to`.
+    counts : DataFrame or path, optional
+        A table with `age, events` and either `exposure` or `at_start, censored`. It may have
+        `cause`, `period` and `a`. Other columns are strata.
+    rates : DataFrame, path or xarray.Dataset, optional
+        A table with `age, rate` and the same optional columns, or what `estimate_rates` returns.
+    outside : str, optional
+        The rates beyond the ages of `rates`: zero, the nearest rate, or for a cube a fitted curve.
+    ages : list of float, optional
+        With histories, the required edges of the intervals. Otherwise, the ages to abridge to.
+    origin, destination : str or list of str, optional
+        The states at risk, and those that are the causes of exit. Default: the absorbing states
+        are the causes, and all others are at risk.
+    boundary : str, optional
+        "left", the default, gives intervals [x, x+1). "right" gives R's (x, x+1].
+
+    Returns
+    -------
+    dict of DataFrame
+        `actuarial`, the life table. Several causes add `decrements`, and `deleted` adds
+        `cause_deleted`.
+
+    Examples
+    --------
+    A rate of 0.02 over ten years gives the probability 0.2 / (1 + 0.1) of dying.
+
+    >>> import mimac, pandas as pd
+    >>> counts = pd.DataFrame({"age": [60, 70], "events": [20, 50], "exposure": [1000, 500]})
+    >>> table = mimac.actuarial_table(counts=counts)["actuarial"]
+    >>> table[["age", "probability", "survivors", "expectancy"]].round(2)
+       age  probability  survivors  expectancy
+    0   60         0.18  100000.00       17.27
+    1   70         1.00   81818.18       10.00
+    """
+    keys = given_keys(locals(), Actuarial, Histories)
+    if sum(source is not None for source in (histories, counts, rates)) != 1:
         mend = "Give one of `histories`, `counts` and `rates`"
         raise InputError("It is not clear what to build the table on", mend=mend)
     if outside and rates is None:
@@ -64,7 +182,7 @@ def actuarial_table(
         settings = section_of(Actuarial, keys | {"rates": _reference(outside)})
         built_on = basis.from_cube(_cube(rates).drop_vars("draws", errors="ignore"), settings)
     else:
-        table = {"counts": counts} if rates is None else {"rates": _table(rates, outside)}
+        table = {} if rates is None else {"rates": _table(rates, outside)}
         settings = section_of(Actuarial, keys | table)
         built_on = basis.from_file(settings)
     return actuarial_tables(actuarial_cubes(built_on, settings))
@@ -84,7 +202,7 @@ def _reference(outside: str | None) -> RateReference:
 def _table(rates: Any, outside: str | None) -> RateTable:
     if type(rates).__module__.startswith("mimac."):
         mend = "Pass a model's `.rates()`, or the `.cube` of panel rates"
-        raise InputError(f"A {type(rates).__name__} is no cube of rates", mend=mend, key="rates")
+        raise InputError(f"A {type(rates).__name__} is not a cube of rates", mend=mend, key="rates")
     keys = rates if isinstance(rates, dict) else {"file": rates}
     return section_of(RateTable, {"outside": outside} | keys)
 
@@ -93,7 +211,7 @@ def _cube(rates: xr.Dataset | xr.DataArray) -> xr.Dataset:
     cube = rates.to_dataset(name="rate") if isinstance(rates, xr.DataArray) else rates
     if "rate" not in cube or not {"age", "from", "to"} <= set(cube["rate"].dims):
         mend = "Give a variable `rate` with the dimensions age, from and to"
-        raise InputError("This is no cube of rates", mend=mend, key="rates")
+        raise InputError("This is not a cube of rates", mend=mend, key="rates")
     if (cube["rate"] < 0).any():
         raise InputError("A rate is negative", mend="Leave the diagonal at zero", key="rates")
     return cube.set_coords("exposure") if "exposure" in cube else cube

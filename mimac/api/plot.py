@@ -1,127 +1,394 @@
-"""Every figure of the report as a matplotlib figure, and lifelines on a Lexis diagram.
-
-Each function takes a run's results, or its folder. `where` picks rows by their columns, as in
-`where={"sex": "female", "to": ["disabled", "dead"]}`. It also takes the table, tables or cube
-that an estimator returns, as in `mimac.plot.survival(mimac.kaplan_meier(histories).curve)`.
-"""
+"""Every figure of the report as a matplotlib figure, and lifelines on a Lexis diagram."""
 
 from __future__ import annotations
 
-import inspect
 import os
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from datetime import date
+from typing import Any, Literal, TypeAlias, TypeVar
 
 import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
+from mimac.api.argument_types import FilePath, Label, Labels, Table
+from mimac.api.keywords import given_keys, takes_keys
 from mimac.core.errors import InputError
+from mimac.histories.frames import episodes_from_frame
 from mimac.lifetable.multistate import life_tables as life_tables_of
 from mimac.rates.rates import rate_table
 from mimac.report import canvas
 from mimac.report.chart import Chart, NothingToDraw
 from mimac.report.charts import curves, diagram, life_tables, paths, projection, structure
-from mimac.report.charts import lifelines as _lifelines
-from mimac.report.charts import rates as _rates
+from mimac.report.charts import lifelines as lifeline_charts
+from mimac.report.charts import rates as rate_charts
 from mimac.report.view import Tables, View
 from mimac.store.results import Results, open_results
+from mimac.study.histories import Histories, Repair
+from mimac.study.source import DateForm, TimeUnit
 
-__all__ = ["lifelines"]
+__all__ = [
+    "aalen_johansen",
+    "actuarial",
+    "coefficients",
+    "cumulative_hazards",
+    "cumulative_incidence",
+    "events",
+    "expectancies",
+    "expectancies_by_age",
+    "fan_chart",
+    "fitted_rates",
+    "indicators",
+    "lexis_surface",
+    "lifelines",
+    "long_period",
+    "markov_check",
+    "micro_against_macro",
+    "multipliers",
+    "occupancy",
+    "population",
+    "prevalence",
+    "probabilities",
+    "projected_moves",
+    "pyramids",
+    "rate_sets",
+    "rates",
+    "ratios",
+    "replay",
+    "scenario_differences",
+    "sequences",
+    "states",
+    "survival",
+    "turnbull",
+]
+
+F = TypeVar("F", bound=Callable[..., Figure])
+Drawable: TypeAlias = Results | FilePath | pd.DataFrame | dict[str, pd.DataFrame] | xr.Dataset
+Where: TypeAlias = Mapping[str, Labels | float | Sequence[float]]
+
+_SHARED_DOCSTRING = """
+
+Parameters
+----------
+results : Results, path, DataFrame, dict or xarray.Dataset
+    A run's results or folder; or the table, tables or cube that an estimator returns.
+where : dict, optional
+    The rows to draw, by their columns, as in `{{"sex": "female", "to": ["ill", "dead"]}}`.
+{more_parameters}
+Returns
+-------
+matplotlib.figure.Figure
+    A notebook shows it, and its `savefig` writes it to a file.
+
+Examples
+--------
+The folder `results` holds the run of a study that has {needs}.
+
+>>> import mimac
+>>> mimac.plot.{name}(mimac.open("results"))  # doctest: +ELLIPSIS
+<...Figure size ... with ... Axes>
+"""
 
 
-def _drawn(name: str, make: Callable[[], Chart]) -> Figure:
+def _figure_of(needs: str, more_parameters: str = "") -> Callable[[F], F]:
+    """Complete the docstring of a figure that `needs` these sections of the study."""
+
+    def document(function: F) -> F:
+        if function.__doc__:  # `python -OO` removes docstrings.
+            function.__doc__ += _SHARED_DOCSTRING.format(
+                name=function.__name__, needs=needs, more_parameters=more_parameters
+            )
+        return function
+
+    return document
+
+
+@_figure_of("[estimate], [lexis] or [panel]")
+def states(results: Drawable, *, where: Where | None = None) -> Figure:
+    """Draw the states and the moves between them, with the observed number of each."""
+    return _plot(diagram.states, results, where)
+
+
+@_figure_of("[sequences]")
+def occupancy(results: Drawable, *, where: Where | None = None) -> Figure:
+    """Draw the states of those under observation, by age."""
+    return _plot(paths.occupancy, results, where)
+
+
+@_figure_of("[sequences]")
+def sequences(results: Drawable, *, where: Where | None = None) -> Figure:
+    """Draw the most frequent life paths, with their shares."""
+    return _plot(paths.sequences, results, where)
+
+
+@_figure_of("[estimate] or [panel]")
+def rates(results: Drawable, *, where: Where | None = None) -> Figure:
+    """Draw each move's rate by age, with its confidence band."""
+    return _plot(rate_charts.rates, results, where)
+
+
+@_figure_of("[estimate.sets]")
+def rate_sets(results: Drawable, *, where: Where | None = None) -> Figure:
+    """Draw the rates by age of each further set of rates."""
+    return _plot(rate_charts.rate_sets, results, where)
+
+
+@_figure_of("[lexis], or periods in [estimate]")
+def lexis_surface(results: Drawable, *, where: Where | None = None) -> Figure:
+    """Draw each move's rate by age and year, in the cells of the Lexis plan."""
+    return _plot(rate_charts.lexis_surface, results, where)
+
+
+@_figure_of("a comparison in [lexis]")
+def ratios(results: Drawable, *, where: Where | None = None) -> Figure:
+    """Draw standardised ratios and Mantel-Haenszel rate ratios, with intervals."""
+    return _plot(rate_charts.ratios, results, where)
+
+
+@_figure_of("[models]")
+def fitted_rates(results: Drawable, *, where: Where | None = None) -> Figure:
+    """Draw the rate models' curves, with the observed rates as points."""
+    return _plot(rate_charts.fitted_rates, results, where)
+
+
+@_figure_of("[models]")
+def coefficients(results: Drawable, *, where: Where | None = None) -> Figure:
+    """Draw the rate models' coefficients, with intervals."""
+    return _plot(rate_charts.coefficients, results, where)
+
+
+@_figure_of("[kaplan_meier]")
+def survival(results: Drawable, *, where: Where | None = None) -> Figure:
+    """Draw Kaplan-Meier curves with their confidence bands, above the numbers at risk."""
+    return _plot(curves.survival, results, where)
+
+
+@_figure_of("[nelson_aalen]")
+def cumulative_hazards(results: Drawable, *, where: Where | None = None) -> Figure:
+    """Draw the Nelson-Aalen cumulative hazard of each move."""
+    return _plot(curves.cumulative_hazards, results, where)
+
+
+@_figure_of("[aalen_johansen]")
+def aalen_johansen(results: Drawable, *, where: Where | None = None) -> Figure:
+    """Draw the Aalen-Johansen probability of each state, from each origin."""
+    return _plot(curves.aalen_johansen, results, where)
+
+
+@_figure_of("[aalen_johansen]")
+def cumulative_incidence(results: Drawable, *, where: Where | None = None) -> Figure:
+    """Draw the cumulative incidence of the first exit from each state, by destination."""
+    return _plot(curves.cumulative_incidence, results, where)
+
+
+@_figure_of("[turnbull]")
+def turnbull(results: Drawable, *, where: Where | None = None) -> Figure:
+    """Draw Turnbull's survival curve, which slopes where the data do not say when it falls."""
+    return _plot(curves.turnbull, results, where)
+
+
+@_figure_of("[life_table]")
+def expectancies(results: Drawable, *, where: Where | None = None) -> Figure:
+    """Draw the expected years in each state from the life table's first age, with intervals."""
+    return _plot(life_tables.expectancies, results, where)
+
+
+@_figure_of("[life_table]")
+def expectancies_by_age(results: Drawable, *, where: Where | None = None) -> Figure:
+    """Draw the years still to be spent in each state, at every age of the life table."""
+    return _plot(life_tables.expectancies_by_age, results, where)
+
+
+@_figure_of("[life_table]")
+def probabilities(results: Drawable, *, where: Where | None = None) -> Figure:
+    """Draw the life table's probability of each state, by age."""
+    return _plot(life_tables.probabilities, results, where)
+
+
+@_figure_of("[actuarial]")
+def actuarial(results: Drawable, *, where: Where | None = None) -> Figure:
+    """Draw the survivors and the life expectancy of the actuarial life table."""
+    return _plot(life_tables.actuarial, results, where)
+
+
+@_figure_of("[long_period]")
+def long_period(results: Drawable, *, where: Where | None = None) -> Figure:
+    """Draw the long-period table's expected years beside those of the one-step table."""
+    return _plot(paths.long_period, results, where)
+
+
+@_figure_of("[long_period]")
+def markov_check(results: Drawable, *, where: Where | None = None) -> Figure:
+    """Draw each move's rate by earlier state and by duration, relative to its overall rate."""
+    return _plot(paths.markov_check, results, where)
+
+
+@_figure_of("[replay]")
+def replay(results: Drawable, *, where: Where | None = None) -> Figure:
+    """Draw the frequent life paths' simulated shares less their observed shares."""
+    return _plot(paths.replay, results, where)
+
+
+@_figure_of("[projection]")
+def population(results: Drawable, *, where: Where | None = None) -> Figure:
+    """Draw the projected total by year, for each scenario or else from each source."""
+    return _plot(projection.population, results, where)
+
+
+@_figure_of("[projection]", "by : str, optional\n    The variable that colours the bars.\n")
+def pyramids(results: Drawable, *, where: Where | None = None, by: str | None = None) -> Figure:
+    """Draw population pyramids for the first, middle and last year, or those in `where`."""
+    return _plot(structure.pyramids, results, where, by=by)
+
+
+@_figure_of("[projection]")
+def prevalence(results: Drawable, *, where: Where | None = None) -> Figure:
+    """Draw the projected share of each category of every variable, by year."""
+    return _plot(structure.prevalence, results, where)
+
+
+@_figure_of("[projection]")
+def indicators(results: Drawable, *, where: Where | None = None) -> Figure:
+    """Draw life expectancy, total fertility and dependency ratios by year."""
+    return _plot(projection.indicators, results, where)
+
+
+@_figure_of("[projection]")
+def events(results: Drawable, *, where: Where | None = None) -> Figure:
+    """Draw each event's projected number by year, from each source."""
+    return _plot(projection.events, results, where)
+
+
+@_figure_of("[projection]")
+def projected_moves(results: Drawable, *, where: Where | None = None) -> Figure:
+    """Draw the projected moves between categories, added up over all years."""
+    return _plot(diagram.projected_moves, results, where)
+
+
+@_figure_of("[uncertainty]")
+def fan_chart(results: Drawable, *, where: Where | None = None) -> Figure:
+    """Draw the population and its indicators by year, as medians with prediction intervals."""
+    return _plot(projection.fan_chart, results, where)
+
+
+@_figure_of("[scenarios]")
+def scenario_differences(results: Drawable, *, where: Where | None = None) -> Figure:
+    """Draw each scenario's indicators less the baseline's, with any intervals."""
+    return _plot(projection.scenario_differences, results, where)
+
+
+@_figure_of("[simulation]")
+def micro_against_macro(results: Drawable, *, where: Where | None = None) -> Figure:
+    """Draw how far the simulated population and events are from macro's expected numbers."""
+    return _plot(projection.micro_against_macro, results, where)
+
+
+@_figure_of("[alignment]")
+def multipliers(results: Drawable, *, where: Where | None = None) -> Figure:
+    """Draw alignment's multipliers by age and year, for each event and stratum."""
+    return _plot(structure.multipliers, results, where)
+
+
+@takes_keys(Histories, not_keys=["persons"], ignored=["numbers", "durations"])
+def lifelines(
+    histories: Table,
+    *,
+    persons: int = 100,
+    variable: str | None = None,
+    layout: Literal["episodes", "events", "wide", "biograph", "spells", "panel"] = "episodes",
+    columns: Mapping[str, Label] = {},
+    dates: DateForm | Mapping[str, DateForm] | None = None,
+    date_place: Literal["start", "middle", "end"] | None = None,
+    time_unit: TimeUnit | Mapping[str, TimeUnit] = "years",
+    weight: str | None = None,
+    states: Labels | None = None,
+    exits: Labels = (),
+    initial: Label | None = None,
+    attributes: Labels | None = None,
+    event_dates: Mapping[str, str] = {},
+    event_statuses: Mapping[str, str] = {},
+    observed_until: date | float | str | None = None,
+    inclusive_ends: bool = False,
+    gap_state: Label | None = None,
+    begin_in: Label | None = None,
+    self_moves: Literal["count", "drop"] = "count",
+    spread_ties: bool = False,
+    reentry: Literal["after_censoring", "anywhere", "never"] = "after_censoring",
+    first_duration: Literal["unknown", "zero"] = "unknown",
+    on_fault: Literal["stop", "drop"] = "stop",
+    repairs: Sequence[Repair] = (),
+    recode: Mapping[str, Mapping[str, Label]] = {},
+    missing: Sequence[Label] | None = None,
+    decimal: Literal[".", ","] | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    header_row: int | None = None,
+    sheet: Label | None = None,
+) -> Figure:
+    """Draw a sample of lives on a Lexis diagram, with a point at each move.
+
+    The figure shows individual persons' dates.
+
+    Parameters
+    ----------
+    histories : DataFrame or path
+        Life histories. By default a row is an episode, with `id, birth, start, stop, from, to`.
+    persons : int, default 100
+        How many persons to draw.
+    variable : str, optional
+        Which changing variable to follow, where the histories have several.
+    attributes : str or list of str, optional
+        Columns that the histories must have. They do not change the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A notebook shows it, and its `savefig` writes it to a file.
+
+    Examples
+    --------
+    >>> import mimac, pandas as pd
+    >>> lives = pd.DataFrame({"id": [1, 2], "birth": [1950, 1955], "stop": [2017, 2020]})
+    >>> lives = lives.assign(start=2010, **{"from": "alive", "to": ["dead", None]})
+    >>> mimac.plot.lifelines(lives, dates="year")  # doctest: +ELLIPSIS
+    <...Figure size ... with 1 Axes>
+    """
+    attributes = [attributes] if isinstance(attributes, str) else attributes
+    reading = given_keys(locals() | {"persons": None}, Histories)
+    if persons < 1:
+        raise InputError("There is nobody to draw", mend="Ask for one or more", key="persons")
+    episodes = episodes_from_frame(histories, variable=variable, **reading)
+    return _draw("lifelines", lambda: lifeline_charts.lifelines(episodes, persons))
+
+
+def _plot(
+    chart: Callable[..., Chart], results: Drawable, where: Where | None, **options: Any
+) -> Figure:
+    view = View(_tables_of(results), where)
+    figure = _draw(chart.__name__, lambda: chart(view, **options))
+    if view.unused:
+        problem = f"This figure cannot pick rows by `{min(view.unused)}`"
+        raise InputError(problem, mend="Name a column of its table", key="where")
+    return figure
+
+
+def _draw(name: str, make_chart: Callable[[], Chart]) -> Figure:
     try:
-        return canvas.figure(make())
+        return canvas.figure(make_chart())
     except NothingToDraw as reason:
         mend = "Check the arguments, and that the study has the section that makes it"
         raise InputError(f"There is no figure `{name}`: {reason}", mend=mend) from None
 
 
-def _drawable(results: Any) -> Results | Tables | pd.DataFrame:
+def _tables_of(results: Drawable) -> Results | Tables | pd.DataFrame:
     if isinstance(results, str | os.PathLike):
         return open_results(results)
     if isinstance(results, Results | pd.DataFrame | dict):
         return results
-    if isinstance(results, xr.Dataset) and {"years", "sojourn"} <= set(results):
-        return life_tables_of(results)
-    if isinstance(results, xr.Dataset) and {"events", "exposure", "from", "to"} <= set(
-        results.variables
-    ):
-        return {"rates": rate_table(results)}
+    if isinstance(results, xr.Dataset):
+        if {"years", "sojourn"} <= set(results):
+            return life_tables_of(results)
+        if {"events", "exposure", "from", "to"} <= set(results.variables):
+            return {"rates": rate_table(results)}
     mend = "Give a run's results or folder, or the table, tables or cube that an estimator returns"
     raise InputError(f"This {type(results).__name__} cannot be drawn", mend=mend)
-
-
-def _public(chart: Callable[..., Chart]) -> Callable[..., Figure]:
-    def plot(
-        results: Results | pd.DataFrame | Tables | xr.Dataset | str | os.PathLike[str],
-        *,
-        where: Mapping[str, Any] | None = None,
-        **options: Any,
-    ) -> Figure:
-        view = View(_drawable(results), where)
-        figure = _drawn(chart.__name__, lambda: chart(view, **options))
-        if view.unused:
-            problem = f"This figure cannot pick rows by `{min(view.unused)}`"
-            raise InputError(problem, mend="Name a column of its table", key="where")
-        return figure
-
-    shared, own = (list(inspect.signature(f).parameters.values()) for f in (plot, chart))
-    signature = inspect.Signature([*shared[:2], *own[1:]], return_annotation="Figure")
-    plot.__dict__["__signature__"] = signature
-    plot.__name__ = plot.__qualname__ = chart.__name__
-    plot.__doc__ = chart.__doc__
-    __all__.append(chart.__name__)
-    return plot
-
-
-def lifelines(histories: Any, *, persons: int = 100, **keys: Any) -> Figure:
-    """A sample of lives on a Lexis diagram, with a point at each move.
-
-    `histories` is a frame or a file, read with `variable` and the keys of `[histories]`.
-    The figure shows individual persons' dates.
-    """
-    from mimac.histories.frames import episodes_from_frame
-
-    if persons < 1:
-        raise InputError("There is nobody to draw", mend="Ask for one or more", key="persons")
-    episodes = episodes_from_frame(histories, **keys)
-    return _drawn("lifelines", lambda: _lifelines.lifelines(episodes, persons))
-
-
-states = _public(diagram.states)
-occupancy = _public(paths.occupancy)
-sequences = _public(paths.sequences)
-
-rates = _public(_rates.rates)
-rate_sets = _public(_rates.rate_sets)
-lexis_surface = _public(_rates.lexis_surface)
-ratios = _public(_rates.ratios)
-fitted_rates = _public(_rates.fitted_rates)
-coefficients = _public(_rates.coefficients)
-
-survival = _public(curves.survival)
-cumulative_hazards = _public(curves.cumulative_hazards)
-aalen_johansen = _public(curves.aalen_johansen)
-cumulative_incidence = _public(curves.cumulative_incidence)
-turnbull = _public(curves.turnbull)
-
-expectancies = _public(life_tables.expectancies)
-expectancies_by_age = _public(life_tables.expectancies_by_age)
-probabilities = _public(life_tables.probabilities)
-actuarial = _public(life_tables.actuarial)
-long_period = _public(paths.long_period)
-markov_check = _public(paths.markov_check)
-replay = _public(paths.replay)
-
-population = _public(projection.population)
-pyramids = _public(structure.pyramids)
-prevalence = _public(structure.prevalence)
-indicators = _public(projection.indicators)
-events = _public(projection.events)
-projected_moves = _public(diagram.projected_moves)
-fan_chart = _public(projection.fan_chart)
-scenario_differences = _public(projection.scenario_differences)
-micro_against_macro = _public(projection.micro_against_macro)
-multipliers = _public(structure.multipliers)

@@ -12,14 +12,13 @@ from mimac.core import ticks
 from mimac.core.arrays import Mask
 from mimac.core.errors import InputError
 from mimac.histories.episodes import Episodes
-from mimac.histories.frames import histories_from_frame
 from mimac.histories.runs import first_rows, follows_on
 from mimac.reading.labels import listed
 
 LAYOUTS = ("survival", "msm", "mstate", "etm")
 _CENSORED = {"survival": "censor", "etm": "cens"}
-_INSTANT = ticks.YEAR // 100_000
-"""R refuses an episode of no length, and survival takes ages a minute apart for the same."""
+_MIN_LENGTH = ticks.YEAR // 100_000
+"""R refuses an episode of no length, and its survival package ties ages a minute apart."""
 Move = tuple[int, int]
 
 
@@ -42,10 +41,10 @@ def require_layout(layout: str, states: Sequence[str], *, panel: bool) -> None:
 
 
 def _ages(episodes: Episodes, first: Mask) -> tuple[Any, Any]:
-    """Entry and exit. Every episode lasts an instant at least, and delays the next if it must."""
-    steps = np.arange(len(episodes)) * _INSTANT
-    least = pd.Series(np.maximum(episodes.stop, episodes.start + _INSTANT) - steps)
-    stop = least.groupby(np.cumsum(first)).cummax().to_numpy() + steps
+    """Ages at entry and exit. A short episode is lengthened, which may delay the next one."""
+    steps = np.arange(len(episodes)) * _MIN_LENGTH
+    earliest_stop = pd.Series(np.maximum(episodes.stop, episodes.start + _MIN_LENGTH) - steps)
+    stop = earliest_stop.groupby(np.cumsum(first)).cummax().to_numpy() + steps
     start = np.where(first, episodes.start, np.maximum(episodes.start, np.roll(stop, 1)))
     return ticks.to_years(start - episodes.birth), ticks.to_years(stop - episodes.birth)
 
@@ -58,10 +57,11 @@ def to_layout(
     taken: tuple[int, int] = (0, 0),
     panel: bool = False,
 ) -> pd.DataFrame:
-    """Times are ages in years. Numbers go on from those `taken`, so no id leaves the register.
+    """The episodes in one of the layouts, with times as ages in years.
 
     `id` numbers unbroken stretches of observation and `person` their persons, since survival
-    refuses a gap within an id and msm would read one as time survived.
+    refuses a gap within an id and msm would read one as time survived. Both continue from the last
+    numbers `taken`, so the register's own ids are never exported.
     """
     first = first_rows(episodes)
     entry, leave = _ages(episodes, first)
@@ -93,24 +93,11 @@ def to_layout(
         columns = {"time": np.where(ends, leave[rows], entry[rows]), "state": state + 1}
         columns |= {"label": names[state], "obstype": 1 + ends * (not panel)}
     frame = pd.DataFrame({"id": stretch[rows], **columns, "person": person[rows]})
-    others = {
-        name: np.array([*of.labels, None])[of.codes] for name, of in episodes.attributes.items()
+    attributes = {
+        name: np.array([*coded.labels, None])[coded.codes]
+        for name, coded in episodes.attributes.items()
     }
     weight = {} if episodes.weight is None else {"weight": episodes.weight}
-    for name, values in {**others, **episodes.numbers, **weight}.items():
+    for name, values in {**attributes, **episodes.numbers, **weight}.items():
         frame[f"{name}_" if name in frame else name] = values[rows]
     return frame
-
-
-def export_histories(
-    histories: Any, *, to: str, variable: str | None = None, **keys: Any
-) -> pd.DataFrame:
-    """Histories as R's `survival`, `msm`, `mstate` or `etm` takes them, with their attributes.
-
-    `histories` is a DataFrame or a file, and the other keywords are those of `[histories]`.
-    """
-    held = histories_from_frame(histories, **keys)
-    catalogue = held.catalogue
-    require_layout(to, catalogue.states(variable), panel=catalogue.panel)
-    episodes = held.load(**catalogue.everything(variable))
-    return to_layout(episodes, to, sorted(moves_in(episodes)), panel=catalogue.panel)

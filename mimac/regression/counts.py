@@ -11,7 +11,7 @@ import pandas as pd
 from pydantic import Field
 
 from mimac.core.arrays import Floats
-from mimac.core.errors import InputError, warn
+from mimac.core.errors import InputError
 from mimac.core.parts import InProcess
 from mimac.rates.grid import CLOCKS
 from mimac.regression.blocks import Block, Layout
@@ -25,6 +25,8 @@ from mimac.study.section import Labels
 
 
 class _Counts(Equation):
+    """An equation, with the columns that hold its events and exposure."""
+
     events: Labels = Field(default=[])
     exposure: str | None = None
     no_event: Any = None
@@ -32,41 +34,27 @@ class _Counts(Equation):
     weight: str | None = None
 
 
-def fit_counts(
-    data: pd.DataFrame | None = None,
-    *,
-    processes: Mapping[str, Mapping[str, Any]] | None = None,
-    **keys: Any,
-) -> FittedModel:
-    """Fit a model to person-period rows, or to counts of events and their exposure.
+# Pickled models refer to the class by its private name.
+CountEquation = _Counts
 
-    `events` names the column of counts, and `exposure` that of person-years or, in discrete
-    time, of trials (default: 1 a row). A multinomial takes a list of such columns, or one column
-    of outcomes with `no_event` as the label of none. A `normal` equation names its `response`.
-    `weight` names survey weights. `family`, `formula`, `random`, `curve`, `clock`, `points`,
-    `correlated` and `max_iterations` are as in a study, but `random` may group by any column.
 
-    `processes` gives several equations by name, each with its own keys and optionally its own
-    `data`. Their random effects are correlated.
-    """
-    fitting = section_of(Fitting, {k: keys.pop(k) for k in Fitting.model_fields if k in keys})
-    given = {name: {"data": data, **keys, **own} for name, own in (processes or {"": {}}).items()}
-    frames = {name: own.pop("data") for name, own in given.items()}
-    equations = {name: section_of(_Counts, own) for name, own in given.items()}
-    group = _group(list(equations.values()), fitting)
+def fit_count_tables(processes: Mapping[str, Mapping[str, Any]], fitting: Fitting) -> FittedModel:
+    """Fit the processes together. Each has its `data` and the keys of a `CountEquation`."""
+    frames = {name: keys["data"] for name, keys in processes.items()}
+    equations = {
+        name: section_of(_Counts, {**keys, "data": None}) for name, keys in processes.items()
+    }
+    group = _grouping_column(list(equations.values()), fitting)
     read = [_read(name, frames[name], equation, group) for name, equation in equations.items()]
     responses, rows = zip(*read, strict=True)
 
     def blocks(layout: Layout, scale: float) -> InProcess:
-        return InProcess([[Block(layout, _numbered(rows), scale=scale)]])
+        return InProcess([[Block(layout, _with_group_numbers(rows), scale=scale)]])
 
-    model = FittedModel(fit_equations(responses, [each.cells() for each in rows], fitting, blocks))
-    for note in model.warnings:
-        warn(f"{note}.")
-    return model
+    return FittedModel(fit_equations(responses, [each.cells() for each in rows], fitting, blocks))
 
 
-def _group(equations: Sequence[_Counts], fitting: Fitting) -> str | None:
+def _grouping_column(equations: Sequence[_Counts], fitting: Fitting) -> str | None:
     """The column to which the random effects belong."""
     groups = {split_random(each.random)[1] for each in equations if each.random}
     if len({each.weight is None for each in equations}) > 1 or len(groups) > 1:
@@ -103,11 +91,12 @@ def _read(name: str, data: Any, options: _Counts, group: str | None) -> tuple[Re
     return Response(name, options, outcomes), rows
 
 
-def _numbered(rows: Sequence[Rows]) -> list[Rows]:
+def _with_group_numbers(rows: Sequence[Rows]) -> list[Rows]:
     """The same rows, with their groups as numbers that agree between the processes."""
     ends = np.cumsum([len(each.person) for each in rows])[:-1]
     keys = pd.factorize(np.concatenate([each.person for each in rows]))[0].astype(np.uint64)
-    return [replace(own, person=of) for own, of in zip(rows, np.split(keys, ends), strict=True)]
+    numbers = np.split(keys, ends)
+    return [replace(each, person=group) for each, group in zip(rows, numbers, strict=True)]
 
 
 def _covariates(data: pd.DataFrame, options: _Counts) -> pd.DataFrame:
@@ -160,9 +149,7 @@ def _column(data: pd.DataFrame, name: str) -> pd.Series:
 def _numbers(data: pd.DataFrame, name: str, *, signed: bool = False) -> Floats:
     values = pd.to_numeric(_column(data, name), errors="coerce").to_numpy(np.float64)
     kind = "a finite number" if signed else "a number of zero or more"
-    _refuse(
-        ~np.isfinite(values) | (values < 0) & (not signed), f"{name!r} is not {kind}", "Mend it"
-    )
+    _refuse(~np.isfinite(values) | (values < 0) & (not signed), f"{name!r} is not {kind}", "Fix it")
     return values
 
 

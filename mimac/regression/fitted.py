@@ -1,4 +1,4 @@
-"""A fitted rate model, as users meet it."""
+"""A fitted rate model: its coefficients, tests and predictions."""
 
 from __future__ import annotations
 
@@ -13,7 +13,23 @@ from mimac.regression.predict import predict
 
 
 class FittedModel:
-    """Coefficients, tests and predictions. Intervals are at 95%."""
+    """A fitted rate model. Its intervals are at 95%.
+
+    Attributes
+    ----------
+    coefficients, coefficient_covariance : DataFrame
+        The estimates by term, and their sampling covariance.
+    effect_covariance, effect_correlation : DataFrame
+        The covariance and correlation of the random effects.
+    tests : DataFrame
+        A test of each term.
+    log_likelihood : float
+        Its value at the estimates.
+    converged : bool
+        Whether the maximum was reached.
+    warnings : list of str
+        What a reader of the estimates should know.
+    """
 
     def __init__(self, fit: Fit) -> None:
         self.fit = fit
@@ -30,7 +46,7 @@ class FittedModel:
 
     @property
     def log_likelihood(self) -> float:
-        """Without the factorials and log exposures, which no parameter touches."""
+        """The log-likelihood, without the constant terms: factorials and log exposures."""
         return self.fit.solution.log_likelihood
 
     @property
@@ -60,23 +76,85 @@ class FittedModel:
         return inference.tests_table(self.fit)
 
     def wald_test(self, *terms: str) -> inference.Test:
-        """Whether these terms or single coefficients are all zero."""
+        """Test whether some coefficients are all zero.
+
+        Parameters
+        ----------
+        *terms : str
+            Terms of the formula, or single coefficients as `coefficients` names them.
+
+        Returns
+        -------
+        Test
+            The chi-squared `statistic`, its degrees of freedom `df`, and the `p_value`.
+
+        Examples
+        --------
+        >>> import mimac, pandas as pd
+        >>> counts = pd.DataFrame({"region": ["north", "south"], "deaths": [10, 20], "years": 1000})
+        >>> model = mimac.fit_counts(counts, events="deaths", exposure="years", formula="region")
+        >>> round(model.wald_test("region").p_value, 3)
+        0.074
+        """
         return inference.Coefficients(self.fit).wald(terms)
 
     def likelihood_ratio_test(self, smaller: FittedModel) -> inference.Test:
-        """Whether this model fits better than one nested in it, on the same data."""
+        """Test whether this model fits better than a smaller one.
+
+        Parameters
+        ----------
+        smaller : FittedModel
+            A model that is nested in this one, fitted to the same data.
+
+        Returns
+        -------
+        Test
+            The chi-squared `statistic`, its degrees of freedom `df`, and the `p_value`.
+
+        Examples
+        --------
+        >>> import mimac, pandas as pd
+        >>> counts = pd.DataFrame({"region": ["north", "south"], "deaths": [10, 20], "years": 1000})
+        >>> model = mimac.fit_counts(counts, events="deaths", exposure="years", formula="region")
+        >>> constant = mimac.fit_counts(counts, events="deaths", exposure="years")
+        >>> round(model.likelihood_ratio_test(constant).statistic, 3)
+        3.398
+        """
         return inference.likelihood_ratio(self.fit, smaller.fit)
 
     def predict(
         self, data: pd.DataFrame, *, equation: str | None = None, averaged: bool = False
     ) -> pd.DataFrame:
-        """`estimate, lower, upper` at each row of `data`: a rate, a chance in one step, or a mean.
+        """Predict a rate, the probability of an event in one step, or a mean.
 
-        They are for a person whose random effects are zero, or if `averaged` the mean over
-        normal effects. A row about which the data say nothing is NaN.
+        Parameters
+        ----------
+        data : DataFrame
+            A row for each prediction, with the columns that the formula uses.
+        equation : str, optional
+            Which equation to predict from, where the model has several.
+        averaged : bool, default False
+            Average over the random effects, instead of setting them to zero.
+
+        Returns
+        -------
+        DataFrame
+            `estimate, lower, upper` for each row. They are NaN where the model has no information.
+
+        Examples
+        --------
+        >>> import mimac, pandas as pd
+        >>> counts = pd.DataFrame({"region": ["north", "south"], "deaths": [10, 20], "years": 1000})
+        >>> model = mimac.fit_counts(counts, events="deaths", exposure="years", formula="region")
+        >>> model.predict(counts).round(4)
+           estimate   lower   upper
+        0      0.01  0.0054  0.0186
+        1      0.02  0.0129  0.0310
         """
         self.require_converged()
-        return predict(self.fit, self._completed(pd.DataFrame(data)), equation, averaged=averaged)
+        return predict(
+            self.fit, self._prediction_frame(pd.DataFrame(data)), equation, averaged=averaged
+        )
 
     def require_converged(self) -> None:
         """Refuse a model that did not reach its maximum."""
@@ -84,7 +162,7 @@ class FittedModel:
             problem = "The model did not converge, so it gives no rates"
             raise InputError(problem, mend=". ".join(self.warnings))
 
-    def _completed(self, frame: pd.DataFrame) -> pd.DataFrame:
+    def _prediction_frame(self, frame: pd.DataFrame) -> pd.DataFrame:
         """`frame`, with one-year bands where the model needs their middles."""
         numeric = frame.select_dtypes("number")
         clocks = [clock for clock in CLOCKS if clock in numeric and f"{clock}_mid" not in frame]

@@ -21,17 +21,22 @@ from mimac.regression.observed import MOST_LEVELS
 from mimac.regression.plan import band_columns
 from mimac.regression.surface import Setting, Surface, related
 
-_LARGEST_CHANCE = 0.1
+_MAX_STEP_PROBABILITY = 0.1
 
 
 class HistoryModel(FittedModel):
-    """A `FittedModel` that knows its states and bands, and so can give a cube of rates."""
+    """A `FittedModel` of life histories, which can also give a cube of rates.
+
+    Attributes
+    ----------
+    fitted_rates : DataFrame
+        The observed and fitted rates of the population, by move, band and category.
+    """
 
     def __init__(self, setting: Setting, fitted_rates: pd.DataFrame) -> None:
         super().__init__(setting.fit)
         self.setting = setting
         self.fitted_rates = fitted_rates
-        """Observed and fitted population rates by move, band and category."""
 
     def rates(
         self,
@@ -43,15 +48,40 @@ class HistoryModel(FittedModel):
         bootstrap: int = 0,
         seed: int = 0,
     ) -> xr.Dataset:
-        """The yearly `rate` by category, band, `from` and `to`: NaN where the data say nothing,
-        and zero for moves outside the model.
+        """Give the model's yearly rates, as `life_table` takes them.
 
-        With random effects they are the population's rates, which allow for the frail leaving
-        first. `averaged=False` gives those of a person whose effects are zero. With `bootstrap`
-        there are also `draws`, the rates under that many draws of the coefficients, from which
-        `life_table` takes its intervals.
+        Parameters
+        ----------
+        process : str, optional
+            Which process to use, where the model has several.
+        origin, destination : str, optional
+            Use only the moves from this state, and to this one.
+        averaged : bool, default True
+            With random effects, give the population's rates, which allow for the frail leaving
+            first. False gives those of a person whose effects are zero.
+        bootstrap : int, default 0
+            The number of draws of the coefficients, from which `life_table` takes its intervals.
+        seed : int, default 0
+            Fixes those draws.
+
+        Returns
+        -------
+        xarray.Dataset
+            `rate` by category, band, `from` and `to`, and with `bootstrap` its `draws`. It is NaN
+            where the model has no information, and zero for moves outside the model.
+
+        Examples
+        --------
+        Three deaths in 25 person-years:
+
+        >>> import mimac, pandas as pd
+        >>> lives = pd.DataFrame({"id": [1, 2, 3, 4], "start": 60, "stop": [62, 65, 68, 70]})
+        >>> lives = lives.assign(**{"from": "alive", "to": ["dead", None, "dead", "dead"]})
+        >>> rates = mimac.fit_model(lives, dates="age", ages=[60, 75]).rates()
+        >>> round(rates["rate"].sel({"age": 60, "from": "alive", "to": "dead"}).item(), 3)
+        0.12
         """
-        surface = self._surface(self._choose(process, origin, destination), averaged)
+        surface = self._surface(self._equations_of(process, origin, destination), averaged)
         rates = surface.rates(self.fit.solution.parameters)
         if np.isinf(rates).any():
             problem = "Separation makes an event certain in some cells, where the rate is infinite"
@@ -65,8 +95,10 @@ class HistoryModel(FittedModel):
         cubes = {"rate": surface.to_cube(rates)}
         if replicates := checked_replicates(bootstrap):
             cubes["draws"] = self._draws(surface, rates, replicates, seed)
-        asked = {name: only_moves(of, origin, destination, "rates") for name, of in cubes.items()}
-        return xr.Dataset(asked, attrs={"omitted": omitted})
+        cubes = {
+            name: only_moves(cube, origin, destination, "rates") for name, cube in cubes.items()
+        }
+        return xr.Dataset(cubes, attrs={"omitted": omitted})
 
     def _draws(self, surface: Surface, rates: Floats, replicates: int, seed: int) -> xr.DataArray:
         """Log rates are taken as linear in the parameters, as they are in Poisson regression."""
@@ -75,8 +107,8 @@ class HistoryModel(FittedModel):
         slopes = self.fit.slopes(lambda at: np.log(surface.rates(at, coarse=True)))
         # Models of other moves must not share their draws, though they are given the same seed.
         moves = [
-            (self.setting.plans[of.process].process.variable, of.origins, of.outcomes)
-            for of in self.setting.responses
+            (self.setting.plans[each.process].process.variable, each.origins, each.outcomes)
+            for each in self.setting.responses
         ]
         random = np.random.default_rng(int(stream(seed, "coefficients", repr(moves))))
         normals = random.standard_normal((replicates, len(slopes)))
@@ -92,7 +124,7 @@ class HistoryModel(FittedModel):
     ) -> dict[str, Any] | None:
         """The one random effect that a simulated person adds to the log of these rates, if any."""
         layout, effects = self.fit.layout, set()
-        for index in self._choose(process, origin, destination):
+        for index in self._equations_of(process, origin, destination):
             random, response = layout.randoms[index], self.setting.responses[index]
             if random is not None and random.names != ["Intercept"]:
                 problem = "Simulated persons carry random intercepts, not random slopes"
@@ -103,7 +135,7 @@ class HistoryModel(FittedModel):
                 if destination in (None, outcome)
             }
             if random and response.equation.family in ("logit", "multinomial"):
-                self._warn_of_large_chances(index)
+                self._warn_of_large_probabilities(index)
         if len(effects) > 1:
             mend = "Make an event of each, naming `process`, or `from` and `to`, in its rates"
             raise InputError("These moves have different random effects", mend=mend)
@@ -117,7 +149,7 @@ class HistoryModel(FittedModel):
             "survivors": self.setting.model.survivors,
         }
 
-    def _choose(
+    def _equations_of(
         self, process: str | None, origin: str | None, destination: str | None
     ) -> list[int]:
         """The equations that give these moves."""
@@ -146,32 +178,36 @@ class HistoryModel(FittedModel):
         selective = averaged and any(self.fit.layout.randoms[index] for index in chosen)
         for index in [*chosen, *(related(self.setting, chosen) if selective else ())]:
             plan = self.setting.plans[self.setting.responses[index].process]
-            many = [
-                n for n, of in plan.levels.items() if of.dtype != object and len(of) > MOST_LEVELS
+            continuous = [
+                name
+                for name, levels in plan.levels.items()
+                if levels.dtype != object and len(levels) > MOST_LEVELS
             ]
-            if loose := [name for name in (*plan.numbers, *many) if name not in at]:
-                mend = f"Give the value at which to predict, as predict_at = {{ {loose[0]} = ... }}"
+            if unset := [name for name in (*plan.numbers, *continuous) if name not in at]:
+                mend = f"Give the value at which to predict, as predict_at = {{ {unset[0]} = ... }}"
                 raise InputError(
-                    f"The rates depend on the continuous {loose[0]!r}", mend=mend, key="predict_at"
+                    f"The rates depend on the continuous {unset[0]!r}", mend=mend, key="predict_at"
                 )
         return Surface(self.setting, chosen, at, averaged=averaged)
 
-    def _warn_of_large_chances(self, index: int) -> None:
+    def _warn_of_large_probabilities(self, index: int) -> None:
         surface = self._surface([index], averaged=False)
         hazard = np.nanmax(surface.rates(self.fit.solution.parameters)) * surface.plan.process.step
-        if (chance := -np.expm1(-hazard)) > _LARGEST_CHANCE:
+        if (probability := -np.expm1(-hazard)) > _MAX_STEP_PROBABILITY:
             warn(
                 f"A logit's random effect multiplies the odds, but a simulated person's multiplies "
-                f"the rate, which differs where the chance in one step is as high as {chance:.2f}. "
-                'Use family = "cloglog" or "poisson", or a shorter `step`.'
+                f"the rate, which differs where the chance in one step is as high as "
+                f'{probability:.2f}. Use family = "cloglog" or "poisson", or a shorter `step`.'
             )
 
-    def _completed(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """`frame` as the formula saw the histories: its clocks in bands, its categories as text."""
+    def _prediction_frame(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """`frame` coded as the histories were: its clocks in bands, its categories as text."""
         columns: dict[str, Any] = {}
         for plan in self.setting.plans.values():
             text = [
-                name for name, of in plan.levels.items() if of.dtype == object and name in frame
+                name
+                for name, levels in plan.levels.items()
+                if levels.dtype == object and name in frame
             ]
             columns |= {name: frame[name].astype(str) for name in text}
             for clock in plan.clocks:
@@ -184,7 +220,7 @@ class HistoryModel(FittedModel):
 
 
 def _banded(clock: str, edges: Sequence[float], values: np.ndarray) -> dict[str, np.ndarray]:
-    """The band that holds each value. Beyond the edges, bands go on as wide as the outermost."""
+    """The band that holds each value. Beyond the edges, bands continue as wide as the outermost."""
     band = np.clip(np.searchsorted(edges, values, "right") - 1, 0, len(edges) - 2)
     columns, width = band_columns(clock, edges, band), np.diff(edges)[band]
     beyond = np.floor((values - columns[clock]) / width) * width

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import hashlib
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from html import escape
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -60,8 +61,22 @@ class _OnDemand(Mapping[str, T]):
 class Results:
     """What a run produced.
 
-    `tables` holds pandas frames and `cubes` xarray datasets, each by name. `manifest` records
-    the study, its inputs, the package versions and each stage's facts and timing.
+    Attributes
+    ----------
+    tables : mapping of str to DataFrame
+        The tables by name.
+    cubes : mapping of str to xarray.Dataset
+        The cubes by name.
+    title : str
+        The study's title.
+    summary, warnings : list of str
+        The main figures, and what a reader of them should know, in sentences.
+    facts : dict
+        Each stage's counts and diagnostics.
+    manifest : dict
+        The study, its inputs, the package versions, and each stage's facts and timing.
+    folder : str
+        The path or URL of the run's files. It is empty for the results of `project`.
     """
 
     def __init__(self, folder: str, manifest: Manifest, *, staged: bool = False) -> None:
@@ -102,7 +117,7 @@ class Results:
 
         url = f"{self.folder}/{CUBES}"
         current = self.manifest if self._staged else read_manifest(f"{self.folder}/{MANIFEST}")
-        # zarr would fill in a lost chunk without a word.
+        # zarr would silently fill in a missing chunk.
         present = {f"{CUBES}/{path}" for path in files.sizes(url)}
         listed = {path for path in self.manifest["files"] if path.startswith(f"{CUBES}/")}
         if current is None or current["key"] != self.manifest["key"] or listed - present:
@@ -128,14 +143,14 @@ class Results:
         ]
         return tables + cubes
 
-    def _whereabouts(self) -> str:
+    def _location(self) -> str:
         return f"Report: {without_secrets(self.folder)}/{REPORT}"
 
     def __repr__(self) -> str:
         warnings = [f"Warning: {line}" for line in self.warnings]
         contents = [f"{name}: {shape}" for name, shape in self._contents()]
         lines = [f"<mimac.Results: {self.title}>", *self.summary, *warnings, *contents]
-        lines.append(self._whereabouts())
+        lines.append(self._location())
         return "\n  ".join(lines)
 
     def _repr_html_(self) -> str:
@@ -149,13 +164,39 @@ class Results:
         return (
             f'<div class="mathjax_ignore tex2jax_ignore"><h4>{escape(self.title)}</h4>'
             f"<ul>{summary}{warnings}</ul><table>{contents}</table>"
-            f"<p>{escape(self._whereabouts())}</p></div>"
+            f"<p>{escape(self._location())}</p></div>"
         )
+
+
+class ResultsInMemory(Results):
+    """A copy of a run's tables and cubes that needs no folder."""
+
+    def __init__(self, stored: Results) -> None:
+        super().__init__("", stored.manifest | {"files": []})
+        self.tables = _OnDemand(stored.tables, dict(stored.tables).__getitem__)
+        self.cubes = _OnDemand(stored.cubes, dict(stored.cubes).__getitem__)
+
+    def _location(self) -> str:
+        return "These results are in memory only."
+
+
+def with_tables(results: Results, names: Sequence[str]) -> Results:
+    """The same results, with only these tables."""
+    names = [names] if isinstance(names, str) else names
+    described = results.manifest["tables"]
+    for name in names:
+        if name not in described:
+            mend = f"Choose among {', '.join(described)}"
+            raise InputError(f"The run has no table {name!r}", mend=mend, key="tables")
+    chosen = copy.copy(results)
+    chosen.manifest = results.manifest | {"tables": {name: described[name] for name in names}}
+    chosen.tables = _OnDemand(chosen.manifest["tables"], results.tables.__getitem__)
+    return chosen
 
 
 def find_results(folder: str) -> Results | None:
     """The newest finished run in a folder, if there is one."""
-    # A run killed while it moved its results into place has left them whole in staging.
+    # A run killed while it moved its results into place has left a complete copy in staging.
     for place in (folder, f"{folder}/{STAGING}"):
         manifest = read_manifest(f"{place}/{MANIFEST}")
         if manifest is None:

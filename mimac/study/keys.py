@@ -13,10 +13,10 @@ S = TypeVar("S", bound=Section)
 
 
 def section_of(section: type[S], keys: Mapping[str, Any]) -> S:
-    """Check the keys as a study file's would be. Ranges and arrays stand for lists."""
-    plain = {name: _plain(value) for name, value in keys.items() if value is not None}
+    """Check the keys as a study file's would be."""
+    plain = plain_keys(keys)
     try:
-        # `from` cannot be a keyword in Python, so `origin` and `destination` are taken here alone.
+        # `from` cannot be a keyword in Python, so calls may also say `origin` and `destination`.
         return section.model_validate(plain, by_name=True)
     except ValidationError as error:
         raise explain(error, section, plain) from None
@@ -24,15 +24,14 @@ def section_of(section: type[S], keys: Mapping[str, Any]) -> S:
 
 def split_keys(section: type[S], keys: Mapping[str, Any]) -> tuple[S, dict[str, Any]]:
     """The section, and the keys left for `[histories]`."""
-    theirs = _names(Histories) - _names(section)
-    own = {name: value for name, value in keys.items() if name not in theirs}
-    return section_of(section, own), {name: keys[name] for name in keys if name in theirs}
+    reading = Histories.model_fields.keys() - section.model_fields.keys()
+    others = {name: value for name, value in keys.items() if name not in reading}
+    return section_of(section, others), {name: keys[name] for name in keys if name in reading}
 
 
-def _names(section: type[Section]) -> set[str]:
-    return {
-        name for key, field in section.model_fields.items() for name in (key, field.alias or key)
-    }
+def plain_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys that are not None, with ranges, tuples and arrays as lists."""
+    return {name: _plain(value) for name, value in keys.items() if value is not None}
 
 
 def _plain(value: Any) -> Any:

@@ -1,4 +1,4 @@
-"""Read a study file, and put its faults in the user's terms."""
+"""Read a study file, and explain what is wrong with it in the user's terms."""
 
 from __future__ import annotations
 
@@ -17,17 +17,13 @@ from mimac.study.schema import Study
 from mimac.study.source import shown
 from mimac.study.text import WINDOWS, evident_encoding, is_western
 
-LARGEST_FILE = 10 << 20
+MAX_FILE_BYTES = 10 << 20
 
 StudyLike = Study | Mapping[str, Any] | str | os.PathLike[str]
 
 
 def load_study(study: StudyLike, *, folder: str | Path | None = None) -> Study:
-    """Check a study: a TOML file at a path or URL, or the same keys in a dict.
-
-    In a dict, a pandas or Dask frame may stand wherever a file is named. Relative paths start at
-    `folder`, by default the study file's folder or else the working directory.
-    """
+    """Check a study, given as a TOML file or a dict. Relative paths start at `folder`."""
     if isinstance(study, Study):
         return study
     if isinstance(study, Mapping):
@@ -54,7 +50,7 @@ def _fetch(url: str) -> bytes:
     try:
         system, path = fsspec.core.url_to_fs(url)
         with system.open(path, "rb") as file:
-            data = file.read(LARGEST_FILE + 1)
+            data = file.read(MAX_FILE_BYTES + 1)
     except (FileNotFoundError, NotADirectoryError):
         problem, mend = (
             "There is no such study file",
@@ -67,14 +63,14 @@ def _fetch(url: str) -> bytes:
     except (ImportError, ValueError):
         problem, mend = "This kind of URL cannot be opened", "For s3://, install `mimac[s3]`"
     else:
-        if len(data) <= LARGEST_FILE:
+        if len(data) <= MAX_FILE_BYTES:
             return data
         problem, mend = "This is too large for a study file", "For a table, try `mimac init`"
     raise InputError(problem, mend=mend, file=shown(url))
 
 
 def _decode(data: bytes, name: str) -> str:
-    """Text as any of Notepad's encodings and line ends."""
+    """The text, in any encoding and with any line ends that Notepad writes."""
     encoding = evident_encoding(data)
     try:
         text = data.decode(encoding or "utf-8").removeprefix("\ufeff")
@@ -96,13 +92,13 @@ def _parse(text: str, name: str) -> dict[str, Any]:
     except RecursionError:
         reason, place = "It is nested too deeply", ""
     lines = text.split("\n")
-    found = re.match(r"line (\d+)", place)
-    row = int(found[1]) if found else len(lines)
+    line_number = re.match(r"line (\d+)", place)
+    row = int(line_number[1]) if line_number else len(lines)
     problem = f"This is not valid TOML: {reason[:1].lower()}{reason[1:]}"
-    raise InputError(problem, mend=_mend(lines[row - 1], reason), file=name, row=row)
+    raise InputError(problem, mend=_syntax_advice(lines[row - 1], reason), file=name, row=row)
 
 
-def _mend(line: str, reason: str) -> str:
+def _syntax_advice(line: str, reason: str) -> str:
     if re.search("[“”„‘’]", line):
         return 'Use straight quotes (") in place of curly ones'
     if re.search("[\u00a0\u200b\u202f\ufeff]", line):

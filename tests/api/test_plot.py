@@ -28,7 +28,7 @@ def test_every_figure_of_the_report_is_public():
     assert all(getattr(mimac.plot, name).__doc__ for name in mimac.plot.__all__)
 
 
-def test_rates_stand_mid_band_and_skip_a_band_with_no_row(tmp_path):
+def test_rates_are_drawn_mid_band_and_skip_a_band_with_no_row(tmp_path):
     rates = rate_table([(0, "a", "b", 1, 10), (1, "a", "b", 2, 10), (10, "a", "b", 3, 10)])
     results = results_of(tmp_path, {"rates": rates}, estimate={"ages": [0, 1, 5, 10, 30]})
     line = mimac.plot.rates(results).axes[0].lines[0]
@@ -128,9 +128,9 @@ def test_figures_take_the_cubes_and_tables_that_estimators_return():
 def test_a_combination_of_strata_keeps_its_colour_in_any_order():
     cells = [(sex, town, age, "a", "b", 1, 4) for sex in "fm" for town in "xy" for age in (0, 1)]
     table = rate_table(cells, ("sex", "town", "age", "from", "to"))
-    found = []
+    colours = []
     for frame in (table, table[["town", *table.columns.drop("town")]]):
         legend = mimac.plot.rates(frame).legends[0]
         pairs = zip(legend.texts, legend.get_lines(), strict=True)
-        found.append({frozenset(t.get_text().split(", ")): line.get_color() for t, line in pairs})
-    assert found[0] == found[1] and len(set(found[0].values())) == 4
+        colours.append({frozenset(t.get_text().split(", ")): line.get_color() for t, line in pairs})
+    assert colours[0] == colours[1] and len(set(colours[0].values())) == 4

@@ -9,6 +9,7 @@ import mimac
 from mimac.store.manifest import FORMAT
 from mimac.store.registry import TABLES
 from mimac.study.schema import Study
+from tests.api.public import RELEASED_KEYWORDS
 from tests.docs.pages import ROOT, name_of, prose
 from tests.store.make_stored_run import STORED
 from tools.references import PAGES, SNAPSHOT
@@ -29,6 +30,8 @@ def test_a_generated_page_is_current(page):
 def test_nothing_public_was_removed_or_changed(today):
     promised = set(SNAPSHOT.read_text(encoding="utf-8").splitlines())
     assert {line.split()[0] for line in promised} == {"python", "command", "key", "flow", "table"}
+    # tests/api/test_keywords.py checks that each of those keywords still works.
+    promised -= {f"python mimac.{name} takes further keywords" for name in RELEASED_KEYWORDS}
     assert sorted(promised - today) == [], "users' programs rely on these: keep them working"
 
 

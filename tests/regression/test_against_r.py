@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mimac.regression.counts import fit_counts
+from mimac import fit_counts
 from tests.regression.helpers import R, agrees, gammopathy, person_years, real
 
 TERMS = "duration + sex + old + sex:duration"

@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 from scipy import integrate, special, stats
 
-from mimac import InputError, MimacWarning
-from mimac.regression.counts import fit_counts
+from mimac import InputError, MimacWarning, fit_counts
 
 
 def heligman_pollard(age, a, b, c, d, e, f, g, h):

@@ -2,8 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mimac import InputError, MimacWarning
-from mimac.regression.counts import fit_counts
+from mimac import InputError, MimacWarning, fit_counts
 from tests.regression.helpers import real
 
 COUNTS = pd.DataFrame(

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import integrate, special, stats
 
-from mimac.regression.counts import fit_counts
+from mimac import fit_counts
 from tests.regression.helpers import real, within
 
 

@@ -2,8 +2,7 @@ import pandas as pd
 import pytest
 from pydantic import ValidationError
 
-from mimac import InputError
-from mimac.regression.counts import fit_counts
+from mimac import InputError, fit_counts
 from mimac.study.formula import categories_of, columns_of, split_random
 from mimac.study.regression import RateModel
 
