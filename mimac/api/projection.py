@@ -95,7 +95,7 @@ def project(
     -------
     Results
         The `tables` (`population`, `events`, `indicators` and others), `cubes`, `summary` and
-        `warnings`. No file is left behind, so its `folder` is empty.
+        `warnings`. They are not kept in files, so `folder` is empty.
 
     Examples
     --------

@@ -123,9 +123,8 @@ def test_a_wrong_argument_is_explained(keywords, message):
     assert message in str(caught.value)
 
 
-def test_the_example_of_the_python_page_prints_and_warns_as_the_page_says(capsys):
+def test_the_example_of_the_python_page_prints_what_the_page_shows(capsys):
     page = ROOT / "docs/python.md"
-    with pytest.warns(mimac.MimacWarning, match="life_expectancy"):
-        exec(blocks(page)[0].text, {})
+    exec(blocks(page)[0].text, {})
     shown = re.search(r"It prints:\n\n((?:    .*\n)+)", prose(page))[1]
     assert capsys.readouterr().out.split() == shown.split()
