@@ -1,4 +1,4 @@
-"""Targets and saved multipliers from the user's tables."""
+"""Read targets and saved multipliers from the user's files."""
 
 from __future__ import annotations
 
@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mimac.alignment.tables import EVENTS, POPULATION
-from mimac.alignment.targets import Targets, Wanted
+from mimac.alignment.targets import TargetCounts, Targets
 from mimac.core.arrays import Floats, Mask
 from mimac.core.errors import InputError
-from mimac.micro.cells import Cells, Grid
+from mimac.micro.cells import CellGrid, Cells
 from mimac.model.columns import refuse_other_columns
 from mimac.model.model import BASELINE, IMMIGRATION, Model
 from mimac.reading.block import Block
@@ -49,13 +49,10 @@ class _Rows:
             for name, labels in model.variables.items()
             if table.has(name)
         }
-        everyone: tuple[Floats, Floats] = (
-            np.zeros(len(self.block)),
-            np.full(len(self.block), np.nan),
-        )
-        self.lower, self.upper = self.block.ages("age") if table.has("age") else everyone
-        broken = (self.lower != np.floor(self.lower)) | (self.lower < 0)
-        self.refuse(broken, "The age is not a whole number of years", "Use completed years")
+        all_ages = np.zeros(len(self.block)), np.full(len(self.block), np.nan)
+        self.lower, self.upper = self.block.ages("age") if table.has("age") else all_ages
+        not_whole = (self.lower != np.floor(self.lower)) | (self.lower < 0)
+        self.refuse(not_whole, "The age is not a whole number of years", "Use completed years")
 
     def refuse(self, bad: Mask, problem: str, mend: str) -> None:
         self.block.flag(bad, kind="bad_target", problem=problem, mend=mend)
@@ -64,8 +61,8 @@ class _Rows:
         codes, names = self.block.categories("event", event_names(self.model))
         return {name: codes == code for code, name in enumerate(names) if (codes == code).any()}
 
-    def cube(self, event: str, rows: Mask, first_year: int, *, at_year_end: bool) -> Wanted:
-        """Some rows on the grid that they themselves define, with NaN where there is no row."""
+    def cube(self, event: str, rows: Mask, first_year: int, *, at_year_end: bool) -> TargetCounts:
+        """Some rows on a grid of their categories and ages, with NaN where there is no row."""
         model = self.model
         by = tuple(name for name, codes in self.codes.items() if (codes[rows] >= 0).any())
         for name in by:
@@ -77,45 +74,47 @@ class _Rows:
         ends = np.array([*edges[1:], np.inf, np.inf])[band]
         mend = "Use the same age groups in all of an event's rows, and take out totals"
         self.refuse(rows & (self.upper > ends), "The age group overlaps another", mend)
-        grid = Grid(event, by, tuple(int(edge) for edge in edges), at_year_end)
+        grid = CellGrid(event, by, tuple(int(edge) for edge in edges), at_year_end)
         shape = (model.stop - model.start, *Cells(model.variables, [grid]).shape(event))
         year = (self.years - first_year).astype(int)
         used = np.flatnonzero(rows & (year >= 0) & (year < shape[0]))
         index = (year, *(self.codes[name] for name in by), band)
         cells = np.ravel_multi_index([codes[used] for codes in index], shape)
-        again = np.zeros(len(rows), dtype=bool)
-        again[np.delete(used, np.unique(cells, return_index=True)[1])] = True
-        self.refuse(again, "The cell has a row already", "Keep one row for each cell")
+        repeated = np.zeros(len(rows), dtype=bool)
+        repeated[np.delete(used, np.unique(cells, return_index=True)[1])] = True
+        self.refuse(repeated, "The cell has a row already", "Keep one row for each cell")
         if not len(used):
             years = f"{first_year} to {first_year + shape[0] - 1}"
-            problem = f"No row of `{event}` lies in the years {years}"
+            problem = f"No row of `{event}` is in the years {years}"
             raise InputError(problem, mend="Check the years", file=self.block.file, key=self.key)
         counts = np.full(shape, np.nan)
         counts.flat[cells] = self.values[used]
-        return Wanted(grid, counts)
+        return TargetCounts(grid, counts)
 
 
-def read_event_targets(source: Source, model: Model, events: Sequence[str] | None) -> list[Wanted]:
+def read_event_targets(
+    source: Source, model: Model, events: Sequence[str] | None
+) -> list[TargetCounts]:
     """Official counts of `events`, or of all in the table."""
     key = "alignment.target"
     rows = _Rows(source, key, model, "count", ["event"])
     if rows.block.has("event"):
-        found = rows.by_event()
+        rows_of = rows.by_event()
     elif events is not None and len(events) == 1:
-        found = {events[0]: np.ones(len(rows.block), dtype=bool)}
+        rows_of = {events[0]: np.ones(len(rows.block), dtype=bool)}
     else:
         mend = "Add it, or name the one event that the table counts under `events`"
         raise InputError("There is no column 'event'", mend=mend, file=rows.block.file, key=key)
     for event in events or ():
-        if event not in found:
+        if event not in rows_of:
             mend = "Add rows for it, or take it out of `events`"
             raise InputError(f"`{event}` has no row", mend=mend, file=rows.block.file, key=key)
-    chosen = found if events is None else events
-    return [rows.cube(event, found[event], model.start, at_year_end=False) for event in chosen]
+    chosen = rows_of if events is None else events
+    return [rows.cube(event, rows_of[event], model.start, at_year_end=False) for event in chosen]
 
 
-def read_population_targets(section: PopulationTargets, model: Model) -> Wanted:
-    """Totals on 1 January, each of which steers the year before it."""
+def read_population_targets(section: PopulationTargets, model: Model) -> TargetCounts:
+    """Totals on 1 January, each the target for the year before it."""
     rows = _Rows(section, "alignment.population", model, "count", [])
     every = np.ones(len(rows.block), dtype=bool)
     return rows.cube(section.through, every, model.start + 1, at_year_end=True)
@@ -130,9 +129,9 @@ def read_multipliers(source: Source, model: Model, scale: float) -> Targets:
     population = np.zeros(len(block), dtype=bool)
     if block.has("measure"):
         population = block.categories("measure", (EVENTS, POPULATION))[0] == 1
-    for event, mine in rows.by_event().items():
-        at_year_end = bool(population[mine].any())
-        saved.append(rows.cube(event, mine & baseline, model.start, at_year_end=at_year_end))
+    for event, event_rows in rows.by_event().items():
+        at_year_end = bool(population[event_rows].any())
+        saved.append(rows.cube(event, event_rows & baseline, model.start, at_year_end=at_year_end))
         years = np.isnan(saved[-1].counts).reshape(model.stop - model.start, -1).any(axis=1)
         if years.any():
             raise InputError(
@@ -148,15 +147,17 @@ def read_multipliers(source: Source, model: Model, scale: float) -> Targets:
     return Targets(model, saved, scale).keeping(model, kept)
 
 
-def coarsened(wanted: Wanted, by: Sequence[str] | None, ages: tuple[int, ...] | None) -> Wanted:
+def coarsened(
+    target_counts: TargetCounts, by: Sequence[str] | None, ages: tuple[int, ...] | None
+) -> TargetCounts:
     """A table's counts summed to the cells that the study asks for."""
-    grid, counts = wanted.grid, wanted.counts
+    grid, counts = target_counts.grid, target_counts.counts
     kept = grid.by if by is None else tuple(name for name in grid.by if name in by)
     edges = grid.ages if ages is None else tuple(sorted({0, *ages}))
     for key, asked, held in (("by", by or (), grid.by), ("ages", edges, grid.ages)):
         if lacking := [str(item) for item in asked if item not in held]:
             raise InputError(
-                f"The targets of `{grid.event}` are not broken down by {listed(lacking)}",
+                f"The targets of `{grid.event}` are not not_whole down by {listed(lacking)}",
                 mend=f"Remove `{key}`, so that the table's own cells are used",
                 key=f"alignment.{key}",
             )
@@ -175,4 +176,4 @@ def coarsened(wanted: Wanted, by: Sequence[str] | None, ages: tuple[int, ...] | 
             mend="Add the missing rows, with 0 where there are no events, or remove those keys",
             key="alignment.target",
         )
-    return Wanted(Grid(grid.event, kept, edges), total)
+    return TargetCounts(CellGrid(grid.event, kept, edges), total)

@@ -1,13 +1,19 @@
-"""A shard from one 1 January to the next. Each step is a pure function, safe to run twice."""
+"""A shard's state during alignment, and the steps of a year. Each is pure, so safe to retry."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from mimac.alignment.roll import Page, Roll
-from mimac.alignment.survey import Survey, count, count_population, population_grids, survey
+from mimac.alignment.roll import Chunk, Residents
+from mimac.alignment.survey import (
+    Survey,
+    count_cells,
+    count_population,
+    population_grids,
+    run_trial,
+)
 from mimac.core.arrays import Floats, Integers
 from mimac.micro.hazards import Plan
 from mimac.micro.persons import Arrivals
@@ -20,7 +26,7 @@ from mimac.micro.year import run_year, survivors
 class Progress:
     """A shard on 1 January, with the tally and the cell counts of the step that led there."""
 
-    roll: Roll
+    residents: Residents
     immigrants: Arrivals
     tally: Tally
     counts: Integers
@@ -28,7 +34,7 @@ class Progress:
 
 @dataclass(frozen=True)
 class Shortlist:
-    """All of a shard to whom anything can happen in a year, with multipliers up to `highest`."""
+    """The persons of a shard who may have an event in a year, with multipliers up to `highest`."""
 
     highest: Floats
     rows: list[Integers]
@@ -41,50 +47,43 @@ def begin(recipe: Recipe, plan: Plan, ledger: Ledger) -> Progress:
     """A shard on the projection's first day."""
     residents, immigrants = make_shard(recipe, plan)
     tally, counts = ledger.census(residents, plan.model.start), np.zeros((2, plan.cells.size), int)
-    return Progress(Roll((Page.of(residents),)), immigrants, tally, counts)
+    return Progress(Residents((Chunk.of(residents),)), immigrants, tally, counts)
 
 
-def shortlist(progress: Progress, plan: Plan, year: int, highest: Floats) -> Shortlist:
-    """Screen the coming year. It is the only step that looks at every resident."""
-    rows = progress.roll.screen(plan, year, highest)
-    shard = Shard(progress.roll.take(rows), progress.immigrants.during(year))
+def shortlist(state: Progress, plan: Plan, year: int, highest: Floats) -> Shortlist:
+    """Select the year's active persons. This is the only step that reads every resident."""
+    rows = state.residents.active_rows(plan, year, highest)
+    shard = Shard(state.residents.take(rows), state.immigrants.during(year))
     others = np.zeros((2, plan.cells.size), np.int64)
     if population_grids(plan):
         others[1] -= count_population(shard.residents, plan, year + 1)
-        for persons, struck in progress.roll.pages:
+        for persons, removed in state.residents.chunks:
             others[1] += count_population(persons, plan, year + 1)
-            others[1] -= count_population(persons.take(np.flatnonzero(struck)), plan, year + 1)
+            others[1] -= count_population(persons.take(np.flatnonzero(removed)), plan, year + 1)
     return Shortlist(highest, rows, shard, others)
 
 
 def try_year(
-    listed: Shortlist, plan: Plan, year: int, multipliers: Floats, widths: Floats
+    active: Shortlist, plan: Plan, year: int, multipliers: Floats, widths: Floats
 ) -> Survey:
-    """Survey the coming year."""
-    tried = survey(listed.shard, plan, year, multipliers, widths)
-    return replace(
-        tried, counts=tried.counts + listed.others, settled=tried.settled + listed.others
-    )
+    """Run a trial of the coming year."""
+    trial = run_trial(active.shard, plan, year, multipliers, widths)
+    return Survey(trial.counts + active.others, trial.stable + active.others, trial.pool)
 
 
 def advance(
-    progress: Progress,
-    listed: Shortlist,
-    plan: Plan,
-    ledger: Ledger,
-    year: int,
-    multipliers: Floats,
+    state: Progress, active: Shortlist, plan: Plan, ledger: Ledger, year: int, multipliers: Floats
 ) -> Progress:
-    """The shard a year on."""
-    if (multipliers > listed.highest).any():
-        listed = shortlist(progress, plan, year, multipliers)
-    counts, entered = listed.others.copy(), []
-    tallies = [ledger.a_year_on(progress.tally, without=listed.shard.residents, year=year + 1)]
-    for residents, candidates in batches(listed.shard, growth=1):
-        lived = run_year(plan, year, residents, candidates, multipliers)
-        counts += count(lived, plan)
-        tallies.append(ledger.events(lived))
-        entered.append(survivors(lived))
-        tallies.append(ledger.census(entered[-1], year + 1))
-    roll = progress.roll.replace(listed.rows, entered)
-    return Progress(roll, progress.immigrants, total(tallies), counts)
+    """The shard on the next 1 January."""
+    if (multipliers > active.highest).any():
+        active = shortlist(state, plan, year, multipliers)
+    counts, survived = active.others.copy(), []
+    tallies = [ledger.aged_census(state.tally, without=active.shard.residents, year=year + 1)]
+    for residents, candidates in batches(active.shard, growth=1):
+        outcome = run_year(plan, year, residents, candidates, multipliers)
+        counts += count_cells(outcome, plan)
+        tallies.append(ledger.events(outcome))
+        survived.append(survivors(outcome))
+        tallies.append(ledger.census(survived[-1], year + 1))
+    updated = state.residents.replace(active.rows, survived)
+    return Progress(updated, state.immigrants, total(tallies), counts)

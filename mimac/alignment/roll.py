@@ -1,7 +1,7 @@
-"""A shard's residents, held so that one year shares most of its memory with the next.
+"""A shard's residents, in chunks that are shared from one year to the next.
 
-A task may not change its arguments, and few persons have an event in a year. Those few are struck
-off the page that they are on and entered on a new one, and the pages themselves are not copied.
+A task may not change its arguments, and few persons have an event in a year. Those who may are
+marked as removed from their chunk and copied to a new one. The others are not copied.
 """
 
 from __future__ import annotations
@@ -15,61 +15,63 @@ import numpy as np
 from mimac.core.arrays import Floats, Integers, Mask
 from mimac.micro.hazards import Plan
 from mimac.micro.persons import Persons, join
-from mimac.micro.shards import BATCH
+from mimac.micro.shards import BATCH_SIZE
 from mimac.micro.year import may_have_events
 
-# A page is written afresh once it has lost this share of its persons, or has this few left.
-WORN_SHARE = 0.25
-FEWEST = BATCH // 8
+# A chunk is compacted once it has lost more than this share of its persons, or is too small.
+MAX_REMOVED_SHARE = 0.25
+MIN_CHUNK_SIZE = BATCH_SIZE // 8
 
 
-class Page(NamedTuple):
-    """Persons, and which of them have been struck off."""
+class Chunk(NamedTuple):
+    """Persons, and which of them have been removed."""
 
     persons: Persons
-    struck: Mask
+    removed: Mask
 
     @classmethod
-    def of(cls, persons: Persons) -> Page:
-        """A new page."""
+    def of(cls, persons: Persons) -> Chunk:
+        """A chunk with nobody removed."""
         return cls(persons, np.zeros(persons.size, np.bool_))
 
 
 @dataclass(frozen=True)
-class Roll:
-    """There is always a page, if only an empty one. Rows are given as one array for each page."""
+class Residents:
+    """There is at least one chunk, perhaps empty. Rows are given as one array for each chunk."""
 
-    pages: tuple[Page, ...]
+    chunks: tuple[Chunk, ...]
 
-    def screen(self, plan: Plan, year: int, highest: Floats) -> list[Integers]:
-        """The rows of all who have an event under some multipliers up to `highest`."""
-        found = may_have_events(plan, year, [page.persons for page in self.pages], highest)
-        return [rows[~page.struck[rows]] for page, rows in zip(self.pages, found, strict=True)]
+    def active_rows(self, plan: Plan, year: int, highest: Floats) -> list[Integers]:
+        """The rows of all who may have an event with multipliers up to `highest`."""
+        active = may_have_events(plan, year, [chunk.persons for chunk in self.chunks], highest)
+        return [rows[~chunk.removed[rows]] for chunk, rows in zip(self.chunks, active, strict=True)]
 
     def take(self, rows: Sequence[Integers]) -> Persons:
         """A copy of some residents."""
-        return join([page.persons.take(own) for page, own in zip(self.pages, rows, strict=True)])
+        parts = zip(self.chunks, rows, strict=True)
+        return join([chunk.persons.take(part) for chunk, part in parts])
 
-    def replace(self, rows: Sequence[Integers], entered: Sequence[Persons]) -> Roll:
-        """The roll with some residents struck off, and others entered."""
-        kept, loose = [], list(entered)
-        for (persons, struck), own in zip(self.pages, rows, strict=True):
-            struck = struck.copy()
-            struck[own] = True
-            left = persons.size - np.count_nonzero(struck)
-            if left >= max((1 - WORN_SHARE) * persons.size, FEWEST):
-                kept.append(Page(persons, struck))
+    def replace(self, rows: Sequence[Integers], added: Sequence[Persons]) -> Residents:
+        """These residents without those in `rows`, and with the `added` persons."""
+        kept, pending = [], list(added)
+        for (persons, removed), part in zip(self.chunks, rows, strict=True):
+            removed = removed.copy()
+            removed[part] = True
+            left = persons.size - np.count_nonzero(removed)
+            if left >= max((1 - MAX_REMOVED_SHARE) * persons.size, MIN_CHUNK_SIZE):
+                kept.append(Chunk(persons, removed))
             else:
-                stay = np.flatnonzero(~struck)
-                loose += [persons.take(stay[at : at + BATCH]) for at in range(0, left, BATCH)]
-        return Roll((*kept, *_pages(loose)))
+                stay = np.flatnonzero(~removed)
+                starts = range(0, left, BATCH_SIZE)
+                pending += [persons.take(stay[at : at + BATCH_SIZE]) for at in starts]
+        return Residents((*kept, *_chunks(pending)))
 
 
-def _pages(loose: Sequence[Persons]) -> Iterator[Page]:
+def _chunks(pending: Sequence[Persons]) -> Iterator[Chunk]:
     waiting: list[Persons] = []
-    for persons in loose:
-        if sum(part.size for part in waiting) >= BATCH // 2:
-            yield Page.of(join(waiting))
+    for persons in pending:
+        if sum(part.size for part in waiting) >= BATCH_SIZE // 2:
+            yield Chunk.of(join(waiting))
             waiting = []
         waiting.append(persons)
-    yield Page.of(join(waiting))
+    yield Chunk.of(join(waiting))

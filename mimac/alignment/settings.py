@@ -1,4 +1,4 @@
-"""From the `[alignment]` section to a model's targets."""
+"""Build a model's targets from the study's `[alignment]` section."""
 
 from __future__ import annotations
 
@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from mimac.alignment import outside
-from mimac.alignment.targets import Targets, Wanted, from_table
+from mimac.alignment.targets import TargetCounts, Targets, from_table
 from mimac.core.errors import InputError, warn
 from mimac.core.limits import ALIGNMENT_CELLS, require_within
-from mimac.micro.cells import Grid
+from mimac.micro.cells import CellGrid
 from mimac.model.model import IMMIGRATION, Model
-from mimac.reading.labels import fold, listed
+from mimac.reading.labels import listed
 from mimac.study.simulation import Alignment
 
 FIVE_YEAR_BANDS = tuple(range(0, 101, 5))
@@ -24,12 +24,7 @@ MacroEvents = Callable[[Sequence[str]], pd.DataFrame]
 
 
 def check_names(section: Alignment, events: Sequence[str], variables: Sequence[str]) -> None:
-    """Refuse events and variables that the model does not have, or that the tables cannot hold."""
-    for name in variables:
-        if fold(name) in ("measure", "shortfall", "reason"):
-            problem = f"`{name}` is the name of a column of the alignment's tables"
-            mend = "Give the variable another name"
-            raise InputError(problem, mend=mend, key=f"variables.{name}")
+    """Refuse events and variables that the model does not have or that are listed twice."""
     through = [section.population.through] if section.population else []
     for key, names, known in (
         ("events", section.events, events),
@@ -51,17 +46,17 @@ def targets_of(
         return outside.read_multipliers(section.multipliers, model, scale)
     ages = None if section.ages is None else tuple(int(edge) for edge in section.ages)
     if section.target is None:
-        wanted = _from_macro(section, model, ages or FIVE_YEAR_BANDS, macro, macro_events)
+        target_counts = _from_macro(section, model, ages or FIVE_YEAR_BANDS, macro, macro_events)
     else:
         tables = outside.read_event_targets(section.target, model, section.events)
-        wanted = [outside.coarsened(table, section.by, ages) for table in tables]
-        for part in wanted:
-            _note_free_cells(part, model)
+        target_counts = [outside.coarsened(table, section.by, ages) for table in tables]
+        for part in target_counts:
+            _warn_of_missing_targets(part, model)
     if section.population is not None:
-        _check_through(section.population.through, model, wanted)
-        wanted.append(outside.read_population_targets(section.population, model))
-        _note_free_cells(wanted[-1], model)
-    targets = Targets(model, wanted, scale)
+        _check_through(section.population.through, model, target_counts)
+        target_counts.append(outside.read_population_targets(section.population, model))
+        _warn_of_missing_targets(target_counts[-1], model)
+    targets = Targets(model, target_counts, scale)
     if targets.cells.size == 1:
         mend = "Name `events` or a `population` table, or remove [alignment]"
         raise InputError("There is nothing to align", mend=mend, key="alignment.events")
@@ -79,7 +74,7 @@ def _from_macro(
     ages: tuple[int, ...],
     macro: Model | str,
     macro_events: MacroEvents,
-) -> list[Wanted]:
+) -> list[TargetCounts]:
     if section.events == []:
         return []
     if isinstance(macro, str):
@@ -96,7 +91,7 @@ def _from_macro(
                 key=f"alignment.{key}",
             )
     two_sex = {event.name: event.two_sex for event in model.events}
-    years, edges, wanted = range(model.start, model.stop), tuple(sorted({0, *ages})), []
+    years, edges, target_counts = range(model.start, model.stop), tuple(sorted({0, *ages})), []
     tables: dict[tuple[str, ...], pd.DataFrame] = {}
     for event in events:
         by = tuple(v for v in model.variables if v in (section.by or ()) or v == two_sex.get(event))
@@ -105,32 +100,34 @@ def _from_macro(
         require_within(cells, ALIGNMENT_CELLS, "cells", mend=mend, key="alignment.by")
         if by not in tables:
             tables[by] = macro_events(by)
-        grid = Grid(event, by, edges)
+        grid = CellGrid(event, by, edges)
         # Macro's two sexes agree only over all ages.
         youngest = 0 if two_sex.get(event) else ages[0]
-        wanted.append(from_table(tables[by], grid, model.variables, years, youngest=youngest))
-    return wanted
+        target_counts.append(
+            from_table(tables[by], grid, model.variables, years, youngest=youngest)
+        )
+    return target_counts
 
 
-def _check_through(through: str, model: Model, wanted: Sequence[Wanted]) -> None:
+def _check_through(through: str, model: Model, target_counts: Sequence[TargetCounts]) -> None:
     key = "alignment.population.through"
     exits = [event.name for event in model.events if event.exit and not event.two_sex]
     if through not in (*exits, IMMIGRATION):
         problem = f"`{through}` neither removes nor brings persons"
         raise InputError(problem, mend=f"Use {listed([*exits, IMMIGRATION])}", key=key)
-    if any(part.grid.event == through for part in wanted):
+    if any(part.grid.event == through for part in target_counts):
         problem = f"`{through}` cannot meet both its own counts and the population totals"
         raise InputError(problem, mend="Leave it out of alignment.events", key=key)
 
 
-def _note_free_cells(wanted: Wanted, model: Model) -> None:
-    """A missing row is no target rather than zero, which a user should hear about."""
-    missing = np.isnan(wanted.counts)
+def _warn_of_missing_targets(target_counts: TargetCounts, model: Model) -> None:
+    """A missing row means no target rather than zero, which the user may not expect."""
+    missing = np.isnan(target_counts.counts)
     missing = missing[..., ~missing.reshape(-1, missing.shape[-1]).all(axis=0)]
     if missing.any():
         years = np.flatnonzero(missing.reshape(len(missing), -1).any(axis=1)) + model.start
         span = f"{years[0]}" if len(years) == 1 else f"{years[0]} to {years[-1]}"
         warn(
-            f"{missing.sum():,} cells of `{wanted.grid.event}` have no target in {span}, "
+            f"{missing.sum():,} cells of `{target_counts.grid.event}` have no target in {span}, "
             "and keep the model's own rates."
         )

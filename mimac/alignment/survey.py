@@ -1,4 +1,4 @@
-"""Count a year's outcome by cell, and pick out the persons on whom it hinges."""
+"""A trial run of a year: its counts by cell, and the persons whose outcome is still open."""
 
 from __future__ import annotations
 
@@ -11,14 +11,13 @@ from numpy.typing import NDArray
 
 from mimac.core.arrays import Floats, Integers, Mask
 from mimac.core.jit import kernel
-from mimac.micro.cells import Grid
-from mimac.micro.desk import SPARE_ROWS
+from mimac.micro.cells import CellGrid
 from mimac.micro.hazards import Plan
 from mimac.micro.immigrants import arrival_cells
 from mimac.micro.persons import Persons, join, join_arrivals
 from mimac.micro.shards import Shard, batches
 from mimac.micro.tally import count_by_age
-from mimac.micro.year import Year, run_year
+from mimac.micro.year import YearOutcome, run_year
 from mimac.model.model import IMMIGRATION
 
 
@@ -27,10 +26,10 @@ class Survey:
     """Counts have the shape (events | population at the year's end, cell)."""
 
     counts: Integers
-    settled: Integers
+    stable: Integers
     """The part of `counts` that no multipliers within the widths would change."""
     pool: Shard
-    """The other persons, as they were on 1 January or on arrival."""
+    """The marginal persons, as they were on 1 January or on arrival."""
 
     @property
     def pool_size(self) -> int:
@@ -38,67 +37,68 @@ class Survey:
         return self.pool.residents.size + self.pool.immigrants.persons.size
 
 
-def survey(shard: Shard, plan: Plan, year: int, multipliers: Floats, widths: Floats) -> Survey:
-    """Try a year at `multipliers`, each of which may yet move by its width.
+def run_trial(shard: Shard, plan: Plan, year: int, multipliers: Floats, widths: Floats) -> Survey:
+    """Try a year at `multipliers`, each of which may still move by its width.
 
-    The shard's immigrants are that year's.
+    The shard must hold only that year's immigrants.
     """
-    parts = batches(shard, growth=0)
-    return merge([_survey(batch, plan, year, multipliers, widths) for batch in parts])
-
-
-def _survey(batch: Shard, plan: Plan, year: int, multipliers: Floats, widths: Floats) -> Survey:
-    residents, candidates = batch
-    working = residents.copy(slice(None), residents.size + candidates.persons.size + SPARE_ROWS)
-    lived = run_year(plan, year, working, candidates, multipliers, widths)
-    # A candidate is marginal with all their copies, and a newborn with their family.
-    marginal, sources = lived.marginal.copy(), lived.immigrants.sources
-    copies, immigrants = (
-        slice(lived.residents, lived.first_newborn),
-        lived.immigrants.marginal.copy(),
-    )
-    immigrants[sources[marginal[copies]]] = True
-    marginal[copies] = immigrants[sources]
-    marginal[lived.residents :] = marginal[lived.entrants["family"]]
+    counts = np.zeros((2, 2, plan.cells.size), np.int64)
+    residents, immigrants = [], []
+    for batch in batches(shard, growth=1):
+        outcome = run_year(plan, year, *batch, multipliers, widths)
+        marginal, candidates = _marginal(outcome)
+        counts += _count_separately(outcome, plan, marginal)
+        residents.append(marginal[: outcome.residents])
+        immigrants.append(candidates)
     pool = Shard(
-        residents.take(np.flatnonzero(marginal[: lived.residents])),
-        candidates.take(np.flatnonzero(immigrants)),
+        shard.residents.take(np.flatnonzero(np.concatenate(residents))),
+        shard.immigrants.take(np.flatnonzero(np.concatenate(immigrants))),
     )
-    settled, unsettled = _count_apart(lived, plan, marginal)
-    return Survey(settled + unsettled, settled, pool)
+    return Survey(counts.sum(axis=0), counts[0], pool)
 
 
-def count(lived: Year, plan: Plan) -> Integers:
+def _marginal(outcome: YearOutcome) -> tuple[Mask, Mask]:
+    """Which of the year's persons are marginal, and which of its candidate immigrants."""
+    # A candidate is marginal with all their copies, and a newborn with their family.
+    marginal, candidates = outcome.marginal.copy(), outcome.immigrants.marginal.copy()
+    copies, sources = slice(outcome.residents, outcome.first_newborn), outcome.immigrants.sources
+    candidates[sources[marginal[copies]]] = True
+    marginal[copies] = candidates[sources]
+    marginal[outcome.residents :] = marginal[outcome.entrants["family"]]
+    return marginal, candidates
+
+
+def count_cells(outcome: YearOutcome, plan: Plan) -> Integers:
     """A year's counts."""
-    return _count_apart(lived, plan, np.zeros(lived.persons.size, np.bool_))[0]
+    return _count_separately(outcome, plan, np.zeros(outcome.persons.size, np.bool_))[0]
 
 
-def merge(surveys: Sequence[Survey]) -> Survey:
-    """The survey of all shards together."""
-    residents, immigrants = zip(*(part.pool for part in surveys), strict=True)
+def merge(trials: Sequence[Survey]) -> Survey:
+    """The trial of all shards together."""
+    residents, immigrants = zip(*(part.pool for part in trials), strict=True)
     return Survey(
-        np.sum([part.counts for part in surveys], axis=0),
-        np.sum([part.settled for part in surveys], axis=0),
+        np.sum([part.counts for part in trials], axis=0),
+        np.sum([part.stable for part in trials], axis=0),
         Shard(join(residents), join_arrivals(immigrants)),
     )
 
 
-def _count_apart(lived: Year, plan: Plan, chosen: Mask) -> Integers:
+def _count_separately(outcome: YearOutcome, plan: Plan, chosen: Mask) -> Integers:
     """The counts of those who are not chosen, and of those who are."""
     counts, present = np.zeros((2, 2, plan.cells.size), np.int64), np.ones(len(chosen), np.bool_)
-    _count_events(lived.log.records, chosen, counts, present)
+    _count_events(outcome.log.records, chosen, counts, present)
     if IMMIGRATION in plan.cells.grids:
-        side = chosen[lived.residents : lived.first_newborn].astype(int)
-        cells = arrival_cells(plan, lived.immigrants.arrivals, lived.year)
+        side = chosen[outcome.residents : outcome.first_newborn].astype(int)
+        cells = arrival_cells(plan, outcome.immigrants.arrivals, outcome.year)
         np.add.at(counts[:, 0], (side, cells), 1)
     if population_grids(plan):
         for index, side in enumerate((~chosen, chosen)):
-            persons = lived.persons.take(np.flatnonzero(side & present))
-            counts[index, 1] = count_population(persons, plan, lived.year + 1)
+            persons = outcome.persons.take(np.flatnonzero(side & present))
+            counts[index, 1] = count_population(persons, plan, outcome.year + 1)
     return counts
 
 
-def population_grids(plan: Plan) -> list[Grid]:
+def population_grids(plan: Plan) -> list[CellGrid]:
     """The grids whose targets are persons at the year's end."""
     return [grid for grid in plan.cells.grids.values() if grid.at_year_end]
 

@@ -43,7 +43,7 @@ def multiplier_table(cells: Cells, multipliers: Mapping[int, Floats]) -> pd.Data
 
 
 def alignment_table(cells: Cells, years: Mapping[int, Aligned]) -> pd.DataFrame:
-    """Every cell of every year, so that the table alone says what its cells are."""
+    """Every cell of every year, so that the cells can be read back from the table alone."""
     keys = _cell_keys(cells)
     cell = keys.index.to_numpy() + 1
     frames = []

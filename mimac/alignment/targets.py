@@ -12,64 +12,61 @@ from numpy.typing import NDArray
 
 from mimac.core.arrays import Floats, Integers
 from mimac.core.errors import InputError
-from mimac.micro.cells import Cells, Grid, Variables
+from mimac.macro.sums import sum_onto
+from mimac.micro.cells import CellGrid, Cells, Variables
 from mimac.model.model import IMMIGRATION, Model
 
 NO_TARGET = -1
 
 
 @dataclass(frozen=True)
-class Wanted:
-    """One event's real counts, shape (year, *by, age band), with NaN where any will do."""
+class TargetCounts:
+    """One event's real counts, shape (year, *by, age band), with NaN where there is no target."""
 
-    grid: Grid
+    grid: CellGrid
     counts: Floats
 
 
 def apportion(weights: Floats, total: int, owed: Floats | None = None) -> Integers:
     """Round to whole numbers that sum to `total`, by largest remainders, one axis at a time.
 
-    The sums over the leading axes thus stay within one of their unrounded values too. What
-    earlier roundings `owed` a cell adds to its claim to be rounded up.
+    The sums over the leading axes thus stay within one of their unrounded values too. The
+    `owed` remainders of earlier roundings add to a cell's priority to be rounded up.
     """
     owed = np.zeros(weights.shape) if owed is None else owed
     sums = weights.reshape(len(weights), -1).sum(axis=1)
     whole = np.floor(sums).astype(np.int64)
-    claims = sums - whole + owed.reshape(len(weights), -1).sum(axis=1)
-    ranked = np.argsort(np.where(sums > whole, -claims, np.inf), kind="stable")
+    priority = sums - whole + owed.reshape(len(weights), -1).sum(axis=1)
+    ranked = np.argsort(np.where(sums > whole, -priority, np.inf), kind="stable")
     whole[ranked[: max(total - whole.sum(), 0)]] += 1
     if weights.ndim == 1:
         return whole
     return np.stack([apportion(*part) for part in zip(weights, whole, owed, strict=True)])
 
 
-def _rounded(wanted: Wanted, scale: float) -> Integers:
+def _rounded(target_counts: TargetCounts, scale: float) -> Integers:
     """Each year's counts in whole persons.
 
-    Events carry their remainders on, or a rare one would be rounded away in every year.
+    Remainders of events are carried forward, or a rare one would be rounded away in every year.
     """
-    years, owed = [], np.zeros(wanted.counts.shape[1:])
-    for scaled in np.nan_to_num(wanted.counts) * scale:
+    years, owed = [], np.zeros(target_counts.counts.shape[1:])
+    for scaled in np.nan_to_num(target_counts.counts) * scale:
         years.append(apportion(scaled, round(scaled.sum()), owed))
-        if not wanted.grid.at_year_end:
+        if not target_counts.grid.at_year_end:
             owed += scaled - years[-1]
     return np.stack(years)
 
 
 def from_table(
-    table: pd.DataFrame, grid: Grid, variables: Variables, years: range, *, youngest: int = 0
-) -> Wanted:
+    table: pd.DataFrame, grid: CellGrid, variables: Variables, years: range, *, youngest: int = 0
+) -> TargetCounts:
     """Sum a tidy table of events, by completed age, into a grid. Younger ages get no target."""
     rows = table[table["event"] == grid.event]
-    index = (
-        rows["year"].to_numpy() - years.start,
-        *(pd.Index(variables[name]).get_indexer(rows[name]) for name in grid.by),
-        np.searchsorted(grid.ages, rows["age"], side="right") - 1,
-    )
-    counts = np.zeros((len(years), *Cells(variables, [grid]).shape(grid.event)))
-    np.add.at(counts, index, rows["count"].to_numpy())
+    bands = rows.assign(age=np.searchsorted(grid.ages, rows["age"], side="right") - 1)
+    by = {name: variables[name] for name in grid.by}
+    counts = sum_onto(bands, {"year": years, **by, "age": range(len(grid.ages))})
     counts[..., np.array(grid.ages) < youngest] = np.nan
-    return Wanted(grid, counts)
+    return TargetCounts(grid, counts)
 
 
 @dataclass(frozen=True)
@@ -84,7 +81,7 @@ class Goal:
     pairs: tuple[Integers, ...]
     """Each two-sex event's cells, with the sex as the first axis."""
 
-    def given(self, before: Integers) -> Goal:
+    def with_two_sex_targets(self, before: Integers) -> Goal:
         """Give the cells of two-sex events that have no targets equal totals for both sexes."""
         targets = self.targets.copy()
         for pair in self.pairs:
@@ -99,7 +96,7 @@ class Goal:
         return np.where(self.direction == 0, counts[0], counts[1])
 
     def miss(self, counts: Integers) -> Integers:
-        """How many more events each cell needs. None can need fewer than none."""
+        """How many more events each cell needs. No cell can lose more events than it has."""
         needed = (self.targets - self.measured(counts)) * np.where(self.direction < 0, -1, 1)
         return np.where(self.targets == NO_TARGET, 0, np.maximum(needed, -counts[0]))
 
@@ -109,16 +106,16 @@ class Goal:
 
 
 def _harmonic_mean(sides: Integers, multipliers: Floats) -> float:
-    """That of the two sexes' counts at the model's own rates, times their mean multiplier.
+    """The harmonic mean of the sexes' counts at the model's rates, times their mean multiplier.
 
-    Kept multipliers have evened out the sexes already. The plain mean of such counts would hide
+    Kept multipliers have made the sexes equal already. The plain mean of such counts would hide
     which sex is scarce, and so misjudge a scenario that changes the rates of one.
     """
     counts = sides.reshape(2, -1).sum(axis=1)
     if not counts.all():
         return 0.0
-    own = (sides / np.where(sides > 0, multipliers, 1)).reshape(2, -1).sum(axis=1)
-    return float((counts / own).sum() / (1 / own).sum())
+    unscaled = (sides / np.where(sides > 0, multipliers, 1)).reshape(2, -1).sum(axis=1)
+    return float((counts / unscaled).sum() / (1 / unscaled).sum())
 
 
 def _equal_sides(sides: NDArray[Any], each: float) -> Integers:
@@ -128,27 +125,32 @@ def _equal_sides(sides: NDArray[Any], each: float) -> Integers:
 class Targets:
     """The cells of a model's aligned events, and each year's goal.
 
-    `kept` holds multipliers by year that stand in the cells without a target.
+    `kept` holds multipliers by year that apply in the cells without a target.
     """
 
     def __init__(
         self,
         model: Model,
-        wanted: Sequence[Wanted],
+        target_counts: Sequence[TargetCounts],
         scale: float,
         kept: Mapping[int, Floats] | None = None,
     ) -> None:
-        self.model, self.wanted, self.scale, self.kept = model, wanted, scale, kept or {}
-        self.whole = [_rounded(part, scale) for part in wanted]
+        self.model, self.target_counts, self.scale, self.kept = (
+            model,
+            target_counts,
+            scale,
+            kept or {},
+        )
+        self.whole = [_rounded(part, scale) for part in target_counts]
         two_sex = {event.name: event.two_sex for event in model.events if event.two_sex}
-        grids = {part.grid.event: part.grid for part in wanted}
-        grids |= {e: Grid(e, (sex,), (0,)) for e, sex in two_sex.items() if e not in grids}
+        grids = {part.grid.event: part.grid for part in target_counts}
+        grids |= {e: CellGrid(e, (sex,), (0,)) for e, sex in two_sex.items() if e not in grids}
         self.cells = Cells(model.variables, list(grids.values()))
         self.pairs = {}
         for event, sex in two_sex.items():
             if sex not in grids[event].by:
                 raise InputError(
-                    f"The cells of `{event}` do not tell its two sexes apart",
+                    f"The cells of `{event}` do not separate its two sexes",
                     mend=f"Give its rows a column `{sex}`",
                     key="alignment",
                 )
@@ -159,11 +161,14 @@ class Targets:
     @property
     def fixed(self) -> bool:
         """Whether the multipliers are known beforehand, so that there is nothing to search for."""
-        return not self.pairs and all(np.isnan(part.counts).all() for part in self.wanted)
+        return not self.pairs and all(np.isnan(part.counts).all() for part in self.target_counts)
 
     def keeping(self, model: Model, multipliers: Mapping[int, Floats]) -> Targets:
         """The same cells in another scenario, with these multipliers and no targets."""
-        blank = [Wanted(part.grid, np.full_like(part.counts, np.nan)) for part in self.wanted]
+        blank = [
+            TargetCounts(part.grid, np.full_like(part.counts, np.nan))
+            for part in self.target_counts
+        ]
         return Targets(model, blank, self.scale, multipliers)
 
     def goal(self, year: int) -> Goal:
@@ -171,7 +176,7 @@ class Targets:
         cells = self.cells
         real, direction = np.full(cells.size, np.nan), np.zeros(cells.size, np.int64)
         targets = np.zeros(cells.size, np.int64)
-        for part, whole in zip(self.wanted, self.whole, strict=True):
+        for part, whole in zip(self.target_counts, self.whole, strict=True):
             span, index = cells.spans[part.grid.event], year - self.model.start
             real[span], targets[span] = part.counts[index].ravel(), whole[index].ravel()
             if part.grid.at_year_end:

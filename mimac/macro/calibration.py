@@ -1,30 +1,30 @@
-"""Events whose yearly counts are given: net emigration, and those that take two sexes."""
+"""Events whose yearly counts are given: net emigration, and two-sex events."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mimac.core.arrays import Floats
-from mimac.macro.expected import Expected, adder
+from mimac.macro.expected import Expected, grouping_matrix
 from mimac.macro.flows import cell_of
 from mimac.macro.mesh import band_of
-from mimac.macro.years import Years
+from mimac.macro.years import Projector
 from mimac.model.model import Departures, Event, Model, Rates
 
-# Counts that need more than this emigration rate, or this multiple of a rate, are out of reach.
-LARGEST_MULTIPLIER = 12.0
+# Counts that need more than this emigration rate, or this multiple of a rate, cannot be met.
+MAX_MULTIPLIER = 12.0
 _TOLERANCE = 1e-12
-_ATTEMPTS = 500
-# A count that is off by less than this share of itself is met.
-_MISSED = 1e-9
+_MAX_ITERATIONS = 500
+_MAX_RELATIVE_MISS = 1e-9
 
 
 @dataclass(frozen=True)
 class Shortfall:
-    """How many fewer events there were in a year than had been asked for."""
+    """How many fewer events there were in a year than were required."""
 
     event: str
     year: int
@@ -37,8 +37,8 @@ def open_to_calibration(model: Model, departures: Departures | None) -> Model:
     years = np.arange(model.start, model.stop, dtype=float)
     events = [_by_year_and_sex(model, event, years) for event in model.events]
     if departures is not None:
-        wanted = (departures.counts > 0).astype(float)[..., None, None]
-        rates = Rates(departures.variables, years, departures.ages, np.zeros(1), wanted)
+        ones = (departures.counts > 0).astype(float)[..., None, None]
+        rates = Rates(departures.variables, years, departures.ages, np.zeros(1), ones)
         events.append(Event(departures.event, rates, exit=True))
     return replace(model, events=tuple(events))
 
@@ -57,22 +57,21 @@ def _by_year_and_sex(model: Model, event: Event, years: Floats) -> Event:
     return replace(event, rates=Rates(variables, periods, rates.ages, rates.durations, values))
 
 
-class _Control:
+class _CalibratedEvent:
     """Multipliers of one event's rates in the current year, by its leading variables and age."""
 
     def __init__(self, expected: Expected, number: int, by: Sequence[str], ages: Floats) -> None:
         flows = expected.flows
         self.expected, self.number, self.event = expected, number, flows.model.events[number]
-        cells = int(np.prod([len(flows.model.variables[name]) for name in by]))
-        self.values = self.event.rates.values.reshape(
-            cells, -1, *self.event.rates.values.shape[-4:]
-        )
+        cells = math.prod(len(flows.model.variables[name]) for name in by)
+        values = self.event.rates.values
+        self.values = values.reshape(cells, -1, *values.shape[-4:])
         self.given = self.values.copy()
-        origins = flows.codes[flows.channels[number].origin]
-        self.cells = adder(cell_of(flows.model, origins, by), cells)
-        self.ages = adder(band_of(ages, expected.ages), len(ages))
+        origins = flows.codes[flows.transitions[number].origin]
+        self.cells = grouping_matrix(cell_of(flows.model, origins, by), cells)
+        self.ages = grouping_matrix(band_of(ages, expected.ages), len(ages))
         self.multipliers = np.ones((cells, len(ages)))
-        self.wanted = np.zeros_like(self.multipliers)
+        self.target = np.zeros_like(self.multipliers)
 
     def apply(self, year: int) -> None:
         now = np.floor(self.event.rates.periods) == self.expected.flows.model.start + year
@@ -83,68 +82,67 @@ class _Control:
         return self.cells.T @ self.expected.occurrences(self.number, year) @ self.ages
 
     def adjust(self, year: int) -> float:
-        """Move the multipliers towards the counts wanted, and return the largest relative move."""
-        counts, wanted = self.counts(year), self.wanted
+        """Move the multipliers towards the target counts, and return the largest relative move."""
+        counts, target = self.counts(year), self.target
         if self.event.two_sex is not None:
-            # Where one sex runs out, the other can do no more.
-            wanted = np.minimum(
-                wanted, counts[self.multipliers == LARGEST_MULTIPLIER].min(initial=np.inf)
-            )
-        ratio = np.divide(wanted, counts, out=(wanted > 0).astype(float), where=counts > 0)
-        before, self.multipliers = (
-            self.multipliers,
-            np.minimum(self.multipliers * ratio, LARGEST_MULTIPLIER),
-        )
+            # Where one sex has too few at risk, the other is held to its count.
+            capped = counts[self.multipliers == MAX_MULTIPLIER]
+            target = np.minimum(target, capped.min(initial=np.inf))
+        ratio = np.divide(target, counts, out=(target > 0).astype(float), where=counts > 0)
+        before = self.multipliers
+        self.multipliers = np.minimum(before * ratio, MAX_MULTIPLIER)
         return float((np.abs(self.multipliers - before) / np.where(before > 0, before, 1)).max())
 
 
 class Calibration:
-    """Projects a year again and again, until the controlled events have their counts."""
+    """Projects a year repeatedly, until the calibrated events have their counts."""
 
-    def __init__(self, years: Years, departures: Departures | None) -> None:
-        self.years, self.departures = years, departures
-        expected, events = years.expected, years.expected.flows.model.events
-        self.couples = [
-            _Control(expected, number, [event.two_sex], np.zeros(1))
+    def __init__(self, projector: Projector, departures: Departures | None) -> None:
+        self.projector, self.departures = projector, departures
+        expected, events = projector.expected, projector.expected.flows.model.events
+        self.two_sex = [
+            _CalibratedEvent(expected, number, [event.two_sex], np.zeros(1))
             for number, event in enumerate(events)
             if event.two_sex is not None
         ]
-        self.leavers = []
+        self.emigration = []
         if departures is not None:
-            self.leavers = [
-                _Control(expected, len(events) - 1, departures.variables, departures.ages)
+            self.emigration = [
+                _CalibratedEvent(expected, len(events) - 1, departures.variables, departures.ages)
             ]
 
-    def settle(self) -> list[Shortfall]:
+    def solve_year(self) -> list[Shortfall]:
         """Leave the current year projected with its final rates."""
-        year = self.years.year
-        for control in self.couples:
-            control.multipliers[:] = 1
-        for control in self.leavers:
+        year = self.projector.year
+        for calibrated in self.two_sex:
+            calibrated.multipliers[:] = 1
+        for calibrated in self.emigration:
             assert self.departures is not None
-            control.wanted = self.departures.counts[..., year, :].reshape(control.wanted.shape)
-            control.multipliers = np.where(control.wanted > 0, 0.01, 0)
-        self._solve(self.leavers)
-        for control in self.couples:
-            apart = control.counts(year)
-            control.wanted[:] = 2 * apart.prod() / apart.sum() if apart.min() > 0 else 0
-        if self.couples:
-            self._solve(self.leavers + self.couples)
-        return [miss for control in self.leavers + self.couples if (miss := self._miss(control))]
+            calibrated.target = self.departures.counts[..., year, :].reshape(
+                calibrated.target.shape
+            )
+            calibrated.multipliers = np.where(calibrated.target > 0, 0.01, 0)
+        self._solve(self.emigration)
+        for calibrated in self.two_sex:
+            by_sex = calibrated.counts(year)
+            calibrated.target[:] = 2 * by_sex.prod() / by_sex.sum() if by_sex.min() > 0 else 0
+        if self.two_sex:
+            self._solve(self.emigration + self.two_sex)
+        return list(filter(None, map(self._shortfall, self.emigration + self.two_sex)))
 
-    def _solve(self, controls: list[_Control]) -> None:
-        for _ in range(_ATTEMPTS):
-            for control in self.leavers + self.couples:
-                control.apply(self.years.year)
-            self.years.attempt()
-            moves = [control.adjust(self.years.year) for control in controls]
+    def _solve(self, adjusted: list[_CalibratedEvent]) -> None:
+        for _ in range(_MAX_ITERATIONS):
+            for calibrated in self.emigration + self.two_sex:
+                calibrated.apply(self.projector.year)
+            self.projector.project_year()
+            moves = [calibrated.adjust(self.projector.year) for calibrated in adjusted]
             if max(moves, default=0) < _TOLERANCE:
                 return
 
-    def _miss(self, control: _Control) -> Shortfall | None:
-        year, wanted = self.years.year, control.wanted.sum()
-        missing = np.abs(control.wanted - control.counts(year)).sum()
-        if missing <= _MISSED * wanted:
+    def _shortfall(self, calibrated: _CalibratedEvent) -> Shortfall | None:
+        year, target = self.projector.year, calibrated.target.sum()
+        missing = np.abs(calibrated.target - calibrated.counts(year)).sum()
+        if missing <= _MAX_RELATIVE_MISS * target:
             return None
-        start = control.expected.flows.model.start
-        return Shortfall(control.event.name, start + year, float(wanted), float(missing))
+        start = calibrated.expected.flows.model.start
+        return Shortfall(calibrated.event.name, start + year, float(target), float(missing))

@@ -1,4 +1,4 @@
-"""Each scenario's figures beside the baseline's."""
+"""The differences between each scenario's figures and the baseline's."""
 
 from __future__ import annotations
 
@@ -19,10 +19,10 @@ def differences(table: pd.DataFrame, column: str) -> pd.DataFrame:
     for name in table["scenario"].unique() if len(baseline) else ():
         if name == BASELINE:
             continue
-        own = table[table["scenario"] == name]
+        scenario = table[table["scenario"] == name]
         sides = [
             baseline[keys].assign(baseline=baseline[column], value=0.0),
-            own[keys].assign(baseline=0.0, value=own[column]),
+            scenario[keys].assign(baseline=0.0, value=scenario[column]),
         ]
         # Counts sort by their keys. Indicators have every row on both sides, in their own order.
         cells = pd.concat(sides).groupby(keys, dropna=False, observed=True, sort=column == "count")

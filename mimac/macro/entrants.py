@@ -1,4 +1,4 @@
-"""The base population and immigrants, as life lines on the mesh."""
+"""The base population and immigrants, as life lines on the Lexis grid."""
 
 from __future__ import annotations
 
@@ -14,21 +14,22 @@ from scipy import sparse
 from mimac.core.arrays import Floats, Integers
 from mimac.core.ticks import YEAR, Ticks, from_years
 from mimac.macro.flows import encode
-from mimac.macro.mesh import LANES, POINTS, WEIGHTS, Mesh, split_age
+from mimac.macro.mesh import NODES, POINTS, WEIGHTS, Mesh, split_age
 from mimac.model.model import Model
 from mimac.model.people import People
 
-# Rows that agree in these columns differ only in state and count. Times count from 1 January, and
-# `young` and `old` bound a group's ages on arrival, or both hold a person's age on 1 January.
-_SHAPE = ["year", "person", "early", "late", "young", "old"]
+# These columns give a row's entry window: when and at what ages its persons enter. Times count
+# from 1 January. `young` and `old` bound a group's ages on arrival, or both hold a person's age
+# on 1 January.
+_WINDOW = ["year", "person", "early", "late", "young", "old"]
 _Columns = dict[str, NDArray[Any]]
 """Rows as plain arrays, since pandas would take longer than a small model's year."""
 
 
-class Lines(NamedTuple):
-    """Life lines that stand in for shapes. Each is joined evenly between `early` and `late`."""
+class LifeLines(NamedTuple):
+    """Life lines for entry windows. Persons join each evenly between `early` and `late`."""
 
-    shape: Integers
+    window: Integers
     age: Floats
     """On 1 January."""
     early: Floats
@@ -36,17 +37,17 @@ class Lines(NamedTuple):
     share: Floats
 
 
-class Arrivals(NamedTuple):
+class ImmigrantLines(NamedTuple):
     """One year's immigrants, as the kernel reads them."""
 
     first_line: Integers
     """By cohort and strip, with a closing entry."""
     times: Floats
     """Each line's phase, and its earliest and latest arrival."""
-    lanes: Floats
-    shape: Integers
+    nodes: Floats
+    window: Integers
     first_row: Integers
-    """By shape, with a closing entry."""
+    """By entry window, with a closing entry."""
     states: Integers
     counts: Floats
 
@@ -55,36 +56,37 @@ class Arrivals(NamedTuple):
 class Entrants:
     """Everybody who enters from outside. Those of several files add up with `+`."""
 
-    mesh: Mesh
+    grid: Mesh
     codes: Integers
-    """The base population's states, in rising order."""
+    """The base population's states, in ascending order."""
     base: Floats
-    """Shape (state, cohort, strip, lane)."""
+    """Shape (state, cohort, strip, node)."""
     immigrants: pd.DataFrame
-    """Counts by shape and state."""
+    """Counts by entry window and state."""
 
     @classmethod
-    def of(cls, people: People, model: Model, mesh: Mesh) -> Entrants:
+    def of(cls, people: People, model: Model, grid: Mesh) -> Entrants:
         """Summarise one file's rows."""
         rows = _rows(people, model)
         base, immigrants = (rows[:0], rows) if people.immigrants else (rows, rows[:0])
-        first, lines = _shapes(_columns(base), mesh)
+        first, lines = _windows(_columns(base), grid)
         codes, state = np.unique(base["code"].to_numpy(), return_inverse=True)
         size = (len(first) - 1, len(codes))
         counts = sparse.csr_array((base["count"].to_numpy(), state, first), shape=size)
-        lanes = (counts.T @ mesh.onto_lanes(lines.shape, size[0], lines.age, lines.share)).toarray()
-        cohorts = lanes.shape[1] // (mesh.strips * LANES)
-        return cls(mesh, codes, lanes.reshape(len(codes), cohorts, mesh.strips, LANES), immigrants)
+        nodes = (
+            counts.T @ grid.onto_nodes(lines.window, size[0], lines.age, lines.share)
+        ).toarray()
+        cohorts = nodes.shape[1] // (grid.strips * NODES)
+        return cls(grid, codes, nodes.reshape(len(codes), cohorts, grid.strips, NODES), immigrants)
 
     def __add__(self, other: Entrants) -> Entrants:
         codes = np.union1d(self.codes, other.codes)
         cohorts = max(self.base.shape[1], other.base.shape[1])
-        base = np.zeros((len(codes), cohorts, self.mesh.strips, LANES))
+        base = np.zeros((len(codes), cohorts, self.grid.strips, NODES))
         for part in (self, other):
             base[np.searchsorted(codes, part.codes), : part.base.shape[1]] += part.base
-        return Entrants(
-            self.mesh, codes, base, _merge(pd.concat([self.immigrants, other.immigrants]))
-        )
+        immigrants = _merge(pd.concat([self.immigrants, other.immigrants]))
+        return Entrants(self.grid, codes, base, immigrants)
 
     @property
     def states(self) -> Integers:
@@ -96,19 +98,19 @@ class Entrants:
         final = self.immigrants["old"] // YEAR + 2 + years - self.immigrants["year"]
         return int(max(self.base.shape[1] + years, final.to_numpy().max(initial=0)))
 
-    def arrivals(self, year: int, codes: Integers, cohorts: int) -> Arrivals:
+    def arrivals(self, year: int, codes: Integers, cohorts: int) -> ImmigrantLines:
         """The immigrants of a year of the projection, with states numbered as in `codes`."""
         rows = self._of_year(year)
-        first_row, lines = _shapes(rows, self.mesh)
+        first_row, lines = _windows(rows, self.grid)
         cohort, phase = split_age(lines.age)
-        strip, lanes = self.mesh.locate(phase)
-        place = cohort * self.mesh.strips + strip
+        strip, nodes = self.grid.locate(phase)
+        place = cohort * self.grid.strips + strip
         order = np.argsort(place, kind="stable")
-        return Arrivals(
-            np.searchsorted(place[order], np.arange(cohorts * self.mesh.strips + 1)),
+        return ImmigrantLines(
+            np.searchsorted(place[order], np.arange(cohorts * self.grid.strips + 1)),
             np.column_stack([phase, lines.early, lines.late])[order],
-            (lanes * lines.share[:, None])[order],
-            lines.shape[order],
+            (nodes * lines.share[:, None])[order],
+            lines.window[order],
             first_row,
             np.searchsorted(codes, rows["code"]),
             rows["count"].copy(),
@@ -117,7 +119,7 @@ class Entrants:
     def arrived(self, year: int, codes: Integers, ages: int) -> Any:
         """A year's immigrants as a sparse matrix, by completed age on arrival and state."""
         rows = self._of_year(year)
-        person, early, late, young, old = (rows[name] for name in _SHAPE[1:])
+        person, early, late, young, old = (rows[name] for name in _WINDOW[1:])
         young = (young + person * early).clip(0)
         old = np.maximum(old + person * late, young + 1)
         row, age = _whole_years(young, old)
@@ -145,26 +147,26 @@ def _rows(people: People, model: Model) -> pd.DataFrame:
     grouped = np.isnan(people.birth)
     given = np.where(grouped, [people.age_from, people.age_to], year - people.birth)
     young, old = from_years(given)
-    # A group of one exact age is one person's line if it comes at once, and else a thin band.
+    # A group of one exact age is a single line if it arrives at once, and otherwise a thin band.
     at_once = grouped & (young == old) & (early == late)
     young = young - at_once * early
     person = ~grouped | at_once
     old = np.where(person, young, np.maximum(old, young + 1))
-    columns = dict(zip(_SHAPE, (year - model.start, person, early, late, young, old), strict=True))
+    columns = dict(zip(_WINDOW, (year - model.start, person, early, late, young, old), strict=True))
     rows = pd.DataFrame({**columns, "code": encode(model, people.states), "count": people.count})
     return _merge(rows[rows["count"] > 0].astype({"count": float}))
 
 
 def _merge(rows: pd.DataFrame) -> pd.DataFrame:
-    return rows.groupby([*_SHAPE, "code"], as_index=False)["count"].sum()
+    return rows.groupby([*_WINDOW, "code"], as_index=False)["count"].sum()
 
 
-def _shapes(rows: _Columns, mesh: Mesh) -> tuple[Integers, Lines]:
-    """Where each shape begins among sorted rows, with a closing entry; and the shapes' lines."""
+def _windows(rows: _Columns, grid: Mesh) -> tuple[Integers, LifeLines]:
+    """The first of the sorted rows of each entry window, with a closing entry; and their lines."""
     begins = np.arange(len(rows["code"])) == 0
-    for name in _SHAPE:
+    for name in _WINDOW:
         begins[1:] |= np.diff(rows[name]) != 0
-    lines = _lines({name: rows[name][begins] for name in _SHAPE}, mesh)
+    lines = _lines({name: rows[name][begins] for name in _WINDOW}, grid)
     return np.append(np.flatnonzero(begins), len(begins)), lines
 
 
@@ -176,30 +178,32 @@ def _whole_years(lower: Ticks, upper: Ticks) -> tuple[Integers, Integers]:
     return interval, np.arange(counts.sum()) + (first - counts.cumsum() + counts)[interval]
 
 
-def _lines(shapes: _Columns, mesh: Mesh) -> Lines:
-    person, early, late, young, old = (shapes[name] for name in _SHAPE[1:])
-    one, many = np.flatnonzero(person), np.flatnonzero(~person)
-    born = np.maximum(early, -young)[one]
-    persons = Lines(one, young[one], born, np.maximum(born, late[one]), np.ones(len(one)))
-    groups = _group_lines(early[many], late[many], young[many], old[many], mesh)
-    return Lines._make(map(np.append, persons, groups._replace(shape=many[groups.shape])))
+def _lines(windows: _Columns, grid: Mesh) -> LifeLines:
+    person, early, late, young, old = (windows[name] for name in _WINDOW[1:])
+    single, grouped = np.flatnonzero(person), np.flatnonzero(~person)
+    born = np.maximum(early, -young)[single]
+    persons = LifeLines(
+        single, young[single], born, np.maximum(born, late[single]), np.ones(len(single))
+    )
+    groups = _group_lines(early[grouped], late[grouped], young[grouped], old[grouped], grid)
+    return LifeLines._make(map(np.append, persons, groups._replace(window=grouped[groups.window])))
 
 
-def _group_lines(early: Ticks, late: Ticks, young: Ticks, old: Ticks, mesh: Mesh) -> Lines:
-    """Gauss points between the ages on 1 January at which a group's outline or the mesh bends."""
-    ages = np.column_stack([young, old, np.tile(mesh.age_cuts, (len(young), 1))])
-    times = np.column_stack([early, late, np.tile(mesh.time_cuts, (len(young), 1))])
-    bends = (ages[:, :, None] - times[:, None, :]) % YEAR
-    bends = bends.reshape(len(young), ages.shape[1] * times.shape[1])
-    bends = np.sort(np.column_stack([bends, np.tile(mesh.edges, (len(young), 1))]))
+def _group_lines(early: Ticks, late: Ticks, young: Ticks, old: Ticks, grid: Mesh) -> LifeLines:
+    """Gauss points between the ages on 1 January at which a window or the grid has a corner."""
+    ages = np.column_stack([young, old, np.tile(grid.age_cuts, (len(young), 1))])
+    times = np.column_stack([early, late, np.tile(grid.time_cuts, (len(young), 1))])
+    corners = (ages[:, :, None] - times[:, None, :]) % YEAR
+    corners = corners.reshape(len(young), ages.shape[1] * times.shape[1])
+    corners = np.sort(np.column_stack([corners, np.tile(grid.edges, (len(young), 1))]))
     group, year = _whole_years(young - late, old - early)
-    edges = bends[group] + year[:, None] * YEAR
+    edges = corners[group] + year[:, None] * YEAR
     edges = edges.clip((young - late)[group, None], (old - early)[group, None])
     row, column = np.nonzero(np.diff(edges))
     width = np.diff(edges)[row, column, None]
     age = (edges[row, column, None] + width * POINTS).ravel()
-    shape = group[row].repeat(len(POINTS))
-    first = np.maximum(early[shape], young[shape] - age)
-    last = np.minimum(late[shape], old[shape] - age)
-    share = (width * WEIGHTS).ravel() * np.where((late > early)[shape], last - first, 1)
-    return Lines(shape, age, first, last, share / np.bincount(shape, share)[shape])
+    window = group[row].repeat(len(POINTS))
+    first = np.maximum(early[window], young[window] - age)
+    last = np.minimum(late[window], old[window] - age)
+    share = (width * WEIGHTS).ravel() * np.where((late > early)[window], last - first, 1)
+    return LifeLines(window, age, first, last, share / np.bincount(window, share)[window])

@@ -14,13 +14,13 @@ from scipy import sparse
 
 from mimac.core.arrays import Floats, Integers
 from mimac.core.ticks import YEAR, Ticks, from_years
-from mimac.macro.flows import Flows, cell_of, decode, flat_rates
+from mimac.macro.flows import ReachableStates, cell_of, decode, flat_rates
 from mimac.macro.mesh import band_of
 from mimac.model.model import IMMIGRATION, NEWBORN
 
 
-def adder(groups: Integers, count: int) -> Any:
-    """A sparse matrix that sums columns into their groups, from the right."""
+def grouping_matrix(groups: Integers, count: int) -> Any:
+    """A sparse matrix M such that `values @ M` sums the columns of each group."""
     entries = np.ones(len(groups)), groups, np.arange(len(groups) + 1)
     return sparse.csr_array(entries, shape=(len(groups), count))
 
@@ -32,7 +32,7 @@ class Expected:
     Years are counted from the projection's start, and every array's last axis is the state.
     """
 
-    flows: Flows
+    flows: ReachableStates
     periods: Ticks
     """Lower edges of the bands in which no rate changes. None spans two years."""
     ages: Ticks
@@ -53,8 +53,8 @@ class Expected:
         return range(*np.searchsorted(self.periods, [first, first + YEAR]))
 
     def occurrences(self, number: int, year: int) -> Floats:
-        """How often an event happens in a year, by channel and age band."""
-        events, channels = self.flows.model.events, self.flows.channels[number]
+        """How often an event happens in a year, by transition and age band."""
+        events, transitions = self.flows.model.events, self.flows.transitions[number]
         event = events[number]
         due = sum(other.at_age is not None for other in events[:number])
         ages, parts = band_of(event.rates.ages, self.ages), []
@@ -64,8 +64,8 @@ class Expected:
             if event.at_age is not None:
                 at_risk = np.outer(self.reached[band, due], self.ages == from_years(event.at_age))
             rates = flat_rates(event)[:, period].swapaxes(1, 2).take(ages, axis=2)
-            parts.append(rates[channels.cell, channels.to])
-            parts[-1] *= np.ascontiguousarray(at_risk)[channels.origin]
+            parts.append(rates[transitions.cell, transitions.to])
+            parts[-1] *= np.ascontiguousarray(at_risk)[transitions.origin]
         return reduce(operator.add, parts)
 
     def population(self, by: Sequence[str]) -> pd.DataFrame:
@@ -112,19 +112,20 @@ class Expected:
             "to": pd.Categorical.from_codes(to, pd.Index(labels, dtype=str)),
             "age": age,
         }
-        return pd.DataFrame(
-            {**columns, **self._labels(by, first, cell), "count": count}, copy=False
-        )
+        columns |= {**self._labels(by, first, cell), "count": count}
+        return pd.DataFrame(columns, copy=False)
 
     def _events_in(self, year: int, group: Integers, groups: int) -> Iterator[Floats]:
         """Counts by category moved to, completed age and group: each event's, then arrivals."""
         for number, event in enumerate(self.flows.model.events):
-            channels, moves = self.flows.channels[number], event.rates.values.shape[-1]
-            cells = adder(channels.to * groups + group[channels.origin], moves * groups)
+            transitions, moves = self.flows.transitions[number], event.rates.values.shape[-1]
+            cells = grouping_matrix(
+                transitions.to * groups + group[transitions.origin], moves * groups
+            )
             counts = self._whole_ages((cells.T @ self.occurrences(number, year)).T)
             yield counts.reshape(len(counts), moves, groups).swapaxes(0, 1)
-        yield (self.immigrants[year] @ adder(group, groups)).toarray()[None]
-        yield (self.newborns[year] @ adder(group, groups))[None, None]
+        yield (self.immigrants[year] @ grouping_matrix(group, groups)).toarray()[None]
+        yield (self.newborns[year] @ grouping_matrix(group, groups))[None, None]
 
     def _whole_ages(self, values: Floats) -> Floats:
         if len(self.ages) == self.alive.shape[1]:
@@ -143,7 +144,7 @@ class Expected:
 
     def _by_age(self, yearly: Sequence[Floats] | Floats, by: Sequence[str]) -> pd.DataFrame:
         first, group = self._groups(by)
-        groups = adder(group, len(first))
+        groups = grouping_matrix(group, len(first))
         sums = np.array([values @ groups for values in yearly])
         year, age, cell = np.nonzero(sums > 0)
         columns = {"year": year + self.flows.model.start, "age": age}

@@ -1,4 +1,4 @@
-"""The composite states that somebody can reach, and the sparse flows between them."""
+"""The composite states that somebody can reach, and the transitions between them."""
 
 from __future__ import annotations
 
@@ -48,7 +48,7 @@ def cell_of(model: Model, codes: Integers, names: Sequence[str]) -> Integers:
 
 
 @dataclass(frozen=True)
-class Channels:
+class EventTransitions:
     """The ways in which one event can happen: one for each origin and category moved to."""
 
     origin: Integers
@@ -65,7 +65,7 @@ def flat_rates(event: Event) -> Floats:
     return event.rates.values.reshape(-1, periods, ages, moves)
 
 
-def _channels(model: Model, event: Event, codes: Integers) -> Channels:
+def _transitions(model: Model, event: Event, codes: Integers) -> EventTransitions:
     cell = cell_of(model, codes, event.rates.variables)
     origin, to = np.nonzero(flat_rates(event).max(axis=(1, 2))[cell])
     after = decode(model, codes[origin])
@@ -73,7 +73,7 @@ def _channels(model: Model, event: Event, codes: Integers) -> Channels:
     if event.changes is not None:
         after[event.changes] = to
     destination = _cell(model, after, list(model.variables), len(origin))
-    return Channels(origin, to, np.where(event.exit, NOWHERE, destination), cell[origin])
+    return EventTransitions(origin, to, np.where(event.exit, NOWHERE, destination), cell[origin])
 
 
 def _children(model: Model, child: Child, mothers: Integers) -> tuple[Integers, Integers, Floats]:
@@ -89,53 +89,51 @@ def _children(model: Model, child: Child, mothers: Integers) -> tuple[Integers, 
 
 
 @dataclass(frozen=True)
-class Flows:
+class ReachableStates:
     """A model on the states that can be reached. States are numbered by their place in `codes`."""
 
     model: Model
     codes: Integers
 
     @classmethod
-    def reaching(cls, model: Model, entered: Integers) -> Flows:
+    def from_entered(cls, model: Model, entered: Integers) -> ReachableStates:
         """Follow every event and birth from the states in which people enter."""
-        codes = fresh = entered
-        while len(fresh):
-            found = [fresh]
+        codes = frontier = entered
+        while len(frontier):
+            reached = [frontier]
             for event in model.events:
-                channels = _channels(model, event, fresh)
-                found.append(channels.destination)
+                transitions = _transitions(model, event, frontier)
+                reached.append(transitions.destination)
                 if event.child is not None:
-                    found.append(_children(model, event.child, fresh[channels.origin])[1])
-            fresh = np.setdiff1d(np.concatenate(found), np.append(codes, NOWHERE))
-            codes = np.union1d(codes, fresh)
-            mend = "Let macro carry fewer variables"
-            require_within(
-                len(codes), MACRO_STATES, "states", mend=mend, key="projection.variables"
-            )
+                    reached.append(_children(model, event.child, frontier[transitions.origin])[1])
+            frontier = np.setdiff1d(np.concatenate(reached), np.append(codes, NOWHERE))
+            codes = np.union1d(codes, frontier)
+            mend, key = "Let macro carry fewer variables", "projection.variables"
+            require_within(len(codes), MACRO_STATES, "states", mend=mend, key=key)
         return cls(model, codes)
 
     @cached_property
-    def channels(self) -> list[Channels]:
+    def transitions(self) -> list[EventTransitions]:
         """By event."""
-        return [_channels(self.model, event, self.codes) for event in self.model.events]
+        return [_transitions(self.model, event, self.codes) for event in self.model.events]
 
     @cached_property
-    def broods(self) -> tuple[list[Integers], Any]:
-        """Births of one event whose children have the same shares of states form a brood.
+    def birth_groups(self) -> tuple[list[Integers], Any]:
+        """The birth group of each event's transitions, and the shares by birth group and state.
 
-        Gives each event's channels' broods, and the sparse shares by brood and state.
+        The transitions of one event whose children have the same shares of states form a group.
         """
-        broods, shares, count = [], [sparse.csr_array((0, len(self.codes)))], 0
-        for event, channels in zip(self.model.events, self.channels, strict=True):
+        groups, shares, count = [], [sparse.csr_array((0, len(self.codes)))], 0
+        for event, transitions in zip(self.model.events, self.transitions, strict=True):
             if event.child is None:
-                broods.append(np.full(len(channels.origin), NOWHERE))
+                groups.append(np.full(len(transitions.origin), NOWHERE))
                 continue
-            mothers = self.codes[channels.origin]
+            mothers = self.codes[transitions.origin]
             kind = cell_of(self.model, mothers, sorted({*event.child.inherit, *event.child.given}))
-            _, first, brood = np.unique(kind, return_index=True, return_inverse=True)
+            _, first, group = np.unique(kind, return_index=True, return_inverse=True)
             mother, child, share = _children(self.model, event.child, mothers[first])
             entries = share, (mother, np.searchsorted(self.codes, child))
             shares.append(sparse.csr_array(entries, shape=(len(first), len(self.codes))))
-            broods.append(brood + count)
+            groups.append(group + count)
             count += len(first)
-        return broods, sparse.vstack(shares, format="csr")
+        return groups, sparse.vstack(shares, format="csr")

@@ -16,13 +16,13 @@ from mimac.rates.intervals import divide
 from mimac.study.projection import Indicators
 
 Tables = Mapping[str, pd.DataFrame]
-Block = tuple[dict[str, Any], Floats]
+_Series = tuple[dict[str, Any], Floats]
 """An indicator's keys, and its values by year and group."""
 
 KEYS = ("indicator", "event", "variable", "category", "age")
 _CHILDBEARING = slice(15, 50)
-# A thin population's open band may begin below `open_age`, but not below this.
-_LOWEST_OPEN_AGE = 80
+# In a small population the open band may begin below `open_age`, but not below this.
+_MIN_OPEN_AGE = 80
 
 
 def life_expectancies(deaths: Floats, exposure: Floats, open_age: int) -> Floats:
@@ -36,7 +36,7 @@ def life_expectancies(deaths: Floats, exposure: Floats, open_age: int) -> Floats
     years = if_open[..., : open_age + 1]
     for age in reversed(range(open_age)):
         closed = lived[..., age] + np.exp(-rates[..., age]) * years[..., age + 1]
-        may_open = np.isnan(closed) & (age >= _LOWEST_OPEN_AGE)
+        may_open = np.isnan(closed) & (age >= _MIN_OPEN_AGE)
         years[..., age] = np.where(may_open, years[..., age], closed)
     return years
 
@@ -47,17 +47,17 @@ def is_death(exit_event: str) -> bool:
 
 
 def mothers(model: Model) -> dict[str, list[str]]:
-    """The categories that can give birth, of those fixed variables in which not all can."""
+    """The categories that can give birth, for each unchanging variable in which only some can."""
     births = [event.rates for event in model.events if event.child]
     changed = {name for event in model.events for name in (event.changes, *event.sets)}
-    found = {}
+    childbearing = {}
     for name, labels in model.variables.items():
         if births and name not in changed and all(name in rates.variables for rates in births):
             first = [np.moveaxis(r.values, r.variables.index(name), 0) for r in births]
             fertile = [c for i, c in enumerate(labels) if any(values[i].any() for values in first)]
             if 0 < len(fertile) < len(labels):
-                found[name] = fertile
-    return found
+                childbearing[name] = fertile
+    return childbearing
 
 
 @dataclass(frozen=True)
@@ -103,18 +103,18 @@ class Measures:
         return table.iloc[np.lexsort([kind, table["year"]])].reset_index(drop=True)
 
     def knows_women(self, tables: Tables) -> bool:
-        """Whether the tables tell women from others."""
+        """Whether the tables have the variables that identify women."""
         return self.women.keys() <= set(tables.get("exposure", tables["population"]).columns)
 
     def _frame(self, by: Axes, tables: Tables) -> pd.DataFrame:
-        blocks = list(self._blocks(by, tables))
+        series = list(self._series(by, tables))
         places = np.concatenate(
-            [np.indices(v.shape).reshape(v.ndim, -1) for _, v in blocks], axis=1
+            [np.indices(v.shape).reshape(v.ndim, -1) for _, v in series], axis=1
         )
-        keys = pd.DataFrame([keys for keys, _ in blocks])
-        frame = keys.take(np.arange(len(blocks)).repeat([values.size for _, values in blocks]))
+        keys = pd.DataFrame([keys for keys, _ in series])
+        frame = keys.take(np.arange(len(series)).repeat([values.size for _, values in series]))
         frame["year"] = places[0] + self.years[0]
-        frame["value"] = np.concatenate([values.ravel() for _, values in blocks])
+        frame["value"] = np.concatenate([values.ravel() for _, values in series])
         applies = np.ones(len(frame), dtype=bool)
         for name, codes in zip(by, places[1:], strict=True):
             frame[name] = np.array(by[name], dtype=object)[codes]
@@ -122,7 +122,7 @@ class Measures:
                 applies &= frame[name].isin(self.women[name]).to_numpy()
         return frame[applies | (frame["indicator"] != "total_fertility").to_numpy()]
 
-    def _blocks(self, by: Axes, tables: Tables) -> Iterator[Block]:
+    def _series(self, by: Axes, tables: Tables) -> Iterator[_Series]:
         oldest = max(
             tables[name]["age"].to_numpy().max(initial=0) for name in ("population", "events")
         )
@@ -144,20 +144,18 @@ class Measures:
             births = events[np.isin(self.events, self.births)].sum(axis=0)
             rates = divide(births, _exposure(tables, stocks, self.women))
             known = np.isfinite(rates[..., _CHILDBEARING]).all(axis=-1)
-            yield (
-                {"indicator": "total_fertility"},
-                np.where(known, np.nansum(rates, axis=-1), np.nan),
-            )
+            fertility = np.where(known, np.nansum(rates, axis=-1), np.nan)
+            yield {"indicator": "total_fertility"}, fertility
         yield from self._dependency(people)
         yield from self._prevalence(by, tables)
 
-    def _dependency(self, people: Floats) -> Iterator[Block]:
+    def _dependency(self, people: Floats) -> Iterator[_Series]:
         parts = np.split(people, self.options.working_ages, axis=-1)
         young, working, old = (part.sum(axis=-1) for part in parts)
         for name, dependants in {"young": young, "old": old, "total": young + old}.items():
             yield {"indicator": f"{name}_dependency"}, divide(dependants, working)
 
-    def _prevalence(self, by: Axes, tables: Tables) -> Iterator[Block]:
+    def _prevalence(self, by: Axes, tables: Tables) -> Iterator[_Series]:
         for name, labels in self.variables.items():
             if not by:
                 rows = tables["prevalence"][tables["prevalence"]["variable"] == name]
@@ -171,7 +169,7 @@ class Measures:
 
 
 def _exposure(tables: Tables, axes: Axes, among: Mapping[str, Sequence[str]]) -> Floats:
-    """Person-years: exact where given, and else the mean of the two 1 January counts."""
+    """Person-years: exact where given, and otherwise the mean of the two 1 January counts."""
     table = tables.get("exposure", tables["population"])
     for name, categories in among.items():
         table = table[table[name].isin(categories)]

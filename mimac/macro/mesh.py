@@ -2,8 +2,8 @@
 
 A life line's phase is the part of a year by which its age on 1 January passes its cohort's, in
 (0, 1]. Phases fall into strips, within which lines meet age and period edges in the same order,
-so that whatever happens to a line is a smooth function of its phase. A strip is carried by seven
-lines at its Gauss points, and by an eighth for those exactly on its upper edge.
+so that whatever happens to a line is a smooth function of its phase. A strip is represented by
+eight lines, its nodes: seven at its Gauss points, and one for those exactly on its upper edge.
 
 Times are in ticks, so that ties are exact.
 """
@@ -21,11 +21,12 @@ from numpy.polynomial import legendre
 from scipy import sparse
 
 from mimac.core.arrays import Floats, Integers
+from mimac.core.intrinsics import VECTOR_LENGTH
 from mimac.core.ticks import YEAR, Ticks, from_years
 from mimac.model.model import Departures, Event, Model
 
-ORDER = 7
-LANES = ORDER + 1
+NODES = VECTOR_LENGTH
+ORDER = NODES - 1
 _POINTS, _WEIGHTS = legendre.leggauss(ORDER)
 POINTS, WEIGHTS = (_POINTS + 1) / 2, _WEIGHTS / 2
 
@@ -33,10 +34,10 @@ POINTS, WEIGHTS = (_POINTS + 1) / 2, _WEIGHTS / 2
 SMOOTH = 3.0
 MOST_CUTS = 12
 _LAYERS = YEAR // MOST_CUTS // np.array([-4, -16, -64, 64, 16, 4])
-# Fitted death rates soar at ages where nobody is left to need finer cuts.
-_OLDEST = 110
+# Fitted death rates are very high beyond this age, but too few live there to need finer cuts.
+_MAX_AGE = 110
 
-START, START_SLOPE, STOP, STOP_SLOPE, AGE, SLAB = range(6)
+START, START_SLOPE, STOP, STOP_SLOPE, AGE, PERIOD = range(6)
 
 
 def polynomials(place: Floats) -> Floats:
@@ -55,21 +56,20 @@ class Mesh:
 
     @classmethod
     def of(cls, models: Sequence[Model], departures: Departures | None = None) -> Mesh:
-        """The mesh for the edges of all the models, and for the speed of the first."""
+        """The grid for the band edges of all the models, and for the highest rates of the first."""
         events = [event for model in models for event in model.events]
         ages = _cuts(age_edges(events), from_years(departures.ages if departures else [0]))
         periods = _cuts(*map(period_edges, models))
-        bends = _cuts(np.subtract.outer(ages, periods))
+        kinks = _cuts(np.subtract.outer(ages, periods))
         needed = math.ceil(fastest_rate(models[0]) / SMOOTH) or 1
         count = min(needed, MOST_CUTS)
         times = _cuts(periods, np.arange(count) * YEAR // count)
-        # A mother's line also bends where her fertility steps just as her child's line bends.
-        mothers = np.add.outer(bends, _cuts(age_edges([e for e in events if e.child])))
-        # Still faster rates act within a thin layer beside each bend.
-        layers = np.add.outer(bends, _LAYERS if needed > count else _LAYERS[:0])
-        return cls(
-            ages, times, np.append(_cuts(np.subtract.outer(ages, times), mothers, layers), YEAR)
-        )
+        # There is also a kink where a mother's fertility changes just as her child's line has one.
+        mothers = np.add.outer(kinks, _cuts(age_edges([e for e in events if e.child])))
+        # Still faster rates act within a thin layer beside each kink.
+        layers = np.add.outer(kinks, _LAYERS if needed > count else _LAYERS[:0])
+        edges = _cuts(np.subtract.outer(ages, times), mothers, layers)
+        return cls(ages, times, np.append(edges, YEAR))
 
     @property
     def strips(self) -> int:
@@ -85,7 +85,7 @@ class Mesh:
         """Shape (strip, cell, 6), in the order that a line meets them.
 
         The line of phase v is in a cell from START - START_SLOPE * v to STOP - STOP_SLOPE * v.
-        AGE counts the age cuts passed since the cohort's whole age, and SLAB the time cuts.
+        `AGE` counts the age cuts passed since the cohort's whole age, and `PERIOD` the time cuts.
         """
         return np.array([self._cells_of(strip) for strip in range(self.strips)], dtype=np.int64)
 
@@ -94,15 +94,15 @@ class Mesh:
         sides = [(cut, 0) for cut in self.time_cuts]
         sides += [(cut + YEAR * (cut <= lower), 1) for cut in self.age_cuts]
         sides.sort(key=lambda side: side[0] - side[1] * middle)
-        age, slab, cells = int((self.age_cuts <= lower).sum()) - 1, -1, []
+        age, period, cells = int((self.age_cuts <= lower).sum()) - 1, -1, []
         for start, stop in zip(sides, [*sides[1:], (YEAR, 0)], strict=True):
-            age, slab = age + start[1], slab + 1 - start[1]
-            cells.append((*start, *stop, age, slab))
+            age, period = age + start[1], period + 1 - start[1]
+            cells.append((*start, *stop, age, period))
         return cells
 
     @cached_property
     def spans(self) -> tuple[Floats, Floats]:
-        """When each lane enters and leaves each cell, with the shape (strip, cell, lane)."""
+        """When each node enters and leaves each cell, with the shape (strip, cell, node)."""
         phases = self.edges[:-1, None] + np.diff(self.edges)[:, None] * np.append(POINTS, 1)
         cells, phases = self.cells[..., None], phases[:, None, :]
         return (
@@ -111,36 +111,36 @@ class Mesh:
         )
 
     def locate(self, phases: Floats) -> tuple[Integers, Floats]:
-        """Each phase's strip, and the weights by which the strip's lanes stand in for it."""
+        """Each phase's strip, and its interpolation weights on the strip's nodes."""
         strip = np.searchsorted(self.edges, phases).clip(1, self.strips) - 1
         place = (phases - self.edges[strip]) / np.diff(self.edges)[strip]
         lagrange = (2 * np.arange(ORDER) + 1)[:, None] * polynomials(POINTS).T * WEIGHTS
-        weights = np.zeros((len(phases), LANES))
+        weights = np.zeros((len(phases), NODES))
         weights[:, :ORDER] = polynomials(place) @ lagrange
-        weights[place == 1] = np.arange(LANES) == ORDER
+        weights[place == 1] = np.arange(NODES) == ORDER
         return strip, weights
 
-    def onto_lanes(self, rows: Integers, count: int, ages: Floats, weights: Floats) -> Any:
-        """A sparse matrix that takes `count` rows of lines, by their ages on 1 January, to lanes.
+    def onto_nodes(self, rows: Integers, count: int, ages: Floats, weights: Floats) -> Any:
+        """A sparse matrix that takes `count` rows of lines, by their ages on 1 January, to nodes.
 
-        Its columns run over (cohort, strip, lane), from the cohort that is born in the year.
+        Its columns run over (cohort, strip, node), from the cohort that is born in the year.
         """
         cohort, phase = split_age(ages)
-        strip, lanes = self.locate(phase)
-        columns = (cohort * self.strips + strip)[:, None] * LANES + np.arange(LANES)
-        entries = (lanes * weights[:, None]).ravel(), (rows.repeat(LANES), columns.ravel())
-        width = (cohort.max(initial=0) + 1) * self.strips * LANES
+        strip, nodes = self.locate(phase)
+        columns = (cohort * self.strips + strip)[:, None] * NODES + np.arange(NODES)
+        entries = (nodes * weights[:, None]).ravel(), (rows.repeat(NODES), columns.ravel())
+        width = (cohort.max(initial=0) + 1) * self.strips * NODES
         return sparse.csr_array(entries, shape=(count, width))
 
     @cached_property
     def newborns(self) -> Any:
-        """Takes births by (strip, cell, moment, lane) to the children's (strip, lane).
+        """Takes births by (strip, cell, moment, node) to the children's (strip, node).
 
         The first moments are the birth rate's, against the Legendre polynomials over the cell.
         The last is the number born at the instant when the cell is entered.
         """
         start, stop = (side.ravel() for side in self.spans)
-        first = np.arange(len(start)) // LANES * LANES**2 + np.arange(len(start)) % LANES
+        first = np.arange(len(start)) // NODES * NODES**2 + np.arange(len(start)) % NODES
         lower = np.maximum(start[:, None], YEAR - self.edges[1:])
         upper = np.minimum(stop[:, None], YEAR - self.edges[:-1])
         line, strip = np.nonzero(upper > lower)
@@ -148,10 +148,10 @@ class Mesh:
         times = lower[line, strip, None] + width * POINTS
         basis = polynomials((times - start[line, None]) / (stop - start)[line, None])
         weights = (width * WEIGHTS / YEAR)[..., None] * (2 * np.arange(ORDER) + 1) * basis
-        rows = np.broadcast_to(first[line, None, None] + np.arange(ORDER) * LANES, weights.shape)
-        return self.onto_lanes(
-            np.append(rows, first + ORDER * LANES),
-            len(start) * LANES,
+        rows = np.broadcast_to(first[line, None, None] + np.arange(ORDER) * NODES, weights.shape)
+        return self.onto_nodes(
+            np.append(rows, first + ORDER * NODES),
+            len(start) * NODES,
             -np.append(times.repeat(ORDER), start),
             np.append(weights, np.ones(len(start))),
         )
@@ -181,7 +181,7 @@ def period_edges(model: Model) -> Ticks:
     return np.unique(edges[(edges >= model.start * YEAR) & (edges < model.stop * YEAR)])
 
 
-def fastest_rate(model: Model, *, below: float = _OLDEST) -> float:
+def fastest_rate(model: Model, *, below: float = _MAX_AGE) -> float:
     """A bound on the total rate of anybody's events, at ages below `below`."""
     ages = age_edges(model.events)
     ages = ages[ages < below * YEAR]
@@ -195,5 +195,5 @@ def fastest_rate(model: Model, *, below: float = _OLDEST) -> float:
 
 
 def band_of(edges: Floats, times: Ticks) -> Integers:
-    """The band of a clock, given by its lower edges in years, in which each time lies."""
+    """The band of a clock, given by its lower edges in years, that each time is in."""
     return (np.searchsorted(from_years(edges), times, side="right") - 1).clip(0)

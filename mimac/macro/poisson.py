@@ -1,4 +1,4 @@
-"""The weights of uniformisation, tabled for a ladder of mean numbers of steps.
+"""The weights of uniformisation, tabulated for a geometric series of mean numbers of steps.
 
 Over a cell, with its time scaled to [0, 1], the population is the sum over n of Poisson(n; mean
 × time) z[n], where z[n + 1] is z[n] after one step of the uniformised chain, plus any arrivals.
@@ -14,13 +14,13 @@ from scipy.special import gammainc, gammaln, poch
 from mimac.core.arrays import Floats, Integers
 from mimac.macro.mesh import ORDER
 
-_LOWEST = 2.0**-8
-_RUNGS_PER_DOUBLING = 2
+_MIN_MEAN = 2.0**-8
+_LEVELS_PER_DOUBLING = 2
 _NEGLIGIBLE = 1e-14
 
 
-class Weights(NamedTuple):
-    """By rung of the ladder, then by step."""
+class PoissonWeights(NamedTuple):
+    """By level of the mean, then by step."""
 
     means: Floats
     steps: Integers
@@ -33,14 +33,14 @@ class Weights(NamedTuple):
     """What each Legendre moment of the arrivals adds in the step."""
 
 
-def weights_up_to(mean: float) -> Weights:
-    """A ladder whose top rung is above `mean`."""
-    return _ladder(int(np.log2(max(mean, 1) / _LOWEST) + 2) * _RUNGS_PER_DOUBLING)
+def weights_up_to(mean: float) -> PoissonWeights:
+    """A table whose highest level is above `mean`."""
+    return _tabulate(int(np.log2(max(mean, 1) / _MIN_MEAN) + 2) * _LEVELS_PER_DOUBLING)
 
 
 @cache
-def _ladder(rungs: int) -> Weights:
-    means = _LOWEST * 2 ** (np.arange(rungs) / _RUNGS_PER_DOUBLING)
+def _tabulate(levels: int) -> PoissonWeights:
+    means = _MIN_MEAN * 2 ** (np.arange(levels) / _LEVELS_PER_DOUBLING)
     mean, power = means[:, None, None], np.arange(ORDER)
     step = np.arange(int(means[-1] + 12 * means[-1] ** 0.5) + 40)[:, None]
     legendre = np.array(
@@ -52,4 +52,4 @@ def _ladder(rungs: int) -> Weights:
     arrivals = (falling / mean ** (power + 1)) @ legendre * (2 * power + 1)
     sizes = np.stack([end, end * np.abs(arrivals).max(axis=2).clip(1)], axis=1)
     steps = sizes.shape[2] - np.argmax(sizes[..., ::-1] > _NEGLIGIBLE, axis=2)
-    return Weights(means, steps, end, moments @ legendre, arrivals)
+    return PoissonWeights(means, steps, end, moments @ legendre, arrivals)

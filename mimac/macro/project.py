@@ -12,17 +12,17 @@ import pandas as pd
 
 from mimac.core.errors import InputError
 from mimac.core.ticks import YEAR
-from mimac.macro.calibration import LARGEST_MULTIPLIER, Calibration, Shortfall, open_to_calibration
+from mimac.macro.calibration import MAX_MULTIPLIER, Calibration, Shortfall, open_to_calibration
 from mimac.macro.entrants import Entrants
 from mimac.macro.expected import Expected
 from mimac.macro.mesh import Mesh, age_edges, fastest_rate, period_edges
 from mimac.macro.poisson import weights_up_to
-from mimac.macro.years import Years
+from mimac.macro.years import Projector
 from mimac.model.model import Departures, Model
 from mimac.model.people import People
 
-_MOST_CELLS = 6_000
-_FASTEST = 10_000
+_MAX_CELLS = 6_000
+_MAX_TOTAL_RATE = 10_000
 
 
 @dataclass(frozen=True)
@@ -62,13 +62,13 @@ def obstacle(model: Model, departures: Departures | None = None) -> str | None:
         return f"rates depend on the duration of {', '.join(model.clocks)}"
     if any(event.frailty is not None for event in model.events):
         return "rates depend on each person's frailty"
-    if fastest_rate(model, below=np.inf) > _FASTEST:
-        return f"rates add up to more than {_FASTEST:,} a year"
+    if fastest_rate(model, below=np.inf) > _MAX_TOTAL_RATE:
+        return f"rates add up to more than {_MAX_TOTAL_RATE:,} a year"
     cuts = sum(
         len(np.unique(edges % YEAR)) for edges in (age_edges(model.events), period_edges(model))
     )
-    # The first test spares us from building a mesh that is sure to be too large.
-    if cuts**2 > 2 * _MOST_CELLS or Mesh.of([model], departures).size > _MOST_CELLS:
+    # The first test avoids building a grid that is sure to be too large.
+    if cuts**2 > 2 * _MAX_CELLS or Mesh.of([model], departures).size > _MAX_CELLS:
         return "the rates' age and period edges fall at too many different points of a year"
     return None
 
@@ -80,28 +80,28 @@ def project_entrants(
     departures: Departures | None = None,
     micro: Model | None = None,
 ) -> Projected:
-    """Project `model`. `micro` is the fuller model that it stands for, if there is one."""
+    """Project `model`. `micro` is the fuller model that it simplifies, if there is one."""
     if reason := obstacle(model, departures):
         raise InputError(f"Macro cannot carry this model: {reason}", mend="Simulate it instead")
     calibrated = departures is not None or any(event.two_sex for event in model.events)
-    opened = open_to_calibration(model, departures)
-    fastest = fastest_rate(opened, below=np.inf) * (LARGEST_MULTIPLIER if calibrated else 1)
-    longest = np.diff(entrants.mesh.time_cuts, append=YEAR).max() / YEAR
-    years = Years(opened, entrants, weights_up_to(fastest * longest))
-    calibration, shortfalls = Calibration(years, departures), []
+    extended = open_to_calibration(model, departures)
+    fastest = fastest_rate(extended, below=np.inf) * (MAX_MULTIPLIER if calibrated else 1)
+    longest = np.diff(entrants.grid.time_cuts, append=YEAR).max() / YEAR
+    projector = Projector(extended, entrants, weights_up_to(fastest * longest))
+    calibration, shortfalls = Calibration(projector, departures), []
     for _ in range(model.start, model.stop):
-        shortfalls += calibration.settle()
-        years.close()
+        shortfalls += calibration.solve_year()
+        projector.finish_year()
     micro = micro or model
-    leaving = years.expected.flows.model.events[len(model.events) :]
+    leaving = projector.expected.flows.model.events[len(model.events) :]
     micro = replace(micro, events=micro.events + leaving)
-    return Projected(micro, years.expected, tuple(shortfalls))
+    return Projected(micro, projector.expected, tuple(shortfalls))
 
 
 def project(
     model: Model, people: Iterable[People], *, departures: Departures | None = None
 ) -> Projected:
     """Project `people` in one process."""
-    mesh = Mesh.of([model], departures)
-    entrants = reduce(operator.add, (Entrants.of(part, model, mesh) for part in people))
+    grid = Mesh.of([model], departures)
+    entrants = reduce(operator.add, (Entrants.of(part, model, grid) for part in people))
     return project_entrants(model, entrants, departures=departures)

@@ -1,4 +1,4 @@
-"""From tidy tables to dense arrays."""
+"""Sum tidy tables into dense arrays."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ Axes = Mapping[str, Sequence[object]]
 
 
 def sum_onto(table: pd.DataFrame, axes: Axes) -> Floats:
-    """Sum `count` on to the labels of some columns. Every row must have its place."""
+    """Sum `count` on to the labels of some columns. Every row must have one of the labels."""
     shape = tuple(len(labels) for labels in axes.values())
     codes = [_places(table[name], labels) for name, labels in axes.items()]
     cells = np.ravel_multi_index(codes, shape)

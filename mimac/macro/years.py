@@ -1,4 +1,4 @@
-"""Lay a model out for the kernel, and take the population through its years."""
+"""Arrange a model's arrays for the kernel, and project the population year by year."""
 
 from __future__ import annotations
 
@@ -8,102 +8,102 @@ import numpy as np
 
 from mimac.core.arrays import Floats, Integers
 from mimac.core.ticks import YEAR, Ticks, from_years
-from mimac.macro.entrants import Arrivals, Entrants
+from mimac.macro.entrants import Entrants, ImmigrantLines
 from mimac.macro.expected import Expected
-from mimac.macro.flows import NOWHERE, Flows, flat_rates
+from mimac.macro.flows import NOWHERE, ReachableStates, flat_rates
 from mimac.macro.kernel import (
-    BROOD,
+    BIRTH_GROUP,
     DESTINATION,
     EVENT,
     ORIGIN,
-    Geometry,
-    Network,
+    GridArrays,
     Scratch,
-    Tallies,
+    TransitionTables,
+    YearSums,
     advance,
+    aligned_zeros,
 )
-from mimac.macro.lanes import aligned
-from mimac.macro.mesh import LANES, age_edges, band_of, period_edges
-from mimac.macro.poisson import Weights
+from mimac.macro.mesh import NODES, age_edges, band_of, period_edges
+from mimac.macro.poisson import PoissonWeights
 from mimac.model.model import Model
 
 # Where newborns can give birth, their generations are followed until one is this much smaller.
 _NEGLIGIBLE = 1e-15
 
 
-class Years:
-    """A projection under way. A year may be tried several times before it is closed.
+class Projector:
+    """A projection in progress. A year may be projected several times before it is finished.
 
-    The rates of `expected.flows.model` are the kernel's own, so a calibration can change them.
+    The rates in `expected` are views of the kernel's, so a calibration can change them.
     """
 
-    def __init__(self, model: Model, entrants: Entrants, weights: Weights) -> None:
+    def __init__(self, model: Model, entrants: Entrants, weights: PoissonWeights) -> None:
         model, values = _pool_rates(model)
-        flows = Flows.reaching(model, entrants.states)
-        self.entrants, self.mesh, self.weights, self.year = entrants, entrants.mesh, weights, 0
+        flows = ReachableStates.from_entered(model, entrants.states)
+        self.entrants, self.grid, self.weights, self.year = entrants, entrants.grid, weights, 0
         cohorts, states = entrants.cohorts(model.stop - model.start), len(flows.codes)
         self.expected = _allocate(flows, cohorts)
-        self.network = _network(self.expected, values, self.mesh.age_cuts)
-        self.scratch = Scratch.of(self.network, states, flows.broods[1].shape[0])
-        self.people = np.zeros((cohorts, self.mesh.strips, states, LANES))
+        self.tables = _transition_tables(self.expected, values, self.grid.age_cuts)
+        self.scratch = Scratch.of(self.tables, states, flows.birth_groups[1].shape[0])
+        self.people = np.zeros((cohorts, self.grid.strips, states, NODES))
         entered = np.searchsorted(flows.codes, entrants.codes)
         self.people[: entrants.base.shape[1], :, entered] = np.moveaxis(entrants.base, 0, 2)
-        self.ended = aligned(*self.people.shape)
-        self.nobody = entrants.arrivals(-1, flows.codes, cohorts)
-        self._open()
+        self.at_year_end = aligned_zeros(*self.people.shape)
+        self.no_arrivals = entrants.arrivals(-1, flows.codes, cohorts)
+        self._begin_year()
 
-    def attempt(self) -> None:
-        """Project the current year with the rates as they stand."""
+    def project_year(self) -> None:
+        """Project the current year with the rates as they now are."""
         expected, bands = self.expected, self.expected.bands_in(self.year)
         expected.exposure[bands] = expected.reached[bands] = expected.newborns[self.year] = 0
-        self.ended[:] = self.people
-        children = self._advance(self.ended, self.arrivals)
+        self.at_year_end[:] = self.people
+        children = self._advance(self.at_year_end, self.arrivals)
         least = _NEGLIGIBLE * np.abs(children).sum()
         while np.abs(children).sum() > least:
             expected.newborns[self.year] += children.sum(axis=(0, 1, 3))
-            generation, children = children, self._advance(children, self.nobody)
-            self.ended[:1] += generation
+            generation, children = children, self._advance(children, self.no_arrivals)
+            self.at_year_end[:1] += generation
 
-    def close(self) -> None:
-        """Keep the last attempt, and go on to the next year."""
+    def finish_year(self) -> None:
+        """Keep the year's latest projection, and go on to the next year."""
         arrived = self.entrants.arrived(self.year, self.expected.flows.codes, len(self.people))
         self.expected.immigrants.append(arrived)
-        self.people = np.roll(self.ended, 1, axis=0)
+        self.people = np.roll(self.at_year_end, 1, axis=0)
         self.year += 1
-        self._open()
+        self._begin_year()
 
-    def _open(self) -> None:
-        expected, mesh, cohorts = self.expected, self.mesh, len(self.people)
-        # Cohort c is aged c - 1, but for its very last lane, which turns c on this day.
+    def _begin_year(self) -> None:
+        expected, grid, cohorts = self.expected, self.grid, len(self.people)
+        # Cohort c is aged c - 1, except for its very last node, which turns c on this day.
         alive, on_birthday = expected.alive[self.year], self.people[:, -1, :, -1]
         alive[:-1] = self.people[1:, :-1].sum(axis=(1, 3)) + self.people[1:, -1, :, :-1].sum(axis=2)
         alive += on_birthday
-        self.arrivals = self.nobody
+        self.arrivals = self.no_arrivals
         if len(self.entrants.immigrants):
             self.arrivals = self.entrants.arrivals(self.year, expected.flows.codes, cohorts)
-        start, stop = mesh.spans
-        cuts = np.add.outer(np.arange(cohorts) * YEAR, mesh.age_cuts).ravel()
-        times = (expected.flows.model.start + self.year) * YEAR + mesh.time_cuts
-        self.geometry = Geometry(
-            mesh.cells,
+        start, stop = grid.spans
+        cuts = np.add.outer(np.arange(cohorts) * YEAR, grid.age_cuts).ravel()
+        times = (expected.flows.model.start + self.year) * YEAR + grid.time_cuts
+        self.grid_arrays = GridArrays(
+            grid.cells,
             (stop - start) / YEAR,
-            len(mesh.age_cuts),
+            len(grid.age_cuts),
             np.searchsorted(expected.ages, cuts, side="right") - 1,
             np.searchsorted(expected.periods, times, side="right") - 1,
         )
 
-    def _advance(self, people: Floats, arrivals: Arrivals) -> Floats:
+    def _advance(self, people: Floats, arrivals: ImmigrantLines) -> Floats:
         """Advance `people` in place, and return their children as a cohort yet to be born."""
-        expected, mesh = self.expected, self.mesh
-        shares = expected.flows.broods[1]
-        broods, states = shares.shape
-        births = np.zeros((*mesh.cells.shape[:2], LANES, broods * LANES))
-        tallies = Tallies(expected.exposure, expected.reached, births)
-        flat = people.reshape(len(people), mesh.strips, states * LANES)
-        advance(flat, self.network, self.geometry, arrivals, self.weights, tallies, self.scratch)
-        by_brood = births.reshape(mesh.size * LANES, broods, LANES).swapaxes(0, 1)
-        children = shares.T @ (by_brood.reshape(broods, mesh.size * LANES**2) @ mesh.newborns)
-        return children.reshape(1, states, mesh.strips, LANES).swapaxes(1, 2).copy()
+        expected, grid = self.expected, self.grid
+        shares = expected.flows.birth_groups[1]
+        birth_groups, states = shares.shape
+        births = np.zeros((*grid.cells.shape[:2], NODES, birth_groups * NODES))
+        sums = YearSums(expected.exposure, expected.reached, births)
+        flat = people.reshape(len(people), grid.strips, states * NODES)
+        advance(flat, self.tables, self.grid_arrays, arrivals, self.weights, sums, self.scratch)
+        by_group = births.reshape(grid.size * NODES, birth_groups, NODES).swapaxes(0, 1)
+        children = shares.T @ (by_group.reshape(birth_groups, grid.size * NODES**2) @ grid.newborns)
+        return children.reshape(1, states, grid.strips, NODES).swapaxes(1, 2).copy()
 
 
 def _pool_rates(model: Model) -> tuple[Model, Floats]:
@@ -111,13 +111,13 @@ def _pool_rates(model: Model) -> tuple[Model, Floats]:
     values = np.concatenate([[], *(event.rates.values.ravel() for event in model.events)])
     events, first = [], 0
     for event in model.events:
-        own = values[first : first + event.rates.values.size].reshape(event.rates.values.shape)
-        events.append(replace(event, rates=replace(event.rates, values=own)))
-        first += own.size
+        view = values[first : first + event.rates.values.size].reshape(event.rates.values.shape)
+        events.append(replace(event, rates=replace(event.rates, values=view)))
+        first += view.size
     return replace(model, events=tuple(events)), values
 
 
-def _allocate(flows: Flows, cohorts: int) -> Expected:
+def _allocate(flows: ReachableStates, cohorts: int) -> Expected:
     model, states = flows.model, len(flows.codes)
     years, periods = model.stop - model.start, period_edges(model)
     ages = np.union1d(np.arange(cohorts) * YEAR, age_edges(model.events))
@@ -135,7 +135,7 @@ def _allocate(flows: Flows, cohorts: int) -> Expected:
     )
 
 
-def _network(expected: Expected, values: Floats, age_cuts: Ticks) -> Network:
+def _transition_tables(expected: Expected, values: Floats, age_cuts: Ticks) -> TransitionTables:
     events = expected.flows.model.events
     by_period = np.zeros((len(expected.periods), len(events)), dtype=np.int64)
     by_age = np.zeros((len(expected.ages), len(events)), dtype=np.int64)
@@ -143,42 +143,35 @@ def _network(expected: Expected, values: Floats, age_cuts: Ticks) -> Network:
         _, _, ages, destinations = flat_rates(event).shape
         by_period[:, number] = band_of(event.rates.periods, expected.periods) * ages * destinations
         by_age[:, number] = band_of(event.rates.ages, expected.ages) * destinations
-    channels = _channel_table(expected.flows)
+    transitions = _transition_table(expected.flows)
     fixed = {n: from_years(e.at_age) for n, e in enumerate(events) if e.at_age is not None}
-    at_age = np.isin(channels[:, EVENT], list(fixed))
-    jumps, steady = channels[at_age], channels[~at_age]
-    moves = steady[steady[:, DESTINATION] != steady[:, ORIGIN]]
-    births = steady[steady[:, BROOD] != NOWHERE]
-    births[:, DESTINATION] = births[:, BROOD]
+    at_age = np.isin(transitions[:, EVENT], list(fixed))
+    at_fixed_age, continuous = transitions[at_age], transitions[~at_age]
+    moves = continuous[continuous[:, DESTINATION] != continuous[:, ORIGIN]]
+    births = continuous[continuous[:, BIRTH_GROUP] != NOWHERE]
+    births[:, DESTINATION] = births[:, BIRTH_GROUP]
     due = [
         (
             age // YEAR * len(age_cuts) + np.searchsorted(age_cuts, age % YEAR),
-            *np.searchsorted(jumps[:, EVENT], [number, number + 1]),
+            *np.searchsorted(at_fixed_age[:, EVENT], [number, number + 1]),
         )
         for number, age in fixed.items()
     ]
-    return Network(
-        values,
-        by_period,
-        by_age,
-        moves,
-        births,
-        jumps,
-        np.array(due, dtype=np.int64).reshape(-1, 3),
-    )
+    due_table = np.array(due, dtype=np.int64).reshape(-1, 3)
+    return TransitionTables(values, by_period, by_age, moves, births, at_fixed_age, due_table)
 
 
-def _channel_table(flows: Flows) -> Integers:
+def _transition_table(flows: ReachableStates) -> Integers:
     tables, first = [np.zeros((0, 5), dtype=np.int64)], 0
     for number, event in enumerate(flows.model.events):
-        channels, rates = flows.channels[number], flat_rates(event)
-        destination = np.searchsorted(flows.codes, channels.destination)
+        transitions, rates = flows.transitions[number], flat_rates(event)
+        destination = np.searchsorted(flows.codes, transitions.destination)
         columns = [
-            channels.origin,
+            transitions.origin,
             np.where(event.exit, NOWHERE, destination),
             np.full(len(destination), number),
-            first + channels.cell * rates[0].size + channels.to,
-            flows.broods[0][number],
+            first + transitions.cell * rates[0].size + transitions.to,
+            flows.birth_groups[0][number],
         ]
         tables.append(np.column_stack(columns))
         first += rates.size

@@ -1,4 +1,4 @@
-"""The cells in which an event's hazard can be multiplied."""
+"""The cells of an alignment: each has its own multiplier on an event's hazard."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ def strides(variables: Variables, chosen: Sequence[str]) -> NDArray[np.int64]:
 
 
 @dataclass(frozen=True)
-class Grid:
+class CellGrid:
     """One event's cells: groups of the variables `by`, crossed with age bands."""
 
     event: str
@@ -36,9 +36,9 @@ class Grid:
 
 
 class Cells:
-    """All the grids' cells, numbered in one run. Cell 0 stands for every other hazard."""
+    """All the grids' cells, numbered consecutively. Cell 0 is for all events that have no grid."""
 
-    def __init__(self, variables: Variables, grids: Sequence[Grid] = ()) -> None:
+    def __init__(self, variables: Variables, grids: Sequence[CellGrid] = ()) -> None:
         self.variables = variables
         self.grids = {grid.event: grid for grid in grids}
         self.spans: dict[str, slice] = {}

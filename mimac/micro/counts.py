@@ -10,30 +10,30 @@ import numpy as np
 from mimac.core.arrays import Integers
 
 
-class Counts(NamedTuple):
-    """Counts of the cells that have any, by rising code."""
+class SparseCounts(NamedTuple):
+    """The counts that are not zero, in ascending order of code."""
 
     codes: Integers
     counts: Integers
 
 
-def added(parts: Sequence[Counts]) -> Counts:
+def add_counts(parts: Sequence[SparseCounts]) -> SparseCounts:
     """The sum. Negative counts may cancel others."""
     codes, counts = map(np.concatenate, zip(*parts, strict=True))
     if (codes[1:] > codes[:-1]).all():
-        return Counts(codes, counts)
-    # A stable sort finds the parts in order already, and only merges them.
+        return SparseCounts(codes, counts)
+    # A stable sort only has to merge the parts, since each is sorted.
     order = np.argsort(codes, kind="stable")
     codes = codes[order]
     firsts = np.flatnonzero(np.diff(codes, prepend=-1))
     sums = np.add.reduceat(counts[order], firsts)
-    return Counts(codes[firsts[sums != 0]], sums[sums != 0])
+    return SparseCounts(codes[firsts[sums != 0]], sums[sums != 0])
 
 
-def counted(codes: Integers) -> Counts:
+def count_codes(codes: Integers) -> SparseCounts:
     """How often each code occurs."""
     if codes.max(initial=0) > 16 * len(codes):
-        return Counts(*np.unique(codes, return_counts=True))
+        return SparseCounts(*np.unique(codes, return_counts=True))
     counts = np.bincount(codes)
-    found = np.flatnonzero(counts > 0)
-    return Counts(found, counts[found])
+    present = np.flatnonzero(counts > 0)
+    return SparseCounts(present, counts[present])

@@ -1,4 +1,4 @@
-"""The arrays that the kernels of a year read and write."""
+"""The arrays that the event loop reads and writes during a year."""
 
 from __future__ import annotations
 
@@ -10,34 +10,35 @@ from numpy.typing import NDArray
 from mimac.core.arrays import Floats, Mask
 from mimac.micro.persons import Persons
 
-MOST_EVENTS_A_YEAR = 4096
-"""For one person. Nobody's year begins without room for this many records and children."""
-SPARE_ROWS = 2 * MOST_EVENTS_A_YEAR
+MAX_EVENTS_PER_YEAR = 4096
+"""For one person. Each person's year begins with room for this many records and children."""
+SPARE_ROWS = 2 * MAX_EVENTS_PER_YEAR
 
-CLOCK = np.dtype(
+# When the current person will next have one kind of event.
+TIMER = np.dtype(
     [
-        ("life", np.int64),  # whose clock it is; anybody else must wind it first
-        ("listed", np.int64),
+        ("owner", np.int64),  # the person's row + 1; it is reset on first use by anybody else
+        ("pending", np.int64),
         ("key", np.uint64),  # of the current draw
         ("spell", np.uint32),  # in which the draw began
         ("ceiling", np.float64),  # on the rate, over the spells since
         ("time", np.float64),  # of the event if nothing else happens, or infinity
-        ("slack", np.float64),  # how far the widths could move that time
+        ("time_margin", np.float64),  # how far the widths could move that time
         ("entry", np.uint32),  # of the rate table, at that time
         ("cell", np.int32),
     ],
     align=True,
 )
 
-LIFE = np.dtype(
+CURRENT_PERSON = np.dtype(
     [
         ("row", np.uint32),
         ("first_record", np.uint32),
-        ("listed", np.uint32),  # how many events are on the desk's list
-        ("cohort", np.uint32),  # completed age on 1 January, as the ceilings have it
+        ("pending", np.uint32),  # how many events `Workspace.pending` holds
+        ("cohort", np.uint32),  # completed age on 1 January, as an index of the ceilings
         ("spell", np.uint32),  # the current one
         ("age", np.float64),  # on 1 January; negative for those born since
-        ("drift", np.float64),  # how far the widths could move the start of a spell
+        ("start_margin", np.float64),  # how far the widths could move the start of a spell
         ("marginal", np.int64),
     ],
     align=True,
@@ -46,8 +47,8 @@ LIFE = np.dtype(
 ENTRANT = np.dtype(
     [
         ("since", np.float64),  # the fraction of the year at which the person enters
-        ("drift", np.float64),
-        ("family", np.int32),  # the row of the person, or of the ancestor, who was there first
+        ("start_margin", np.float64),
+        ("family", np.int32),  # the row of the resident or immigrant who founded the family
         ("mother", np.int32),
     ]
 )
@@ -66,20 +67,20 @@ RECORD = np.dtype(
 )
 
 
-class Setting(NamedTuple):
-    """What holds for everybody in a year."""
+class YearInputs(NamedTuple):
+    """The inputs that are the same for everybody in a year."""
 
     year: int
     streams: NDArray[np.uint64]
     multipliers: Floats
     widths: Floats
-    watch: bool
+    has_widths: bool
     """Whether any width is above zero."""
     ceilings: NDArray[np.float32]
-    """Laid out as the rates' peaks are."""
+    """Upper bounds on the multiplied rates, in the layout of `Hazards.peaks`."""
 
 
-class Log(NamedTuple):
+class EventLog(NamedTuple):
     """One record an event, in order of person and time, with the state just before it."""
 
     records: NDArray[Any]
@@ -87,8 +88,8 @@ class Log(NamedTuple):
     """Shape (variable, record), perhaps with unused columns at the end."""
 
 
-class Desk(NamedTuple):
-    """A year under way, and working space for the person whose turn it is.
+class Workspace(NamedTuple):
+    """A year's results so far, and working space for the person who is being simulated.
 
     Every event begins a new spell. The current spell's state is in `persons`, and the earlier
     ones' are in `log`.
@@ -99,11 +100,11 @@ class Desk(NamedTuple):
     """How many of the persons were there on 1 January. The rest are the `entrants`."""
     entrants: NDArray[Any]
     marginal: Mask
-    """Set on a family's first row. Empty unless there are widths to watch."""
-    log: Log
-    life: NDArray[Any]
-    clocks: NDArray[Any]
-    listed: NDArray[np.uint32]
+    """Set on a family's first row. Empty where all widths are zero."""
+    log: EventLog
+    current: NDArray[Any]
+    timers: NDArray[Any]
+    pending: NDArray[np.uint32]
     """The events that have not been ruled out."""
     start: Floats
     """When each spell began."""
@@ -111,33 +112,32 @@ class Desk(NamedTuple):
     """What a spell's end overwrote in `persons.entered`, or NaN; shape (spell, clock)."""
 
 
-def new_desk(persons: Persons, residents: int, events: int, records: int, watch: bool) -> Desk:
-    """A desk with room for as many persons as `persons` has, and for `records`."""
-    capacity, records = len(persons.key), records + MOST_EVENTS_A_YEAR
-    return Desk(
+def new_workspace(persons: Persons, residents: int, inputs: YearInputs, records: int) -> Workspace:
+    """A workspace with room for as many persons as `persons` has, and for `records`."""
+    capacity, records = len(persons.key), records + MAX_EVENTS_PER_YEAR
+    return Workspace(
         persons,
         residents,
         np.empty(capacity - residents, ENTRANT),
-        np.zeros(capacity if watch else 0, np.bool_),
-        Log(np.empty(records, RECORD), np.empty((len(persons.states), records), np.int16)),
-        np.zeros(1, LIFE),
-        np.zeros(events, CLOCK),
-        np.empty(events, np.uint32),
-        np.empty(MOST_EVENTS_A_YEAR + 1),
-        np.empty((MOST_EVENTS_A_YEAR, len(persons.entered))),
+        np.zeros(capacity if inputs.has_widths else 0, np.bool_),
+        EventLog(np.empty(records, RECORD), np.empty((len(persons.states), records), np.int16)),
+        np.zeros(1, CURRENT_PERSON),
+        np.zeros(len(inputs.streams), TIMER),
+        np.empty(len(inputs.streams), np.uint32),
+        np.empty(MAX_EVENTS_PER_YEAR + 1),
+        np.empty((MAX_EVENTS_PER_YEAR, len(persons.entered))),
     )
 
 
-def larger_desk(desk: Desk, size: int, logged: int) -> Desk:
-    """The work so far, with twice the room for entrants and for records."""
-    persons, entrants = desk.persons._replace(size=size), size - desk.residents
+def larger_workspace(work: Workspace, inputs: YearInputs, size: int, logged: int) -> Workspace:
+    """A copy of the workspace, with twice the room for entrants and for records."""
+    persons, entrants = work.persons._replace(size=size), size - work.residents
     room = entrants + SPARE_ROWS
     if size + room > len(persons.key):
         persons = persons.copy(slice(None), room)
-    watch = len(desk.marginal) > 0
-    larger = new_desk(persons, desk.residents, len(desk.clocks), 2 * logged + size, watch)
-    larger.entrants[:entrants] = desk.entrants[:entrants]
-    larger.marginal[:size] = desk.marginal[:size]
-    larger.log.records[:logged] = desk.log.records[:logged]
-    larger.log.states[:, :logged] = desk.log.states[:, :logged]
+    larger = new_workspace(persons, work.residents, inputs, 2 * logged + size)
+    larger.entrants[:entrants] = work.entrants[:entrants]
+    larger.marginal[:size] = work.marginal[:size]
+    larger.log.records[:logged] = work.log.records[:logged]
+    larger.log.states[:, :logged] = work.log.states[:, :logged]
     return larger

@@ -1,4 +1,4 @@
-"""Make simulated persons from rows of real ones."""
+"""Generate simulated persons from the rows of the population and immigrant files."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from mimac.core.arrays import Floats, Integers
 from mimac.core.draws import derive, uniform
-from mimac.core.jit import kernel
+from mimac.core.jit import kernel, unsigned
 from mimac.micro.frailty import assign_frailty
 from mimac.micro.hazards import Plan
 from mimac.micro.persons import Arrivals, Persons
@@ -18,7 +18,7 @@ from mimac.model.people import People
 
 @dataclass(frozen=True)
 class Quota:
-    """A piece of a file's share of the simulated persons."""
+    """How many simulated persons one piece of a file gets."""
 
     before: float
     """Simulated persons, unrounded, in the same file's earlier pieces."""
@@ -26,17 +26,17 @@ class Quota:
 
 
 def quotas(counts: list[float], immigrants: list[bool], scale: float) -> list[Quota]:
-    """Round the running total of each file, so that `scale` × its total holds."""
+    """Round the running total of each file, so that its quotas add up to `scale` × its total."""
     running, result = {False: 0.0, True: 0.0}, []
-    for count, file in zip(counts, immigrants, strict=True):
-        before = running[file]
-        running[file] += count * scale
-        result.append(Quota(before, int(running[file] + 0.5) - int(before + 0.5)))
+    for count, is_immigrant in zip(counts, immigrants, strict=True):
+        before = running[is_immigrant]
+        running[is_immigrant] += count * scale
+        result.append(Quota(before, int(running[is_immigrant] + 0.5) - int(before + 0.5)))
     return result
 
 
-def nobody(model: Model) -> Arrivals:
-    """No persons, in the model's shape."""
+def no_arrivals(model: Model) -> Arrivals:
+    """Empty arrays with the model's variables, clocks and frailty effects."""
     effects = 0 if model.frailty is None else len(model.frailty)
     persons = Persons(
         0,
@@ -50,24 +50,24 @@ def nobody(model: Model) -> Arrivals:
 
 
 def _copies(people: People, scale: float, quota: Quota) -> Integers:
-    """How many simulated persons stand for each row."""
-    wanted = people.count * scale
-    whole = np.rint(wanted)
-    if np.array_equal(whole, wanted) and whole.sum() == quota.size:
+    """How many simulated persons each row becomes."""
+    unrounded = people.count * scale
+    whole = np.rint(unrounded)
+    if np.array_equal(whole, unrounded) and whole.sum() == quota.size:
         return whole.astype(np.int64)
     # Rounding along rows sorted by year, state and age keeps each of their totals close, and
-    # cannot fall into step with an order in the file, such as women and men by turns.
+    # avoids bias from a pattern in the file, such as alternating rows of women and men.
     age = np.where(np.isnan(people.birth), people.age_from, -people.birth)
     order = np.lexsort((people.row, age, *people.states[::-1], np.floor(people.arrival_from)))
-    running = np.floor(quota.before + np.cumsum(wanted[order]) + 0.5) - int(quota.before + 0.5)
+    running = np.floor(quota.before + np.cumsum(unrounded[order]) + 0.5) - int(quota.before + 0.5)
     running = np.minimum(running, quota.size)
-    running[np.flatnonzero(wanted[order])[-1] :] = quota.size
+    running[np.flatnonzero(unrounded[order])[-1] :] = quota.size
     copies = np.empty(len(people), np.int64)
     copies[order] = np.diff(running, prepend=0)
     return copies
 
 
-def generate(
+def generate_persons(
     plan: Plan, people: People, scale: float, quota: Quota, first: int, last: int
 ) -> Arrivals:
     """The piece's simulated persons from `first` up to `last`."""
@@ -75,7 +75,7 @@ def generate(
     copies = _copies(people, scale, quota)
     ends = np.cumsum(copies)
     taken = np.clip(ends, first, last) - np.clip(ends - copies, first, last)
-    persons, time = nobody(model).persons.blank(last - first), np.empty(last - first)
+    persons, time = no_arrivals(model).persons.blank(last - first), np.empty(last - first)
     spans = np.stack(
         [people.birth, people.age_from, people.age_to, people.arrival_from, people.arrival_to]
     )
@@ -110,14 +110,14 @@ def _fill(
         earliest, latest = spans[3, row], spans[4, row]
         row_key = derive(stream, np.uint64(rows[row]))
         for i in range(start, stop):
-            key = persons.key[np.uint64(i)] = derive(row_key, np.uint64(i - offset))
+            key = persons.key[unsigned(i)] = derive(row_key, np.uint64(i - offset))
             when = age = (i - offset + uniform(derive(key, np.uint64(3)))) / copies[row]
             if latest > earliest:
                 age = uniform(derive(key, np.uint64(4)))
             # Rounding must not push an arrival into the next year.
             arrival = min(earliest + when * (latest - earliest), max(latest - 1e-9, earliest))
-            time[np.uint64(i)] = arrival
-            persons.birth[np.uint64(i)] = (
+            time[unsigned(i)] = arrival
+            persons.birth[unsigned(i)] = (
                 arrival - youngest - age * (oldest - youngest) if np.isnan(birth) else birth
             )
         offset += copies[row]

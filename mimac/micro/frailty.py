@@ -18,7 +18,7 @@ from mimac.micro.persons import Arrivals
 from mimac.model.model import Event, Model
 
 _FRAILTY = np.uint64(7)
-_TRIES = 10_000_000
+_MAX_ATTEMPTS = 10_000_000
 
 
 @bare
@@ -27,9 +27,9 @@ def draw_frailty(factor: Floats, key: Any, frailty: NDArray[np.float32], person:
     for effect in range(len(factor)):
         total = 0.0
         for source in range(len(factor)):
-            own = derive(derive(key, _FRAILTY), np.uint64(source))
-            radius = math.sqrt(-2 * math.log(uniform(own)))
-            angle = 2 * math.pi * uniform(derive(own, _FRAILTY))
+            draw = derive(derive(key, _FRAILTY), np.uint64(source))
+            radius = math.sqrt(-2 * math.log(uniform(draw)))
+            angle = 2 * math.pi * uniform(derive(draw, _FRAILTY))
             total += factor[effect, source] * radius * math.cos(angle)
         frailty[effect, person] = math.exp(total)
 
@@ -38,10 +38,10 @@ def draw_frailty(factor: Floats, key: Any, frailty: NDArray[np.float32], person:
 def _draw_survivors(
     factor: Floats, keys: NDArray[np.uint64], survived: Floats, frailty: NDArray[np.float32]
 ) -> bool:
-    """Redraw each person until they outlast the hazards `survived`, shape (effect, person)."""
+    """Redraw until each person survives the hazards `survived`, of shape (effect, person)."""
     for person in range(len(keys)):
-        for attempt in range(_TRIES + 1):
-            if attempt == _TRIES:
+        for attempt in range(_MAX_ATTEMPTS + 1):
+            if attempt == _MAX_ATTEMPTS:
                 return False
             key = derive(derive(keys[person], _FRAILTY), np.uint64(len(factor) + attempt))
             draw_frailty(factor, key, frailty, person)
@@ -57,7 +57,7 @@ def assign_frailty(model: Model, arrivals: Arrivals) -> None:
     """Give entrants relative risks from the distribution among survivors to their age.
 
     What a person has survived are the exits, and the moves out of a category that nobody can
-    return to. Both are reckoned in their present state, at the first period's rates.
+    return to. Both are computed in their present state, at the first period's rates.
     """
     if model.frailty is None:
         return

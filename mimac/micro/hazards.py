@@ -12,21 +12,21 @@ from numpy.typing import NDArray
 from mimac.core import limits
 from mimac.core.arrays import Floats, Integers
 from mimac.core.draws import stream
-from mimac.micro.cells import Cells, Grid, strides
+from mimac.micro.cells import CellGrid, Cells, strides
 from mimac.model.model import Child, Event, Model
 
-KEPT_BYTES = 256 << 20
+_MAX_CACHED_BYTES = 256 << 20
 
 # One record an event. Fields ending in `_at` are offsets into the arrays of `Hazards`. A list of
 # `codes` starts with its length, one of `edges` ends with infinity, and one of `terms` with zeros.
-# What is never negative is unsigned, which spares the kernels a test at every index.
+# What is never negative is unsigned, which saves the kernels a test at every index.
 EVENT = np.dtype(
     [
         (name, np.uint32)
         for name in (
             *("rows", "periods", "durations", "bands", "destinations"),
             *("exit", "at_year_end", "branches"),
-            *("reads_at", "sets_at", "wakes_at", "row_cells_at", "band_cells_at"),
+            *("reads_at", "sets_at", "dependents_at", "row_cells_at", "band_cells_at"),
             *("periods_at", "durations_at", "ages_at", "rates_at", "shares_at", "peaks_at"),
         )
     ]
@@ -35,6 +35,8 @@ EVENT = np.dtype(
     align=True,
 )
 TERM = np.dtype([("variable", np.uint32), ("stride", np.uint32)])
+_FLAT_ARRAYS: dict[str, Any] = {"terms": TERM, "codes": np.int64, "peaks": np.float32}
+_FLAT_ARRAYS |= dict.fromkeys(("edges", "rates", "shares"), np.float64)
 
 
 class Hazards(NamedTuple):
@@ -52,7 +54,7 @@ class Hazards(NamedTuple):
     peaks: NDArray[np.float32]
     """The highest rate within the year; for each event (row, completed age on 1 January)."""
     first_band: Integers
-    """The age band of each whole age, shape (event, age). The last age stands for all above."""
+    """The age band of each whole age, shape (event, age). The last age is open."""
     clock_of: Integers
     """Each variable's duration clock, or -1."""
     frailty_factor: Floats
@@ -78,21 +80,21 @@ class Plan:
         return stream(self.seed, self.replicate, *parts)
 
     def streams(self, year: int) -> NDArray[np.uint64]:
-        """Each event's stream in a year. It goes by name, so scenarios share their draws."""
+        """Each event's stream in a year. It is keyed by name, so scenarios share their draws."""
         keys = [self.stream("event", event.name, year) for event in self.model.events]
         return np.array(keys, dtype=np.uint64)
 
-    def packed(self, year: int) -> tuple[Hazards, NDArray[np.uint64]]:
+    def year_arrays(self, year: int) -> tuple[Hazards, NDArray[np.uint64]]:
         """A year's rates and streams. Years with the same rates share their arrays."""
-        found = self._years.get(year)
-        if found is None:
+        arrays = self._years.get(year)
+        if arrays is None:
             periods = tuple(_periods_of(event, year) for event in self.model.events)
             hazards = self._periods.get(periods) or _Packer(self.model, self.cells).pack(periods)
-            if sum(array.nbytes for array in hazards) * len(self._periods) > KEPT_BYTES:
+            if sum(array.nbytes for array in hazards) * len(self._periods) > _MAX_CACHED_BYTES:
                 self._years, self._periods = {}, {}
             self._periods[periods] = hazards
-            found = self._years[year] = hazards, self.streams(year)
-        return found
+            arrays = self._years[year] = hazards, self.streams(year)
+        return arrays
 
 
 def _periods_of(event: Event, year: int) -> tuple[int, tuple[float, ...]]:
@@ -112,6 +114,8 @@ def frailty_factor(model: Model) -> Floats:
 
 
 class _Packer:
+    """Builds the flat arrays of one `Hazards`."""
+
     def __init__(self, model: Model, cells: Cells) -> None:
         self.model, self.cells = model, cells
         self.place = {name: index for index, name in enumerate(model.variables)}
@@ -132,8 +136,8 @@ class _Packer:
     def add_list(self, entries: list[Any]) -> int:
         return self.add("codes", len(entries), *entries)
 
-    def grid(self, event: Event) -> Grid:
-        return self.cells.grids.get(event.name, Grid(event.name, (), (0,)))
+    def grid(self, event: Event) -> CellGrid:
+        return self.cells.grids.get(event.name, CellGrid(event.name, (), (0,)))
 
     def reads(self, event: Event) -> tuple[str, ...]:
         return tuple(dict.fromkeys(event.rates.variables + self.grid(event).by))
@@ -151,20 +155,17 @@ class _Packer:
             for name, value in fields.items():
                 records[name][index] = value
             first_band[index] = np.searchsorted(self.ages(event), self.whole_ages, "right") - 1
-        flat = [np.concatenate([[], *self.parts[name]]) for name in ("edges", "rates", "shares")]
-        codes = np.concatenate([[], *self.parts["codes"]]).astype(np.int64)
+        flat = {
+            name: np.concatenate([np.empty(0, dtype), *self.parts[name]]).astype(dtype, copy=False)
+            for name, dtype in _FLAT_ARRAYS.items()
+        }
         clock_of = [model.clocks.index(v) if v in model.clocks else -1 for v in model.variables]
         return Hazards(
-            records,
-            np.concatenate([np.empty(0, TERM), *self.parts["terms"]]),
-            codes,
-            flat[0],
-            flat[1],
-            flat[2],
-            np.concatenate([[], *self.parts["peaks"]]).astype(np.float32),
-            first_band,
-            np.array(clock_of, dtype=np.int64),
-            frailty_factor(model),
+            events=records,
+            first_band=first_band,
+            clock_of=np.array(clock_of, dtype=np.int64),
+            frailty_factor=frailty_factor(model),
+            **flat,
         )
 
     def add_terms(self, names: tuple[str, ...]) -> int:
@@ -217,8 +218,9 @@ class _Packer:
         return peaks * 1.00001
 
     def effects(self, event: Event) -> dict[str, Any]:
+        """What an event changes, and the events whose times must then be computed again."""
         changed = {event.changes, *event.sets} - {None}
-        wakes = [
+        dependents = [
             index
             for index, other in enumerate(self.model.events)
             if other is event or changed & {*self.reads(other), other.duration_of}
@@ -228,7 +230,7 @@ class _Packer:
             "exit": event.exit,
             "changes": self.place[event.changes] if event.changes else -1,
             "sets_at": self.add_list(sets),
-            "wakes_at": self.add_list(wakes),
+            "dependents_at": self.add_list(dependents),
             "child_at": self.child(event.child) if event.child else -1,
         }
 

@@ -13,7 +13,7 @@ from mimac.core import files
 from mimac.core.arrays import Floats
 from mimac.core.errors import InputError
 from mimac.micro.persons import LINEAGE, Persons
-from mimac.micro.year import Year
+from mimac.micro.year import YearOutcome
 from mimac.model.model import Model
 
 Columns = dict[str, NDArray[Any]]
@@ -31,7 +31,7 @@ def _ids(keys: NDArray[np.uint64]) -> NDArray[np.int64]:
 
 
 def check_columns(model: Model) -> None:
-    """Refuse a variable whose column would take the place of another in the persons file."""
+    """Refuse a variable whose column would overwrite another in the persons file."""
     taken = {"start", "stop", "mother", *(f"entered_{name}" for name in model.variables)}
     taken |= {RECURRENT.format(event.name) for event in model.events}
     for name in model.variables:
@@ -69,19 +69,19 @@ class Recorder:
         chosen = (key & LINEAGE) < self.threshold
         self.persons.append({name: values[..., chosen] for name, values in columns.items()})
 
-    def observe(self, lived: Year) -> None:
-        """Take in one year."""
-        key, birth, states, entered, _ = lived.immigrants.arrivals.persons.columns
-        self._enter(key, birth, lived.immigrants.arrivals.time, states, entered)
-        key, birth, _, entered, _ = lived.persons.columns
-        new = slice(lived.first_newborn, None)
+    def observe(self, outcome: YearOutcome) -> None:
+        """Record one year."""
+        key, birth, states, entered, _ = outcome.immigrants.arrivals.persons.columns
+        self._enter(key, birth, outcome.immigrants.arrivals.time, states, entered)
+        key, birth, _, entered, _ = outcome.persons.columns
+        new = slice(outcome.first_newborn, None)
         clocks = np.broadcast_to(birth[new], entered[:, new].shape)
-        mothers = key[lived.entrants["mother"][len(lived.immigrants.sources) :]]
-        self._enter(key[new], birth[new], birth[new], lived.newborn_states(), clocks, mothers)
-        records, before = lived.log
+        mothers = key[outcome.entrants["mother"][len(outcome.immigrants.sources) :]]
+        self._enter(key[new], birth[new], birth[new], outcome.newborn_states(), clocks, mothers)
+        records, before = outcome.log
         chosen = (key[records["row"]] & LINEAGE) < self.threshold
         records = records[chosen]
-        columns = {"id": _ids(key[records["row"]]), "date": lived.year + records["time"]}
+        columns = {"id": _ids(key[records["row"]]), "date": outcome.year + records["time"]}
         columns |= {name: records[name] for name in ("event", "destination")}
         self.events.append(columns | {"states": before[:, np.flatnonzero(chosen)]})
 
@@ -119,27 +119,29 @@ class Recorder:
         return pa.table(columns)
 
     def _log(self, events: Columns) -> pa.Table:
-        """A row for an event's own change or exit, and one for each other variable that it set."""
+        """A row for an event's change or exit, and one for each other variable that it set."""
         variables, parts = self.model.variables, [_LOG.empty_table()]
         for index, event in enumerate(self.model.events):
             rows = np.flatnonzero(events["event"] == index)
             moves: list[tuple[str | None, tuple[str, ...], Any, Any]]
             if event.changes and not event.exit:
-                moves = [
-                    (event.changes, variables[event.changes], events["destination"][rows], rows)
-                ]
+                destinations = events["destination"][rows]
+                moves = [(event.changes, variables[event.changes], destinations, rows)]
             else:
                 variable = None if event.exit else RECURRENT.format(event.name)
                 moves = [(variable, (event.name if event.exit else AT_RISK,), rows * 0, rows)]
             for name, new in () if event.exit else event.sets.items():
                 old = events["states"][list(variables).index(name), rows]
-                moves.append(
-                    (name, variables[name], new[old][new[old] != old], rows[new[old] != old])
-                )
-            for variable, labels, codes, own in moves:
-                columns = {"row": own, "id": events["id"][own], "date": events["date"][own]}
-                columns["event"] = pa.repeat(event.name, len(own))
-                columns["variable"] = pa.repeat(pa.scalar(variable, pa.string()), len(own))
+                changed = new[old] != old
+                moves.append((name, variables[name], new[old][changed], rows[changed]))
+            for variable, labels, codes, chosen in moves:
+                columns = {
+                    "row": chosen,
+                    "id": events["id"][chosen],
+                    "date": events["date"][chosen],
+                }
+                columns["event"] = pa.repeat(event.name, len(chosen))
+                columns["variable"] = pa.repeat(pa.scalar(variable, pa.string()), len(chosen))
                 parts.append(pa.table(columns | {"to": pa.array(labels).take(codes)}))
         log = pa.concat_tables(parts).sort_by([("id", "ascending"), ("row", "ascending")])
         return log.drop_columns("row")

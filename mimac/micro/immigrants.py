@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 from mimac.core.arrays import Floats, Integers, Mask
 from mimac.core.draws import derive, uniform
 from mimac.core.jit import kernel
-from mimac.micro.desk import Setting
+from mimac.micro.desk import YearInputs
 from mimac.micro.hazards import Plan
 from mimac.micro.persons import LINEAGE, Arrivals
 from mimac.micro.waiting import INSTANT
 from mimac.model.model import IMMIGRATION
 
 
-class Admitted(NamedTuple):
+class Immigrants(NamedTuple):
     """A year's immigrants."""
 
     arrivals: Arrivals
@@ -35,19 +35,19 @@ def arrival_cells(plan: Plan, arrivals: Arrivals, year: int) -> Integers:
     return plan.cells.locate(IMMIGRATION, states, time - birth + INSTANT)
 
 
-def admit(plan: Plan, candidates: Arrivals, setting: Setting) -> Admitted:
+def select_immigrants(plan: Plan, candidates: Arrivals, inputs: YearInputs) -> Immigrants:
     """Thin or copy the immigrants, so that each arrives `multiplier` times on average."""
     count = candidates.persons.size
     if IMMIGRATION not in plan.cells.grids:
-        return Admitted(candidates, np.arange(count), np.zeros(count, dtype=bool))
-    cells = arrival_cells(plan, candidates, setting.year)
+        return Immigrants(candidates, np.arange(count), np.zeros(count, dtype=bool))
+    cells = arrival_cells(plan, candidates, inputs.year)
     draws = _draws(candidates.persons.key[:count], plan.stream(IMMIGRATION))
-    spare = setting.multipliers[cells] - draws
-    copies = np.ceil(spare).astype(np.int64)
+    excess = inputs.multipliers[cells] - draws
+    copies = np.ceil(excess).astype(np.int64)
     sources = np.repeat(np.arange(count), copies)
     arrivals = candidates.take(sources)
     _rekey(arrivals.persons.key, np.arange(len(sources)) - (np.cumsum(copies) - copies)[sources])
-    return Admitted(arrivals, sources, np.abs(spare - np.rint(spare)) < setting.widths[cells])
+    return Immigrants(arrivals, sources, np.abs(excess - np.rint(excess)) < inputs.widths[cells])
 
 
 @kernel

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mimac.core.jit import kernel
+from mimac.core.jit import kernel, unsigned
 
 # A child's key ends in the same bits as its mother's, so a sample on them keeps whole lineages.
 LINEAGE = np.uint64(2**24 - 1)
@@ -38,7 +38,7 @@ class Persons(NamedTuple):
         return Persons(size, *arrays)
 
     def copy(self, rows: slice, room: int = 0) -> Persons:
-        """A copy of a run of persons."""
+        """A copy of consecutive persons."""
         copied = self.blank(len(range(self.size)[rows]), room)
         for new, old in zip(copied.columns, self.columns, strict=True):
             new[...] = old[..., rows]
@@ -70,7 +70,7 @@ def copy_rows(
     for variable in range(len(source.states)):
         old, new = source.states[variable], target.states[variable]
         for i in range(len(rows)):
-            new[np.uint64(places[i])] = old[np.uint64(rows[i])]
+            new[unsigned(places[i])] = old[unsigned(rows[i])]
     for clock in range(len(source.entered)):
         for i in range(len(rows)):
             target.entered[clock, places[i]] = source.entered[clock, rows[i]]

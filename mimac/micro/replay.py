@@ -1,4 +1,4 @@
-"""Simulate observed persons over their own windows of observation, on their estimated rates."""
+"""Simulate observed persons over their own observation windows, on their estimated rates."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from mimac.core.draws import derive
 from mimac.core.jit import kernel
 from mimac.histories.episodes import CENSORED, Episodes
 from mimac.histories.runs import first_rows, follows_on
-from mimac.micro.entrants import nobody
+from mimac.micro.entrants import no_arrivals
 from mimac.micro.hazards import Plan
 from mimac.micro.persons import Arrivals, Persons
 from mimac.micro.year import run_year, survivors
@@ -22,7 +22,7 @@ from mimac.micro.year import run_year, survivors
 def replay(
     episodes: Episodes, plan: Plan, copy: int, absorbing: NDArray[np.bool_], until: int
 ) -> Episodes:
-    """One simulated life for each observed person.
+    """One simulated history for each observed person.
 
     The model's first variable is the state, and the others are the episodes' attributes. Each
     unbroken window starts from the state observed then. One that ended in an `absorbing` state
@@ -41,21 +41,20 @@ def replay(
     order = np.argsort(owner, kind="stable")
     start = np.concatenate([windows.start, time])[order]
     origin = np.concatenate([windows.origin, state])[order]
-    lives = windows.take(owner[order])
-    goes_on = np.append(np.diff(owner[order]) == 0, False)
-    lives = replace(
-        lives,
+    simulated = windows.take(owner[order])
+    continues = np.append(np.diff(owner[order]) == 0, False)
+    simulated = replace(
+        simulated,
         start=start,
-        stop=np.where(goes_on, np.roll(start, -1), lives.stop),
+        stop=np.where(continues, np.roll(start, -1), simulated.stop),
         origin=origin,
-        destination=np.where(goes_on, np.roll(origin, -1), CENSORED).astype(np.int16),
+        destination=np.where(continues, np.roll(origin, -1), CENSORED).astype(np.int16),
         entered=None,
     )
-    person = np.cumsum(first_rows(lives))
-    over = np.maximum.accumulate(np.where(absorbing[origin], person, -1)) == person
-    return replace(lives, person=_keys(lives.person, np.full(len(lives), copy), np.uint64(0))).take(
-        ~over
-    )
+    person = np.cumsum(first_rows(simulated))
+    absorbed = np.maximum.accumulate(np.where(absorbing[origin], person, -1)) == person
+    keys = _keys(simulated.person, np.full(len(simulated), copy), np.uint64(0))
+    return replace(simulated, person=keys).take(~absorbed)
 
 
 def _moves(
@@ -78,19 +77,19 @@ def _moves(
     def window_of(key: NDArray[np.uint64]) -> Integers:
         return by_key[np.searchsorted(keys, key, sorter=by_key)]
 
-    residents, moves = nobody(plan.model).persons, []
+    residents, moves = no_arrivals(plan.model).persons, []
     for year in range(int(np.floor(start.min())), int(stop.max()) + 1):
-        lived = run_year(plan, year, residents, everyone.during(year))
-        records = lived.log.records
-        window, time = window_of(lived.persons.key[records["row"]]), year + records["time"]
+        outcome = run_year(plan, year, residents, everyone.during(year))
+        records = outcome.log.records
+        window, time = window_of(outcome.persons.key[records["row"]]), year + records["time"]
         inside = time < stop[window]
         moves.append(
             (window[inside], ticks.from_years(time[inside]), records["destination"][inside])
         )
-        residents = survivors(lived)
+        residents = survivors(outcome)
         if year % 10 == 0:
-            open_still = stop[window_of(residents.key[: residents.size])] > year + 1
-            residents = residents.take(np.flatnonzero(open_still))
+            still_open = stop[window_of(residents.key[: residents.size])] > year + 1
+            residents = residents.take(np.flatnonzero(still_open))
     window, when, state = map(np.concatenate, zip(*moves, strict=True))
     return window, when, state
 

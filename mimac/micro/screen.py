@@ -1,4 +1,4 @@
-"""Find the few persons to whom something may happen this year.
+"""Find the few persons who may have an event this year, so that the event loop skips the rest.
 
 An event needs -ln(1 - u) below the year's hazard. Since u is smaller still, a draw above a
 ceiling on that hazard rules the event out, with no logarithm and no branch.
@@ -12,17 +12,17 @@ from numpy.typing import NDArray
 from mimac.core.arrays import Floats, Integers
 from mimac.core.draws import mix
 from mimac.core.jit import bare, kernel
-from mimac.micro.desk import Setting
+from mimac.micro.desk import YearInputs
 from mimac.micro.hazards import Hazards
 from mimac.micro.persons import Persons
 
-BLOCK = 1024
+BLOCK_SIZE = 1024
 Ceilings = NDArray[np.float32]
 
 
 @kernel
 def hazard_ceilings(hazards: Hazards, multipliers: Floats) -> Ceilings:
-    """The peak rates, times the highest multiplier that each row and age can meet."""
+    """The peak rates, times the highest multiplier that can apply to each row and age."""
     ages, codes, ceilings = hazards.first_band.shape[1], hazards.codes, hazards.peaks.copy()
     for e, event in enumerate(hazards.events):
         for age in range(ages if codes[event.row_cells_at] else 0):
@@ -37,7 +37,7 @@ def hazard_ceilings(hazards: Hazards, multipliers: Floats) -> Ceilings:
     return ceilings
 
 
-class Sieve(NamedTuple):
+class FilterBuffers(NamedTuple):
     """Working space for one block of persons."""
 
     age: NDArray[np.uint32]
@@ -46,25 +46,32 @@ class Sieve(NamedTuple):
     masks: NDArray[np.uint64]
     """A bit for each event that may happen."""
     places: NDArray[np.uint32]
-    """Where in the block the persons with any such bit are."""
+    """The positions in the block of the persons with any such bit."""
 
 
-def new_sieve() -> Sieve:
+def new_buffers() -> FilterBuffers:
     """Unfilled working space."""
-    age, entry, places = np.empty((3, BLOCK), np.uint32)
-    return Sieve(age, entry, np.empty(BLOCK, np.float32), np.empty(BLOCK, np.uint64), places)
+    age, entry, places = np.empty((3, BLOCK_SIZE), np.uint32)
+    return FilterBuffers(
+        age, entry, np.empty(BLOCK_SIZE, np.float32), np.empty(BLOCK_SIZE, np.uint64), places
+    )
 
 
 @bare
-def screen_block(
-    hazards: Hazards, setting: Setting, persons: Persons, start: int, size: int, sieve: Sieve
+def filter_block(
+    hazards: Hazards,
+    inputs: YearInputs,
+    persons: Persons,
+    start: int,
+    size: int,
+    buffers: FilterBuffers,
 ) -> Any:
-    """Fill the sieve for `size` persons from row `start`, and return how many it holds back."""
+    """Fill the buffers for `size` persons from row `start`. Returns how many may have an event."""
     ages, terms = hazards.first_band.shape[1], hazards.terms
-    age, entry, ceiling, masks, places = sieve
+    age, entry, ceiling, masks, places = buffers
     key, birth = persons.key[start:], persons.birth[start:]
     for i in range(size):
-        age[i] = min(max(np.int32(setting.year - birth[i]), np.int32(0)), np.int32(ages - 1))
+        age[i] = min(max(np.int32(inputs.year - birth[i]), np.int32(0)), np.int32(ages - 1))
         masks[i] = 0
     for e in range(len(hazards.events)):
         event, partial = hazards.events[e], age
@@ -79,31 +86,33 @@ def screen_block(
                 for i in range(size):
                     entry[i] += np.uint32(state[i]) * stride
             at, partial = at + 1, entry
-        table = setting.ceilings[event.peaks_at :]
+        table = inputs.ceilings[event.peaks_at :]
         for i in range(size):
             ceiling[i] = table[partial[i]]
         if event.frailty >= 0:
             frailty = persons.frailty[event.frailty, start:]
             for i in range(size):
                 ceiling[i] *= frailty[i]
-        stream, bit = setting.streams[e], np.uint64(1) << np.uint64(e & 63)
+        stream, bit = inputs.streams[e], np.uint64(1) << np.uint64(e & 63)
         for i in range(size):
             draw = np.float32(np.int32(mix(key[i] ^ stream) >> np.uint64(40)))
             masks[i] |= bit if draw < ceiling[i] * np.float32(2**24) else np.uint64(0)
-    found = np.uint64(0)
+    count = np.uint64(0)
     for i in range(size):
-        places[found] = i
-        found += np.uint64(masks[i] != 0)
-    return np.int64(found)
+        places[count] = i
+        count += np.uint64(masks[i] != 0)
+    return np.int64(count)
 
 
 @kernel
-def screen(hazards: Hazards, setting: Setting, persons: Persons, sieve: Sieve) -> Integers:
+def filter_persons(
+    hazards: Hazards, inputs: YearInputs, persons: Persons, buffers: FilterBuffers
+) -> Integers:
     """The rows of those who may have an event."""
     rows, count = np.empty(persons.size, np.int64), 0
-    for start in range(0, persons.size, BLOCK):
-        size = min(BLOCK, persons.size - start)
-        for i in range(screen_block(hazards, setting, persons, start, size, sieve)):
-            rows[count] = start + sieve.places[i]
+    for start in range(0, persons.size, BLOCK_SIZE):
+        size = min(BLOCK_SIZE, persons.size - start)
+        for i in range(filter_block(hazards, inputs, persons, start, size, buffers)):
+            rows[count] = start + buffers.places[i]
             count += 1
     return rows[:count]

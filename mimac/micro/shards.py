@@ -1,4 +1,4 @@
-"""Split the simulated persons into shards, and make each one where it runs."""
+"""Split the simulated persons into shards, and generate each one on its worker."""
 
 from __future__ import annotations
 
@@ -8,12 +8,12 @@ from typing import NamedTuple, Protocol
 
 from mimac.core.machine import reuse_freed_memory
 from mimac.micro.desk import SPARE_ROWS
-from mimac.micro.entrants import Quota, generate, nobody, quotas
+from mimac.micro.entrants import Quota, generate_persons, no_arrivals, quotas
 from mimac.micro.hazards import Plan
 from mimac.micro.persons import Arrivals, Persons, join_arrivals
 from mimac.model.people import People
 
-BATCH = 1 << 18
+BATCH_SIZE = 1 << 18
 LARGEST_SHARD = 4_000_000
 
 
@@ -28,7 +28,7 @@ class Piece(Protocol):
 
 
 @dataclass(frozen=True)
-class HeldPiece:
+class InMemoryPiece:
     """A piece that is in memory already."""
 
     people: People
@@ -45,8 +45,8 @@ class HeldPiece:
         return self.people
 
 
-class Slice(NamedTuple):
-    """Some of a piece's simulated persons."""
+class PieceRange(NamedTuple):
+    """A range of a piece's simulated persons."""
 
     piece: Piece
     quota: Quota
@@ -56,11 +56,11 @@ class Slice(NamedTuple):
 
 @dataclass(frozen=True)
 class Recipe:
-    """How to make one shard."""
+    """Which persons one shard holds, so that a worker can generate them."""
 
     number: int
     scale: float
-    slices: tuple[Slice, ...]
+    slices: tuple[PieceRange, ...]
 
     @property
     def size(self) -> int:
@@ -76,36 +76,38 @@ class Shard(NamedTuple):
 
 
 def split(pieces: Sequence[Piece], scale: float, shard_size: int | None = None) -> list[Recipe]:
-    """Recipes for shards of at most `shard_size` persons. No result depends on the split."""
+    """Specify shards of at most `shard_size` persons. No result depends on the split."""
     shares = quotas([p.count for p in pieces], [p.immigrants for p in pieces], scale)
     persons = sum(quota.size for quota in shares)
-    # Enough shards to keep a few workers busy, but none so small that scheduling shows.
-    most = shard_size or min(max(-(-persons // 16), 100_000), LARGEST_SHARD)
-    shards: list[list[Slice]] = [[]]
-    room = most
+    # Enough shards to keep a few workers busy, but none so small that scheduling dominates.
+    max_size = shard_size or min(max(-(-persons // 16), 100_000), LARGEST_SHARD)
+    shards: list[list[PieceRange]] = [[]]
+    room = max_size
     for piece, quota in zip(pieces, shares, strict=True):
         first = 0
         while first < quota.size:
             if not room:
                 shards.append([])
-                room = most
+                room = max_size
             last = min(first + room, quota.size)
-            shards[-1].append(Slice(piece, quota, first, last))
+            shards[-1].append(PieceRange(piece, quota, first, last))
             first, room = last, room - (last - first)
     return [Recipe(number, scale, tuple(slices)) for number, slices in enumerate(shards)]
 
 
 def make_shard(recipe: Recipe, plan: Plan) -> Shard:
     """The shard on the projection's first day."""
-    if recipe.size > BATCH:
+    if recipe.size > BATCH_SIZE:
         reuse_freed_memory()
-    made: dict[bool, list[Arrivals]] = {False: [], True: []}
+    generated: dict[bool, list[Arrivals]] = {False: [], True: []}
     for piece, quota, first, last in recipe.slices:
         people = piece.load()
-        made[piece.immigrants].append(generate(plan, people, recipe.scale, quota, first, last))
+        generated[piece.immigrants].append(
+            generate_persons(plan, people, recipe.scale, quota, first, last)
+        )
     residents, immigrants = (
-        parts[0] if len(parts) == 1 else join_arrivals([nobody(plan.model), *parts])
-        for parts in made.values()
+        parts[0] if len(parts) == 1 else join_arrivals([no_arrivals(plan.model), *parts])
+        for parts in generated.values()
     )
     return Shard(residents.persons, immigrants)
 
@@ -113,14 +115,14 @@ def make_shard(recipe: Recipe, plan: Plan) -> Shard:
 def batches(shard: Shard, *, growth: float) -> Iterator[Shard]:
     """Copies of the shard's parts, each small enough to stay in the processor's cache.
 
-    They have room for their immigrants, and for `growth` children a resident.
+    They have room for their immigrants, and for `growth` children per resident.
     """
     residents, (immigrants, times) = shard
-    count = max(-(-(residents.size + immigrants.size) // BATCH), 1)
+    count = max(-(-(residents.size + immigrants.size) // BATCH_SIZE), 1)
     for batch in range(count):
-        own, new = (
+        rows, new = (
             slice(persons.size * batch // count, persons.size * (batch + 1) // count)
             for persons in (residents, immigrants)
         )
-        room = int(growth * (own.stop - own.start)) + new.stop - new.start + SPARE_ROWS
-        yield Shard(residents.copy(own, room), Arrivals(immigrants.copy(new), times[new]))
+        room = int(growth * (rows.stop - rows.start)) + new.stop - new.start + SPARE_ROWS
+        yield Shard(residents.copy(rows, room), Arrivals(immigrants.copy(new), times[new]))

@@ -6,9 +6,9 @@ from collections.abc import Callable, Mapping, Sequence
 
 from mimac.core.arrays import Floats
 from mimac.micro.hazards import Plan
-from mimac.micro.shards import HeldPiece, Piece, Shard, batches, make_shard, split
+from mimac.micro.shards import InMemoryPiece, Piece, Shard, batches, make_shard, split
 from mimac.micro.tally import Ledger, Simulated, Tally, total
-from mimac.micro.year import Year, run_year, survivors
+from mimac.micro.year import YearOutcome, run_year, survivors
 from mimac.model.model import Model
 from mimac.model.people import People
 
@@ -18,7 +18,7 @@ def run_shard(
     plan: Plan,
     ledger: Ledger,
     multipliers: Mapping[int, Floats] | None = None,
-    observe: Callable[[Year], None] | None = None,
+    observe: Callable[[YearOutcome], None] | None = None,
 ) -> Tally:
     """Tally a new shard over the whole projection. Multipliers are by year."""
     parts = batches(shard, growth=0.25)
@@ -30,17 +30,17 @@ def _run(
     plan: Plan,
     ledger: Ledger,
     multipliers: Mapping[int, Floats],
-    observe: Callable[[Year], None] | None,
+    observe: Callable[[YearOutcome], None] | None,
 ) -> Tally:
     residents = shard.residents
     tallies = [ledger.census(residents, plan.model.start)]
     for year in range(plan.model.start, plan.model.stop):
         candidates = shard.immigrants.during(year)
-        lived = run_year(plan, year, residents, candidates, multipliers.get(year))
+        outcome = run_year(plan, year, residents, candidates, multipliers.get(year))
         if observe is not None:
-            observe(lived)
-        tallies.append(ledger.events(lived))
-        residents = survivors(lived)
+            observe(outcome)
+        tallies.append(ledger.events(outcome))
+        residents = survivors(outcome)
         tallies.append(ledger.census(residents, year + 1))
     return total(tallies)
 
@@ -57,7 +57,7 @@ def simulate(
 ) -> Simulated:
     """Simulate `scale` persons for each real one in this process, with tables by `by`."""
     plan, ledger = Plan(model, seed=seed, replicate=replicate), Ledger(model, by)
-    pieces = [HeldPiece(part) if isinstance(part, People) else part for part in people]
+    pieces = [InMemoryPiece(part) if isinstance(part, People) else part for part in people]
     recipes = split(pieces, scale, shard_size)
     tallies = (run_shard(make_shard(recipe, plan), plan, ledger) for recipe in recipes)
     return ledger.tables(total(tallies), scale)

@@ -14,35 +14,34 @@ from numpy.typing import NDArray
 from mimac.core.arrays import Integers
 from mimac.core.jit import kernel
 from mimac.micro.cells import Variables, strides
-from mimac.micro.counts import Counts, added, counted
+from mimac.micro.counts import SparseCounts, add_counts, count_codes
+from mimac.micro.desk import EventLog
 from mimac.micro.persons import Persons
-from mimac.micro.screen import BLOCK
+from mimac.micro.screen import BLOCK_SIZE
 from mimac.micro.waiting import INSTANT
-from mimac.micro.year import Year
+from mimac.micro.year import YearOutcome
 from mimac.model.model import IMMIGRATION, NEWBORN, Model
 
 _AGES = 2**15
-
-
-_NONE = Counts(np.empty(0, np.int64), np.empty(0, np.int64))
+_NONE = SparseCounts(np.empty(0, np.int64), np.empty(0, np.int64))
 
 
 class Tally(NamedTuple):
     """Simulated persons and events, of any shards and years."""
 
-    population: Counts = _NONE
-    events: Counts = _NONE
-    prevalence: Counts = _NONE
+    population: SparseCounts = _NONE
+    events: SparseCounts = _NONE
+    prevalence: SparseCounts = _NONE
 
 
 def total(tallies: Iterable[Tally]) -> Tally:
-    """The sum of tallies, holding few at once."""
-    held: list[Tally] = [Tally()]
+    """The sum of tallies, with few in memory at once."""
+    pending: list[Tally] = [Tally()]
     for tally in tallies:
-        held.append(tally)
-        if len(held) > 32:
-            held = [Tally(*map(added, zip(*held, strict=True)))]
-    return Tally(*map(added, zip(*held, strict=True)))
+        pending.append(tally)
+        if len(pending) > 32:
+            pending = [Tally(*map(add_counts, zip(*pending, strict=True)))]
+    return Tally(*map(add_counts, zip(*pending, strict=True)))
 
 
 @dataclass(frozen=True)
@@ -62,7 +61,7 @@ def count_by_age(persons: Persons, year: int, variables: Variables, by: Sequence
 
 
 class Ledger:
-    """Codes persons and events by year, age and the variables `by`, and decodes them again."""
+    """Counts persons and events under integer codes of year, age and `by`, and decodes them."""
 
     def __init__(self, model: Model, by: Sequence[str]) -> None:
         self.model, self.by = model, tuple(by)
@@ -90,62 +89,56 @@ class Ledger:
         codes = (index * _AGES + age) * self.groups + group
         (categories,) = np.nonzero(by_category)
         return Tally(
-            population=Counts(codes, by_age[age, group]),
-            prevalence=Counts(index * len(self.categories) + categories, by_category[categories]),
+            population=SparseCounts(codes, by_age[age, group]),
+            prevalence=SparseCounts(
+                index * len(self.categories) + categories, by_category[categories]
+            ),
         )
 
-    def a_year_on(self, earlier: Tally, *, without: Persons, year: int) -> Tally:
-        """The census of `year`, had nothing happened since `earlier`, less some persons."""
-        steps = {"population": (_AGES + 1) * self.groups, "prevalence": len(self.categories)}
-        less, later = self.census(without, year)._asdict(), {}
-        for name, step in steps.items():
-            codes, counts = earlier._asdict()[name]
-            absent = Counts(less[name].codes, -less[name].counts)
-            later[name] = added([Counts(codes + step, counts), absent])
-        return Tally(**later)
+    def aged_census(self, earlier: Tally, *, without: Persons, year: int) -> Tally:
+        """The census of `year`, had everybody in `earlier` only aged, less some persons."""
 
-    def events(self, lived: Year) -> Tally:
+        def aged(counts: SparseCounts, step: int, less: SparseCounts) -> SparseCounts:
+            shifted = SparseCounts(counts.codes + step, counts.counts)
+            return add_counts([shifted, SparseCounts(less.codes, -less.counts)])
+
+        absent = self.census(without, year)
+        return Tally(
+            population=aged(earlier.population, (_AGES + 1) * self.groups, absent.population),
+            prevalence=aged(earlier.prevalence, len(self.categories), absent.prevalence),
+        )
+
+    def events(self, outcome: YearOutcome) -> Tally:
         """A year's events, arrivals included."""
-        arrivals, records = lived.immigrants.arrivals, lived.log.records
+        arrivals, log = outcome.immigrants.arrivals, outcome.log
         _, birth, states, *_ = arrivals.persons.columns
         arrival_age = (arrivals.time - birth + INSTANT).astype(np.int64)
         kinds, groups = len(self.kinds), self.groups
-        codes = np.concatenate(
-            [
-                _event_codes(
-                    records, lived.log.states, self.first_kinds, kinds, self.strides, groups
-                ),
-                (arrival_age * kinds + kinds - 2) * groups + self.strides @ states,
-                (kinds - 1) * groups + self.strides @ lived.newborn_states(),
-            ]
-        )
-        codes, counts = counted(codes)
-        earlier = (lived.year - self.model.start) * _AGES * kinds * groups
-        return Tally(events=Counts(earlier + codes, counts))
+        # Counting is fastest on small codes, so these have room only for the ages that occur.
+        ages = 1 + int(max(log.records["age"].max(initial=0), arrival_age.max(initial=0)))
+        parts = [
+            _event_codes(log, self.first_kinds, ages, self.strides, groups),
+            ((kinds - 2) * ages + arrival_age) * groups + self.strides @ states,
+            (kinds - 1) * ages * groups + self.strides @ outcome.newborn_states(),
+        ]
+        codes, counts = count_codes(np.concatenate(parts))
+        kind, cell = np.divmod(codes, ages * groups)
+        index = outcome.year - self.model.start
+        return Tally(events=SparseCounts((index * kinds + kind) * _AGES * groups + cell, counts))
 
     def tables(self, tally: Tally, scale: float) -> Simulated:
         """Decode a tally."""
         start, years = self.model.start, self.model.stop - self.model.start + 1
         year, age, *groups = np.unravel_index(tally.population.codes, (years, _AGES, *self.shape))
         population = {"year": year + start, "age": age, **self._labelled(groups)}
-        year, age, kind, group = np.unravel_index(
-            tally.events.codes, (years, _AGES, len(self.kinds), self.groups)
-        )
-        order = np.lexsort((group, age, kind, year))
-        year, age, kind, group = year[order], age[order], kind[order], group[order]
-        groups = list(np.unravel_index(group, self.shape)) if self.by else []
-        tally = tally._replace(events=Counts(*(column[order] for column in tally.events)))
+        shape = (years, len(self.kinds), _AGES, *self.shape)
+        year, kind, age, *groups = np.unravel_index(tally.events.codes, shape)
         events = {"year": year + start, **_named(kind, self.kinds, ("event", "to"))}
         events |= {"age": age, **self._labelled(groups)}
         year, category = np.divmod(tally.prevalence.codes, max(len(self.categories), 1))
         names = _named(category, self.categories, ("variable", "category"))
-        keys = (population, events, {"year": year + start, **names})
-        return Simulated(
-            *(
-                pd.DataFrame(columns | {"count": counts.counts / scale})
-                for columns, counts in zip(keys, tally, strict=True)
-            )
-        )
+        tables = zip((population, events, {"year": year + start, **names}), tally, strict=True)
+        return Simulated(*(pd.DataFrame(keys | {"count": n / scale}) for keys, (_, n) in tables))
 
     def _labelled(self, groups: Sequence[Integers]) -> dict[str, Any]:
         return {
@@ -163,16 +156,12 @@ def _named(codes: Integers, pairs: Sequence[Any], names: tuple[str, str]) -> dic
 
 @kernel
 def _event_codes(
-    records: NDArray[Any],
-    states: NDArray[np.int16],
-    first_kinds: Integers,
-    kinds: int,
-    steps: Integers,
-    groups: int,
+    log: EventLog, first_kinds: Integers, ages: int, steps: Integers, groups: int
 ) -> Integers:
+    records, states = log
     codes = np.empty(len(records), np.int64)
     for i, record in enumerate(records):
-        codes[i] = (record.age * kinds + first_kinds[record.event] + record.destination) * groups
+        codes[i] = ((first_kinds[record.event] + record.destination) * ages + record.age) * groups
     for variable in np.flatnonzero(steps):
         for i in range(len(records)):
             codes[i] += states[variable, i] * steps[variable]
@@ -185,9 +174,9 @@ def _census(
 ) -> tuple[Integers, Integers]:
     """Persons by completed age and group, and by each variable's category."""
     by_cell, by_category = np.zeros(128 * groups, np.int64), np.zeros(sizes.sum(), np.int64)
-    cell = np.empty(BLOCK, np.uint32)
-    for start in range(0, persons.size, BLOCK):
-        size = min(BLOCK, persons.size - start)
+    cell = np.empty(BLOCK_SIZE, np.uint32)
+    for start in range(0, persons.size, BLOCK_SIZE):
+        size = min(BLOCK_SIZE, persons.size - start)
         birth, oldest = persons.birth[start:], np.int32(0)
         for i in range(size):
             age = np.int32(year - birth[i])
@@ -224,7 +213,7 @@ def _count_categories(state: NDArray[np.int16], counts: Integers) -> None:
         return
     # With few categories, one vectorised pass for each is faster than scattered increments.
     for category in range(len(counts)):
-        found = np.int16(0)
+        count = np.int16(0)
         for i in range(len(state)):
-            found = np.int16(found + np.int16(state[i] == np.int16(category)))
-        counts[category] += found
+            count = np.int16(count + np.int16(state[i] == np.int16(category)))
+        counts[category] += count

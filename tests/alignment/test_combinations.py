@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mimac.alignment.targets import Targets, Wanted
+from mimac.alignment.targets import TargetCounts, Targets
 from mimac.core.errors import InputError
-from mimac.micro.cells import Grid
+from mimac.micro.cells import CellGrid
 from mimac.model.model import Model
 from mimac.pipeline.run import run_study
 from tests.model.helpers import write_study
@@ -94,8 +94,8 @@ def test_sexes_that_cannot_agree_are_reported(tmp_path):
 
 def test_a_rare_event_is_not_rounded_away_every_year():
     yearly = np.tile([0.2, 0, 5.4, 7.4], (50, 1))
-    wanted = Wanted(Grid("death", (), (0, 5, 10, 15)), yearly)
-    targets = Targets(Model({}, (), 2000, 2050), [wanted], 1)
+    target_counts = TargetCounts(CellGrid("death", (), (0, 5, 10, 15)), yearly)
+    targets = Targets(Model({}, (), 2000, 2050), [target_counts], 1)
     whole = np.array([targets.goal(year).targets[1:] for year in range(2000, 2050)])
     assert (whole.sum(axis=1) == 13).all()
     assert np.abs(whole - yearly).max() < 1

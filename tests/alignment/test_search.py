@@ -3,12 +3,12 @@ import dataclasses
 import numpy as np
 import pytest
 
-from mimac.alignment.survey import survey
-from mimac.alignment.targets import Targets, Wanted, apportion, from_table
+from mimac.alignment.survey import run_trial
+from mimac.alignment.targets import TargetCounts, Targets, apportion, from_table
 from mimac.cluster.runner import Runner
-from mimac.micro.cells import Cells, Grid
+from mimac.micro.cells import CellGrid, Cells
 from mimac.micro.hazards import Plan
-from mimac.micro.shards import HeldPiece, make_shard, split
+from mimac.micro.shards import InMemoryPiece, make_shard, split
 from mimac.micro.simulate import run_shard, simulate
 from mimac.micro.tally import Ledger
 from mimac.model.model import Event, Model
@@ -22,13 +22,13 @@ AGES = (0, 1, 10, 20, 25, 35)
 
 
 def job_of(model, people, folder, shard_size=None):
-    pieces = [HeldPiece(part) for part in people]
+    pieces = [InMemoryPiece(part) for part in people]
     recipes, ledger = split(pieces, 1, shard_size), Ledger(model, tuple(model.variables))
     return Job("baseline", model, ledger, recipes, Simulation(), str(folder))
 
 
-def align(job, wanted, *, seed=1, runner=None, **keys):
-    targets = Targets(job.model, wanted, 1)
+def align(job, target_counts, *, seed=1, runner=None, **keys):
+    targets = Targets(job.model, target_counts, 1)
     plan = Plan(job.model, seed=seed, cells=targets.cells)
     journal = align_shards(runner or Runner(), job, plan, targets, Alignment(**keys))
     return journal, job.ledger.tables(journal.tally, 1), plan
@@ -39,7 +39,7 @@ def counts_like(model, people, times=1.0, events=("death", "birth", "move", "ill
     table = simulate(model, people, scale=4, seed=99, by=BY).events
     table = table.assign(count=table["count"] * times)
     years = range(model.start, model.stop)
-    grids = [Grid(event, ("sex", "region"), AGES) for event in events]
+    grids = [CellGrid(event, ("sex", "region"), AGES) for event in events]
     return [from_table(table, grid, model.variables, years) for grid in grids]
 
 
@@ -59,10 +59,12 @@ def test_rounding_keeps_totals(seed):
 )
 def test_interacting_events_all_meet_their_targets(tmp_path, persons, times):
     model, people = busy(), busy_people(persons)
-    wanted = counts_like(model, people, times)
-    journal, tables, _ = align(job_of(model, people, tmp_path), wanted)
+    target_counts = counts_like(model, people, times)
+    journal, tables, _ = align(job_of(model, people, tmp_path), target_counts)
     years = range(model.start, model.stop)
-    recounted = [from_table(tables.events, p.grid, model.variables, years).counts for p in wanted]
+    recounted = [
+        from_table(tables.events, p.grid, model.variables, years).counts for p in target_counts
+    ]
     for index, aligned in enumerate(journal.years.values()):
         after = np.concatenate([counts[index].ravel() for counts in recounted])
         np.testing.assert_array_equal(after, aligned.after[1:])
@@ -70,26 +72,26 @@ def test_interacting_events_all_meet_their_targets(tmp_path, persons, times):
         assert np.abs(aligned.before - aligned.targets)[1:].max() > 1
 
 
-def test_settled_persons_keep_their_counts_anywhere_within_the_widths(tmp_path):
+def test_persons_who_are_not_marginal_keep_their_counts_anywhere_within_the_widths(tmp_path):
     model = busy(level=0.05)
-    cells = Cells(model.variables, [Grid(e.name, ("sex",), AGES) for e in model.events])
+    cells = Cells(model.variables, [CellGrid(e.name, ("sex",), AGES) for e in model.events])
     plan, random = Plan(model, seed=2, cells=cells), np.random.default_rng(0)
     shard = make_shard(job_of(model, busy_people(50_000), tmp_path).recipes[0], plan)
     shard = shard._replace(immigrants=shard.immigrants.during(2001))
     ones, widths = np.ones(cells.size), np.full(cells.size, 0.05)
-    whole = survey(shard, plan, 2001, ones, widths)
+    whole = run_trial(shard, plan, 2001, ones, widths)
     assert 0 < whole.pool_size < 0.2 * whole.counts.sum()
     for _ in range(10):
         moved = ones + widths * random.choice([-1, 1], cells.size)
-        direct = survey(shard, plan, 2001, moved, 0 * widths).counts
-        pooled = survey(whole.pool, plan, 2001, moved, 0 * widths).counts
-        np.testing.assert_array_equal(direct, whole.settled + pooled)
+        direct = run_trial(shard, plan, 2001, moved, 0 * widths).counts
+        pooled = run_trial(whole.pool, plan, 2001, moved, 0 * widths).counts
+        np.testing.assert_array_equal(direct, whole.stable + pooled)
 
 
 def test_shards_and_checkpoints_change_nothing(tmp_path):
     model, people = busy(), busy_people(12_000)
-    wanted = counts_like(model, people, 1.1)
-    whole, _, _ = align(job_of(model, people, tmp_path / "whole"), wanted)
+    target_counts = counts_like(model, people, 1.1)
+    whole, _, _ = align(job_of(model, people, tmp_path / "whole"), target_counts)
 
     class Killed(Runner):
         def threads(self):
@@ -100,10 +102,10 @@ def test_shards_and_checkpoints_change_nothing(tmp_path):
 
     job = job_of(model, people, tmp_path / "parts", shard_size=1700)
     with pytest.raises(KeyboardInterrupt):
-        align(job, wanted, runner=Killed(), checkpoint_seconds=0)
+        align(job, target_counts, runner=Killed(), checkpoint_seconds=0)
     # With no pieces to make them from, the shards can come only from the checkpoint.
     job = dataclasses.replace(job, recipes=[dataclasses.replace(r, slices=()) for r in job.recipes])
-    parts, _, _ = align(job, wanted, checkpoint_seconds=0)
+    parts, _, _ = align(job, target_counts, checkpoint_seconds=0)
     np.testing.assert_equal(parts.multipliers, whole.multipliers)
     np.testing.assert_equal(parts.tally, whole.tally)
     assert [path.name for path in (tmp_path / "parts").iterdir()] == ["journal"]
@@ -111,17 +113,17 @@ def test_shards_and_checkpoints_change_nothing(tmp_path):
 
 @pytest.mark.parametrize("batch", [2000, 2**18])
 def test_an_aligned_run_equals_a_plain_one_on_its_multipliers(tmp_path, monkeypatch, batch):
-    monkeypatch.setattr("mimac.micro.shards.BATCH", batch)
-    monkeypatch.setattr("mimac.alignment.roll.BATCH", batch)
-    monkeypatch.setattr("mimac.alignment.roll.FEWEST", 200)
-    # So few events that a page lasts for some years before it is written afresh.
+    monkeypatch.setattr("mimac.micro.shards.BATCH_SIZE", batch)
+    monkeypatch.setattr("mimac.alignment.roll.BATCH_SIZE", batch)
+    monkeypatch.setattr("mimac.alignment.roll.MIN_CHUNK_SIZE", 200)
+    # So few events that a chunk lasts for some years before it is compacted.
     model, people = busy(level=0.01, years=12, frailty=True), busy_people(24_000)
-    grid = Grid("death", ("sex",), (0, 20), at_year_end=True)
+    grid = CellGrid("death", ("sex",), (0, 20), at_year_end=True)
     free = simulate(model, people, scale=1, seed=1, by=BY).population.query("year > 2000")
     totals = from_table(free.assign(event="death"), grid, model.variables, range(2001, 2013))
-    wanted = [*counts_like(model, people, events=("birth", "move")), totals]
+    target_counts = [*counts_like(model, people, events=("birth", "move")), totals]
     job = job_of(model, people, tmp_path)
-    journal, tables, plan = align(job, wanted)
+    journal, tables, plan = align(job, target_counts)
     plain = run_shard(make_shard(job.recipes[0], plan), plan, job.ledger, journal.multipliers)
     np.testing.assert_equal(journal.tally, plain)
     reached = tables.population.query("year > 2000").assign(event="death")
@@ -140,7 +142,9 @@ def test_a_higher_target_keeps_relative_risks_and_spreads_the_dates(tmp_path):
     model, people = two_groups(1_000_000)
     target = 1.3 * 1e6 * (2 - np.exp(-0.01) - np.exp(-0.03))
     job = job_of(model, people, tmp_path, 10**7)
-    journal, tables, plan = align(job, [Wanted(Grid("death", (), (0,)), np.array([[target]]))])
+    journal, tables, plan = align(
+        job, [TargetCounts(CellGrid("death", (), (0,)), np.array([[target]]))]
+    )
     deaths = tables.events.groupby("risk")["count"].sum().to_numpy()
     assert deaths.sum() == round(target)
     low, high = -np.log1p(-deaths / 1e6)
@@ -157,9 +161,10 @@ def test_a_higher_target_keeps_relative_risks_and_spreads_the_dates(tmp_path):
 
 def test_targets_out_of_reach_end_with_the_nearest_count(tmp_path):
     model, people = two_groups(500)
-    wanted = np.array([[[3.0, 600], [0, 20]]])
+    target_counts = np.array([[[3.0, 600], [0, 20]]])
     journal, _, _ = align(
-        job_of(model, people, tmp_path), [Wanted(Grid("death", ("risk",), (0, 50)), wanted)]
+        job_of(model, people, tmp_path),
+        [TargetCounts(CellGrid("death", ("risk",), (0, 50)), target_counts)],
     )
     aligned = journal.years[2000]
     assert list(aligned.after[1:]) == [0, 500, 0, 20]
@@ -174,17 +179,19 @@ def test_population_totals_are_met_through_one_event(tmp_path, through, times):
         groups(states, [60] * 12, (0, 40), arrival=(year, year + 1), immigrants=True)
         for year in (2000, 2001)
     ]
-    grid, years = Grid(through, ("sex",), (0, 10, 25), at_year_end=True), range(2001, 2003)
+    grid, years = CellGrid(through, ("sex",), (0, 10, 25), at_year_end=True), range(2001, 2003)
 
     def by_cell(population):
         table = population.query("year > 2000").assign(event=through)
         return from_table(table, grid, model.variables, years).counts
 
     free = by_cell(simulate(model, people, scale=1, seed=1, by=BY).population)
-    wanted = np.round(free * np.array([times, times**2])[:, None, None])
+    target_counts = np.round(free * np.array([times, times**2])[:, None, None])
     others = counts_like(model, people, events=("birth",))
-    _, tables, _ = align(job_of(model, people, tmp_path), [*others, Wanted(grid, wanted)])
-    assert np.abs(by_cell(tables.population) - wanted).max() <= 1
+    _, tables, _ = align(
+        job_of(model, people, tmp_path), [*others, TargetCounts(grid, target_counts)]
+    )
+    assert np.abs(by_cell(tables.population) - target_counts).max() <= 1
 
 
 def test_two_sexes_agree_exactly_at_the_harmonic_mean(tmp_path):

@@ -131,7 +131,7 @@ def test_scenarios_keep_the_baselines_calibration_unless_forced(tmp_path, forced
         ),
     ],
 )
-def test_faults_are_refused_before_any_work(tmp_path, extra, official, words):
+def test_bad_keys_and_tables_are_refused_before_any_work(tmp_path, extra, official, words):
     with pytest.raises(InputError, match=words):
         run(tmp_path, extra, official=official or OFFICIAL)
     assert not (tmp_path / "out/tables").exists()

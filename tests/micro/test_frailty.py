@@ -17,7 +17,7 @@ def survival(hazard):
 
 
 @pytest.mark.parametrize("age", [0, 30])
-def test_the_frail_go_first_as_the_integral_says(age):
+def test_selection_lowers_the_hazard_as_the_integral_says(age):
     model = Model({}, (Event("death", rates(0.1), exit=True, frailty=0),), 2000, 2010, np.eye(1))
     alive = simulate(model, [cohort(COUNT, age=age)], scale=1, seed=1, by=()).population["count"]
     expected = survival(0.1 * (age + np.arange(11)))
@@ -49,5 +49,5 @@ def test_a_category_that_can_be_entered_again_is_not_conditioned_on():
     out = result.population.query("year == 2016 and job == 'out'")["count"].sum()
     in_work = WEIGHTS / (1 + 0.1 * RISKS)
     assert out == pytest.approx(COUNT * (1 - in_work.sum()), abs=4 * np.sqrt(out))
-    # The methods page quotes how far the first rate of leaving lies above the settled one.
+    # The methods page quotes how far the first rate of leaving is above its long-run level.
     assert np.exp(0.5) / np.average(RISKS, weights=in_work) == pytest.approx(1.17, abs=0.005)

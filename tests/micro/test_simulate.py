@@ -6,7 +6,7 @@ import pytest
 
 from mimac.core.errors import InputError
 from mimac.micro.hazards import Plan
-from mimac.micro.shards import HeldPiece, make_shard, split
+from mimac.micro.shards import InMemoryPiece, make_shard, split
 from mimac.micro.simulate import run_shard, simulate
 from mimac.micro.tally import Ledger
 from mimac.model.model import Child, Event, Model
@@ -17,7 +17,7 @@ BY = ("sex", "region", "health")
 
 
 def one_shard(plan, people):
-    pieces = [HeldPiece(part) for part in people]
+    pieces = [InMemoryPiece(part) for part in people]
     (recipe,) = split(pieces, 1, 10**7)
     return make_shard(recipe, plan)
 
@@ -32,9 +32,9 @@ def test_every_event_matches_the_slow_twin(seed, level):
     expected = twin.event_log(plan, one_shard(plan, people))
     log = []
 
-    def observe(lived):
-        for record, state in zip(lived.log.records, lived.log.states.T, strict=False):
-            key, time = int(lived.persons.key[record["row"]]), lived.year + record["time"]
+    def observe(outcome):
+        for record, state in zip(outcome.log.records, outcome.log.states.T, strict=False):
+            key, time = int(outcome.persons.key[record["row"]]), outcome.year + record["time"]
             log.append((key, time, record["event"], record["destination"], *state))
 
     run_shard(one_shard(plan, people), plan, Ledger(plan.model, BY), observe=observe)
@@ -93,21 +93,21 @@ def test_shards_change_nothing(frailty):
 
 
 def test_prevalence_does_not_depend_on_the_breakdown():
-    full, bare = (simulate(busy(), busy_people(6000), scale=1, seed=5, by=by) for by in (BY, ()))
-    pd.testing.assert_frame_equal(full.prevalence, bare.prevalence)
+    full, totals = (simulate(busy(), busy_people(6000), scale=1, seed=5, by=by) for by in (BY, ()))
+    pd.testing.assert_frame_equal(full.prevalence, totals.prevalence)
     regions = full.prevalence[full.prevalence.variable == "region"]
     expected = full.population.groupby(["year", "region"])["count"].sum()
     np.testing.assert_array_equal(regions["count"], expected)
 
 
-def test_sampling_does_not_fall_into_step_with_the_file():
+def test_alternating_rows_do_not_bias_the_sample():
     people = groups([[0, 1] * 500], [1] * 1000, (20, 21), arrival=(2000, 2000))
     model = Model({"sex": ("f", "m")}, (Event("death", rates(0), exit=True),), 2000, 2001)
     result = simulate(model, [people], scale=0.5, seed=0, by=("sex",))
     assert list(result.population["count"]) == [500] * 4
 
 
-def test_more_births_reroll_no_death():
+def test_more_births_change_no_adults_death():
     model = busy()
     birth = model.events[1]
     more = dataclasses.replace(birth.rates, values=birth.rates.values * 1.5)

@@ -1,4 +1,4 @@
-"""A slow, obvious simulator on the same draws: no screening, no packing, no laziness."""
+"""A slow, obvious simulator on the same draws: no prefilter, no flat arrays, no shortcuts."""
 
 import math
 
@@ -36,7 +36,7 @@ def next_break(model, person, now, year):
     return min(time for time in breaks if time > now)
 
 
-def bear(event, mother, key, time):
+def make_child(event, mother, key, time):
     child = event.child
     key = (derive(key, 1) & ~LINEAGE) | (mother["key"] & LINEAGE)
     shares = child.shares[tuple(mother["state"][name] for name in child.given)]
@@ -46,7 +46,7 @@ def bear(event, mother, key, time):
     return {"key": key, "birth": time, "state": state, "entered": entered, "since": time}
 
 
-def live_year(plan, person, year, log):
+def simulate_year(plan, person, year, log):
     """Returns the person, unless they left, and their newborns."""
     model, events = plan.model, plan.model.events
     keys = [np.uint64(draws.mix(person["key"] ^ stream)) for stream in plan.streams(year)]
@@ -68,7 +68,7 @@ def live_year(plan, person, year, log):
             continue
         destination = pick(held[e], derive(keys[e], 0))
         log.append((int(person["key"]), time, e, destination, *person["state"].values()))
-        born += [bear(event, person, keys[e], time)] if event.child else []
+        born += [make_child(event, person, keys[e], time)] if event.child else []
         if event.exit:
             return [], born
         changes = {name: new[person["state"][name]] for name, new in event.sets.items()}
@@ -93,7 +93,7 @@ def event_log(plan, shard):
     for year in range(model.start, model.stop):
         waiting, people = people, []
         while waiting:
-            stayed, born = live_year(plan, waiting.pop(), year, log)
+            stayed, born = simulate_year(plan, waiting.pop(), year, log)
             people += stayed
             waiting += born
     return sorted(log)
