@@ -49,7 +49,8 @@ class _Rows:
             for name, labels in model.variables.items()
             if table.has(name)
         }
-        all_ages = np.zeros(len(self.block)), np.full(len(self.block), np.nan)
+        size = len(self.block)
+        all_ages: tuple[Floats, Floats] = np.zeros(size), np.full(size, np.nan)
         self.lower, self.upper = self.block.ages("age") if table.has("age") else all_ages
         not_whole = (self.lower != np.floor(self.lower)) | (self.lower < 0)
         self.refuse(not_whole, "The age is not a whole number of years", "Use completed years")

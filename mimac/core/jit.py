@@ -32,7 +32,7 @@ def bare_kernel(function: F) -> F:
 
 
 def bare(function: F) -> F:
-    """A helper of a `bare_kernel`. It compiles faster than `inline`, but Python cannot call it."""
+    """For use in a `bare_kernel`. It compiles faster than `inline`; Python cannot call it."""
     options = internals.NO_REFERENCE_COUNTS | internals.NO_PYTHON_WRAPPER | internals.NO_C_WRAPPER
     return cast(F, numba.njit(error_model="numpy", forceinline=True, **options)(function))
 
