@@ -57,7 +57,7 @@ def _by_year_and_sex(model: Model, event: Event, years: Floats) -> Event:
     return replace(event, rates=Rates(variables, periods, rates.ages, rates.durations, values))
 
 
-class _CalibratedEvent:
+class _EventScaling:
     """Multipliers of one event's rates in the current year, by its leading variables and age."""
 
     def __init__(self, expected: Expected, number: int, by: Sequence[str], ages: Floats) -> None:
@@ -101,48 +101,46 @@ class Calibration:
         self.projector, self.departures = projector, departures
         expected, events = projector.expected, projector.expected.flows.model.events
         self.two_sex = [
-            _CalibratedEvent(expected, number, [event.two_sex], np.zeros(1))
+            _EventScaling(expected, number, [event.two_sex], np.zeros(1))
             for number, event in enumerate(events)
             if event.two_sex is not None
         ]
         self.emigration = []
         if departures is not None:
             self.emigration = [
-                _CalibratedEvent(expected, len(events) - 1, departures.variables, departures.ages)
+                _EventScaling(expected, len(events) - 1, departures.variables, departures.ages)
             ]
 
     def solve_year(self) -> list[Shortfall]:
         """Leave the current year projected with its final rates."""
         year = self.projector.year
-        for calibrated in self.two_sex:
-            calibrated.multipliers[:] = 1
-        for calibrated in self.emigration:
+        for scaling in self.two_sex:
+            scaling.multipliers[:] = 1
+        for scaling in self.emigration:
             assert self.departures is not None
-            calibrated.target = self.departures.counts[..., year, :].reshape(
-                calibrated.target.shape
-            )
-            calibrated.multipliers = np.where(calibrated.target > 0, 0.01, 0)
+            scaling.target = self.departures.counts[..., year, :].reshape(scaling.target.shape)
+            scaling.multipliers = np.where(scaling.target > 0, 0.01, 0)
         self._solve(self.emigration)
-        for calibrated in self.two_sex:
-            by_sex = calibrated.counts(year)
-            calibrated.target[:] = 2 * by_sex.prod() / by_sex.sum() if by_sex.min() > 0 else 0
+        for scaling in self.two_sex:
+            by_sex = scaling.counts(year)
+            scaling.target[:] = 2 * by_sex.prod() / by_sex.sum() if by_sex.min() > 0 else 0
         if self.two_sex:
             self._solve(self.emigration + self.two_sex)
         return list(filter(None, map(self._shortfall, self.emigration + self.two_sex)))
 
-    def _solve(self, adjusted: list[_CalibratedEvent]) -> None:
+    def _solve(self, adjusted: list[_EventScaling]) -> None:
         for _ in range(_MAX_ITERATIONS):
-            for calibrated in self.emigration + self.two_sex:
-                calibrated.apply(self.projector.year)
+            for scaling in self.emigration + self.two_sex:
+                scaling.apply(self.projector.year)
             self.projector.project_year()
-            moves = [calibrated.adjust(self.projector.year) for calibrated in adjusted]
+            moves = [scaling.adjust(self.projector.year) for scaling in adjusted]
             if max(moves, default=0) < _TOLERANCE:
                 return
 
-    def _shortfall(self, calibrated: _CalibratedEvent) -> Shortfall | None:
-        year, target = self.projector.year, calibrated.target.sum()
-        missing = np.abs(calibrated.target - calibrated.counts(year)).sum()
+    def _shortfall(self, scaling: _EventScaling) -> Shortfall | None:
+        year, target = self.projector.year, scaling.target.sum()
+        missing = np.abs(scaling.target - scaling.counts(year)).sum()
         if missing <= _MAX_RELATIVE_MISS * target:
             return None
-        start = calibrated.expected.flows.model.start
-        return Shortfall(calibrated.event.name, start + year, float(target), float(missing))
+        start = scaling.expected.flows.model.start
+        return Shortfall(scaling.event.name, start + year, float(target), float(missing))

@@ -153,7 +153,9 @@ def _rows(people: People, model: Model) -> pd.DataFrame:
     person = ~grouped | at_once
     old = np.where(person, young, np.maximum(old, young + 1))
     columns = dict(zip(_WINDOW, (year - model.start, person, early, late, young, old), strict=True))
-    rows = pd.DataFrame({**columns, "code": encode(model, people.states), "count": people.count})
+    states = dict(zip(model.variables, people.states, strict=True))
+    codes = encode(model, states, model.variables, len(people))
+    rows = pd.DataFrame({**columns, "code": codes, "count": people.count})
     return _merge(rows[rows["count"] > 0].astype({"count": float}))
 
 

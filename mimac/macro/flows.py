@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from mimac.core.arrays import Floats, Integers
@@ -21,11 +20,11 @@ NOWHERE = -1
 Categories = dict[str, Integers]
 
 
-def encode(model: Model, categories: NDArray[Any], names: Sequence[str] | None = None) -> Integers:
-    """One number for each column of categories, whose rows are `names` or all the variables."""
-    codes = np.zeros(categories.shape[1], dtype=np.int64)
-    for name, row in zip(model.variables if names is None else names, categories, strict=True):
-        codes = codes * len(model.variables[name]) + row
+def encode(model: Model, categories: Categories, names: Iterable[str], count: int) -> Integers:
+    """One number for each of `count` states, from its categories of the variables `names`."""
+    codes = np.zeros(count, dtype=np.int64)
+    for name in names:
+        codes = codes * len(model.variables[name]) + categories[name]
     return codes
 
 
@@ -37,14 +36,9 @@ def decode(model: Model, codes: Integers) -> Categories:
     return categories
 
 
-def _cell(model: Model, categories: Categories, names: Sequence[str], count: int) -> Integers:
-    rows = np.array([categories[name] for name in names], dtype=np.int64)
-    return encode(model, rows.reshape(len(names), count), names)
-
-
 def cell_of(model: Model, codes: Integers, names: Sequence[str]) -> Integers:
     """Each state's place in the product of some of the variables."""
-    return _cell(model, decode(model, codes), names, len(codes))
+    return encode(model, decode(model, codes), names, len(codes))
 
 
 @dataclass(frozen=True)
@@ -72,7 +66,7 @@ def _transitions(model: Model, event: Event, codes: Integers) -> EventTransition
     after |= {name: np.asarray(new, np.int64)[after[name]] for name, new in event.sets.items()}
     if event.changes is not None:
         after[event.changes] = to
-    destination = _cell(model, after, list(model.variables), len(origin))
+    destination = encode(model, after, model.variables, len(origin))
     return EventTransitions(origin, to, np.where(event.exit, NOWHERE, destination), cell[origin])
 
 
@@ -85,7 +79,7 @@ def _children(model: Model, child: Child, mothers: Integers) -> tuple[Integers, 
     state |= {name: np.full(len(mother), category) for name, category in child.fixed.items()}
     if draws:
         state |= dict(zip(child.drawn, np.unravel_index(draw, draws), strict=True))
-    return mother, _cell(model, state, list(model.variables), len(mother)), shares[mother, draw]
+    return mother, encode(model, state, model.variables, len(mother)), shares[mother, draw]
 
 
 @dataclass(frozen=True)

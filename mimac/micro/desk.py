@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mimac.core.arrays import Floats, Mask
+from mimac.micro.hazards import Hazards
 from mimac.micro.persons import Persons
 
 MAX_EVENTS_PER_YEAR = 4096
@@ -71,6 +72,7 @@ class YearInputs(NamedTuple):
     """The inputs that are the same for everybody in a year."""
 
     year: int
+    hazards: Hazards
     streams: NDArray[np.uint64]
     multipliers: Floats
     widths: Floats

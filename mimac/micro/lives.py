@@ -31,15 +31,13 @@ def _pick(shares: NDArray[np.float64], at: Any, key: Any) -> int:
 
 
 @bare
-def _begin_person(
-    hazards: Hazards, inputs: YearInputs, work: Workspace, row: int, logged: int
-) -> int:
+def _begin_person(inputs: YearInputs, work: Workspace, row: int, logged: int) -> int:
     """Reset the workspace for a person, and return the first row of their family."""
     person = work.current[0]
     person.row, person.first_record = row, logged
     person.pending, person.spell, person.marginal = 0, 0, 0
     person.age = inputs.year - work.persons.birth[person.row]
-    person.cohort = min(max(int(person.age), 0), hazards.first_band.shape[1] - 1)
+    person.cohort = min(max(int(person.age), 0), inputs.hazards.first_band.shape[1] - 1)
     if row < work.residents:
         work.start[0], person.start_margin = 0.0, 0.0
         return row
@@ -49,9 +47,7 @@ def _begin_person(
 
 
 @bare
-def _reschedule(
-    hazards: Hazards, inputs: YearInputs, work: Workspace, key: Any, e: Any, latest: int
-) -> None:
+def _reschedule(inputs: YearInputs, work: Workspace, key: Any, e: Any, latest: int) -> None:
     """Compute an event's time again, after the event `latest`.
 
     A resident's year begins before every event. An arrival follows the events due at its instant.
@@ -62,13 +58,13 @@ def _reschedule(
         timer.owner, timer.pending, timer.ceiling = person.row + 1, False, 0.0
     # The prefilter ruled the event out for the spells before it was first scheduled, so their
     # ceilings are below the draw and cannot matter to this test.
-    timer.ceiling = max(timer.ceiling, row_ceiling(hazards, inputs, work, e))
+    timer.ceiling = max(timer.ceiling, row_ceiling(inputs, work, e))
     timer.time = np.inf
     if uniform(timer.key) < timer.ceiling:
-        if hazards.events[e].at_age >= 0:
-            schedule_at_age(hazards, inputs, work, e, latest)
+        if inputs.hazards.events[e].at_age >= 0:
+            schedule_at_age(inputs, work, e, latest)
         else:
-            schedule(hazards, inputs, work, e)
+            schedule(inputs, work, e)
         if not timer.pending:
             work.pending[person.pending], timer.pending = e, True
             person.pending += 1
@@ -157,21 +153,16 @@ def _record(hazards: Hazards, work: Workspace, e: int, place: int) -> None:
 
 @bare
 def _simulate_person(
-    hazards: Hazards,
-    inputs: YearInputs,
-    work: Workspace,
-    row: int,
-    mask: Any,
-    size: int,
-    logged: int,
+    inputs: YearInputs, work: Workspace, row: int, mask: Any, size: int, logged: int
 ) -> tuple[int, int]:
     """One person's year. Returns the new numbers of persons and of records."""
+    hazards = inputs.hazards
     codes, timers, person = hazards.codes, work.timers, work.current[0]
-    family, key = _begin_person(hazards, inputs, work, row, logged), work.persons.key[person.row]
+    family, key = _begin_person(inputs, work, row, logged), work.persons.key[person.row]
     while mask:
         # Events 64 apart share a bit.
         for e in range(trailing_zeros(mask), len(timers), 64):
-            _reschedule(hazards, inputs, work, key, e, -1 if row < work.residents else len(timers))
+            _reschedule(inputs, work, key, e, -1 if row < work.residents else len(timers))
         mask &= mask - np.uint64(1)
     e = _earliest(inputs, work)
     while e >= 0 and person.spell < MAX_EVENTS_PER_YEAR:
@@ -187,7 +178,7 @@ def _simulate_person(
         timer.key, timer.spell, timer.ceiling = derive(timer.key, _NEXT_DRAW), person.spell, 0.0
         first = event.dependents_at + 1
         for at in range(first, first + codes[event.dependents_at]):
-            _reschedule(hazards, inputs, work, key, np.uint32(codes[at]), e)
+            _reschedule(inputs, work, key, np.uint32(codes[at]), e)
         e = _earliest(inputs, work)
     if person.marginal and inputs.has_widths:
         work.marginal[family] = True
@@ -196,12 +187,7 @@ def _simulate_person(
 
 @bare_kernel
 def run_event_loop(
-    hazards: Hazards,
-    inputs: YearInputs,
-    work: Workspace,
-    buffers: FilterBuffers,
-    start: int,
-    logged: int,
+    inputs: YearInputs, work: Workspace, buffers: FilterBuffers, start: int, logged: int
 ) -> tuple[int, int, int]:
     """Run the year in place from row `start`, adding newborns to the persons.
 
@@ -214,7 +200,7 @@ def run_event_loop(
     max_records = len(work.log.records) - MAX_EVENTS_PER_YEAR
     while start < size:
         block = min(BLOCK_SIZE, size - start)
-        count = filter_block(hazards, inputs, work.persons, start, block, buffers)
+        count = filter_block(inputs, work.persons, start, block, buffers)
         for i in range(count):
             # The prefilter does not read the duration clocks, so they are not yet in the cache.
             soon = start + buffers.places[min(i + 4, count - 1)]
@@ -224,7 +210,7 @@ def run_event_loop(
             row, mask = start + place, buffers.masks[place]
             if size > max_persons or logged > max_records:
                 return row, size, logged
-            size, logged = _simulate_person(hazards, inputs, work, row, mask, size, logged)
+            size, logged = _simulate_person(inputs, work, row, mask, size, logged)
             if work.current[0].spell == MAX_EVENTS_PER_YEAR:
                 return TOO_MANY_EVENTS, size, logged
         start += block

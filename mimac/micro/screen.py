@@ -59,14 +59,10 @@ def new_buffers() -> FilterBuffers:
 
 @bare
 def filter_block(
-    hazards: Hazards,
-    inputs: YearInputs,
-    persons: Persons,
-    start: int,
-    size: int,
-    buffers: FilterBuffers,
+    inputs: YearInputs, persons: Persons, start: int, size: int, buffers: FilterBuffers
 ) -> Any:
     """Fill the buffers for `size` persons from row `start`. Returns how many may have an event."""
+    hazards = inputs.hazards
     ages, terms = hazards.first_band.shape[1], hazards.terms
     age, entry, ceiling, masks, places = buffers
     key, birth = persons.key[start:], persons.birth[start:]
@@ -105,14 +101,12 @@ def filter_block(
 
 
 @kernel
-def filter_persons(
-    hazards: Hazards, inputs: YearInputs, persons: Persons, buffers: FilterBuffers
-) -> Integers:
+def filter_persons(inputs: YearInputs, persons: Persons, buffers: FilterBuffers) -> Integers:
     """The rows of those who may have an event."""
     rows, count = np.empty(persons.size, np.int64), 0
     for start in range(0, persons.size, BLOCK_SIZE):
         size = min(BLOCK_SIZE, persons.size - start)
-        for i in range(filter_block(hazards, inputs, persons, start, size, buffers)):
+        for i in range(filter_block(inputs, persons, start, size, buffers)):
             rows[count] = start + buffers.places[i]
             count += 1
     return rows[:count]

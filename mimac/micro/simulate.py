@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from mimac.core.arrays import Floats
 from mimac.micro.hazards import Plan
+from mimac.micro.persons import Arrivals, Persons
 from mimac.micro.shards import InMemoryPiece, Piece, Shard, batches, make_shard, split
 from mimac.micro.tally import Ledger, Simulated, Tally, total
 from mimac.micro.year import YearOutcome, run_year, survivors
@@ -21,28 +22,19 @@ def run_shard(
     observe: Callable[[YearOutcome], None] | None = None,
 ) -> Tally:
     """Tally a new shard over the whole projection. Multipliers are by year."""
-    parts = batches(shard, growth=0.25)
-    return total(_run(batch, plan, ledger, multipliers or {}, observe) for batch in parts)
 
+    def tallies(residents: Persons, immigrants: Arrivals) -> Iterator[Tally]:
+        yield ledger.census(residents, plan.model.start)
+        for year in range(plan.model.start, plan.model.stop):
+            factors = multipliers.get(year) if multipliers else None
+            outcome = run_year(plan, year, residents, immigrants.during(year), factors)
+            if observe is not None:
+                observe(outcome)
+            yield ledger.events(outcome)
+            residents = survivors(outcome)
+            yield ledger.census(residents, year + 1)
 
-def _run(
-    shard: Shard,
-    plan: Plan,
-    ledger: Ledger,
-    multipliers: Mapping[int, Floats],
-    observe: Callable[[YearOutcome], None] | None,
-) -> Tally:
-    residents = shard.residents
-    tallies = [ledger.census(residents, plan.model.start)]
-    for year in range(plan.model.start, plan.model.stop):
-        candidates = shard.immigrants.during(year)
-        outcome = run_year(plan, year, residents, candidates, multipliers.get(year))
-        if observe is not None:
-            observe(outcome)
-        tallies.append(ledger.events(outcome))
-        residents = survivors(outcome)
-        tallies.append(ledger.census(residents, year + 1))
-    return total(tallies)
+    return total(total(tallies(*batch)) for batch in batches(shard, growth=0.25))
 
 
 def simulate(

@@ -46,8 +46,9 @@ def _frailty(event: Any, work: Workspace) -> float:
 
 
 @bare
-def row_ceiling(hazards: Hazards, inputs: YearInputs, work: Workspace, e: int) -> float:
+def row_ceiling(inputs: YearInputs, work: Workspace, e: int) -> float:
     """The ceiling on an event's rate for this person in the current spell."""
+    hazards = inputs.hazards
     event, person = hazards.events[e], work.current[0]
     row = flat_index(hazards, event.reads_at, work, person.spell)
     at = event.peaks_at + row * hazards.first_band.shape[1] + person.cohort
@@ -64,10 +65,9 @@ def _entered(work: Workspace, clock: int, spell: int) -> float:
 
 
 @bare
-def _bands(
-    hazards: Hazards, inputs: YearInputs, work: Workspace, e: int, spell: int, now: float
-) -> tuple[Any, ...]:
+def _bands(inputs: YearInputs, work: Workspace, e: int, spell: int, now: float) -> tuple[Any, ...]:
     """The age, period and duration bands at a time, and when the duration clock started."""
+    hazards = inputs.hazards
     event, edges, age = hazards.events[e], hazards.edges, work.current[0].age
     band = hazards.first_band[e, work.current[0].cohort]
     while edges[event.ages_at + band] - age <= now:
@@ -98,10 +98,9 @@ def _cell(hazards: Hazards, work: Workspace, e: int, row: int, band: int) -> int
 
 
 @bare
-def schedule_at_age(
-    hazards: Hazards, inputs: YearInputs, work: Workspace, e: int, latest: int
-) -> None:
+def schedule_at_age(inputs: YearInputs, work: Workspace, e: int, latest: int) -> None:
     """Decide an event at a fixed age. Those at the same age happen in the model's order."""
+    hazards = inputs.hazards
     event, timer, person = hazards.events[e], work.timers[e], work.current[0]
     time, now = event.at_age - person.age, work.start[person.spell]
     if abs(time - now) < person.start_margin:
@@ -109,7 +108,7 @@ def schedule_at_age(
     if time >= 1 or time < now - INSTANT or (time < now + INSTANT and e <= latest):
         return
     row = flat_index(hazards, event.reads_at, work, person.spell)
-    band, period, duration, _ = _bands(hazards, inputs, work, e, person.spell, time)
+    band, period, duration, _ = _bands(inputs, work, e, person.spell, time)
     entry = _entry(event, row, period, duration, band)
     cell = _cell(hazards, work, e, row, band)
     chance = hazards.rates[event.rates_at + entry]
@@ -121,8 +120,9 @@ def schedule_at_age(
 
 
 @bare
-def schedule(hazards: Hazards, inputs: YearInputs, work: Workspace, e: int) -> None:
+def schedule(inputs: YearInputs, work: Workspace, e: int) -> None:
     """Find when the hazard, over past spells and then the rest of the year, reaches the draw."""
+    hazards = inputs.hazards
     event, timer, person, edges = hazards.events[e], work.timers[e], work.current[0], hazards.edges
     frailty = _frailty(event, work)
     remaining = -math.log1p(-uniform(timer.key))
@@ -131,7 +131,7 @@ def schedule(hazards: Hazards, inputs: YearInputs, work: Workspace, e: int) -> N
         current = spell == person.spell
         now, end = work.start[spell], 1.0 if current else work.start[spell + 1]
         row = flat_index(hazards, event.reads_at, work, spell)
-        band, period, duration, entered = _bands(hazards, inputs, work, e, spell, now)
+        band, period, duration, entered = _bands(inputs, work, e, spell, now)
         cell, rate = -1, 0.0
         while now < end:
             band_ends = edges[event.ages_at + band] - person.age

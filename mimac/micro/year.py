@@ -21,7 +21,7 @@ from mimac.micro.desk import (
     larger_workspace,
     new_workspace,
 )
-from mimac.micro.hazards import Hazards, Plan
+from mimac.micro.hazards import Plan
 from mimac.micro.immigrants import Immigrants, select_immigrants
 from mimac.micro.lives import TOO_MANY_EVENTS, run_event_loop
 from mimac.micro.persons import Arrivals, Persons, copy_rows
@@ -55,21 +55,18 @@ class YearOutcome:
         return _first_states(self.persons, self.log, self.first_newborn)
 
 
-def _inputs(
-    plan: Plan, year: int, multipliers: Floats, widths: Floats
-) -> tuple[Hazards, YearInputs]:
+def _inputs(plan: Plan, year: int, multipliers: Floats, widths: Floats) -> YearInputs:
     hazards, streams = plan.year_arrays(year)
     ceilings = hazard_ceilings(hazards, multipliers + widths)
-    return hazards, YearInputs(year, streams, multipliers, widths, bool(widths.any()), ceilings)
+    return YearInputs(year, hazards, streams, multipliers, widths, bool(widths.any()), ceilings)
 
 
 def may_have_events(
     plan: Plan, year: int, groups: Sequence[Persons], highest: Floats
 ) -> list[Integers]:
     """The rows, in each group, of all who may have an event with multipliers up to `highest`."""
-    hazards, inputs = _inputs(plan, year, highest, 0 * highest)
-    buffers = new_buffers()
-    return [filter_persons(hazards, inputs, persons, buffers) for persons in groups]
+    inputs, buffers = _inputs(plan, year, highest, 0 * highest), new_buffers()
+    return [filter_persons(inputs, persons, buffers) for persons in groups]
 
 
 def run_year(
@@ -83,13 +80,13 @@ def run_year(
     """Simulate a year, changing the arrays of `residents`. Multipliers and widths are by cell."""
     multipliers = np.ones(plan.cells.size) if multipliers is None else multipliers
     widths = np.zeros(plan.cells.size) if widths is None else widths
-    hazards, inputs = _inputs(plan, year, multipliers, widths)
+    inputs = _inputs(plan, year, multipliers, widths)
     immigrants = select_immigrants(plan, candidates, inputs)
     work = _initial_workspace(residents, immigrants.arrivals, inputs)
     max_size = MAX_EVENTS_PER_YEAR * (work.persons.size + 16)
     buffers, row, logged = new_buffers(), 0, 0
     while True:
-        row, size, logged = run_event_loop(hazards, inputs, work, buffers, row, logged)
+        row, size, logged = run_event_loop(inputs, work, buffers, row, logged)
         if row == size:
             break
         if row == TOO_MANY_EVENTS or size > max_size:
