@@ -158,7 +158,7 @@ def coarsened(
     for key, asked, held in (("by", by or (), grid.by), ("ages", edges, grid.ages)):
         if lacking := [str(item) for item in asked if item not in held]:
             raise InputError(
-                f"The targets of `{grid.event}` are not not_whole down by {listed(lacking)}",
+                f"The targets of `{grid.event}` are not broken down by {listed(lacking)}",
                 mend=f"Remove `{key}`, so that the table's own cells are used",
                 key=f"alignment.{key}",
             )
