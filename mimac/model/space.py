@@ -145,7 +145,7 @@ def build_space(
 def _check_variable(name: str, categories: Sequence[str]) -> None:
     key = f"variables.{name}"
     if fold(name) in RESERVED:
-        problem = f"`{name}` is a reserved name, since tables have a column of that name"
+        problem = f"`{name}` is the name of a column of mimac's own tables"
         raise InputError(problem, mend="Give the variable another name", key=key)
     if not categories:
         raise InputError("The variable has no categories", mend="List them", key=key)
