@@ -33,6 +33,18 @@ def settings(value: Any, describe: Callable[[Source], Any] = name_of) -> Any:
     return value
 
 
+def written_keys(value: Any) -> Any:
+    """Which keys of part of a study are written out, without their values.
+
+    Writing a default can matter: `histories.persons` takes the keys that it omits from the log.
+    """
+    if isinstance(value, BaseModel):
+        value = {name: item for name, item in value if name in value.model_fields_set}
+    if isinstance(value, Mapping):
+        return {str(key): written_keys(item) for key, item in value.items()}
+    return [written_keys(item) for item in value] if isinstance(value, list | tuple) else None
+
+
 class Inputs:
     """Hashes each input once, and notices when one changes under a run."""
 

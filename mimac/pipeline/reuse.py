@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import fsspec
 
 from mimac.core import files
-from mimac.pipeline.input_hashes import Inputs, digest, settings
+from mimac.pipeline.input_hashes import Inputs, digest, settings, written_keys
 from mimac.pipeline.plan import Stage
 from mimac.stages.protocol import StageResult
 from mimac.store.manifest import WORK, versions
@@ -24,7 +24,8 @@ def stage_keys(study: Study, stages: Sequence[Stage], inputs: Inputs) -> dict[st
         read = [getattr(study, name) for name in (stage.section, *stage.reads)]
         read += [getattr(study, name) is None for name in stage.notices]
         needed = [keys.get(name) for name in stage.needs]
-        keys[stage.name] = digest(stage.name, code, settings(read, inputs.digest), needed)
+        values = settings(read, inputs.digest)
+        keys[stage.name] = digest(stage.name, code, values, written_keys(read), needed)
     return keys
 
 
