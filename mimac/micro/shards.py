@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from mimac.core.machine import reuse_freed_memory
 from mimac.micro.desk import SPARE_ROWS
 from mimac.micro.entrants import Quota, generate_persons, no_arrivals, quotas
 from mimac.micro.hazards import Plan
@@ -97,8 +96,6 @@ def split(pieces: Sequence[Piece], scale: float, shard_size: int | None = None) 
 
 def make_shard(recipe: Recipe, plan: Plan) -> Shard:
     """The shard on the projection's first day."""
-    if recipe.size > BATCH_SIZE:
-        reuse_freed_memory()
     generated: dict[bool, list[Arrivals]] = {False: [], True: []}
     for piece, quota, first, last in recipe.slices:
         people = piece.load()

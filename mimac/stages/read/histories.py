@@ -13,7 +13,6 @@ import numpy as np
 
 from mimac.core import files
 from mimac.core.arrays import Integers
-from mimac.core.machine import reuse_freed_memory
 from mimac.core.sentences import Count, Sentence
 from mimac.histories.accounts import Accounts, shortened
 from mimac.histories.assemble import Bucket
@@ -100,8 +99,6 @@ def _read(
     item: tuple[int, tuple[Shape, Piece]], layout: Layout, spill: Spill
 ) -> tuple[Notes, Packing]:
     number, (shape, piece) = item
-    if spill.buckets > 1:
-        reuse_freed_memory()
     columns, extras, notes = parse(shape, piece, layout)
     packing = spill.write(number, columns, extras)
     return replace(notes, faults=shortened(notes.faults, layout.section)), packing
@@ -116,8 +113,6 @@ def _check(
     spill: Spill,
     folder: str,
 ) -> tuple[Stored, Integers, Accounts]:
-    if spill.buckets > 1:
-        reuse_freed_memory()
     accounts, slices = Accounts(), []
     for rows, ends in spill.read(number, unpacker):
         bucket = Bucket(rows, layout, vocabulary)
