@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 import math
 import platform
+import re
 from collections.abc import Mapping
 from importlib import metadata
 from typing import Any
@@ -20,21 +22,32 @@ CUBES = "results.zarr"
 WORK = ".mimac"
 STAGING = f"{WORK}/staging"
 
-_LIBRARIES = ("numpy", "scipy", "numba", "pandas", "pyarrow", "xarray", "zarr", "dask", "prefect")
-
 Manifest = dict[str, Any]
 
 
 def table_path(name: str) -> str:
-    """Where a table lies in a run's folder."""
+    """A table's path in a run's folder."""
     return f"tables/{name}.csv"
 
 
 def versions() -> dict[str, str]:
-    """The versions of mimac and of what it computes with."""
-    own = {"mimac": __version__, "source": package_fingerprint()}
-    libraries = {name: metadata.version(name) for name in _LIBRARIES}
-    return {**own, "python": platform.python_version(), **libraries}
+    """The versions of mimac, of Python, of every dependency and of the installed file readers."""
+    libraries = {}
+    for name in _libraries():
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            libraries[name] = metadata.version(name)
+    build = {"mimac": __version__, "source": package_fingerprint()}
+    return {**build, "python": platform.python_version(), **libraries}
+
+
+def _libraries() -> list[str]:
+    """The declared dependencies and those of the extra `formats`. No other extra shapes results."""
+    try:
+        declared = metadata.requires("mimac") or []
+    except metadata.PackageNotFoundError:  # A source tree that is not installed declares nothing.
+        return sorted({library.name for library in metadata.distributions() if library.name})
+    used = [line for line in declared if "extra ==" not in line or "formats" in line]
+    return sorted(re.split(r"[^\w.-]", line)[0] for line in used)
 
 
 def plain(value: Any) -> Any:
@@ -51,7 +64,7 @@ def plain(value: Any) -> Any:
 
 
 def write_manifest(url: str, manifest: Manifest) -> None:
-    """Write a manifest whole."""
+    """Write a manifest atomically."""
     files.write_bytes(url, (json.dumps(manifest, indent=1, ensure_ascii=False) + "\n").encode())
 
 
