@@ -1,4 +1,4 @@
-"""The runner of a real run: in this process for small jobs, and on Dask for the rest."""
+"""The runner that a study uses: in this process for small jobs, and on Dask for the rest."""
 
 from __future__ import annotations
 
@@ -20,9 +20,9 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 # Starting workers and loading their kernels costs about half of this.
-WORTH_A_CLUSTER_SECONDS = 15.0
-REMOTE_WORKERS = 10
-_AHEAD_PER_THREAD = 4
+MIN_SECONDS_FOR_CLUSTER = 15.0
+DEFAULT_REMOTE_WORKERS = 10
+_PENDING_CALLS_PER_THREAD = 4
 
 
 def worker_count(cluster: Cluster | None) -> int:
@@ -30,35 +30,35 @@ def worker_count(cluster: Cluster | None) -> int:
     if cluster is not None and cluster.workers is not None:
         return cluster.workers
     if cluster is not None and cluster.kind != "local":
-        return max(REMOTE_WORKERS, cluster.min_workers)
+        return max(DEFAULT_REMOTE_WORKERS, cluster.min_workers)
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
 
 
 class DaskRunner(Runner):
-    """Starts the cluster that was asked for at first need, or a local one for a long job."""
+    """Starts the requested cluster when it is first needed, or a local one for a long job."""
 
     def __init__(self, cluster: Cluster | None, listener: ClusterListener, out: str) -> None:
-        self._asked, self._listener, self._out = cluster, listener, out
+        self._requested, self._listener, self._out = cluster, listener, out
         self._session: Session | None = None
         self.used: dict[str, Any] | None = None
         """The kind and size of the cluster, once one has been started."""
 
     def threads(self) -> int:
-        session = self._running()
+        session = self._active_session()
         return 1 if session is None else session.threads
 
     def expect_work(self, seconds: float) -> None:
-        if self._asked or (seconds >= WORTH_A_CLUSTER_SECONDS and worker_count(None) > 1):
+        if self._requested or (seconds >= MIN_SECONDS_FOR_CLUSTER and worker_count(None) > 1):
             self._start()
 
     def share(self, value: Any) -> Any:
-        session = self._running()
+        session = self._active_session()
         return value if session is None else session.share(value)
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        session = self._running()
+        session = self._active_session()
         return function(*arguments) if session is None else session.submit(function, arguments)
 
     def gather(self, handles: Sequence[Any]) -> list[Any]:
@@ -67,13 +67,13 @@ class DaskRunner(Runner):
     def map(
         self, function: Callable[..., T], items: Sequence[Any], *shared: Any, label: str = ""
     ) -> Iterator[T]:
-        session = self._running()
+        session = self._active_session()
         if session is None:
             yield from super().map(function, items, *shared, label=label)
             return
         common = [session.share(value) for value in shared]
         calls = (session.submit(function, (item, *common)) for item in items)
-        running = deque(islice(calls, _AHEAD_PER_THREAD * session.threads))
+        running = deque(islice(calls, _PENDING_CALLS_PER_THREAD * session.threads))
         for done in range(1, len(items) + 1):
             (result,) = session.gather([running.popleft()])
             running.extend(islice(calls, 1))
@@ -85,7 +85,7 @@ class DaskRunner(Runner):
 
     @contextlib.contextmanager
     def recovering(self) -> Iterator[None]:
-        """Drop the cluster after a passing fault, so that another try starts afresh."""
+        """Close the cluster after a temporary failure, so that a retry starts a new one."""
         try:
             yield
         except Exception as error:
@@ -94,19 +94,19 @@ class DaskRunner(Runner):
             raise
 
     def close(self) -> None:
-        """Stop the workers, or leave an existing scheduler."""
+        """Stop the workers, or disconnect from an existing scheduler."""
         session, self._session = self._session, None
         if session is not None:
             session.close()
 
-    def _running(self) -> Session | None:
-        return self._start() if self._asked else self._session
+    def _active_session(self) -> Session | None:
+        return self._start() if self._requested else self._session
 
     def _start(self) -> Session:
         if self._session is None:
             from mimac.cluster.session import Session
 
-            cluster = self._asked or Cluster()
+            cluster = self._requested or Cluster()
             self._session = Session(cluster, worker_count(cluster), self._out, self._listener)
             self.used = {"kind": cluster.kind, "workers": self._session.workers}
         return self._session

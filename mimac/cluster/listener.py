@@ -7,11 +7,11 @@ class ClusterListener:
     shows_links = False
     """Whether the link to Dask's dashboard is shown. The dashboard takes a second to start."""
 
-    def note(self, sentence: str) -> None:
-        """Something has happened outside any stage, such as a wait for workers."""
+    def note(self, message: str) -> None:
+        """Report something that belongs to no stage, such as a wait for workers."""
 
     def cluster_started(self, workers: int, dashboard: str | None) -> None:
-        """Work now goes to a cluster."""
+        """Report that work now runs on a cluster."""
 
     def progress(self, label: str, done: int, total: int) -> None:
-        """A long step has come this far."""
+        """Report how much of a long step is done."""

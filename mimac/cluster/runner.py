@@ -1,4 +1,4 @@
-"""Where a stage's pieces of work run."""
+"""The interface through which a stage runs its tasks."""
 
 from __future__ import annotations
 
@@ -11,17 +11,17 @@ T = TypeVar("T")
 class Runner:
     """Runs pure functions in this process. The Dask runner has the same methods.
 
-    A handle stands for a value that stays where it was made. Handles may be passed to `submit`
+    A handle stands for a value that stays where it was computed. Handles may be passed to `submit`
     and `map` as arguments, alone or in lists. A function may run twice, so it never changes
     its arguments and writes files only atomically.
     """
 
     def threads(self) -> int:
-        """How many calls may come to run at once."""
+        """The most calls that may run at once."""
         return 1
 
     def expect_work(self, seconds: float) -> None:
-        """Say about how much work is coming, on one core, so that small jobs skip the cluster."""
+        """Announce the coming work, in seconds on one core, so that small jobs start no cluster."""
 
     def share(self, value: Any) -> Any:
         """A handle to a value that many calls need. It survives the loss of a worker."""
@@ -44,4 +44,4 @@ class Runner:
             self.progress(label, done, len(items))
 
     def progress(self, label: str, done: int, total: int) -> None:
-        """Report how far a long step has come."""
+        """Report how much of a long step is done."""

@@ -1,4 +1,4 @@
-"""How a call travels to a Dask worker, and how its outcome comes back."""
+"""Serialize a call for a Dask worker, and its value or error for the way back."""
 
 from __future__ import annotations
 
@@ -29,14 +29,14 @@ class Outcome:
     def __sizeof__(self) -> int:
         """Dask decides what to move and what to spill by size, and cannot see into our classes."""
         buffers: list[pickle.PickleBuffer] = []
-        shell = cloudpickle.dumps(self.value, protocol=5, buffer_callback=buffers.append)
-        return len(shell) + sum(memoryview(buffer).nbytes for buffer in buffers)
+        pickled = cloudpickle.dumps(self.value, protocol=5, buffer_callback=buffers.append)
+        return len(pickled) + sum(memoryview(buffer).nbytes for buffer in buffers)
 
 
 def pack(function: Callable[..., Any], arguments: Sequence[Any]) -> tuple[bytes, list[Future]]:
-    """A call as bytes, and the handles that lie anywhere in its arguments.
+    """A call as bytes, and the handles found anywhere in its arguments.
 
-    Left to itself, Dask would take a tuple that begins with a function for a task of its own.
+    Dask's own serialization would treat a tuple that begins with a function as a task.
     """
     handles: list[Future] = []
 
@@ -49,24 +49,24 @@ def pack(function: Callable[..., Any], arguments: Sequence[Any]) -> tuple[bytes,
 
     packed = io.BytesIO()
     Packer(packed, protocol=5).dump((function, arguments))
-    found = list(handles)
-    handles.clear()  # The class lingers until the next collection, and must not keep results alive.
-    return packed.getvalue(), found
+    dependencies = list(handles)
+    handles.clear()  # The class lives until garbage collection, and must not keep results alive.
+    return packed.getvalue(), dependencies
 
 
-def call(build: str | None, packed: bytes, *handled: Outcome) -> Outcome:
+def call(build: str | None, packed: bytes, *dependencies: Outcome) -> Outcome:
     """Make a packed call on a worker, which must run the given build of mimac if one is named."""
     if build is not None and build != BUILD:
-        return Outcome(error=other_build("A worker", BUILD, build))
-    for outcome in handled:
+        return Outcome(error=build_mismatch("A worker", BUILD, build))
+    for outcome in dependencies:
         if outcome.error is not None:
             return outcome
-    values = [outcome.value for outcome in handled]
+    values = [outcome.value for outcome in dependencies]
     try:
         function, arguments = _Unpacker(packed, values).load()
         return Outcome(function(*arguments))
     except Exception as error:
-        return Outcome(error=_portable(error))
+        return Outcome(error=_picklable(error))
 
 
 class _Unpacker(pickle.Unpickler):
@@ -78,33 +78,24 @@ class _Unpacker(pickle.Unpickler):
         return self._values[position]
 
 
-def _portable(error: Exception) -> Exception:
-    """The error, or a stand-in where it cannot be sent, with the worker's traceback as a note."""
+def _picklable(error: Exception) -> Exception:
+    """The error, or a placeholder if it cannot be pickled, noting the worker's traceback."""
     note = f"On a worker:\n{traceback.format_exc()}"
     try:
-        portable: Exception = pickle.loads(cloudpickle.dumps(error))
+        picklable: Exception = pickle.loads(cloudpickle.dumps(error))
     except Exception:
-        portable = RuntimeError(type(error).__name__)
-    portable.add_note(note)
-    return portable
+        picklable = RuntimeError(type(error).__name__)
+    picklable.add_note(note)
+    return picklable
 
 
-def other_build(who: str, theirs: str, ours: str) -> RunError:
-    """The fault of a process that runs other code."""
+def build_mismatch(who: str, theirs: str, ours: str) -> RunError:
+    """The error for a process that runs another build of mimac."""
     return RunError(
         f"{who} has mimac {theirs}, but this run has {ours}: install the same version on both."
     )
 
 
-def same(value: Any) -> Any:
-    """The call behind a shared value."""
+def identity(value: Any) -> Any:
+    """The task that holds a shared value."""
     return value
-
-
-def free_stranded(dask_scheduler: Any) -> None:
-    """Start calls whose preferred worker is gone.
-
-    After a spell with no workers at all, Dask treats the preference as a demand, and waits.
-    """
-    stranded = [task.key for task in dask_scheduler.unrunnable if task.loose_restrictions]
-    dask_scheduler.transitions(dict.fromkeys(stranded, "processing"), "mimac-free-stranded")

@@ -1,8 +1,7 @@
-"""A run's time on a Dask cluster: send calls, wait for them, and never hang."""
+"""A run's connection to a Dask cluster: submit calls and wait for them, without ever hanging."""
 
 from __future__ import annotations
 
-import asyncio
 import concurrent.futures
 import contextlib
 import logging
@@ -19,7 +18,7 @@ from typing import Any
 import dask
 from distributed import Future, KilledWorker
 
-from mimac.cluster import serialization
+from mimac.cluster import dask_internals, serialization
 from mimac.cluster.kinds import connect, job_folder
 from mimac.cluster.listener import ClusterListener
 from mimac.core import files
@@ -38,56 +37,60 @@ _SETTINGS = {
 }
 _NOISY_LOGGERS = ("distributed", "dask_jobqueue", "tornado", "bokeh", "asyncio")
 _BUILD = f"{serialization.__name__}:BUILD"
-_LOOK_EVERY_SECONDS = 1.0
+_POLL_SECONDS = 1.0
 
 
 class Session:
     """Holds a cluster from when its first worker arrives until `close`."""
 
-    def __init__(self, section: Cluster, most: int, out: str, listener: ClusterListener) -> None:
+    def __init__(
+        self, section: Cluster, max_workers: int, out: str, listener: ClusterListener
+    ) -> None:
         self._section, self._out, self._listener = section, out, listener
-        # Local workers share this installation, so there is no other build to meet.
+        # Local workers share this installation, so their build needs no check.
         self._build = None if section.kind == "local" else serialization.BUILD
         self._addresses: list[str] = []
-        self._looked = -_LOOK_EVERY_SECONDS
+        self._last_poll = -_POLL_SECONDS
         self._shared: set[Any] = set()
         self._queues: dict[str, deque[weakref.ref[Future]]] = defaultdict(deque)
-        self._placed: Counter[str] = Counter()
+        self._submitted: Counter[str] = Counter()
         with contextlib.ExitStack() as stack:
             stack.enter_context(_quiet_dask())
-            self._client = stack.enter_context(connect(section, most, out, listener.shows_links))
+            self._client = stack.enter_context(
+                connect(section, max_workers, out, listener.shows_links)
+            )
             self._await_workers((section.kind == "scheduler" and section.workers) or 1)
             if self._build is not None:
-                self._vet()
+                self._check_cluster()
             # A worker that mimac starts has one thread, but an existing cluster's may have more.
-            self.threads = max(sum(self._client.nthreads().values()), most)
+            self.threads = max(sum(self._client.nthreads().values()), max_workers)
             self._stack = stack.pop_all()
-        self.workers = len(self._addresses) if section.kind == "scheduler" else most
+        self.workers = len(self._addresses) if section.kind == "scheduler" else max_workers
         listener.cluster_started(self.workers, self._dashboard() if listener.shows_links else None)
 
     def close(self) -> None:
-        """End what was started. A cluster that is already gone is no fault."""
+        """End what was started. A cluster that is already gone is not an error."""
         with contextlib.suppress(OSError):
             self._stack.close()
 
     def share(self, value: Any) -> Future:
-        """As a task rather than scattered data, which would die with its worker."""
+        """Share a value as a task, since scattered data would be lost with its worker."""
         if isinstance(value, Future):
             return value
-        handle = self.submit(serialization.same, (value,))
+        handle = self.submit(serialization.identity, (value,))
         self._shared.add(handle.key)
         return handle
 
     def submit(
         self, function: Callable[..., Any], arguments: Sequence[Any], worker: str | None = None
     ) -> Future:
-        """Send one call, and give its handle."""
+        """Submit one call, and return its handle."""
         packed, handles = serialization.pack(function, arguments)
-        # Dask puts a call where its arguments are, which would pile all onto a shared value.
+        # Dask runs a call where its arguments are, so a shared value would draw all to one worker.
         if worker is None and all(handle.key in self._shared for handle in handles):
             worker = self._least_busy()
         name = getattr(function, "__name__", "call").strip("_<>")
-        with warnings.catch_warnings(), self._translated():
+        with warnings.catch_warnings(), self._plain_errors():
             warnings.filterwarnings("ignore", "Sending large graph")
             future: Future = self._client.submit(
                 serialization.call,
@@ -97,22 +100,20 @@ class Session:
                 key=f"{name}-{uuid.uuid4().hex}",
                 **({"workers": [worker], "allow_other_workers": True} if worker else {}),
             )
-        if worker is not None and function is not serialization.same:
+        if worker is not None and function is not serialization.identity:
             self._queues[worker].append(weakref.ref(future))
-            self._placed[worker] += 1
+            self._submitted[worker] += 1
         return future
 
     def gather(self, handles: Sequence[Any]) -> list[Any]:
-        """The values behind handles. One made before the cluster began is its own value."""
+        """The values behind handles. A handle from before the cluster started is the value."""
         futures = [handle for handle in handles if isinstance(handle, Future)]
-        with self._translated():
-            fetching = self._client.gather(futures, asynchronous=True)
-            loop: Any = self._client.loop
-            fetched = asyncio.run_coroutine_threadsafe(fetching, loop.asyncio_loop)
-            while not concurrent.futures.wait([fetched], _LOOK_EVERY_SECONDS).done:
+        with self._plain_errors():
+            fetched = dask_internals.start_gather(self._client, futures)
+            while not concurrent.futures.wait([fetched], _POLL_SECONDS).done:
                 self._await_workers(1)
-                if self._placed.keys() - self._present():
-                    self._client.run_on_scheduler(serialization.free_stranded)
+                if self._submitted.keys() - self._live_workers():
+                    self._client.run_on_scheduler(dask_internals.reschedule_unrunnable)
             outcomes = deque(fetched.result())
         for outcome in outcomes:
             if outcome.error is not None:
@@ -126,13 +127,13 @@ class Session:
         # Dask names the scheduler's host, but a dashboard started here is on loopback.
         return re.sub(r"(?<=://)[^/]*(?=:\d+/status$)", "127.0.0.1", link)
 
-    def _present(self) -> list[str]:
-        if time.monotonic() - self._looked >= _LOOK_EVERY_SECONDS:
-            with self._translated():
-                if self._client.status != "running":
+    def _live_workers(self) -> list[str]:
+        if time.monotonic() - self._last_poll >= _POLL_SECONDS:
+            with self._plain_errors():
+                if not dask_internals.is_connected(self._client):
                     raise ConnectionError
                 self._addresses = sorted(self._client.nthreads())
-            self._looked = time.monotonic()
+            self._last_poll = time.monotonic()
         return self._addresses
 
     def _least_busy(self) -> str | None:
@@ -140,51 +141,51 @@ class Session:
             queue = self._queues[address]
             while queue and ((oldest := queue[0]()) is None or oldest.done()):
                 queue.popleft()
-            return len(queue), self._placed[address]
+            return len(queue), self._submitted[address]
 
-        return min(self._present(), key=load, default=None)
+        return min(self._live_workers(), key=load, default=None)
 
     def _await_workers(self, wanted: int) -> None:
-        if len(self._present()) >= wanted:
+        if len(self._live_workers()) >= wanted:
             return
         wait, started = self._section.wait_seconds, time.monotonic()
         self._listener.note(f"Waiting up to {wait:g} s for workers")
-        while len(self._present()) < wanted:
+        while len(self._live_workers()) < wanted:
             if time.monotonic() - started > wait:
-                raise RunError(self._absence(wanted))
+                raise RunError(self._no_workers_message(wanted))
             time.sleep(0.2)
 
-    def _absence(self, wanted: int) -> str:
-        came = len(self._addresses)
-        who = f"Only {came} of {wanted} workers" if came else "No worker"
-        look = {
+    def _no_workers_message(self, wanted: int) -> str:
+        arrived = len(self._addresses)
+        who = f"Only {arrived} of {wanted} workers" if arrived else "No worker"
+        advice = {
             "local": "check this machine's free memory",
             "scheduler": "start workers on the scheduler",
             "kubernetes": "look at the worker pods' events",
         }.get(self._section.kind, f"look at the queue and at the logs in {job_folder(self._out)}")
         seconds = self._section.wait_seconds
-        return f"{who} arrived within {seconds:g} s: {look}, or raise cluster.wait_seconds."
+        return f"{who} arrived within {seconds:g} s: {advice}, or raise cluster.wait_seconds."
 
-    def _vet(self) -> None:
+    def _check_cluster(self) -> None:
         """Refuse a cluster with another mimac, or one that cannot reach the run's folder."""
         try:
             self._client.run_on_scheduler(pkgutil.resolve_name, _BUILD)
         except (ImportError, AttributeError):
-            raise serialization.other_build(
+            raise serialization.build_mismatch(
                 "The scheduler", "missing", serialization.BUILD
             ) from None
         builds = self._client.run(pkgutil.resolve_name, _BUILD, on_error="return")
         for address, build in builds.items():
             if build != serialization.BUILD and not isinstance(build, OSError):
                 theirs = build if isinstance(build, str) else "missing"
-                raise serialization.other_build(
+                raise serialization.build_mismatch(
                     f"The worker at {address}", theirs, serialization.BUILD
                 )
         marker = f"{self._out}/{WORK}/reach-{uuid.uuid4().hex}"
         files.write_bytes(marker, b"")
         try:
-            looks = [self.submit(files.exists, (marker,), address) for address in self._addresses]
-            if not all(self.gather(looks)):
+            checks = [self.submit(files.exists, (marker,), address) for address in self._addresses]
+            if not all(self.gather(checks)):
                 raise RunError(
                     f"The workers cannot reach {without_secrets(self._out)}: "
                     "put the run's folder and its inputs on a shared disk or in an object store."
@@ -193,27 +194,27 @@ class Session:
             files.remove(marker)
 
     @contextlib.contextmanager
-    def _translated(self) -> Iterator[None]:
-        """Tell Dask's own faults in plain words."""
+    def _plain_errors(self) -> Iterator[None]:
+        """Turn Dask's own errors into messages that say what to do."""
         try:
             yield
         except KilledWorker:
             raise RunError(
-                "One piece of work ended every worker that took it, most likely for want of "
+                "One task killed every worker that ran it, most likely for lack of "
                 "memory: raise cluster.memory, or lower simulation.shard_size."
             ) from None
         except RunError:
             raise
         except Exception as error:
             lost = isinstance(error, OSError | concurrent.futures.CancelledError)
-            if lost or self._client.status != "running":
+            if lost or not dask_internals.is_connected(self._client):
                 raise RunError("The connection to the cluster was lost.", passing=True) from error
             raise
 
 
 @contextlib.contextmanager
 def _quiet_dask() -> Iterator[None]:
-    """Dask logs tracebacks even on a clean shutdown. What matters is raised instead."""
+    """Dask logs tracebacks even on a clean shutdown. Real failures are raised instead."""
     loggers = [logging.getLogger(name) for name in _NOISY_LOGGERS]
     loggers += [
         logging.getLogger(name)

@@ -1,4 +1,4 @@
-"""Data in parts, wherever a stage's runner works on them."""
+"""Data in parts that stay on the workers of a stage's runner."""
 
 from __future__ import annotations
 

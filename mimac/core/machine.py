@@ -1,8 +1,6 @@
-"""What mimac keeps on the machine that it runs on."""
+"""The folder in which mimac caches files on the machine that it runs on."""
 
-import ctypes
 import os
-import platform
 import tempfile
 from functools import cache
 from pathlib import Path
@@ -19,17 +17,3 @@ def machine_cache(base: str | None = None) -> Path:
     if user is not None and (status.st_uid != user or status.st_mode & 0o022):
         return Path(tempfile.mkdtemp(prefix=f"{name}-"))
     return root
-
-
-@cache
-def reuse_freed_memory() -> None:
-    """Have glibc keep up to 256 MB that arrays free, instead of handing it back to the kernel.
-
-    Streaming work frees and allocates the same sizes over and over, and each fresh page costs a
-    fault that outweighs the work done on it.
-    """
-    if platform.libc_ver()[0] == "glibc":
-        trim_threshold, top_pad, mmap_threshold = -1, -2, -3
-        sizes = {trim_threshold: 256 << 20, top_pad: 64 << 20, mmap_threshold: 32 << 20}
-        for option, size in sizes.items():
-            ctypes.CDLL(None).mallopt(option, size)

@@ -47,7 +47,7 @@ def test_arguments_arrive_as_they_were_given(runner):
 
 def test_an_input_error_comes_back_whole_through_a_chain(runner):
     def refuse():
-        raise InputError("Bad", mend="Mend it", file="a.csv", row=7)
+        raise InputError("Bad", mend="Fix it", file="a.csv", row=7)
 
     with pytest.raises(InputError, match=r"a\.csv, row 7"):
         runner.gather([runner.submit(abs, runner.submit(refuse))])

@@ -27,7 +27,7 @@ from tests.orchestration.services import TlsScheduler, object_store
 
 pytestmark = [pytest.mark.service, pytest.mark.usefixtures("no_figures")]
 
-BLIND = """
+HIDE_FOLDER = """
 import sys
 
 def refuse(event, arguments):
@@ -74,7 +74,7 @@ def stored_tables(s3):
     return {path.rpartition("/")[2]: s3.cat(path) for path in s3.find("bucket/out/tables")}
 
 
-def on(scheduler, study, *options):
+def with_scheduler(scheduler, study, *options):
     study.write_text(study.read_text() + scheduler.section(*options))
     return study
 
@@ -82,17 +82,18 @@ def on(scheduler, study, *options):
 def test_s3_with_tls_workers_that_share_no_folder(
     scheduler, store, s3, study, tmp_path, undisturbed
 ):
-    s3.pipe("bucket/inputs/study.toml", on(scheduler, study, "workers = 2").read_bytes())
+    s3.pipe(
+        "bucket/inputs/study.toml", with_scheduler(scheduler, study, "workers = 2").read_bytes()
+    )
     shutil.rmtree(study.parent)
-    blind = scheduler.folder / "blind.py"
-    blind.write_text(BLIND.format(folder=str(tmp_path)))
+    hide_folder = scheduler.folder / "hide_folder.py"
+    hide_folder.write_text(HIDE_FOLDER.format(folder=str(tmp_path)))
     with (
-        scheduler.worker(f"--preload={blind}", **store),
-        scheduler.worker(f"--preload={blind}", **store),
+        scheduler.worker(f"--preload={hide_folder}", **store),
+        scheduler.worker(f"--preload={hide_folder}", **store),
     ):
-        client = environment(
-            **store, TMPDIR=tmp_path, HOME=tmp_path, NUMBA_CACHE_DIR=machine_cache().parent
-        )
+        client = environment(**store, TMPDIR=tmp_path, HOME=tmp_path)
+        client.setdefault("NUMBA_CACHE_DIR", str(machine_cache().parent))
         done = command(*ON_S3, env=client, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     assert stored_tables(s3) == undisturbed
@@ -110,8 +111,8 @@ def test_s3_with_tls_workers_that_share_no_folder(
 
 def test_on_s3_a_killed_run_resumes_and_a_changed_input_is_noticed(store, s3, study, undisturbed):
     env = environment(**store)
-    dying = [sys.executable, "-m", "tests.orchestration.dying", "alignment:2", *ON_S3]
-    assert subprocess.run(dying, env=env, cwd=ROOT, timeout=PATIENCE).returncode == -signal.SIGKILL
+    killed = [sys.executable, "-m", "tests.orchestration.dying", "alignment:2", *ON_S3]
+    assert subprocess.run(killed, env=env, cwd=ROOT, timeout=PATIENCE).returncode == -signal.SIGKILL
     assert not s3.exists("bucket/out/manifest.json")
     assert command(*ON_S3, env=env).stderr.count("reused") >= 6
     assert stored_tables(s3) == undisturbed
@@ -123,7 +124,7 @@ def test_on_s3_a_killed_run_resumes_and_a_changed_input_is_noticed(store, s3, st
     assert stored_tables(s3) == tables_of(study.parent / "out")
 
 
-TAKE_TWICE = """
+LOCK_TWICE = """
 from mimac.store.lock import lock_folder
 print(lock_folder("s3://bucket/out").confirm())
 lock_folder("s3://bucket/out")
@@ -135,7 +136,7 @@ def test_on_s3_a_folder_is_leased_to_one_run(store, s3, seconds_left, taken):
     lease = {"machine": "another", "process": 1, "until": time.time() + seconds_left}
     s3.pipe("bucket/out/.mimac/leases/1", json.dumps(lease).encode())
     options = {"env": environment(**store), "capture_output": True, "text": True}
-    done = subprocess.run([sys.executable, "-c", TAKE_TWICE], **options)
+    done = subprocess.run([sys.executable, "-c", LOCK_TWICE], **options)
     assert "Another run is writing to s3://bucket/out" in done.stderr
     assert bool(done.stdout) is taken
 
@@ -152,35 +153,38 @@ def test_a_worker_with_another_version_is_named(scheduler, study, out, tmp_path)
     (other / "core/version.py").write_text('__version__ = "0.0.1"\n')
     refused = pytest.raises(mimac.RunError, match=r"worker at tls://.* has mimac 0\.0\.1")
     with scheduler.worker(PYTHONPATH=other.parent), refused:
-        run_study(on(scheduler, study), out)
+        run_study(with_scheduler(scheduler, study), out)
 
 
 def test_workers_that_cannot_reach_the_folder_are_refused(scheduler, study):
     with scheduler.worker(), pytest.raises(mimac.RunError, match="workers cannot reach"):
-        run_study(on(scheduler, study), "memory://in-this-process-only")
+        run_study(with_scheduler(scheduler, study), "memory://in-this-process-only")
 
 
 def test_a_scheduler_without_workers_does_not_hang_the_run(scheduler, study, out):
     with pytest.raises(
-        mimac.RunError, match=r"No worker arrived within 5 s|did not let this run in"
+        mimac.RunError, match=r"No worker arrived within 5 s|Could not connect to the scheduler"
     ):
-        run_study(on(scheduler, study, "wait_seconds = 5"), out)
+        run_study(with_scheduler(scheduler, study, "wait_seconds = 5"), out)
 
 
-def test_a_wrong_certificate_is_told_in_a_sentence(scheduler, study, out, tmp_path):
-    with pytest.raises(mimac.RunError, match="did not let this run in"):
-        run_study(on(scheduler, study, "wait_seconds = 5", scheduler.certificate(tmp_path)), out)
+def test_a_wrong_certificate_is_reported_plainly(scheduler, study, out, tmp_path):
+    with pytest.raises(mimac.RunError, match="Could not connect to the scheduler"):
+        run_study(
+            with_scheduler(scheduler, study, "wait_seconds = 5", scheduler.certificate(tmp_path)),
+            out,
+        )
 
 
-def test_the_loss_of_the_scheduler_is_a_passing_fault(study, out, tmp_path):
+def test_the_loss_of_the_scheduler_is_a_temporary_failure(study, out, tmp_path):
     scheduler = TlsScheduler(tmp_path)
     with scheduler.running() as process, scheduler.worker():
 
-        class Saboteur(ProgressListener):
+        class KillScheduler(ProgressListener):
             def stage_started(self, stage):
                 if stage.name == "rates":
                     process.kill()
 
-        with pytest.raises(mimac.RunError, match="connection to the cluster was lost") as fault:
-            run_study(on(scheduler, study), out, listener=Saboteur())
-    assert fault.value.passing
+        with pytest.raises(mimac.RunError, match="connection to the cluster was lost") as failure:
+            run_study(with_scheduler(scheduler, study), out, listener=KillScheduler())
+    assert failure.value.passing

@@ -16,7 +16,7 @@ from tests.orchestration.helpers import (
     until,
     write_endless_study,
 )
-from tests.orchestration.services import slurm_says, slurm_service
+from tests.orchestration.services import slurm_output, slurm_service
 
 pytestmark = [pytest.mark.service, pytest.mark.usefixtures("no_figures")]
 
@@ -34,13 +34,15 @@ def on_slurm(study, more=""):
 
 
 def jobs(slurm, states="pending,running"):
-    return slurm_says(slurm, "squeue", "-h", "-o", "%i", "-t", states).split()
+    return slurm_output(slurm, "squeue", "-h", "-o", "%i", "-t", states).split()
 
 
-def test_the_recipe_gives_the_same_tables_as_a_local_run(slurm, study, out, undisturbed, tmp_path):
+def test_the_batch_script_gives_the_same_tables_as_a_local_run(
+    slurm, study, out, undisturbed, tmp_path
+):
     env = slurm | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{slurm['PATH']}"}
-    recipe = ["sbatch", "--wait", ROOT / "infra/slurm/run.sbatch", on_slurm(study), out]
-    done = subprocess.run(recipe, env=env, cwd=tmp_path, timeout=PATIENCE)
+    sbatch = ["sbatch", "--wait", ROOT / "infra/slurm/run.sbatch", on_slurm(study), out]
+    done = subprocess.run(sbatch, env=env, cwd=tmp_path, timeout=PATIENCE)
     assert done.returncode == 0, next(tmp_path.glob("mimac-*.log")).read_text()
     assert mimac.open(out).manifest["cluster"] == {"kind": "slurm", "workers": 2}
     assert tables_of(out) == undisturbed
@@ -57,14 +59,14 @@ def test_the_cluster_grows_under_load_and_a_stopped_run_leaves_no_job(slurm, out
     assert not jobs(slurm)
 
 
-OUTLAST = """
+RUN_PAST_WALLTIME = """
 import os, sys, time
-from mimac.cluster.dask_runner import ClusterRunner
-from mimac.pipeline.progress import Watcher
+from mimac.cluster.dask_runner import DaskRunner
+from mimac.cluster.listener import ClusterListener
 from mimac.study.cluster import Cluster
 
 section = Cluster(kind="slurm", host="127.0.0.1", workers=1, walltime="00:00:20")
-runner = ClusterRunner(section, Watcher(), sys.argv[1])
+runner = DaskRunner(section, ClusterListener(), sys.argv[1])
 
 def step(count):
     time.sleep(0.5)
@@ -81,8 +83,8 @@ runner.close()
 
 
 def test_work_goes_on_when_a_workers_lifetime_ends(slurm, out):
-    outlast = [sys.executable, "-c", OUTLAST, out]
-    assert subprocess.run(outlast, env=slurm, timeout=PATIENCE).returncode == 0
+    arguments = [sys.executable, "-c", RUN_PAST_WALLTIME, out]
+    assert subprocess.run(arguments, env=slurm, timeout=PATIENCE).returncode == 0
     logs = [log.read_text() for log in out.glob(".mimac/jobs/*.err")]
     assert any("lifetime" in log for log in logs)
     assert not jobs(slurm)

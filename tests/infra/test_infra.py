@@ -1,4 +1,4 @@
-"""What cannot run in the tests is held to its schema."""
+"""Files that cannot be run in the tests are checked against their schemas."""
 
 import subprocess
 import sys
@@ -9,7 +9,7 @@ import jsonschema
 import pytest
 import yaml
 
-from mimac.cluster.kinds import batch_cluster, kubernetes_spec
+from mimac.cluster.kinds import ALLOCATOR_ENVIRONMENT, batch_cluster, kubernetes_spec
 from mimac.study.cluster import Cluster
 from tests.orchestration.helpers import ROOT
 
@@ -68,3 +68,12 @@ def test_job_scripts_carry_the_studys_settings(tmp_path, kind, lines):
     assert "--lifetime 5760s --lifetime-stagger 720s" in script
     assert "tls://127.0.0.1" in script
     assert subprocess.run(["bash", "-n"], input=script, text=True).returncode == 0
+    exports = [line for line in script.splitlines() if line.startswith("export ")]
+    shell = ["bash", "-c", "\n".join([*exports, "echo $MALLOC_TOP_PAD_ $MALLOC_MMAP_THRESHOLD_"])]
+    shown = subprocess.check_output(shell, env={"MALLOC_TOP_PAD_": "4096"}, text=True)
+    assert shown.split() == ["4096", str(ALLOCATOR_ENVIRONMENT["MALLOC_MMAP_THRESHOLD_"])]
+
+
+def test_the_image_has_the_workers_allocator_settings():
+    words = (INFRA / "Dockerfile").read_text().split()
+    assert {f"{name}={value}" for name, value in ALLOCATOR_ENVIRONMENT.items()} <= set(words)

@@ -14,21 +14,21 @@ from mimac.cli.main import main
 from mimac.orchestration.terminal import TerminalProgress
 
 
-def die():
+def kill_self():
     print("children", *(child.pid for child in psutil.Process().children(True)), flush=True)
     os.kill(os.getpid(), signal.SIGKILL)
 
 
-def arrange(where, when):
+def kill_at(where, when):
     current = []
 
     def progress(self, label, done, total):
         if current[-1] == where and done == min(int(when), total):
-            die()
+            kill_self()
 
     def audit(event, arguments):
         if event == "os.link" and str(arguments[1]).endswith(when):
-            die()
+            kill_self()
 
     TerminalProgress.stage_started = lambda self, stage: current.append(stage.name)
     TerminalProgress.progress = progress
@@ -37,5 +37,5 @@ def arrange(where, when):
 
 
 if __name__ == "__main__":
-    arrange(*sys.argv[1].split(":"))
+    kill_at(*sys.argv[1].split(":"))
     sys.exit(main(sys.argv[2:]))

@@ -14,7 +14,7 @@ from mimac.synthetic.demo import write_demo
 
 ROOT = Path(__file__).resolve().parents[2]
 MIMAC = [sys.executable, "-m", "mimac"]
-# A bound on hanging, not on speed: a loaded machine may need minutes to start a server.
+# This catches a hang, and does not test speed: a busy machine may need minutes to start a server.
 PATIENCE = 600
 
 STUDY = """
@@ -87,7 +87,7 @@ def write_study(folder, *, years=5, changes=()):
 
 
 def write_endless_study(folder):
-    """One whose simulation is still running whenever a test comes to stop it."""
+    """A study whose simulation is still running whenever a test comes to stop it."""
     changes = [("scale = 10", "scale = 500000"), ("shard_size = 2500", "shard_size = 500000")]
     return write_study(folder, years=30, changes=changes)
 
@@ -109,7 +109,7 @@ def reused(results):
 
 
 def environment(**variables):
-    """This process's, less whatever would point a test at the user's own services."""
+    """This process's environment, without what would point a test at the user's own services."""
     foreign = ("PREFECT_", "AWS_", "DASK_", "SLURM_", "FSSPEC_")
     kept = {name: value for name, value in os.environ.items() if not name.startswith(foreign)}
     return kept | {name: str(value) for name, value in variables.items()}
@@ -160,8 +160,8 @@ def started(arguments, log, **options):
     try:
         yield process
     finally:
-        family = [*process.children(recursive=True), process] if process.poll() is None else []
-        for member in family:
+        processes = [*process.children(recursive=True), process] if process.poll() is None else []
+        for member in processes:
             with contextlib.suppress(psutil.NoSuchProcess):
                 member.kill()
         process.wait()

@@ -48,13 +48,13 @@ PartitionName=closed Nodes=ALL State=DOWN
 """
 
 
-def slurm_says(env, *arguments):
+def slurm_output(env, *arguments):
     return subprocess.run(arguments, env=env, capture_output=True, text=True).stdout.strip()
 
 
 @contextlib.contextmanager
 def slurm_service():
-    """A one-node Slurm. Gives the environment in which its commands reach it."""
+    """A one-node Slurm. Yields the environment in which its commands reach it."""
     if os.getuid() != 0 or not all(map(shutil.which, ["munged", "slurmctld", "slurmd", "sbatch"])):
         (pytest.fail if os.environ.get("CI") else pytest.skip)("needs Slurm, munge and root")
     with contextlib.ExitStack() as stack:
@@ -74,18 +74,18 @@ def slurm_service():
         until((folder / "munge").exists, "munge")
         for daemon in ("slurmctld", "slurmd"):
             stack.enter_context(started([daemon, "-D"], folder / f"{daemon}.log", env=env))
-        until(lambda: slurm_says(env, "sinfo", "-h", "-p", "test", "-o", "%t") == "idle", "Slurm")
+        until(lambda: slurm_output(env, "sinfo", "-h", "-p", "test", "-o", "%t") == "idle", "Slurm")
         try:
             yield env
         finally:
-            slurm_says(env, "scancel", "--user=root", "--signal=KILL", "--full")
-            slurm_says(env, "scancel", "--user=root")
-            until(lambda: not slurm_says(env, "squeue", "-h"), "an empty queue")
+            slurm_output(env, "scancel", "--user=root", "--signal=KILL", "--full")
+            slurm_output(env, "scancel", "--user=root")
+            until(lambda: not slurm_output(env, "squeue", "-h"), "an empty queue")
 
 
 @contextlib.contextmanager
 def object_store(folder):
-    """moto's S3 server. Gives the variables that lead to it, and to nowhere else."""
+    """moto's S3 server. Yields the variables that lead to it, and to nowhere else."""
     port = free_port()
     server = [sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", port]
     variables = {
@@ -111,11 +111,11 @@ class TlsScheduler:
 
     @staticmethod
     def certificate(folder):
-        made = Security.temporary()
+        security = Security.temporary()
         texts = {
-            "ca-file": made.tls_ca_file,
-            "cert": made.tls_client_cert,
-            "key": made.tls_client_key,
+            "ca-file": security.tls_ca_file,
+            "cert": security.tls_client_cert,
+            "key": security.tls_client_key,
         }
         for name, text in texts.items():
             (folder / f"{name}.pem").write_text(text)
@@ -140,8 +140,8 @@ class TlsScheduler:
 
     @contextlib.contextmanager
     def _dask(self, arguments, ready, variables):
-        own = Path(tempfile.mkdtemp(dir=self.folder))
+        folder = Path(tempfile.mkdtemp(dir=self.folder))
         dask = [sys.executable, "-m", "dask", *arguments, *self._options]
-        with started(dask, own / "log", cwd=own, env=environment(**variables)) as process:
-            await_text(ready, own / "log", process)
+        with started(dask, folder / "log", cwd=folder, env=environment(**variables)) as process:
+            await_text(ready, folder / "log", process)
             yield process
