@@ -38,5 +38,5 @@ deployments:
     schedules:
       - slug: regular
         cron: "{{ $MIMAC_SCHEDULE }}"
-    # A refresh that outlasts the schedule's interval holds the next one back.
+    # A refresh that takes longer than the schedule's interval delays the next one.
     concurrency_limit: 1

@@ -2,6 +2,6 @@
 
 import os
 
-# Our users hold register data. Prefect reads these when it is first imported.
+# Our users hold register data. Prefect reads these on import, here and in child processes.
 os.environ.setdefault("PREFECT_SERVER_ANALYTICS_ENABLED", "false")
 os.environ.setdefault("DO_NOT_TRACK", "1")

@@ -1,4 +1,4 @@
-"""What a run shows in Prefect's dashboard. None of it is worth failing the run for."""
+"""What a run shows in Prefect's dashboard. A failure to show it does not fail the run."""
 
 from __future__ import annotations
 
@@ -27,14 +27,14 @@ _MARKUP = re.compile(r"[\\`*_\[\]<>#|~&@]|:(?=//)|(?<=www)\.|^[-+=]")
 _CELL_WIDTH = 64
 
 
-def as_text(text: str) -> str:
-    """Markdown that shows as this very text, on one line, whatever labels it quotes."""
+def escape_markdown(text: str) -> str:
+    """The text on one line, escaped so that no label in it is read as Markdown."""
     line = " ".join(printable(text).split())
     return _MARKUP.sub(r"\\\g<0>", line)
 
 
 @contextlib.contextmanager
-def _at_best() -> Iterator[None]:
+def _warn_on_failure() -> Iterator[None]:
     try:
         yield
     except Exception as error:
@@ -42,25 +42,25 @@ def _at_best() -> Iterator[None]:
 
 
 class DashboardProgress(ProgressListener):
-    """Passes a run's news to Prefect, and to another watcher such as the terminal's."""
+    """Reports a run's progress to Prefect, and to another listener such as the terminal's."""
 
     shows_links = True
 
-    def __init__(self, also: ProgressListener) -> None:
-        self._also = also
+    def __init__(self, other: ProgressListener) -> None:
+        self._other = other
         self._title = ""
         self._bar: Any = None
         self._updated = 0.0
 
-    def note(self, sentence: str) -> None:
-        self._also.note(sentence)
-        get_run_logger().info("%s", sentence)
+    def note(self, message: str) -> None:
+        self._other.note(message)
+        get_run_logger().info("%s", message)
 
     def cluster_started(self, workers: int, dashboard: str | None) -> None:
-        self._also.cluster_started(workers, dashboard)
+        self._other.cluster_started(workers, dashboard)
         get_run_logger().info("Workers: %d", workers)
         if dashboard:
-            with _at_best():
+            with _warn_on_failure():
                 artifacts.create_link_artifact(
                     dashboard,
                     link_text="Dask's dashboard",
@@ -69,17 +69,17 @@ class DashboardProgress(ProgressListener):
                 )
 
     def stage_started(self, stage: Stage) -> None:
-        self._also.stage_started(stage)
+        self._other.stage_started(stage)
         self._title, self._bar, self._updated = stage.title, None, 0.0
 
     def progress(self, label: str, done: int, total: int) -> None:
-        self._also.progress(label, done, total)
+        self._other.progress(label, done, total)
         if time.monotonic() - self._updated > _SECONDS_BETWEEN_UPDATES:
             step = f"{self._title}: {label}" if label else self._title
-            self._show_progress(100 * done / max(total, 1), as_text(step))
+            self._show_progress(100 * done / max(total, 1), escape_markdown(step))
 
     def stage_finished(self, stage: Stage, report: StageReport) -> None:
-        self._also.stage_finished(stage, report)
+        self._other.stage_finished(stage, report)
         if self._bar is not None:
             self._show_progress(100, stage.title)
         logger = get_run_logger()
@@ -91,7 +91,7 @@ class DashboardProgress(ProgressListener):
             logger.warning("%s", printable(line))
 
     def _show_progress(self, percent: float, description: str) -> None:
-        with _at_best():
+        with _warn_on_failure():
             if self._bar is None:
                 self._bar = artifacts.create_progress_artifact(percent, description=description)
             else:
@@ -101,35 +101,42 @@ class DashboardProgress(ProgressListener):
 
 def summary_table(results: Results) -> str:
     """Each stage's time and main figures, and the warnings, as Markdown."""
-    lines = [f"### {as_text(results.title)}", "", "| Stage | Time | Result |", "|:--|--:|:--|"]
+    lines = [
+        f"### {escape_markdown(results.title)}",
+        "",
+        "| Stage | Time | Result |",
+        "|:--|--:|:--|",
+    ]
     for stage in results.manifest["stages"].values():
-        took = "reused" if stage["reused"] else f"{stage['seconds']:.1f} s"
+        duration = "reused" if stage["reused"] else f"{stage['seconds']:.1f} s"
         cells = [part for line in stage["summary"] for part in textwrap.wrap(line, _CELL_WIDTH)]
-        for row in zip_longest([stage["title"]], [took], map(as_text, cells), fillvalue=""):
+        for row in zip_longest(
+            [stage["title"]], [duration], map(escape_markdown, cells), fillvalue=""
+        ):
             lines.append(f"| {' | '.join(row)} |")
-    lines += ["", *(f"- **Warning:** {as_text(line)}" for line in results.warnings)]
-    lines += ["", f"Results are in {as_text(without_secrets(results.folder))}"]
+    lines += ["", *(f"- **Warning:** {escape_markdown(line)}" for line in results.warnings)]
+    lines += ["", f"Results are in {escape_markdown(without_secrets(results.folder))}"]
     return "\n".join(lines)
 
 
-def show_cause(sentence: str) -> None:
-    """Why the run failed."""
-    with _at_best():
-        text = as_text(sentence)
+def show_failure(message: str) -> None:
+    """Show why the run failed."""
+    with _warn_on_failure():
+        text = escape_markdown(message)
         artifacts.create_markdown_artifact(text, key="why-it-failed", description=text)
 
 
 def show_results(results: Results) -> None:
-    """The summary table, and the key figures as pictures."""
-    with _at_best():
+    """Show the summary table, and the key figures as images."""
+    with _warn_on_failure():
         artifacts.create_markdown_artifact(
             summary_table(results), key="summary", description="Each stage's main figures"
         )
-    with _at_best():
+    with _warn_on_failure():
         from mimac.report.figures import key_figures
 
         for number, (title, png) in enumerate(key_figures(results).items(), start=1):
             picture = f"data:image/png;base64,{base64.b64encode(png).decode()}"
             artifacts.create_image_artifact(
-                picture, key=f"figure-{number}", description=as_text(title)
+                picture, key=f"figure-{number}", description=escape_markdown(title)
             )

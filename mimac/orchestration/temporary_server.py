@@ -1,11 +1,10 @@
-"""A Prefect server for one run: on loopback, behind a password, and gone with its parent.
+"""A Prefect server for one run: on loopback, behind a password, and ending with its parent.
 
 Prefect's own temporary server outlives a killed run, and shares one database with other runs.
 """
 
 from __future__ import annotations
 
-import asyncio
 import contextlib
 import gc
 import os
@@ -24,6 +23,7 @@ from pathlib import Path
 
 from mimac.core.failure import RunError
 from mimac.core.machine import machine_cache
+from mimac.orchestration import prefect_internals
 
 
 @dataclass
@@ -35,13 +35,13 @@ class TemporaryServer:
     log: Path
 
     def api_url(self) -> str:
-        """Wait until it is ready, however slow the machine, and give its address."""
+        """Wait until it is ready, however slow the machine, and return its address."""
         assert self.process.stdout is not None
         for line in self.process.stdout:
             if line.startswith("http://"):
                 return line.strip()
-        said = self.log.read_text().strip().rpartition("\n")[2]
-        raise RunError(f"Prefect's temporary server did not start ({said}): try --no-prefect.")
+        reason = self.log.read_text().strip().rpartition("\n")[2]
+        raise RunError(f"Prefect's temporary server did not start ({reason}): try --no-prefect.")
 
 
 @contextlib.contextmanager
@@ -78,48 +78,46 @@ def temporary_server() -> Iterator[TemporaryServer]:
                 process.kill()
 
 
-def _leave_with_parent() -> None:
+def _exit_with_parent() -> None:
     sys.stdin.read()
     shutil.rmtree(os.environ["PREFECT_HOME"], ignore_errors=True)
     os._exit(0)
 
 
 def _create_database() -> None:
-    """Copy an empty database. Making one takes as long as all the rest of starting."""
+    """Copy a cached empty database. Creating one would double the start-up time."""
     import prefect
-    from prefect.server.database import provide_database_interface
 
     database = Path(os.environ["PREFECT_HOME"], "prefect.db")
     empty = machine_cache() / f"prefect-{prefect.__version__}.db"
     if empty.exists():
         shutil.copyfile(empty, database)
         return
-    asyncio.run(provide_database_interface().create_db())
+    prefect_internals.create_tables()
     partial = empty.with_suffix(f".{uuid.uuid4().hex}")
-    with contextlib.closing(sqlite3.connect(database)) as made:
-        made.execute("VACUUM INTO ?", [str(partial)])
+    with contextlib.closing(sqlite3.connect(database)) as connection:
+        connection.execute("VACUUM INTO ?", [str(partial)])
     partial.replace(empty)
 
 
 def _serve() -> None:
-    threading.Thread(target=_leave_with_parent, daemon=True).start()
-    gc.disable()  # Collecting takes a quarter of the start, and finds next to nothing.
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    gc.disable()  # Garbage collection would take a quarter of the start-up time.
     import uvicorn
-    from prefect.server.api.server import create_app
 
     listener = socket.create_server(("127.0.0.1", 0))
 
-    class Announcing(uvicorn.Server):
+    class AnnouncingServer(uvicorn.Server):
         async def startup(self, sockets: list[socket.socket] | None = None) -> None:
             await super().startup(sockets)
             if self.started:
                 print(f"http://127.0.0.1:{listener.getsockname()[1]}/api", flush=True)
 
     _create_database()
-    app = create_app(ephemeral=True)
+    app = prefect_internals.server_app()
     gc.freeze()
     gc.enable()
-    Announcing(uvicorn.Config(app, log_level="error", lifespan="on")).run([listener])
+    AnnouncingServer(uvicorn.Config(app, log_level="error", lifespan="on")).run([listener])
 
 
 if __name__ == "__main__":

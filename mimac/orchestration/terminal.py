@@ -19,7 +19,7 @@ _SECONDS_BETWEEN_LINES = 10.0
 
 
 def printable(text: str) -> str:
-    """The text without control characters, with which a label could steer a terminal."""
+    """The text without control characters, so that no label can send commands to a terminal."""
     return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
 
 
@@ -34,8 +34,8 @@ class TerminalProgress(ProgressListener):
         self._title = "Check the study"  # Until the first stage starts.
         self._last_line = time.monotonic()
 
-    def note(self, sentence: str) -> None:
-        self._console.print(printable(sentence), soft_wrap=True)
+    def note(self, message: str) -> None:
+        self._console.print(printable(message), soft_wrap=True)
         self._last_line = time.monotonic()
 
     def cluster_started(self, workers: int, dashboard: str | None) -> None:
@@ -61,11 +61,11 @@ class TerminalProgress(ProgressListener):
 
     def stage_finished(self, stage: Stage, report: StageReport) -> None:
         self.close()
-        took = "reused" if report.reused else f"{report.seconds:.1f} s"
-        self.note(f"{stage.title:<36}{took:>10}")
+        duration = "reused" if report.reused else f"{report.seconds:.1f} s"
+        self.note(f"{stage.title:<36}{duration:>10}")
 
     def close(self) -> None:
-        """Take the bar away, and give the cursor back."""
+        """Remove the bar, and restore the cursor."""
         if self._bar is not None:
             self._bar.stop()
             self._bar = None

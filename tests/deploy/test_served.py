@@ -3,8 +3,10 @@
 import base64
 import errno
 import sys
+import tomllib
 from dataclasses import dataclass
 from pathlib import Path
+from unittest.mock import Mock, call
 
 import httpx
 import pandas as pd
@@ -12,6 +14,7 @@ import psutil
 import pytest
 
 import mimac
+from mimac.pipeline import plan
 from mimac.pipeline.reuse import StageCache
 from mimac.pipeline.run import run_study
 from tests.orchestration.helpers import (
@@ -54,7 +57,7 @@ class Served:
         path = f"deployments/{self.deployment(name)['id']}/create_flow_run"
         return self.post(path, parameters=given)["id"]
 
-    def ending(self, run):
+    def final_state(self, run):
         def final():
             state = self.api.get(f"flow_runs/{run}").json()["state"]
             return state["type"] in FINAL and state
@@ -96,10 +99,10 @@ def served(tmp_path_factory):
     ):
         await_text("mimac's deployments are at", folder / "log", process)
         yield Served(api, process, folder)
-        family = process.children(recursive=True)
+        processes = process.children(recursive=True)
         process.terminate()
         assert process.wait(PATIENCE) == 0
-        await_end(family)
+        await_end(processes)
 
 
 @pytest.fixture(scope="module")
@@ -113,7 +116,7 @@ def scheduled(served):
     run = until(fired, "the schedule")
     served.post(f"deployments/{run['deployment_id']}/pause_deployment")
     assert run["auto_scheduled"]
-    assert served.ending(run["id"])["name"] == "Completed"
+    assert served.final_state(run["id"])["name"] == "Completed"
     return run["id"]
 
 
@@ -134,11 +137,11 @@ def test_a_scheduled_run_shows_its_stages_and_results(served, scheduled, tmp_pat
 def test_a_refresh_does_only_what_a_change_calls_for(served, scheduled):
     out = served.folder / "out/latest"
     manifest, tables = (out / "manifest.json").read_bytes(), tables_of(out)
-    assert served.ending(served.start("refresh"))["name"] == "Unchanged"
+    assert served.final_state(served.start("refresh"))["name"] == "Unchanged"
     assert (out / "manifest.json").read_bytes() == manifest
 
     double_fertility(served.folder / "inputs/study.toml")
-    assert served.ending(served.start("refresh"))["type"] == "COMPLETED"
+    assert served.final_state(served.start("refresh"))["type"] == "COMPLETED"
     assert reused(mimac.open(out)) == {"histories", "rates", "life_table"}
     (earlier,) = (out / "earlier").iterdir()
     assert tables_of(earlier) == tables != tables_of(out)
@@ -158,7 +161,7 @@ def test_parameters_are_typed_and_all_is_on_loopback(served, scheduled):
 def test_two_deployments_on_one_folder_take_turns(served, scheduled, tmp_path):
     study, out = write_study(tmp_path), tmp_path / "out"
     runs = [served.start(name, study=study, out=out) for name in ("estimation", "estimation")]
-    assert [served.ending(run)["type"] for run in runs] == ["COMPLETED"] * 2
+    assert [served.final_state(run)["type"] for run in runs] == ["COMPLETED"] * 2
     assert (
         reused(mimac.open(out))
         == set(mimac.open(out).facts)
@@ -169,13 +172,13 @@ def test_two_deployments_on_one_folder_take_turns(served, scheduled, tmp_path):
 
 def test_a_sweep_adds_a_scenario_for_each_factor(served, scheduled):
     run = served.start("sweep", events=["death"], factors=[1, 2])
-    assert served.ending(run)["type"] == "COMPLETED"
+    assert served.final_state(run)["type"] == "COMPLETED"
     population = mimac.open(served.folder / "out/sweep").tables["population"]
     totals = population[population["source"] == "macro"].groupby("scenario")["count"].sum()
     assert totals["death x 2"] < totals["death x 1"] == pytest.approx(totals["baseline"])
 
 
-def test_bad_input_fails_once_in_a_sentence_without_the_persons_id(served, scheduled, tmp_path):
+def test_bad_input_fails_once_with_a_message_without_the_persons_id(served, scheduled, tmp_path):
     study = write_study(tmp_path)
     rows = pd.read_csv(tmp_path / "register.csv", dtype=str, keep_default_na=False)
     rows.loc[9, ["id", "birth", "start", "stop"]] = [
@@ -186,7 +189,7 @@ def test_bad_input_fails_once_in_a_sentence_without_the_persons_id(served, sched
     ]
     rows.to_csv(tmp_path / "register.csv", index=False)
     run = served.start("study", study=study, out=tmp_path / "out")
-    state = served.ending(run)
+    state = served.final_state(run)
     assert state["type"] == "FAILED"
     assert "register.csv" in state["message"]
     assert "row 11" in state["message"]
@@ -202,23 +205,38 @@ def test_bad_input_fails_once_in_a_sentence_without_the_persons_id(served, sched
     ]
 
 
-def test_a_passing_fault_is_retried(served, scheduled, tmp_path, monkeypatch):
+def test_a_temporary_failure_is_retried(served, scheduled, tmp_path, monkeypatch):
     from prefect.settings import PREFECT_API_URL, temporary_settings
 
-    save, faults = StageCache.save, [OSError(errno.ENOSPC, "No space left on device")]
+    save, errors = StageCache.save, [OSError(errno.ENOSPC, "No space left on device")]
 
     def failing_once(self, stage, finished):
-        if stage == "rates" and faults:
-            raise faults.pop()
+        if stage == "rates" and errors:
+            raise errors.pop()
         save(self, stage, finished)
 
     monkeypatch.setattr(StageCache, "save", failing_once)
     with temporary_settings({PREFECT_API_URL: str(served.api.base_url).rstrip("/")}):
         mimac.run(write_study(tmp_path), tmp_path / "out", prefect=True, progress=False)
-    (run,) = served.post("flow_runs/filter", flows={"name": {"any_": ["mimac-run"]}})
+    flows = {"name": {"any_": ["mimac-run"]}}
+    (run,) = served.post("flow_runs/filter", flows=flows, sort="START_TIME_DESC", limit=1)
     assert served.tasks(run["id"], "Estimate rates")["Estimate rates"]["run_count"] == 2
     run_study(write_study(tmp_path), tmp_path / "plain")
     assert tables_of(tmp_path / "out") == tables_of(tmp_path / "plain")
+
+
+@pytest.mark.usefixtures("no_figures")
+@pytest.mark.parametrize("prefect", [False, True])
+def test_a_run_loads_and_plans_its_study_once(served, scheduled, study, out, monkeypatch, prefect):
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    loads, plans = Mock(wraps=tomllib.loads), Mock(wraps=plan.RunPlan)
+    monkeypatch.setattr(tomllib, "loads", loads)
+    monkeypatch.setattr(plan, "RunPlan", plans)
+    with temporary_settings({PREFECT_API_URL: str(served.api.base_url).rstrip("/")}):
+        mimac.run(study, out, prefect=prefect, progress=False)
+    assert loads.call_args_list.count(call(study.read_text())) == 1
+    assert plans.call_count == 1
 
 
 def test_cancelling_stops_the_run_and_its_workers(served, scheduled, tmp_path):
@@ -229,9 +247,9 @@ def test_cancelling_stops_the_run_and_its_workers(served, scheduled, tmp_path):
     until(lambda: "Macro" in served.logs(run), "the simulation")
     (link,) = (a["data"] for a in served.artifacts(run) if a["key"] == "dask-dashboard")
     assert httpx.get(link.rpartition("(")[2].rstrip(")"), timeout=PATIENCE).is_success
-    family = set(served.process.children(recursive=True)) - before
+    processes = set(served.process.children(recursive=True)) - before
     served.post(f"flow_runs/{run}/set_state", state={"type": "CANCELLING"})
-    assert served.ending(run)["type"] == "CANCELLED"
-    await_end(family)
-    assert len(family) >= 3
+    assert served.final_state(run)["type"] == "CANCELLED"
+    await_end(processes)
+    assert len(processes) >= 3
     assert len(run_study(write_study(tmp_path), tmp_path / "out", only=["rates"]).tables["rates"])

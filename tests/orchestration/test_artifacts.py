@@ -4,7 +4,7 @@ import re
 import pytest
 from markdown_it import MarkdownIt
 
-from mimac.orchestration.artifacts import as_text
+from mimac.orchestration.artifacts import escape_markdown
 
 
 @pytest.mark.parametrize(
@@ -13,6 +13,9 @@ from mimac.orchestration.artifacts import as_text
 )
 def test_a_label_shows_in_markdown_as_the_text_it_is(label):
     markdown = MarkdownIt("commonmark").enable(["table", "strikethrough"])
-    for page, tag in ((as_text(label), "p"), (f"|a|\n|-|\n| {as_text(label)} |", "td")):
+    for page, tag in (
+        (escape_markdown(label), "p"),
+        (f"|a|\n|-|\n| {escape_markdown(label)} |", "td"),
+    ):
         (shown,) = re.findall(f"<{tag}>([^<]*)</{tag}>", markdown.render(page))
         assert html.unescape(shown) == label
