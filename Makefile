@@ -4,9 +4,23 @@ OUT ?= out
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadfile
+OLDEST := .venv-oldest
+# Indirect dependencies of the oldest versions are as of this day, so that no release changes them.
+OLDEST_DATE := 2026-02-01
+# The demo, and tests of the libraries that it does not use.
+OLDEST_TESTS := tests/oldest_versions.py \
+	tests/cluster/test_dask_internals.py \
+	tests/cluster/test_remote.py::test_s3_with_tls_workers_that_share_no_folder \
+	tests/cluster/test_remote.py::test_on_s3_a_folder_is_leased_to_one_run \
+	tests/infra/test_infra.py::test_job_scripts_carry_the_studys_settings \
+	tests/infra/test_infra.py::test_the_cluster_that_mimac_asks_the_dask_operator_for_fits_its_schema \
+	tests/reading/formats \
+	tests/regression/test_histories.py \
+	tests/report/test_workbook.py \
+	tests/store
 EXAMPLES := example-healthy-life example-regions example-twelve
 
-.PHONY: demo test test-slow lint bench serve docs $(EXAMPLES)
+.PHONY: demo test test-slow test-oldest lint bench serve docs $(EXAMPLES)
 
 demo: .venv/installed
 	$(BIN)/mimac demo --out $(OUT)/demo
@@ -22,6 +36,10 @@ test: .venv/installed-dev
 
 test-slow: .venv/installed-dev
 	$(PYTEST) -m "slow or service"
+
+test-oldest: $(OLDEST)/installed
+	PINNED_PYTHON=$(abspath $(BIN))/python NUMBA_CACHE_DIR=$(abspath $(OLDEST)) \
+		$(subst $(BIN),$(OLDEST)/bin,$(PYTEST)) $(OLDEST_TESTS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -53,3 +71,11 @@ $(BIN)/python:
 	@echo "Installing into .venv, with the test tools, which takes a few minutes the first time."
 	$(INSTALL) -e '.[dev]'
 	@touch $@ .venv/installed .venv/installed-examples
+
+$(OLDEST)/installed: .venv/installed-dev
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(OLDEST)
+	sed -nE '/^dependencies/,/^dev/p' pyproject.toml | grep -oE '[][a-z0-9-]+>=[0-9.]+' \
+		| sed 's/>=/==/' >$(OLDEST)/pins.txt
+	$(BIN)/uv pip install --quiet --python $(OLDEST) --exclude-newer $(OLDEST_DATE) \
+		-r $(OLDEST)/pins.txt -e .
+	@touch $@
