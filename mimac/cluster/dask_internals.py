@@ -1,6 +1,6 @@
 """Every use of Dask and dask-jobqueue that goes beyond their documented API.
 
-`tests/cluster/test_dask_internals.py` fails when a release changes one of them.
+A test in `tests/cluster/` fails when a release changes one of them.
 """
 
 from __future__ import annotations
@@ -11,6 +11,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from distributed import Client, Future, Status
+
+SPAWN_VARIABLES = ("PYTHONHASHSEED", "__DASK_PARENT_PID")
+"""Dask sets these in the process that starts a worker, as well as those that are configured."""
 
 
 def is_connected(client: Client) -> bool:

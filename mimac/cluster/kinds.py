@@ -101,7 +101,7 @@ def _local_worker_environment() -> Iterator[None]:
     defaults = dask.config.get(_SPAWN_ENVIRONMENT, config=dask.config.merge(*dask.config.defaults))
     from_user = {name: value for name, value in configured.items() if value != defaults.get(name)}
     variables = configured | ALLOCATOR_ENVIRONMENT | from_user
-    before = {name: os.environ.get(name) for name in (*variables, "PYTHONHASHSEED")}
+    before = {name: os.environ.get(name) for name in (*variables, *dask_internals.SPAWN_VARIABLES)}
     try:
         with dask.config.set({_SPAWN_ENVIRONMENT: variables}):
             yield

@@ -110,11 +110,11 @@ def _without_proxy() -> Iterator[None]:
 @contextlib.contextmanager
 def _quiet_prefect() -> Iterator[None]:
     """Keep Prefect's logs off the terminal, which shows mimac's. They still go to its server."""
-    levels = {output: output.level for output in prefect_internals.console_outputs()}
-    for output in levels:
-        output.setLevel(logging.CRITICAL)
+    levels = {handler: handler.level for handler in prefect_internals.console_handlers()}
+    for handler in levels:
+        handler.setLevel(logging.CRITICAL)
     try:
         yield
     finally:
-        for output, level in levels.items():
-            output.setLevel(level)
+        for handler, level in levels.items():
+            handler.setLevel(level)

@@ -35,10 +35,10 @@ def flush_events() -> None:
         thread.submit(EventsWorker.drain_all, timeout=30).result()
 
 
-def console_outputs() -> list[logging.Handler | logging.Logger]:
-    """The handlers and loggers through which Prefect writes to the terminal."""
+def console_handlers() -> list[logging.Handler]:
+    """The handlers through which Prefect writes to the terminal."""
     from prefect.logging.handlers import PrefectConsoleHandler
 
     handlers = [*logging.root.handlers, *logging.getLogger("prefect").handlers]
     consoles = [handler for handler in handlers if isinstance(handler, PrefectConsoleHandler)]
-    return [*consoles, logging.getLogger("prefect._internal")]
+    return [*consoles, *logging.getLogger("prefect._internal").handlers]

@@ -66,7 +66,7 @@ def test_events_are_sent_before_the_flush_returns_even_inside_an_event_loop(api)
     assert worker._done_event.is_set()
 
 
-def test_prefect_writes_to_the_terminal_only_through_the_known_outputs(tmp_path):
+def test_prefect_writes_to_the_terminal_only_through_the_known_handlers(tmp_path):
     options = {"env": environment(PREFECT_HOME=tmp_path), "capture_output": True, "text": True}
     done = subprocess.run([sys.executable, "-c", LOG_QUIETLY], check=True, **options)
     assert "shown" in done.stderr
