@@ -15,7 +15,7 @@ from benchmarks.tallies import partitioned, register_in_months
 from mimac.pipeline.run import run_study
 from mimac.stages.estimate import rates
 from mimac.study.load import load_study
-from mimac.synthetic.register import CLOSES, OPENS, synthetic_register
+from mimac.synthetic.register import END_YEAR, START_YEAR, synthetic_register
 
 FORMS = {
     "year": ("decimal years", synthetic_register),
@@ -38,7 +38,7 @@ def write_shuffled(file, episodes, form):
 
 
 def study_of(file, form):
-    bands = {"ages": {"from": 0, "to": 100}, "periods": {"from": OPENS, "to": CLOSES}}
+    bands = {"ages": {"from": 0, "to": 100}, "periods": {"from": START_YEAR, "to": END_YEAR}}
     histories = {"file": str(file), "dates": form, "exits": ["dead"]}
     return load_study({"histories": histories, "estimate": bands | {"by": "sex"}})
 

@@ -14,22 +14,22 @@ import pyarrow as pa
 from benchmarks.harness import r_seconds, seconds
 from mimac.cluster.runner import Runner
 from mimac.histories.episodes import Episodes
+from mimac.rates.episode_source import tally_all
 from mimac.rates.grid import Grid
-from mimac.rates.source import tally_all
 from mimac.rates.tally import tally
 from mimac.reading.table import open_table
 from mimac.stages.protocol import Context
 from mimac.stages.read import histories
 from mimac.stages.shared.episode_sources import run_source
 from mimac.study.load import load_study
-from mimac.synthetic.register import CLOSES, OPENS, STATES, synthetic_register
+from mimac.synthetic.register import END_YEAR, START_YEAR, STATES, synthetic_register
 
 COLUMNS = ["birth", "start", "stop", "from", "to"]
 BY_AGE = Grid(ages=range(121))
 
 PYEARS = f"""
 library(survival); d <- read.csv(commandArgs(TRUE)[1]); d <- d[d$stop > d$start, ]
-years <- (as.integer(commandArgs(TRUE)[2]):{CLOSES} - 1900) * 12 + 1
+years <- (as.integer(commandArgs(TRUE)[2]):{END_YEAR} - 1900) * 12 + 1
 took <- system.time(pyears(Surv(stop - start, to != "") ~ from + tcut(start - birth, 0:120 * 12) +
                            tcut(start, years), d, scale = 12))
 cat(took[["elapsed"]] / nrow(d))
@@ -84,7 +84,7 @@ def contest(report, register, first_year, folder):
     parts = run_source(partitioned(study, folder / "parts"), "")
     connection = duckdb.connect(config={"threads": 1})
     connection.read_parquet(str(file)).create_view("episodes")
-    squares = Grid(ages=BY_AGE.ages, periods=range(first_year, CLOSES + 1))
+    squares = Grid(ages=BY_AGE.ages, periods=range(first_year, END_YEAR + 1))
     paths = {
         "Parquet": partial(from_parquet, study.histories),
         "partitions": lambda grid: tally_all(parts, grid),
@@ -114,7 +114,7 @@ def run(report, quick: bool) -> None:
     pa.set_cpu_count(1)
     register = register_in_months(500_000 if quick else 5_000_000)
     report.figure("Ten years of a register", len(register), "episodes")
-    contest(report, register, OPENS, report.folder / "register")
+    contest(report, register, START_YEAR, report.folder / "register")
     # The cost of pyears grows with the length of an episode, and ours does not.
     later = register["id"].duplicated()
     lives = register.assign(start=register["start"].where(later, register["birth"]))

@@ -12,7 +12,7 @@ import xarray as xr
 from packaging.version import Version
 
 import mimac
-from tests.orchestration.helpers import PATIENCE, command, environment
+from tests.orchestration.helpers import TIMEOUT_SECONDS, command, environment
 from tests.test_dependencies import lower_bound, requirements
 
 
@@ -30,7 +30,7 @@ def test_the_demo_runs_under_prefect_and_dask_and_agrees_with_the_pinned_version
 
     env.pop("NUMBA_CACHE_DIR", None)
     pinned = [os.environ["PINNED_PYTHON"], "-m", "mimac", *demo, tmp_path / "pinned"]
-    subprocess.run([*pinned, "--no-prefect"], env=env, check=True, timeout=PATIENCE)
+    subprocess.run([*pinned, "--no-prefect"], env=env, check=True, timeout=TIMEOUT_SECONDS)
     results, expected = mimac.open(tmp_path / "oldest"), mimac.open(tmp_path / "pinned")
     assert results.manifest["versions"]["numpy"] != expected.manifest["versions"]["numpy"]
     assert results.summary == expected.summary

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import mimac
-from tests.orchestration.helpers import PATIENCE, ROOT, environment
+from tests.orchestration.helpers import ROOT, TIMEOUT_SECONDS, environment
 
 pytestmark = pytest.mark.service
 
@@ -14,7 +14,7 @@ pytestmark = pytest.mark.service
 def run(*arguments, cwd):
     env = {name: value for name, value in environment().items() if name != "PYTHONPATH"}
     env["PREFECT_HOME"] = str(cwd / "prefect")
-    options = {"capture_output": True, "text": True, "timeout": 3 * PATIENCE}
+    options = {"capture_output": True, "text": True, "timeout": 3 * TIMEOUT_SECONDS}
     done = subprocess.run(list(map(str, arguments)), cwd=cwd, env=env, **options)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout

@@ -7,7 +7,12 @@ from typing import Protocol
 
 import numpy as np
 
-from mimac.alignment.search import MAX_STEP_FACTOR, DampedScaling, Solution, widths_after
+from mimac.alignment.multiplier_search import (
+    MAX_STEP_FACTOR,
+    DampedScaling,
+    SearchResult,
+    widths_after,
+)
 from mimac.alignment.targets import Goal
 from mimac.core.arrays import Floats, Integers
 
@@ -20,10 +25,10 @@ MAX_INITIAL_WIDTH_IN_EVENTS = 4096
 class Shards(Protocol):
     """All shards on a 1 January, wherever they are."""
 
-    def survey(self, multipliers: Floats, widths: Floats) -> tuple[Integers, int]:
+    def run_trial(self, multipliers: Floats, widths: Floats) -> tuple[Integers, int]:
         """Run a trial of the year, and return its counts and the number of marginal persons."""
 
-    def refine(self, goal: Goal, largest: float) -> Solution:
+    def refine(self, goal: Goal, largest: float) -> SearchResult:
         """Search among the marginal persons of the latest trial."""
 
     def advance(self, multipliers: Floats) -> Integers:
@@ -31,7 +36,7 @@ class Shards(Protocol):
 
 
 @dataclass(frozen=True)
-class Aligned:
+class AlignedYear:
     """A year's outcome by cell, in simulated persons."""
 
     targets: Integers
@@ -54,10 +59,10 @@ def _reducible_miss(goal: Goal, counts: Integers, multipliers: Floats, largest: 
     return np.where((miss > 0) & (multipliers >= largest), 0, miss)
 
 
-def align_year(shards: Shards, goal: Goal, *, max_rounds: int, largest: float) -> Aligned:
+def align_year(shards: Shards, goal: Goal, *, max_rounds: int, largest: float) -> AlignedYear:
     """Leave the shards advanced by a year, as near to the goal as it can be met."""
     multipliers, widths = goal.start, _initial_widths(goal)
-    counts, pool = shards.survey(multipliers, widths)
+    counts, pool = shards.run_trial(multipliers, widths)
     goal, before, scaling, rounds = (
         goal.with_two_sex_targets(counts),
         counts,
@@ -82,9 +87,9 @@ def align_year(shards: Shards, goal: Goal, *, max_rounds: int, largest: float) -
             miss = _reducible_miss(goal, counts, multipliers, largest)
             if goal.accepts(miss) or rounds + 2 > max_rounds:
                 before, after = goal.measured(before), goal.measured(counts)
-                return Aligned(goal.targets, before, after, applied, rounds)
+                return AlignedYear(goal.targets, before, after, applied, rounds)
         previous, widths = widths, widths_after(goal, multipliers, counts[0], miss)
         sparse = at_bound[counts[0, at_bound] < 10]
         widths[sparse] = np.maximum(widths, MAX_STEP_FACTOR * previous)[sparse]
         widths = np.minimum(widths, largest)
-        (counts, pool), rounds = shards.survey(multipliers, widths), rounds + 1
+        (counts, pool), rounds = shards.run_trial(multipliers, widths), rounds + 1

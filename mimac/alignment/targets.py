@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from mimac.core.arrays import Floats, Integers
 from mimac.core.errors import InputError
-from mimac.macro.sums import sum_onto
-from mimac.micro.cells import CellGrid, Cells, Variables
+from mimac.macro.dense_sums import sum_onto
+from mimac.micro.alignment_cells import CellGrid, Cells, Variables
 from mimac.model.model import IMMIGRATION, Model
 
 NO_TARGET = -1
@@ -163,7 +163,7 @@ class Targets:
         """Whether the multipliers are known beforehand, so that there is nothing to search for."""
         return not self.pairs and all(np.isnan(part.counts).all() for part in self.target_counts)
 
-    def keeping(self, model: Model, multipliers: Mapping[int, Floats]) -> Targets:
+    def with_multipliers(self, model: Model, multipliers: Mapping[int, Floats]) -> Targets:
         """The same cells in another scenario, with these multipliers and no targets."""
         blank = [
             TargetCounts(part.grid, np.full_like(part.counts, np.nan))

@@ -13,16 +13,16 @@ from mimac.api.argument_types import Edges, Keys, Label, Labels, Table
 from mimac.api.keywords import given_keys, takes_keys
 from mimac.core.errors import InputError
 from mimac.estimators.aalen_johansen import Transitions, transition_probabilities
+from mimac.estimators.episode_selection import require_layout, select_episodes
 from mimac.estimators.kaplan_meier import Survival, survival_curves
 from mimac.estimators.long_period import LongPeriodTable, long_period_tables
 from mimac.estimators.nelson_aalen import cumulative_hazards
 from mimac.estimators.occupancy import state_occupancy
 from mimac.estimators.panel import PanelRates, fit_panel
-from mimac.estimators.sections import require_layout, selected
 from mimac.estimators.sequences import frequent_paths
 from mimac.estimators.turnbull import turnbull_from_histories, turnbull_from_table
+from mimac.rates.episode_source import EpisodeSource, frame_source
 from mimac.rates.resampling import checked_replicates
-from mimac.rates.source import EpisodeSource, frame_source
 from mimac.study import estimators as sections
 from mimac.study.histories import Histories, Repair
 from mimac.study.keys import section_of, split_keys
@@ -672,4 +672,4 @@ def _read(kind: type[S], arguments: Mapping[str, Any]) -> tuple[EpisodeSource, S
     """The episodes and the section that an estimator's arguments describe."""
     section, reading = split_keys(kind, given_keys(arguments, kind, Histories))
     require_layout(section, reading.get("layout"))
-    return selected(frame_source(arguments["histories"], reading), section), section
+    return select_episodes(frame_source(arguments["histories"], reading), section), section

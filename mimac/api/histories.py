@@ -11,7 +11,7 @@ import pandas as pd
 from mimac.api.argument_types import Keys, Label, Labels, Table
 from mimac.api.keywords import given_keys, takes_keys
 from mimac.histories.export import moves_in, require_layout, to_layout
-from mimac.histories.frames import histories_from_frame
+from mimac.histories.in_memory import histories_from_frame
 from mimac.study.histories import Histories, Repair
 from mimac.study.source import DateForm, TimeUnit
 
@@ -84,7 +84,7 @@ def export_histories(
     3    60.0   70.0  alive    dead
     """
     checked = histories_from_frame(histories, **given_keys(locals(), Histories))
-    catalogue = checked.catalogue
-    require_layout(to, catalogue.states(variable), panel=catalogue.panel)
-    episodes = checked.load(**catalogue.everything(variable))
-    return to_layout(episodes, to, sorted(moves_in(episodes)), panel=catalogue.panel)
+    metadata = checked.metadata
+    require_layout(to, metadata.states(variable), panel=metadata.panel)
+    episodes = checked.load(**metadata.all_columns(variable))
+    return to_layout(episodes, to, sorted(moves_in(episodes)), panel=metadata.panel)

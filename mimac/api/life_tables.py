@@ -12,11 +12,11 @@ import xarray as xr
 from mimac.api.argument_types import Array, Edges, Keys, Label, Labels, Table
 from mimac.api.keywords import given_keys, takes_keys
 from mimac.core.errors import InputError
-from mimac.lifetable import basis
+from mimac.lifetable import actuarial_inputs
 from mimac.lifetable.actuarial import actuarial_cubes, actuarial_tables
-from mimac.lifetable.combine import RateInput, table_input
-from mimac.lifetable.multistate import multistate_table
-from mimac.rates.source import dated_source
+from mimac.lifetable.multistate import multistate_cube
+from mimac.lifetable.multistate_inputs import RateInput, table_input
+from mimac.rates.episode_source import dated_source
 from mimac.study.assumptions import RateTable
 from mimac.study.estimation import Actuarial, LifeTable
 from mimac.study.histories import Histories, Repair
@@ -72,7 +72,7 @@ def life_table(
     keys = given_keys(locals() | {"rates": None}, LifeTable)
     sources = rates if isinstance(rates, list | tuple) else [rates]
     inputs = [_input(source, outside) for source in sources]
-    return multistate_table(inputs, section_of(LifeTable, keys))
+    return multistate_cube(inputs, section_of(LifeTable, keys))
 
 
 @takes_keys(Actuarial, Histories)
@@ -177,14 +177,16 @@ def actuarial_table(
         raise InputError("`outside` needs `rates`", mend="Remove it", key="outside")
     if histories is not None:
         settings, reading = split_keys(Actuarial, keys)
-        built_on = basis.from_histories(dated_source(histories, reading), settings, None)
+        built_on = actuarial_inputs.from_histories(dated_source(histories, reading), settings, None)
     elif isinstance(rates, xr.Dataset | xr.DataArray):
         settings = section_of(Actuarial, keys | {"rates": _reference(outside)})
-        built_on = basis.from_cube(_cube(rates).drop_vars("draws", errors="ignore"), settings)
+        built_on = actuarial_inputs.from_cube(
+            _cube(rates).drop_vars("draws", errors="ignore"), settings
+        )
     else:
         table = {} if rates is None else {"rates": _table(rates, outside)}
         settings = section_of(Actuarial, keys | table)
-        built_on = basis.from_file(settings)
+        built_on = actuarial_inputs.from_file(settings)
     return actuarial_tables(actuarial_cubes(built_on, settings))
 
 

@@ -10,10 +10,10 @@ import pandas as pd
 
 from mimac.api.argument_types import Edges, Keys, Label, Labels, Table
 from mimac.api.keywords import given_keys, takes_keys, warn_caller
-from mimac.rates.source import dated_source
+from mimac.rates.episode_source import dated_source
 from mimac.regression.counts import CountEquation, fit_count_tables
 from mimac.regression.fitted import FittedModel
-from mimac.regression.histories import fit_histories
+from mimac.regression.history_fit import fit_histories
 from mimac.regression.plan import model_grid
 from mimac.regression.rates import HistoryModel
 from mimac.study.histories import Histories, Repair

@@ -14,15 +14,22 @@ from matplotlib.figure import Figure
 from mimac.api.argument_types import FilePath, Label, Labels, Table
 from mimac.api.keywords import given_keys, takes_keys
 from mimac.core.errors import InputError
-from mimac.histories.frames import episodes_from_frame
-from mimac.lifetable.multistate import life_tables as life_tables_of
-from mimac.rates.rates import rate_table
-from mimac.report import canvas
+from mimac.histories.in_memory import episodes_from_frame
+from mimac.lifetable.multistate import multistate_tables as life_tables_of
+from mimac.rates.occurrence_exposure import rate_table
+from mimac.report import drawing
 from mimac.report.chart import Chart, NothingToDraw
-from mimac.report.charts import curves, diagram, life_tables, paths, projection, structure
+from mimac.report.charts import (
+    life_paths,
+    life_table_charts,
+    population_structure,
+    projection_charts,
+    rate_charts,
+    state_diagram,
+    survival_curves,
+)
 from mimac.report.charts import lifelines as lifeline_charts
-from mimac.report.charts import rates as rate_charts
-from mimac.report.view import Tables, View
+from mimac.report.results_view import Tables, View
 from mimac.store.results import Results, open_results
 from mimac.study.histories import Histories, Repair
 from mimac.study.source import DateForm, TimeUnit
@@ -106,19 +113,19 @@ def _figure_of(needs: str, more_parameters: str = "") -> Callable[[F], F]:
 @_figure_of("[estimate], [lexis] or [panel]")
 def states(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw the states and the moves between them, with the observed number of each."""
-    return _plot(diagram.states, results, where)
+    return _plot(state_diagram.states, results, where)
 
 
 @_figure_of("[sequences]")
 def occupancy(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw the states of those under observation, by age."""
-    return _plot(paths.occupancy, results, where)
+    return _plot(life_paths.occupancy, results, where)
 
 
 @_figure_of("[sequences]")
 def sequences(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw the most frequent life paths, with their shares."""
-    return _plot(paths.sequences, results, where)
+    return _plot(life_paths.sequences, results, where)
 
 
 @_figure_of("[estimate] or [panel]")
@@ -160,133 +167,133 @@ def coefficients(results: Drawable, *, where: Where | None = None) -> Figure:
 @_figure_of("[kaplan_meier]")
 def survival(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw Kaplan-Meier curves with their confidence bands, above the numbers at risk."""
-    return _plot(curves.survival, results, where)
+    return _plot(survival_curves.survival, results, where)
 
 
 @_figure_of("[nelson_aalen]")
 def cumulative_hazards(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw the Nelson-Aalen cumulative hazard of each move."""
-    return _plot(curves.cumulative_hazards, results, where)
+    return _plot(survival_curves.cumulative_hazards, results, where)
 
 
 @_figure_of("[aalen_johansen]")
 def aalen_johansen(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw the Aalen-Johansen probability of each state, from each origin."""
-    return _plot(curves.aalen_johansen, results, where)
+    return _plot(survival_curves.aalen_johansen, results, where)
 
 
 @_figure_of("[aalen_johansen]")
 def cumulative_incidence(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw the cumulative incidence of the first exit from each state, by destination."""
-    return _plot(curves.cumulative_incidence, results, where)
+    return _plot(survival_curves.cumulative_incidence, results, where)
 
 
 @_figure_of("[turnbull]")
 def turnbull(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw Turnbull's survival curve, which slopes where the data do not say when it falls."""
-    return _plot(curves.turnbull, results, where)
+    return _plot(survival_curves.turnbull, results, where)
 
 
 @_figure_of("[life_table]")
 def expectancies(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw the expected years in each state from the life table's first age, with intervals."""
-    return _plot(life_tables.expectancies, results, where)
+    return _plot(life_table_charts.expectancies, results, where)
 
 
 @_figure_of("[life_table]")
 def expectancies_by_age(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw the years still to be spent in each state, at every age of the life table."""
-    return _plot(life_tables.expectancies_by_age, results, where)
+    return _plot(life_table_charts.expectancies_by_age, results, where)
 
 
 @_figure_of("[life_table]")
 def probabilities(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw the life table's probability of each state, by age."""
-    return _plot(life_tables.probabilities, results, where)
+    return _plot(life_table_charts.probabilities, results, where)
 
 
 @_figure_of("[actuarial]")
 def actuarial(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw the survivors and the life expectancy of the actuarial life table."""
-    return _plot(life_tables.actuarial, results, where)
+    return _plot(life_table_charts.actuarial, results, where)
 
 
 @_figure_of("[long_period]")
 def long_period(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw the long-period table's expected years beside those of the one-step table."""
-    return _plot(paths.long_period, results, where)
+    return _plot(life_paths.long_period, results, where)
 
 
 @_figure_of("[long_period]")
 def markov_check(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw each move's rate by earlier state and by duration, relative to its overall rate."""
-    return _plot(paths.markov_check, results, where)
+    return _plot(life_paths.markov_check, results, where)
 
 
 @_figure_of("[replay]")
 def replay(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw the frequent life paths' simulated shares less their observed shares."""
-    return _plot(paths.replay, results, where)
+    return _plot(life_paths.replay, results, where)
 
 
 @_figure_of("[projection]")
 def population(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw the projected total by year, for each scenario or else from each source."""
-    return _plot(projection.population, results, where)
+    return _plot(projection_charts.population, results, where)
 
 
 @_figure_of("[projection]", "by : str, optional\n    The variable that colours the bars.\n")
 def pyramids(results: Drawable, *, where: Where | None = None, by: str | None = None) -> Figure:
     """Draw population pyramids for the first, middle and last year, or those in `where`."""
-    return _plot(structure.pyramids, results, where, by=by)
+    return _plot(population_structure.pyramids, results, where, by=by)
 
 
 @_figure_of("[projection]")
 def prevalence(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw the projected share of each category of every variable, by year."""
-    return _plot(structure.prevalence, results, where)
+    return _plot(population_structure.prevalence, results, where)
 
 
 @_figure_of("[projection]")
 def indicators(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw life expectancy, total fertility and dependency ratios by year."""
-    return _plot(projection.indicators, results, where)
+    return _plot(projection_charts.indicators, results, where)
 
 
 @_figure_of("[projection]")
 def events(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw each event's projected number by year, from each source."""
-    return _plot(projection.events, results, where)
+    return _plot(projection_charts.events, results, where)
 
 
 @_figure_of("[projection]")
 def projected_moves(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw the projected moves between categories, added up over all years."""
-    return _plot(diagram.projected_moves, results, where)
+    return _plot(state_diagram.projected_moves, results, where)
 
 
 @_figure_of("[uncertainty]")
 def fan_chart(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw the population and its indicators by year, as medians with prediction intervals."""
-    return _plot(projection.fan_chart, results, where)
+    return _plot(projection_charts.fan_chart, results, where)
 
 
 @_figure_of("[scenarios]")
 def scenario_differences(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw each scenario's indicators less the baseline's, with any intervals."""
-    return _plot(projection.scenario_differences, results, where)
+    return _plot(projection_charts.scenario_differences, results, where)
 
 
 @_figure_of("[simulation]")
 def micro_against_macro(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw how far the simulated population and events are from macro's expected numbers."""
-    return _plot(projection.micro_against_macro, results, where)
+    return _plot(projection_charts.micro_against_macro, results, where)
 
 
 @_figure_of("[alignment]")
 def multipliers(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw alignment's multipliers by age and year, for each event and stratum."""
-    return _plot(structure.multipliers, results, where)
+    return _plot(population_structure.multipliers, results, where)
 
 
 @takes_keys(Histories, not_keys=["persons"], ignored=["numbers", "durations"])
@@ -374,7 +381,7 @@ def _plot(
 
 def _draw(name: str, make_chart: Callable[[], Chart]) -> Figure:
     try:
-        return canvas.figure(make_chart())
+        return drawing.figure(make_chart())
     except NothingToDraw as reason:
         mend = "Check the arguments, and that the study has the section that makes it"
         raise InputError(f"There is no figure `{name}`: {reason}", mend=mend) from None

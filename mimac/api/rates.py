@@ -11,12 +11,12 @@ import xarray as xr
 
 from mimac.api.argument_types import Edges, Keys, Label, Labels, Table
 from mimac.api.keywords import given_keys, takes_keys
-from mimac.rates.draws import resampled_rates
+from mimac.rates.bootstrap_rates import resampled_rates
+from mimac.rates.episode_source import dated_source, tally_all
 from mimac.rates.grid import Grid
-from mimac.rates.lexis import lexis_results
-from mimac.rates.rates import account_for, rate_dataset
+from mimac.rates.lexis_plans import lexis_results
+from mimac.rates.occurrence_exposure import check_tally, rate_dataset
 from mimac.rates.resampling import checked_replicates
-from mimac.rates.source import dated_source, tally_all
 from mimac.study.estimation import Estimate, Lexis
 from mimac.study.histories import Histories, Repair
 from mimac.study.keys import split_keys
@@ -108,7 +108,7 @@ def estimate_rates(
     replicates = checked_replicates(bootstrap)
     source, grid = dated_source(histories, reading).for_section(settings), Grid.of(settings)
     tallied = tally_all(source, grid)
-    counted = account_for(tallied)
+    counted = check_tally(tallied)
     cube = rate_dataset(tallied, level=settings.level, interval=settings.interval)
     if replicates:
         cube["draws"] = resampled_rates(source, grid, cube, seed=seed, replicates=replicates)

@@ -26,7 +26,7 @@ def run(options: Namespace) -> None:
 
 def check(options: Namespace) -> None:
     """Check a study, and print what running it would take."""
-    from mimac.cli.findings import describe
+    from mimac.cli.check_report import describe
     from mimac.cluster.dask_runner import worker_count
     from mimac.orchestration.terminal import TerminalProgress, printable
     from mimac.pipeline.check import check_study
@@ -42,7 +42,7 @@ def check(options: Namespace) -> None:
 
 def init(options: Namespace) -> None:
     """Draft a study for a table, and print the guesses that need checking."""
-    from mimac.cli.init.study import write_study
+    from mimac.cli.init.first_study import write_study
     from mimac.orchestration.terminal import printable
 
     study, guesses = write_study(
@@ -59,7 +59,7 @@ def init(options: Namespace) -> None:
 
 def demo(options: Namespace) -> None:
     """Write a synthetic register, and run its study."""
-    from mimac.cli.demo import write_demo_inputs
+    from mimac.cli.demo_inputs import write_demo_inputs
     from mimac.core.files import locate
 
     print(f"Writing a synthetic register of {options.persons:,} persons", file=sys.stderr)

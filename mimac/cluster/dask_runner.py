@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 # Starting workers and loading their kernels costs about half of this.
-WORTH_A_CLUSTER_SECONDS = 15.0
+MIN_SECONDS_FOR_CLUSTER = 15.0
 DEFAULT_REMOTE_WORKERS = 10
 _PENDING_CALLS_PER_THREAD = 4
 
@@ -50,7 +50,7 @@ class DaskRunner(Runner):
         return 1 if session is None else session.threads
 
     def expect_work(self, seconds: float) -> None:
-        if self._requested or (seconds >= WORTH_A_CLUSTER_SECONDS and worker_count(None) > 1):
+        if self._requested or (seconds >= MIN_SECONDS_FOR_CLUSTER and worker_count(None) > 1):
             self._start()
 
     def share(self, value: Any) -> Any:

@@ -19,11 +19,11 @@ import dask
 from distributed import Future, KilledWorker
 
 from mimac.cluster import dask_internals, serialization
-from mimac.cluster.kinds import connect, job_folder
+from mimac.cluster.connect import connect, job_folder
 from mimac.cluster.listener import ClusterListener
 from mimac.core import files
 from mimac.core.failure import RunError, without_secrets
-from mimac.store.manifest import WORK
+from mimac.store.manifest import WORK_FOLDER
 from mimac.study.cluster import Cluster
 
 _SETTINGS = {
@@ -181,7 +181,7 @@ class Session:
                 raise serialization.build_mismatch(
                     f"The worker at {address}", theirs, serialization.BUILD
                 )
-        marker = f"{self._out}/{WORK}/reach-{uuid.uuid4().hex}"
+        marker = f"{self._out}/{WORK_FOLDER}/reach-{uuid.uuid4().hex}"
         files.write_bytes(marker, b"")
         try:
             checks = [self.submit(files.exists, (marker,), address) for address in self._addresses]

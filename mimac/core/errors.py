@@ -6,9 +6,11 @@ import warnings
 from functools import partial
 from typing import Any
 
+from mimac.core.sentences import Count, Sentence
+
 
 class InputError(Exception):
-    """A fault that the user can mend. Commands exit with status 2 and never retry it.
+    """A fault that the user can fix. Commands exit with status 2 and never retry it.
 
     `row` is the row as an editor or a spreadsheet numbers it, and `key` a dotted key of the
     study file. The text reaches logs and dashboards, so it never quotes a person's id or dates.
@@ -43,3 +45,9 @@ class MimacWarning(UserWarning):
 def warn(message: str) -> None:
     """Issue a `MimacWarning`."""
     warnings.warn(message, MimacWarning, stacklevel=3)
+
+
+def warn_left_out(subject: str, count: int, what: str) -> None:
+    """Warn that `count` of `what`, such as "episodes that lack an attribute", were not used."""
+    if count:
+        warn(Sentence(f"{subject}: ", Count(count), f" {what} are left out."))

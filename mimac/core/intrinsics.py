@@ -6,7 +6,7 @@ from typing import Any
 from llvmlite import ir
 from numba import extending, types
 
-from mimac.core.jit import bare, unsigned
+from mimac.core.jit import no_alloc_helper, unsigned
 from mimac.core.numba_internals import BOUNDS_CHECKED, element_pointer
 
 VECTOR_LENGTH = 8
@@ -68,11 +68,11 @@ def add_vector(_: Any, total: Any, to: Any, weight: Any, part: Any, at: Any) -> 
 # numba cannot check an intrinsic's indices, so plain code takes their place when it is asked to.
 if BOUNDS_CHECKED:
 
-    @bare
+    @no_alloc_helper
     def prefetch(array: Any, index: int) -> Any:
         return array[unsigned(index)]
 
-    @bare
+    @no_alloc_helper
     def add_vector(total: Any, to: int, weight: float, part: Any, at: int) -> None:
         for i in range(VECTOR_LENGTH):
             total[unsigned(to + i)] += weight * part[unsigned(at + i)]

@@ -23,7 +23,7 @@ def kernel(function: F) -> F:
     return _cached(function)
 
 
-def bare_kernel(function: F) -> F:
+def no_alloc_kernel(function: F) -> F:
     """A `kernel` that allocates nothing, and so does without reference counts.
 
     Where tuples of arrays pass from helper to helper, the counting would outweigh the work.
@@ -31,8 +31,8 @@ def bare_kernel(function: F) -> F:
     return _cached(function, **internals.NO_REFERENCE_COUNTS)
 
 
-def bare(function: F) -> F:
-    """For use in a `bare_kernel`. It compiles faster than `inline`; Python cannot call it."""
+def no_alloc_helper(function: F) -> F:
+    """For use in a `no_alloc_kernel`. It compiles faster than `inline`; Python cannot call it."""
     options = internals.NO_REFERENCE_COUNTS | internals.NO_PYTHON_WRAPPER | internals.NO_C_WRAPPER
     return cast(F, numba.njit(error_model="numpy", forceinline=True, **options)(function))
 

@@ -15,9 +15,10 @@ from mimac.core import ticks
 from mimac.core.display import Frames
 from mimac.core.errors import InputError
 from mimac.core.limits import CUBE_CELLS, require_within
-from mimac.estimators.intervals import with_interval
+from mimac.estimators.interval_columns import with_interval
 from mimac.estimators.product_integral import Jumps, OriginRow, product_row
-from mimac.estimators.risk import (
+from mimac.estimators.risk_changes import Changes, GroupChanges, combine, count_changes, moves_seen
+from mimac.estimators.risk_sets import (
     NOBODY_AT_RISK,
     Note,
     RiskSet,
@@ -27,12 +28,12 @@ from mimac.estimators.risk import (
     with_subject,
 )
 from mimac.estimators.stays import INSTANTS, moves_only, stays_of
-from mimac.estimators.steps import Changes, GroupChanges, combine, count_changes, moves_seen
-from mimac.estimators.strata import Columns, Notes, Strata, labelled
+from mimac.core.sentences import Confidential
+from mimac.estimators.strata import Columns, StratumWarnings, Strata, labelled
+from mimac.histories.adjacent_rows import run_starts
 from mimac.histories.episodes import Episodes
-from mimac.histories.runs import run_starts
-from mimac.rates.source import EpisodeSource
-from mimac.rates.states import followed_states
+from mimac.rates.episode_source import EpisodeSource
+from mimac.rates.states_at_risk import followed_states
 from mimac.study.estimators import AalenJohansen
 
 NEGLIGIBLE = 1e-12
@@ -63,14 +64,14 @@ def transition_probabilities(source: EpisodeSource, section: AalenJohansen) -> T
         raise InputError("Nobody is followed for any time", mend=mend, key="aalen_johansen")
     counted = combine(source.map(_count, strata, section))
     moves = moves_seen(counted, len(states))
-    notes = Notes("Aalen-Johansen", strata)
-    notes.left_out(counted.left_out, left_out_reason(section))
+    warnings = StratumWarnings("Aalen-Johansen", strata)
+    warnings.left_out(counted.left_out, left_out_reason(section))
     tables: tuple[list[tuple[int, Columns]], ...] = ([], [], [])
     for stratum in range(len(strata)):
-        estimates = _StratumEstimates(states, transient, section, partial(notes.add, stratum))
+        estimates = _StratumEstimates(states, transient, section, partial(warnings.add, stratum))
         for table, parts in zip(tables, estimates.tables(counted, stratum, moves), strict=True):
             table += [(stratum, columns) for columns in parts]
-    notes.issue()
+    warnings.emit()
     return Transitions(*map(strata.table, tables))
 
 
@@ -197,8 +198,9 @@ class _StratumEstimates:
         for state, ends in spans.items():
             share = probability[np.searchsorted(tick, ends), state]
             if share.max(initial=0) > NEGLIGIBLE:
-                place = window.place(ends[share.argmax()])
-                note(f"{place}: {share.max():.2g} in {self.states[state]}", problem=EMPTY_STATE)
+                place = window.place(ends[share.argmax()]).text
+                detail = Confidential(f"{place}: {share.max():.2g} in {self.states[state]}")
+                note(detail, problem=EMPTY_STATE)
         extinct = tick[probability[:, self.transient].sum(axis=1) < NEGLIGIBLE]
         if len(extinct) and extinct[0] + 1 < sample.risk[origin].instant[-1] // INSTANTS:
             note(window.place(extinct[0]), problem=EXTINCT)

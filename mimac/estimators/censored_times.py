@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from mimac.core import ticks
+from mimac.estimators.grouped_sums import RowArrays, Sums, add_up, sum_by_columns, weight_powers
 from mimac.estimators.strata import Strata
-from mimac.estimators.sums import RowArrays, Sums, add_up, sum_by_columns, weight_powers
+from mimac.histories.adjacent_rows import follows_on, run_starts
 from mimac.histories.episodes import Coded, Episodes
-from mimac.histories.runs import follows_on, run_starts
+from mimac.rates.episode_source import weights_of
 from mimac.rates.grid import FOREVER
-from mimac.rates.source import weights_of
 from mimac.reading.block import Block
 from mimac.reading.labels import merge_labels
 from mimac.reading.table import Piece, Table, open_table
@@ -76,7 +76,7 @@ def times_from_episodes(episodes: Episodes, strata: Strata, event: FirstEvent) -
     return _distinct(columns, weights_of(episodes)[first])
 
 
-def open_intervals(source: Intervals, by: Sequence[str]) -> tuple[Table, list[str]]:
+def open_interval_table(source: Intervals, by: Sequence[str]) -> tuple[Table, list[str]]:
     """The table of intervals, and the columns to read from it."""
     table = open_table(source, key="turnbull.times")
     current_status = table.has("status") and not (table.has("lower") or table.has("upper"))

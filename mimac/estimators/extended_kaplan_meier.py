@@ -13,9 +13,9 @@ import numpy as np
 
 from mimac.core.jit import kernel
 from mimac.core.parts import Additive
+from mimac.estimators.grouped_sums import PartialSums, sum_by_columns
 from mimac.estimators.stays import INSTANTS, Stays
-from mimac.estimators.sums import PartialSums, sum_by_columns
-from mimac.histories.runs import run_starts
+from mimac.histories.adjacent_rows import run_starts
 from mimac.rates.resampling import Resampling
 
 

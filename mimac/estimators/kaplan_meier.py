@@ -10,14 +10,14 @@ import pandas as pd
 
 from mimac.core import ticks
 from mimac.core.display import Frames
-from mimac.estimators.intervals import with_interval
-from mimac.estimators.risk import Hazards, Note, Window, left_out_reason, step_values
-from mimac.estimators.sections import single_event
+from mimac.estimators.episode_selection import single_event
+from mimac.estimators.interval_columns import with_interval
+from mimac.estimators.risk_changes import GroupChanges, combine, count_changes, weighted
+from mimac.estimators.risk_sets import Hazards, Note, Window, left_out_reason, step_values
 from mimac.estimators.stays import INSTANTS, stays_of
-from mimac.estimators.steps import GroupChanges, combine, count_changes, weighted
-from mimac.estimators.strata import Columns, Notes, Strata
+from mimac.estimators.strata import Columns, StratumWarnings, Strata
 from mimac.histories.episodes import CENSORED, Episodes
-from mimac.rates.source import EpisodeSource
+from mimac.rates.episode_source import EpisodeSource
 from mimac.study.estimators import KaplanMeier
 
 
@@ -36,14 +36,14 @@ def survival_curves(source: EpisodeSource, section: KaplanMeier) -> Survival:
     strata = Strata.of(section.by, source.labels)
     at_risk, ending = single_event(source, section, "kaplan_meier")
     counted = combine(source.map(_count, strata, section.clock, at_risk, ending))
-    notes = Notes("Kaplan-Meier", strata)
-    notes.left_out(counted.left_out, left_out_reason(section))
+    warnings = StratumWarnings("Kaplan-Meier", strata)
+    warnings.left_out(counted.left_out, left_out_reason(section))
     curves, summaries = [], []
     for stratum in range(len(strata)):
-        curve = ProductLimit(Window.of(counted[stratum], section), partial(notes.add, stratum))
+        curve = ProductLimit(Window.of(counted[stratum], section), partial(warnings.add, stratum))
         curves.append((stratum, _curve(curve, section)))
         summaries.append((stratum, _summary(curve, section)))
-    notes.issue()
+    warnings.emit()
     return Survival(strata.table(curves), strata.table(summaries))
 
 

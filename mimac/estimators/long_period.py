@@ -20,14 +20,14 @@ from mimac.estimators.extended_kaplan_meier import (
     one_step,
 )
 from mimac.estimators.markov_check import markov_check
-from mimac.estimators.risk import Note
+from mimac.estimators.risk_sets import Note
 from mimac.estimators.stays import INSTANTS, Stays, moves_only, stays_of
-from mimac.estimators.strata import Columns, Notes, Strata, labelled
+from mimac.estimators.strata import Columns, StratumWarnings, Strata, labelled
 from mimac.histories.episodes import Episodes
-from mimac.rates.grid import whole_if_possible
-from mimac.rates.resampling import MOST_PERSONS, Resampling, percentile_interval
-from mimac.rates.source import EpisodeSource
-from mimac.rates.states import followed_states
+from mimac.rates.episode_source import EpisodeSource
+from mimac.rates.grid import integers_if_whole
+from mimac.rates.resampling import MAX_UNGROUPED_PERSONS, Resampling, percentile_interval
+from mimac.rates.states_at_risk import followed_states
 from mimac.study.estimators import LongPeriod
 
 METHODS = ("long_period", "one_step")
@@ -58,7 +58,7 @@ def long_period_tables(source: EpisodeSource, section: LongPeriod, *, seed: int)
     node = nodes[np.searchsorted(nodes, np.arange(nodes[-1]), side="right") - 1]
     grid = NodeGrid(ticks.from_years(ages), node, followed_states(source))
     grids = (grid, one_step(grid))
-    samples = max(section.bootstrap * len(strata), MOST_PERSONS)
+    samples = max(section.bootstrap * len(strata), MAX_UNGROUPED_PERSONS)
     size = samples * len(ages) * len(states) * (len(states) + 2)
     mend = "Use a longer step, or fewer replicates or strata"
     require_within(size, CUBE_CELLS, "cells of resampled sums", mend=mend, key="long_period")
@@ -66,17 +66,17 @@ def long_period_tables(source: EpisodeSource, section: LongPeriod, *, seed: int)
     totals: list[NodeSums] = []
     for part in source.map(_follow, strata, grids, resampling, section.bootstrap):
         totals = list(map(add, totals, part)) if totals else part
-    notes = Notes("Long-period table", strata)
+    warnings = StratumWarnings("Long-period table", strata)
     expectancies, probabilities = [], []
     for index, sums in enumerate(totals):
         stratum, method = divmod(index, len(METHODS))
-        table = _Table(grids[method], method, states, section, partial(notes.add, stratum))
+        table = _Table(grids[method], method, states, section, partial(warnings.add, stratum))
         steps = table.steps(sums)
         years = table.expectancies(steps)[:, nodes[:-1]]
         expectancies.append((stratum, table.rows("years", years, grid.ages[nodes[:-1]])))
         probabilities.append((stratum, table.rows("probability", table.chain(steps), grid.ages)))
-    check = markov_check(source, section, strata, ages.tolist(), notes)
-    notes.issue()
+    check = markov_check(source, section, strata, ages.tolist(), warnings)
+    warnings.emit()
     return LongPeriodTable(strata.table(expectancies), strata.table(probabilities), check)
 
 
@@ -158,7 +158,7 @@ class _Table:
         age, origin, state = np.meshgrid(ages, origins, shown, indexing="ij")
         return {
             "method": labelled(np.full(age.size, self.method), METHODS),
-            "age": whole_if_possible(ticks.to_years(age.ravel())),
+            "age": integers_if_whole(ticks.to_years(age.ravel())),
             "origin": labelled(origin.ravel(), self.states),
             "state": labelled(state.ravel(), self.states),
             name: values[0],

@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from mimac.estimators.intervals import with_interval
-from mimac.estimators.strata import Columns, Notes, Strata
+from mimac.estimators.interval_columns import with_interval
+from mimac.estimators.strata import Columns, StratumWarnings, Strata
+from mimac.histories.adjacent_rows import follows_on
 from mimac.histories.episodes import Coded, Episodes
-from mimac.histories.runs import follows_on
+from mimac.rates.episode_source import EpisodeSource
 from mimac.rates.grid import Grid
-from mimac.rates.source import EpisodeSource
 from mimac.rates.tally import Tally, tally
 from mimac.study.estimators import LongPeriod
 
@@ -26,7 +26,7 @@ OPEN_END = 10_000.0
 
 
 def markov_check(
-    source: EpisodeSource, section: LongPeriod, strata: Strata, ages: list[float], notes: Notes
+    source: EpisodeSource, section: LongPeriod, strata: Strata, ages: list[float], warnings: StratumWarnings
 ) -> pd.DataFrame:
     """Compare each group's events with those that the age-specific rates of all groups predict."""
     grids = {"earlier_state": Grid(ages=ages, by=(*section.by, EARLIER))}
@@ -36,10 +36,10 @@ def markov_check(
         groups["duration"] = [f"{edge:g}" for edge in section.durations]
     parts = zip(*source.map(_tally, list(grids.values())), strict=True)
     tallies = {check: reduce(add, part) for check, part in zip(grids, parts, strict=True)}
-    notes.left_out(int(tallies["earlier_state"].left_out[1]), "episodes that lack an attribute")
+    warnings.left_out(int(tallies["earlier_state"].left_out[1]), "episodes that lack an attribute")
     if "duration" in tallies:
         unknown = int(tallies["duration"].left_out[0])
-        notes.left_out(unknown, "episodes of unknown duration, in the check by duration,")
+        warnings.left_out(unknown, "episodes of unknown duration, in the check by duration,")
     rows = [
         (stratum, {"check": check, **columns})
         for check, summed in tallies.items()

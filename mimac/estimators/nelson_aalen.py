@@ -10,8 +10,9 @@ import pandas as pd
 from scipy.special import digamma, polygamma
 
 from mimac.core.errors import InputError
-from mimac.estimators.intervals import with_interval
-from mimac.estimators.risk import (
+from mimac.estimators.interval_columns import with_interval
+from mimac.estimators.risk_changes import Changes, GroupChanges, combine, count_changes, moves_seen
+from mimac.estimators.risk_sets import (
     CARRIED,
     Hazards,
     Note,
@@ -22,12 +23,11 @@ from mimac.estimators.risk import (
     with_subject,
 )
 from mimac.estimators.stays import stays_of
-from mimac.estimators.steps import Changes, GroupChanges, combine, count_changes, moves_seen
-from mimac.estimators.strata import Columns, Notes, Strata, labelled
+from mimac.estimators.strata import Columns, StratumWarnings, Strata, labelled
 from mimac.histories.episodes import Episodes
+from mimac.rates.episode_source import EpisodeSource
 from mimac.rates.grid import FOREVER
-from mimac.rates.source import EpisodeSource
-from mimac.rates.states import pick_states
+from mimac.rates.states_at_risk import state_mask
 from mimac.study.estimators import NelsonAalen
 
 NO_VARIANCE = "Greenwood's variance is missing once a whole risk set has moved"
@@ -37,22 +37,22 @@ def cumulative_hazards(source: EpisodeSource, section: NelsonAalen) -> pd.DataFr
     """Estimate each stratum's curve for every chosen move that occurs in any stratum."""
     strata, states = Strata.of(section.by, source.labels), source.states
     chosen = np.outer(
-        pick_states(states, section.origin or states, "nelson_aalen.from"),
-        pick_states(states, section.destination or states, "nelson_aalen.to"),
+        state_mask(states, section.origin or states, "nelson_aalen.from"),
+        state_mask(states, section.destination or states, "nelson_aalen.to"),
     )
     counted = combine(source.map(_count, strata, section.clock))
     moves = chosen & moves_seen(counted, len(states))
     if not moves.any():
         mend = "Choose `from` and `to` between which somebody moves"
         raise InputError("The histories hold no such move", mend=mend, key="nelson_aalen")
-    notes = Notes("Nelson-Aalen", strata)
-    notes.left_out(counted.left_out, left_out_reason(section))
+    warnings = StratumWarnings("Nelson-Aalen", strata)
+    warnings.left_out(counted.left_out, left_out_reason(section))
     parts = []
     for stratum in range(len(strata)):
-        curves = _curves(counted[stratum], moves, states, section, partial(notes.add, stratum))
+        curves = _curves(counted[stratum], moves, states, section, partial(warnings.add, stratum))
         parts += [(stratum, columns) for columns in curves]
     table = strata.table(parts)
-    notes.issue()
+    warnings.emit()
     return table
 
 

@@ -8,11 +8,11 @@ from operator import add
 import numpy as np
 import pandas as pd
 
-from mimac.estimators.intervals import share_interval
-from mimac.estimators.strata import Columns, Notes, Strata, labelled
+from mimac.estimators.interval_columns import share_interval
+from mimac.estimators.strata import Columns, StratumWarnings, Strata, labelled
 from mimac.histories.episodes import Episodes
-from mimac.rates.grid import Grid, whole_if_possible
-from mimac.rates.source import EpisodeSource, weights_of
+from mimac.rates.episode_source import EpisodeSource, weights_of
+from mimac.rates.grid import Grid, integers_if_whole
 from mimac.rates.tally import tally
 from mimac.study.estimators import Sequences
 
@@ -25,22 +25,22 @@ def state_occupancy(source: EpisodeSource, section: Sequences) -> pd.DataFrame:
     bands = np.flatnonzero(sums.any(axis=(0, 1, 3)))
     bands = np.arange(bands[0], bands[-1] + 1) if len(bands) else np.arange(1)
     states = np.flatnonzero(sums.any(axis=(0, 1, 2)) | ~sums.any())
-    notes, parts = Notes("State occupancy", strata), []
+    warnings, parts = StratumWarnings("State occupancy", strata), []
     for stratum in range(len(strata)):
         _, persons, squares, years = sums[:, stratum, bands][..., states]
         if not persons.any():
-            notes.add(stratum, "", problem="nobody is seen at the ages, so the shares are missing")
+            warnings.add(stratum, "", problem="nobody is seen at the ages, so the shares are missing")
         total = persons.sum(axis=1, keepdims=True)
         shares = share_interval(persons, total, squares.sum(axis=1, keepdims=True), section.level)
         columns: Columns = {
-            "age": np.repeat(whole_if_possible(np.array(section.ages))[bands], len(states)),
+            "age": np.repeat(integers_if_whole(np.array(section.ages))[bands], len(states)),
             "state": labelled(np.tile(states, len(bands)), source.states),
             "persons": persons.ravel(),
             **{name: values.ravel() for name, values in shares.items()},
             "exposure": years.ravel(),
         }
         parts.append((stratum, columns))
-    notes.issue()
+    warnings.emit()
     return strata.table(parts)
 
 

@@ -16,17 +16,17 @@ from mimac.core.display import Frames
 from mimac.core.draws import stream
 from mimac.core.limits import CUBE_CELLS, require_within
 from mimac.core.parts import InProcess, Parts
+from mimac.estimators.grouped_sums import add_up
 from mimac.estimators.panel_fit import PairMeans, PanelFit, fit_rates
 from mimac.estimators.panel_likelihood import ExpectedSums, Process, expected_sums
 from mimac.estimators.panel_moves import process_of
-from mimac.estimators.risk import NOBODY_AT_RISK, Note
-from mimac.estimators.strata import Columns, Notes, Strata, labelled
-from mimac.estimators.sums import add_up
-from mimac.estimators.waves import WavePairs, pair_totals, wave_pairs
-from mimac.rates.grid import band_coordinate, label_coordinate, whole_if_possible
-from mimac.rates.intervals import normal_quantile
-from mimac.rates.source import EpisodeSource
-from mimac.rates.states import pick_states
+from mimac.estimators.risk_sets import NOBODY_AT_RISK, Note
+from mimac.estimators.strata import Columns, StratumWarnings, Strata, labelled
+from mimac.estimators.wave_pairs import WavePairs, pair_totals, wave_pairs
+from mimac.rates.episode_source import EpisodeSource
+from mimac.rates.grid import band_coordinate, integers_if_whole, label_coordinate
+from mimac.rates.rate_intervals import normal_quantile
+from mimac.rates.states_at_risk import state_mask
 from mimac.study.estimators import Panel
 
 MAX_IN_PROCESS_ROWS = 50_000
@@ -76,21 +76,21 @@ def _factor(noise: np.ndarray, se: np.ndarray) -> np.ndarray:
 def fit_panel(source: EpisodeSource, section: Panel) -> PanelRates:
     """Fit each stratum separately. The episodes run from one wave to the next."""
     strata = Strata.of(section.by, source.labels)
-    known = ~pick_states(source.states, section.alive, "panel.alive")
+    known = ~state_mask(source.states, section.alive, "panel.alive")
     states = tuple(compress(source.states, known))
     waves = source.keep(wave_pairs, strata, ticks.from_years(section.ages), known)
     observed = reduce(add, waves.map(pair_totals, len(strata), len(states)))
     process = process_of(observed, states, section)
     if observed.rows <= MAX_IN_PROCESS_ROWS:
         waves = InProcess([WavePairs.of(add_up(waves.map(WavePairs.summed)))])
-    notes = Notes("Panel rates", strata)
-    notes.left_out(int(observed.left_out[0]), "pairs of waves that begin outside `ages`")
-    notes.left_out(int(observed.left_out[1]), "pairs of waves that lack an attribute")
+    warnings = StratumWarnings("Panel rates", strata)
+    warnings.left_out(int(observed.left_out[0]), "pairs of waves that begin outside `ages`")
+    warnings.left_out(int(observed.left_out[1]), "pairs of waves that lack an attribute")
     fits = [
-        _fit(waves, stratum, process, totals, section, states, partial(notes.add, stratum))
+        _fit(waves, stratum, process, totals, section, states, partial(warnings.add, stratum))
         for stratum, totals in enumerate(observed.totals)
     ]
-    notes.issue()
+    warnings.emit()
     table = strata.table(enumerate(_rows(fit, process, states, section) for fit in fits))
     summaries = map(_summary, fits, observed.totals[:, 0])
     cube = _cube(fits, process, strata, states, section)
@@ -135,7 +135,7 @@ def _rows(fit: PanelFit, process: Process, states: tuple[str, ...], section: Pan
     log_se = np.where(rate > 0, log_se, np.nan)
     half = normal_quantile(section.level) * log_se
     return {
-        "age": np.repeat(whole_if_possible(np.array(section.ages[:-1])), moves),
+        "age": np.repeat(integers_if_whole(np.array(section.ages[:-1])), moves),
         "from": labelled(np.tile(process.origin, bands), states),
         "to": labelled(np.tile(process.destination, bands), states),
         "events": np.where(rate == 0, 0, fit.expected.events.ravel()),

@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from mimac.core import ticks
-from mimac.core.jit import bare, bare_kernel
+from mimac.core.jit import no_alloc_helper, no_alloc_kernel
 from mimac.core.parts import Additive
-from mimac.estimators.waves import WavePairs
+from mimac.estimators.wave_pairs import WavePairs
 
 _YEAR = ticks.YEAR
 _DELTA = 1e-6
@@ -69,7 +69,7 @@ def expected_sums(
     return ExpectedSums(log_likelihood, totals[0], totals[1], matrices[0], matrices[1])
 
 
-@bare_kernel
+@no_alloc_kernel
 def _sum_pairs(
     pairs: Any, model: Any, rates: Any, work: Any, per_pair: Any, totals: Any, matrices: Any
 ) -> float:
@@ -108,7 +108,7 @@ def _sum_pairs(
     return total
 
 
-@bare
+@no_alloc_helper
 def _pair_likelihood(pair: Any, model: Any, rates: Any, work: Any, expected: Any) -> float:
     """One pair's likelihood. `expected` gets its expected events and exposure by band."""
     _, _, earlier, later, first, last = pair
@@ -164,7 +164,7 @@ def _pair_likelihood(pair: Any, model: Any, rates: Any, work: Any, expected: Any
     return likelihood
 
 
-@bare
+@no_alloc_helper
 def _uniformise(pair: Any, band: int, model: Any, rates: Any, work: Any) -> tuple[int, float]:
     """For a pair's time in one band: Poisson weights, and the probabilities after each jump."""
     start, stop, _, _, first, last = pair

@@ -9,8 +9,8 @@ from mimac.core import ticks
 from mimac.core.errors import InputError
 from mimac.core.limits import require_within
 from mimac.estimators.panel_likelihood import Process
-from mimac.estimators.waves import PairTotals
-from mimac.rates.states import pick_states
+from mimac.estimators.wave_pairs import PairTotals
+from mimac.rates.states_at_risk import state_mask
 from mimac.study.estimators import Panel
 
 MAX_RATES = 3_000
@@ -38,8 +38,8 @@ def process_of(totals: PairTotals, states: tuple[str, ...], section: Panel) -> P
 
 
 def _listed(moves: dict[str, list[str]], states: tuple[str, ...]) -> np.ndarray:
-    pick_states(states, list(moves), MOVES_KEY)
-    return np.array([pick_states(states, moves.get(state, ()), MOVES_KEY) for state in states])
+    state_mask(states, list(moves), MOVES_KEY)
+    return np.array([state_mask(states, moves.get(state, ()), MOVES_KEY) for state in states])
 
 
 def _refuse(changes: np.ndarray, states: tuple[str, ...], reason: str, mend: str) -> None:
@@ -58,7 +58,7 @@ def _exact(
         mend = f"Set exact = [{names}] if they are, or exact = [] if it is seen only at waves"
         problem = "It is not said whether the dates of entering the absorbing state are exact"
         raise InputError(problem, mend=mend, key="panel.exact")
-    exact = pick_states(states, section.exact or (), "panel.exact")
+    exact = state_mask(states, section.exact or (), "panel.exact")
     if (exact & living).any():
         problem = f"The state {states[np.argmax(exact & living)]!r} is not absorbing"
         mend = "List only states after which nobody is seen again, or drop those later waves"

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from mimac.core import ticks
-from mimac.core.jit import bare, bare_kernel
-from mimac.estimators.risk import Hazards, RiskSet
+from mimac.core.jit import no_alloc_helper, no_alloc_kernel
+from mimac.estimators.risk_changes import Changes
+from mimac.estimators.risk_sets import Hazards, RiskSet
 from mimac.estimators.stays import INSTANTS
-from mimac.estimators.steps import Changes
 
 _YEAR = ticks.YEAR
 
@@ -68,7 +68,7 @@ def product_row(jumps: Jumps, origin: int, states: int, start: int, tick: np.nda
     return OriginRow(np.minimum(at_ticks[0], 1, out=at_ticks[0]), at_ticks[1], years[0], years[1])
 
 
-@bare_kernel
+@no_alloc_kernel
 def _advance(
     events: Any, now: int, tick: Any, moments: Any, at_ticks: Any, years: Any, work: Any
 ) -> None:
@@ -99,7 +99,7 @@ def _advance(
     _add_years(moments, years, (tick[-1] - now) / _YEAR)
 
 
-@bare
+@no_alloc_helper
 def _add_years(moments: Any, years: Any, span: float) -> None:
     """Add a span without events to the years lived, and to their variances."""
     states = moments.shape[1]
@@ -111,7 +111,7 @@ def _add_years(moments: Any, years: Any, span: float) -> None:
             moments[1 + states + state, other] += span * moments[1 + state, other]
 
 
-@bare
+@no_alloc_helper
 def _apply_jumps(
     moments: Any, origin: Any, destination: Any, share: Any, first: int, last: int, flow: Any
 ) -> None:
@@ -130,7 +130,7 @@ def _apply_jumps(
             moments[1 + destination[event], column] += flow[event - first]
 
 
-@bare
+@no_alloc_helper
 def _add_covariance(moments: Any, origin: int, first: int, second: int, value: float) -> None:
     """Add the covariance of the flows from `origin` to two destinations."""
     moments[1 + first, second] += value

@@ -9,14 +9,14 @@ import pandas as pd
 
 from mimac.core import ticks
 from mimac.core.draws import stream
-from mimac.estimators.intervals import share_interval
-from mimac.estimators.risk import NOBODY_AT_RISK
-from mimac.estimators.strata import Columns, Notes, Strata, rows_by_group
-from mimac.estimators.sums import Sums, add_up, sum_by_columns, weight_powers
+from mimac.estimators.grouped_sums import Sums, add_up, sum_by_columns, weight_powers
+from mimac.estimators.interval_columns import share_interval
+from mimac.estimators.risk_sets import NOBODY_AT_RISK
+from mimac.estimators.strata import Columns, StratumWarnings, Strata, rows_by_group
+from mimac.histories.adjacent_rows import first_rows, run_starts
 from mimac.histories.episodes import Episodes
-from mimac.histories.runs import first_rows, run_starts
-from mimac.rates.intervals import normal_quantile
-from mimac.rates.source import EpisodeSource, weights_of
+from mimac.rates.episode_source import EpisodeSource, weights_of
+from mimac.rates.rate_intervals import normal_quantile
 from mimac.study.estimators import Sequences
 
 ARROW = " > "
@@ -63,8 +63,8 @@ def frequent_paths(source: EpisodeSource, section: Sequences) -> pd.DataFrame:
     """
     strata = Strata.of(section.by, source.labels)
     (stratum, _, key), sums = add_up(source.map(_count, strata))
-    notes = Notes("Life paths", strata)
-    notes.left_out(int(sums[stratum < 0, 0].sum()), "persons who lack an attribute")
+    warnings = StratumWarnings("Life paths", strata)
+    warnings.left_out(int(sums[stratum < 0, 0].sum()), "persons who lack an attribute")
     chosen = {}
     for index, rows in rows_by_group(np.where(sums[:, 1] > 0, stratum, -1)):
         ranked = rows[np.argsort(-sums[rows, 1], kind="stable")]
@@ -74,7 +74,7 @@ def frequent_paths(source: EpisodeSource, section: Sequences) -> pd.DataFrame:
     parts = []
     for index in range(len(strata)):
         if index not in chosen:
-            notes.add(index, "", problem=NOBODY_AT_RISK)
+            warnings.add(index, "", problem=NOBODY_AT_RISK)
             nobody = _rows(0, np.zeros(3), np.zeros(3), [""], [[np.nan] * 3], section.level)
             parts.append((index, nobody))
             continue
@@ -86,7 +86,7 @@ def frequent_paths(source: EpisodeSource, section: Sequences) -> pd.DataFrame:
             weights = step_sums[path]
             ages = [_median(age[at], weights[at], section.level) for _, at in rows_by_group(step)]
             parts.append((index, _rows(rank, sums[row], total, names, ages, section.level)))
-    notes.issue()
+    warnings.emit()
     return strata.table(parts)
 
 

@@ -10,9 +10,9 @@ import numpy as np
 from mimac.core import ticks
 from mimac.core.errors import InputError
 from mimac.core.jit import kernel
-from mimac.estimators.sums import RowArrays
+from mimac.estimators.grouped_sums import RowArrays
+from mimac.histories.adjacent_rows import first_rows, follows_on, run_starts
 from mimac.histories.episodes import CENSORED, Episodes
-from mimac.histories.runs import first_rows, follows_on, run_starts
 
 INSTANTS = 64
 """Instants per tick. A stay of no length lasts one, so that its event follows its entry."""

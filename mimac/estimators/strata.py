@@ -13,6 +13,7 @@ import pandas as pd
 
 from mimac.core.errors import InputError, warn
 from mimac.core.limits import CATEGORIES, require_within
+from mimac.core.sentences import Confidential, Count, Sentence, render_sentence
 from mimac.histories.episodes import Coded
 
 Columns = dict[str, Any]
@@ -102,27 +103,28 @@ def rows_by_group(group: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
 
 
 @dataclass
-class Notes:
+class StratumWarnings:
     """Warnings about strata, held until the end so that each is issued once."""
 
     title: str
     strata: Strata
-    places_by_problem: dict[str, dict[str, None]] = field(default_factory=dict)
+    places_by_problem: dict[str, dict[str, bool]] = field(default_factory=dict)
 
-    def add(self, stratum: int, detail: str, *, problem: str) -> None:
+    def add(self, stratum: int, detail: str | Confidential, *, problem: str) -> None:
         """Note a problem in a stratum. `detail` narrows down the place, and may be empty."""
-        place = ", ".join(part for part in (self.strata.name(stratum), detail) if part)
-        self.places_by_problem.setdefault(problem, {})[place] = None
+        place = ", ".join(filter(None, [self.strata.name(stratum), render_sentence(detail, None)]))
+        self.places_by_problem.setdefault(problem, {})[place] = isinstance(detail, Confidential)
 
     def left_out(self, count: int, what: str) -> None:
         """Note rows that were not used."""
         if count:
-            self.places_by_problem[f"{count:,} {what} are left out"] = {}
+            self.places_by_problem[Sentence(Count(count), f" {what} are left out")] = {}
 
-    def issue(self) -> None:
+    def emit(self) -> None:
         """Warn of everything noted."""
         for problem, noted in self.places_by_problem.items():
             places = [place for place in noted if place]
             more = f"; and {len(places) - MAX_NAMED:,} more" if len(places) > MAX_NAMED else ""
             where = f" ({'; '.join(places[:MAX_NAMED])}{more})" if places else ""
-            warn(f"{self.title}: {problem}{where}.")
+            shown = Confidential(where) if any(noted.values()) else where
+            warn(Sentence(f"{self.title}: ", problem, shown, "."))

@@ -15,17 +15,18 @@ from mimac.estimators.censored_times import (
     CensoredTimes,
     FirstEvent,
     join_pieces,
-    open_intervals,
+    open_interval_table,
     read_times,
     times_from_episodes,
 )
-from mimac.estimators.intervals import with_interval
-from mimac.estimators.risk import NOBODY_AT_RISK, Note, as_tick
-from mimac.estimators.sections import single_event
-from mimac.estimators.self_consistency import MAX_CELLS_FOR_ERRORS, fit_distribution
-from mimac.estimators.strata import Columns, Notes, Strata
-from mimac.rates.source import EpisodeSource
-from mimac.rates.states import pick_states
+from mimac.estimators.episode_selection import single_event
+from mimac.estimators.interval_columns import with_interval
+from mimac.estimators.risk_sets import NOBODY_AT_RISK, Note, as_tick
+from mimac.core.sentences import Confidential
+from mimac.estimators.strata import Columns, StratumWarnings, Strata
+from mimac.estimators.turnbull_fit import MAX_CELLS_FOR_ERRORS, fit_distribution
+from mimac.rates.episode_source import EpisodeSource
+from mimac.rates.states_at_risk import state_mask
 from mimac.study.estimators import Intervals, Turnbull
 
 CUT_SHORT = (
@@ -45,9 +46,9 @@ def turnbull_from_histories(source: EpisodeSource, section: Turnbull) -> pd.Data
     """The curve of the age at first entering `section.destination`."""
     strata = Strata.of(section.by, source.labels)
     at_risk, ending = single_event(source, section, "turnbull")
-    exact = pick_states(source.states, section.exact, "turnbull.exact")
+    exact = state_mask(source.states, section.exact, "turnbull.exact")
     from_age = as_tick(section.from_age or 0)
-    event = FirstEvent(at_risk, ending, exact, from_age, source.catalogue.panel)
+    event = FirstEvent(at_risk, ending, exact, from_age, source.metadata.panel)
     times = CensoredTimes.of(source.map(times_from_episodes, strata, event))
     return _curves(strata, times, section)
 
@@ -58,19 +59,19 @@ def turnbull_from_table(
     make_parts: Callable[[Sequence[Any]], Parts] = InProcess,
 ) -> pd.DataFrame:
     """The curve from a table of intervals, whose pieces `make_parts` may send to workers."""
-    table, columns = open_intervals(intervals, section.by)
+    table, columns = open_interval_table(intervals, section.by)
     pieces = make_parts(table.pieces()).map(read_times, columns, intervals, section.by)
     return _curves(*join_pieces(list(pieces)), section)
 
 
 def _curves(strata: Strata, times: CensoredTimes, section: Turnbull) -> pd.DataFrame:
-    notes = Notes("Turnbull", strata)
-    notes.left_out(int(times.sums[times.stratum < 0, 0].sum()), "persons who lack an attribute")
+    warnings = StratumWarnings("Turnbull", strata)
+    warnings.left_out(int(times.sums[times.stratum < 0, 0].sum()), "persons who lack an attribute")
     table = strata.table(
-        (index, _curve(times.take(times.stratum == index), section, partial(notes.add, index)))
+        (index, _curve(times.take(times.stratum == index), section, partial(warnings.add, index)))
         for index in range(len(strata))
     )
-    notes.issue()
+    warnings.emit()
     return table
 
 
@@ -87,7 +88,7 @@ def _curve(times: CensoredTimes, section: Turnbull, note: Note) -> Columns:
         survival = np.append(fit.survival, 0 if fit.complete else np.nan)
         se = np.append(fit.se, np.nan)
         if fit.cut_short:
-            note(f"age {after[-1]:.1f}", problem=CUT_SHORT)
+            note(Confidential(f"age {after[-1]:.1f}"), problem=CUT_SHORT)
         if np.isnan(fit.se).any():
             note("", problem=NO_ERRORS)
     estimates = with_interval("survival", survival, se, level=section.level, scale=section.interval)

@@ -11,8 +11,8 @@ from mimac.core import limits
 from mimac.core.arrays import Floats, Integers
 from mimac.core.errors import InputError
 from mimac.reading.block import Block
-from mimac.reading.faults import Faults
 from mimac.reading.labels import merge_labels
+from mimac.reading.row_faults import Faults
 
 _NUMERAL = re.compile(r"[-+−]?[\d.,' ]+(?:[eE][-+]?\d+)?")
 

@@ -11,9 +11,9 @@ import pandas as pd
 from mimac.core import ticks
 from mimac.core.arrays import Mask
 from mimac.core.errors import InputError
+from mimac.histories.adjacent_rows import first_rows, follows_on
 from mimac.histories.episodes import Episodes
-from mimac.histories.runs import first_rows, follows_on
-from mimac.reading.labels import listed
+from mimac.reading.labels import quoted_list
 
 LAYOUTS = ("survival", "msm", "mstate", "etm")
 _CENSORED = {"survival": "censor", "etm": "cens"}
@@ -32,7 +32,9 @@ def moves_in(episodes: Episodes) -> set[Move]:
 def require_layout(layout: str, states: Sequence[str], *, panel: bool) -> None:
     """Refuse a layout that does not exist, or cannot hold these histories."""
     if layout not in LAYOUTS:
-        raise InputError(f"There is no layout {layout!r}", mend=f"Use one of {listed(LAYOUTS)}")
+        raise InputError(
+            f"There is no layout {layout!r}", mend=f"Use one of {quoted_list(LAYOUTS)}"
+        )
     if panel and layout != "msm":
         raise InputError("Panel waves do not date the moves", mend="Export them for msm")
     if _CENSORED.get(layout) in states:

@@ -13,9 +13,9 @@ from mimac.core import ticks
 from mimac.core.arrays import Mask
 from mimac.core.errors import InputError, warn
 from mimac.reading.column import time_unit_of
-from mimac.reading.labels import Matcher, fold
+from mimac.reading.labels import LabelMatcher, fold
 from mimac.reading.table import Piece, Table, open_table
-from mimac.reading.values.dates import UNITS
+from mimac.reading.values.dates import TICKS_PER_UNIT
 from mimac.study.histories import LOGS, Histories
 from mimac.study.source import TimedSource
 
@@ -43,7 +43,7 @@ _FORMAT_KEYS = ("dates", "date_place", "time_unit", "decimal", "missing", "encod
 
 
 @dataclass(frozen=True)
-class Shape:
+class TableSpec:
     """What one input table is, and which of its columns are read."""
 
     kind: str
@@ -51,17 +51,17 @@ class Shape:
     """Those of the layout's standard columns that the table has."""
     date_forms: Mapping[str, str]
     """How each column of dates is written."""
-    steps: tuple[str, ...] = ()
+    move_dates: tuple[str, ...] = ()
     """The columns with the dates of a person's moves, where there is one row per person."""
     extras: Mapping[str, str] = field(default_factory=dict)
     """The name of each extra column that it supplies, with the table's name for it."""
     statuses: tuple[str, ...] = ()
-    """The columns that say whether the moves of `steps` happened."""
+    """The columns that say whether the moves of `move_dates` happened."""
 
     @property
     def columns(self) -> list[str]:
         """All the columns to read."""
-        return [*self.standard, *self.steps, *self.statuses, *self.extras.values()]
+        return [*self.standard, *self.move_dates, *self.statuses, *self.extras.values()]
 
 
 @dataclass(frozen=True)
@@ -89,13 +89,13 @@ class Layout:
 @lru_cache(maxsize=256)
 def exit_mask(exits: tuple[str, ...], labels: tuple[str, ...]) -> Mask:
     """Whether each label is an exit, and last a false for the code -1."""
-    matcher = Matcher(exits)
+    matcher = LabelMatcher(exits)
     return np.array([*(matcher.find(label) is not None for label in labels), False])
 
 
 def open_histories(
     section: Histories, variables: Mapping[str, Sequence[str]], scratch: str | None = None
-) -> tuple[Layout, list[tuple[Shape, Table]]]:
+) -> tuple[Layout, list[tuple[TableSpec, Table]]]:
     """Open the tables and check their headers."""
     tables = {}
     if section.persons is not None:
@@ -118,7 +118,7 @@ def open_histories(
     return Layout(without_frames, declared, extras, until, width, has_births), specs
 
 
-def _until(section: Histories, spec: Shape) -> int:
+def _until(section: Histories, spec: TableSpec) -> int:
     until, key = section.observed_until, "histories.observed_until"
     if until is None:
         return ticks.MISSING
@@ -129,17 +129,17 @@ def _until(section: Histories, spec: Shape) -> int:
         raise InputError("The data hold no dates", mend="Give an age or a duration", key=key)
     if not dated:
         age_column = next((name for name, form in spec.date_forms.items() if form == "age"), "stop")
-        return round(until * UNITS[time_unit_of(section, age_column)])
+        return round(until * TICKS_PER_UNIT[time_unit_of(section, age_column)])
     if not _YEAR_RANGE[0] <= until <= _YEAR_RANGE[1]:
         mend = "Write a date such as 2020-12-31, whatever form the file uses"
         raise InputError(f"{until:g} is not a year", mend=mend, key=key)
     return int(ticks.from_years(until))
 
 
-def _tie_width(section: Histories, spec: Shape) -> int:
+def _tie_width(section: Histories, spec: TableSpec) -> int:
     if not section.spread_ties:
         return 0
-    moves = spec.steps or [name for name in ("date", "stop") if name in spec.standard][:1]
+    moves = spec.move_dates or [name for name in ("date", "stop") if name in spec.standard][:1]
     widths = {_WIDTHS.get(spec.date_forms[name], 0) for name in moves}
     place = section.date_place or ("middle" if widths == {ticks.YEAR} else "start")
     if len(widths) != 1 or 0 in widths or place != "middle":
@@ -151,7 +151,7 @@ def _tie_width(section: Histories, spec: Shape) -> int:
     return widths.pop()
 
 
-def pieces_of(specs: Sequence[tuple[Shape, Table]]) -> list[tuple[Shape, Piece]]:
+def pieces_of(specs: Sequence[tuple[TableSpec, Table]]) -> list[tuple[TableSpec, Piece]]:
     """Every piece of every table, in order."""
     table = specs[0][1]
     if not table.rows:
@@ -183,7 +183,7 @@ def path_columns(table: Table) -> tuple[str, ...]:
     return tuple(sorted(numbered, key=lambda name: int(name[2:])))
 
 
-def _table_spec(kind: str, table: Table, section: Histories, default: str | None) -> Shape:
+def _table_spec(kind: str, table: Table, section: Histories, default: str | None) -> TableSpec:
     needed, optional = _COLUMNS[kind]
     statuses = tuple(section.event_statuses.values())
     table.require([*needed, *section.event_dates.values(), *statuses])
@@ -194,9 +194,9 @@ def _table_spec(kind: str, table: Table, section: Histories, default: str | None
             mend="Give the start and the first state in a `persons` file",
             key="histories.persons",
         )
-    steps = path_columns(table) if kind == "biograph" else tuple(section.event_dates.values())
+    move_dates = path_columns(table) if kind == "biograph" else tuple(section.event_dates.values())
     standard = (*needed, *filter(table.has, optional))
-    dated = [*(name for name in TIMES if name in standard), *steps]
+    dated = [*(name for name in TIMES if name in standard), *move_dates]
     date_forms = {name: table.date_form(name, default=default) for name in dated}
     if kind != "log" and any(form not in RELATIVE for form in date_forms.values()):
         table.require(["birth", *(["start"] if kind == "episodes" else [])])
@@ -206,11 +206,13 @@ def _table_spec(kind: str, table: Table, section: Histories, default: str | None
     elif state and table.has(state):
         problem = f"The file has a column {state!r}"
         raise InputError(problem, mend="Remove the key", key="histories.initial")
-    extras = _extras(kind, table, section, {fold(name) for name in (*standard, *steps, *statuses)})
+    extras = _extras(
+        kind, table, section, {fold(name) for name in (*standard, *move_dates, *statuses)}
+    )
     for name, column in extras.items():
         if name.startswith(ENTERED) and fold(column).startswith("entered"):
             date_forms[column] = table.date_form(column, default=default)
-    return Shape(kind, standard, date_forms, steps, extras, statuses)
+    return TableSpec(kind, standard, date_forms, move_dates, extras, statuses)
 
 
 def _extras(kind: str, table: Table, section: Histories, used: set[str]) -> dict[str, str]:

@@ -12,25 +12,25 @@ from mimac.core.arrays import Integers, Mask
 from mimac.core.ticks import MISSING, Ticks
 from mimac.histories.attributes import read_attribute
 from mimac.histories.end_codes import future_years
-from mimac.histories.layouts import END, ENTERED, RELATIVE, WEIGHT, Layout, Shape, exit_mask
-from mimac.histories.rows import FLAG_BITS, PERSON, SAME_FILE_ROW, UNREADABLE, Notes
+from mimac.histories.layouts import END, ENTERED, RELATIVE, WEIGHT, Layout, TableSpec, exit_mask
+from mimac.histories.raw_rows import FLAG_BITS, PERSON, SAME_FILE_ROW, UNREADABLE, PieceSummary
 from mimac.reading.column import entry_for, time_unit_of
-from mimac.reading.faults import Faults
-from mimac.reading.labels import Matcher, fold, listed
+from mimac.reading.labels import LabelMatcher, fold, quoted_list
+from mimac.reading.row_faults import Faults
 from mimac.reading.table import Piece
-from mimac.reading.values.dates import UNITS
+from mimac.reading.values.dates import TICKS_PER_UNIT
 
 Columns = dict[str, Any]
 _MAX_AGE = 200
 _STATUSES = ("0", "1", "false", "true", "no", "yes")
 
 
-def parse(spec: Shape, piece: Piece, layout: Layout) -> tuple[Columns, Integers, Notes]:
+def parse(spec: TableSpec, piece: Piece, layout: Layout) -> tuple[Columns, Integers, PieceSummary]:
     """The fields of `ROW` as arrays, the extra columns, and a summary of the piece."""
     parser = _Parser(spec, piece, layout)
     columns = getattr(parser, spec.kind)()
     extras = parser.extras(columns["start"][: len(parser.block)])
-    rows = parser.block.places << np.uint32(FLAG_BITS)
+    rows = parser.block.row_offsets << np.uint32(FLAG_BITS)
     without_id = Faults()
     person = parser.block.ids("id", faults=without_id)
     for fault in without_id.found:
@@ -49,10 +49,10 @@ def parse(spec: Shape, piece: Piece, layout: Layout) -> tuple[Columns, Integers,
 class _Parser:
     """Reads a piece. Each kind of table has a method of that name, which returns its columns."""
 
-    def __init__(self, spec: Shape, piece: Piece, layout: Layout) -> None:
+    def __init__(self, spec: TableSpec, piece: Piece, layout: Layout) -> None:
         self.spec, self.layout, self.section = spec, layout, layout.section
         self.block, self.faults = piece.read(spec.columns), Faults()
-        self.summary = Notes(piece.file, piece.first_row, len(self.block))
+        self.summary = PieceSummary(piece.file, piece.first_row, len(self.block))
         self.zeros = np.zeros(len(self.block), np.int32)
         self.none = np.full(len(self.block), -1, np.int32)
         self.birth = np.zeros(len(self.block), np.int64)
@@ -220,13 +220,13 @@ class _Parser:
 
     def biograph(self) -> Columns:
         person, paths = self.persons(), self.block.text("path").astype(str)
-        letters = np.char.ljust(paths, len(self.spec.steps) + 1).astype(str)
+        letters = np.char.ljust(paths, len(self.spec.move_dates) + 1).astype(str)
         table = letters.view("U1").reshape(len(paths), -1)
         alphabet, codes = np.unique(table, return_inverse=True)
         self.summary.destinations = tuple(str(letter) for letter in alphabet if letter.strip())
         recode = np.cumsum([bool(letter.strip()) for letter in alphabet]) - 1
         codes = np.where(np.char.strip(table) == "", -1, recode[codes.reshape(table.shape)])
-        dates = [self.times(column, optional=True) for column in self.spec.steps]
+        dates = [self.times(column, optional=True) for column in self.spec.move_dates]
         dated = np.column_stack([np.ones(len(paths), bool), *(times != MISSING for times in dates)])
         mismatched = (dated != (codes[:, : dated.shape[1]] >= 0)).any(axis=1)
         mismatched |= np.char.str_len(paths) > dated.shape[1]
@@ -244,9 +244,9 @@ class _Parser:
         self.summary.origins = ("",)
         self.summary.pairs = [(0, code) for code in range(len(self.summary.destinations))]
         if self.section.states is not None:
-            known = Matcher(self.section.states)
+            known = LabelMatcher(self.section.states)
             if unknown := [name for name in self.summary.destinations if known.find(name) is None]:
-                problem, mend = f"{listed(unknown)} is not a state", "Add it to `states`"
+                problem, mend = f"{quoted_list(unknown)} is not a state", "Add it to `states`"
                 self.flag(self.zeros == 0, "unknown_category", problem, mend)
         parts = [person | {"source": np.arange(len(self.block)), "flags": self.zeros + PERSON}]
         for times, destination in zip(dates, moves, strict=True):
@@ -288,11 +288,13 @@ class _Parser:
         """The start minus the time that had elapsed by then."""
         unit = time_unit_of(self.section, column)
         elapsed = self.block.numbers(column, True, faults=self.faults)
-        entered = start - ticks.from_years(np.nan_to_num(elapsed) * (UNITS[unit] / ticks.YEAR))
+        entered = start - ticks.from_years(
+            np.nan_to_num(elapsed) * (TICKS_PER_UNIT[unit] / ticks.YEAR)
+        )
         known = ~np.isnan(elapsed) & (start != MISSING)
         if "birth" in self.spec.standard:
             # A duration that was rounded up may exceed the age by up to one unit.
-            early = known & (entered < self.birth - UNITS[unit])
+            early = known & (entered < self.birth - TICKS_PER_UNIT[unit])
             problem = f"Column {column!r} is longer than the person has lived"
             self.flag(early, "impossible_duration", problem, f"Give it in {unit}")
         return np.where(known, entered, MISSING)

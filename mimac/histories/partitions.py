@@ -11,15 +11,15 @@ from numpy.typing import NDArray
 from mimac.core import files
 from mimac.core.arrays import Integers
 from mimac.core.ticks import MISSING
-from mimac.histories.catalogue import Catalogue
+from mimac.histories.compact_columns import FULL_RANGE, CompactColumn, ValueRange, expand
 from mimac.histories.episodes import Episodes
-from mimac.histories.spans import FULL_RANGE, CompactColumn, ValueRange, expand
+from mimac.histories.metadata import HistoryMetadata
 
-PART_EPISODES = 1 << 19
+PARTITION_EPISODES = 1 << 19
 BUCKETS_PER_PARTITION = 8
 
 
-class Stored(NamedTuple):
+class BucketFile(NamedTuple):
     """One bucket's file: whole columns one after another, each in order of cohort."""
 
     url: str
@@ -38,27 +38,27 @@ class Stored(NamedTuple):
             expand(steps, extent, values)
 
 
-def store(url: str, columns: Iterable[tuple[str, CompactColumn]]) -> Stored:
+def write_bucket(url: str, columns: Iterable[tuple[str, CompactColumn]]) -> BucketFile:
     """Write a bucket's columns."""
     places = {}
     with files.write_atomically(url) as file:
         for name, column in columns:
             places[name] = (file.tell(), column.extent, column.dtype)
             file.write(column.steps.data)
-    return Stored(url, places)
+    return BucketFile(url, places)
 
 
 @dataclass(frozen=True)
 class Partition:
     """Some birth cohorts of the persons in some buckets."""
 
-    catalogue: Catalogue
-    segments: tuple[tuple[Stored, int, int], ...]
+    metadata: HistoryMetadata
+    segments: tuple[tuple[BucketFile, int, int], ...]
     """For each bucket: its file, the first episode to read, and the number of episodes."""
 
     def load(self, **options: Any) -> Episodes:
-        """One variable's episodes. The options are those of `Catalogue.load`."""
-        return self.catalogue.load(self._fetch, **options)
+        """One variable's episodes. The options are those of `HistoryMetadata.load`."""
+        return self.metadata.load(self._fetch, **options)
 
     def _fetch(self, name: str) -> NDArray[Any]:
         columns = self.segments[0][0].columns
@@ -70,23 +70,25 @@ class Partition:
         return values
 
 
-def cut(catalogue: Catalogue, buckets: Sequence[tuple[Stored, Integers]]) -> list[Partition]:
+def make_partitions(
+    metadata: HistoryMetadata, buckets: Sequence[tuple[BucketFile, Integers]]
+) -> list[Partition]:
     """Partitions of about equal size, from each bucket's count of episodes by cohort."""
     parts = []
     for at in range(0, len(buckets), BUCKETS_PER_PARTITION):
         group = buckets[at : at + BUCKETS_PER_PARTITION]
         offsets = np.cumsum([[0, *counts] for _, counts in group], axis=1)
         cumulative = offsets.sum(axis=0)
-        if np.diff(cumulative).max() > 2 * PART_EPISODES:
+        if np.diff(cumulative).max() > 2 * PARTITION_EPISODES:
             # One cohort is too large, or there are no dates of birth. Split by bucket instead.
-            parts += [Partition(catalogue, ((file, 0, int(n.sum())),)) for file, n in group]
+            parts += [Partition(metadata, ((file, 0, int(n.sum())),)) for file, n in group]
             continue
-        targets = np.linspace(0, cumulative[-1], -(-cumulative[-1] // PART_EPISODES) + 1)
+        targets = np.linspace(0, cumulative[-1], -(-cumulative[-1] // PARTITION_EPISODES) + 1)
         edges = np.unique(np.searchsorted(cumulative, targets))
         for lower, upper in pairwise(edges):
             bounds = zip(group, offsets[:, [lower, upper]].tolist(), strict=True)
             segments = tuple((file, a, b - a) for (file, _), (a, b) in bounds if b > a)
-            parts.append(Partition(catalogue, segments))
+            parts.append(Partition(metadata, segments))
     return [part for part in parts if part.segments and part.segments[0][2]]
 
 
@@ -94,7 +96,7 @@ def cut(catalogue: Catalogue, buckets: Sequence[tuple[Stored, Integers]]) -> lis
 class Partitions:
     """The histories stage's product."""
 
-    catalogue: Catalogue
+    metadata: HistoryMetadata
     parts: list[Partition]
     persons: int
     rows: int
@@ -103,8 +105,8 @@ class Partitions:
     @property
     def panel(self) -> bool:
         """Whether episodes run from wave to wave, with no exact times of moves."""
-        return self.catalogue.panel
+        return self.metadata.panel
 
     def states(self, variable: str | None = None) -> tuple[str, ...]:
         """The states of one changing variable."""
-        return self.catalogue.states(variable)
+        return self.metadata.states(variable)

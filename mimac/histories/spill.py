@@ -20,15 +20,15 @@ from numpy.typing import NDArray
 from mimac.core import files
 from mimac.core.arrays import Integers
 from mimac.core.errors import InputError
-from mimac.histories.packing import Packing, Unpacker, into_buckets
-from mimac.histories.rows import ROW, Rows
+from mimac.histories.bit_packing import Packing, Unpacker, into_buckets
+from mimac.histories.raw_rows import ROW, Rows
 
 SLICE_BYTES = 2 << 20
 """Small enough that a slice and the arrays made from it stay in the processor's cache."""
 BUCKET_BYTES = (24 << 20, 192 << 20)
 TARGET_BUCKETS = 256
 """Beyond this many, buckets grow in size instead, since each must read from every piece."""
-SHELVES = 8
+BUCKET_GROUPS = 8
 _SPARE_ROWS = 2_000_000
 
 
@@ -51,7 +51,7 @@ class Spill:
         size = rows * (ROW.itemsize + 8 * extras)
         buckets = -(-size // int(np.clip(size // TARGET_BUCKETS, *BUCKET_BYTES)))
         # An object store has enough room, and each further file costs time.
-        group_size = buckets if files.is_remote(folder) else -(-buckets // SHELVES)
+        group_size = buckets if files.is_remote(folder) else -(-buckets // BUCKET_GROUPS)
         return cls(folder, rows, buckets, -(-size // (buckets * SLICE_BYTES)), group_size)
 
     def write(self, piece: int, columns: dict[str, Any], extras: Integers) -> Packing:
@@ -80,7 +80,7 @@ class Spill:
         for slice_starts, slice_counts in zip(starts.T, counts.T, strict=True):
             yield unpacker.rows(words, slice_starts, slice_counts), np.cumsum(slice_counts)
 
-    def clear_behind(self, bucket: int) -> None:
+    def remove_finished(self, bucket: int) -> None:
         """Remove a group's files after its last bucket. No bucket up to this one may run again."""
         if (bucket + 1) % self.group_size == 0:
             files.remove(f"{self.folder}/{bucket // self.group_size}")

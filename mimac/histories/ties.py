@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from mimac.core.jit import inline, kernel
 from mimac.core.ticks import Ticks
-from mimac.histories.rows import PERSON
+from mimac.histories.raw_rows import PERSON
 
 Order = NDArray[np.int32]
 _MAX_TIES = 1_000

@@ -10,11 +10,11 @@ import xarray as xr
 
 from mimac.core import ticks
 from mimac.core.errors import InputError, warn
-from mimac.lifetable import columns as arithmetic
-from mimac.lifetable.columns import Columns, Schedule
-from mimac.rates.grid import band_coordinate, band_edges, indices_of, whole_if_possible
-from mimac.rates.intervals import normal_quantile
-from mimac.rates.tidy import broadcast_like, describe_cells, tidy
+from mimac.lifetable import actuarial_columns as arithmetic
+from mimac.lifetable.actuarial_columns import Columns, Schedule
+from mimac.rates.cube_tables import broadcast_like, describe_cells, tidy
+from mimac.rates.grid import band_coordinate, band_edges, indices_of, integers_if_whole
+from mimac.rates.rate_intervals import normal_quantile
 from mimac.study.assumptions import RateTable
 from mimac.study.estimation import Actuarial
 
@@ -43,7 +43,7 @@ class _TableShape:
             kept = np.array([0, *(_edge_index(edges, age, "ages") for age in inner)])
             edges = edges[np.append(kept, -1)]
             columns = arithmetic.abridge(columns, kept, np.diff(edges), survivors)
-        ages = whole_if_possible(edges[np.isfinite(edges)])
+        ages = integers_if_whole(edges[np.isfinite(edges)])
         coords = {dim: self.like[dim].variable for dim in self.like.dims} | {"age": ages}
         dims = (*(() if causes is None else causes.dims), *self.like.dims)
         cube = xr.Dataset(coords=coords | ({} if causes is None else {dims[0]: causes}))

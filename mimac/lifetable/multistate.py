@@ -10,17 +10,17 @@ import pandas as pd
 import xarray as xr
 
 from mimac.core.errors import InputError, warn
-from mimac.lifetable.combine import RateInput, combine_inputs
-from mimac.lifetable.measures import Measures, TableLayout, compute_measures
+from mimac.lifetable.multistate_inputs import RateInput, combine_inputs
+from mimac.lifetable.multistate_measures import Measures, TableLayout, compute_measures
+from mimac.rates.cube_tables import describe_cells, tidy
 from mimac.rates.grid import (
     band_edges,
     indices_of,
+    integers_if_whole,
     label_coordinate,
     refuse_reserved,
-    whole_if_possible,
 )
 from mimac.rates.resampling import percentile_interval
-from mimac.rates.tidy import describe_cells, tidy
 from mimac.study.estimation import LifeTable
 
 ALL = "all"
@@ -42,7 +42,7 @@ _TABLES = {
 }
 
 
-def multistate_table(inputs: Sequence[RateInput], settings: LifeTable) -> xr.Dataset:
+def multistate_cube(inputs: Sequence[RateInput], settings: LifeTable) -> xr.Dataset:
     """Every measure [*strata, age, origin, ...], with `_lower` and `_upper` if there are draws.
 
     `probability` is for somebody who is in the origin at the first age. The others are for
@@ -70,7 +70,7 @@ def multistate_table(inputs: Sequence[RateInput], settings: LifeTable) -> xr.Dat
     return cube.assign_attrs(from_age=from_age, open=int(np.isinf(to_age)), level=settings.level)
 
 
-def life_tables(cube: xr.Dataset) -> dict[str, pd.DataFrame]:
+def multistate_tables(cube: xr.Dataset) -> dict[str, pd.DataFrame]:
     """The tidy tables. Years and moves are given only for living states and possible moves."""
     cube = cube.copy()
     tables = {}
@@ -125,7 +125,7 @@ def _labelled(stacked: Measures, rate: xr.DataArray, layout: TableLayout) -> xr.
     """The measures [stratum, age, origin, ...] as a cube over all ages and states."""
     states, strata = rate["from"].to_numpy(), rate.dims[:-3]
     edges = band_edges(rate, "age")
-    ages = whole_if_possible(edges[np.isfinite(edges)])
+    ages = integers_if_whole(edges[np.isfinite(edges)])
     origins = [*states[layout.living], *([] if layout.start is None else [ALL])]
     coords: dict[Any, Any] = {dim: rate[dim].variable for dim in strata}
     coords |= {"age": ages, "origin": label_coordinate(origins)}

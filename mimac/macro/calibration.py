@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mimac.core.arrays import Floats
-from mimac.macro.expected import Expected, grouping_matrix
-from mimac.macro.flows import cell_of
-from mimac.macro.mesh import band_of
-from mimac.macro.years import Projector
+from mimac.macro.expected_counts import ExpectedCounts, grouping_matrix
+from mimac.macro.lexis_grid import band_of
+from mimac.macro.projector import Projector
+from mimac.macro.reachable_states import cell_of
 from mimac.model.model import Departures, Event, Model, Rates
 
 # Counts that need more than this emigration rate, or this multiple of a rate, cannot be met.
@@ -32,7 +32,7 @@ class Shortfall:
     missing: float
 
 
-def open_to_calibration(model: Model, departures: Departures | None) -> Model:
+def with_calibrated_events(model: Model, departures: Departures | None) -> Model:
     """The model with an event for the departures, and room for each year's multipliers."""
     years = np.arange(model.start, model.stop, dtype=float)
     events = [_by_year_and_sex(model, event, years) for event in model.events]
@@ -60,21 +60,23 @@ def _by_year_and_sex(model: Model, event: Event, years: Floats) -> Event:
 class _EventScaling:
     """Multipliers of one event's rates in the current year, by its leading variables and age."""
 
-    def __init__(self, expected: Expected, number: int, by: Sequence[str], ages: Floats) -> None:
-        flows = expected.flows
-        self.expected, self.number, self.event = expected, number, flows.model.events[number]
-        cells = math.prod(len(flows.model.variables[name]) for name in by)
+    def __init__(
+        self, expected: ExpectedCounts, number: int, by: Sequence[str], ages: Floats
+    ) -> None:
+        reachable = expected.reachable
+        self.expected, self.number, self.event = expected, number, reachable.model.events[number]
+        cells = math.prod(len(reachable.model.variables[name]) for name in by)
         values = self.event.rates.values
         self.values = values.reshape(cells, -1, *values.shape[-4:])
         self.given = self.values.copy()
-        origins = flows.codes[flows.transitions[number].origin]
-        self.cells = grouping_matrix(cell_of(flows.model, origins, by), cells)
+        origins = reachable.codes[reachable.transitions[number].origin]
+        self.cells = grouping_matrix(cell_of(reachable.model, origins, by), cells)
         self.ages = grouping_matrix(band_of(ages, expected.ages), len(ages))
         self.multipliers = np.ones((cells, len(ages)))
         self.target = np.zeros_like(self.multipliers)
 
     def apply(self, year: int) -> None:
-        now = np.floor(self.event.rates.periods) == self.expected.flows.model.start + year
+        now = np.floor(self.event.rates.periods) == self.expected.reachable.model.start + year
         multipliers = self.multipliers[:, None, None, :, None, None]
         self.values[:, :, now] = self.given[:, :, now] * multipliers
 
@@ -99,7 +101,7 @@ class Calibration:
 
     def __init__(self, projector: Projector, departures: Departures | None) -> None:
         self.projector, self.departures = projector, departures
-        expected, events = projector.expected, projector.expected.flows.model.events
+        expected, events = projector.expected, projector.expected.reachable.model.events
         self.two_sex = [
             _EventScaling(expected, number, [event.two_sex], np.zeros(1))
             for number, event in enumerate(events)
@@ -142,5 +144,5 @@ class Calibration:
         missing = np.abs(scaling.target - scaling.counts(year)).sum()
         if missing <= _MAX_RELATIVE_MISS * target:
             return None
-        start = scaling.expected.flows.model.start
+        start = scaling.expected.reachable.model.start
         return Shortfall(scaling.event.name, start + year, float(target), float(missing))

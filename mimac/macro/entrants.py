@@ -13,8 +13,8 @@ from scipy import sparse
 
 from mimac.core.arrays import Floats, Integers
 from mimac.core.ticks import YEAR, Ticks, from_years
-from mimac.macro.flows import encode
-from mimac.macro.mesh import NODES, POINTS, WEIGHTS, Mesh, split_age
+from mimac.macro.lexis_grid import NODES, POINTS, WEIGHTS, LexisGrid, split_age
+from mimac.macro.reachable_states import encode
 from mimac.model.model import Model
 from mimac.model.people import People
 
@@ -56,7 +56,7 @@ class ImmigrantLines(NamedTuple):
 class Entrants:
     """Everybody who enters from outside. Those of several files add up with `+`."""
 
-    grid: Mesh
+    grid: LexisGrid
     codes: Integers
     """The base population's states, in ascending order."""
     base: Floats
@@ -65,7 +65,7 @@ class Entrants:
     """Counts by entry window and state."""
 
     @classmethod
-    def of(cls, people: People, model: Model, grid: Mesh) -> Entrants:
+    def of(cls, people: People, model: Model, grid: LexisGrid) -> Entrants:
         """Summarise one file's rows."""
         rows = _rows(people, model)
         base, immigrants = (rows[:0], rows) if people.immigrants else (rows, rows[:0])
@@ -163,7 +163,7 @@ def _merge(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.groupby([*_WINDOW, "code"], as_index=False)["count"].sum()
 
 
-def _windows(rows: _Columns, grid: Mesh) -> tuple[Integers, LifeLines]:
+def _windows(rows: _Columns, grid: LexisGrid) -> tuple[Integers, LifeLines]:
     """The first of the sorted rows of each entry window, with a closing entry; and their lines."""
     begins = np.arange(len(rows["code"])) == 0
     for name in _WINDOW:
@@ -180,7 +180,7 @@ def _whole_years(lower: Ticks, upper: Ticks) -> tuple[Integers, Integers]:
     return interval, np.arange(counts.sum()) + (first - counts.cumsum() + counts)[interval]
 
 
-def _lines(windows: _Columns, grid: Mesh) -> LifeLines:
+def _lines(windows: _Columns, grid: LexisGrid) -> LifeLines:
     person, early, late, young, old = (windows[name] for name in _WINDOW[1:])
     single, grouped = np.flatnonzero(person), np.flatnonzero(~person)
     born = np.maximum(early, -young)[single]
@@ -191,7 +191,7 @@ def _lines(windows: _Columns, grid: Mesh) -> LifeLines:
     return LifeLines._make(map(np.append, persons, groups._replace(window=grouped[groups.window])))
 
 
-def _group_lines(early: Ticks, late: Ticks, young: Ticks, old: Ticks, grid: Mesh) -> LifeLines:
+def _group_lines(early: Ticks, late: Ticks, young: Ticks, old: Ticks, grid: LexisGrid) -> LifeLines:
     """Gauss points between the ages on 1 January at which a window or the grid has a corner."""
     ages = np.column_stack([young, old, np.tile(grid.age_cuts, (len(young), 1))])
     times = np.column_stack([early, late, np.tile(grid.time_cuts, (len(young), 1))])

@@ -12,12 +12,12 @@ import pandas as pd
 
 from mimac.core.errors import InputError
 from mimac.core.ticks import YEAR
-from mimac.macro.calibration import MAX_MULTIPLIER, Calibration, Shortfall, open_to_calibration
+from mimac.macro.calibration import MAX_MULTIPLIER, Calibration, Shortfall, with_calibrated_events
 from mimac.macro.entrants import Entrants
-from mimac.macro.expected import Expected
-from mimac.macro.mesh import Mesh, age_edges, fastest_rate, period_edges
-from mimac.macro.poisson import weights_up_to
-from mimac.macro.years import Projector
+from mimac.macro.expected_counts import ExpectedCounts
+from mimac.macro.lexis_grid import LexisGrid, age_edges, fastest_rate, period_edges
+from mimac.macro.poisson_weights import weights_up_to
+from mimac.macro.projector import Projector
 from mimac.model.model import Departures, Model
 from mimac.model.people import People
 
@@ -26,18 +26,18 @@ _MAX_TOTAL_RATE = 10_000
 
 
 @dataclass(frozen=True)
-class Projected:
+class MacroResult:
     """One scenario after macro. Its tables are None where macro could not run."""
 
     model: Model
     """Micro's model, with the exit event that meets any negative counts of net migration."""
-    expected: Expected | None
+    expected: ExpectedCounts | None
     shortfalls: tuple[Shortfall, ...] = ()
 
     @property
     def variables(self) -> tuple[str, ...]:
         """Those that macro carried."""
-        return () if self.expected is None else tuple(self.expected.flows.model.variables)
+        return () if self.expected is None else tuple(self.expected.reachable.model.variables)
 
     @property
     def population(self) -> pd.DataFrame | None:
@@ -68,7 +68,7 @@ def obstacle(model: Model, departures: Departures | None = None) -> str | None:
         len(np.unique(edges % YEAR)) for edges in (age_edges(model.events), period_edges(model))
     )
     # The first test avoids building a grid that is sure to be too large.
-    if cuts**2 > 2 * _MAX_CELLS or Mesh.of([model], departures).size > _MAX_CELLS:
+    if cuts**2 > 2 * _MAX_CELLS or LexisGrid.of([model], departures).size > _MAX_CELLS:
         return "the rates' age and period edges fall at too many different points of a year"
     return None
 
@@ -79,12 +79,12 @@ def project_entrants(
     *,
     departures: Departures | None = None,
     micro: Model | None = None,
-) -> Projected:
+) -> MacroResult:
     """Project `model`. `micro` is the fuller model that it simplifies, if there is one."""
     if reason := obstacle(model, departures):
         raise InputError(f"Macro cannot carry this model: {reason}", mend="Simulate it instead")
     calibrated = departures is not None or any(event.two_sex for event in model.events)
-    extended = open_to_calibration(model, departures)
+    extended = with_calibrated_events(model, departures)
     fastest = fastest_rate(extended, below=np.inf) * (MAX_MULTIPLIER if calibrated else 1)
     longest = np.diff(entrants.grid.time_cuts, append=YEAR).max() / YEAR
     projector = Projector(extended, entrants, weights_up_to(fastest * longest))
@@ -93,15 +93,15 @@ def project_entrants(
         shortfalls += calibration.solve_year()
         projector.finish_year()
     micro = micro or model
-    leaving = projector.expected.flows.model.events[len(model.events) :]
+    leaving = projector.expected.reachable.model.events[len(model.events) :]
     micro = replace(micro, events=micro.events + leaving)
-    return Projected(micro, projector.expected, tuple(shortfalls))
+    return MacroResult(micro, projector.expected, tuple(shortfalls))
 
 
 def project(
     model: Model, people: Iterable[People], *, departures: Departures | None = None
-) -> Projected:
+) -> MacroResult:
     """Project `people` in one process."""
-    grid = Mesh.of([model], departures)
+    grid = LexisGrid.of([model], departures)
     entrants = reduce(operator.add, (Entrants.of(part, model, grid) for part in people))
     return project_entrants(model, entrants, departures=departures)

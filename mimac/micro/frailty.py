@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from mimac.core.arrays import Floats
 from mimac.core.draws import derive, uniform
 from mimac.core.errors import InputError
-from mimac.core.jit import bare, bare_kernel
-from mimac.micro.cells import strides
-from mimac.micro.hazards import frailty_factor
+from mimac.core.jit import no_alloc_helper, no_alloc_kernel
+from mimac.micro.alignment_cells import strides
+from mimac.micro.compiled_model import frailty_factor
 from mimac.micro.persons import Arrivals
 from mimac.model.model import Event, Model
 
@@ -21,7 +21,7 @@ _FRAILTY = np.uint64(7)
 _MAX_ATTEMPTS = 10_000_000
 
 
-@bare
+@no_alloc_helper
 def draw_frailty(factor: Floats, key: Any, frailty: NDArray[np.float32], person: int) -> None:
     """Draw one person's relative risks from their distribution at birth."""
     for effect in range(len(factor)):
@@ -34,7 +34,7 @@ def draw_frailty(factor: Floats, key: Any, frailty: NDArray[np.float32], person:
         frailty[effect, person] = math.exp(total)
 
 
-@bare_kernel
+@no_alloc_kernel
 def _draw_survivors(
     factor: Floats, keys: NDArray[np.uint64], survived: Floats, frailty: NDArray[np.float32]
 ) -> bool:

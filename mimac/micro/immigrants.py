@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from mimac.core.arrays import Floats, Integers, Mask
 from mimac.core.draws import derive, uniform
 from mimac.core.jit import kernel
-from mimac.micro.desk import YearInputs
-from mimac.micro.hazards import Plan
+from mimac.micro.compiled_model import CompiledModel
 from mimac.micro.persons import LINEAGE, Arrivals
-from mimac.micro.waiting import INSTANT
+from mimac.micro.waiting_times import INSTANT
+from mimac.micro.workspace import YearInputs
 from mimac.model.model import IMMIGRATION
 
 
@@ -28,20 +28,22 @@ class Immigrants(NamedTuple):
     """The candidates whose number of copies the widths could change."""
 
 
-def arrival_cells(plan: Plan, arrivals: Arrivals, year: int) -> Integers:
+def arrival_cells(compiled: CompiledModel, arrivals: Arrivals, year: int) -> Integers:
     """The cell of each immigrant, where immigration has cells."""
     _, birth, states, *_ = arrivals.persons.columns
-    time = year + 1 if plan.cells.grids[IMMIGRATION].at_year_end else arrivals.time
-    return plan.cells.locate(IMMIGRATION, states, time - birth + INSTANT)
+    time = year + 1 if compiled.cells.grids[IMMIGRATION].at_year_end else arrivals.time
+    return compiled.cells.locate(IMMIGRATION, states, time - birth + INSTANT)
 
 
-def select_immigrants(plan: Plan, candidates: Arrivals, inputs: YearInputs) -> Immigrants:
+def select_immigrants(
+    compiled: CompiledModel, candidates: Arrivals, inputs: YearInputs
+) -> Immigrants:
     """Thin or copy the immigrants, so that each arrives `multiplier` times on average."""
     count = candidates.persons.size
-    if IMMIGRATION not in plan.cells.grids:
+    if IMMIGRATION not in compiled.cells.grids:
         return Immigrants(candidates, np.arange(count), np.zeros(count, dtype=bool))
-    cells = arrival_cells(plan, candidates, inputs.year)
-    draws = _draws(candidates.persons.key[:count], plan.stream(IMMIGRATION))
+    cells = arrival_cells(compiled, candidates, inputs.year)
+    draws = _draws(candidates.persons.key[:count], compiled.stream(IMMIGRATION))
     excess = inputs.multipliers[cells] - draws
     copies = np.ceil(excess).astype(np.int64)
     sources = np.repeat(np.arange(count), copies)

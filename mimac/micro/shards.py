@@ -6,14 +6,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from mimac.micro.desk import SPARE_ROWS
-from mimac.micro.entrants import Quota, generate_persons, no_arrivals, quotas
-from mimac.micro.hazards import Plan
+from mimac.micro.compiled_model import CompiledModel
+from mimac.micro.person_generation import Quota, generate_persons, no_arrivals, quotas
 from mimac.micro.persons import Arrivals, Persons, join_arrivals
+from mimac.micro.workspace import SPARE_ROWS
 from mimac.model.people import People
 
 BATCH_SIZE = 1 << 18
-LARGEST_SHARD = 4_000_000
+MAX_SHARD_SIZE = 4_000_000
 
 
 class Piece(Protocol):
@@ -54,7 +54,7 @@ class PieceRange(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Recipe:
+class ShardSpec:
     """Which persons one shard holds, so that a worker can generate them."""
 
     number: int
@@ -74,12 +74,12 @@ class Shard(NamedTuple):
     immigrants: Arrivals
 
 
-def split(pieces: Sequence[Piece], scale: float, shard_size: int | None = None) -> list[Recipe]:
+def split(pieces: Sequence[Piece], scale: float, shard_size: int | None = None) -> list[ShardSpec]:
     """Specify shards of at most `shard_size` persons. No result depends on the split."""
     shares = quotas([p.count for p in pieces], [p.immigrants for p in pieces], scale)
     persons = sum(quota.size for quota in shares)
     # Enough shards to keep a few workers busy, but none so small that scheduling dominates.
-    max_size = shard_size or min(max(-(-persons // 16), 100_000), LARGEST_SHARD)
+    max_size = shard_size or min(max(-(-persons // 16), 100_000), MAX_SHARD_SIZE)
     shards: list[list[PieceRange]] = [[]]
     room = max_size
     for piece, quota in zip(pieces, shares, strict=True):
@@ -91,19 +91,19 @@ def split(pieces: Sequence[Piece], scale: float, shard_size: int | None = None) 
             last = min(first + room, quota.size)
             shards[-1].append(PieceRange(piece, quota, first, last))
             first, room = last, room - (last - first)
-    return [Recipe(number, scale, tuple(slices)) for number, slices in enumerate(shards)]
+    return [ShardSpec(number, scale, tuple(slices)) for number, slices in enumerate(shards)]
 
 
-def make_shard(recipe: Recipe, plan: Plan) -> Shard:
+def make_shard(spec: ShardSpec, compiled: CompiledModel) -> Shard:
     """The shard on the projection's first day."""
     generated: dict[bool, list[Arrivals]] = {False: [], True: []}
-    for piece, quota, first, last in recipe.slices:
+    for piece, quota, first, last in spec.slices:
         people = piece.load()
         generated[piece.immigrants].append(
-            generate_persons(plan, people, recipe.scale, quota, first, last)
+            generate_persons(compiled, people, spec.scale, quota, first, last)
         )
     residents, immigrants = (
-        parts[0] if len(parts) == 1 else join_arrivals([no_arrivals(plan.model), *parts])
+        parts[0] if len(parts) == 1 else join_arrivals([no_arrivals(compiled.model), *parts])
         for parts in generated.values()
     )
     return Shard(residents.persons, immigrants)

@@ -5,36 +5,36 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from mimac.core.arrays import Floats
-from mimac.micro.hazards import Plan
+from mimac.micro.compiled_model import CompiledModel
+from mimac.micro.micro_tally import MicroTables, MicroTally, TallyCoder, add_tallies
+from mimac.micro.one_year import YearOutcome, run_year, survivors
 from mimac.micro.persons import Arrivals, Persons
 from mimac.micro.shards import InMemoryPiece, Piece, Shard, batches, make_shard, split
-from mimac.micro.tally import Ledger, Simulated, Tally, total
-from mimac.micro.year import YearOutcome, run_year, survivors
 from mimac.model.model import Model
 from mimac.model.people import People
 
 
 def run_shard(
     shard: Shard,
-    plan: Plan,
-    ledger: Ledger,
+    compiled: CompiledModel,
+    coder: TallyCoder,
     multipliers: Mapping[int, Floats] | None = None,
     observe: Callable[[YearOutcome], None] | None = None,
-) -> Tally:
+) -> MicroTally:
     """Tally a new shard over the whole projection. Multipliers are by year."""
 
-    def tallies(residents: Persons, immigrants: Arrivals) -> Iterator[Tally]:
-        yield ledger.census(residents, plan.model.start)
-        for year in range(plan.model.start, plan.model.stop):
+    def tallies(residents: Persons, immigrants: Arrivals) -> Iterator[MicroTally]:
+        yield coder.census(residents, compiled.model.start)
+        for year in range(compiled.model.start, compiled.model.stop):
             factors = multipliers.get(year) if multipliers else None
-            outcome = run_year(plan, year, residents, immigrants.during(year), factors)
+            outcome = run_year(compiled, year, residents, immigrants.during(year), factors)
             if observe is not None:
                 observe(outcome)
-            yield ledger.events(outcome)
+            yield coder.events(outcome)
             residents = survivors(outcome)
-            yield ledger.census(residents, year + 1)
+            yield coder.census(residents, year + 1)
 
-    return total(total(tallies(*batch)) for batch in batches(shard, growth=0.25))
+    return add_tallies(add_tallies(tallies(*batch)) for batch in batches(shard, growth=0.25))
 
 
 def simulate(
@@ -46,10 +46,10 @@ def simulate(
     by: Sequence[str],
     replicate: int = 0,
     shard_size: int | None = None,
-) -> Simulated:
+) -> MicroTables:
     """Simulate `scale` persons for each real one in this process, with tables by `by`."""
-    plan, ledger = Plan(model, seed=seed, replicate=replicate), Ledger(model, by)
+    compiled, coder = CompiledModel(model, seed=seed, replicate=replicate), TallyCoder(model, by)
     pieces = [InMemoryPiece(part) if isinstance(part, People) else part for part in people]
-    recipes = split(pieces, scale, shard_size)
-    tallies = (run_shard(make_shard(recipe, plan), plan, ledger) for recipe in recipes)
-    return ledger.tables(total(tallies), scale)
+    specs = split(pieces, scale, shard_size)
+    tallies = (run_shard(make_shard(spec, compiled), compiled, coder) for spec in specs)
+    return coder.tables(add_tallies(tallies), scale)

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from mimac.core.arrays import Floats
-from mimac.model.clocks import Reach, cover
+from mimac.model.extent import Extent, covering_bands
 from mimac.model.people import People
 from mimac.model.people_columns import PeopleColumns
-from mimac.model.people_rows import Rows
+from mimac.model.people_rows import PeopleRows
 from mimac.reading.block import Block
 from mimac.reading.long_table import read_clock
 
@@ -16,20 +16,20 @@ ROW_STRIDE = 4096
 """A row of immigrants has this many row numbers, one for each year in which it can arrive."""
 
 
-def yearly_spans(block: Block, reach: Reach, rule: str | None) -> tuple[Floats, Floats]:
+def yearly_spans(block: Block, extent: Extent, rule: str | None) -> tuple[Floats, Floats]:
     """For each row of a table of groups, the time over which its yearly count arrives."""
     clock = read_clock(block, "period")
-    edges, bands = cover(clock, reach, rule, block)
+    edges, bands = covering_bands(clock, extent, rule, block)
     used = bands >= 0
     return edges[used][clock.band], np.r_[edges[1:], np.inf][used][clock.band]
 
 
-def to_people(rows: Rows, columns: PeopleColumns) -> People:
+def to_people(rows: PeopleRows, columns: PeopleColumns) -> People:
     """Keep what arrives within the projection, one row for each calendar year.
 
     Rows are numbered from the block's first. Those with a count of 0 are left out.
     """
-    start, stop = columns.reach.start, columns.reach.stop
+    start, stop = columns.extent.start, columns.extent.stop
     lower, upper = rows.arrival_from, rows.arrival_to
     exact = lower == upper
     first = np.floor(np.clip(lower, start, stop)).astype(np.int64)

@@ -10,17 +10,23 @@ import numpy as np
 
 from mimac.core.arrays import Floats
 from mimac.core.errors import InputError
-from mimac.model.adjust import Multiplier
-from mimac.model.blueprint import Blueprint, Outline, Variant
-from mimac.model.coarse import Obstacle, coarse_event, concerns, in_words, too_many_states
-from mimac.model.effect import Effect
+from mimac.model.event_rates import EventRates, RateReader
+from mimac.model.event_scope import EventScope
+from mimac.model.macro_model import (
+    Obstacle,
+    affects,
+    describe_obstacles,
+    macro_event,
+    too_many_states,
+)
 from mimac.model.model import Event, Model, Rates
-from mimac.model.sources import EventRates, RateReader
-from mimac.model.space import Space
+from mimac.model.multipliers import Multiplier
+from mimac.model.specification import EventSpec, ModelSpec, ScenarioSpec
+from mimac.model.state_space import StateSpace
 
 
 @dataclass(frozen=True)
-class Models:
+class ScenarioModels:
     """One scenario's model for micro, and macro's or the reason that there is none."""
 
     model: Model
@@ -29,68 +35,83 @@ class Models:
     """Why macro cannot carry the model, in words that follow "Macro cannot run: "."""
 
 
-def build_models(blueprint: Blueprint, variant: Variant, sources: RateReader) -> Models:
+def build_models(
+    spec: ModelSpec, scenario_spec: ScenarioSpec, sources: RateReader
+) -> ScenarioModels:
     """One scenario's models."""
-    outlines, carried = blueprint.outlines, blueprint.carried
-    found = {name: micro_rates(outline, variant, sources) for name, outline in outlines.items()}
+    event_specs, macro_space = spec.event_specs, spec.macro_space
+    found = {
+        name: micro_rates(event_spec, scenario_spec, sources)
+        for name, event_spec in event_specs.items()
+    }
     covariance, frail = _frailty({name: it.frailty for name, it in found.items() if it.frailty})
     events = tuple(
         replace(
-            outline.event,
-            rates=_adjusted(found[name].rates, outline.effect, variant.multipliers_of(name)),
-            child=variant.children.get(name, outline.event.child),
+            event_spec.event,
+            rates=_adjusted(
+                found[name].rates, event_spec.scope, scenario_spec.multipliers_of(name)
+            ),
+            child=scenario_spec.children.get(name, event_spec.event.child),
             **frail.get(name, {}),
         )
-        for name, outline in outlines.items()
+        for name, event_spec in event_specs.items()
     )
-    start, stop = blueprint.years.start, blueprint.years.stop
-    model = Model(blueprint.space.variables, events, start, stop, covariance)
+    start, stop = spec.years.start, spec.years.stop
+    model = Model(spec.space.variables, events, start, stop, covariance)
     coarse = [
-        _for_macro(event, outlines[event.name], variant, sources, carried)
+        _for_macro(event, event_specs[event.name], scenario_spec, sources, macro_space)
         for event in events
-        if concerns(event, carried)
+        if affects(event, macro_space)
     ]
-    obstacles = [item for item in (too_many_states(carried), *coarse) if isinstance(item, Obstacle)]
+    obstacles = [
+        item for item in (too_many_states(macro_space), *coarse) if isinstance(item, Obstacle)
+    ]
     if obstacles:
-        return Models(model, None, in_words(obstacles))
+        return ScenarioModels(model, None, describe_obstacles(obstacles))
     kept = tuple(item for item in coarse if isinstance(item, Event))
-    return Models(model, Model(carried.variables, kept, start, stop), None)
+    return ScenarioModels(model, Model(macro_space.variables, kept, start, stop), None)
 
 
-def micro_rates(outline: Outline, variant: Variant, sources: RateReader) -> EventRates:
+def micro_rates(
+    event_spec: EventSpec, scenario_spec: ScenarioSpec, sources: RateReader
+) -> EventRates:
     """An event's own rates in a scenario, before any multiplier."""
-    source, key = variant.source(outline)
-    found = sources.get(source, outline.effect, key)
-    if found.has_durations and outline.event.duration_of is None:
+    source, key = scenario_spec.source(event_spec)
+    found = sources.get(source, event_spec.scope, key)
+    if found.has_durations and event_spec.event.duration_of is None:
         problem = "The rates depend on a duration, and nothing says since when"
         mend = "Name the variable whose last change starts the clock"
-        raise InputError(problem, mend=mend, key=f"events.{outline.event.name}.duration_of")
+        raise InputError(problem, mend=mend, key=f"events.{event_spec.event.name}.duration_of")
     return found
 
 
 def _for_macro(
-    event: Event, outline: Outline, variant: Variant, sources: RateReader, carried: Space
+    event: Event,
+    event_spec: EventSpec,
+    scenario_spec: ScenarioSpec,
+    sources: RateReader,
+    macro_space: StateSpace,
 ) -> Event | Obstacle:
-    source, key = variant.source(outline, macro=True)
+    source, key = scenario_spec.source(event_spec, macro=True)
     if source is None:
-        return coarse_event(event, outline.effect, carried, None)
-    effect = outline.effect.on(carried)
-    found = sources.get(source, effect, key, macro=True)
+        return macro_event(event, event_spec.scope, macro_space, None)
+    scope = event_spec.scope.on(macro_space)
+    found = sources.get(source, scope, key, macro=True)
     if len(found.rates.durations) > 1:
         raise InputError("Macro cannot carry a duration", mend="Give rates without one", key=key)
-    multipliers = variant.multipliers_of(event.name)
-    fitting = [multiplier for multiplier in multipliers if multiplier.fits(effect)]
-    untracked = event.name in variant.section.rates or len(fitting) < len(multipliers)
-    if untracked and event.name not in variant.section.macro_rates:
+    multipliers = scenario_spec.multipliers_of(event.name)
+    fitting = [multiplier for multiplier in multipliers if multiplier.fits(scope)]
+    untracked = event.name in scenario_spec.section.rates or len(fitting) < len(multipliers)
+    if untracked and event.name not in scenario_spec.section.macro_rates:
         reason = "the scenario changes {} in a way that the `macro_rates` cannot follow"
-        return Obstacle(event.name, reason, f"give new ones in `{variant.key}.macro_rates`")
-    return coarse_event(event, outline.effect, carried, _adjusted(found.rates, effect, fitting))
+        return Obstacle(event.name, reason, f"give new ones in `{scenario_spec.key}.macro_rates`")
+    return macro_event(event, event_spec.scope, macro_space, _adjusted(found.rates, scope, fitting))
 
 
-def _adjusted(rates: Rates, effect: Effect, multipliers: Sequence[Multiplier]) -> Rates:
+def _adjusted(rates: Rates, scope: EventScope, multipliers: Sequence[Multiplier]) -> Rates:
     for multiplier in multipliers:
-        rates = multiplier.on_rates(rates, effect)
-    if multipliers and effect.at_age is not None and rates.values.sum(axis=-1).max() > 1 + 1e-9:
+        rates = multiplier.on_rates(rates, scope)
+    if multipliers and scope.at_age is not None and rates.values.sum(axis=-1).max() > 1 + 1e-9:
         problem = "This takes the probability of an event at a fixed age above 1"
         raise InputError(problem, mend="Use a smaller multiplier", key=multipliers[-1].key)
     return rates

@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from mimac.core.errors import InputError
-from mimac.model.columns import refuse_other_columns
-from mimac.model.effect import Effect
+from mimac.model.event_scope import EventScope
 from mimac.model.model import Child
-from mimac.model.space import meets, spread
-from mimac.reading.long_table import place_rows, require_rows
+from mimac.model.state_space import expand_axes, meets
+from mimac.model.unknown_columns import refuse_other_columns
+from mimac.reading.long_table import require_rows, rows_by_cell
 from mimac.reading.table import open_table
 from mimac.study.assumptions import ChildSection
 from mimac.study.source import Source
@@ -21,9 +21,9 @@ SHARE_TOLERANCE = 0.005
 """How far from 1 rounded shares may add up. They are then scaled to 1."""
 
 
-def build_child(section: ChildSection, effect: Effect, key: str) -> Child:
+def build_child(section: ChildSection, scope: EventScope, key: str) -> Child:
     """Check that the section gives every variable once, and never an impossible state."""
-    space = effect.space
+    space = scope.space
     inherit = space.ordered(space.require(name, f"{key}.inherit") for name in section.inherit)
     fixed = {
         name: space.code(name, new, f"{key}.set.{name}") for name, new in section.fixed.items()
@@ -34,17 +34,17 @@ def build_child(section: ChildSection, effect: Effect, key: str) -> Child:
             raise InputError(problem, mend="Keep one of the two", key=f"{key}.set.{name}")
     child = Child(inherit, fixed, (), (), np.array(1.0))
     if section.draw is not None:
-        child = _with_draw(child, section.draw, effect, f"{key}.draw")
+        child = _with_draw(child, section.draw, scope, f"{key}.draw")
     missing = [name for name in space.variables if name not in {*inherit, *fixed, *child.drawn}]
     if missing:
         mend = "Name it in `inherit` or `set`, or give the table in `draw` a column for it"
         raise InputError(f"The child has no {' or '.join(missing)}", mend=mend, key=key)
-    _refuse_impossible(child, effect, key)
+    _refuse_impossible(child, scope, key)
     return child
 
 
-def _with_draw(child: Child, source: Source, effect: Effect, key: str) -> Child:
-    space = effect.space
+def _with_draw(child: Child, source: Source, scope: EventScope, key: str) -> Child:
+    space = scope.space
     table = open_table(source, key=key)
     table.require(["share"])
     own = [name for name in space.variables if table.has(name)]
@@ -71,12 +71,12 @@ def _with_draw(child: Child, source: Source, effect: Effect, key: str) -> Child:
     require_rows(block)
     index = [block.categories(columns[name], space.variables[name])[0] for name in given]
     index += [block.categories(name, space.variables[name])[0] for name in drawn]
-    rows = place_rows(block, index, space.shape(given + drawn))
+    rows = rows_by_cell(block, index, space.shape(given + drawn))
     figures = block.numbers("share")
     block.flag(figures < 0, kind="negative", problem="The share is negative", mend="Correct it")
     shares = np.where(rows >= 0, figures[rows], 0.0)
     totals = shares.sum(axis=tuple(range(len(given), shares.ndim)))
-    mothers = effect.at_risk(given)
+    mothers = scope.at_risk(given)
     for cell in map(tuple, np.argwhere(mothers & ~(np.abs(totals - 1) <= SHARE_TOLERANCE))):
         whose = f" for {', '.join(space.describe(given, cell))}" if given else ""
         raise block.error(
@@ -90,8 +90,8 @@ def _with_draw(child: Child, source: Source, effect: Effect, key: str) -> Child:
     return replace(child, given=given, drawn=drawn, shares=shares)
 
 
-def _refuse_impossible(child: Child, effect: Effect, key: str) -> None:
-    space = effect.space
+def _refuse_impossible(child: Child, scope: EventScope, key: str) -> None:
+    space = scope.space
     for number, rule in enumerate(space.impossible, start=1):
         mother = space.ordered(child.given, rule.keys() & set(child.inherit))
         trailing = len(child.drawn)
@@ -101,20 +101,22 @@ def _refuse_impossible(child: Child, effect: Effect, key: str) -> None:
             if name in child.inherit
         }
         codes |= {**child.fixed, **space.grid(child.drawn)}
-        at_risk = effect.at_risk(mother).reshape(space.shape(mother) + (1,) * trailing)
-        if (at_risk & (spread(child.shares, child.given, mother) > 0) & meets(rule, codes)).any():
+        at_risk = scope.at_risk(mother).reshape(space.shape(mother) + (1,) * trailing)
+        if (
+            at_risk & (expand_axes(child.shares, child.given, mother) > 0) & meets(rule, codes)
+        ).any():
             problem = f"A child can be born into the combination `impossible.{number}`"
             raise InputError(problem, mend="Change the child, or `impossible`", key=key)
 
 
-def coarse_child(child: Child, effect: Effect, carried: Mapping[str, object]) -> Child:
+def macro_child(child: Child, scope: EventScope, carried: Mapping[str, object]) -> Child:
     """The child on a subset of the variables. Its `given` keeps any other that still matters."""
     first = len(child.given)
     dropped = tuple(first + axis for axis, name in enumerate(child.drawn) if name not in carried)
     shares, given = np.asarray(child.shares.sum(axis=dropped)), child.given
     for name in [name for name in given if name not in carried]:
         axis = given.index(name)
-        mothers = effect.at_risk(given).reshape(
+        mothers = scope.at_risk(given).reshape(
             shares.shape[: len(given)] + (1,) * (shares.ndim - len(given))
         )
         typical = np.take_along_axis(

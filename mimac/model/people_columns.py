@@ -6,10 +6,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from mimac.core.errors import InputError, warn
-from mimac.model.blueprint import Blueprint
-from mimac.model.clocks import Reach
-from mimac.model.columns import refuse_other_columns
-from mimac.model.space import Space
+from mimac.model.extent import Extent
+from mimac.model.specification import ModelSpec
+from mimac.model.state_space import StateSpace
+from mimac.model.unknown_columns import refuse_other_columns
 from mimac.reading.table import Table
 from mimac.study.assumptions import (
     Immigration,
@@ -26,8 +26,8 @@ Clocks = Callable[[], tuple[str, ...]]
 class PeopleColumns:
     """What a table of people has, and how to read it."""
 
-    space: Space
-    reach: Reach
+    space: StateSpace
+    extent: Extent
     immigrants: bool
     net: bool
     """Whether counts may be negative."""
@@ -52,10 +52,10 @@ class PeopleColumns:
 
 
 def people_columns(
-    table: Table, source: PeopleSource, blueprint: Blueprint, clocks: Clocks, key: str
+    table: Table, source: PeopleSource, spec: ModelSpec, clocks: Clocks, key: str
 ) -> PeopleColumns:
     """Check a table's header against its section."""
-    space = blueprint.space
+    space = spec.space
     fixed = {name: space.code(name, new, f"{key}.set.{name}") for name, new in source.fixed.items()}
     for name in filter(table.has, fixed):
         problem = f"{name} is set for everybody, but the file has a column for it"
@@ -65,7 +65,7 @@ def people_columns(
     repairable = source if isinstance(source, Population) else None
     columns = PeopleColumns(
         space,
-        blueprint.years,
+        spec.years,
         migrants is not None,
         isinstance(source, NetMigration),
         fixed,
@@ -135,7 +135,7 @@ def _one_of(table: Table, first: str, second: str) -> str:
     return first if table.has(first) else second
 
 
-def _durations(table: Table, space: Space, find_clocks: Clocks) -> dict[str, str]:
+def _durations(table: Table, space: StateSpace, find_clocks: Clocks) -> dict[str, str]:
     named = {name: f"duration_{name}" for name in space.variables}
     durations = {name: column for name, column in named.items() if table.has(column)}
     if table.has("duration") and (clocks := find_clocks()):

@@ -9,18 +9,18 @@ from numpy.typing import NDArray
 
 from mimac.core import ticks
 from mimac.core.arrays import Floats, Mask
-from mimac.model.clocks import OLDEST, Reach
+from mimac.model.extent import MAX_AGE, Extent
 from mimac.model.people_columns import PeopleColumns
-from mimac.model.space import meets
+from mimac.model.state_space import meets
 from mimac.reading.block import Block
-from mimac.reading.faults import Faults
+from mimac.reading.row_faults import Faults
 
 DURATION_SLACK = 1 / 12
 """A rounded duration may exceed the person's age by this much."""
 
 
 @dataclass(frozen=True)
-class Rows:
+class PeopleRows:
     """A block's rows as in `People`, but with arrivals that may span many years."""
 
     count: Floats
@@ -33,13 +33,13 @@ class Rows:
     arrival_to: Floats
     durations: dict[str, Floats]
 
-    def outside(self, reach: Reach) -> Mask:
+    def outside(self, extent: Extent) -> Mask:
         """The rows that arrive wholly before or after the projection."""
-        before = (self.arrival_from < reach.start) & (self.arrival_to <= reach.start)
-        return before | (self.arrival_from >= reach.stop)
+        before = (self.arrival_from < extent.start) & (self.arrival_to <= extent.start)
+        return before | (self.arrival_from >= extent.stop)
 
 
-def read_rows(block: Block, columns: PeopleColumns, faults: Faults, repaired: Faults) -> Rows:
+def read_rows(block: Block, columns: PeopleColumns, faults: Faults, repaired: Faults) -> PeopleRows:
     """Decode a block, recording the faulty rows and the repaired ones. The former count 0."""
     reader = _Reader(block, columns, faults, repaired)
     count = reader.count()
@@ -50,16 +50,18 @@ def read_rows(block: Block, columns: PeopleColumns, faults: Faults, repaired: Fa
         arrival_from = np.fmax(arrival_from, np.minimum(birth, arrival_to))
     else:
         age_from, age_to = reader.ages()
-    unborn_or_too_old = (age_from < 0) | (np.fmin(arrival_from - birth, age_from) > OLDEST)
+    unborn_or_too_old = (age_from < 0) | (np.fmin(arrival_from - birth, age_from) > MAX_AGE)
     mend = "Correct it, or say with `dates` how dates are written"
-    reader.flag(unborn_or_too_old, "impossible_age", f"The age is not within 0 to {OLDEST}", mend)
+    reader.flag(unborn_or_too_old, "impossible_age", f"The age is not within 0 to {MAX_AGE}", mend)
     durations = reader.durations(np.fmin(arrival_to - birth, age_to))
     states = reader.states(count != 0)
     if faults:
         faulty = faults.mask(len(block))
         count = np.where(faulty, 0.0, count)
-        arrival_from, arrival_to = np.where(faulty, columns.reach.start, (arrival_from, arrival_to))
-    return Rows(count, states, birth, age_from, age_to, arrival_from, arrival_to, durations)
+        arrival_from, arrival_to = np.where(
+            faulty, columns.extent.start, (arrival_from, arrival_to)
+        )
+    return PeopleRows(count, states, birth, age_from, age_to, arrival_from, arrival_to, durations)
 
 
 @dataclass(frozen=True)
@@ -97,7 +99,7 @@ class _Reader:
         return states
 
     def arrivals(self) -> tuple[Floats, Floats]:
-        block, present, reach = self.block, self.columns.present, self.columns.reach
+        block, present, extent = self.block, self.columns.present, self.columns.extent
         if "date" in present:
             date = self.dates("date")
             return date, date
@@ -107,11 +109,11 @@ class _Reader:
                 mend = "Give the year or the `date` of arrival"
                 self.flag(np.isinf(upper), "open_period", "A person's period is open", mend)
             return lower, np.where(np.isnan(upper), lower + 1, upper)
-        start = np.full(len(block), float(reach.start))
+        start = np.full(len(block), float(extent.start))
         if "year" in present:
             # A table of several years' populations: the others' rows fall outside.
-            start = np.where(block.numbers("year", faults=self.faults) == start, start, reach.stop)
-        return start, np.full(len(block), float(reach.stop)) if self.columns.immigrants else start
+            start = np.where(block.numbers("year", faults=self.faults) == start, start, extent.stop)
+        return start, np.full(len(block), float(extent.stop)) if self.columns.immigrants else start
 
     def dates(self, column: str) -> Floats:
         if self.columns.last_day:

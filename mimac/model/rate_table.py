@@ -10,19 +10,19 @@ from numpy.typing import NDArray
 
 from mimac.core.arrays import Floats, Mask
 from mimac.core.errors import InputError, warn
-from mimac.model.clocks import CLOCKS, Reach, cover, no_clock
-from mimac.model.columns import refuse_other_columns
-from mimac.model.effect import Effect
+from mimac.model.event_scope import EventScope
+from mimac.model.extent import CLOCKS, Extent, covering_bands, no_clock
 from mimac.model.model import Rates
-from mimac.model.rates import AXES, with_clock
+from mimac.model.rate_arithmetic import AXES, with_clock
+from mimac.model.unknown_columns import refuse_other_columns
 from mimac.reading.long_table import (
-    Clock,
-    from_age_before,
-    place_rows,
+    ClockBands,
+    fill_forward,
     rates_from_probabilities,
     read_clock,
-    refuse_excess,
+    refuse_sums_above_one,
     require_rows,
+    rows_by_cell,
     value_column,
 )
 from mimac.reading.table import open_table
@@ -34,13 +34,13 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class _Layout:
+class _ArrangedRows:
     """A table's rows, arranged as (*variables, period, age, duration, destination)."""
 
     block: Block
-    effect: Effect
+    scope: EventScope
     variables: tuple[str, ...]
-    clocks: tuple[Clock, ...]
+    clocks: tuple[ClockBands, ...]
     rows: NDArray[np.intp]
 
     def refuse(self, cells: Mask, problem: str, mend: str) -> None:
@@ -52,7 +52,7 @@ class _Layout:
 
     def describe(self, cell: tuple[Any, ...]) -> str:
         """A cell in words."""
-        space, changes = self.effect.space, self.effect.changes
+        space, changes = self.scope.space, self.scope.changes
         words = space.describe(self.variables, cell)
         if changes:
             words.append(f"to {space.variables[changes][cell[-1]]}")
@@ -62,45 +62,45 @@ class _Layout:
         return ", ".join(words)
 
 
-def read_rates(source: RateTable, effect: Effect, reach: Reach, key: str) -> Rates:
+def read_rates(source: RateTable, scope: EventScope, extent: Extent, key: str) -> Rates:
     """A table's rates per year, checked for gaps among those at risk and zero elsewhere."""
     table = open_table(source, key=key)
-    column = _value_column(table, source, effect, key)
-    layout = _arrange(table, column, effect, key)
+    column = _value_column(table, source, scope, key)
+    layout = _arrange(table, column, scope, key)
     figures = layout.block.numbers(column, optional=True) / source.per
     mend = "Correct it; 0 stands for no risk"
     layout.block.flag(figures < 0, kind="negative", problem=f"The {column} is negative", mend=mend)
     values = np.where(layout.rows >= 0, figures[layout.rows], np.nan)
     _refuse_impossible(layout, values)
-    needed = _needed(layout, reach)
+    needed = _needed(layout, extent)
     _refuse_gaps(layout, needed)
     values = _fill_missing(layout, np.where(needed, values, 0.0), source)
-    if effect.at_age is not None:
-        refuse_excess(values, layout.refuse)
+    if scope.at_age is not None:
+        refuse_sums_above_one(values, layout.refuse)
     if source.probabilities:
         widths = layout.clocks[1].uppers - layout.clocks[1].edges
         values = rates_from_probabilities(
             values, widths, source.probabilities, layout.refuse, table.name
         )
-    return _covering(layout, values, source, reach)
+    return _covering(layout, values, source, extent)
 
 
-def _value_column(table: Table, source: RateTable, effect: Effect, key: str) -> str:
-    if effect.at_age is not None and source.probabilities:
+def _value_column(table: Table, source: RateTable, scope: EventScope, key: str) -> str:
+    if scope.at_age is not None and source.probabilities:
         problem = "An event at a fixed age has probabilities already"
         raise InputError(problem, mend="Drop this key", key=f"{key}.probabilities")
-    probabilities = bool(source.probabilities) or effect.at_age is not None
+    probabilities = bool(source.probabilities) or scope.at_age is not None
     return value_column(table, key, probabilities=probabilities)
 
 
-def _arrange(table: Table, column: str, effect: Effect, key: str) -> _Layout:
-    space, changes = effect.space, effect.changes
+def _arrange(table: Table, column: str, scope: EventScope, key: str) -> _ArrangedRows:
+    space, changes = scope.space, scope.changes
     columns = {name: name for name in space.variables if table.has(name)}
-    known = [column, *space.variables, *(CLOCKS if effect.at_age is None else CLOCKS[::2])]
+    known = [column, *space.variables, *(CLOCKS if scope.at_age is None else CLOCKS[::2])]
     if changes and table.has("from"):
         columns[changes] = "from"
         known[known.index(changes)] = "from"
-    if changes and effect.to is None:
+    if changes and scope.to is None:
         known.append("to")
     elif table.has("to"):
         mend = "Drop the event's `to`, or the column" if changes else "Give the event `changes`"
@@ -119,34 +119,34 @@ def _arrange(table: Table, column: str, effect: Effect, key: str) -> _Layout:
         read_clock(block, name) if table.has(name) else no_clock(name, len(block))
         for name in CLOCKS
     )
-    to = np.full(len(block), effect.to or 0)
-    if changes and effect.to is None:
+    to = np.full(len(block), scope.to or 0)
+    if changes and scope.to is None:
         to = block.categories("to", space.variables[changes])[0]
-    shape = (*space.shape(names), *(len(clock.edges) for clock in clocks), effect.destinations)
-    rows = place_rows(block, [*index, *(clock.band for clock in clocks), to], shape)
-    return _Layout(block, effect, names, clocks, rows)
+    shape = (*space.shape(names), *(len(clock.edges) for clock in clocks), scope.destinations)
+    rows = rows_by_cell(block, [*index, *(clock.band for clock in clocks), to], shape)
+    return _ArrangedRows(block, scope, names, clocks, rows)
 
 
-def _refuse_impossible(layout: _Layout, values: Floats) -> None:
-    effect, names = layout.effect, layout.variables
-    forbidden = effect.at_risk(names)[..., None] & ~effect.open_moves(names)
+def _refuse_impossible(layout: _ArrangedRows, values: Floats) -> None:
+    scope, names = layout.scope, layout.variables
+    forbidden = scope.at_risk(names)[..., None] & ~scope.open_moves(names)
     problem = "This row gives a rate to a move into an impossible combination"
     mend = "Remove the row, or change `impossible`"
     layout.refuse(np.expand_dims(forbidden, (-4, -3, -2)) & (values > 0), problem, mend)
 
 
-def _needed(layout: _Layout, reach: Reach) -> Mask:
+def _needed(layout: _ArrangedRows, extent: Extent) -> Mask:
     """The cells that apply to somebody. A from-to pair that never appears is impossible."""
-    effect, names = layout.effect, layout.variables
-    others = [axis for axis, name in enumerate(names) if name != effect.changes]
+    scope, names = layout.scope, layout.variables
+    others = [axis for axis, name in enumerate(names) if name != scope.changes]
     appears = (layout.rows >= 0).any(axis=(*others, -4, -3, -2), keepdims=True)
     periods = layout.clocks[0].edges
-    met = (np.r_[periods[1:], np.inf] > reach.start) & (np.r_[-np.inf, periods[1:]] < reach.stop)
-    moves = np.expand_dims(effect.open_moves(names), (-4, -3, -2))
+    met = (np.r_[periods[1:], np.inf] > extent.start) & (np.r_[-np.inf, periods[1:]] < extent.stop)
+    moves = np.expand_dims(scope.open_moves(names), (-4, -3, -2))
     return np.broadcast_to(moves & appears & met[:, None, None, None], layout.rows.shape)
 
 
-def _refuse_gaps(layout: _Layout, needed: Mask) -> None:
+def _refuse_gaps(layout: _ArrangedRows, needed: Mask) -> None:
     gaps = np.flatnonzero(needed & (layout.rows < 0))
     if not len(gaps):
         return
@@ -168,10 +168,10 @@ def _refuse_gaps(layout: _Layout, needed: Mask) -> None:
     )
 
 
-def _fill_missing(layout: _Layout, values: Floats, source: RateTable) -> Floats:
+def _fill_missing(layout: _ArrangedRows, values: Floats, source: RateTable) -> Floats:
     missing = np.isnan(values)
     if source.borrow and missing.any():
-        values = from_age_before(values, axis=-3)
+        values = fill_forward(values, axis=-3)
         first = layout.describe(tuple(np.argwhere(missing)[0]))
         warn(
             f"{layout.block.file}: {missing.sum():,} missing rates borrow that of the age "
@@ -182,7 +182,7 @@ def _fill_missing(layout: _Layout, values: Floats, source: RateTable) -> Floats:
     return values
 
 
-def _covering(layout: _Layout, values: Floats, source: RateTable, reach: Reach) -> Rates:
+def _covering(layout: _ArrangedRows, values: Floats, source: RateTable, extent: Extent) -> Rates:
     periods, ages, durations = (clock.edges for clock in layout.clocks)
     rates = Rates(layout.variables, periods, ages, durations, values)
     rules = (source.outside_periods, source.outside, None)
@@ -192,7 +192,7 @@ def _covering(layout: _Layout, values: Floats, source: RateTable, reach: Reach) 
                 f"There is a rule for other {name}, but the table has no column `{clock.column}`"
             )
             raise InputError(problem, mend="Drop the rule", file=layout.block.file)
-        edges, bands = cover(clock, reach, rule, layout.block)
+        edges, bands = covering_bands(clock, extent, rule, layout.block)
         padded = np.insert(rates.values, len(clock.edges), 0.0, axis=axis)
         rates = with_clock(rates, name, edges, np.take(padded, bands, axis=axis))
     return rates

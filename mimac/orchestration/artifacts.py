@@ -133,7 +133,7 @@ def show_results(results: Results) -> None:
             summary_table(results), key="summary", description="Each stage's main figures"
         )
     with _warn_on_failure():
-        from mimac.report.figures import key_figures
+        from mimac.report.key_figures import key_figures
 
         for number, (title, png) in enumerate(key_figures(results).items(), start=1):
             picture = f"data:image/png;base64,{base64.b64encode(png).decode()}"

@@ -20,7 +20,7 @@ from mimac.core import files
 from mimac.core.failure import without_secrets
 from mimac.orchestration.flow import run_as_tasks
 from mimac.pipeline.plan import STAGES, RunPlan, plan_run
-from mimac.pipeline.sweep import swept
+from mimac.pipeline.sweep import with_factor_scenarios
 from mimac.study.load import load_study
 
 StudyFile = Annotated[str, Field(min_length=1, description="The study file's path or URL.")]
@@ -90,7 +90,7 @@ def sweep(
 ) -> Any:
     """Add a scenario for each factor to the study's own, and run all on shared random numbers."""
     return _run_queued(
-        lambda: plan_run(swept(load_study(study), events, factors)),
+        lambda: plan_run(with_factor_scenarios(load_study(study), events, factors)),
         out,
         workers=workers,
         cluster=cluster,

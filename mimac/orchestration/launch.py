@@ -20,6 +20,6 @@ def launch(
         listener = terminal if progress else None
         if not prefect:
             return run_study(study, out, listener=listener, **options)
-        from mimac.orchestration.local import run_under_prefect
+        from mimac.orchestration.local_run import run_under_prefect
 
         return run_under_prefect(study, out, listener=listener, **options)

@@ -7,17 +7,17 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-from mimac.cluster.dask_runner import WORTH_A_CLUSTER_SECONDS, DaskRunner
+from mimac.cluster.dask_runner import MIN_SECONDS_FOR_CLUSTER, DaskRunner
 from mimac.pipeline.plan import Stage, plan_run
 from mimac.pipeline.progress import ProgressListener
 from mimac.pipeline.run import collected_warnings
-from mimac.reading.inputs import files_of, sources_in
+from mimac.reading.source_files import files_of, sources_in
 from mimac.stages.protocol import Context
 from mimac.study.schema import Study
 
 
 @dataclass(frozen=True)
-class Checked:
+class StageCheck:
     """What was found for one stage. A stage too small to matter gives no estimate."""
 
     stage: Stage
@@ -29,12 +29,12 @@ class Checked:
     def seconds(self, workers: int) -> float:
         """The time on so many workers."""
         seconds = self.core_seconds or 0.0
-        if seconds < WORTH_A_CLUSTER_SECONDS:
+        if seconds < MIN_SECONDS_FOR_CLUSTER:
             return seconds
-        return min(seconds, seconds / workers + WORTH_A_CLUSTER_SECONDS / 2)
+        return min(seconds, seconds / workers + MIN_SECONDS_FOR_CLUSTER / 2)
 
 
-def check_study(study: Study, listener: ProgressListener | None = None) -> list[Checked]:
+def check_study(study: Study, listener: ProgressListener | None = None) -> list[StageCheck]:
     """Read everything that the study names, and raise the first error in it."""
     for key, source in sources_in(study):
         files_of(source, key=key)
@@ -52,5 +52,5 @@ def check_study(study: Study, listener: ProgressListener | None = None) -> list[
             context = Context(study, runner, folder.as_posix(), {}, thorough=True, checked=built)
             with collected_warnings() as warned:
                 lines, cost = stage.check(context), stage.cost(context)
-            checked.append(Checked(stage, lines, warned, *cost))
+            checked.append(StageCheck(stage, lines, warned, *cost))
     return checked

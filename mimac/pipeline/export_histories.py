@@ -20,7 +20,7 @@ def export_study(study: Study, layout: str, url: str, *, variable: str | None = 
     with tempfile.TemporaryDirectory() as folder:
         partitions = required(histories.run(Context(study, Runner(), folder, {})).product)
         require_layout(layout, partitions.states(variable), panel=partitions.panel)
-        parts, options = partitions.parts, partitions.catalogue.everything(variable)
+        parts, options = partitions.parts, partitions.metadata.all_columns(variable)
         moves = sorted(set().union(*(moves_in(part.load(variable=variable)) for part in parts)))
         taken, rows = (0, 0), 0
         with files.write_atomically(url) as file:

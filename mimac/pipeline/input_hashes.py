@@ -11,7 +11,14 @@ from pydantic import BaseModel
 
 from mimac.core.errors import InputError
 from mimac.core.failure import RunError
-from mimac.reading.inputs import files_of, fingerprint, is_web, name_of, sources_in, system_of
+from mimac.reading.source_files import (
+    files_of,
+    filesystem_of,
+    fingerprint,
+    is_web,
+    name_of,
+    sources_in,
+)
 from mimac.study.schema import Study
 from mimac.study.source import Source, is_frame
 
@@ -45,7 +52,7 @@ def written_keys(value: Any) -> Any:
     return [written_keys(item) for item in value] if isinstance(value, list | tuple) else None
 
 
-class Inputs:
+class InputHashes:
     """Hashes each input once, and notices when one changes under a run."""
 
     def __init__(self, study: Study) -> None:
@@ -83,7 +90,7 @@ def _stamps(source: Source, key: str | None) -> dict[str, Any]:
     """For each of a table's files, the metadata that show a change without reading it."""
     stamps = {}
     for url in files_of(source, key=key):
-        system, path = system_of(url)
+        system, path = filesystem_of(url)
         details = {} if is_web(url) else system.info(path)
         stamps[url] = {mark: details.get(mark) for mark in ("size", "mtime", "ETag")}
     return stamps

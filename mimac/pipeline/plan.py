@@ -27,7 +27,7 @@ class Stage:
     """The other keys of the study on which its results depend."""
     needs: tuple[str, ...] = ()
     """The stages whose results it uses, where they run."""
-    notices: tuple[str, ...] = ()
+    reads_presence: tuple[str, ...] = ()
     """Sections of which only the presence matters."""
 
     @property

@@ -10,16 +10,16 @@ from mimac.core.sentences import render_sentence
 from mimac.pipeline.progress import StageReport
 from mimac.pipeline.reuse import FinishedStage
 from mimac.report.disclosure import suppress, suppress_facts
-from mimac.report.html import render
+from mimac.report.html_report import render
+from mimac.store.csv_tables import join_tables
 from mimac.store.cubes import write_cubes
-from mimac.store.folder import RunFolder
-from mimac.store.manifest import CUBES, REPORT, Manifest, plain
+from mimac.store.manifest import CUBES, REPORT, Manifest, to_json_types
 from mimac.store.results import Results
-from mimac.store.tables import join_tables
+from mimac.store.run_folder import RunFolder
 from mimac.study.schema import Study
 
 
-def stage_results(
+def write_results(
     folder: RunFolder,
     study: Study,
     finished: Mapping[str, FinishedStage],
@@ -73,5 +73,5 @@ def stage_report(finished: FinishedStage, study: Study) -> StageReport:
 
 def stage_facts(name: str, finished: FinishedStage, study: Study) -> dict[str, Any]:
     """A finished stage's facts as they may be published."""
-    facts = plain(finished.result.facts)
+    facts = to_json_types(finished.result.facts)
     return suppress_facts(name, facts, study.publication.min_count) if study.publication else facts

@@ -9,20 +9,20 @@ from dataclasses import dataclass
 import fsspec
 
 from mimac.core import files
-from mimac.pipeline.input_hashes import Inputs, digest, settings, written_keys
+from mimac.pipeline.input_hashes import InputHashes, digest, settings, written_keys
 from mimac.pipeline.plan import Stage
 from mimac.stages.protocol import StageResult
-from mimac.store.manifest import WORK, versions
+from mimac.store.manifest import WORK_FOLDER, versions
 from mimac.study.schema import Study
 
 
-def stage_keys(study: Study, stages: Sequence[Stage], inputs: Inputs) -> dict[str, str]:
+def stage_keys(study: Study, stages: Sequence[Stage], inputs: InputHashes) -> dict[str, str]:
     """A hash for each stage of its settings, its inputs, the code and the stages that it needs."""
     keys: dict[str, str] = {}
     code = versions()
     for stage in stages:
         read = [getattr(study, name) for name in (stage.section, *stage.reads)]
-        read += [getattr(study, name) is None for name in stage.notices]
+        read += [getattr(study, name) is None for name in stage.reads_presence]
         needed = [keys.get(name) for name in stage.needs]
         values = settings(read, inputs.digest)
         keys[stage.name] = digest(stage.name, code, values, written_keys(read), needed)
@@ -43,7 +43,7 @@ class StageCache:
     """Each stage's own folder and result, under its key in the run's working folder."""
 
     def __init__(self, out: str, keys: Mapping[str, str]) -> None:
-        self._root = f"{out}/{WORK}/stages"
+        self._root = f"{out}/{WORK_FOLDER}/stages"
         self._names = {name: f"{name}-{key}" for name, key in keys.items()}
 
     def folder(self, stage: str) -> str:

@@ -20,16 +20,16 @@ from mimac.core import files
 from mimac.core.errors import MimacWarning
 from mimac.core.failure import FAILURE_FILE, RunError, is_expected, without_secrets
 from mimac.core.sentences import Sentence
-from mimac.pipeline.input_hashes import Inputs, digest, settings
+from mimac.pipeline.input_hashes import InputHashes, digest, settings
 from mimac.pipeline.plan import RunPlan, Stage, plan_run
 from mimac.pipeline.progress import ProgressListener
-from mimac.pipeline.publish import stage_facts, stage_report, stage_results
+from mimac.pipeline.publish import stage_facts, stage_report, write_results
 from mimac.pipeline.reuse import FinishedStage, StageCache, stage_keys
 from mimac.stages.protocol import Context
-from mimac.store.folder import RunFolder
 from mimac.store.lock import DiskLock, Lease, lock_folder
-from mimac.store.manifest import FORMAT, Manifest, plain, versions
+from mimac.store.manifest import FORMAT, Manifest, to_json_types, versions
 from mimac.store.results import Results, find_results, open_results
+from mimac.store.run_folder import RunFolder
 from mimac.study.cluster import choose_cluster
 from mimac.study.load import StudyLike
 
@@ -101,9 +101,9 @@ class Run:
         with self._recording_failure():
             find_results(self.folder.url)  # Refuses a folder in a newer format.
             self.folder.recover()
-            self.folder.refuse_foreign()
+            self.folder.refuse_to_overwrite()
             files.remove(f"{self.folder.url}/{FAILURE_FILE}")
-            self._inputs = Inputs(self.study)
+            self._inputs = InputHashes(self.study)
             self._keys = stage_keys(self.study, self.stages, self._inputs)
             self._cache = StageCache(self.folder.url, self._keys)
             kept = {stage.name: self._cache.load(stage.name) for stage in self.stages}
@@ -137,7 +137,7 @@ class Run:
         with self._recording_failure():
             self._confirm_lock()
             self.folder.recover()
-            manifest = stage_results(
+            manifest = write_results(
                 self.folder, self.study, self.finished, self._provenance(), report=report
             )
             self._confirm_lock()
@@ -223,7 +223,7 @@ class Run:
             "inputs": self._inputs.hashes,
             "stages": stages,
         }
-        return dict(plain(provenance))
+        return dict(to_json_types(provenance))
 
 
 def _now() -> str:

@@ -7,7 +7,7 @@ from mimac.study.assumptions import Adjustment, ScenarioSection
 from mimac.study.schema import Study
 
 
-def swept(study: Study, events: Sequence[str], factors: Sequence[float]) -> Study:
+def with_factor_scenarios(study: Study, events: Sequence[str], factors: Sequence[float]) -> Study:
     """The study with a further scenario for each factor on the events' rates."""
     if study.projection is None:
         raise InputError("A sweep needs a projection", mend="Add [projection] to the study")

@@ -71,7 +71,7 @@ class Grid:
         fields: dict[str, Any] = {f"{name}s": edges for name, edges in years.items()}
         return replace(self, **fields)
 
-    def widened(self, names: Iterable[str]) -> Grid:
+    def collapsed(self, names: Iterable[str]) -> Grid:
         """The grid with the bands of each of these dimensions merged into one."""
         return self.with_years({dim: (self.years[dim][0], self.years[dim][-1]) for dim in names})
 
@@ -115,7 +115,7 @@ class Grid:
 def band_coordinate(name: str, edges: Sequence[float] | np.ndarray) -> xr.Variable:
     """Lower edges as a coordinate, with the last upper edge in `attrs["upper"]`."""
     years = np.asarray(edges, dtype=np.float64)
-    return xr.Variable(name, whole_if_possible(years[:-1]), {"upper": float(years[-1])})
+    return xr.Variable(name, integers_if_whole(years[:-1]), {"upper": float(years[-1])})
 
 
 def band_edges(cube: xr.DataArray | xr.Dataset, name: str) -> np.ndarray:
@@ -123,7 +123,7 @@ def band_edges(cube: xr.DataArray | xr.Dataset, name: str) -> np.ndarray:
     return np.append(cube[name].to_numpy().astype(float), cube[name].attrs.get("upper", np.inf))
 
 
-def whole_if_possible(years: np.ndarray) -> np.ndarray:
+def integers_if_whole(years: np.ndarray) -> np.ndarray:
     """Integers where every value is whole, so that tables read `14` and not `14.0`."""
     return years.astype(np.int64) if (years == np.rint(years)).all() else years
 

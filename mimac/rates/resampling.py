@@ -17,7 +17,7 @@ from mimac.study.keys import section_of
 Keys = NDArray[np.uint64]
 
 GROUPS = 2048
-MOST_PERSONS = 2 * GROUPS
+MAX_UNGROUPED_PERSONS = 2 * GROUPS
 _POISSON_CDF = np.cumsum([math.exp(-1) / math.factorial(count) for count in range(16)])
 
 
@@ -36,7 +36,7 @@ class Resampling:
     @property
     def grouped(self) -> bool:
         """Whether the units are the same `GROUPS` groups in every partition."""
-        return self.persons > MOST_PERSONS
+        return self.persons > MAX_UNGROUPED_PERSONS
 
     def units(self, person: Keys) -> tuple[NDArray[np.int32], Keys]:
         """Each episode's unit, as an index into the units' keys, and those keys."""

@@ -11,12 +11,13 @@ import xarray as xr
 
 from mimac.core import ticks
 from mimac.core.errors import InputError, warn
+from mimac.core.sentences import Count, Sentence
+from mimac.rates.cube_tables import describe_cells, tidy
+from mimac.rates.episode_source import EpisodeSource, tally_all
 from mimac.rates.grid import Grid, band_edges, indices_of, refuse_reserved
-from mimac.rates.grouped import read_grouped, read_rate_table
-from mimac.rates.intervals import gamma_interval, log_interval
-from mimac.rates.source import EpisodeSource, tally_all
-from mimac.rates.states import event_states
-from mimac.rates.tidy import describe_cells, tidy
+from mimac.rates.grouped_tables import read_grouped, read_rate_table
+from mimac.rates.rate_intervals import gamma_interval, log_interval
+from mimac.rates.states_at_risk import event_states
 from mimac.reading.labels import fold
 from mimac.reading.table import open_table
 from mimac.study.assumptions import RateTable
@@ -37,8 +38,8 @@ class _Event:
         """`events` and `exposure`, and as `variance` and `squares` the same by squared weights."""
         tallied = tally_all(self.source, grid)
         if grid.by != tuple(self.settings.by) and tallied.left_out[1]:
-            lacking = f"{tallied.left_out[1]:,} episodes with no value of {' or '.join(grid.by)}"
-            warn(f"Lexis: {lacking} are left out of a comparison.")
+            rest = f" episodes with no value of {' or '.join(grid.by)} are left out of a comparison."
+            warn(Sentence("Lexis: ", Count(tallied.left_out[1]), rest))
         moves = self.at_risk[:, None] & self.ending
         sums = {
             "events": tallied.events[..., moves],

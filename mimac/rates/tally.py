@@ -14,9 +14,9 @@ from mimac.core import ticks
 from mimac.core.arrays import Floats, Integers
 from mimac.core.limits import CUBE_CELLS, require_within
 from mimac.histories.episodes import Episodes
-from mimac.rates import kernels
+from mimac.rates import tally_kernels
 from mimac.rates.grid import CLOCKS, Grid, label_coordinate
-from mimac.rates.intervals import divide
+from mimac.rates.rate_intervals import divide
 
 _Columns = tuple[np.ndarray, ...]
 """The episodes in the form that the kernels take."""
@@ -116,7 +116,9 @@ def tally(episodes: Episodes, grid: Grid) -> Tally:
     events, exposure = np.zeros((*counts.shape, sums)), np.zeros((*cells, sums))
     destination = _read_only(episodes.destination, np.int16)
     rows, right = np.flatnonzero(destination >= 0).view(np.uintp), int(grid.boundary == "right")
-    older = kernels.count_events(rows, destination, columns, *edges, right, counts, events, moves)
+    older = tally_kernels.count_events(
+        rows, destination, columns, *edges, right, counts, events, moves
+    )
     time = _exposure(columns, grid, cells, exposure)
     weighted = None
     if episodes.weight is not None:
@@ -191,7 +193,7 @@ def _exposure(
                 time = time if edges[-1] < len(edges) else np.add.reduceat(time, edges[:-1], axis)
             return np.moveaxis(time, 1, -1)
     time = np.zeros(cells, np.int64)
-    kernels.walk_exposure(columns, periods, ages, durations, time, weighted)
+    tally_kernels.walk_exposure(columns, periods, ages, durations, time, weighted)
     return time
 
 
@@ -202,11 +204,13 @@ def _on_even_bands(
     bands = [int(edges[-1] - edges[0]) // width for edges in clocks]
     if len(clocks) == 1:
         differences = np.zeros((*leading, bands[0] + 1, 2), np.int64)
-        kernels.age_differences(columns, int(clocks[0][0]), width, differences)
+        tally_kernels.age_differences(columns, int(clocks[0][0]), width, differences)
         ages, exits = differences[..., :-1, 0], differences[..., :-1, 1]
         return ages - (exits * np.arange(bands[0]) + exits.cumsum(axis=-1)) * width
     differences = np.zeros((*leading, bands[0] + 2, bands[1] + 2), np.int64)
-    kernels.lexis_differences(columns, (int(clocks[0][0]), int(clocks[1][0])), width, differences)
+    tally_kernels.lexis_differences(
+        columns, (int(clocks[0][0]), int(clocks[1][0])), width, differences
+    )
     for period in range(1, bands[0]):
         differences[:, :, period, 1:] += differences[:, :, period - 1, :-1]
     return differences[:, :, :-2, :-2]

@@ -13,13 +13,13 @@ from numpy.typing import NDArray
 from mimac.core.arrays import Floats
 from mimac.core.errors import InputError
 from mimac.core.ticks import MISSING, Ticks
-from mimac.reading import cells
+from mimac.reading import arrow_cells
 from mimac.reading.column import Column, WholeTable
-from mimac.reading.faults import Fault, Faults
-from mimac.reading.labels import discreet, fold, listed, tidy
+from mimac.reading.labels import fold, mask_digits, quoted_list, tidy
+from mimac.reading.row_faults import Fault, Faults
 from mimac.reading.slices import FileSlice
 from mimac.reading.values import calendar, categories, dates, ids
-from mimac.reading.values.intervals import to_intervals
+from mimac.reading.values.band_labels import to_intervals
 from mimac.reading.values.numerals import to_numbers
 
 _DATE_FAULTS = {
@@ -85,7 +85,7 @@ class Block:
         return _join(parts or [np.empty(0, np.int64)])
 
     @property
-    def places(self) -> NDArray[np.uint32]:
+    def row_offsets(self) -> NDArray[np.uint32]:
         """In a block of one piece, each row's number minus the piece's `first_row`."""
         ((_, numbers),), (part,) = self._loaded, self._slices
         if numbers is None:
@@ -127,9 +127,13 @@ class Block:
         """The cells as trimmed strings, empty where blank."""
         parts = []
         for chunk in self._chunks(name):
-            shown = chunk.field("label") if cells.is_labelled(chunk) else cells.simplify_type(chunk)
-            indices, values = cells.factorise(shown)
-            parts.append(np.asarray(cells.trimmed(values, ()).fill_null(""))[indices])
+            shown = (
+                chunk.field("label")
+                if arrow_cells.is_labelled(chunk)
+                else arrow_cells.simplify_type(chunk)
+            )
+            indices, values = arrow_cells.factorise(shown)
+            parts.append(np.asarray(arrow_cells.trimmed(values, ()).fill_null(""))[indices])
         return _join(parts)
 
     def categories(
@@ -150,7 +154,7 @@ class Block:
         parts = [categories.find_spellings(chunk, column) for chunk in self._chunks(name)]
         missing: Sequence[str] | None = column.source.missing
         if missing is None and allowed is not None:
-            missing = cells.MISSING_LABELS
+            missing = arrow_cells.MISSING_LABELS
         if missing is None:
             markers = categories.default_missing_markers(parts, column) if optional else ()
             missing = [marker for marker in markers if marker not in keep]
@@ -161,7 +165,7 @@ class Block:
         pairs = list(zip(parts, tables, strict=True))
         codes = _join([categories.expand(table, part.indices) for part, table in pairs])
         unknown = {
-            discreet(tidy(part.names[index][0])): None
+            mask_digits(tidy(part.names[index][0])): None
             for part, table in pairs
             for index in np.flatnonzero(table == categories.UNKNOWN)
         }
@@ -171,8 +175,8 @@ class Block:
             self.flag(
                 codes == categories.UNKNOWN,
                 kind="unknown_category",
-                problem=f"Column {name!r} has an unknown category: {listed(list(unknown), 3)}",
-                mend=f"Use one of {listed(labels)}, or map it to one with `recode`",
+                problem=f"Column {name!r} has an unknown category: {quoted_list(list(unknown), 3)}",
+                mend=f"Use one of {quoted_list(labels)}, or map it to one with `recode`",
                 faults=faults,
             )
             codes[codes < 0] = categories.ABSENT
@@ -249,7 +253,7 @@ class Block:
     def _chunks(self, name: str) -> list[pa.Array]:
         position = self._positions[fold(name)]
         chunks = [chunk for columns, _ in self._loaded for chunk in columns[position].chunks]
-        if any(chunk.type.num_fields and not cells.is_labelled(chunk) for chunk in chunks):
+        if any(chunk.type.num_fields and not arrow_cells.is_labelled(chunk) for chunk in chunks):
             mend = "Name a column that has one value in each row"
             raise self._column(name).error("holds lists or records", mend=mend, setting="columns")
         return [chunk for chunk in chunks if len(chunk)] or [pa.array([], pa.string())]

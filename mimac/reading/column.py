@@ -13,10 +13,10 @@ from typing import Any, TypeVar
 import pyarrow as pa
 
 from mimac.core.errors import InputError
-from mimac.reading import cells
+from mimac.reading import arrow_cells
 from mimac.reading.labels import fold
 from mimac.reading.slices import FileSlice
-from mimac.study.source import Source, TimedSource, dotted, spelling_of
+from mimac.study.source import Source, TimedSource, dotted, format_options
 
 T = TypeVar("T")
 
@@ -48,7 +48,7 @@ class WholeTable:
     ) -> None:
         self.name, self.key, self.token = name, key, uuid.uuid4().hex
         # The file may be a large frame, which must not be pickled with every piece.
-        self.source = spelling_of(source)
+        self.source = format_options(source)
         self._slices: Sequence[FileSlice] | None = slices
         self._compressed = b""
 
@@ -80,7 +80,7 @@ class Column:
     @property
     def missing(self) -> Sequence[str]:
         """What stands for a missing number or date."""
-        return cells.MISSING_VALUES if self.source.missing is None else self.source.missing
+        return arrow_cells.MISSING_VALUES if self.source.missing is None else self.source.missing
 
     def entry(self, by_column: dict[str, T]) -> T | None:
         """Its entry in a key that lists columns."""
@@ -98,11 +98,11 @@ class Column:
             loaded = file_slice.load([self.name])[0][0]
             # Most questions are settled by the first rows.
             for chunk in loaded[:_FIRST_ROWS].chunks + loaded[_FIRST_ROWS:].chunks:
-                values = cells.simplify_type(chunk).unique()
-                if cells.is_number(values):
-                    yield cells.null_missing_codes(values, self.missing).drop_null()
+                values = arrow_cells.simplify_type(chunk).unique()
+                if arrow_cells.is_number(values):
+                    yield arrow_cells.null_missing_codes(values, self.missing).drop_null()
                 else:
-                    yield cells.trimmed(values, self.missing).drop_null()
+                    yield arrow_cells.trimmed(values, self.missing).drop_null()
 
     def decide_once(self, question: Callable[[Column], T]) -> T:
         """Call `question` on the whole column and cache it, so that all pieces get one answer."""

@@ -17,7 +17,7 @@ from mimac.core.errors import InputError
 from mimac.core.files import exists
 
 
-def system_of(url: str) -> tuple[Any, str]:
+def filesystem_of(url: str) -> tuple[Any, str]:
     """The file system that holds `url`, and the path in it."""
     return fsspec.core.url_to_fs(url)
 
@@ -29,7 +29,7 @@ def is_web(url: str) -> bool:
 
 def open_binary(url: str) -> Any:
     """Open a file to read it from its start."""
-    system, path = system_of(url)
+    system, path = filesystem_of(url)
     return system.open(path, "rb", **({"block_size": 0} if is_web(url) else {}))
 
 

@@ -47,7 +47,7 @@ def merge_labels(
     return joint, [np.array(recode, dtype=np.int32) for recode in recodes]
 
 
-class Matcher:
+class LabelMatcher:
     """Finds a spelling among known labels: exactly, or else by its folded form if unambiguous."""
 
     def __init__(self, labels: Sequence[str]) -> None:
@@ -75,12 +75,12 @@ def _unpad(label: str) -> str:
     return folded.lstrip("0") or "0" if folded.isdigit() else folded
 
 
-def discreet(cell: str) -> str:
+def mask_digits(cell: str) -> str:
     """A cell for a message, without its digits if it could be a person's id or date."""
     return re.sub(r"\d", "#", cell) if sum(map(str.isdigit, cell)) >= 5 else cell
 
 
-def listed(labels: Sequence[str], limit: int = 12) -> str:
+def quoted_list(labels: Sequence[str], limit: int = 12) -> str:
     """Labels in quotes and separated by commas, for a message."""
     shown = ", ".join(repr(label[:40]) for label in labels[:limit])
     return shown + (", ..." if len(labels) > limit else "")

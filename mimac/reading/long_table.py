@@ -21,7 +21,7 @@ RefuseCells = Callable[[Mask, str, str], None]
 
 
 @dataclass(frozen=True)
-class Clock:
+class ClockBands:
     """The bands that a table has on one clock."""
 
     column: str
@@ -38,7 +38,7 @@ class Clock:
         return np.r_[self.edges[1:], np.inf if np.isnan(self.top) else self.top]
 
 
-def read_clock(block: Block, column: str) -> Clock:
+def read_clock(block: Block, column: str) -> ClockBands:
     """A clock's bands. Labels such as `5-9` must leave no gap and must not overlap."""
     lower, upper = block.periods(column) if column == "period" else block.ages(column)
     block.flag(lower < 0, kind="negative", problem=f"The {column} is negative", mend="Correct it")
@@ -59,7 +59,7 @@ def read_clock(block: Block, column: str) -> Clock:
     if column == "age" and edges[0] == 12 and top == np.inf and "12-" in block.text(column):
         # The Human Fertility Database divides the births at `55+` by the women aged 55.
         top = np.nan
-    return Clock(column, edges, top, band)
+    return ClockBands(column, edges, top, band)
 
 
 def require_rows(block: Block) -> None:
@@ -68,7 +68,7 @@ def require_rows(block: Block) -> None:
         raise InputError("The table has no rows", mend="Add them", file=block.file)
 
 
-def place_rows(
+def rows_by_cell(
     block: Block, index: Sequence[NDArray[Any]], shape: Sequence[int]
 ) -> NDArray[np.intp]:
     """For each cell, the position of its row in the block, or -1. No cell may have two."""
@@ -101,14 +101,14 @@ def value_column(table: Table, key: str, *, probabilities: bool) -> str:
     return "rate"
 
 
-def from_age_before(values: Floats, axis: int) -> Floats:
+def fill_forward(values: Floats, axis: int) -> Floats:
     """Fill each NaN with the last figure before it along `axis`, where there is one."""
     ages = np.arange(values.shape[axis]).reshape(-1, *[1] * (values.ndim - axis % values.ndim - 1))
     known = np.maximum.accumulate(np.where(np.isnan(values), 0, ages), axis=axis)
     return np.take_along_axis(values, known, axis=axis)
 
 
-def refuse_excess(values: Floats, refuse: RefuseCells) -> None:
+def refuse_sums_above_one(values: Floats, refuse: RefuseCells) -> None:
     """Refuse probabilities (..., destination) that add up to more than 1."""
     over = values.sum(axis=-1, keepdims=True) > 1 + 1e-9
     mend = "Correct it, or say `per = 100` for percentages"
@@ -122,7 +122,7 @@ def rates_from_probabilities(
 
     `values` has the shape (..., age, duration, destination).
     """
-    refuse_excess(values, refuse)
+    refuse_sums_above_one(values, refuse)
     total = values.sum(axis=-1, keepdims=True)
     years = (widths if within == "band" else np.ones(len(widths)))[:, None, None]
     no_rate = (total >= 1 - 1e-12) | (np.isinf(years) & (total > 0))

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from mimac.core.errors import InputError
 from mimac.core.files import write_atomically
-from mimac.reading.file_access import as_input_errors, system_of
+from mimac.reading.file_access import as_input_errors, filesystem_of
 from mimac.reading.labels import fold
 
 PIECE_ROWS = 1 << 20
@@ -104,7 +104,7 @@ class ByteRange:
 
     def read(self) -> bytes:
         """Fetch them."""
-        system, path = system_of(self.url)
+        system, path = filesystem_of(self.url)
         return system.cat_file(path, start=self.start, end=self.stop)
 
 

@@ -15,11 +15,11 @@ from mimac.reading.file_access import as_input_errors
 from mimac.reading.formats.detection import detect_format, open_file, refuse_unused_settings
 from mimac.reading.formats.partition_columns import with_partition_columns
 from mimac.reading.formats.request import OpenRequest
-from mimac.reading.inputs import FRAME_NAME, files_of, name_of, partition_values
-from mimac.reading.labels import discreet, fold, listed, tidy
+from mimac.reading.labels import fold, mask_digits, quoted_list, tidy
 from mimac.reading.slices import ROW_NUMBER, ROW_NUMBER_POSITION, FileSlice, OpenedFile, Spool
+from mimac.reading.source_files import FRAME_NAME, files_of, name_of, partition_values
 from mimac.reading.values.dates import form_of
-from mimac.study.source import Source, dotted, is_frame, shown, spelling_of
+from mimac.study.source import Source, dotted, format_options, is_frame, shown
 
 
 def open_table(source: Source, *, key: str | None = None, scratch: str | None = None) -> Table:
@@ -159,7 +159,7 @@ class Table:
 
     def _check_column_keys(self) -> None:
         theirs = {fold(name) for name in self.source.columns.values()}
-        spelling = spelling_of(self.source)
+        spelling = format_options(self.source)
         for setting in "dates", "recode", "time_unit":
             entries = getattr(spelling, setting)
             for name in entries if isinstance(entries, dict) else ():
@@ -170,13 +170,15 @@ class Table:
     def _no_column(
         self, file: str, lacking: list[str], header: Sequence[str], mend: str, setting: str | None
     ) -> InputError:
-        problem = f"There is no column {listed(lacking)}"
+        problem = f"There is no column {quoted_list(lacking)}"
         if any(re.fullmatch(r"[-\d.,/: ]+", name) for name in header):
             # What was read as the header may be a person's row, which no message may quote.
             problem += ", and the first row holds numbers rather than names"
             mend = f"Put a header above the rows, or point to it with `header_row`. Else: {mend}"
         else:
-            problem += f"; the columns are {listed([discreet(name) for name in header], 30)}"
+            problem += (
+                f"; the columns are {quoted_list([mask_digits(name) for name in header], 30)}"
+            )
             folded = {fold(name): name for name in header}
             for near in get_close_matches(fold(lacking[0]), folded, n=1):
                 mend += f". Did you mean {folded[near]!r}?"

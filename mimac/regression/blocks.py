@@ -12,10 +12,10 @@ from scipy import sparse
 
 from mimac.core.arrays import Floats
 from mimac.core.errors import InputError
-from mimac.regression import kernels
+from mimac.regression import family_kernels
 from mimac.regression.cells import Index, Rows, distinct, sum_by
 from mimac.regression.design import Design
-from mimac.regression.integrate import KernelRows, integrate
+from mimac.regression.marginal_likelihood import KernelRows, integrate
 from mimac.regression.newton import normal_constant
 from mimac.regression.predictor import Predictor, separation_offsets
 
@@ -82,7 +82,7 @@ class _BlockEquation:
     def __init__(self, layout: Layout, index: int, rows: Rows, person: Index, persons: int) -> None:
         self.predictor, random = layout.predictors[index], layout.randoms[index]
         self.parameters, self.effects = layout.parameters[index], layout.effects[index]
-        self.family = kernels.CODES[self.predictor.response.equation.family]
+        self.family = family_kernels.CODES[self.predictor.response.equation.family]
         frame, cell = distinct(rows.frame)
         inputs = self.predictor.inputs(frame) if len(frame) else self._no_inputs()
         self.inputs = np.nan_to_num(inputs)
@@ -97,7 +97,7 @@ class _BlockEquation:
         self.size, self.events = sums[:, 0].copy(), sums[:, 1:].copy()
         # Under a Poisson model, rows with the same multiplier of the effects are pooled.
         self.pool: Index | None = None
-        if self.family == kernels.POISSON:
+        if self.family == family_kernels.POISSON:
             merged, self.pool = distinct(merged[["person", "pattern"]])
             self.pooled_events = sum_by(self.pool, self.events, len(merged))
         self.starts = np.searchsorted(merged["person"].to_numpy(), np.arange(persons + 1))

@@ -8,7 +8,7 @@ from mimac.core.arrays import Floats
 from mimac.core.errors import InputError
 from mimac.regression.cells import Cells, Index, Response, Rows, distinct, sum_by
 from mimac.regression.design import Design
-from mimac.regression.diagnoses import collinear_notes, column_names, require_events
+from mimac.regression.diagnostics import collinear_notes, column_names, require_events
 from mimac.regression.fixed import EquationFit
 from mimac.regression.predictor import DIVERGING_STEP, Predictor, Span
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from mimac.core.arrays import Floats
 from mimac.core.errors import InputError
-from mimac.rates.moves import name_moves
+from mimac.rates.possible_moves import describe_moves
 from mimac.regression.cells import ARROW, Cells, Response, Rows
 from mimac.regression.plan import ORIGIN, Plan
 
@@ -65,7 +65,7 @@ def _require_same_risks(
     """A multinomial has one risk set, so only a term for the origin can rule a move out."""
     unseen = [(state, to) for to in at_risk for state in origins if state not in at_risk[to]]
     if unseen and ORIGIN not in plan.process.columns:
-        problem = f"These states share their rates, but nobody moves from {name_moves(unseen)}"
+        problem = f"These states share their rates, but nobody moves from {describe_moves(unseen)}"
         mend = "Leave out `from`, or add `origin` to the formula"
         raise InputError(problem, mend=mend, key="from")
 

@@ -11,7 +11,7 @@ from mimac.core.errors import InputError
 from mimac.regression.cells import Cells, Response
 from mimac.regression.curves import CURVES, Curve, fit_curve
 from mimac.regression.design import Design
-from mimac.regression.diagnoses import (
+from mimac.regression.diagnostics import (
     collinear_notes,
     divergence,
     failure_note,

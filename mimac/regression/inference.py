@@ -11,7 +11,7 @@ from scipy import special
 
 from mimac.core.arrays import Floats
 from mimac.core.errors import InputError
-from mimac.rates.intervals import normal_quantile
+from mimac.rates.rate_intervals import normal_quantile
 from mimac.regression.fit import Fit, qualified
 
 NORMAL_975 = normal_quantile(0.95)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import linalg
 
 from mimac.core.arrays import Floats
-from mimac.regression import kernels
+from mimac.regression import family_kernels
 from mimac.regression.cells import Cells
 from mimac.regression.predictor import Predictor, separation_offsets
 
@@ -33,7 +33,7 @@ class Likelihood:
         self.sums = cells.sums * counted[:, None, None]
         self.size = np.ascontiguousarray(self.sums[:, 0, 0])
         self.events = np.ascontiguousarray(self.sums[:, 0, 1:])
-        self._family = kernels.CODES[predictor.response.equation.family]
+        self._family = family_kernels.CODES[predictor.response.equation.family]
         self._no_effects = np.zeros(self.events.shape)
 
     def eta(self, parameters: Floats) -> Floats:
@@ -44,13 +44,13 @@ class Likelihood:
         """The log-likelihood."""
         slopes = np.empty((len(self.size), 1, self.events.shape[1]))
         rows = self._rows(parameters, self.events, self.size)
-        total = kernels.node_sums(rows, self._no_effects, slopes)[0].sum()
+        total = family_kernels.node_sums(rows, self._no_effects, slopes)[0].sum()
         return float(total + self.size.sum() * normal_constant(self.predictor, parameters))
 
     def derivatives(self, parameters: Floats, *, expected: bool = True) -> tuple[Floats, Floats]:
         """The gradient, and the expected or observed information."""
         rows = self._rows(parameters, self.events, self.size)
-        scores, observed, fisher = kernels.curvature(rows, self._no_effects)
+        scores, observed, fisher = family_kernels.curvature(rows, self._no_effects)
         gradient = self.predictor.gradient(self.inputs, parameters, scores)
         information = self._quadratic(parameters, fisher if expected else observed)
         if self.predictor.normal:
@@ -65,22 +65,22 @@ class Likelihood:
             scores = -self.eta(parameters) * self.predictor.jacobian(self.inputs, parameters)[:, 0]
             scores[:, -1] -= 1
             return (scores.T * size) @ scores
-        if self._family == kernels.POISSON:
+        if self._family == family_kernels.POISSON:
             return self._quadratic(parameters, events[:, :, None])
         outcomes = events.shape[1]
         counts = np.column_stack([events, size - events.sum(axis=1)])
         squares = np.zeros((len(size), outcomes, outcomes))
         for result, count in zip(np.eye(outcomes + 1, outcomes), counts.T, strict=True):
             trial = self._rows(parameters, np.tile(result, (len(size), 1)), np.ones(len(size)))
-            score = kernels.curvature(trial, self._no_effects)[0]
+            score = family_kernels.curvature(trial, self._no_effects)[0]
             squares += np.einsum("n,nr,ns->nrs", count, score, score)
         return self._quadratic(parameters, squares)
 
-    def _rows(self, parameters: Floats, events: Floats, size: Floats) -> kernels.Arrays:
+    def _rows(self, parameters: Floats, events: Floats, size: Floats) -> family_kernels.Arrays:
         # Each cell is treated as a person with one row.
         starts, ones = np.arange(len(size) + 1), np.ones((len(size), 1))
         eta = np.ascontiguousarray(self.eta(parameters))
-        return self._family, starts, eta, kernels.exponential(eta), events, size, ones
+        return self._family, starts, eta, family_kernels.exponential(eta), events, size, ones
 
     def _quadratic(self, parameters: Floats, weights: Floats) -> Floats:
         count = self.predictor.count

@@ -12,10 +12,10 @@ from mimac.core import ticks
 from mimac.core.arrays import Floats
 from mimac.core.errors import InputError, warn
 from mimac.core.ticks import Ticks
-from mimac.histories.catalogue import Catalogue, join_splits
 from mimac.histories.episodes import Episodes
-from mimac.rates.grid import CLOCKS, Grid, indices_of, whole_if_possible
-from mimac.rates.source import Loader
+from mimac.histories.metadata import HistoryMetadata, join_splits
+from mimac.rates.episode_source import Loader
+from mimac.rates.grid import CLOCKS, Grid, indices_of, integers_if_whole
 from mimac.reading.labels import fold
 from mimac.regression.cells import Index
 from mimac.study.estimation import Estimate
@@ -75,7 +75,7 @@ class Plan:
 
     def bands(self, clocks: Sequence[str]) -> Grid:
         """The grid with one wide band for each clock that is not among `clocks`."""
-        return self.grid.widened(clock for clock in self.grid.banded if clock not in clocks)
+        return self.grid.collapsed(clock for clock in self.grid.banded if clock not in clocks)
 
     def edges(self, clocks: Sequence[str]) -> dict[str, Ticks]:
         """The same, as ticks."""
@@ -102,7 +102,7 @@ def band_columns(clock: str, edges: Sequence[float] | Floats, band: Index) -> di
     """The columns `clock` and `clock_mid`."""
     years = np.asarray(edges, np.float64)
     middles = (years[:-1] + years[1:]) / 2
-    return {clock: whole_if_possible(years[:-1])[band], f"{clock}_mid": middles[band]}
+    return {clock: integers_if_whole(years[:-1])[band], f"{clock}_mid": middles[band]}
 
 
 def model_grid(model: RateModel, estimate: Estimate | None = None) -> Grid:
@@ -147,16 +147,16 @@ def covariates(process: Process) -> dict[str, bool]:
     }
 
 
-def make_plans(model: RateModel, grid: Grid, catalogue: Catalogue) -> dict[str, Plan]:
+def make_plans(model: RateModel, grid: Grid, metadata: HistoryMetadata) -> dict[str, Plan]:
     """The plan of each process, by name."""
-    refuse_weighted_cox(model, weighted=catalogue.weighted)
+    refuse_weighted_cox(model, weighted=metadata.weighted)
     if grid.periods is not None:
-        catalogue.require_calendar("periods")
+        metadata.require_calendar("periods")
     if any("period" in clocks_read(process) for process in model.parts.values()):
-        catalogue.require_calendar("clock")
-    _warn_of_hidden_columns(model, catalogue)
+        metadata.require_calendar("clock")
+    _warn_of_hidden_columns(model, metadata)
     return {
-        name: make_plan(name, part, grid, catalogue.states(part.variable), catalogue.categories)
+        name: make_plan(name, part, grid, metadata.states(part.variable), metadata.categories)
         for name, part in model.parts.items()
     }
 
@@ -168,9 +168,9 @@ def refuse_weighted_cox(model: RateModel, *, weighted: bool) -> None:
         raise InputError("Cox regression takes no survey weights", mend=mend, key="family")
 
 
-def _warn_of_hidden_columns(model: RateModel, catalogue: Catalogue) -> None:
+def _warn_of_hidden_columns(model: RateModel, metadata: HistoryMetadata) -> None:
     """A file's `age` is often the age at entry, and its `origin` a country."""
-    in_file = {fold(name) for name in catalogue.vocabulary.attributes}
+    in_file = {fold(name) for name in metadata.codebook.attributes}
     for process in model.parts.values():
         for name in sorted((process.columns.keys() - covariates(process).keys()) & in_file):
             meaning = "the state that is left" if name == ORIGIN else "the clock's band"

@@ -10,7 +10,7 @@ from mimac.core.arrays import Floats
 from mimac.core.errors import InputError
 from mimac.regression.fit import Fit
 from mimac.regression.inference import NORMAL_975
-from mimac.regression.integrate import quadrature
+from mimac.regression.marginal_likelihood import quadrature
 
 
 class Prediction:

@@ -14,12 +14,12 @@ from mimac.core.draws import stream
 from mimac.core.errors import InputError, warn
 from mimac.core.limits import CUBE_CELLS, require_within
 from mimac.rates.grid import indices_of
-from mimac.rates.moves import only_moves
+from mimac.rates.possible_moves import select_moves
 from mimac.rates.resampling import checked_replicates
 from mimac.regression.fitted import FittedModel
-from mimac.regression.observed import MOST_LEVELS
+from mimac.regression.fitted_rates import MAX_LEVELS
 from mimac.regression.plan import band_columns
-from mimac.regression.surface import Setting, Surface, related
+from mimac.regression.surface import Setting, Surface, related_equations
 
 _MAX_STEP_PROBABILITY = 0.1
 
@@ -96,7 +96,7 @@ class HistoryModel(FittedModel):
         if replicates := checked_replicates(bootstrap):
             cubes["draws"] = self._draws(surface, rates, replicates, seed)
         cubes = {
-            name: only_moves(cube, origin, destination, "rates") for name, cube in cubes.items()
+            name: select_moves(cube, origin, destination, "rates") for name, cube in cubes.items()
         }
         return xr.Dataset(cubes, attrs={"omitted": omitted})
 
@@ -176,12 +176,12 @@ class HistoryModel(FittedModel):
     def _surface(self, chosen: list[int], averaged: bool) -> Surface:
         at = self.setting.model.predict_at
         selective = averaged and any(self.fit.layout.randoms[index] for index in chosen)
-        for index in [*chosen, *(related(self.setting, chosen) if selective else ())]:
+        for index in [*chosen, *(related_equations(self.setting, chosen) if selective else ())]:
             plan = self.setting.plans[self.setting.responses[index].process]
             continuous = [
                 name
                 for name, levels in plan.levels.items()
-                if levels.dtype != object and len(levels) > MOST_LEVELS
+                if levels.dtype != object and len(levels) > MAX_LEVELS
             ]
             if unset := [name for name in (*plan.numbers, *continuous) if name not in at]:
                 mend = f"Give the value at which to predict, as predict_at = {{ {unset[0]} = ... }}"

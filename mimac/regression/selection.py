@@ -15,9 +15,9 @@ from mimac.core import ticks
 from mimac.core.arrays import Floats
 from mimac.core.parts import Additive
 from mimac.histories.episodes import CENSORED, Episodes
-from mimac.lifetable.matrices import generator_of, transition_and_sojourn
+from mimac.lifetable.transition_matrices import generator_of, transition_and_sojourn
+from mimac.rates.episode_source import weights_of
 from mimac.rates.grid import Grid
-from mimac.rates.source import weights_of
 from mimac.rates.tally import tally
 from mimac.regression.plan import Plan
 from mimac.regression.tabulate import window_ends

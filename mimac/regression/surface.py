@@ -57,7 +57,7 @@ class Surface:
         self._chosen = list(chosen)
         chosen_plans = [setting.plans[responses[at].process] for at in chosen]
         self.plan, self.states = chosen_plans[0], chosen_plans[0].states
-        involved = [*(related(setting, chosen) if self.averaged else ()), *chosen]
+        involved = [*(related_equations(setting, chosen) if self.averaged else ()), *chosen]
         plans = [setting.plans[responses[index].process] for index in involved]
         self.strata = _strata(plans, chosen_plans, held)
         read = {"age", *(clock for plan in plans for clock in plan.clocks)}
@@ -189,7 +189,7 @@ class _OriginRates:
     destinations: list[int]
 
 
-def related(setting: Setting, chosen: Sequence[int]) -> list[int]:
+def related_equations(setting: Setting, chosen: Sequence[int]) -> list[int]:
     """The other equations that move persons between the same states."""
     processes = [setting.plans[response.process].process for response in setting.responses]
     return [

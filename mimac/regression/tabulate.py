@@ -19,15 +19,15 @@ from mimac.core import ticks
 from mimac.core.arrays import Floats
 from mimac.core.parts import Additive
 from mimac.core.ticks import Ticks
+from mimac.histories.adjacent_rows import follows_on, run_starts
 from mimac.histories.episodes import CENSORED, Episodes
-from mimac.histories.runs import follows_on, run_starts
 from mimac.rates.grid import FOREVER
 from mimac.rates.tally import tally
 from mimac.regression.cells import RESPONSE, Cells, Index, Rows
 from mimac.regression.cox import ENTRY, EXIT
-from mimac.regression.pieces import Pieces, clock_zero, cut, uncut
+from mimac.regression.discrete_time import cut_into_steps, partial_steps
+from mimac.regression.episode_pieces import Pieces, clock_zero, cut, uncut
 from mimac.regression.plan import ORIGIN, Plan, clocks_read
-from mimac.regression.steps import cut_into_steps, partial_steps
 from mimac.study.regression import DISCRETE
 
 _EPISODES_PER_BATCH = 50_000

@@ -22,16 +22,16 @@ def _each(names: str, rule: Rule) -> dict[str, Rule]:
 
 
 FROM_HISTORIES = {
-    **_each("rates rate_sets lexis panel_rates fitted_rates", rules.rates),
-    **_each("expected_events standardised_ratios standardised_rates rate_ratios", rules.rows),
-    **_each("kaplan_meier_summary panel_fits markov_check occupancy", rules.rows),
-    **_each("sequences replay", rules.paths),
-    **_each("kaplan_meier nelson_aalen", rules.steps),
-    **_each("aalen_johansen cumulative_incidence", rules.shares),
+    **_each("rates rate_sets lexis panel_rates fitted_rates", rules.hide_rates),
+    **_each("expected_events standardised_ratios standardised_rates rate_ratios", rules.hide_rows),
+    **_each("kaplan_meier_summary panel_fits markov_check occupancy", rules.hide_rows),
+    **_each("sequences replay", rules.drop_rare_paths),
+    **_each("kaplan_meier nelson_aalen", rules.merge_curve_steps),
+    **_each("aalen_johansen cumulative_incidence", rules.hide_probabilities),
 }
 PROJECTED = {
-    **_each("population prevalence", rules.persons),
-    **_each("indicators intervals", rules.indicators),
+    **_each("population prevalence", rules.hide_populations),
+    **_each("indicators intervals", rules.hide_indicators),
 }
 DIFFERENCES = {"population_differences": "population", "indicator_differences": "indicators"}
 ACTUARIAL = ("actuarial", "decrements", "cause_deleted")
@@ -73,11 +73,11 @@ def suppress(
         if name in given:
             safe[name] = rule(name, given[name], least)
     if "actuarial" in given:
-        safe |= rules.life_tables({n: given[n] for n in ACTUARIAL if n in given}, least)
+        safe |= rules.hide_actuarial_counts({n: given[n] for n in ACTUARIAL if n in given}, least)
     for name, of in DIFFERENCES.items():
         if name in given:
             gone = given[of][_lost(given[of], safe[of], rules.measures(of, given[of])[0])]
-            hidden = rules.among(given[name], gone, rules.keys(name, given[name], "scenario"))
+            hidden = rules.matches(given[name], gone, rules.keys(name, given[name], "scenario"))
             safe[name] = rules.blank(given[name], hidden, rules.measures(name, given[name]))
     followed = {name: _cube(name, cube, given, safe, least) for name, cube in cubes.items()}
     return (
@@ -89,7 +89,7 @@ def suppress(
 def _can_be_checked(name: str, frame: pd.DataFrame, study: Study | None) -> bool:
     if name in WITHHELD:
         return False
-    if FROM_HISTORIES.get(name) is rules.shares and not (
+    if FROM_HISTORIES.get(name) is rules.hide_probabilities and not (
         study and study.aalen_johansen and study.aalen_johansen.at
     ):
         return False

@@ -31,7 +31,7 @@ def keys(name: str, frame: pd.DataFrame, *without: str) -> list[str]:
     return [c for c in frame.columns if c not in (*measures(name, frame), *without)]
 
 
-def small(counts: pd.Series, min_count: int) -> pd.Series:
+def is_small(counts: pd.Series, min_count: int) -> pd.Series:
     """Whether each count is above zero and below `min_count`. A sum of 4.9999999999 is five."""
     counts = counts.astype(float).round(6)
     return (counts > 0) & (counts < min_count)
@@ -48,7 +48,7 @@ def _groups(frame: pd.DataFrame, by: Sequence[str]) -> pd.Series:
     return frame.groupby(list(by), dropna=False, observed=True, sort=False).ngroup()
 
 
-def covered(
+def cells_to_hide(
     frame: pd.DataFrame, counts: pd.Series, min_count: int, *totals: Sequence[str]
 ) -> pd.Series:
     """The cells to hide: small counts, and enough others that no total reveals one of them.
@@ -56,7 +56,7 @@ def covered(
     In each group of each of `totals`, the next smallest count is hidden too where only one is
     hidden, or where those hidden add up to a small count.
     """
-    counts, hidden = counts.astype(float).round(6), small(counts, min_count)
+    counts, hidden = counts.astype(float).round(6), is_small(counts, min_count)
     groupings, before = [_groups(frame, by) for by in totals], 0
     # A cell hidden for one total may be the only hidden one in another.
     while (count := hidden.sum()) > before:
@@ -64,18 +64,18 @@ def covered(
         for group in groupings:
             alone = hidden.groupby(group).transform("sum") == 1
             hidden_sum = counts.where(hidden, 0).groupby(group).transform("sum")
-            candidates = (alone | small(hidden_sum, min_count)) & ~hidden & (counts > 0)
+            candidates = (alone | is_small(hidden_sum, min_count)) & ~hidden & (counts > 0)
             hidden.loc[counts[candidates].groupby(group[candidates]).idxmin()] = True
     return hidden
 
 
-def rates(name: str, frame: pd.DataFrame, min_count: int) -> pd.DataFrame:
+def hide_rates(name: str, frame: pd.DataFrame, min_count: int) -> pd.DataFrame:
     """A small cell loses its values, and the other moves that share its exposure keep only their
     rate: a life table holds every rate, and with the exposure would reveal the count."""
     counts = frame["unweighted_events" if "unweighted_events" in frame else "events"]
     sets = [c for c in ("set", "model", "process") if c in frame]
-    hidden = covered(frame, counts, min_count, [*sets, "from", "to"], sets)
-    hidden |= small(frame["exposure"], min_count)
+    hidden = cells_to_hide(frame, counts, min_count, [*sets, "from", "to"], sets)
+    hidden |= is_small(frame["exposure"], min_count)
     sharing = hidden.groupby(_groups(frame, keys(name, frame, "to"))).transform("any")
     if name == "fitted_rates":
         return blank(blank(frame, hidden, ["observed"]), sharing, ["events", "exposure"])
@@ -83,22 +83,22 @@ def rates(name: str, frame: pd.DataFrame, min_count: int) -> pd.DataFrame:
     return blank(blank(frame, hidden, ["rate"]), sharing, others)
 
 
-def rows(name: str, frame: pd.DataFrame, min_count: int) -> pd.DataFrame:
+def hide_rows(name: str, frame: pd.DataFrame, min_count: int) -> pd.DataFrame:
     """A row with a small count loses all its values."""
     count = next(column.name for column in TABLES[name].columns if column.observed)
     within = {"occupancy": keys(name, frame, "state"), "markov_check": keys(name, frame, "group")}
-    hidden = covered(frame, frame[count], min_count, within.get(name, ()))
+    hidden = cells_to_hide(frame, frame[count], min_count, within.get(name, ()))
     if "exposure" in frame:
-        hidden |= small(frame["exposure"], min_count)
+        hidden |= is_small(frame["exposure"], min_count)
     return blank(frame, hidden, measures(name, frame))
 
 
-def paths(name: str, frame: pd.DataFrame, min_count: int) -> pd.DataFrame:
+def drop_rare_paths(name: str, frame: pd.DataFrame, min_count: int) -> pd.DataFrame:
     """A rare path is itself a disclosure, so its rows are removed."""
-    return frame[~small(frame["persons"], min_count)]
+    return frame[~is_small(frame["persons"], min_count)]
 
 
-def steps(name: str, frame: pd.DataFrame, min_count: int) -> pd.DataFrame:
+def merge_curve_steps(name: str, frame: pd.DataFrame, min_count: int) -> pd.DataFrame:
     """A curve keeps only rows between which there are no events, or enough of them."""
     curves = frame.groupby(_groups(frame, keys(name, frame, *_CLOCKS)))
     return pd.concat([frame[:0], *(_merge_steps(curve, min_count) for _, curve in curves)])
@@ -122,17 +122,19 @@ def _merge_steps(curve: pd.DataFrame, min_count: int) -> pd.DataFrame:
     return curve.iloc[kept].assign(**dict(zip(("at_risk", *_STEP_COUNTS), columns, strict=True)))
 
 
-def shares(name: str, frame: pd.DataFrame, min_count: int) -> pd.DataFrame:
+def hide_probabilities(name: str, frame: pd.DataFrame, min_count: int) -> pd.DataFrame:
     """A probability p with standard error s rests on about p²(1 − p)/s² persons."""
     share = frame[measures(name, frame)[0]]
     size = share * (1 - share) / frame["se"].where(frame["se"] > 0) ** 2
-    hidden = small(share * size, min_count) | small((1 - share) * size, min_count)
+    hidden = is_small(share * size, min_count) | is_small((1 - share) * size, min_count)
     within = _groups(frame, keys(name, frame, "state", "to"))
     # Probabilities add up to one, so the others at that time are hidden too.
     return blank(frame, hidden.groupby(within).transform("any"), measures(name, frame))
 
 
-def life_tables(tables: dict[str, pd.DataFrame], min_count: int) -> dict[str, pd.DataFrame]:
+def hide_actuarial_counts(
+    tables: dict[str, pd.DataFrame], min_count: int
+) -> dict[str, pd.DataFrame]:
     """The actuarial table and its tables by cause. Risk sets follow from one another, so a table
     with one small count loses all its counts, and the standard errors that would reveal them."""
     table = tables["actuarial"]
@@ -140,36 +142,36 @@ def life_tables(tables: dict[str, pd.DataFrame], min_count: int) -> dict[str, pd
     if not counts:
         return tables
     cell, stratum = keys("actuarial", table), keys("actuarial", table, "age")
-    has_small = table[counts].apply(small, min_count=min_count).any(axis=1)
+    has_small = table[counts].apply(is_small, min_count=min_count).any(axis=1)
     if "decrements" in tables and "events" in table:
         causes = tables["decrements"].merge(table, on=cell, suffixes=("", "_all"))
         by_cause = causes["events"] * causes["probability"] / causes["probability_all"]
-        has_small |= among(table, causes[small(by_cause, min_count)], cell)
+        has_small |= matches(table, causes[is_small(by_cause, min_count)], cell)
     published = {}
     for name, frame in tables.items():
-        affected = among(frame, table[has_small], stratum)
+        affected = matches(frame, table[has_small], stratum)
         first = frame["age"] == table["age"].min()
         frame = blank(frame, affected, [*counts, *(f"survivors_{end}" for end in _ERRORS)])
         published[name] = blank(frame, affected & (~first | (name == "decrements")), _ERRORS)
     return published
 
 
-def among(frame: pd.DataFrame, others: pd.DataFrame, on: Sequence[str]) -> pd.Series:
+def matches(frame: pd.DataFrame, others: pd.DataFrame, on: Sequence[str]) -> pd.Series:
     """Whether each row matches a row of `others` in the columns `on`. Blanks match each other."""
     both = pd.concat([frame[list(on)], others[list(on)]], ignore_index=True)
     group = _groups(both, on).to_numpy()
     return pd.Series(np.isin(group[: len(frame)], group[len(frame) :]), frame.index)
 
 
-def persons(name: str, frame: pd.DataFrame, min_count: int) -> pd.DataFrame:
+def hide_populations(name: str, frame: pd.DataFrame, min_count: int) -> pd.DataFrame:
     """Hide small populations in every year, since later years carry the observed one forward."""
     year = [column for column in ("scenario", "source", "year") if column in frame]
     margins = ["variable"] if name == "prevalence" else keys(name, frame, *year, "age")
     totals = [[*year, margin] for margin in margins] or [year]
-    return blank(frame, covered(frame, frame["count"], min_count, *totals), ["count"])
+    return blank(frame, cells_to_hide(frame, frame["count"], min_count, *totals), ["count"])
 
 
-def indicators(name: str, frame: pd.DataFrame, min_count: int) -> pd.DataFrame:
+def hide_indicators(name: str, frame: pd.DataFrame, min_count: int) -> pd.DataFrame:
     """Hide small numbers of persons among the indicators, and the shares that reveal them."""
     value, kind = frame[measures(name, frame)[0]], frame["indicator"]
     stratum = keys(name, frame, "indicator", "event", "variable", "category", "age")
@@ -178,6 +180,10 @@ def indicators(name: str, frame: pd.DataFrame, min_count: int) -> pd.DataFrame:
     counts = value.where(kind == "population", (value * total).where(kind == "prevalence"))
     year = [column for column in ("scenario", "source", "year") if column in frame]
     within = (kind == "prevalence") | frame["age"].notna()
-    hidden = covered(frame, counts.where(within), min_count, [*stratum, "indicator", "variable"])
-    hidden |= covered(frame, counts.where(~within), min_count, year) | small(total, min_count)
+    hidden = cells_to_hide(
+        frame, counts.where(within), min_count, [*stratum, "indicator", "variable"]
+    )
+    hidden |= cells_to_hide(frame, counts.where(~within), min_count, year) | is_small(
+        total, min_count
+    )
     return blank(frame, hidden, measures(name, frame))

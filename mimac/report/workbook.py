@@ -13,8 +13,8 @@ import xlsxwriter
 
 from mimac.core import files
 from mimac.core.errors import InputError
-from mimac.report.listings import describe_table, provenance, warning_lines
-from mimac.report.sheet_rows import fill_sheets
+from mimac.report.sheet_xml import fill_sheets
+from mimac.report.text_tables import describe_table, provenance, warning_lines
 from mimac.store.registry import TABLES
 from mimac.store.results import Results, open_results
 

@@ -16,7 +16,7 @@ import psutil
 from mimac.core import files
 from mimac.core.errors import InputError
 from mimac.core.failure import RunError, without_secrets
-from mimac.store.manifest import WORK
+from mimac.store.manifest import WORK_FOLDER
 
 LEASE_SECONDS = 120.0
 
@@ -42,8 +42,8 @@ class DiskLock:
 
     def __init__(self, folder: str) -> None:
         try:
-            Path(folder, WORK).mkdir(parents=True, exist_ok=True)
-            self._lock = filelock.FileLock(Path(folder, WORK, "lock"), thread_local=False)
+            Path(folder, WORK_FOLDER).mkdir(parents=True, exist_ok=True)
+            self._lock = filelock.FileLock(Path(folder, WORK_FOLDER, "lock"), thread_local=False)
             self._lock.acquire(blocking=False)
         except filelock.Timeout:
             raise _busy_error(folder) from None
@@ -66,7 +66,7 @@ class Lease:
 
     def __init__(self, folder: str) -> None:
         self._folder = folder
-        self._system, self._leases = fsspec.core.url_to_fs(f"{folder}/{WORK}/leases")
+        self._system, self._leases = fsspec.core.url_to_fs(f"{folder}/{WORK_FOLDER}/leases")
         try:
             self._number = self._newest() + 1
             if self._number > 1 and self._is_live(self._number - 1):
@@ -93,7 +93,7 @@ class Lease:
             self._write(0.0)
 
     def _newest(self) -> int:
-        return max(map(int, files.sizes(f"{self._folder}/{WORK}/leases")), default=0)
+        return max(map(int, files.sizes(f"{self._folder}/{WORK_FOLDER}/leases")), default=0)
 
     def _is_live(self, number: int) -> bool:
         holder = json.loads(self._system.cat_file(f"{self._leases}/{number}"))

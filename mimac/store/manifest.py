@@ -19,8 +19,8 @@ FORMAT = 1
 MANIFEST = "manifest.json"
 REPORT = "report.html"
 CUBES = "results.zarr"
-WORK = ".mimac"
-STAGING = f"{WORK}/staging"
+WORK_FOLDER = ".mimac"
+STAGING = f"{WORK_FOLDER}/staging"
 
 Manifest = dict[str, Any]
 
@@ -50,14 +50,14 @@ def _libraries() -> list[str]:
     return sorted(re.split(r"[^\w.-]", line)[0] for line in used)
 
 
-def plain(value: Any) -> Any:
+def to_json_types(value: Any) -> Any:
     """A value in strict JSON's types. A number that is not finite becomes null."""
     if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
+        return {str(key): to_json_types(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
+        return [to_json_types(item) for item in value]
     if hasattr(value, "tolist"):
-        return plain(value.tolist())
+        return to_json_types(value.tolist())
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     return value if value is None or isinstance(value, str | int) else str(value)

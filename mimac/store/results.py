@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from mimac.core import files
 from mimac.core.errors import InputError
 from mimac.core.failure import without_secrets
+from mimac.store.csv_tables import decode_table
 from mimac.store.manifest import (
     CUBES,
     FORMAT,
@@ -22,7 +23,6 @@ from mimac.store.manifest import (
     read_manifest,
     table_path,
 )
-from mimac.store.tables import decode_table
 
 if TYPE_CHECKING:
     import pandas as pd

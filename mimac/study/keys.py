@@ -5,9 +5,9 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from mimac.study.explain import explain
 from mimac.study.histories import Histories
 from mimac.study.section import Section
+from mimac.study.validation_errors import explain
 
 S = TypeVar("S", bound=Section)
 

@@ -12,10 +12,10 @@ from typing import Any
 from pydantic import ValidationError
 
 from mimac.core.errors import InputError, warn
-from mimac.study.explain import explain
 from mimac.study.schema import Study
 from mimac.study.source import shown
-from mimac.study.text import WINDOWS, evident_encoding, is_western
+from mimac.study.text_encoding import WINDOWS_1252, detect_unicode, is_western
+from mimac.study.validation_errors import explain
 
 MAX_FILE_BYTES = 10 << 20
 
@@ -71,7 +71,7 @@ def _fetch(url: str) -> bytes:
 
 def _decode(data: bytes, name: str) -> str:
     """The text, in any encoding and with any line ends that Notepad writes."""
-    encoding = evident_encoding(data)
+    encoding = detect_unicode(data)
     try:
         text = data.decode(encoding or "utf-8").removeprefix("\ufeff")
     except UnicodeDecodeError as error:
@@ -79,7 +79,7 @@ def _decode(data: bytes, name: str) -> str:
             row = data.count(b"\n", 0, error.start) + 1
             problem = f"The text is not all in {encoding or 'UTF-8'}"
             raise InputError(problem, mend="Save the file as UTF-8", file=name, row=row) from None
-        text = data.decode(WINDOWS)
+        text = data.decode(WINDOWS_1252)
         warn(f"{name} is not in UTF-8, so it was read as Windows-1252. Save it as UTF-8.")
     return re.sub(r"\r+\n?", "\n", text).rstrip("\x1a")
 

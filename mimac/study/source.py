@@ -159,7 +159,7 @@ class TimedSource(DatedSource):
         return self
 
 
-def spelling_of(source: Source) -> TimedSource:
+def format_options(source: Source) -> TimedSource:
     """The keys that say how a table is written, without its file or its section's other keys."""
     keys = {key: value for key, value in source if key in TimedSource.model_fields}
     return TimedSource.model_construct(**keys).model_copy(update={"file": None})

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from mimac.core.files import write_bytes
-from mimac.rates.tidy import tidy
+from mimac.rates.cube_tables import tidy
 from mimac.synthetic.register import (
-    CLOSES,
     EMIGRATION,
-    OPENS,
+    END_YEAR,
     SEXES,
+    START_YEAR,
     known_rates,
     synthetic_register,
 )
@@ -38,9 +38,9 @@ def write_demo(folder: str | Path, *, persons: int = 200_000) -> Path:
     texts["study.toml"] = Template(study).substitute(
         width=1 if persons >= 50_000 else 5,
         emigration=EMIGRATION,
-        opens=OPENS,
-        start=CLOSES,
-        stop=CLOSES + 25,
+        opens=START_YEAR,
+        start=END_YEAR,
+        stop=END_YEAR + 25,
     )
     for name, text in texts.items():
         write_bytes(str(Path(folder) / name), text.encode())
@@ -53,19 +53,19 @@ def _count(columns: dict[str, pd.Series]) -> pd.Series:
 
 def _population(register: pd.DataFrame) -> pd.DataFrame:
     """The persons who are present when the register ends."""
-    present = register[register["to"].isna() & (register["stop"] == CLOSES)]
-    age = (CLOSES - present["birth"]).astype(int)
+    present = register[register["to"].isna() & (register["stop"] == END_YEAR)]
+    age = (END_YEAR - present["birth"]).astype(int)
     return _count({"sex": present["sex"], "health": present["from"], "age": age}).reset_index()
 
 
 def _immigration(register: pd.DataFrame) -> pd.DataFrame:
     """The register's mean number of immigrants per year, in five-year age groups."""
     first = register.drop_duplicates("id")
-    arrivals = first[(first["start"] > OPENS) & (first["start"] > first["birth"])]
+    arrivals = first[(first["start"] > START_YEAR) & (first["start"] > first["birth"])]
     lower = ((arrivals["start"] - arrivals["birth"]) // 5 * 5).astype(int)
     counts = _count({"sex": arrivals["sex"], "health": arrivals["from"], "age": lower})
-    table = (counts / (CLOSES - OPENS)).reset_index()
-    return table.assign(period=CLOSES, age=[f"{age}-{age + 4}" for age in table["age"]])
+    table = (counts / (END_YEAR - START_YEAR)).reset_index()
+    return table.assign(period=END_YEAR, age=[f"{age}-{age + 4}" for age in table["age"]])
 
 
 def _fertility() -> pd.DataFrame:

@@ -10,7 +10,7 @@ from mimac.rates.grid import band_coordinate, label_coordinate
 
 SEXES = ("female", "male")
 STATES = ("healthy", "disabled", "dead")
-OPENS, CLOSES = 2015, 2025
+START_YEAR, END_YEAR = 2015, 2025
 MAX_AGE = 130
 EMIGRATION = 0.004
 _HEALTHY, _DISABLED, _DEAD = range(3)
@@ -46,7 +46,7 @@ def synthetic_register(
     entry, age = _entries(random, persons)
     age = age if entry_ages is None else random.uniform(*entry_ages, persons)
     sex = random.choice([SEXES.index(name) for name in sexes], persons)
-    leaves = np.minimum(entry + random.exponential(1 / EMIGRATION, persons), CLOSES)
+    leaves = np.minimum(entry + random.exponential(1 / EMIGRATION, persons), END_YEAR)
     disabled = random.random(persons) < np.minimum(0.0004 * age + (age / 105) ** 5, 0.7)
     birth = entry - age
     rows = _simulate_episodes(random, sex, age, leaves - birth, disabled.astype(np.int8))
@@ -71,7 +71,7 @@ def _entries(random: np.random.Generator, persons: int) -> tuple[np.ndarray, np.
     pyramid = np.cumsum(np.exp(-((ages / 84) ** 8)))
     resident = np.interp(random.uniform(pyramid[0], pyramid[-1], persons), pyramid, ages)
     immigrant = np.minimum(random.gamma(6, 5, persons), 90)
-    entry = np.where(route == 0, OPENS, random.uniform(OPENS, CLOSES, persons))
+    entry = np.where(route == 0, START_YEAR, random.uniform(START_YEAR, END_YEAR, persons))
     return entry, np.choose(route, [resident, 0.0, immigrant])
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from mimac.alignment.targets import TargetCounts, Targets
 from mimac.core.errors import InputError
-from mimac.micro.cells import CellGrid
+from mimac.micro.alignment_cells import CellGrid
 from mimac.model.model import Model
 from mimac.pipeline.run import run_study
 from tests.model.helpers import write_study

@@ -6,7 +6,7 @@ import pytest
 
 import mimac
 from mimac.report.chart import Chart
-from mimac.report.outline import TOPICS
+from mimac.report.contents import TOPICS
 from tests.report.helpers import AWKWARD, rate_table, results_of
 
 LIVES = pd.DataFrame(

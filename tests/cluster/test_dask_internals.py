@@ -8,10 +8,10 @@ from dask_jobqueue import SLURMCluster
 from distributed import Client, LocalCluster, Status
 
 from mimac.cluster import dask_internals, session
-from mimac.cluster.kinds import connect
+from mimac.cluster.connect import connect
 from mimac.core.failure import RunError
 from mimac.study.cluster import Cluster
-from tests.orchestration.helpers import PATIENCE, until
+from tests.orchestration.helpers import TIMEOUT_SECONDS, until
 
 
 @pytest.fixture
@@ -38,7 +38,7 @@ def test_a_task_whose_preferred_worker_is_gone_runs_once_it_is_rescheduled(clust
         assert cluster.scheduler.unrunnable, "Dask now does this: delete `reschedule_unrunnable`"
         assert not gathered.done()
         client.run_on_scheduler(dask_internals.reschedule_unrunnable)
-        assert gathered.result(PATIENCE) == [1]
+        assert gathered.result(TIMEOUT_SECONDS) == [1]
 
 
 def test_only_the_subclass_marks_a_batch_job_closed():

@@ -16,8 +16,8 @@ from mimac.core.machine import machine_cache
 from mimac.pipeline.progress import ProgressListener
 from mimac.pipeline.run import run_study
 from tests.orchestration.helpers import (
-    PATIENCE,
     ROOT,
+    TIMEOUT_SECONDS,
     command,
     double_fertility,
     environment,
@@ -111,8 +111,11 @@ def test_s3_with_tls_workers_that_share_no_folder(
 
 def test_on_s3_a_killed_run_resumes_and_a_changed_input_is_noticed(store, s3, study, undisturbed):
     env = environment(**store)
-    killed = [sys.executable, "-m", "tests.orchestration.dying", "alignment:2", *ON_S3]
-    assert subprocess.run(killed, env=env, cwd=ROOT, timeout=PATIENCE).returncode == -signal.SIGKILL
+    killed = [sys.executable, "-m", "tests.orchestration.killed_command", "alignment:2", *ON_S3]
+    assert (
+        subprocess.run(killed, env=env, cwd=ROOT, timeout=TIMEOUT_SECONDS).returncode
+        == -signal.SIGKILL
+    )
     assert not s3.exists("bucket/out/manifest.json")
     assert command(*ON_S3, env=env).stderr.count("reused") >= 6
     assert stored_tables(s3) == undisturbed

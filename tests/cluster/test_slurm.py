@@ -8,8 +8,8 @@ import pytest
 import mimac
 from tests.orchestration.helpers import (
     MIMAC,
-    PATIENCE,
     ROOT,
+    TIMEOUT_SECONDS,
     command,
     started,
     tables_of,
@@ -42,7 +42,7 @@ def test_the_batch_script_gives_the_same_tables_as_a_local_run(
 ):
     env = slurm | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{slurm['PATH']}"}
     sbatch = ["sbatch", "--wait", ROOT / "infra/slurm/run.sbatch", on_slurm(study), out]
-    done = subprocess.run(sbatch, env=env, cwd=tmp_path, timeout=PATIENCE)
+    done = subprocess.run(sbatch, env=env, cwd=tmp_path, timeout=TIMEOUT_SECONDS)
     assert done.returncode == 0, next(tmp_path.glob("mimac-*.log")).read_text()
     assert mimac.open(out).manifest["cluster"] == {"kind": "slurm", "workers": 2}
     assert tables_of(out) == undisturbed
@@ -54,7 +54,7 @@ def test_the_cluster_grows_under_load_and_a_stopped_run_leaves_no_job(slurm, out
     with started(run, tmp_path / "log", env=slurm) as process:
         until(lambda: process.poll() is not None or len(jobs(slurm, "running")) == 2, "two jobs")
         process.terminate()
-        assert process.wait(PATIENCE) == 1
+        assert process.wait(TIMEOUT_SECONDS) == 1
     assert "Stopped" in (tmp_path / "log").read_text()
     assert not jobs(slurm)
 
@@ -84,7 +84,7 @@ runner.close()
 
 def test_work_goes_on_when_a_workers_lifetime_ends(slurm, out):
     arguments = [sys.executable, "-c", RUN_PAST_WALLTIME, out]
-    assert subprocess.run(arguments, env=slurm, timeout=PATIENCE).returncode == 0
+    assert subprocess.run(arguments, env=slurm, timeout=TIMEOUT_SECONDS).returncode == 0
     logs = [log.read_text() for log in out.glob(".mimac/jobs/*.err")]
     assert any("lifetime" in log for log in logs)
     assert not jobs(slurm)

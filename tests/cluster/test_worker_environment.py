@@ -7,7 +7,7 @@ import sys
 import dask
 import pytest
 
-from mimac.cluster.kinds import ALLOCATOR_ENVIRONMENT, connect
+from mimac.cluster.connect import ALLOCATOR_ENVIRONMENT, connect
 from mimac.core.fingerprint import PACKAGE
 from mimac.study.cluster import Cluster
 from tests.orchestration.helpers import environment

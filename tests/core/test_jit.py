@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 import mimac.core.fingerprint
-from mimac.core.jit import bare, bare_kernel
+from mimac.core.jit import no_alloc_helper, no_alloc_kernel
 from mimac.core.machine import machine_cache
 
 KERNEL = """
@@ -28,7 +28,7 @@ from mimac.core import intrinsics, jit
 def element(values, index):
     return values[index]
 
-inlined, helper = jit.inline(element), jit.{bare.__name__}(element)
+inlined, helper = jit.inline(element), jit.{no_alloc_helper.__name__}(element)
 
 @jit.kernel
 def plain(values, index):
@@ -42,27 +42,27 @@ def inline(values, index):
 def unsigned(values, index):
     values[jit.unsigned(index)] = 1.0
 
-@jit.{bare_kernel.__name__}
+@jit.{no_alloc_kernel.__name__}
 def no_alloc(values, index):
     return values[index]
 
-@jit.{bare_kernel.__name__}
+@jit.{no_alloc_kernel.__name__}
 def no_alloc_inline(values, index):
     return inlined(values, index)
 
-@jit.{bare_kernel.__name__}
+@jit.{no_alloc_kernel.__name__}
 def no_alloc_with_helper(values, index):
     return helper(values, index)
 
-@jit.{bare_kernel.__name__}
+@jit.{no_alloc_kernel.__name__}
 def prefetch(values, index):
     intrinsics.prefetch(values, index)
 
-@jit.{bare_kernel.__name__}
+@jit.{no_alloc_kernel.__name__}
 def vector_write(values, index):
     intrinsics.add_vector(values, index - 7, 1.0, values, 0)
 
-@jit.{bare_kernel.__name__}
+@jit.{no_alloc_kernel.__name__}
 def vector_read(values, index):
     intrinsics.add_vector(values, 0, 1.0, values, index - 7)
 

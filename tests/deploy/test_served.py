@@ -18,8 +18,8 @@ from mimac.pipeline import plan
 from mimac.pipeline.reuse import StageCache
 from mimac.pipeline.run import run_study
 from tests.orchestration.helpers import (
-    PATIENCE,
     ROOT,
+    TIMEOUT_SECONDS,
     await_end,
     await_text,
     double_fertility,
@@ -95,13 +95,13 @@ def served(tmp_path_factory):
     )
     with (
         started([*serve, "--schedule", "* * * * *"], folder / "log", cwd=ROOT, env=env) as process,
-        httpx.Client(base_url=f"http://127.0.0.1:{port}/api/", timeout=PATIENCE) as api,
+        httpx.Client(base_url=f"http://127.0.0.1:{port}/api/", timeout=TIMEOUT_SECONDS) as api,
     ):
         await_text("mimac's deployments are at", folder / "log", process)
         yield Served(api, process, folder)
         processes = process.children(recursive=True)
         process.terminate()
-        assert process.wait(PATIENCE) == 0
+        assert process.wait(TIMEOUT_SECONDS) == 0
         await_end(processes)
 
 
@@ -246,7 +246,7 @@ def test_cancelling_stops_the_run_and_its_workers(served, scheduled, tmp_path):
     )
     until(lambda: "Macro" in served.logs(run), "the simulation")
     (link,) = (a["data"] for a in served.artifacts(run) if a["key"] == "dask-dashboard")
-    assert httpx.get(link.rpartition("(")[2].rstrip(")"), timeout=PATIENCE).is_success
+    assert httpx.get(link.rpartition("(")[2].rstrip(")"), timeout=TIMEOUT_SECONDS).is_success
     processes = set(served.process.children(recursive=True)) - before
     served.post(f"flow_runs/{run}/set_state", state={"type": "CANCELLING"})
     assert served.final_state(run)["type"] == "CANCELLED"

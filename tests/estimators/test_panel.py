@@ -7,7 +7,7 @@ import mimac
 from mimac import InputError, MimacWarning
 from mimac.core import ticks
 from mimac.estimators.panel_likelihood import Process, expected_sums
-from mimac.estimators.waves import WavePairs
+from mimac.estimators.wave_pairs import WavePairs
 from tests.estimators import real_data
 from tests.estimators.helpers import AGES, close, generator, quiet, same, simulated
 

@@ -3,7 +3,7 @@ import io
 import pandas as pd
 
 from mimac.core import ticks
-from mimac.histories.frames import histories_from_frame
+from mimac.histories.in_memory import histories_from_frame
 
 
 def table(text):

@@ -67,7 +67,7 @@ def test_waves_become_pairs_and_an_unknown_state_is_skipped():
     text += "1,1950,2005,dead\n2,1950,2000,ill"
     histories = read_text(text, layout="panel", exits=["dead"])
     assert rows_of(histories.load()) == [(2000, 2004, "well", "ill"), (2004, 2005, "ill", "dead")]
-    assert histories.accounts.facts()["rows"]["set_aside"] == {"outside_observation": 2}
+    assert histories.audit.facts()["rows"]["set_aside"] == {"outside_observation": 2}
 
 
 def test_ages_and_durations_may_have_different_units():
@@ -132,7 +132,7 @@ def test_each_variable_sees_the_others_as_they_stood_just_before():
         == "single"
     )
     assert len(histories.load(variable="marital")) == 3
-    assert histories.catalogue.labels("marital") == ("divorced", "married", "single")
+    assert histories.metadata.labels("marital") == ("divorced", "married", "single")
     with pytest.raises(InputError, match="Set `variable` to one of 'home', 'marital'"):
         histories.load()
 

@@ -48,7 +48,7 @@ def test_a_fault_stops_or_is_dropped_or_repaired(row, words, repair, repaired):
     assert caught.value.row == 3
     assert "7700" not in str(caught.value) and "195" not in str(caught.value)
     with pytest.warns(MimacWarning, match="dropped"):
-        dropped = read_text(text, on_fault="drop", **keys).accounts
+        dropped = read_text(text, on_fault="drop", **keys).audit
     facts = dropped.facts()
     assert facts["rows"]["set_aside"]["faulty"] == 1
     assert facts["rows"]["used"] == facts["episodes"] == 3 - len(dropped.table())
@@ -60,7 +60,7 @@ def test_a_fault_stops_or_is_dropped_or_repaired(row, words, repair, repaired):
 
 def test_reentry_is_ordinary_after_censoring_and_nothing_follows_an_exit():
     text = HEADER + VALID + "77002,1950,1995,1996,ill,dead\n"
-    assert read_text(text).accounts.facts()["reentries"] == 1
+    assert read_text(text).audit.facts()["reentries"] == 1
     with pytest.raises(InputError, match="gap"):
         read_text(text, reentry="never")
     with pytest.raises(InputError, match="follows the person's exit"):

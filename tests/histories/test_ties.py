@@ -6,7 +6,7 @@ import pytest
 
 from mimac.core import ticks
 from mimac.core.errors import InputError
-from mimac.histories.frames import histories_from_frame
+from mimac.histories.in_memory import histories_from_frame
 from tests.histories.helpers import read_text, rows_of, table
 
 

@@ -9,7 +9,7 @@ import jsonschema
 import pytest
 import yaml
 
-from mimac.cluster.kinds import ALLOCATOR_ENVIRONMENT, batch_cluster, kubernetes_spec
+from mimac.cluster.connect import ALLOCATOR_ENVIRONMENT, batch_cluster, kubernetes_spec
 from mimac.study.cluster import Cluster
 from tests.orchestration.helpers import ROOT
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.linalg import expm
 
 import mimac
-from mimac.lifetable.matrices import generator_of, transition_and_sojourn
+from mimac.lifetable.transition_matrices import generator_of, transition_and_sojourn
 from mimac.rates.grid import band_coordinate
 from tests.rates.helpers import episode_frame, run
 

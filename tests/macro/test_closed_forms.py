@@ -152,7 +152,7 @@ def test_two_thousand_states_are_a_product_of_independent_chains():
     result = project(Model(variables, events, 2000, 2020), [people])
     a, b, c = (expm(20 * (q - np.diag(q.sum(axis=1))))[0] for q in moves.values())
     exact = np.einsum("a,b,c->abc", a, b, c).ravel()
-    assert len(exact) == len(result.expected.flows.codes) == 2000
+    assert len(exact) == len(result.expected.reachable.codes) == 2000
     assert result.expected.alive[-1, 20] == pytest.approx(exact, abs=1e-13)
 
 

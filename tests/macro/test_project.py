@@ -70,7 +70,7 @@ def test_files_add_up_however_the_rows_are_split():
 
 def test_only_states_that_can_be_reached_are_carried():
     model = replace(mortal(0.1), variables={"a": tuple("abcdefghij"), "b": tuple("abcdefghij")})
-    assert len(project(model, [cohort(1.0, (3, 4))]).expected.flows.codes) == 1
+    assert len(project(model, [cohort(1.0, (3, 4))]).expected.reachable.codes) == 1
 
 
 def test_a_model_with_no_events_only_ages():

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mimac.micro.hazards import Plan
+from mimac.micro.compiled_model import CompiledModel
 from mimac.micro.simulate import simulate
 from mimac.model.model import Event, Model
 from tests.micro.models import busy, cohort, rates
@@ -28,10 +28,12 @@ def test_selection_lowers_the_hazard_as_the_integral_says(age):
 
 
 def test_effects_have_the_models_covariance_at_birth():
-    plan = Plan(busy(frailty=True), seed=2)
-    persons = one_shard(plan, [cohort(100_000, [0, 0, 0])]).residents
+    compiled = CompiledModel(busy(frailty=True), seed=2)
+    persons = one_shard(compiled, [cohort(100_000, [0, 0, 0])]).residents
     covariance = np.cov(np.log(persons.frailty[:, : persons.size]))
-    np.testing.assert_allclose(covariance, plan.model.frailty, atol=4 * 0.4 * np.sqrt(2 / 100_000))
+    np.testing.assert_allclose(
+        covariance, compiled.model.frailty, atol=4 * 0.4 * np.sqrt(2 / 100_000)
+    )
 
 
 def test_a_category_that_can_be_entered_again_is_not_conditioned_on():
@@ -41,8 +43,8 @@ def test_a_category_that_can_be_entered_again_is_not_conditioned_on():
     )
     find = Event("find", rates([0, 0, 1, 0], ("job",), shape=(2,), to=2), changes="job")
     model = Model({"job": ("in", "out")}, (leave, find), 2000, 2016, np.eye(1))
-    plan = Plan(model, seed=3)
-    persons = one_shard(plan, [cohort(COUNT, [0], age=40)]).residents
+    compiled = CompiledModel(model, seed=3)
+    persons = one_shard(compiled, [cohort(COUNT, [0], age=40)]).residents
     drawn = persons.frailty[0, : persons.size]
     assert drawn.mean() == pytest.approx(np.exp(0.5), abs=4 * drawn.std() / np.sqrt(COUNT))
     result = simulate(model, [cohort(COUNT, [0], age=40)], scale=1, seed=3, by=("job",))

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 from mimac.core.errors import InputError
-from mimac.micro.hazards import Plan
+from mimac.micro.compiled_model import CompiledModel
+from mimac.micro.micro_tally import TallyCoder
 from mimac.micro.shards import InMemoryPiece, make_shard, split
 from mimac.micro.simulate import run_shard, simulate
-from mimac.micro.tally import Ledger
 from mimac.model.model import Child, Event, Model
 from tests.micro import twin
 from tests.micro.models import busy, busy_people, cohort, groups, rates
@@ -16,10 +16,10 @@ from tests.micro.models import busy, busy_people, cohort, groups, rates
 BY = ("sex", "region", "health")
 
 
-def one_shard(plan, people):
+def one_shard(compiled, people):
     pieces = [InMemoryPiece(part) for part in people]
-    (recipe,) = split(pieces, 1, 10**7)
-    return make_shard(recipe, plan)
+    (spec,) = split(pieces, 1, 10**7)
+    return make_shard(spec, compiled)
 
 
 def in_year(table, year):
@@ -28,8 +28,8 @@ def in_year(table, year):
 
 @pytest.mark.parametrize(("seed", "level"), [(0, 0.15), (1, 0.02), (2, 0.8)])
 def test_every_event_matches_the_slow_twin(seed, level):
-    plan, people = Plan(busy(seed, level=level), seed=seed), busy_people(240)
-    expected = twin.event_log(plan, one_shard(plan, people))
+    compiled, people = CompiledModel(busy(seed, level=level), seed=seed), busy_people(240)
+    expected = twin.event_log(compiled, one_shard(compiled, people))
     log = []
 
     def observe(outcome):
@@ -37,7 +37,9 @@ def test_every_event_matches_the_slow_twin(seed, level):
             key, time = int(outcome.persons.key[record["row"]]), outcome.year + record["time"]
             log.append((key, time, record["event"], record["destination"], *state))
 
-    run_shard(one_shard(plan, people), plan, Ledger(plan.model, BY), observe=observe)
+    run_shard(
+        one_shard(compiled, people), compiled, TallyCoder(compiled.model, BY), observe=observe
+    )
     log.sort()
     assert len(log) > 50
     assert [(row[0], *row[2:]) for row in log] == [(row[0], *row[2:]) for row in expected]

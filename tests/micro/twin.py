@@ -46,10 +46,10 @@ def make_child(event, mother, key, time):
     return {"key": key, "birth": time, "state": state, "entered": entered, "since": time}
 
 
-def simulate_year(plan, person, year, log):
+def simulate_year(compiled, person, year, log):
     """Returns the person, unless they left, and their newborns."""
-    model, events = plan.model, plan.model.events
-    keys = [np.uint64(draws.mix(person["key"] ^ stream)) for stream in plan.streams(year)]
+    model, events = compiled.model, compiled.model.events
+    keys = [np.uint64(draws.mix(person["key"] ^ stream)) for stream in compiled.streams(year)]
     left = [-math.log(1 - draws.uniform(key)) for key in keys]
     now, born = max(person["since"], year), []
     while now < year + 1:
@@ -80,9 +80,9 @@ def simulate_year(plan, person, year, log):
     return [person], born
 
 
-def event_log(plan, shard):
+def event_log(compiled, shard):
     """Every event as (key, time, event, destination, *state before), sorted."""
-    model, people, log = plan.model, [], []
+    model, people, log = compiled.model, [], []
     starts = np.full(shard.residents.size, model.start)
     for persons, since in ((shard.residents, starts), shard.immigrants):
         for row in range(persons.size):
@@ -93,7 +93,7 @@ def event_log(plan, shard):
     for year in range(model.start, model.stop):
         waiting, people = people, []
         while waiting:
-            stayed, born = simulate_year(plan, waiting.pop(), year, log)
+            stayed, born = simulate_year(compiled, waiting.pop(), year, log)
             people += stayed
             waiting += born
     return sorted(log)

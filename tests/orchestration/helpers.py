@@ -15,7 +15,7 @@ from mimac.synthetic.demo import write_demo
 ROOT = Path(__file__).resolve().parents[2]
 MIMAC = [sys.executable, "-m", "mimac"]
 # This catches a hang, and does not test speed: a busy machine may need minutes to start a server.
-PATIENCE = 600
+TIMEOUT_SECONDS = 600
 
 STUDY = """
 title = "A small synthetic study"
@@ -75,10 +75,10 @@ checkpoint_seconds = 0
 
 def write_study(folder, *, years=5, changes=()):
     """The study and its synthetic inputs. `changes` are pairs of old and new text."""
-    from mimac.synthetic.register import CLOSES
+    from mimac.synthetic.register import END_YEAR
 
     study = write_demo(folder, persons=4000)
-    text = STUDY.replace("FIRST", str(CLOSES)).replace("LAST", str(CLOSES + years))
+    text = STUDY.replace("FIRST", str(END_YEAR)).replace("LAST", str(END_YEAR + years))
     for old, new in changes:
         assert old in text
         text = text.replace(old, new)
@@ -117,13 +117,13 @@ def environment(**variables):
 
 def command(*arguments, env=None, **options):
     """Run `mimac` to its end."""
-    options |= {"capture_output": True, "text": True, "timeout": PATIENCE}
+    options |= {"capture_output": True, "text": True, "timeout": TIMEOUT_SECONDS}
     return subprocess.run([*MIMAC, *map(str, arguments)], env=env or environment(), **options)
 
 
 def until(condition, what):
     """The first true value of `condition()`."""
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + TIMEOUT_SECONDS
     while not (value := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
         time.sleep(0.5)

@@ -9,14 +9,14 @@ import pytest
 
 from mimac.orchestration import prefect_internals
 from mimac.orchestration.temporary_server import temporary_server
-from tests.orchestration.helpers import PATIENCE, environment
+from tests.orchestration.helpers import TIMEOUT_SECONDS, environment
 
 pytestmark = pytest.mark.service
 
 LOG_QUIETLY = """
 import logging
 from prefect import flow
-from mimac.orchestration.local import _quiet_prefect
+from mimac.orchestration.local_run import _quiet_prefect
 
 def log(message):
     for name in list(logging.root.manager.loggerDict):
@@ -36,7 +36,9 @@ def api(tmp_path_factory):
         patch.setenv("TMPDIR", str(tmp_path_factory.mktemp("cache")))
         with temporary_server() as server:
             auth = tuple(server.password.split(":"))
-            with httpx.Client(base_url=server.api_url(), auth=auth, timeout=PATIENCE) as client:
+            with httpx.Client(
+                base_url=server.api_url(), auth=auth, timeout=TIMEOUT_SECONDS
+            ) as client:
                 client.password = server.password
                 yield client
 

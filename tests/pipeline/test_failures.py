@@ -15,8 +15,8 @@ from mimac.pipeline.progress import ProgressListener
 from mimac.pipeline.run import Run, run_study
 from tests.orchestration.helpers import (
     MIMAC,
-    PATIENCE,
     ROOT,
+    TIMEOUT_SECONDS,
     await_end,
     await_text,
     command,
@@ -85,9 +85,9 @@ def test_a_worker_is_killed_during_tallies_simulation_and_alignment(study, out, 
 
 def killed(moment, *arguments):
     log = arguments[0].with_name("killed.log")
-    dying = [sys.executable, "-m", "tests.orchestration.dying", moment, "run", *arguments]
+    dying = [sys.executable, "-m", "tests.orchestration.killed_command", moment, "run", *arguments]
     with started(dying, log, cwd=ROOT, env=environment(PREFECT_HOME=log.parent)) as process:
-        assert process.wait(PATIENCE) == -signal.SIGKILL
+        assert process.wait(TIMEOUT_SECONDS) == -signal.SIGKILL
     orphans = []
     for child in log.read_text().rpartition("children")[2].split("\n")[0].split():
         with contextlib.suppress(psutil.NoSuchProcess):
@@ -172,7 +172,7 @@ def test_a_stopped_run_ends_and_leaves_no_process(tmp_path, out, undisturbed, st
             os.killpg(process.pid, signal.SIGINT)  # As a terminal does, to the workers too.
         else:
             process.terminate()
-        assert process.wait(PATIENCE) == 1
+        assert process.wait(TIMEOUT_SECONDS) == 1
         await_end(family)
     assert len(family) >= 2
     assert "Stopped" in log.read_text()

@@ -10,7 +10,7 @@ BY_NAME = {stage.name: stage for stage in STAGES}
 
 
 def keyed_on(stage):
-    own = {stage.section, *stage.reads, *stage.notices}
+    own = {stage.section, *stage.reads, *stage.reads_presence}
     return own.union(*(keyed_on(BY_NAME[name]) for name in stage.needs))
 
 

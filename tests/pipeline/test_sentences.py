@@ -73,3 +73,16 @@ def test_a_name_that_reads_like_a_count_is_left_alone(tmp_path):
     (tmp_path / "study.toml").write_text(study)
     summary = run_study(tmp_path / "study.toml", tmp_path / "out").summary
     assert "Kaplan-Meier survival from fewer than 5 events by 2 persons." in summary
+
+
+def test_warnings_withhold_small_counts_and_single_persons_ages(tmp_path):
+    (tmp_path / "episodes.csv").write_text(EPISODES + "6,,0,5,alive,\n")
+    study = STUDY + "at = [1, 9]\n"
+    warnings = {}
+    for name, more in {"open": "", "published": "[publication]\nmin_count = 5\n"}.items():
+        (tmp_path / "study.toml").write_text(study + more)
+        warnings[name] = " ".join(run_study(tmp_path / "study.toml", tmp_path / "out").warnings)
+    assert "(sex = m, age 8.0)" in warnings["open"]
+    assert "Kaplan-Meier: 1 episodes" in warnings["open"]
+    assert "8.0" not in warnings["published"]
+    assert "Kaplan-Meier: fewer than 5 episodes" in warnings["published"]

@@ -14,20 +14,20 @@ from mimac.core import ticks
 from mimac.core.parts import InProcess
 from mimac.histories.episodes import Coded, Episodes
 from mimac.pipeline.run import run_study
-from mimac.rates.source import EpisodeSource
+from mimac.rates.episode_source import EpisodeSource
 
 QUARTER = ticks.YEAR // 4
 
 
 def source_of(*parts):
     """A source with one partition for each of these `Episodes`."""
-    catalogue = SimpleNamespace(
+    metadata = SimpleNamespace(
         states=lambda _: parts[0].states,
         labels=lambda name: parts[0].attributes[name].labels,
         require_calendar=lambda _: None,
     )
     loaders = InProcess([lambda part=part, **_: part for part in parts])
-    return EpisodeSource(catalogue, loaders, sum(len(np.unique(part.person)) for part in parts))
+    return EpisodeSource(metadata, loaders, sum(len(np.unique(part.person)) for part in parts))
 
 
 def random_episodes(seed, count=60, *, weighted=False):

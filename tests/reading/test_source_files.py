@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from mimac.core.errors import InputError
-from mimac.reading.inputs import files_of, fingerprint
+from mimac.reading.source_files import files_of, fingerprint
 from mimac.study.source import Source
 from tests.reading.helpers import read
 

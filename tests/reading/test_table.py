@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from mimac.core.errors import InputError
-from mimac.reading.faults import Faults
+from mimac.reading.row_faults import Faults
 from mimac.reading.table import open_table
 from mimac.study.source import Source
 from tests.reading.helpers import read

@@ -4,8 +4,8 @@ from xml.etree import ElementTree
 
 import pandas as pd
 
-from mimac.store.folder import RunFolder
 from mimac.store.results import Results
+from mimac.store.run_folder import RunFolder
 
 AWKWARD = ["<script>alert(1)</script>", "$5 to $\\frac{", "=1+1", "_x & 日本\x07"]
 

@@ -52,7 +52,7 @@ def test_a_rare_path_goes():
 @given(st.lists(st.tuples(st.integers(0, 2), st.integers(0, 12)), min_size=1, max_size=15))
 def test_no_total_less_the_rest_is_small(cells):
     frame = pd.DataFrame(cells, columns=["group", "count"])
-    hidden = small_counts.covered(frame, frame["count"], 5, ["group"], [])
+    hidden = small_counts.cells_to_hide(frame, frame["count"], 5, ["group"], [])
     assert hidden[frame["count"].between(1, 4)].all()
     for _, part in [*frame.groupby("group"), (None, frame)]:
         gone, rest = part["count"][hidden], part["count"][~hidden]

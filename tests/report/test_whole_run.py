@@ -11,8 +11,8 @@ import mimac
 from mimac.cli.main import main
 from mimac.pipeline.run import run_study
 from mimac.report.chart import NothingToDraw
-from mimac.report.outline import TOPICS
-from mimac.report.view import View
+from mimac.report.contents import TOPICS
+from mimac.report.results_view import View
 from mimac.store.registry import TABLES
 from mimac.synthetic.demo import write_demo
 

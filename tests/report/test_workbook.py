@@ -5,7 +5,7 @@ import pytest
 from openpyxl.utils.escape import unescape
 
 import mimac
-from mimac.report import sheet_rows, workbook
+from mimac.report import sheet_xml, workbook
 from tests.report.helpers import rate_table, results_of
 
 LABELS = ["=1+1", "{=A1}", "https://example.org", "007", "1-2", "NA", "<r>x</r>", " <&> 日本\n"]
@@ -28,7 +28,7 @@ def test_cells_hold_the_tables_and_labels_stay_text(tmp_path):
 
 def test_a_long_table_continues_in_further_sheets(tmp_path, monkeypatch):
     monkeypatch.setattr(workbook, "MAX_SHEET_ROWS", 2)
-    monkeypatch.setattr(sheet_rows, "_ROWS_PER_BATCH", 1)
+    monkeypatch.setattr(sheet_xml, "_ROWS_PER_BATCH", 1)
     rates = rate_table([(age, "a", "b", 1, 4) for age in range(5)])
     results = results_of(tmp_path, {"rates": rates, "lexis": rates[:0]})
     mimac.write_workbook(results, tmp_path / "out.xlsx")

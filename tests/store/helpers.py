@@ -3,15 +3,15 @@ import pandas as pd
 import xarray as xr
 
 from mimac.store.cubes import write_cubes
-from mimac.store.folder import RunFolder
 from mimac.store.manifest import CUBES, FORMAT
+from mimac.store.run_folder import RunFolder
 
 
 def publish(out, value, *, table="rates", keep_earlier=False, title="A run"):
     """Publish a run in which every number is `value`."""
     folder = RunFolder(str(out))
     folder.recover()
-    folder.refuse_foreign()
+    folder.refuse_to_overwrite()
     cube = xr.Dataset({"rate": ("a/b", np.full(2, float(value)))}, {"a/b": ["NA", "01"]})
     write_cubes(f"{folder.staging}/{CUBES}", {"rates": cube})
     tables = {name: pd.DataFrame({"rate": [float(value)]}) for name in (table, "common")}

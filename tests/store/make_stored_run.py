@@ -9,7 +9,7 @@ from pathlib import Path
 
 from mimac.core import files
 from mimac.pipeline.run import run_study
-from mimac.store.manifest import FORMAT, REPORT, WORK
+from mimac.store.manifest import FORMAT, REPORT, WORK_FOLDER
 
 STORED = Path(__file__).with_name("stored_runs")
 
@@ -42,7 +42,7 @@ def main():
     with tempfile.TemporaryDirectory() as out:
         run_study("memory://synthetic/study.toml", out)
         shutil.rmtree(target, ignore_errors=True)
-        shutil.copytree(out, target, ignore=shutil.ignore_patterns(WORK, REPORT))
+        shutil.copytree(out, target, ignore=shutil.ignore_patterns(WORK_FOLDER, REPORT))
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from mimac.core.errors import InputError
-from mimac.reading.inputs import sources_in
+from mimac.reading.source_files import sources_in
 from mimac.study.load import load_study
 
 STUDY = """title = "Zürich"

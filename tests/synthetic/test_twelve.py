@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from mimac.model.blueprint import build_blueprint
+from mimac.model.specification import build_model_spec
 from mimac.pipeline.run import run_study
 from mimac.study.load import load_study
 from mimac.synthetic.twelve import write_twelve
@@ -40,7 +40,7 @@ def test_a_run_meets_its_targets_and_nobody_enters_an_impossible_combination(tmp
     tables = run_study(study, tmp_path / "out").tables
     assert (tables["alignment"]["after"] - tables["alignment"]["target"]).abs().max() <= 1
     people = tables["population"].query("source != 'macro' and count > 0")
-    space = build_blueprint(load_study(study)).space
+    space = build_model_spec(load_study(study)).space
     codes = {name: np.array([space.variables[name].index(x) for x in people[name]]) for name in by}
     assert len(people) > 10_000
     assert space.possible(codes).all()

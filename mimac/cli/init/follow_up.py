@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import re
 
-from mimac.cli.init.clocks import MAX_AGE, is_elapsed
+from mimac.cli.init.date_forms import MAX_AGE, is_elapsed
 from mimac.cli.init.sample import Sample, bare_name
-from mimac.reading.faults import Faults
+from mimac.reading.row_faults import Faults
 
 _TIME_WORDS = re.compile(r"time(to)?|days|weeks|months|years")
 

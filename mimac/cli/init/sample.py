@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from mimac.core.arrays import Floats
 from mimac.core.errors import InputError
-from mimac.reading.faults import Faults
 from mimac.reading.labels import fold
+from mimac.reading.row_faults import Faults
 from mimac.reading.slices import ROW_NUMBER
 from mimac.reading.table import Table, open_table
 from mimac.study.source import TimedSource

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from mimac.reading import cells, slices
+from mimac.reading import arrow_cells, slices
 from mimac.reading.slices import ArrowSlice, OpenedFile, Slice, Spool, as_table
 
 
@@ -38,8 +38,8 @@ def frame_digest(frame: Any) -> str:
     for columns in _batches(frame):
         for column in columns:
             values = column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
-            is_plain = cells.is_number(values) and not values.null_count
-            series = (values if is_plain else cells.as_text(values).fill_null("")).to_pandas()
+            is_plain = arrow_cells.is_number(values) and not values.null_count
+            series = (values if is_plain else arrow_cells.as_text(values).fill_null("")).to_pandas()
             digest.update(str(values.type).encode())
             digest.update(pd.util.hash_pandas_object(series, index=False).to_numpy().tobytes())
     return digest.hexdigest()

@@ -10,26 +10,26 @@ import pyarrow as pa
 from pyarrow import csv
 
 from mimac.reading import slices
-from mimac.reading.formats import records
-from mimac.reading.formats.decoding import EncodingDetector, TextFile
+from mimac.reading.formats import row_scan
 from mimac.reading.formats.headers import Dialect, find_dialect
 from mimac.reading.formats.hmd import as_long_table, is_hmd_layout
 from mimac.reading.formats.request import OpenRequest
+from mimac.reading.formats.text_decoding import EncodingDetector, TextFile
 from mimac.reading.slices import ByteRange, LoadedColumns, OpenedFile, fetch
 
 MAX_ROW_BYTES = 4 << 20
 _FAULTS = {
-    records.TOO_FEW_CELLS: (
+    row_scan.TOO_FEW_CELLS: (
         "The row has fewer cells than the header's {width}",
         "Complete it, or take it out if it is a note or a total. If the header or the delimiter "
         "was misjudged, set `header_row` or `delimiter`",
     ),
-    records.TOO_MANY_CELLS: (
+    row_scan.TOO_MANY_CELLS: (
         "The row has more cells than the header's {width}",
         "Put quotes around cells that hold the delimiter, such as numbers with commas. If the "
         "header or the delimiter was misjudged, set `header_row` or `delimiter`",
     ),
-    records.UNCLOSED_QUOTE: (
+    row_scan.UNCLOSED_QUOTE: (
         "A quote opens in this row and is not closed",
         "Close it, or take it out",
     ),
@@ -53,9 +53,9 @@ class TextSlice:
         """The columns at these positions in the header, as text."""
         data, numbers = fetch(self.data), None
         if not self.regular:
-            scanned = records.scan_rows(data, self.delimiter, self.width, last=True)
+            scanned = row_scan.scan_rows(data, self.delimiter, self.width, last=True)
             numbers = self.first_row + scanned.lines
-            data = records.regularise(data, self.delimiter, self.width)
+            data = row_scan.regularise(data, self.delimiter, self.width)
         if self.code_page:
             data = data.decode(self.code_page).encode()
         names = [str(position) for position in range(self.width)]
@@ -100,10 +100,10 @@ def _split_rows(text: TextFile, dialect: Dialect, width: int) -> list[TextSlice]
     data, offset = _skip_lines(chunks, dialect.header_end, detector)
     row, last = dialect.header_end + 1, False
     while True:
-        scanned = records.scan_rows(data, delimiter, width, last=last)
+        scanned = row_scan.scan_rows(data, delimiter, width, last=last)
         rest = data[scanned.used :]
         if scanned.fault or len(rest) > MAX_ROW_BYTES:
-            problem, mend = _FAULTS[scanned.fault or records.UNCLOSED_QUOTE]
+            problem, mend = _FAULTS[scanned.fault or row_scan.UNCLOSED_QUOTE]
             raise request.error(
                 problem.format(width=width), mend=mend, row=row + scanned.line_count
             )

@@ -62,14 +62,14 @@ def open_file(kind: str, request: OpenRequest) -> OpenedFile:
 
         return open_parquet(request)
     if kind in ("xlsx", "xls"):
-        from mimac.reading.formats.workbooks import open_workbook
+        from mimac.reading.formats.excel import open_workbook
 
         return open_workbook(request, kind)
     if kind in ("rds", "rda"):
         from mimac.reading.formats.r_data import open_r
 
         return open_r(request, kind)
-    from mimac.reading.formats.statistical import open_statistical
+    from mimac.reading.formats.stata_spss_sas import open_statistical
 
     return open_statistical(request, kind)
 

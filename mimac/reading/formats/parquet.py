@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from mimac.reading import slices
-from mimac.reading.file_access import is_web, open_binary, system_of
+from mimac.reading.file_access import filesystem_of, is_web, open_binary
 from mimac.reading.formats.request import OpenRequest
 from mimac.reading.slices import LoadedColumns, OpenedFile, Slice
 
@@ -21,7 +21,7 @@ MAX_PIECES_PER_GROUP = 4
 
 @contextmanager
 def _parquet_file(url: str, **options: Any) -> Iterator[pq.ParquetFile]:
-    system, path = system_of(url)
+    system, path = filesystem_of(url)
     with ExitStack() as stack:
         if is_web(url):
             source = pa.BufferReader(stack.enter_context(open_binary(url)).read())

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mimac.reading import cells, slices
+from mimac.reading import arrow_cells, slices
 from mimac.reading.file_access import open_binary
 from mimac.reading.formats.request import OpenRequest
 from mimac.reading.slices import OpenedFile, Slice
@@ -73,12 +73,12 @@ def _column(values: Any) -> pa.Array:
         whole = np.asarray(values.value, np.float64).view(np.int64)
         return pa.array(whole, mask=whole == np.iinfo(np.int64).min)
     if "Date" in classes:
-        return cells.timestamps(np.floor(np.asarray(plain, np.float64)) * 86_400)
+        return arrow_cells.timestamps(np.floor(np.asarray(plain, np.float64)) * 86_400)
     if "POSIXct" in classes:
         zone = str(next(iter(values.attributes.get("tzone", ())), "")) or None
-        return cells.timestamps(np.asarray(plain, np.float64), zone)
+        return arrow_cells.timestamps(np.asarray(plain, np.float64), zone)
     named = values.attributes.get("labels")
     if named is None:
         return plain
     names = named.coords[named.dims[0]].values.tolist()
-    return cells.with_labels(plain, dict(zip(named.values.tolist(), names, strict=True)))
+    return arrow_cells.with_labels(plain, dict(zip(named.values.tolist(), names, strict=True)))

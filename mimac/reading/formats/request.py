@@ -11,7 +11,7 @@ from typing import Any
 
 from mimac.core.errors import InputError
 from mimac.reading.file_access import damaged_file_error
-from mimac.reading.labels import fold, listed
+from mimac.reading.labels import fold, quoted_list
 from mimac.reading.slices import Spool
 from mimac.study.source import Source, dotted
 
@@ -46,7 +46,9 @@ class OpenRequest:
         if not names:
             raise self.error(f"The file has no {what} with data", mend="Name another file")
         problem = f"There is no {what} {wanted!r}" if wanted else f"There is more than one {what}"
-        raise self.error(problem, mend=f"Set `sheet` to one of {listed(names)}", setting="sheet")
+        raise self.error(
+            problem, mend=f"Set `sheet` to one of {quoted_list(names)}", setting="sheet"
+        )
 
     def import_optional(self, package: str) -> Any:
         """Import a reader that is not installed by default."""

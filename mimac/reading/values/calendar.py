@@ -13,7 +13,7 @@ from mimac.core import ticks
 from mimac.core.arrays import Integers, Mask
 from mimac.core.jit import kernel
 from mimac.core.ticks import MISSING, MONTH, YEAR, Ticks
-from mimac.reading import cells
+from mimac.reading import arrow_cells
 from mimac.reading.column import Column
 
 UNREADABLE, IMPOSSIBLE, SHORT_YEAR, YEAR_ALONE = MISSING + 1, MISSING + 2, MISSING + 3, MISSING + 4
@@ -125,7 +125,7 @@ def day_widths(times: Ticks) -> Ticks:
 def from_text(text: pa.Array, column: Column, form: str, clip: bool) -> tuple[Ticks, Ticks]:
     """Written dates as the starts and widths of their days, months or years."""
     text = pc.utf8_lower(text)
-    unparsed = cells.not_null(text).copy()
+    unparsed = arrow_cells.not_null(text).copy()
     starts, widths = np.where(unparsed, UNREADABLE, MISSING), np.zeros(len(text), np.int64)
     for spelling in _SPELLINGS:
         if not unparsed.any() or (spelling is _YEAR_LAST and form == "iso"):
@@ -137,15 +137,15 @@ def from_text(text: pa.Array, column: Column, form: str, clip: bool) -> tuple[Ti
         starts[rows], widths[rows] = _from_fields(parts, clip)
         unparsed[rows] = False
     if unparsed.any():
-        starts[unparsed & cells.matches(text, _TWO_DIGIT_YEAR)] = SHORT_YEAR
+        starts[unparsed & arrow_cells.matches(text, _TWO_DIGIT_YEAR)] = SHORT_YEAR
     return starts, widths
 
 
 def _extract(text: pa.Array, spelling: str) -> tuple[Mask, dict[str, Ticks]]:
     groups = pc.extract_regex(text, f"^{spelling}$")
-    fits, parts = cells.not_null(groups), {}
+    fits, parts = arrow_cells.not_null(groups), {}
     for name, field in zip(groups.type.names, groups.filter(fits).flatten(), strict=True):
-        indices, words = cells.factorise(field)
+        indices, words = arrow_cells.factorise(field)
         numbers = np.array([_number(name, word) for word in words[:-1].to_pylist()], np.int64)
         parts["month" if name == "name" else name] = numbers[indices]
     return fits, parts
@@ -197,7 +197,7 @@ def _count_unambiguous(parts: dict[str, Ticks]) -> dict[str, int]:
 def _order(parts: dict[str, Ticks], column: Column, form: str, text: pa.Array) -> str:
     if form in ("dmy", "mdy"):
         return form
-    if cells.matches(text, _YEAR_FIRST).any():
+    if arrow_cells.matches(text, _YEAR_FIRST).any():
         raise column.error(
             "has the year first in some rows and last in others. A spreadsheet leaves dates so "
             "when it has swapped the day and month of some",
@@ -217,7 +217,7 @@ def _order(parts: dict[str, Ticks], column: Column, form: str, text: pa.Array) -
 def _find_order(column: Column) -> str:
     """The order of the column's first unambiguous dates. `_order` checks the rest against it."""
     order_matters = False
-    for text in filter(cells.is_text, column.distinct_values()):
+    for text in filter(arrow_cells.is_text, column.distinct_values()):
         parts = _extract(pc.utf8_lower(text), _YEAR_LAST)[1]
         unambiguous = _count_unambiguous(parts)
         if any(unambiguous.values()):

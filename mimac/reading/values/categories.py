@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from mimac.core import limits
 from mimac.core.arrays import Integers
 from mimac.core.jit import kernel
-from mimac.reading import cells
+from mimac.reading import arrow_cells
 from mimac.reading.column import Column
-from mimac.reading.labels import Matcher, fold, merge_labels, tidy
+from mimac.reading.labels import LabelMatcher, fold, merge_labels, tidy
 from mimac.reading.values.numerals import is_numeral
 
 ABSENT, UNKNOWN = -1, -2
@@ -35,13 +35,13 @@ class Spellings:
 
 def find_spellings(values: pa.Array, column: Column) -> Spellings:
     """Find the distinct spellings, refusing more than any study could use."""
-    if cells.is_labelled(values):
-        indices, codes = cells.factorise(values.field("code"))
+    if arrow_cells.is_labelled(values):
+        indices, codes = arrow_cells.factorise(values.field("code"))
         rows = np.full(len(codes), -1)
         rows[indices] = np.arange(len(indices))
         spellings = [values.field("label").take(pa.array(rows, mask=rows < 0)), codes]
     else:
-        indices, codes = cells.factorise(cells.simplify_type(values))
+        indices, codes = arrow_cells.factorise(arrow_cells.simplify_type(values))
         spellings = [codes]
     counts = _count(indices, len(codes))
     if np.count_nonzero(counts[:-1]) > limits.CATEGORIES:
@@ -52,16 +52,18 @@ def find_spellings(values: pa.Array, column: Column) -> Spellings:
         )
     names: list[tuple[str, ...]] = [("",)] * len(codes)
     used = np.flatnonzero(counts)
-    texts = [cells.as_text(spelling.take(used)).fill_null("").to_pylist() for spelling in spellings]
+    texts = [
+        arrow_cells.as_text(spelling.take(used)).fill_null("").to_pylist() for spelling in spellings
+    ]
     recode = column.entry(column.source.recode) or {}
-    matcher, meanings = Matcher(list(recode)), list(recode.values())
+    matcher, meanings = LabelMatcher(list(recode)), list(recode.values())
     for index, *written in zip(used.tolist(), *texts, strict=True):
         recoded = _find(matcher, written)
         names[index] = tuple(written) if recoded is None else (meanings[recoded],)
     return Spellings(indices, counts, names)
 
 
-def _find(matcher: Matcher, names: Sequence[str]) -> int | None:
+def _find(matcher: LabelMatcher, names: Sequence[str]) -> int | None:
     return next((index for name in names if (index := matcher.find(name)) is not None), None)
 
 
@@ -69,19 +71,22 @@ def default_missing_markers(chunks: Sequence[Spellings], column: Column) -> Sequ
     """What stands for a missing value in a column whose categories are not declared."""
     has_na = any(names[0].strip() == "NA" for chunk in chunks for names in chunk.names)
     if has_na and column.decide_once(_na_is_a_name):
-        return [marker for marker in cells.MISSING_LABELS if marker != "NA"]
-    return cells.MISSING_LABELS
+        return [marker for marker in arrow_cells.MISSING_LABELS if marker != "NA"]
+    return arrow_cells.MISSING_LABELS
 
 
 def _na_is_a_name(column: Column) -> bool:
     """Whether the first piece has words, and also blank cells or only codes like `ZA`."""
     loaded = column.whole_table.slices[0].load([column.name])[0][0]
-    values = [cells.trimmed(cells.simplify_type(chunk).unique(), ()) for chunk in loaded.chunks]
+    values = [
+        arrow_cells.trimmed(arrow_cells.simplify_type(chunk).unique(), ())
+        for chunk in loaded.chunks
+    ]
     text = pa.concat_arrays(values)
-    words = cells.trimmed(text, cells.MISSING_LABELS).drop_null()
+    words = arrow_cells.trimmed(text, arrow_cells.MISSING_LABELS).drop_null()
     if is_numeral(words).all():
         return False
-    return text.null_count > 0 or bool(cells.matches(words, "[A-Z]{2}").all())
+    return text.null_count > 0 or bool(arrow_cells.matches(words, "[A-Z]{2}").all())
 
 
 def labels_in(chunks: Sequence[Spellings], missing: Sequence[str]) -> tuple[str, ...]:
@@ -107,7 +112,7 @@ def encode(
 
     A label that the user has `given` is a category even if it looks like a missing value.
     """
-    matcher = Matcher(labels)
+    matcher = LabelMatcher(labels)
     codes = np.full(len(chunk.names), ABSENT, np.int32)
     for index in np.flatnonzero(chunk.counts):
         names = chunk.names[index]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from mimac.core.arrays import Floats
 from mimac.core.jit import kernel
 from mimac.core.ticks import MISSING, MONTH, YEAR, Ticks
-from mimac.reading import cells
+from mimac.reading import arrow_cells
 from mimac.reading.column import Column, time_unit_of
 from mimac.reading.values import calendar
 from mimac.reading.values.calendar import IMPOSSIBLE, UNREADABLE, YEAR_ALONE
@@ -22,7 +22,7 @@ DAY = -1
 
 _TEXT_FORMS = ("iso", "dmy", "mdy")
 _EPOCHS = {"stata": -3_653, "sas": -3_653, "excel": -25_569}
-UNITS = {"years": YEAR, "months": MONTH, "weeks": YEAR * 7 / 365.25, "days": YEAR / 365.25}
+TICKS_PER_UNIT = {"years": YEAR, "months": MONTH, "weeks": YEAR * 7 / 365.25, "days": YEAR / 365.25}
 _MAX_TICKS = 10_000 * YEAR
 
 
@@ -56,9 +56,9 @@ def _declared(column: Column) -> str | None:
 def _find_form(column: Column) -> str:
     form = "calendar"
     for values in column.distinct_values():
-        if cells.is_text(values) and len(values):
+        if arrow_cells.is_text(values) and len(values):
             numeric = is_numeral(values)
-            if numeric.mean() <= 0.5 or cells.matches(values, r"\d{4}-\d\d.*").any():
+            if numeric.mean() <= 0.5 or arrow_cells.matches(values, r"\d{4}-\d\d.*").any():
                 return "calendar"
             values = values.filter(numeric)
         numbers = to_numbers(values, column)
@@ -85,11 +85,11 @@ def to_times(
     A cell that gives no time gets `MISSING` or one of the reasons in `calendar`.
     """
     column.refuse_recode()
-    values, declared = cells.simplify_type(values), _declared(column)
-    if cells.is_text(values) and declared in (None, *_TEXT_FORMS):
-        clean = cells.cast_or_none(values, pa.date32())
+    values, declared = arrow_cells.simplify_type(values), _declared(column)
+    if arrow_cells.is_text(values) and declared in (None, *_TEXT_FORMS):
+        clean = arrow_cells.cast_or_none(values, pa.date32())
         values = values if clean is None else clean
-    if cells.is_date(values):
+    if arrow_cells.is_date(values):
         if declared in ("age", "duration"):
             raise column.error(
                 f"holds dates, not {declared}s",
@@ -101,10 +101,10 @@ def to_times(
     if form in ("calendar", *_TEXT_FORMS):
         return _from_text(values, column, form, clip)
     if form in ("yyyymmdd", "yyyymm"):
-        indices, digits = cells.factorise(values)
+        indices, digits = arrow_cells.factorise(values)
         times, width = _from_digits(to_numbers(digits, column), form, clip)
         return _placed(times, width, column)[indices], width
-    is_plain = cells.is_number(values) and not values.null_count and not column.source.missing
+    is_plain = arrow_cells.is_number(values) and not values.null_count and not column.source.missing
     numbers = values.to_numpy() if is_plain else to_numbers(values, column)
     return _from_numbers(numbers, column, form)
 
@@ -112,7 +112,7 @@ def to_times(
 def _from_typed(values: pa.Array, column: Column) -> Ticks:
     times = calendar.from_typed(values)
     for code in column.source.missing or ():
-        day = cells.cast_or_none(pa.array([code]), pa.date32())
+        day = arrow_cells.cast_or_none(pa.array([code]), pa.date32())
         if day is not None:
             start = calendar.from_typed(day)
             times[(times >= start) & (times < start + calendar.day_widths(start))] = MISSING
@@ -120,8 +120,10 @@ def _from_typed(values: pa.Array, column: Column) -> Ticks:
 
 
 def _from_text(values: pa.Array, column: Column, form: str, clip: bool) -> tuple[Ticks, Ticks]:
-    indices, text = cells.factorise(values)
-    starts, widths = calendar.from_text(cells.trimmed(text, column.missing), column, form, clip)
+    indices, text = arrow_cells.factorise(values)
+    starts, widths = calendar.from_text(
+        arrow_cells.trimmed(text, column.missing), column, form, clip
+    )
     if column.source.date_place is None:
         starts[widths == YEAR] = YEAR_ALONE
     return _placed(starts, widths, column)[indices], widths[indices]
@@ -150,7 +152,7 @@ def _from_numbers(numbers: NDArray[Any], column: Column, form: str) -> tuple[Tic
         "cmc": (MONTH, 1900 * YEAR - MONTH, MONTH),
         "calendar_year": (YEAR, 0, YEAR),
         "year": (YEAR, 0, 0),
-    }.get(form, (UNITS[time_unit_of(column.source, column.name)], 0, 0))
+    }.get(form, (TICKS_PER_UNIT[time_unit_of(column.source, column.name)], 0, 0))
     offset = origin + int(_offsets(width, column))
     return _scale(numbers, float(unit), offset, form == "calendar_year"), width
 

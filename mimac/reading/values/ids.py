@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from mimac.core.arrays import Integers
 from mimac.core.draws import derive, mix
 from mimac.core.jit import kernel
-from mimac.reading import cells
+from mimac.reading import arrow_cells
 from mimac.reading.column import Column
 
 ABSENT, ROUNDED = 1, 2
@@ -22,24 +22,24 @@ _ZERO, _POINT, _COMMA, _MINUS, _PLUS = b"0.,-+"
 
 def to_keys(values: pa.Array, column: Column) -> tuple[NDArray[np.uint64], NDArray[np.int8]]:
     """Each id's key, and whether it is `ABSENT`, `ROUNDED` or valid (0)."""
-    values = cells.simplify_type(values)
+    values = arrow_cells.simplify_type(values)
     if pa.types.is_dictionary(values.type):
-        indices, text = cells.factorise(values)
+        indices, text = arrow_cells.factorise(values)
         keys, status = to_keys(text, column)
         return keys[indices], status[indices]
     if pa.types.is_integer(values.type):
-        values = cells.null_missing_codes(values, column.missing)
+        values = arrow_cells.null_missing_codes(values, column.missing)
         whole = values.fill_null(0) if values.null_count else values
         return _number_keys(whole.to_numpy()), _absent(values)
     if pa.types.is_floating(values.type):
-        return _float_keys(cells.null_missing_codes(values, column.missing))
-    return _keys_from_text(cells.trimmed(values, column.missing))
+        return _float_keys(arrow_cells.null_missing_codes(values, column.missing))
+    return _keys_from_text(arrow_cells.trimmed(values, column.missing))
 
 
 def _absent(values: pa.Array) -> NDArray[np.int8]:
     if not values.null_count:
         return np.zeros(len(values), np.int8)
-    return (~cells.not_null(values)).astype(np.int8)
+    return (~arrow_cells.not_null(values)).astype(np.int8)
 
 
 def _float_keys(values: pa.Array) -> tuple[NDArray[np.uint64], NDArray[np.int8]]:
@@ -49,19 +49,19 @@ def _float_keys(values: pa.Array) -> tuple[NDArray[np.uint64], NDArray[np.int8]]
     keys = _number_keys(whole)
     fractional = exact & (whole != numbers)
     if fractional.any():
-        keys[fractional] = _keys_from_text(cells.as_text(values.filter(fractional)))[0]
+        keys[fractional] = _keys_from_text(arrow_cells.as_text(values.filter(fractional)))[0]
     return keys, np.where(exact, 0, np.where(np.isnan(numbers), ABSENT, ROUNDED)).astype(np.int8)
 
 
 def _keys_from_text(text: pa.Array) -> tuple[NDArray[np.uint64], NDArray[np.int8]]:
-    offsets, data = cells.text_buffers(text)
+    offsets, data = arrow_cells.text_buffers(text)
     keys, status = _hash_text(offsets, data), _absent(text)
     if (data == _PLUS).any():
         # R writes 100000 as 1e+05 and loses nothing. Spreadsheets write 1.23457E+11, and do.
-        short = cells.matches(text, r"\d(?:[.,]\d+)?e\+(?:0\d|1[0-4])")
+        short = arrow_cells.matches(text, r"\d(?:[.,]\d+)?e\+(?:0\d|1[0-4])")
         numbers = pc.replace_substring(text.filter(short), ",", ".").cast(pa.float64())
         keys[short] = _number_keys(np.rint(np.asarray(numbers)).astype(np.int64))
-        status[cells.matches(text, r"\d(?:[.,]\d+)?[eE]\+\d+") & ~short] = ROUNDED
+        status[arrow_cells.matches(text, r"\d(?:[.,]\d+)?[eE]\+\d+") & ~short] = ROUNDED
     return keys, status
 
 

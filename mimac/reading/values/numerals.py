@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mimac.core.arrays import Floats, Mask
-from mimac.reading import cells
+from mimac.reading import arrow_cells
 from mimac.reading.column import Column
 
 UNREADABLE = np.inf
@@ -26,34 +26,36 @@ def _pattern(decimal: str) -> str:
 
 def is_numeral(text: pa.Array) -> Mask:
     """Which cells are numbers under either decimal mark."""
-    return cells.matches(text, f"{_pattern('.')}|{_pattern(',')}")
+    return arrow_cells.matches(text, f"{_pattern('.')}|{_pattern(',')}")
 
 
 def to_numbers(values: pa.Array, column: Column) -> Floats:
     """Cells as floats: NaN where missing, and infinite where they are not numbers."""
     column.refuse_recode()
     values = (
-        values.cast(pa.int8()) if pa.types.is_boolean(values.type) else cells.simplify_type(values)
+        values.cast(pa.int8())
+        if pa.types.is_boolean(values.type)
+        else arrow_cells.simplify_type(values)
     )
-    if cells.is_number(values):
-        numbers = cells.null_missing_codes(values, column.missing)
+    if arrow_cells.is_number(values):
+        numbers = arrow_cells.null_missing_codes(values, column.missing)
         return np.asarray(numbers.cast(pa.float64(), safe=False))
-    clean = cells.cast_or_none(values, pa.float64()) if cells.is_text(values) else None
+    clean = arrow_cells.cast_or_none(values, pa.float64()) if arrow_cells.is_text(values) else None
     if clean is not None and (not _has_point(values) or _decimal(column) == "."):
-        return np.asarray(cells.null_missing_codes(clean, column.missing))
-    indices, text = cells.factorise(values)
-    return _parse(cells.trimmed(text, column.missing), column)[indices]
+        return np.asarray(arrow_cells.null_missing_codes(clean, column.missing))
+    indices, text = arrow_cells.factorise(values)
+    return _parse(arrow_cells.trimmed(text, column.missing), column)[indices]
 
 
 def _has_point(text: pa.Array) -> bool:
-    offsets, data = cells.text_buffers(text)
+    offsets, data = arrow_cells.text_buffers(text)
     return bool((data[offsets[0] : offsets[-1]] == ord(".")).any())
 
 
 def _parse(text: pa.Array, column: Column) -> Floats:
-    decimal = _decimal(column) if cells.matches(text, ".*[.,].*").any() else "."
-    fits = cells.matches(text, _pattern(decimal))
-    others = text.filter(cells.not_null(text) & ~fits)
+    decimal = _decimal(column) if arrow_cells.matches(text, ".*[.,].*").any() else "."
+    fits = arrow_cells.matches(text, _pattern(decimal))
+    others = text.filter(arrow_cells.not_null(text) & ~fits)
     if column.source.decimal is None and is_numeral(others).any():
         raise column.error(
             "has decimal points in some rows and decimal commas in others",
@@ -61,12 +63,14 @@ def _parse(text: pa.Array, column: Column) -> Floats:
             setting="decimal",
         )
     bare = text.filter(fits)
-    if cells.matches(bare, f".*[{_GROUP_MARKS}].*").any():
+    if arrow_cells.matches(bare, f".*[{_GROUP_MARKS}].*").any():
         bare = pc.replace_substring_regex(bare, f"[{_GROUP_MARKS}]", "")
     for old, new in (_OTHER_MARK[decimal], ""), (",", "."), ("−", "-"):
         bare = pc.replace_substring(bare, old, new)
-    numbers = np.where(cells.not_null(text), UNREADABLE, np.nan)
-    numbers[fits] = np.asarray(cells.null_missing_codes(bare.cast(pa.float64()), column.missing))
+    numbers = np.where(arrow_cells.not_null(text), UNREADABLE, np.nan)
+    numbers[fits] = np.asarray(
+        arrow_cells.null_missing_codes(bare.cast(pa.float64()), column.missing)
+    )
     return numbers
 
 
@@ -77,11 +81,13 @@ def _decimal(column: Column) -> str:
 def _find_decimal(column: Column) -> str:
     """The mark of the column's first unambiguous numbers. `_parse` checks the rest against it."""
     ambiguous = set()
-    for text in filter(cells.is_text, column.distinct_values()):
-        point, comma = (cells.matches(text, _pattern(mark)) for mark in ".,")
+    for text in filter(arrow_cells.is_text, column.distinct_values()):
+        point, comma = (arrow_cells.matches(text, _pattern(mark)) for mark in ".,")
         if (point != comma).any():
             return "." if point.sum() >= comma.sum() else ","
-        ambiguous |= {mark for mark in ".," if (point & cells.matches(text, f".*[{mark}].*")).any()}
+        ambiguous |= {
+            mark for mark in ".," if (point & arrow_cells.matches(text, f".*[{mark}].*")).any()
+        }
     if all(file_slice.point_is_decimal for file_slice in column.whole_table.slices):
         ambiguous -= set() if "," in ambiguous else {"."}
     if ambiguous:

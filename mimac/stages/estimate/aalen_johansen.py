@@ -3,9 +3,9 @@
 from mimac.estimators.aalen_johansen import transition_probabilities
 from mimac.stages.protocol import Context, StageResult, required
 from mimac.stages.shared.episode_sources import (
-    SORTED_A_SECOND,
+    SORTED_PER_SECOND,
     check_estimator,
-    described,
+    describe_section,
     estimator_source,
 )
 from mimac.stages.shared.history_headers import cost_of
@@ -18,7 +18,7 @@ def check(context: Context) -> list[str]:
 
 def cost(context: Context) -> tuple[float, float]:
     """At worst every event has an age of its own, and so its own rows."""
-    return cost_of(context, SORTED_A_SECOND / 2, 500)
+    return cost_of(context, SORTED_PER_SECOND / 2, 500)
 
 
 def run(context: Context) -> StageResult[None]:
@@ -31,5 +31,5 @@ def run(context: Context) -> StageResult[None]:
         "cumulative_incidence": found.incidence,
     }
     times = found.probabilities[section.clock].nunique()
-    line = described(section, f"Aalen-Johansen probabilities at {times:,} times")
+    line = describe_section(section, f"Aalen-Johansen probabilities at {times:,} times")
     return StageResult(tables=tables, summary=[line])

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from mimac.core.errors import InputError
-from mimac.lifetable import basis
+from mimac.lifetable import actuarial_inputs
 from mimac.lifetable.actuarial import actuarial_cubes, actuarial_tables
 from mimac.stages.protocol import Context, StageResult, required
-from mimac.stages.shared.episode_sources import SENTENCES, run_source, stratum_of, tally_cost
+from mimac.stages.shared.episode_sources import MAX_SENTENCES, run_source, stratum_of, tally_cost
 from mimac.stages.shared.history_headers import require_dated_histories
 from mimac.stages.shared.rate_sources import rate_source
 
@@ -23,7 +23,7 @@ def check(context: Context) -> list[str]:
             actuarial_cubes(source.for_actuarial_table(settings), settings)
     elif settings.counts:
         if context.thorough:
-            actuarial_cubes(basis.from_file(settings), settings)
+            actuarial_cubes(actuarial_inputs.from_file(settings), settings)
     elif context.study.histories is None:
         mend = "Give `counts` or `rates`, or add [histories]"
         raise InputError("There is nothing to build the table on", mend=mend, key="actuarial")
@@ -44,10 +44,10 @@ def run(context: Context) -> StageResult[None]:
     if settings.rates:
         inputs = rate_source(context, settings.rates, _KEY).for_actuarial_table(settings)
     elif settings.counts:
-        inputs = basis.from_file(settings)
+        inputs = actuarial_inputs.from_file(settings)
     else:
         source = run_source(context, "Risk sets")
-        inputs = basis.from_histories(source, settings, context.study.estimate)
+        inputs = actuarial_inputs.from_histories(source, settings, context.study.estimate)
     cubes = actuarial_cubes(inputs, settings)
     tables = actuarial_tables(cubes)
     table, strata = tables["actuarial"], cubes["actuarial"]["expectancy"].dims[:-1]
@@ -56,6 +56,6 @@ def run(context: Context) -> StageResult[None]:
     summary = [
         f"Expectancy from {row['age']:g}{until}{stratum_of(row, strata)}: "
         f"{row['expectancy']:.2f} years."
-        for row in first.head(SENTENCES).to_dict("records")
+        for row in first.head(MAX_SENTENCES).to_dict("records")
     ]
     return StageResult(tables=tables, cubes=cubes, summary=summary)

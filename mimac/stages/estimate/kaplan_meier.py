@@ -8,10 +8,10 @@ from mimac.core.sentences import Confidential, Count, Sentence
 from mimac.estimators.kaplan_meier import survival_curves
 from mimac.stages.protocol import Context, StageResult, required
 from mimac.stages.shared.episode_sources import (
-    SENTENCES,
-    SORTED_A_SECOND,
+    MAX_SENTENCES,
+    SORTED_PER_SECOND,
     check_estimator,
-    described,
+    describe_section,
     estimator_source,
     stratum_of,
 )
@@ -28,7 +28,7 @@ def check(context: Context) -> list[str]:
 
 def cost(context: Context) -> tuple[float, float]:
     """At worst every exit has a time of its own."""
-    return cost_of(context, SORTED_A_SECOND, 250)
+    return cost_of(context, SORTED_PER_SECOND, 250)
 
 
 def run(context: Context) -> StageResult[None]:
@@ -36,8 +36,8 @@ def run(context: Context) -> StageResult[None]:
     section = required(context.study.kaplan_meier)
     survival = survival_curves(estimator_source(context, section, "Risk sets"), section)
     events = Count(survival.summary["events"].sum())
-    line = described(section, "Kaplan-Meier survival from ", events, " events")
-    medians = [_median(row, section) for row in survival.summary[:SENTENCES].to_dict("records")]
+    line = describe_section(section, "Kaplan-Meier survival from ", events, " events")
+    medians = [_median(row, section) for row in survival.summary[:MAX_SENTENCES].to_dict("records")]
     tables = {"kaplan_meier": survival.curve, "kaplan_meier_summary": survival.summary}
     return StageResult(tables=tables, summary=[line, *medians])
 

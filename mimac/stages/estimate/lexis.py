@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from mimac.core.sentences import Count, Sentence
-from mimac.rates.lexis import lexis_results, square_grid
+from mimac.rates.lexis_plans import lexis_results, square_grid
 from mimac.rates.standardise import read_reference, read_standard
 from mimac.stages.protocol import Context, StageResult, required
 from mimac.stages.shared.episode_sources import run_source, tally_cost

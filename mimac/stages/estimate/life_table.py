@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 
 from mimac.core.errors import InputError
-from mimac.lifetable.multistate import ALL, life_tables, multistate_table
+from mimac.lifetable.multistate import ALL, multistate_cube, multistate_tables
 from mimac.rates.grid import indices_of
 from mimac.stages.protocol import Context, StageResult, required
-from mimac.stages.shared.episode_sources import SENTENCES, stratum_of, tally_cost
+from mimac.stages.shared.episode_sources import MAX_SENTENCES, stratum_of, tally_cost
 from mimac.stages.shared.rate_sources import rate_source
 from mimac.study.estimation import LifeTable
 
@@ -31,7 +31,7 @@ def check(context: Context) -> list[str]:
     if context.thorough:
         inputs = [source.for_life_table(0) for source in given]
         if given == sources:
-            multistate_table(inputs, settings)
+            multistate_cube(inputs, settings)
     end = "an open last band" if settings.to_age is None else f"its end at age {settings.to_age:g}"
     return [f"A life table with {end} and {settings.bootstrap:,} replicates."]
 
@@ -48,9 +48,9 @@ def run(context: Context) -> StageResult[None]:
     settings = required(context.study.life_table)
     sources = [rate_source(context, setting, _KEY) for setting in settings.rates]
     inputs = [source.for_life_table(settings.bootstrap) for source in sources]
-    cube = multistate_table(inputs, settings)
+    cube = multistate_cube(inputs, settings)
     return StageResult(
-        tables=life_tables(cube),
+        tables=multistate_tables(cube),
         cubes={"life_table": cube},
         facts={"replicates": settings.bootstrap},
         summary=_summary(cube, settings),
@@ -67,7 +67,7 @@ def _summary(cube: xr.Dataset, settings: LifeTable) -> list[str]:
     span += "" if settings.to_age is None else f" to {settings.to_age:g}"
     span += "" if origin == ALL else f", starting in '{origin}'"
     strata, lines = first["total"].dims, []
-    for place in list(np.ndindex(first["total"].shape))[:SENTENCES]:
+    for place in list(np.ndindex(first["total"].shape))[:MAX_SENTENCES]:
         one = first.isel(dict(zip(strata, place, strict=True)))
         if one["total"].notnull():
             who = stratum_of({dim: one[dim].item() for dim in strata}, strata)

@@ -13,7 +13,7 @@ from mimac.rates.grid import indices_of
 from mimac.reading.labels import fold
 from mimac.regression.plan import covariates, model_grid, refuse_weighted_cox
 from mimac.stages.protocol import Context, StageResult
-from mimac.stages.shared.episode_sources import TALLIED_A_SECOND, run_source
+from mimac.stages.shared.episode_sources import TALLIED_PER_SECOND, run_source
 from mimac.stages.shared.history_headers import open_headers, require_dated_histories
 from mimac.stages.shared.rate_sources.model import FittedModels, errors_in_model
 from mimac.study.regression import RateModel
@@ -21,9 +21,9 @@ from mimac.study.regression import RateModel
 if TYPE_CHECKING:
     from mimac.regression.rates import HistoryModel
 
-_MULTILEVEL_EPISODES_A_SECOND = 20_000
-_COX_EPISODES_A_SECOND = 3_000
-_BYTES_KEPT = 400
+_MULTILEVEL_EPISODES_PER_SECOND = 20_000
+_COX_EPISODES_PER_SECOND = 3_000
+_BYTES_PER_EPISODE = 400
 
 
 def check(context: Context) -> list[str]:
@@ -47,13 +47,13 @@ def cost(context: Context) -> tuple[float, float]:
     """Seconds on one core and peak bytes, roughly. Random effects and Cox keep the episodes."""
     rows, models = open_headers(context).rows, context.study.models.values()
     kept = max(len(model.parts) * (model.has_random or model.family == "cox") for model in models)
-    return sum(2 + rows / _speed(model) for model in models), 3e8 + kept * rows * _BYTES_KEPT
+    return sum(2 + rows / _speed(model) for model in models), 3e8 + kept * rows * _BYTES_PER_EPISODE
 
 
 def _speed(model: RateModel) -> float:
     if model.family == "cox":
-        return _COX_EPISODES_A_SECOND
-    speed = _MULTILEVEL_EPISODES_A_SECOND if model.has_random else TALLIED_A_SECOND
+        return _COX_EPISODES_PER_SECOND
+    speed = _MULTILEVEL_EPISODES_PER_SECOND if model.has_random else TALLIED_PER_SECOND
     return speed / len(model.parts)
 
 
@@ -67,7 +67,7 @@ def _check_columns(model: RateModel, layout: Layout) -> None:
 
 def run(context: Context) -> StageResult[FittedModels]:
     """Fit each model in turn."""
-    from mimac.regression.histories import fit_histories
+    from mimac.regression.history_fit import fit_histories
 
     fitted = {}
     for name, model in context.study.models.items():
@@ -86,8 +86,8 @@ def run(context: Context) -> StageResult[FittedModels]:
 
 
 def _tables(fitted: Mapping[str, HistoryModel]) -> dict[str, pd.DataFrame]:
+    from mimac.regression.fitted_rates import join_comparisons
     from mimac.regression.inference import covariance_table
-    from mimac.regression.observed import join_comparisons
 
     parts: dict[str, list[pd.DataFrame]] = {}
     for name, model in fitted.items():

@@ -6,10 +6,10 @@ import pandas as pd
 import xarray as xr
 
 from mimac.core.sentences import Count, Sentence
-from mimac.rates.rates import account_for, rate_dataset, rate_table
-from mimac.rates.source import tally_all
+from mimac.rates.episode_source import tally_all
+from mimac.rates.occurrence_exposure import check_tally, rate_dataset, rate_table
 from mimac.stages.protocol import Context, StageResult, required
-from mimac.stages.shared.episode_sources import outline_source, run_source, tally_cost
+from mimac.stages.shared.episode_sources import run_source, source_for_check, tally_cost
 from mimac.stages.shared.history_headers import require_dated_histories
 from mimac.stages.shared.rate_sources.estimate import MAIN, RateCubes, rate_sets
 
@@ -17,7 +17,7 @@ from mimac.stages.shared.rate_sources.estimate import MAIN, RateCubes, rate_sets
 def check(context: Context) -> list[str]:
     """Refuse bands and strata that the histories cannot fill, and say what will be tallied."""
     require_dated_histories(context.study, "estimate")
-    if source := outline_source(context):
+    if source := source_for_check(context):
         for section, grid in rate_sets(required(context.study.estimate)).values():
             source.for_section(section).for_grid(grid)
     return [
@@ -38,7 +38,7 @@ def run(context: Context) -> StageResult[RateCubes]:
     cubes, result = {}, StageResult[RateCubes]()
     for name, (section, grid) in rate_sets(estimate).items():
         tallied = tally_all(source.for_section(section), grid)
-        counted = account_for(tallied, _title(name))
+        counted = check_tally(tallied, _title(name))
         cubes[name] = rate_dataset(tallied, level=estimate.level, interval=estimate.interval)
         years = float(tallied.exposure.sum())
         facts = result.facts.setdefault("sets", {}).setdefault(name, {}) if name else result.facts

@@ -5,8 +5,8 @@ from mimac.estimators.occupancy import state_occupancy
 from mimac.estimators.sequences import frequent_paths
 from mimac.stages.protocol import Context, StageResult, required
 from mimac.stages.shared.episode_sources import (
-    SENTENCES,
-    SORTED_A_SECOND,
+    MAX_SENTENCES,
+    SORTED_PER_SECOND,
     check_estimator,
     estimator_source,
     stratum_of,
@@ -23,7 +23,7 @@ def check(context: Context) -> list[str]:
 
 def cost(context: Context) -> tuple[float, float]:
     """The paths are sorted twice. At worst every step has an age of its own."""
-    return cost_of(context, SORTED_A_SECOND, 100)
+    return cost_of(context, SORTED_PER_SECOND, 100)
 
 
 def run(context: Context) -> StageResult[None]:
@@ -35,6 +35,6 @@ def run(context: Context) -> StageResult[None]:
     lines = [
         f"Most frequent path{stratum_of(row, section.by)}: "
         f"{row['path']}, for {row['share']:.0%} of persons."
-        for row in paths.query("rank == 1 and step == 0")[:SENTENCES].to_dict("records")
+        for row in paths.query("rank == 1 and step == 0")[:MAX_SENTENCES].to_dict("records")
     ]
     return StageResult(tables=tables, summary=[Sentence(Confidential(line)) for line in lines])

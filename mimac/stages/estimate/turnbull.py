@@ -3,15 +3,15 @@
 from functools import partial
 
 from mimac.cluster.worker_parts import WorkerParts
-from mimac.estimators.censored_times import open_intervals, read_times
+from mimac.estimators.censored_times import open_interval_table, read_times
 from mimac.estimators.turnbull import turnbull_from_histories, turnbull_from_table
 from mimac.stages.protocol import Context, StageResult, required
-from mimac.stages.shared.episode_sources import check_estimator, described, estimator_source
+from mimac.stages.shared.episode_sources import check_estimator, describe_section, estimator_source
 from mimac.stages.shared.history_headers import cost_of
 
 TITLE = "Turnbull's survival curve"
-INTERVALS_A_SECOND = 200_000
-_BYTES_AN_INTERVAL = 250
+INTERVALS_PER_SECOND = 200_000
+_BYTES_PER_INTERVAL = 250
 
 
 def check(context: Context) -> list[str]:
@@ -19,19 +19,19 @@ def check(context: Context) -> list[str]:
     section = required(context.study.turnbull)
     if section.times is None:
         return check_estimator(context, "turnbull", TITLE)
-    table, columns = open_intervals(section.times, section.by)
+    table, columns = open_interval_table(section.times, section.by)
     for piece in table.pieces() if context.thorough else ():
         read_times(piece, columns, section.times, section.by)
-    return [described(section, TITLE)]
+    return [describe_section(section, TITLE)]
 
 
 def cost(context: Context) -> tuple[float, float]:
     """At worst every person has an interval of their own, and the fit takes many iterations."""
     section = required(context.study.turnbull)
     if section.times is None:
-        return cost_of(context, INTERVALS_A_SECOND, _BYTES_AN_INTERVAL)
-    rows = open_intervals(section.times, section.by)[0].rows
-    return rows / INTERVALS_A_SECOND, rows * _BYTES_AN_INTERVAL
+        return cost_of(context, INTERVALS_PER_SECOND, _BYTES_PER_INTERVAL)
+    rows = open_interval_table(section.times, section.by)[0].rows
+    return rows / INTERVALS_PER_SECOND, rows * _BYTES_PER_INTERVAL
 
 
 def run(context: Context) -> StageResult[None]:
@@ -43,5 +43,5 @@ def run(context: Context) -> StageResult[None]:
     else:
         to_parts = partial(WorkerParts, runner=context.runner, label="Intervals")
         table = turnbull_from_table(section.times, section, to_parts)
-    line = described(section, f"{TITLE}, with {table['survival'].count():,} steps")
+    line = describe_section(section, f"{TITLE}, with {table['survival'].count():,} steps")
     return StageResult(tables={"turnbull": table}, summary=[line])

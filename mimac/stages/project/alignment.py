@@ -6,27 +6,33 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from mimac.alignment.rounds import Aligned
-from mimac.alignment.settings import targets_of
-from mimac.alignment.tables import alignment_table, multiplier_table, shortfall_table
+from mimac.alignment.multiplier_tables import alignment_table, multiplier_table, shortfall_table
+from mimac.alignment.rounds import AlignedYear
+from mimac.alignment.study_targets import targets_of
 from mimac.alignment.targets import Targets
 from mimac.core.arrays import Floats
 from mimac.core.errors import InputError, warn
-from mimac.macro.calibration import open_to_calibration
-from mimac.micro.hazards import Plan
-from mimac.micro.tally import Tally
+from mimac.macro.calibration import with_calibrated_events
+from mimac.micro.compiled_model import CompiledModel
+from mimac.micro.micro_tally import MicroTally
 from mimac.model.model import BASELINE, Model
 from mimac.stages.protocol import Context, StageResult, required
 from mimac.stages.shared.aligned_years import align_shards
 from mimac.stages.shared.macro_runs import MacroProjections
 from mimac.stages.shared.projection_tables import tidy_table
 from mimac.stages.shared.scenarios import Assumptions, Scenario, assumptions_for_check
-from mimac.stages.shared.simulation_jobs import Job, jobs_of, pass_cost, result_of, run_shards
+from mimac.stages.shared.simulation_jobs import (
+    SimulationJob,
+    jobs_of,
+    pass_cost,
+    result_of,
+    run_shards,
+)
 from mimac.study.simulation import Alignment
 
 
 class _Run(NamedTuple):
-    tally: Tally
+    tally: MicroTally
     multipliers: dict[int, Floats]
     table: pd.DataFrame
     passes: int
@@ -37,7 +43,7 @@ def _macro_of(scenario: Scenario) -> Model | str:
     """Macro's model, with any event for negative net migration, or why there is none."""
     if scenario.macro_model is None:
         return scenario.macro_obstacle or ""
-    return open_to_calibration(scenario.macro_model, scenario.departures)
+    return with_calibrated_events(scenario.macro_model, scenario.departures)
 
 
 def check(context: Context) -> list[str]:
@@ -57,7 +63,7 @@ def check(context: Context) -> list[str]:
 
 def _count_cells(section: Alignment, scenario: Scenario, scale: float) -> int:
     """Build a scenario's targets before macro has run, to check them and count their cells."""
-    model = open_to_calibration(scenario.model, scenario.departures)
+    model = with_calibrated_events(scenario.model, scenario.departures)
     columns = ["year", "event", "age", "count", *model.variables]
     no_events = pd.DataFrame({name: pd.Series(dtype=int) for name in columns})
     targets = targets_of(section, model, scale, _macro_of(scenario), lambda by: no_events)
@@ -82,7 +88,7 @@ def run(context: Context) -> StageResult[None]:
         if section.align_scenarios:
             targets = _targets(context, job)
         else:
-            targets = baseline.keeping(job.model, runs[BASELINE].multipliers)
+            targets = baseline.with_multipliers(job.model, runs[BASELINE].multipliers)
         runs[job.scenario] = _align(context, job, targets)
     result = result_of("aligned", jobs, [each.tally for each in runs.values()])
     tables = {name: each.table for name, each in runs.items()}
@@ -103,33 +109,37 @@ def run(context: Context) -> StageResult[None]:
     return result
 
 
-def _targets(context: Context, job: Job) -> Targets:
+def _targets(context: Context, job: SimulationJob) -> Targets:
     scenario = context.product(Assumptions).scenarios[job.scenario]
     events_by = context.product(MacroProjections).scenarios[job.scenario].events_by
     section = required(context.study.alignment)
     return targets_of(section, job.model, job.section.scale, _macro_of(scenario), events_by)
 
 
-def _align(context: Context, job: Job, targets: Targets) -> _Run:
-    plan = Plan(job.model, seed=context.study.seed, cells=targets.cells)
+def _align(context: Context, job: SimulationJob, targets: Targets) -> _Run:
+    compiled = CompiledModel(job.model, seed=context.study.seed, cells=targets.cells)
     if targets.fixed:
         kept = {year: targets.goal(year).start for year in range(job.model.start, job.model.stop)}
-        tally = run_shards(context, job, plan, kept)
+        tally = run_shards(context, job, compiled, kept)
         return _Run(tally, kept, multiplier_table(targets.cells, kept), len(kept))
-    journal = align_shards(context.runner, job, plan, targets, required(context.study.alignment))
+    aligned_years = align_shards(
+        context.runner, job, compiled, targets, required(context.study.alignment)
+    )
     if job.section.histories:
         # The multipliers determine every life, so no history need be held while searching.
-        run_shards(context, job, plan, journal.multipliers)
-    passes = sum(aligned.rounds for aligned in journal.years.values())
-    _warn_of_unequal_sexes(job, targets, journal.years)
-    table = alignment_table(targets.cells, journal.years)
+        run_shards(context, job, compiled, aligned_years.multipliers)
+    passes = sum(aligned.rounds for aligned in aligned_years.years.values())
+    _warn_of_unequal_sexes(job, targets, aligned_years.years)
+    table = alignment_table(targets.cells, aligned_years.years)
     if targets.kept:
         # The search began at the kept multipliers, so no count was made with all at 1.
         table["before"] = table["before"].where(table["before"].isna())
-    return _Run(journal.tally, journal.multipliers, table, passes)
+    return _Run(aligned_years.tally, aligned_years.multipliers, table, passes)
 
 
-def _warn_of_unequal_sexes(job: Job, targets: Targets, years: dict[int, Aligned]) -> None:
+def _warn_of_unequal_sexes(
+    job: SimulationJob, targets: Targets, years: dict[int, AlignedYear]
+) -> None:
     for event, (one, other) in targets.pairs.items():
         unequal = [
             year for year, done in years.items() if done.after[one].sum() != done.after[other].sum()

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from mimac.histories.accounts import Accounts
+from mimac.histories.row_audit import RowAudit
 from mimac.model.model import BASELINE
-from mimac.model.space import and_list
+from mimac.model.state_space import and_list
 from mimac.stages.protocol import Context, StageResult
 from mimac.stages.shared.scenarios import (
     Assumptions,
@@ -19,10 +19,10 @@ from mimac.stages.shared.scenarios import (
 def run(context: Context) -> StageResult[Assumptions]:
     """Read the people and the rates, and build every scenario's models."""
     assumptions, tables = build_assumptions(replace(context, thorough=True))
-    accounts = Accounts()
+    audit = RowAudit()
     for table in tables.values():
-        accounts.add(Accounts(listed=table.faulty))
-    faulty = accounts.table()
+        audit.add(RowAudit(listed=table.faulty))
+    faulty = audit.table()
     return StageResult(
         tables={"faulty_rows": faulty} if len(faulty) else {},
         facts={"people": {key: table.account for key, table in tables.items()}},

@@ -7,12 +7,12 @@ from collections.abc import Mapping
 import pandas as pd
 
 from mimac.core.errors import InputError, warn
-from mimac.macro.differences import differences
-from mimac.macro.indicators import Tables, is_death
-from mimac.macro.project import Projected
-from mimac.model.blueprint import breakdown, build_blueprint
+from mimac.macro.project import MacroResult
+from mimac.macro.scenario_differences import differences
+from mimac.macro.yearly_indicators import Tables, is_death
 from mimac.model.model import BASELINE
-from mimac.model.space import and_list, suggest
+from mimac.model.specification import breakdown_variables, build_model_spec
+from mimac.model.state_space import and_list, suggest
 from mimac.stages.protocol import Context, StageResult
 from mimac.stages.shared.indicator_tables import (
     INDICATOR_COLUMNS,
@@ -24,7 +24,7 @@ from mimac.stages.shared.indicator_tables import (
 )
 from mimac.stages.shared.macro_runs import MacroProjections
 from mimac.stages.shared.projection_tables import tidy_table
-from mimac.store.tables import join_tables
+from mimac.store.csv_tables import join_tables
 from mimac.study.projection import Indicators
 from mimac.study.schema import Study
 
@@ -53,12 +53,12 @@ def check(context: Context) -> list[str]:
 
 
 def _check_variables(study: Study, options: Indicators) -> None:
-    blueprint = build_blueprint(study)
-    blueprint.space.condition(options.women or {}, "indicators.women")
-    by = breakdown(study, blueprint)
+    spec = build_model_spec(study)
+    spec.space.condition(options.women or {}, "indicators.women")
+    by = breakdown_variables(study, spec)
     for key, names in {"indicators.by": options.by, "indicators.women": options.women}.items():
         for name in names or ():
-            if blueprint.space.require(name, key) not in by:
+            if spec.space.require(name, key) not in by:
                 problem = f"The projection's tables are not broken down by {name}"
                 raise InputError(problem, mend="Add it to `projection.by`", key=key)
 
@@ -112,9 +112,9 @@ def _warn_of_other_exits(study: Study) -> None:
 
 
 def _measure(
-    study: Study, source: str, tables: Tables, projected: Mapping[str, Projected]
+    study: Study, source: str, tables: Tables, projected: Mapping[str, MacroResult]
 ) -> pd.DataFrame:
-    measures, frames, knows_women = measures_of(study, source, projected), {}, True
+    measures, frames, identifies_women = measures_of(study, source, projected), {}, True
     for name, scenario in projected.items():
         own: Tables = {
             key: tables[key][tables[key]["scenario"] == name] if len(projected) > 1 else tables[key]
@@ -124,8 +124,8 @@ def _measure(
             if scenario.expected is None:
                 continue
             own = with_exposure(own, scenario.expected, measures)
-        frames[name], knows_women = measures.table(own), measures.knows_women(own)
-    if measures.births and not knows_women:
+        frames[name], identifies_women = measures.table(own), measures.identifies_women(own)
+    if measures.births and not identifies_women:
         key = "projection.variables" if source == "macro" else "projection.by"
         warn(f"Source {source} has no total fertility. Add {', '.join(measures.women)} to `{key}`.")
     nothing = next(iter(frames.values()))[:0]

@@ -6,8 +6,8 @@ from collections.abc import Sized
 from dataclasses import asdict
 
 from mimac.core.errors import warn
-from mimac.macro.mesh import MOST_CUTS, SMOOTH, fastest_rate
-from mimac.macro.project import Projected
+from mimac.macro.lexis_grid import MAX_CUTS, MAX_RATE_PER_CUT, fastest_rate
+from mimac.macro.project import MacroResult
 from mimac.model.model import BASELINE
 from mimac.stages.protocol import Context, StageResult
 from mimac.stages.shared.macro_runs import (
@@ -20,7 +20,7 @@ from mimac.stages.shared.macro_runs import (
 from mimac.stages.shared.projection_tables import projected_result
 from mimac.stages.shared.scenarios import Assumptions
 
-_FAST = 2 * SMOOTH * MOST_CUTS
+_FAST = 2 * MAX_RATE_PER_CUT * MAX_CUTS
 
 
 cost = macro_cost
@@ -37,7 +37,7 @@ def run(context: Context) -> StageResult[MacroProjections]:
     done = dict(
         zip(carried, context.runner.map(project_scenario, work, label="Scenarios"), strict=True)
     )
-    product = {name: done.get(name, Projected(s.model, None)) for name, s in scenarios.items()}
+    product = {name: done.get(name, MacroResult(s.model, None)) for name, s in scenarios.items()}
     result = StageResult(product=MacroProjections(product))
     if done:
         tabulated = _tables(done, assumptions)
@@ -48,7 +48,7 @@ def run(context: Context) -> StageResult[MacroProjections]:
     for name, projected in done.items():
         _warn_of_limits(projected, _within(name, scenarios))
     result.facts = {
-        "states": {name: len(p.expected.flows.codes) for name, p in done.items() if p.expected},
+        "states": {name: len(p.expected.reachable.codes) for name, p in done.items() if p.expected},
         "not_run": reasons,
         "shortfalls": [
             {"scenario": name, **asdict(miss)} for name, p in done.items() for miss in p.shortfalls
@@ -57,10 +57,10 @@ def run(context: Context) -> StageResult[MacroProjections]:
     return result
 
 
-def _tables(done: dict[str, Projected], assumptions: Assumptions) -> StageResult[None]:
+def _tables(done: dict[str, MacroResult], assumptions: Assumptions) -> StageResult[None]:
     expected = {name: p.expected for name, p in done.items() if p.expected}
     first = next(iter(expected))
-    model = expected[first].flows.model
+    model = expected[first].reachable.model
     by = {name: model.variables[name] for name in assumptions.by if name in model.variables}
     tables = {name: macro_tables(numbers, assumptions.by) for name, numbers in expected.items()}
     # A scenario that macro skips keeps its place, so that the column `scenario` stays.
@@ -81,7 +81,7 @@ def _within(name: str, scenarios: Sized) -> str:
     return " in the baseline" if name == BASELINE else f" in scenario `{name}`"
 
 
-def _warn_of_limits(projected: Projected, where: str) -> None:
+def _warn_of_limits(projected: MacroResult, where: str) -> None:
     assert projected.expected is not None
     for event in dict.fromkeys(miss.event for miss in projected.shortfalls):
         misses = [miss for miss in projected.shortfalls if miss.event == event]
@@ -90,7 +90,7 @@ def _warn_of_limits(projected: Projected, where: str) -> None:
             f"{sum(miss.missing for miss in misses):,.6g} of {sum(m.wanted for m in misses):,.6g} "
             f"in {len(misses)} of the years, first in {misses[0].year}."
         )
-    fastest = fastest_rate(projected.expected.flows.model)
+    fastest = fastest_rate(projected.expected.reachable.model)
     if fastest > _FAST and any(arrived.nnz for arrived in projected.expected.immigrants):
         warn(
             f"Rates add up to {fastest:,.0f} a year{where}. At that speed macro only approximates "

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from mimac.core.errors import InputError, warn
-from mimac.micro.hazards import Plan
-from mimac.micro.histories import check_columns
+from mimac.micro.compiled_model import CompiledModel
+from mimac.micro.history_recorder import check_columns
 from mimac.model.model import BASELINE
 from mimac.stages.protocol import Context, StageResult
 from mimac.stages.shared.scenarios import assumptions_for_check
@@ -38,5 +38,5 @@ def run(context: Context) -> StageResult[None]:
         warn("In micro the two sexes agree only through alignment: add [alignment] to the study.")
     passes = 1 if study.alignment is None else 3
     context.runner.expect_work(passes * sum(job.seconds for job in jobs))
-    tallies = [run_shards(context, job, Plan(job.model, seed=study.seed)) for job in jobs]
+    tallies = [run_shards(context, job, CompiledModel(job.model, seed=study.seed)) for job in jobs]
     return result_of("micro", jobs, tallies)

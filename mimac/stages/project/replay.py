@@ -16,14 +16,14 @@ from mimac.core.errors import InputError
 from mimac.estimators.sequences import frequent_paths
 from mimac.histories.episodes import Episodes
 from mimac.histories.partitions import Partitions
-from mimac.micro.hazards import Plan
-from mimac.micro.replay import replay
-from mimac.model.estimated import rates_from_cube
+from mimac.micro.compiled_model import CompiledModel
+from mimac.micro.episode_replay import replay
 from mimac.model.model import Event, Model
-from mimac.rates.complete import complete_rates
+from mimac.model.rate_cube import rates_from_cube
+from mimac.rates.episode_source import EpisodeSource, Selection
+from mimac.rates.fill_ages import complete_rates
 from mimac.rates.grid import Grid, band_edges
-from mimac.rates.moves import exposed_states
-from mimac.rates.source import EpisodeSource, Selection
+from mimac.rates.possible_moves import exposed_states
 from mimac.stages.protocol import Context, StageResult, required
 from mimac.stages.shared.episode_sources import run_source
 from mimac.stages.shared.rate_sources.estimate import EstimateSource
@@ -32,7 +32,7 @@ from mimac.study.rate_reference import RateReference
 
 _STATE = "#state"
 _COMPARED = ["persons", "share", "median_age"]
-EPISODES_A_SECOND = 100_000
+EPISODES_PER_SECOND = 100_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,9 +66,10 @@ def _model(context: Context, lives: EpisodeSource) -> tuple[Model, NDArray[np.bo
     cube = EstimateSource(context, RateReference(estimate=True), "replay").cube()
     absorbing = ~np.isin(lives.states, list(exposed_states(cube["rate"])))
     edges = band_edges(cube["rate"], "age")
-    reach = (float(edges[0]), float(edges[-1]))
-    rate = complete_rates(cube["rate"], outside=None, ages=reach, name="Replay", keep_empty=True)
-    variables = {_STATE: lives.states} | {of: lives.labels(of) for of in lives.selection.attributes}
+    ages = (float(edges[0]), float(edges[-1]))
+    rate = complete_rates(cube["rate"], outside=None, ages=ages, name="Replay", keep_empty=True)
+    attributes = lives.selection.attributes
+    variables = {_STATE: lives.states} | {key: lives.labels(key) for key in attributes}
     rates = rates_from_cube(rate, variables, changes=_STATE)
     rates = replace(rates, values=np.nan_to_num(rates.values))
     move = Event("move", rates, changes=_STATE, duration_of=_STATE)
@@ -78,7 +79,7 @@ def _model(context: Context, lives: EpisodeSource) -> tuple[Model, NDArray[np.bo
 def run(context: Context) -> StageResult[None]:
     """Simulate each person `copies` times, and compare the most frequent paths."""
     section, estimate = required(context.study.replay), required(context.study.estimate)
-    source = run_source(context, "Lives", EPISODES_A_SECOND / section.copies)
+    source = run_source(context, "Lives", EPISODES_PER_SECOND / section.copies)
     observed = source.for_section(estimate).for_grid(Grid.of(estimate))
     model, absorbing = _model(context, observed)
     until = (
@@ -87,7 +88,10 @@ def run(context: Context) -> StageResult[None]:
         else int(ticks.from_years(section.observed_until))
     )
     simulate = partial(
-        replay, plan=Plan(model, seed=context.study.seed), absorbing=absorbing, until=until
+        replay,
+        compiled=CompiledModel(model, seed=context.study.seed),
+        absorbing=absorbing,
+        until=until,
     )
     parts = context.product(Partitions).parts
     copies = [(part.load, copy) for part in parts for copy in range(section.copies)]
@@ -98,10 +102,10 @@ def run(context: Context) -> StageResult[None]:
     )
     keys = [*estimate.by, "path", "step"]
     seen = frequent_paths(observed, Sequences(by=estimate.by, top=section.top))
-    made = frequent_paths(simulated, Sequences(by=estimate.by, top=20 * section.top + 100))
-    made = made.assign(persons=made["persons"] / section.copies).set_index(keys)[_COMPARED]
+    drawn = frequent_paths(simulated, Sequences(by=estimate.by, top=20 * section.top + 100))
+    drawn = drawn.assign(persons=drawn["persons"] / section.copies).set_index(keys)[_COMPARED]
     columns = ["rank", "step", *estimate.by, "path", "state", *_COMPARED]
-    table = seen[columns].join(made.add_prefix("simulated_"), on=keys)
+    table = seen[columns].join(drawn.add_prefix("simulated_"), on=keys)
     gap = (table["share"] - table["simulated_share"].fillna(0)).abs().max()
     summary = f"Replay: the shares of the frequent paths differ by at most {100 * gap:.1f} points."
     return StageResult(tables={"replay": table}, summary=[summary])

@@ -11,9 +11,9 @@ from mimac.core import files
 from mimac.core.arrays import Floats
 from mimac.core.errors import InputError, warn
 from mimac.core.limits import CUBE_CELLS, require_within
-from mimac.macro.intervals import intervals, is_noisy
-from mimac.macro.project import Projected
-from mimac.micro.tally import Ledger, Tally
+from mimac.macro.prediction_intervals import intervals, is_noisy
+from mimac.macro.project import MacroResult
+from mimac.micro.micro_tally import MicroTally, TallyCoder
 from mimac.model.model import BASELINE
 from mimac.stages.protocol import Context, StageResult
 from mimac.stages.shared.indicator_tables import measures_of, whole_population
@@ -22,7 +22,7 @@ from mimac.stages.shared.projection_tables import tidy_table
 from mimac.stages.shared.replicates import Figures, Replication, macro_indicators, run_replicate
 from mimac.stages.shared.scenarios import Assumptions, has_estimated_rates, replicate_scenarios
 from mimac.stages.shared.simulation_jobs import jobs_of, pass_cost
-from mimac.store.tables import join_tables
+from mimac.store.csv_tables import join_tables
 from mimac.study.projection import Uncertainty
 from mimac.study.schema import Study
 
@@ -90,7 +90,7 @@ def _simulates(study: Study) -> bool:
 
 
 def _draws(
-    context: Context, point: Assumptions, projected: dict[str, Projected]
+    context: Context, point: Assumptions, projected: dict[str, MacroResult]
 ) -> list[Assumptions]:
     replicates = _options(context.study).bootstrap
     if has_estimated_rates(context):
@@ -101,7 +101,7 @@ def _draws(
 
 
 def _replication(
-    context: Context, variants: list[Assumptions], projected: dict[str, Projected]
+    context: Context, variants: list[Assumptions], projected: dict[str, MacroResult]
 ) -> Replication:
     study, options = context.study, _options(context.study)
     entrants = {
@@ -129,7 +129,7 @@ def _seconds(context: Context, job: Replication) -> float:
 
 
 def _keys(
-    job: Replication, point: Assumptions, projected: dict[str, Projected]
+    job: Replication, point: Assumptions, projected: dict[str, MacroResult]
 ) -> dict[str, pd.DataFrame]:
     """Each source's rows, which do not depend on the numbers."""
     tables = {}
@@ -137,7 +137,7 @@ def _keys(
         expected = next(p.expected for p in projected.values() if p.expected)
         tables["macro"] = macro_indicators(expected, job.measures["macro"], point.by)
     if "micro" in job.measures:
-        nobody = Ledger(projected[BASELINE].model, point.by).tables(Tally(), job.scale)
+        nobody = TallyCoder(projected[BASELINE].model, point.by).tables(MicroTally(), job.scale)
         tables["micro"] = job.measures["micro"].table(vars(nobody))
     return {source: table.drop(columns="value") for source, table in tables.items()}
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from mimac.core import files
 from mimac.core.errors import InputError
 from mimac.histories.layouts import Layout, open_histories
-from mimac.rates.source import require_dates
+from mimac.rates.episode_source import require_dates
 from mimac.stages.protocol import Context, required
 from mimac.study.histories import Histories
 from mimac.study.schema import Study
@@ -36,13 +36,13 @@ def open_headers(context: Context) -> Headers:
         return headers
     study, scratch = context.study, f"{context.folder}/headers"
     try:
-        layout, shapes = open_histories(required(study.histories), study.variables, scratch)
-        return context.remember(Headers(layout, sum(table.rows for _, table in shapes)))
+        layout, specs = open_histories(required(study.histories), study.variables, scratch)
+        return context.remember(Headers(layout, sum(table.rows for _, table in specs)))
     finally:
         files.remove(scratch)
 
 
-def cost_of(context: Context, speed: float, bytes_a_row: float) -> tuple[float, float]:
+def cost_of(context: Context, speed: float, bytes_per_row: float) -> tuple[float, float]:
     """Seconds on one core and peak bytes for a stage that reads `speed` rows a second."""
     rows = 0 if context.study.histories is None else open_headers(context).rows
-    return rows / speed, rows * bytes_a_row
+    return rows / speed, rows * bytes_per_row

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from mimac.macro.expected import Expected
-from mimac.macro.indicators import Measures, Tables, mothers
-from mimac.macro.project import Projected
+from mimac.macro.expected_counts import ExpectedCounts
+from mimac.macro.project import MacroResult
+from mimac.macro.yearly_indicators import IndicatorSet, Tables, childbearing_categories
 from mimac.store.registry import TABLES
 from mimac.study.projection import Indicators
 from mimac.study.schema import Study
@@ -22,20 +22,20 @@ def table_columns(*tables: str) -> set[str]:
 INDICATOR_COLUMNS = table_columns("indicator_differences", "intervals")
 
 
-def measures_of(study: Study, source: str, projected: Mapping[str, Projected]) -> Measures:
+def measures_of(study: Study, source: str, projected: Mapping[str, MacroResult]) -> IndicatorSet:
     """The indicators that a source has in this study."""
     options = study.indicators or Indicators()
     models = [scenario.model for scenario in projected.values()]
-    women = mothers(models[0]) if options.women is None else options.women
+    women = childbearing_categories(models[0]) if options.women is None else options.women
     if source == "macro":
-        models = [p.expected.flows.model for p in projected.values() if p.expected]
-    return Measures.of(options, models, women)
+        models = [p.expected.reachable.model for p in projected.values() if p.expected]
+    return IndicatorSet.of(options, models, women)
 
 
-def with_exposure(tables: Tables, expected: Expected, measures: Measures) -> Tables:
+def with_exposure(tables: Tables, expected: ExpectedCounts, measures: IndicatorSet) -> Tables:
     """Macro's tables, with its exact person-years."""
     needed = {*measures.options.by, *measures.women}
-    by = [name for name in expected.flows.model.variables if name in needed]
+    by = [name for name in expected.reachable.model.variables if name in needed]
     return {**tables, "exposure": expected.person_years(by)}
 
 

@@ -12,9 +12,9 @@ import pandas as pd
 
 from mimac.core.limits import MACRO_STATES
 from mimac.macro.entrants import Entrants
-from mimac.macro.expected import Expected
-from mimac.macro.mesh import Mesh
-from mimac.macro.project import Projected, project_entrants
+from mimac.macro.expected_counts import ExpectedCounts
+from mimac.macro.lexis_grid import LexisGrid
+from mimac.macro.project import MacroResult, project_entrants
 from mimac.model.model import Model
 from mimac.stages.protocol import Context, required
 from mimac.stages.shared.people_files import ROWS_PER_SECOND, PeopleFile
@@ -29,7 +29,7 @@ _ATTEMPTS = 8
 class MacroProjections:
     """The product of the stage `macro`."""
 
-    scenarios: dict[str, Projected]
+    scenarios: dict[str, MacroResult]
     """Every scenario, the baseline first. One that macro skips has only its model."""
 
 
@@ -48,21 +48,21 @@ def gather_entrants(context: Context, variants: Sequence[Scenario]) -> Entrants:
     """The people of scenarios that differ in their rates alone, summarised on the workers."""
     first = variants[0]
     models = [scenario.macro_model for scenario in variants if scenario.macro_model]
-    mesh = Mesh.of(models, first.departures)
+    grid = LexisGrid.of(models, first.departures)
     rows = [list(first.model.variables).index(name) for name in models[0].variables]
     # The workers need the variables and years, but none of the rates.
     frame = replace(models[0], events=())
     context.runner.expect_work(sum(file.rows for file in first.people) / ROWS_PER_SECOND)
-    parts = context.runner.map(_summarise, first.people, rows, frame, mesh, label="People")
+    parts = context.runner.map(_summarise, first.people, rows, frame, grid, label="People")
     return reduce(operator.add, parts)
 
 
-def _summarise(file: PeopleFile, rows: list[int], model: Model, mesh: Mesh) -> Entrants:
+def _summarise(file: PeopleFile, rows: list[int], model: Model, grid: LexisGrid) -> Entrants:
     people = file.load()
-    return Entrants.of(replace(people, states=people.states[rows]), model, mesh)
+    return Entrants.of(replace(people, states=people.states[rows]), model, grid)
 
 
-def project_scenario(work: tuple[Scenario, Entrants]) -> Projected:
+def project_scenario(work: tuple[Scenario, Entrants]) -> MacroResult:
     """One scenario that macro can carry."""
     scenario, entrants = work
     assert scenario.macro_model is not None
@@ -71,9 +71,9 @@ def project_scenario(work: tuple[Scenario, Entrants]) -> Projected:
     )
 
 
-def macro_tables(expected: Expected, by: Sequence[str]) -> dict[str, pd.DataFrame]:
+def macro_tables(expected: ExpectedCounts, by: Sequence[str]) -> dict[str, pd.DataFrame]:
     """The three tables of macro, by those of `by` that macro carries."""
-    carried = [name for name in by if name in expected.flows.model.variables]
+    carried = [name for name in by if name in expected.reachable.model.variables]
     return {
         "population": expected.population(carried),
         "events": expected.events(carried),

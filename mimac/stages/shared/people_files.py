@@ -11,19 +11,19 @@ from numpy.typing import NDArray
 
 from mimac.core import files
 from mimac.core.errors import InputError, warn
-from mimac.histories.accounts import shortened
-from mimac.model.adjust import Multiplier
+from mimac.histories.row_audit import trim_faults
 from mimac.model.arrivals import ROW_STRIDE, to_people, yearly_spans
-from mimac.model.blueprint import Blueprint, Variant
 from mimac.model.model import IMMIGRATION, NET_MIGRATION, Departures
+from mimac.model.multipliers import Multiplier
 from mimac.model.net_migration import departures_of
 from mimac.model.people import People
 from mimac.model.people_columns import PeopleColumns, people_columns
-from mimac.model.people_rows import Rows, read_rows
-from mimac.model.space import and_list
+from mimac.model.people_rows import PeopleRows, read_rows
+from mimac.model.specification import ModelSpec, ScenarioSpec
+from mimac.model.state_space import and_list
 from mimac.reading.block import Block
-from mimac.reading.faults import Fault, Faults
 from mimac.reading.long_table import require_rows
+from mimac.reading.row_faults import Fault, Faults
 from mimac.reading.table import Piece, Table, open_table
 from mimac.stages.protocol import Context
 from mimac.stages.shared.rate_sources import rate_source
@@ -93,7 +93,7 @@ class PeopleTable:
         }
 
 
-def read_people(context: Context, blueprint: Blueprint) -> dict[str, PeopleTable]:
+def read_people(context: Context, spec: ModelSpec) -> dict[str, PeopleTable]:
     """Every table of people in the study, by its key.
 
     Unless the context is thorough, only the header is read of a table that may be long.
@@ -105,7 +105,7 @@ def read_people(context: Context, blueprint: Blueprint) -> dict[str, PeopleTable
     owners = {"": study} | {f"scenarios.{name}.": each for name, each in study.scenarios.items()}
     sources = {at + name: getattr(owner, name) for at, owner in owners.items() for name in TABLES}
     tables = {
-        key: _read_table(context, source, blueprint, key, f"{context.folder}/people-{number}")
+        key: _read_table(context, source, spec, key, f"{context.folder}/people-{number}")
         for number, (key, source) in enumerate(sources.items())
         if source is not None
     }
@@ -116,14 +116,14 @@ def read_people(context: Context, blueprint: Blueprint) -> dict[str, PeopleTable
 
 
 def people_of(
-    context: Context, variant: Variant, tables: Mapping[str, PeopleTable]
+    context: Context, scenario_spec: ScenarioSpec, tables: Mapping[str, PeopleTable]
 ) -> tuple[list[PeopleFile], Departures | None]:
     """Those who enter in one scenario, and those who leave by its net migration."""
     people: list[PeopleFile] = []
     departures = None
     for name in TABLES:
-        table = tables.get(f"{variant.key}.{name}") or tables.get(name) or PeopleTable()
-        multipliers = () if name == "population" else tuple(variant.multipliers_of(name))
+        table = tables.get(f"{scenario_spec.key}.{name}") or tables.get(name) or PeopleTable()
+        multipliers = () if name == "population" else tuple(scenario_spec.multipliers_of(name))
         scaled = [replace(file, multipliers=multipliers) for file in table.files]
         people += context.runner.map(_recounted, scaled) if multipliers and scaled else scaled
         if departures := table.departures:
@@ -137,33 +137,31 @@ def _recounted(file: PeopleFile) -> PeopleFile:
 
 
 def _read_table(
-    context: Context, source: PeopleSource, blueprint: Blueprint, key: str, folder: str
+    context: Context, source: PeopleSource, spec: ModelSpec, key: str, folder: str
 ) -> PeopleTable:
     try:
         table = open_table(source, key=key, scratch=f"{folder}/spool")
-        columns = people_columns(
-            table, source, blueprint, partial(_clocks, context, blueprint), key
-        )
+        columns = people_columns(table, source, spec, partial(_clocks, context, spec), key)
         if columns.yearly:
-            found = _read_yearly(table, columns, blueprint, f"{folder}/0")
+            found = _read_yearly(table, columns, spec, f"{folder}/0")
         elif context.thorough:
             found = _read_pieces(context, table, columns, folder)
         else:
             return PeopleTable()
     finally:
         files.remove(f"{folder}/spool")
-    _review(found, table, columns)
+    _check_table(found, table, columns)
     _warn_of_repeated_ids(found.ids, table)
     return replace(found, ids=())
 
 
-def _clocks(context: Context, blueprint: Blueprint) -> tuple[str, ...]:
-    return blueprint.space.ordered(
-        outline.event.duration_of
-        for outline in blueprint.outlines.values()
-        for variant in blueprint.variants.values()
-        if outline.event.duration_of
-        and rate_source(context, *variant.source(outline)).may_have_durations()
+def _clocks(context: Context, spec: ModelSpec) -> tuple[str, ...]:
+    return spec.space.ordered(
+        event_spec.event.duration_of
+        for event_spec in spec.event_specs.values()
+        for scenario_spec in spec.scenario_specs.values()
+        if event_spec.event.duration_of
+        and rate_source(context, *scenario_spec.source(event_spec)).may_have_durations()
     )
 
 
@@ -177,11 +175,11 @@ def _warn_of_repeated_ids(pieces: Sequence[NDArray[np.uint64]], table: Table) ->
         )
 
 
-def _review(found: PeopleTable, table: Table, columns: PeopleColumns) -> None:
+def _check_table(found: PeopleTable, table: Table, columns: PeopleColumns) -> None:
     if found.outside and not columns.immigrants:
         if found.outside == found.rows:
             mend = "Start the projection in a year that the table has"
-            problem = f"No row is for {columns.reach.start}"
+            problem = f"No row is for {columns.extent.start}"
             raise InputError(problem, mend=mend, file=table.name, key=table.key)
     elif found.outside and (not columns.yearly or found.outside == found.rows):
         warn(
@@ -233,23 +231,21 @@ def _read_piece(
     block = piece.read(columns.names)
     rows = read_rows(block, columns, faults, repaired)
     if faults and not columns.drops:
-        return Faults(shortened(faults.found, FaultyRows(on_fault="stop")))
+        return Faults(trim_faults(faults.found, FaultyRows(on_fault="stop")))
     faulty = {"dropped": faults.found, "repaired": repaired.found}
     dropped = int(faults.mask(piece.rows).sum())
     ids = (_sampled_ids(block, rows, sampled),) if "id" in columns.present else ()
     return replace(_keep(rows, columns, url), dropped=dropped, faulty=faulty, ids=ids)
 
 
-def _sampled_ids(block: Block, rows: Rows, share: float) -> NDArray[np.uint64]:
+def _sampled_ids(block: Block, rows: PeopleRows, share: float) -> NDArray[np.uint64]:
     """Ids have no other use, so a row without one is not faulty."""
     unusable = Faults()
     ids = block.ids("id", faults=unusable)
     return ids[~unusable.mask(len(block)) & (rows.count > 0) & (ids <= share * 2.0**64)]
 
 
-def _read_yearly(
-    table: Table, columns: PeopleColumns, blueprint: Blueprint, url: str
-) -> PeopleTable:
+def _read_yearly(table: Table, columns: PeopleColumns, spec: ModelSpec, url: str) -> PeopleTable:
     """A table of groups is read whole, since each period ends where the next begins."""
     block, faults = table.read(columns.names), Faults()
     require_rows(block)
@@ -257,7 +253,7 @@ def _read_yearly(
     if faults:
         raise faults.error()
     if "period" in columns.present:
-        first, last = yearly_spans(block, columns.reach, columns.outside_periods)
+        first, last = yearly_spans(block, columns.extent, columns.outside_periods)
         rows = replace(rows, arrival_from=first, arrival_to=last)
     found = _keep(rows, columns, url)
     if not columns.net:
@@ -265,14 +261,14 @@ def _read_yearly(
     return replace(
         found,
         files=[replace(file, first_row=NET_ROWS) for file in found.files],
-        departures=departures_of(block, rows, columns, blueprint.carried, str(table.key)),
+        departures=departures_of(block, rows, columns, spec.macro_space, str(table.key)),
     )
 
 
-def _keep(rows: Rows, columns: PeopleColumns, url: str) -> PeopleTable:
-    people, reach = to_people(rows, columns), columns.reach
+def _keep(rows: PeopleRows, columns: PeopleColumns, url: str) -> PeopleTable:
+    people, extent = to_people(rows, columns), columns.extent
     single = frozenset(np.unique(rows.age_from[rows.age_to == rows.age_from + 1]).tolist())
-    outside = int(np.count_nonzero(rows.outside(reach)))
+    outside = int(np.count_nonzero(rows.outside(extent)))
     found = PeopleTable(rows=len(rows.count), outside=outside, single_ages=single)
     if not len(people):
         return found
@@ -284,7 +280,7 @@ def _keep(rows: Rows, columns: PeopleColumns, url: str) -> PeopleTable:
         found,
         files=[PeopleFile(url, columns.immigrants, len(people), count, variables)],
         youngest=round(float(youngest), 9),
-        oldest=round(reach.stop - float(first_born), 9),
+        oldest=round(extent.stop - float(first_born), 9),
     )
 
 

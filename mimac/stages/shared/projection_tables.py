@@ -10,7 +10,7 @@ import xarray as xr
 
 from mimac.core.errors import warn
 from mimac.core.limits import CUBE_CELLS
-from mimac.macro.sums import sum_onto
+from mimac.macro.dense_sums import sum_onto
 from mimac.stages.protocol import StageResult
 
 

@@ -10,8 +10,8 @@ import pandas as pd
 from mimac.core import files
 from mimac.core.arrays import Floats
 from mimac.macro.entrants import Entrants
-from mimac.macro.expected import Expected
-from mimac.macro.indicators import Measures
+from mimac.macro.expected_counts import ExpectedCounts
+from mimac.macro.yearly_indicators import IndicatorSet
 from mimac.micro.simulate import simulate
 from mimac.stages.shared.indicator_tables import with_exposure
 from mimac.stages.shared.macro_runs import macro_tables, project_scenario
@@ -25,7 +25,7 @@ Figures = dict[tuple[str, str], Floats]
 class Replication:
     """What every replicate needs."""
 
-    measures: dict[str, Measures]
+    measures: dict[str, IndicatorSet]
     """For the sources that get intervals."""
     entrants: dict[str, Entrants]
     """For the scenarios that macro must project."""
@@ -36,7 +36,9 @@ class Replication:
     """Finished replicates are kept here, so that a killed run resumes after them."""
 
 
-def macro_indicators(expected: Expected, measures: Measures, by: tuple[str, ...]) -> pd.DataFrame:
+def macro_indicators(
+    expected: ExpectedCounts, measures: IndicatorSet, by: tuple[str, ...]
+) -> pd.DataFrame:
     """The indicators of one macro projection."""
     return measures.table(with_exposure(macro_tables(expected, by), expected, measures))
 

@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 from mimac.core import files
 from mimac.core.errors import InputError, MimacWarning
 from mimac.macro.project import obstacle
-from mimac.model.blueprint import breakdown, build_blueprint
-from mimac.model.build import Models, build_models
-from mimac.model.clocks import Reach
+from mimac.model.build import ScenarioModels, build_models
+from mimac.model.event_rates import EventRates, EventRequest, RateReader
+from mimac.model.extent import Extent
 from mimac.model.model import BASELINE, Departures
-from mimac.model.review import review
-from mimac.model.sources import EventRates, EventRequest, RateReader
+from mimac.model.model_checks import check_model
+from mimac.model.specification import breakdown_variables, build_model_spec
 from mimac.stages.protocol import Context
 from mimac.stages.shared.people_files import PeopleFile, PeopleTable, people_of, read_people
 from mimac.stages.shared.rate_sources import rate_source
@@ -23,7 +23,7 @@ from mimac.study.schema import Study
 
 
 @dataclass(frozen=True)
-class Scenario(Models):
+class Scenario(ScenarioModels):
     """All that macro and micro need to project one scenario."""
 
     people: list[PeopleFile]
@@ -38,7 +38,7 @@ class Assumptions:
     """The baseline comes first."""
     by: tuple[str, ...]
     """The variables that break down the tables."""
-    reach: Reach
+    extent: Extent
 
 
 def build_assumptions(
@@ -46,25 +46,25 @@ def build_assumptions(
 ) -> tuple[Assumptions, dict[str, PeopleTable]]:
     """Every scenario's models, and the tables of people by their key."""
     study = context.study
-    blueprint = build_blueprint(study)
-    tables = read_people(context, blueprint)
-    births = any(outline.event.child for outline in blueprint.outlines.values())
-    reach = replace(
-        blueprint.years,
+    spec = build_model_spec(study)
+    tables = read_people(context, spec)
+    births = any(event_spec.event.child for event_spec in spec.event_specs.values())
+    extent = replace(
+        spec.years,
         youngest=0.0 if births else min(table.youngest for table in tables.values()),
         oldest=max(table.oldest for table in tables.values()),
     )
-    sources = RateReader(blueprint.space, reach, _read_from(context), placeholder)
+    sources = RateReader(spec.space, extent, _read_from(context), placeholder)
     scenarios = {}
-    for name, variant in blueprint.variants.items():
-        people, departures = people_of(context, variant, tables)
-        models = build_models(blueprint, variant, sources)
+    for name, scenario_spec in spec.scenario_specs.items():
+        people, departures = people_of(context, scenario_spec, tables)
+        models = build_models(spec, scenario_spec, sources)
         if models.macro_model and (reason := obstacle(models.macro_model, departures)):
-            models = Models(models.model, None, f"{reason}.")
+            models = ScenarioModels(models.model, None, f"{reason}.")
         scenarios[name] = Scenario(**vars(models), people=people, departures=departures)
         _refuse_without_macro(study, name, scenarios[name])
-    review(blueprint, sources)
-    return Assumptions(scenarios, breakdown(study, blueprint), reach), tables
+    check_model(spec, sources)
+    return Assumptions(scenarios, breakdown_variables(study, spec), extent), tables
 
 
 def _refuse_without_macro(study: Study, name: str, scenario: Scenario) -> None:
@@ -115,16 +115,16 @@ def has_estimated_rates(context: Context) -> bool:
 
 def replicate_scenarios(context: Context, replicates: int) -> list[Assumptions]:
     """The assumptions once for each draw of the estimated rates. Tables are read once for all."""
-    point, blueprint = context.product(Assumptions), build_blueprint(context.study)
-    sources = RateReader(blueprint.space, point.reach, _read_from(context), replicates=replicates)
+    point, spec = context.product(Assumptions), build_model_spec(context.study)
+    sources = RateReader(spec.space, point.extent, _read_from(context), replicates=replicates)
     results = []
     # The stage `assumptions` has issued every warning about the model already.
     with warnings.catch_warnings(action="ignore", category=MimacWarning):
         for replicate in range(replicates):
             sources = sources.for_replicate(replicate)
             scenarios = {}
-            for name, variant in blueprint.variants.items():
-                models = build_models(blueprint, variant, sources)
+            for name, scenario_spec in spec.scenario_specs.items():
+                models = build_models(spec, scenario_spec, sources)
                 same = point.scenarios[name]
                 macro = same.macro_model and models.macro_model
                 scenarios[name] = replace(same, model=models.model, macro_model=macro)

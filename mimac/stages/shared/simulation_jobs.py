@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from mimac.core import files
 from mimac.core.arrays import Floats
 from mimac.core.limits import SIMULATED_PERSONS, require_within
-from mimac.micro.hazards import Plan
-from mimac.micro.histories import Recorder
-from mimac.micro.shards import LARGEST_SHARD, Recipe, make_shard, split
+from mimac.micro.compiled_model import CompiledModel
+from mimac.micro.history_recorder import HistoryRecorder
+from mimac.micro.micro_tally import MicroTables, MicroTally, TallyCoder, add_tallies
+from mimac.micro.shards import MAX_SHARD_SIZE, ShardSpec, make_shard, split
 from mimac.micro.simulate import run_shard
-from mimac.micro.tally import Ledger, Simulated, Tally, total
 from mimac.model.model import BASELINE, Model
 from mimac.stages.protocol import Context, StageResult, required
 from mimac.stages.shared.macro_runs import MacroProjections
@@ -24,20 +24,20 @@ SECONDS_PER_PERSON_YEAR_EVENT = 5e-9
 
 
 @dataclass(frozen=True)
-class Job:
+class SimulationJob:
     """One scenario's simulation."""
 
     scenario: str
     model: Model
-    ledger: Ledger
-    recipes: list[Recipe]
+    coder: TallyCoder
+    specs: list[ShardSpec]
     section: Simulation
     folder: str
 
     @property
     def persons(self) -> int:
         """The simulated residents and immigrants."""
-        return sum(recipe.size for recipe in self.recipes)
+        return sum(spec.size for spec in self.specs)
 
     @property
     def seconds(self) -> float:
@@ -64,11 +64,11 @@ def pass_cost(context: Context) -> tuple[float, float, float]:
     ]
     seconds = _seconds(sum(persons), projection.stop - projection.start, len(study.events))
     bytes_per_person = 16 + 2 * len(study.variables)
-    shard = min(max(persons), simulation.shard_size or LARGEST_SHARD)
+    shard = min(max(persons), simulation.shard_size or MAX_SHARD_SIZE)
     return seconds, max(persons) * bytes_per_person, 3 * shard * bytes_per_person
 
 
-def jobs_of(context: Context) -> list[Job]:
+def jobs_of(context: Context) -> list[SimulationJob]:
     """Every scenario's job, the baseline first."""
     assumptions = context.product(Assumptions)
     section, jobs = required(context.study.simulation), []
@@ -77,51 +77,56 @@ def jobs_of(context: Context) -> list[Job]:
         mend, key = "Lower the scale", "simulation.scale"
         require_within(persons, SIMULATED_PERSONS, "simulated persons", mend=mend, key=key)
         model = context.product(MacroProjections).scenarios[name].model
-        recipes = split(scenario.people, section.scale, section.shard_size)
-        ledger, folder = Ledger(model, assumptions.by), f"{context.folder}/{number}"
-        jobs.append(Job(name, model, ledger, recipes, section, folder))
+        specs = split(scenario.people, section.scale, section.shard_size)
+        coder, folder = TallyCoder(model, assumptions.by), f"{context.folder}/{number}"
+        jobs.append(SimulationJob(name, model, coder, specs, section, folder))
     return jobs
 
 
 def run_shards(
-    context: Context, job: Job, plan: Plan, multipliers: Mapping[int, Floats] | None = None
-) -> Tally:
+    context: Context,
+    job: SimulationJob,
+    compiled: CompiledModel,
+    multipliers: Mapping[int, Floats] | None = None,
+) -> MicroTally:
     """The scenario's tally. Finished shards are kept, so a killed run resumes after them."""
-    shared = (plan, job.ledger, multipliers, job.section.histories, job.folder)
-    return total(context.runner.map(_run, job.recipes, *shared, label=job.label("Shards")))
+    shared = (compiled, job.coder, multipliers, job.section.histories, job.folder)
+    return add_tallies(context.runner.map(_run, job.specs, *shared, label=job.label("Shards")))
 
 
 def _run(
-    recipe: Recipe,
-    plan: Plan,
-    ledger: Ledger,
+    spec: ShardSpec,
+    compiled: CompiledModel,
+    coder: TallyCoder,
     multipliers: Mapping[int, Floats] | None,
     sample: float,
     folder: str,
-) -> Tally:
-    finished = f"{folder}/tallies/{recipe.number}"
+) -> MicroTally:
+    finished = f"{folder}/tallies/{spec.number}"
     if files.exists(finished):
         return files.load(finished)
-    shard = make_shard(recipe, plan)
-    recorder = Recorder(plan.model, shard.residents, sample) if sample else None
-    tally = run_shard(shard, plan, ledger, multipliers, recorder.observe if recorder else None)
+    shard = make_shard(spec, compiled)
+    recorder = HistoryRecorder(compiled.model, shard.residents, sample) if sample else None
+    tally = run_shard(shard, compiled, coder, multipliers, recorder.observe if recorder else None)
     if recorder is not None:
-        recorder.write(f"{folder}/histories", f"part-{recipe.number:05}.parquet")
+        recorder.write(f"{folder}/histories", f"part-{spec.number:05}.parquet")
     files.save(finished, tally)
     return tally
 
 
-def result_of(source: str, jobs: list[Job], tallies: list[Tally]) -> StageResult[None]:
+def result_of(
+    source: str, jobs: list[SimulationJob], tallies: list[MicroTally]
+) -> StageResult[None]:
     """The tables, cubes, histories and summary of every scenario."""
     model, scale = jobs[0].model, jobs[0].section.scale
-    tables: dict[str, Simulated] = {
-        job.scenario: job.ledger.tables(tally, scale)
+    tables: dict[str, MicroTables] = {
+        job.scenario: job.coder.tables(tally, scale)
         for job, tally in zip(jobs, tallies, strict=True)
     }
     result = projected_result(
         source,
         {name: vars(simulated) for name, simulated in tables.items()},
-        by={name: model.variables[name] for name in jobs[0].ledger.by},
+        by={name: model.variables[name] for name in jobs[0].coder.by},
         years=(model.start, model.stop),
     )
     if jobs[0].section.histories:
@@ -132,7 +137,7 @@ def result_of(source: str, jobs: list[Job], tallies: list[Tally]) -> StageResult
             result.facts.setdefault("histories", {})[job.scenario] = place
     population = tables[BASELINE].population
     final = population.loc[population["year"] == model.stop, "count"].sum()
-    result.facts |= {"simulated_persons": jobs[0].persons, "shards": len(jobs[0].recipes)}
+    result.facts |= {"simulated_persons": jobs[0].persons, "shards": len(jobs[0].specs)}
     result.summary.append(
         f"{source.capitalize()}: {final:,.0f} persons on 1 January {model.stop}, "
         f"from {jobs[0].persons:,} simulated residents and immigrants."

@@ -7,7 +7,7 @@ import pyreadstat
 import pytest
 
 from mimac.core.ticks import MISSING
-from mimac.reading.inputs import fingerprint
+from mimac.reading.source_files import fingerprint
 from mimac.study.source import Source
 from tests.reading.helpers import DATA, labels, read, tick
 

@@ -5,7 +5,7 @@ import pytest
 
 from mimac.core import limits
 from mimac.core.errors import InputError
-from mimac.reading.faults import Faults
+from mimac.reading.row_faults import Faults
 from tests.reading.helpers import labels, typed
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from mimac.core.errors import InputError
 from mimac.core.ticks import MISSING, MONTH, YEAR
-from mimac.reading.faults import Faults
+from mimac.reading.row_faults import Faults
 from mimac.reading.table import open_table
 from mimac.study.source import TimedSource
 from tests.reading.helpers import tick

@@ -12,7 +12,7 @@ from mimac.estimators.long_period import long_period_tables
 from mimac.estimators.nelson_aalen import cumulative_hazards
 from mimac.estimators.occupancy import state_occupancy
 from mimac.estimators.sequences import frequent_paths
-from mimac.histories.frames import episodes_from_frame
+from mimac.histories.in_memory import episodes_from_frame
 from mimac.pipeline.check import check_study
 from mimac.pipeline.run import run_study
 from mimac.stages.shared import history_headers

@@ -54,7 +54,7 @@ def test_saturated_models_fill_one_matrix(tmp_path, register, estimated):
 
 @pytest.mark.slow
 def test_two_workers_give_the_same_bytes_under_weights(tmp_path, monkeypatch):
-    monkeypatch.setattr(partitions, "PART_EPISODES", 2000)
+    monkeypatch.setattr(partitions, "PARTITION_EPISODES", 2000)
     weighted = synthetic_register(6000).assign(w=lambda rows: 1 + rows.id % 7 / 3)
     study = HISTORIES.replace(" }", ', weight = "w" }') + f"estimate.ages = [0, 70, 90]\n{TABLE}"
     run(tmp_path, study, episodes=weighted)

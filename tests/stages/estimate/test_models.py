@@ -114,7 +114,7 @@ def test_a_model_that_did_not_converge_feeds_nothing(study, tmp_path):
 def test_partitions_change_no_estimate(study, tmp_path, monkeypatch):
     study["models"] = {"work": WORK}
     whole = run_study(study, tmp_path / "whole").tables["coefficients"]
-    monkeypatch.setattr(partitions, "PART_EPISODES", 400)
+    monkeypatch.setattr(partitions, "PARTITION_EPISODES", 400)
     results = run_study(study, tmp_path / "parts")
     assert results.facts["histories"]["partitions"] > 3
     pd.testing.assert_frame_equal(results.tables["coefficients"], whole, rtol=1e-6)
@@ -122,7 +122,7 @@ def test_partitions_change_no_estimate(study, tmp_path, monkeypatch):
 
 @pytest.mark.slow
 def test_workers_change_no_byte(study, tmp_path, monkeypatch):
-    monkeypatch.setattr(partitions, "PART_EPISODES", 400)
+    monkeypatch.setattr(partitions, "PARTITION_EPISODES", 400)
     study["models"] = {"work": WORK, "smooth": {"formula": "s(age)", "family": "cloglog"}}
     for workers in (None, 2):
         run_study(study, tmp_path / str(workers), workers=workers)

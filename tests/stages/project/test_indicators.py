@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from mimac.core.errors import InputError
-from mimac.macro.indicators import life_expectancies
+from mimac.macro.yearly_indicators import life_expectancies
 from mimac.pipeline.plan import plan_run
 from mimac.pipeline.run import Run, run_study
 from mimac.stages.shared import scenarios

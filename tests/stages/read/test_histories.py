@@ -8,13 +8,13 @@ from mimac.cluster.runner import Runner
 from mimac.core import files
 from mimac.core.errors import InputError
 from mimac.histories import spill
-from mimac.histories.frames import hold_histories
+from mimac.histories.in_memory import read_into_memory
 from mimac.reading import slices
 from mimac.stages.protocol import Context
 from mimac.stages.read import histories
 from mimac.study.load import load_study
 from tests.histories.helpers import rows_of
-from tests.histories.test_faults import register
+from tests.histories.test_partitions import register
 
 pytestmark = pytest.mark.filterwarnings("ignore::mimac.core.errors.MimacWarning")
 
@@ -49,14 +49,14 @@ def test_the_cuts_and_the_file_system_change_nothing(tmp_path, layout, folder):
     result = histories.run(Context(study, Runner(), folder.format(tmp_path), {}))
     parts = [part.load(attributes=["region"], durations=True) for part in result.product.parts]
     files.remove(folder.format(tmp_path))
-    held = hold_histories(study.histories)
+    held = read_into_memory(study.histories)
     whole = held.load(attributes=["region"], durations=True)
     assert sorted(row for part in parts for row in rows_of(part, "region")) == rows_of(
         whole, "region"
     )
     assert sorted(np.concatenate([part.entered for part in parts])) == sorted(whole.entered)
-    assert result.facts == held.accounts.facts() | {"partitions": len(parts)}
-    pd.testing.assert_frame_equal(result.tables["faulty_rows"], held.accounts.table())
+    assert result.facts == held.audit.facts() | {"partitions": len(parts)}
+    pd.testing.assert_frame_equal(result.tables["faulty_rows"], held.audit.table())
 
 
 class Twice(Runner):
@@ -83,7 +83,7 @@ def test_the_spill_is_cleared_as_it_is_used_but_not_under_a_task_that_runs_again
         {file.name: file.read_bytes() for file in (tmp_path / name).glob("*/*")}
         for name in ("once", "twice")
     )
-    assert len(once) > spill.SHELVES and once == twice
+    assert len(once) > spill.BUCKET_GROUPS and once == twice
 
 
 def test_a_fault_is_counted_in_full_though_few_rows_travel(tmp_path):

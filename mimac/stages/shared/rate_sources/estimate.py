@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 
 import xarray as xr
 
-from mimac.rates.draws import resampled_rates
+from mimac.rates.bootstrap_rates import resampled_rates
 from mimac.rates.grid import Grid, indices_of
-from mimac.stages.shared.episode_sources import outline_source, run_source
+from mimac.stages.shared.episode_sources import run_source, source_for_check
 from mimac.stages.shared.rate_sources.stage_output import RateStructure, StageOutput
 from mimac.study.estimation import Estimate, RateSet
 from mimac.study.rate_reference import RateReference
@@ -45,7 +45,7 @@ class EstimateSource(StageOutput):
         return RateStructure(section.variable, tuple(section.by), tuple(ages), has_durations)
 
     def check(self) -> tuple[str, ...] | None:
-        section, source = self._set()[0], outline_source(self.context)
+        section, source = self._set()[0], source_for_check(self.context)
         states = None if source is None else source.for_section(section).states
         for end, state in (("from", self.setting.origin), ("to", self.setting.destination)):
             if states and state is not None:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from mimac.core.errors import InputError
+from mimac.model.event_rates import EventRates, EventRequest
 from mimac.model.model import Rates
-from mimac.model.sources import EventRates, EventRequest
 from mimac.stages.shared.rate_sources.protocol import RateSource
 
 
@@ -23,13 +23,13 @@ class NumberSource(RateSource):
         return False
 
     def for_event(self, request: EventRequest) -> EventRates:
-        value, effect = 1.0 if self.setting is None else self.setting, request.effect
-        if effect.changes and effect.to is None:
+        value, scope = 1.0 if self.setting is None else self.setting, request.scope
+        if scope.changes and scope.to is None:
             problem = "Nothing says to which category the event leads"
             mend = "Give the event a `to`, or a table with that column"
             raise InputError(problem, mend=mend, key=self.key)
-        if effect.at_age is not None and value > 1:
+        if scope.at_age is not None and value > 1:
             problem = "An event at a fixed age has a probability, and this is above 1"
             raise InputError(problem, mend="Give a number from 0 to 1", key=self.key)
-        chosen = np.arange(effect.destinations) == (effect.to or 0)
+        chosen = np.arange(scope.destinations) == (scope.to or 0)
         return EventRates(Rates.constant((), value * chosen))

@@ -10,8 +10,8 @@ from mimac.core.errors import InputError
 if TYPE_CHECKING:
     import xarray as xr
 
-    from mimac.lifetable.combine import RateInput
-    from mimac.model.sources import EventRates, EventRequest
+    from mimac.lifetable.multistate_inputs import RateInput
+    from mimac.model.event_rates import EventRates, EventRequest
     from mimac.stages.protocol import Context
     from mimac.study.estimation import Actuarial
 

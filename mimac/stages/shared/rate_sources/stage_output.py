@@ -11,13 +11,13 @@ import numpy as np
 import xarray as xr
 
 from mimac.core.errors import InputError
-from mimac.lifetable import basis
-from mimac.lifetable.combine import RateInput
-from mimac.model.estimated import completed, estimated_rates, omitted_moves, require_variable
+from mimac.lifetable import actuarial_inputs
+from mimac.lifetable.multistate_inputs import RateInput
+from mimac.model.event_rates import EventRates, EventRequest
 from mimac.model.model import Rates
-from mimac.model.sources import EventRates, EventRequest
+from mimac.model.rate_cube import complete_ages, estimated_rates, omitted_moves, require_variable
 from mimac.rates.grid import band_coordinate
-from mimac.rates.moves import moves_of, only_moves
+from mimac.rates.possible_moves import moves_of, select_moves
 from mimac.stages.protocol import Context
 from mimac.stages.shared.rate_sources.protocol import RateSource
 from mimac.study.assumptions import EstimatedRates
@@ -84,11 +84,11 @@ class StageOutput(RateSource):
         return RateInput.of(cube, draws, self.setting.outside)
 
     def for_actuarial_table(self, section: Actuarial) -> xr.Dataset:
-        return basis.from_cube(self.cube(averaged=True), section)
+        return actuarial_inputs.from_cube(self.cube(averaged=True), section)
 
     def for_event(self, request: EventRequest) -> EventRates:
-        effect, key = request.effect, self.key
-        if effect.at_age is not None:
+        scope, key = request.scope, self.key
+        if scope.at_age is not None:
             problem = "An event at a fixed age needs probabilities, and these are rates"
             raise InputError(problem, mend="Give a number or a table", key=key)
         self.check()
@@ -100,9 +100,9 @@ class StageOutput(RateSource):
             return self._placeholder(reference, request, estimate)
         cube = self._event_cube(request)
         rates, used = estimated_rates(
-            cube, reference, effect, request.reach, whole=request.space, key=key
+            cube, reference, scope, request.extent, whole=request.space, key=key
         )
-        omitted = omitted_moves(cube, rates, used, effect) if reference.origin is None else ()
+        omitted = omitted_moves(cube, rates, used, scope) if reference.origin is None else ()
         return EventRates(
             rates,
             estimate=estimate,
@@ -120,11 +120,11 @@ class StageOutput(RateSource):
         return section
 
     def _chosen_moves(self, rate: xr.DataArray) -> xr.DataArray:
-        return only_moves(rate, self.setting.origin, self.setting.destination, self.key)
+        return select_moves(rate, self.setting.origin, self.setting.destination, self.key)
 
     def _with_variable(self, request: EventRequest) -> EstimatedRates:
         """The reference, naming the variable whose moves the rates are where that is known."""
-        reference, changes = self.setting, request.effect.changes
+        reference, changes = self.setting, request.scope.changes
         assert isinstance(reference, EstimatedRates)
         variable = self.structure().variable
         if reference.variable is None and variable in request.space.variables:
@@ -153,16 +153,16 @@ class StageOutput(RateSource):
         self, reference: EstimatedRates, request: EventRequest, estimate: str
     ) -> EventRates:
         """Arbitrary rates that depend on all that the estimated ones are sure to depend on."""
-        structure, effect = self.structure(), request.effect
+        structure, scope = self.structure(), request.scope
         for name in structure.strata:
-            require_variable(name, effect.space, self.key)
+            require_variable(name, scope.space, self.key)
         if structure.ages and reference.outside is None:
             ages = band_coordinate("age", np.array(structure.ages))
             ones = xr.DataArray(np.ones(len(ages)), {"age": ages}, "age")
-            completed(ones, reference, request.reach, self.key)
-        names = effect.space.ordered(structure.strata, effect.changed, effect.when)
+            complete_ages(ones, reference, request.extent, self.key)
+        names = scope.space.ordered(structure.strata, scope.changed, scope.when)
         durations = np.arange(1.0 + structure.has_durations)
-        shape = (*effect.space.shape(names), 1, 1, len(durations), effect.destinations)
+        shape = (*scope.space.shape(names), 1, 1, len(durations), scope.destinations)
         distinct = np.linspace(0, 1e-3, math.prod(shape)).reshape(shape)
         frailty = {"model": self.key, "index": 0, "covariance": [[1.0]]}
         return EventRates(

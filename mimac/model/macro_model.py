@@ -1,0 +1,91 @@
+"""The model as macro runs it: some of the variables, and no duration or frailty."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mimac.core.limits import CUBE_CELLS, MACRO_STATES
+from mimac.model.child import macro_child
+from mimac.model.event_scope import EventScope
+from mimac.model.model import Event, Rates
+from mimac.model.rate_arithmetic import simplified
+from mimac.model.state_space import StateSpace, and_list
+
+
+@dataclass(frozen=True)
+class Obstacle:
+    """Why macro cannot carry an event. `{}` in the reason stands for the names of such events."""
+
+    event: str
+    reason: str
+    mend: str
+
+
+def describe_obstacles(obstacles: Sequence[Obstacle]) -> str:
+    """All the obstacles, each reason and each fix once."""
+    reasons: dict[str, list[str]] = {}
+    for obstacle in obstacles:
+        reasons.setdefault(obstacle.reason, []).append(f"`{obstacle.event}`")
+    why = "; ".join(reason.replace("{}", and_list(events), 1) for reason, events in reasons.items())
+    return f"{why}. To run it, {and_list(dict.fromkeys(item.mend for item in obstacles))}."
+
+
+def affects(event: Event, space: StateSpace) -> bool:
+    """Whether the event alters the numbers in any combination of these variables."""
+    touched = {event.changes, *event.sets}
+    return event.exit or event.child is not None or bool(touched & space.variables.keys())
+
+
+def too_many_states(space: StateSpace) -> Obstacle | None:
+    """Macro carries every possible combination of its variables, so they must be few."""
+    ruled = space.ordered(*space.impossible)
+    free = math.prod(space.shape([name for name in space.variables if name not in ruled]))
+    bound = math.prod(space.shape(ruled))
+    if bound <= CUBE_CELLS:
+        bound = int(np.broadcast_to(space.possible(space.grid(ruled)), space.shape(ruled)).sum())
+    if free * bound <= MACRO_STATES:
+        return None
+    reason = f"its variables make {free * bound:,} states, and it carries {MACRO_STATES:,} at most"
+    return Obstacle("", reason, "name fewer in `projection.variables`")
+
+
+def macro_event(
+    event: Event, scope: EventScope, space: StateSpace, own: Rates | None
+) -> Event | Obstacle:
+    """The event on macro's variables, with its `own` coarser rates or else exactly micro's."""
+    seen = scope.on(space)
+    rates = own or _summed(event.rates, seen)
+    coarser = "give each such event `macro_rates` without that dependence"
+    if own is None and event.frailty is not None:
+        mend = "name the same rate model in `macro_rates`, which gives its average"
+        return Obstacle(event.name, "the rates of {} differ between persons by a frailty", mend)
+    if len(rates.durations) > 1:
+        reason = f"the rates of {{}} depend on the duration in a category of {event.duration_of}"
+        return Obstacle(event.name, reason, coarser)
+    if lacking := [name for name in rates.variables if name not in space.variables]:
+        reason = f"the rates of {{}} depend on {and_list(lacking)}, which it does not carry"
+        return Obstacle(event.name, reason, coarser)
+    child = event.child and macro_child(event.child, scope, space.variables)
+    if child and (lacking := [name for name in child.given if name not in space.variables]):
+        reason = f"the child of {{}} depends on the mother's {and_list(lacking)}"
+        return Obstacle(event.name, reason, f"add {and_list(lacking)} to `projection.variables`")
+    return replace(
+        event,
+        rates=rates,
+        changes=seen.changes,
+        sets=seen.sets,
+        child=child,
+        duration_of=seen.changes,
+        frailty=None,
+    )
+
+
+def _summed(rates: Rates, seen: EventScope) -> Rates:
+    """Macro does not distinguish the destinations of a variable that it does not carry."""
+    if seen.changes:
+        return rates
+    return simplified(replace(rates, values=rates.values.sum(axis=-1, keepdims=True)))

@@ -1,0 +1,177 @@
+"""Fit a rate model to life histories, one partition at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+import pandas as pd
+
+from mimac.core.errors import InputError
+from mimac.core.limits import require_within
+from mimac.core.parts import Parts
+from mimac.rates.episode_source import EpisodeSource, Loader
+from mimac.rates.grid import Grid
+from mimac.regression import cox
+from mimac.regression.blocks import Block, Layout
+from mimac.regression.cells import Cells, Response, Rows
+from mimac.regression.equations import cells_of, responses_of, rows_of
+from mimac.regression.fit import Fit, fit_equations, join_equations, qualified
+from mimac.regression.fitted_rates import compare_rates
+from mimac.regression.plan import Plan, make_plans
+from mimac.regression.rates import HistoryModel
+from mimac.regression.selection import Flows, count_flows
+from mimac.regression.surface import Setting
+from mimac.regression.tabulate import (
+    Tabulated,
+    batch_count,
+    person_rows,
+    risk_rows,
+    rows_before_entry,
+    tabulate,
+)
+from mimac.study.regression import RateModel
+
+_MAX_BIAS = 0.02
+_Sums = tuple[Tabulated, Flows | None]
+
+
+def fit_histories(source: EpisodeSource, model: RateModel, grid: Grid) -> HistoryModel:
+    """Tabulate each process on the model's `grid`, and fit all their equations."""
+    plans, loaders = make_plans(model, grid, source.metadata), source.loaders
+    _check_predict_at(model, plans)
+    tabulated: dict[str, Tabulated] = {}
+    flows: dict[str, Flows] = {}
+    for name, plan in plans.items():
+        with_flows = bool(model.has_random and plan.grid.ages and not plan.process.response)
+        tabulated[name], counted = reduce(_add_sums, loaders.map(_tabulate_part, plan, with_flows))
+        if counted is not None:
+            flows[name] = counted
+    responses = [
+        response
+        for name, sums in tabulated.items()
+        for response in responses_of(plans[name], sums.cells, sums.moves)
+    ]
+    cells = [cells_of(r, plans[r.process], tabulated[r.process].cells) for r in responses]
+    if model.survivors:
+        for response in responses:
+            _check_survivors(response, plans[response.process], tabulated[response.process].moves)
+
+    def blocks(layout: Layout, scale: float) -> Parts:
+        return loaders.keep(_make_blocks, plans, layout, scale, model.survivors)
+
+    if model.family == "cox":
+        fit = _fit_cox(model, plans[""], responses, cells, loaders)
+    else:
+        fit = fit_equations(responses, cells, model, blocks)
+    moves = {name: each.moves for name, each in tabulated.items()}
+    setting = Setting(model, fit, plans, flows, moves)
+    table, notes = compare_rates(setting, cells) if fit.solution.converged else (pd.DataFrame(), [])
+    notes += _left_out_notes(tabulated)
+    for response, its_cells in zip(responses, cells, strict=True):
+        notes += _partial_step_notes(response, its_cells, tabulated[response.process])
+    fit = replace(fit, solution=replace(fit.solution, notes=fit.solution.notes + notes))
+    return HistoryModel(replace(setting, fit=fit), table)
+
+
+def _left_out_notes(tabulated: Mapping[str, Tabulated]) -> list[str]:
+    note = "{:,} episodes lack a covariate or a duration, and are left out"
+    counts = {name: sums.left_out for name, sums in tabulated.items()}
+    return [qualified(name, note.format(count)) for name, count in counts.items() if count]
+
+
+def _partial_step_notes(response: Response, cells: Cells, tabulated: Tabulated) -> list[str]:
+    partial, seen = tabulated.partial
+    bias = cells.events.sum() / cells.size.sum() * partial / seen if partial else 0.0
+    if bias < _MAX_BIAS:
+        return []
+    note = (
+        "Many steps are cut short by censoring or by a change of covariate, which can bias the "
+        f'rates by about {bias:.0%}. Shorten `step`, or use family = "poisson"'
+    )
+    return [qualified(response.name, note)]
+
+
+def _tabulate_part(loader: Loader, plan: Plan, with_flows: bool) -> _Sums:
+    episodes = plan.load(loader)
+    return tabulate(episodes, plan), count_flows(episodes, plan) if with_flows else None
+
+
+def _add_sums(first: _Sums, second: _Sums) -> _Sums:
+    flows = None if first[1] is None or second[1] is None else first[1] + second[1]
+    return first[0] + second[0], flows
+
+
+def _make_blocks(
+    loader: Loader, plans: Mapping[str, Plan], layout: Layout, scale: float, survivors: bool
+) -> list[Block]:
+    loaded = {name: plan.load(loader) for name, plan in plans.items()}
+    responses = [predictor.response for predictor in layout.predictors]
+    count, blocks = max(map(batch_count, loaded.values())), []
+    for batch in range(count):
+        seen, before = {}, {}
+        for name, plan in plans.items():
+            episodes = loaded[name]
+            among = episodes.person % np.uint64(count) == batch
+            seen[name] = person_rows(episodes, plan, plan.clocks, among)
+            if survivors:
+                measured = plan.process.response is not None
+                nothing = seen[name].take(np.arange(0))
+                before[name] = nothing if measured else rows_before_entry(episodes, plan, among)
+        rows = [rows_of(r, plans[r.process], seen[r.process]) for r in responses]
+        earlier = [rows_of(r, plans[r.process], before[r.process]) for r in responses if survivors]
+        if any(len(each.person) for each in rows):
+            blocks.append(Block(layout, rows, earlier, scale))
+    return blocks
+
+
+def _fit_cox(
+    model: RateModel,
+    plan: Plan,
+    responses: Sequence[Response],
+    cells: Sequence[Cells],
+    loaders: Parts,
+) -> Fit:
+    mend = 'Use family = "poisson" with C(age), which has no such limit'
+    parts: list[Rows] = []
+    for part in loaders.map(_risk_part, plan):
+        parts.append(part)
+        count = sum(len(each.sums) for each in parts)
+        require_within(count, cox.MAX_EPISODES, "episodes in Cox regression", mend=mend)
+    frame = pd.concat([part.frame for part in parts], ignore_index=True)
+    sums = np.vstack([part.sums for part in parts])
+    rows = Rows(frame, sums, np.zeros(len(sums), np.uint64))
+    estimates = [
+        cox.fit_cox(r, rows_of(r, plan, rows), its_cells, iterations=model.max_iterations)
+        for r, its_cells in zip(responses, cells, strict=True)
+    ]
+    return join_equations(estimates, cells)
+
+
+def _risk_part(loader: Loader, plan: Plan) -> Rows:
+    return risk_rows(plan.load(loader), plan)
+
+
+def _check_predict_at(model: RateModel, plans: Mapping[str, Plan]) -> None:
+    numeric = set()
+    for plan in plans.values():
+        numeric |= {*plan.numbers, *(n for n in plan.levels if plan.levels[n].dtype != object)}
+    if unused := sorted(set(model.predict_at) - numeric):
+        problem = f"{unused[0]!r} is not a numeric covariate of the model"
+        raise InputError(problem, mend="Leave it out of `predict_at`", key="predict_at")
+
+
+def _check_survivors(response: Response, plan: Plan, moves: np.ndarray) -> None:
+    """A late entrant's past is known only in states that nobody moves into or repeats."""
+    if plan.process.response is not None or "duration" in plan.clocks:
+        return
+    if plan.grid.ages is None:
+        raise InputError("`survivors` needs ages", mend="Give the model's `ages`", key="survivors")
+    inside = np.isin(plan.states, response.origins)
+    if moves[np.ix_(~inside, inside)].any() or set(response.outcomes) & set(response.origins):
+        states = " and ".join(response.origins)
+        problem = f"Persons move into {states}, so their past there is unknown"
+        mend = "Leave out `survivors`; it is for events that happen once, such as death"
+        raise InputError(problem, mend=mend, key="survivors")
