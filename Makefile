@@ -18,9 +18,12 @@ OLDEST_TESTS := tests/oldest_versions.py \
 	tests/regression/test_history_fit.py \
 	tests/report/test_workbook.py \
 	tests/store
+# The tests of every package that has compiled code.
+KERNEL_TESTS = $(addprefix tests/,$(sort \
+	$(shell grep -rl --include='*.py' mimac.core.jit mimac | cut -d/ -f2)))
 EXAMPLES := example-healthy-life example-regions example-twelve
 
-.PHONY: demo test test-slow test-oldest lint bench serve docs $(EXAMPLES)
+.PHONY: demo test test-slow test-bounds test-oldest lint bench serve docs $(EXAMPLES)
 
 demo: .venv/installed
 	$(BIN)/mimac demo --out $(OUT)/demo
@@ -36,6 +39,10 @@ test: .venv/installed-dev
 
 test-slow: .venv/installed-dev
 	$(PYTEST) -m "slow or service"
+
+# Compiled code checks no index unless it is told to.
+test-bounds: .venv/installed-dev
+	NUMBA_BOUNDSCHECK=1 $(PYTEST) -m "not slow and not service" $(KERNEL_TESTS)
 
 # The test of SAS labels writes its file with a newer pyreadstat.
 test-oldest: $(OLDEST)/installed

@@ -7,8 +7,8 @@ from typing import Any
 from benchmarks import bare_loop
 from benchmarks.harness import Report, measure, r_seconds, seconds
 from benchmarks.projections import Prepared, case, person_years
+from examples.twelve import write_twelve
 from mimac.stages.project import micro
-from mimac.synthetic.twelve import write_twelve
 
 # Two exits with Gompertz rates: less than the study asks of mimac.
 SIM_LEXIS = """

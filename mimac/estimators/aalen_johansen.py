@@ -15,6 +15,7 @@ from mimac.core import ticks
 from mimac.core.display import Frames
 from mimac.core.errors import InputError
 from mimac.core.limits import CUBE_CELLS, require_within
+from mimac.core.sentences import Confidential
 from mimac.estimators.interval_columns import with_interval
 from mimac.estimators.product_integral import Jumps, OriginRow, product_row
 from mimac.estimators.risk_changes import Changes, GroupChanges, combine, count_changes, moves_seen
@@ -28,8 +29,7 @@ from mimac.estimators.risk_sets import (
     with_subject,
 )
 from mimac.estimators.stays import INSTANTS, moves_only, stays_of
-from mimac.core.sentences import Confidential
-from mimac.estimators.strata import Columns, StratumWarnings, Strata, labelled
+from mimac.estimators.strata import Columns, Strata, StratumWarnings, labelled
 from mimac.histories.adjacent_rows import run_starts
 from mimac.histories.episodes import Episodes
 from mimac.rates.episode_source import EpisodeSource

@@ -15,7 +15,7 @@ from mimac.estimators.interval_columns import with_interval
 from mimac.estimators.risk_changes import GroupChanges, combine, count_changes, weighted
 from mimac.estimators.risk_sets import Hazards, Note, Window, left_out_reason, step_values
 from mimac.estimators.stays import INSTANTS, stays_of
-from mimac.estimators.strata import Columns, StratumWarnings, Strata
+from mimac.estimators.strata import Columns, Strata, StratumWarnings
 from mimac.histories.episodes import CENSORED, Episodes
 from mimac.rates.episode_source import EpisodeSource
 from mimac.study.estimators import KaplanMeier

@@ -22,7 +22,7 @@ from mimac.estimators.extended_kaplan_meier import (
 from mimac.estimators.markov_check import markov_check
 from mimac.estimators.risk_sets import Note
 from mimac.estimators.stays import INSTANTS, Stays, moves_only, stays_of
-from mimac.estimators.strata import Columns, StratumWarnings, Strata, labelled
+from mimac.estimators.strata import Columns, Strata, StratumWarnings, labelled
 from mimac.histories.episodes import Episodes
 from mimac.rates.episode_source import EpisodeSource
 from mimac.rates.grid import integers_if_whole

@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from mimac.estimators.interval_columns import with_interval
-from mimac.estimators.strata import Columns, StratumWarnings, Strata
+from mimac.estimators.strata import Columns, Strata, StratumWarnings
 from mimac.histories.adjacent_rows import follows_on
 from mimac.histories.episodes import Coded, Episodes
 from mimac.rates.episode_source import EpisodeSource
@@ -26,7 +26,11 @@ OPEN_END = 10_000.0
 
 
 def markov_check(
-    source: EpisodeSource, section: LongPeriod, strata: Strata, ages: list[float], warnings: StratumWarnings
+    source: EpisodeSource,
+    section: LongPeriod,
+    strata: Strata,
+    ages: list[float],
+    warnings: StratumWarnings,
 ) -> pd.DataFrame:
     """Compare each group's events with those that the age-specific rates of all groups predict."""
     grids = {"earlier_state": Grid(ages=ages, by=(*section.by, EARLIER))}

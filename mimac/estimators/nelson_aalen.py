@@ -23,7 +23,7 @@ from mimac.estimators.risk_sets import (
     with_subject,
 )
 from mimac.estimators.stays import stays_of
-from mimac.estimators.strata import Columns, StratumWarnings, Strata, labelled
+from mimac.estimators.strata import Columns, Strata, StratumWarnings, labelled
 from mimac.histories.episodes import Episodes
 from mimac.rates.episode_source import EpisodeSource
 from mimac.rates.grid import FOREVER

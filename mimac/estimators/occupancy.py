@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mimac.estimators.interval_columns import share_interval
-from mimac.estimators.strata import Columns, StratumWarnings, Strata, labelled
+from mimac.estimators.strata import Columns, Strata, StratumWarnings, labelled
 from mimac.histories.episodes import Episodes
 from mimac.rates.episode_source import EpisodeSource, weights_of
 from mimac.rates.grid import Grid, integers_if_whole
@@ -29,7 +29,9 @@ def state_occupancy(source: EpisodeSource, section: Sequences) -> pd.DataFrame:
     for stratum in range(len(strata)):
         _, persons, squares, years = sums[:, stratum, bands][..., states]
         if not persons.any():
-            warnings.add(stratum, "", problem="nobody is seen at the ages, so the shares are missing")
+            warnings.add(
+                stratum, "", problem="nobody is seen at the ages, so the shares are missing"
+            )
         total = persons.sum(axis=1, keepdims=True)
         shares = share_interval(persons, total, squares.sum(axis=1, keepdims=True), section.level)
         columns: Columns = {

@@ -21,7 +21,7 @@ from mimac.estimators.panel_fit import PairMeans, PanelFit, fit_rates
 from mimac.estimators.panel_likelihood import ExpectedSums, Process, expected_sums
 from mimac.estimators.panel_moves import process_of
 from mimac.estimators.risk_sets import NOBODY_AT_RISK, Note
-from mimac.estimators.strata import Columns, StratumWarnings, Strata, labelled
+from mimac.estimators.strata import Columns, Strata, StratumWarnings, labelled
 from mimac.estimators.wave_pairs import WavePairs, pair_totals, wave_pairs
 from mimac.rates.episode_source import EpisodeSource
 from mimac.rates.grid import band_coordinate, integers_if_whole, label_coordinate

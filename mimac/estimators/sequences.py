@@ -12,7 +12,7 @@ from mimac.core.draws import stream
 from mimac.estimators.grouped_sums import Sums, add_up, sum_by_columns, weight_powers
 from mimac.estimators.interval_columns import share_interval
 from mimac.estimators.risk_sets import NOBODY_AT_RISK
-from mimac.estimators.strata import Columns, StratumWarnings, Strata, rows_by_group
+from mimac.estimators.strata import Columns, Strata, StratumWarnings, rows_by_group
 from mimac.histories.adjacent_rows import first_rows, run_starts
 from mimac.histories.episodes import Episodes
 from mimac.rates.episode_source import EpisodeSource, weights_of

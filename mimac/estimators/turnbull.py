@@ -11,6 +11,7 @@ import pandas as pd
 
 from mimac.core import ticks
 from mimac.core.parts import InProcess, Parts
+from mimac.core.sentences import Confidential
 from mimac.estimators.censored_times import (
     CensoredTimes,
     FirstEvent,
@@ -22,8 +23,7 @@ from mimac.estimators.censored_times import (
 from mimac.estimators.episode_selection import single_event
 from mimac.estimators.interval_columns import with_interval
 from mimac.estimators.risk_sets import NOBODY_AT_RISK, Note, as_tick
-from mimac.core.sentences import Confidential
-from mimac.estimators.strata import Columns, StratumWarnings, Strata
+from mimac.estimators.strata import Columns, Strata, StratumWarnings
 from mimac.estimators.turnbull_fit import MAX_CELLS_FOR_ERRORS, fit_distribution
 from mimac.rates.episode_source import EpisodeSource
 from mimac.rates.states_at_risk import state_mask

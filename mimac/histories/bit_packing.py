@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mimac.core.arrays import Integers
-from mimac.core.jit import kernel, no_alloc_helper, no_alloc_kernel
+from mimac.core.jit import kernel, no_alloc_helper, no_alloc_kernel, unsigned
 from mimac.histories.codebook import Recode
 from mimac.histories.compact_columns import FULL_RANGE, ValueRange, range_of
 from mimac.histories.raw_rows import ROW, Rows
@@ -19,8 +19,6 @@ Words = NDArray[np.uint64]
 _NAMES = ROW.names or ()
 _CACHED_ROWS = 1 << 14
 _NO_TABLE = -1
-# With unsigned indices, numba leaves out its test for negative ones.
-_u = np.uint64
 
 
 class Field(NamedTuple):
@@ -75,14 +73,14 @@ def into_buckets(
 
 @no_alloc_helper
 def _bucket(person: Any, buckets: int) -> Any:
-    return ((person >> _u(32)) * _u(buckets)) >> _u(32)
+    return ((person >> unsigned(32)) * unsigned(buckets)) >> unsigned(32)
 
 
 @kernel
 def _offsets(person: Words, buckets: int) -> Integers:
     offsets = np.zeros(buckets + 1, np.int64)
     for key in person:
-        offsets[_bucket(key, buckets) + _u(1)] += 1
+        offsets[_bucket(key, buckets) + unsigned(1)] += 1
     for bucket in range(buckets):
         offsets[bucket + 1] += offsets[bucket]
     return offsets
@@ -92,7 +90,7 @@ def _offsets(person: Words, buckets: int) -> Integers:
 def _pack(values: Integers, lowest: int, step: int, shift: int, words: Words) -> None:
     per_step = 1 / step
     for i in range(len(values)):
-        words[i] |= _u(np.int64((values[i] - lowest) * per_step + 0.5)) << _u(shift)
+        words[i] |= unsigned(np.int64((values[i] - lowest) * per_step + 0.5)) << unsigned(shift)
 
 
 @no_alloc_kernel
@@ -100,10 +98,10 @@ def _scatter(block: Words, places: Integers, words: Words) -> None:
     """Move each row of `block` [word, row] to its bucket's next place. Word 0 is the key."""
     for i in range(block.shape[1]):
         bucket = _bucket(block[0, i], len(places) - 1)
-        place, places[bucket] = _u(places[bucket]), places[bucket] + 1
+        place, places[bucket] = unsigned(places[bucket]), places[bucket] + 1
         words[place, 0], words[place, 1] = block[0, i], block[1, i]
         for word in range(2, len(block)):
-            words[place, _u(word)] = block[_u(word), i]
+            words[place, unsigned(word)] = block[unsigned(word), i]
 
 
 class Unpacker:
@@ -141,7 +139,7 @@ def _is_identity(table: NDArray[Any]) -> bool:
 @no_alloc_helper
 def _field(fields: Integers, piece: int, place: int) -> tuple[Any, ...]:
     field = fields[piece, place]
-    return _u(field[0]), _u(field[1]), _u(field[2]), field[3], field[4], field[5]
+    return unsigned(field[0]), unsigned(field[1]), unsigned(field[2]), field[3], field[4], field[5]
 
 
 @no_alloc_helper
@@ -155,7 +153,7 @@ def _code(words: Words, row: Any, field: tuple[Any, ...], tables: Integers) -> A
     word, shift, mask, _, _, table = field
     if table == _NO_TABLE:
         return _number(words, row, field)
-    return tables[_u(table) + ((words[row + word] >> shift) & mask)]
+    return tables[unsigned(table) + ((words[row + word] >> shift) & mask)]
 
 
 @no_alloc_kernel
@@ -174,7 +172,7 @@ def _unpack(
         stop, origin = _field(fields, piece, 3), _field(fields, piece, 4)
         destination, tag = _field(fields, piece, 5), _field(fields, piece, 6)
         for i in range(count):
-            row, at = records[_u(filled + i)], _u(first + i * width)
+            row, at = records[unsigned(filled + i)], unsigned(first + i * width)
             row.person, row.birth = words[at], _number(words, at, birth)
             row.start, row.stop = _number(words, at, start), _number(words, at, stop)
             row.origin, row.tag = _code(words, at, origin, tables), _number(words, at, tag)
@@ -182,5 +180,7 @@ def _unpack(
         for column in range(extras.shape[1]):
             extra = _field(fields, piece, standard + column)
             for i in range(count):
-                extras[_u(filled + i), column] = _code(words, _u(first + i * width), extra, tables)
+                extras[unsigned(filled + i), column] = _code(
+                    words, unsigned(first + i * width), extra, tables
+                )
         filled += count

@@ -11,14 +11,8 @@ from pydantic import BaseModel
 
 from mimac.core.errors import InputError
 from mimac.core.failure import RunError
-from mimac.reading.source_files import (
-    files_of,
-    filesystem_of,
-    fingerprint,
-    is_web,
-    name_of,
-    sources_in,
-)
+from mimac.reading.file_access import filesystem_of, is_web
+from mimac.reading.source_files import files_of, fingerprint, name_of, sources_in
 from mimac.study.schema import Study
 from mimac.study.source import Source, is_frame
 

@@ -38,7 +38,9 @@ class _Event:
         """`events` and `exposure`, and as `variance` and `squares` the same by squared weights."""
         tallied = tally_all(self.source, grid)
         if grid.by != tuple(self.settings.by) and tallied.left_out[1]:
-            rest = f" episodes with no value of {' or '.join(grid.by)} are left out of a comparison."
+            rest = (
+                f" episodes with no value of {' or '.join(grid.by)} are left out of a comparison."
+            )
             warn(Sentence("Lexis: ", Count(tallied.left_out[1]), rest))
         moves = self.at_risk[:, None] & self.ending
         sums = {

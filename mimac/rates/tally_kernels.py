@@ -8,12 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from mimac.core.jit import inline, kernel
+from mimac.core.jit import inline, kernel, unsigned
 
 _BLOCK = 256
 """Episodes whose differences are computed in one vectorised loop, before a second adds them up."""
-# With an unsigned index, numba skips its test for a negative one.
-_u = np.uint64
 
 
 @inline
@@ -28,9 +26,9 @@ def _band(edges: Any, bands_per_tick: Any, time: Any) -> Any:
     last = len(edges) - 2
     # The guess is right for even bands, and the loops correct it for any others.
     band = min(int((time - edges[0]) * bands_per_tick), last)
-    while time < edges[_u(band)]:
+    while time < edges[unsigned(band)]:
         band -= 1
-    while band < last and time >= edges[_u(band + 1)]:
+    while band < last and time >= edges[unsigned(band + 1)]:
         band += 1
     return band
 
@@ -60,7 +58,7 @@ def count_events(
     flat, sums, pairs, older = counts.ravel(), weighted.ravel(), moves.ravel(), 0
     for row in rows:
         move, cell = origin[row] * states + destination[row], np.int64(stratum[row])
-        pairs[_u(move)] += 1
+        pairs[unsigned(move)] += 1
         # The event of a zero-length episode follows its entry, whatever the boundary.
         time = max(stop[row] - right, start[row])
         age, duration = time - birth[row], time - entered[row]
@@ -75,7 +73,7 @@ def count_events(
         if len(durations) > 2:
             cell = cell * (len(durations) - 1) + _band(durations, per_duration, duration)
         cell = cell * states * states + move
-        flat[_u(cell)] += 1
+        flat[unsigned(cell)] += 1
         if len(weight):
             sums[2 * cell] += weight[row]
             sums[2 * cell + 1] += weight[row] ** 2
@@ -137,7 +135,7 @@ def age_differences(columns: Any, youngest: int, width: int, differences: Any) -
     for first in range(0, len(stop), _BLOCK):
         size = min(_BLOCK, len(stop) - first)
         for item in range(size):
-            row = _u(first) + _u(item)
+            row = unsigned(first) + unsigned(item)
             zero, counted = birth[row] + youngest, stratum[row] >= 0
             base = (max(stratum[row], 0) * states + origin[row]) * bands
             # An episode that is left out starts and stops at the same age.
@@ -149,9 +147,9 @@ def age_differences(columns: Any, youngest: int, width: int, differences: Any) -
             buffer[item + 3 * _BLOCK] = older
         for item in range(size):
             for end, sign in ((item, -1), (item + 2 * _BLOCK, 1)):
-                cell, age = _u(buffer[_u(end)]), buffer[_u(end + _BLOCK)]
-                total, count = flat[cell], flat[cell + _u(1)]
-                flat[cell], flat[cell + _u(1)] = total + sign * age, count + sign
+                cell, age = unsigned(buffer[unsigned(end)]), buffer[unsigned(end + _BLOCK)]
+                total, count = flat[cell], flat[cell + unsigned(1)]
+                flat[cell], flat[cell + unsigned(1)] = total + sign * age, count + sign
 
 
 @kernel
@@ -171,7 +169,7 @@ def lexis_differences(columns: Any, corner: tuple[int, int], width: int, differe
         size = min(_BLOCK, len(stop) - first)
         for times, sign in ((start, 1), (stop, -1)):
             for item in range(size):
-                row = _u(first) + _u(item)
+                row = unsigned(first) + unsigned(item)
                 zero = birth[row] + youngest
                 lower, upper = max(opens, zero), min(closes, zero + span)
                 time = min(max(times[row], lower), upper)
@@ -186,8 +184,8 @@ def lexis_differences(columns: Any, corner: tuple[int, int], width: int, differe
                 buffer[item + 2 * _BLOCK] = sign * min(to_period, to_birthday)
                 buffer[item + 3 * _BLOCK] = sign * max(to_period, to_birthday)
             for item in range(size):
-                cell, beside = _u(buffer[item]), _u(buffer[item + _BLOCK])
+                cell, beside = unsigned(buffer[item]), unsigned(buffer[item + _BLOCK])
                 near, far = buffer[item + 2 * _BLOCK], buffer[item + 3 * _BLOCK]
                 flat[cell] += near
                 flat[beside] += far - near
-                flat[cell + _u(ages + 1)] += sign * width - far
+                flat[cell + unsigned(ages + 1)] += sign * width - far

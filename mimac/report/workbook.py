@@ -12,11 +12,10 @@ import pandas as pd
 import xlsxwriter
 
 from mimac.core import files
-from mimac.core.errors import InputError
 from mimac.report.sheet_xml import fill_sheets
 from mimac.report.text_tables import describe_table, provenance, warning_lines
 from mimac.store.registry import TABLES
-from mimac.store.results import Results, open_results
+from mimac.store.results import Results, open_results, with_tables
 
 MAX_SHEET_ROWS = 1_048_575
 _MAX_NAME_LENGTH = 31
@@ -37,7 +36,7 @@ def write_workbook(
     """
     results = results if isinstance(results, Results) else open_results(results)
     if tables is not None:
-        results = _with_only(results, [tables] if isinstance(tables, str) else tables)
+        results = with_tables(results, tables)
     sheets = {name: _sheet_names(name, t["rows"]) for name, t in results.manifest["tables"].items()}
     frames = {"Columns": _columns(results)}
     for name, names in sheets.items():
@@ -52,15 +51,6 @@ def write_workbook(
             bodies[len(book.worksheets())] = frame
     with files.write_atomically(files.locate(path)) as file:
         fill_sheets(headers, bodies, file)
-
-
-def _with_only(results: Results, names: Sequence[str]) -> Results:
-    available = results.manifest["tables"]
-    for name in names:
-        if name not in available:
-            mend = f"Choose among {', '.join(available)}"
-            raise InputError(f"The run has no table {name!r}", mend=mend, key="tables")
-    return Results(results.folder, results.manifest | {"tables": {n: available[n] for n in names}})
 
 
 def _sheet_names(table: str, rows: int) -> list[str]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-STUDY = Path(__file__).with_name("twelve.toml").read_text(encoding="utf-8")
+STUDY = Path(__file__).with_name("study.toml").read_text(encoding="utf-8")
 VARIABLES: dict[str, list[str]] = tomllib.loads(STUDY)["variables"]
 AGES = [0, 1, *range(5, 105, 5)]
 

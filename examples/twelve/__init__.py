@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mimac.synthetic.twelve_people import base_population, immigrant_groups
-from mimac.synthetic.twelve_rates import STUDY, VARIABLES, rate_tables
+from examples.twelve.people import base_population, immigrant_groups
+from examples.twelve.rates import STUDY, VARIABLES, rate_tables
 
 START = 2025
 RESIDENTS = 1_000_000
@@ -47,3 +47,8 @@ def write_twelve(folder: str | Path, *, persons: int = 20_000, scenarios: bool =
     study = target / "study.toml"
     study.write_text(STUDY + SCENARIOS * scenarios, encoding="utf-8")
     return study
+
+
+def write(folder: Path) -> Path:
+    """Write the study with its two scenarios, and give the study's path."""
+    return write_twelve(folder, scenarios=True)

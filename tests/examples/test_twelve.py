@@ -3,10 +3,10 @@ import math
 import numpy as np
 import pytest
 
+from examples.twelve import write_twelve
 from mimac.model.specification import build_model_spec
 from mimac.pipeline.run import run_study
 from mimac.study.load import load_study
-from mimac.synthetic.twelve import write_twelve
 from tests.model.helpers import assumptions_of
 
 

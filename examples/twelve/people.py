@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
+from examples.twelve.rates import VARIABLES
 from mimac.core.arrays import Floats
-from mimac.synthetic.twelve_rates import VARIABLES
 
 
 def base_population(persons: int, year: int, random: Generator) -> pd.DataFrame:
