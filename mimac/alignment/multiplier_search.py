@@ -4,8 +4,6 @@ With fixed draws a cell's count is a step function of its multiplier, with one s
 Only those whose step is near the solution matter, and they get fewer as the search converges.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """The tables of multipliers and of shortfalls."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

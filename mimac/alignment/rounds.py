@@ -1,7 +1,5 @@
 """Align one year across all shards, in as few passes over them as possible."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Protocol
 

@@ -1,7 +1,5 @@
 """A shard's state during alignment, and the steps of a year. Each is pure, so safe to retry."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

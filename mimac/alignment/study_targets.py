@@ -1,7 +1,5 @@
 """Build a model's targets from the study's `[alignment]` section."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 

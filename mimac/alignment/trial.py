@@ -1,7 +1,5 @@
 """A trial run of a year: its counts by cell, and the persons whose outcome is still open."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any

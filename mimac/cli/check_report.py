@@ -1,7 +1,5 @@
 """What `mimac check` prints."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import psutil

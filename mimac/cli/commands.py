@@ -1,7 +1,5 @@
 """What each command does. Each imports only what it needs."""
 
-from __future__ import annotations
-
 import shlex
 import sys
 from argparse import Namespace

@@ -1,7 +1,5 @@
 """Put the demo's inputs in a run's folder, without overwriting any file of the user's."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 import tempfile

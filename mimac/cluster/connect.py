@@ -1,7 +1,5 @@
 """Start each kind of cluster, and connect to it."""
 
-from __future__ import annotations
-
 import contextlib
 import logging
 import os

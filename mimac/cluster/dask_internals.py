@@ -3,8 +3,6 @@
 A test in `tests/cluster/` fails when a release changes one of them.
 """
 
-from __future__ import annotations
-
 import asyncio
 import concurrent.futures
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """The interface through which a stage runs its tasks."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 

@@ -1,7 +1,5 @@
 """Faults in the user's input, and warnings about results."""
 
-from __future__ import annotations
-
 import warnings
 from functools import partial
 from typing import Any

@@ -1,7 +1,5 @@
 """Sentences that keep their figures apart, so that `[publication]` can suppress them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Self
 

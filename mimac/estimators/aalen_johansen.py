@@ -1,7 +1,5 @@
 """Aalen-Johansen transition probabilities, expected times and cumulative incidence."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace

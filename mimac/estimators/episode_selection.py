@@ -1,7 +1,5 @@
 """Check the histories against an estimator's section, and select what the estimator reads."""
 
-from __future__ import annotations
-
 from mimac.core.arrays import Mask
 from mimac.core.errors import InputError
 from mimac.rates.episode_source import EpisodeSource, require_dates

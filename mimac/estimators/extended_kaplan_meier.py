@@ -4,8 +4,6 @@ Persons in an origin at a node are followed until they die, are lost, or reach t
 Kaplan-Meier survival is divided among the living states in proportion to those still observed.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The Kaplan-Meier survival curve, its median and its restricted mean."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import partial
 

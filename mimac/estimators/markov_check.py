@@ -1,7 +1,5 @@
 """Whether rates depend on the past: by the state before this one, and by the time spent in it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import reduce

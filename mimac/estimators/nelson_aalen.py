@@ -1,7 +1,5 @@
 """The Nelson-Aalen cumulative hazard of each move."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from functools import partial
 

@@ -1,7 +1,5 @@
 """State occupancy by age, as observed: who is where at each birthday, and for how long."""
 
-from __future__ import annotations
-
 from functools import reduce
 from operator import add
 

@@ -5,8 +5,6 @@ Their product, integrated over a band, gives the expected time in each state and
 number of each move, and so the exact score.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import Any

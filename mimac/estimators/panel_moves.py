@@ -1,7 +1,5 @@
 """The moves that a panel fit estimates, checked against what the waves show."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 

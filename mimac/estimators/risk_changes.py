@@ -1,7 +1,5 @@
 """Entries, censorings and events summed by instant: all that a product-limit estimator needs."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field

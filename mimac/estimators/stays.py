@@ -1,7 +1,5 @@
 """Episodes as unbroken stays on one clock, with simultaneous moves put in order."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

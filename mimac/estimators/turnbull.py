@@ -1,7 +1,5 @@
 """Turnbull's survival curve for interval-censored, current-status and truncated data."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any

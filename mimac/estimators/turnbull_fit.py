@@ -4,8 +4,6 @@ The unknowns are the cumulative hazards at the ends of Turnbull's innermost inte
 Node j comes before cell j. The final cell takes all the remaining probability (an infinite hazard).
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Episodes in the layouts of R's survival, msm, mstate and etm."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

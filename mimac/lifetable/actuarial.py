@@ -1,7 +1,5 @@
 """The actuarial life table, with its multiple-decrement and cause-deleted tables."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

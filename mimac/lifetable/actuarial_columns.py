@@ -3,8 +3,6 @@
 `q` is the probability of leaving in an interval, and `a` the fraction of it lived by those who do.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

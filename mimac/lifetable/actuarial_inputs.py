@@ -4,8 +4,6 @@ Each function returns a dataset on [*strata, age, cause]. It holds `rate` and `r
 `events`, `event_variance` and `at_risk`; and any observed counts that the table should show.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

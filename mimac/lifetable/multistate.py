@@ -1,7 +1,5 @@
 """The multistate life table, for each stratum and period, with intervals from replicates."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Transition probabilities and sojourn times for constant rates. Origins are in rows."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import ArrayLike
 

@@ -1,7 +1,5 @@
 """Events whose yearly counts are given: net emigration, and two-sex events."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """Sum tidy tables into dense arrays."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 

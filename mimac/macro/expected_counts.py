@@ -1,7 +1,5 @@
 """A projection's expected numbers by state, and tidy tables of them."""
 
-from __future__ import annotations
-
 import operator
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

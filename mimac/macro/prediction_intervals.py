@@ -1,7 +1,5 @@
 """Prediction intervals from replicates, with separate sampling and Monte Carlo variances."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from mimac.core.arrays import Floats

@@ -1,7 +1,5 @@
 """The macro projection of one model."""
 
-from __future__ import annotations
-
 import operator
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """Arrange a model's arrays for the kernel, and project the population year by year."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

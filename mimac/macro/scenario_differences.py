@@ -1,7 +1,5 @@
 """The differences between each scenario's figures and the baseline's."""
 
-from __future__ import annotations
-
 import pandas as pd
 
 from mimac.model.model import BASELINE

@@ -1,7 +1,5 @@
 """The cells of an alignment: each has its own multiplier on an event's hazard."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

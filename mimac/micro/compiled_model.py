@@ -1,7 +1,5 @@
 """The model as flat arrays for the kernels, one calendar year at a time."""
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from typing import Any, NamedTuple

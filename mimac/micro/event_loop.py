@@ -1,7 +1,5 @@
 """The event loop: it simulates one year for each person, and for the children born in it."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Each person's own relative risks: correlated, log-normal and fixed for life."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Simulated life histories, written as a persons file and an event log."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Which of a year's candidate immigrants arrive, where alignment multiplies their number."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

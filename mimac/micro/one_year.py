@@ -1,7 +1,5 @@
 """One calendar year for one set of persons."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any

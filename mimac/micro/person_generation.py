@@ -1,7 +1,5 @@
 """Generate simulated persons from the rows of the population and immigrant files."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

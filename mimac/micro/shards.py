@@ -1,7 +1,5 @@
 """Split the simulated persons into shards, and generate each one on its worker."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol

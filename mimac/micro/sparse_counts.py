@@ -1,7 +1,5 @@
 """Sparse counts by integer code."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

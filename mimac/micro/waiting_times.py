@@ -7,8 +7,6 @@ During alignment each cell's multiplier is known only to within a `width`. A per
 marked `marginal` if some multipliers within those widths might change their count in any cell.
 """
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

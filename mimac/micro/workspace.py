@@ -1,7 +1,5 @@
 """The arrays that the event loop reads and writes during a year."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

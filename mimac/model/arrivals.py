@@ -1,7 +1,5 @@
 """Spread the rows of a table of people over the calendar years in which they arrive."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from mimac.core.arrays import Floats

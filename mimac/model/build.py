@@ -1,7 +1,5 @@
 """From the checked sections and their rates to the models of one scenario."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any

@@ -1,7 +1,5 @@
 """The state of a newborn."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """The model as macro runs it: some of the variables, and no duration or frailty."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

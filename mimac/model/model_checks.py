@@ -1,7 +1,5 @@
 """Checks of a finished model: keys that have no effect, and rates that look unintended."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterable
 from itertools import combinations

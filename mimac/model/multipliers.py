@@ -1,7 +1,5 @@
 """A scenario's multipliers, on rates and on the numbers of immigrants."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

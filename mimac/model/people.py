@@ -1,7 +1,5 @@
 """Those who enter a projection from outside: the base population and immigrants."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 

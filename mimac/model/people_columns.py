@@ -1,7 +1,5 @@
 """What the header of a table of people says about its rows."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 

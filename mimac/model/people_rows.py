@@ -1,7 +1,5 @@
 """Decode and check the rows of a table of people, one block at a time."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

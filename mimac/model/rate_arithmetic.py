@@ -1,7 +1,5 @@
 """Arithmetic on factored rates."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection
 from dataclasses import replace

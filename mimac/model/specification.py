@@ -1,7 +1,5 @@
 """A study's events and scenarios, checked against one another before any rate is read."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """Register the deployments on a Prefect server, or serve them on this machine."""
 
-from __future__ import annotations
-
 import argparse
 import contextlib
 import os

@@ -1,7 +1,5 @@
 """Start a run from the command line or from Python."""
 
-from __future__ import annotations
-
 import contextlib
 import os
 from typing import Any

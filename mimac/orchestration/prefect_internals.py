@@ -4,8 +4,6 @@
 Imports are inside the functions, because the server's modules take seconds to load.
 """
 
-from __future__ import annotations
-
 import asyncio
 import logging
 from concurrent.futures import ThreadPoolExecutor

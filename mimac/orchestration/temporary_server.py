@@ -3,8 +3,6 @@
 Prefect's own temporary server outlives a killed run, and shares one database with other runs.
 """
 
-from __future__ import annotations
-
 import contextlib
 import gc
 import os

@@ -1,7 +1,5 @@
 """Check a study and its files without running it, and estimate what the run will take."""
 
-from __future__ import annotations
-
 import contextlib
 import tempfile
 from dataclasses import dataclass

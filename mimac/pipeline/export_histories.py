@@ -1,7 +1,5 @@
 """Write a study's histories in one of R's layouts, a partition at a time."""
 
-from __future__ import annotations
-
 import tempfile
 
 from mimac.cluster.runner import Runner

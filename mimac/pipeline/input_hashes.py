@@ -1,7 +1,5 @@
 """A study's settings as plain values, and the content of the files that they name."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 from collections.abc import Callable, Mapping

@@ -1,7 +1,5 @@
 """The stages, in order: what turns each on, and what its results depend on."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 from dataclasses import dataclass
 from importlib import import_module

@@ -1,7 +1,5 @@
 """Stage keys, and the finished stages that are stored under them."""
 
-from __future__ import annotations
-
 import pickle
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Bootstrap replicates of a cube of rates, from resamples of persons."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 

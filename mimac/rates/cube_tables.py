@@ -1,7 +1,5 @@
 """Turn cubes into tidy tables, and describe their cells in messages."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Give rates a value at every age: fill the empty bands, and extend past the first and last."""
 
-from __future__ import annotations
-
 import numpy as np
 import xarray as xr
 

@@ -1,7 +1,5 @@
 """Tallies in the four observation plans of the Lexis diagram."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Observation windows: keep the part of each life between two dates, ages or events."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date

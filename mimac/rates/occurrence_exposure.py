@@ -1,7 +1,5 @@
 """The cube of occurrence-exposure rates, with intervals."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 import xarray as xr

@@ -1,7 +1,5 @@
 """The possible moves and the occupied states of a cube of rates [..., from, to]."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Confidence intervals for counts of events, weighted or not."""
 
-from __future__ import annotations
-
 from statistics import NormalDist
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The bootstrap over persons: weights that depend on the seed, the person and the replicate."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import Any

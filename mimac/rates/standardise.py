@@ -1,7 +1,5 @@
 """Indirect and direct standardisation by age, and Mantel-Haenszel rate ratios."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 

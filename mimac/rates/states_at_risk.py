@@ -1,7 +1,5 @@
 """Which states are at risk of an event, and which states the event leads to."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Operations on Arrow arrays of cells, shared by the formats and the conversions."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any
 

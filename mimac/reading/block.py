@@ -1,7 +1,5 @@
 """Rows in memory, converted a column at a time into checked arrays."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any

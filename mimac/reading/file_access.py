@@ -1,7 +1,5 @@
 """Opening a file at any path or URL, and reporting one that cannot be read."""
 
-from __future__ import annotations
-
 import posixpath
 import zlib
 from collections.abc import Iterator

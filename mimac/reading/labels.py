@@ -1,7 +1,5 @@
 """Matching names and categories regardless of case, spacing and Unicode form."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence

@@ -1,7 +1,5 @@
 """From the rows of a long table, such as one of rates, to the cells of an array."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Faulty rows, collected so that all kinds are reported in one pass."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 
 import numpy as np

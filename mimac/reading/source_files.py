@@ -1,7 +1,5 @@
 """The files that a study reads: finding, naming and fingerprinting them."""
 
-from __future__ import annotations
-
 import hashlib
 import posixpath
 import re

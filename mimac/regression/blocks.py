@@ -1,7 +1,5 @@
 """A block of whole persons, kept on its worker for each iteration of a multilevel fit."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,7 +1,5 @@
 """Cox regression with late entry, through statsmodels, and a baseline that gives it rates."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from mimac.core.arrays import Floats

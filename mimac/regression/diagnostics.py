@@ -1,7 +1,5 @@
 """Find and name what the data cannot estimate: collinear terms, separation, a failed fit."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import replace
 from itertools import compress

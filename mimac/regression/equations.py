@@ -1,7 +1,5 @@
 """A process's equations, and each one's share of its cells and rows."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """From equations and their data to a solution: first each alone, then all with their effects."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property

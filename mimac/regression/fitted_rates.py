@@ -1,7 +1,5 @@
 """Fitted rates beside the observed ones."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Fit one equation without random effects."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field, replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What each process of a model reads from the histories, and the equations that it becomes."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 

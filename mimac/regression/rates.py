@@ -1,7 +1,5 @@
 """A model fitted to histories, and its rates for life tables and projections."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Penalised cubic B-splines over one or two columns: the terms `s(age)` and `s(age, period)`."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 

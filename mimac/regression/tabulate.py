@@ -4,8 +4,6 @@ Sums have the columns: exposure or trials; the events into each of the plan's de
 for each destination again, the trials that its events add by completing their last step.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

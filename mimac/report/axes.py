@@ -1,7 +1,5 @@
 """Scales, ticks and labels that all panels share."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Literal
 

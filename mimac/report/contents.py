@@ -1,7 +1,5 @@
 """What the report shows, in order. A part whose stage did not run is left out."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Draw a chart: as one matplotlib figure, or panel by panel for the report."""
 
-from __future__ import annotations
-
 import io
 import textwrap
 import warnings

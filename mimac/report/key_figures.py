@@ -1,7 +1,5 @@
 """A run's main charts, and how to make a chart so that its failure does not stop the run."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Callable
 from functools import partial

@@ -1,7 +1,5 @@
 """Colours that colour-blind readers can tell apart, fixed for each label throughout a run."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 
 from mimac.report.chart import Style

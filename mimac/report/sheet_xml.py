@@ -4,8 +4,6 @@ XlsxWriter takes one call for each cell, which is nine times slower, and rounds 
 digits. So it writes everything but the rows, and this module adds them to the finished file.
 """
 
-from __future__ import annotations
-
 import re
 import zipfile
 from collections.abc import Iterator, Mapping

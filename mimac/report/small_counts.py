@@ -4,8 +4,6 @@ Each takes a table's name, its frame and `min_count`, and returns the frame to p
 their index, so that the same cells can be blanked in the cubes.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

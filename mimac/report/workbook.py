@@ -1,7 +1,5 @@
 """A run's tables as one Excel workbook."""
 
-from __future__ import annotations
-
 import io
 import math
 import os

@@ -1,7 +1,5 @@
 """The manifest: what a finished run holds, and how it was made."""
 
-from __future__ import annotations
-
 import contextlib
 import json
 import math

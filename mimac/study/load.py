@@ -1,7 +1,5 @@
 """Read a study file, and explain what is wrong with it in the user's terms."""
 
-from __future__ import annotations
-
 import os
 import re
 import tomllib

@@ -1,7 +1,5 @@
 """Guessing how a table writes its times."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Sequence
 

@@ -1,7 +1,5 @@
 """The draft of a study file: its keys, and the comments that explain them."""
 
-from __future__ import annotations
-
 import json
 import re
 import textwrap

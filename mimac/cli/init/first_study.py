@@ -1,7 +1,5 @@
 """`mimac init`: look at a table, and draft a commented study for it."""
 
-from __future__ import annotations
-
 import os
 import posixpath
 import warnings

@@ -1,7 +1,5 @@
 """Tables with one row per person, which has a follow-up time and a status for each event."""
 
-from __future__ import annotations
-
 import re
 
 from mimac.cli.init.date_forms import MAX_AGE, is_elapsed

@@ -1,7 +1,5 @@
 """A study that estimates rates and a life table from histories."""
 
-from __future__ import annotations
-
 import math
 import warnings
 from typing import Any

@@ -1,7 +1,5 @@
 """Guessing the layout of life histories."""
 
-from __future__ import annotations
-
 import re
 
 from mimac.cli.init.date_forms import is_elapsed, looks_dated, write_dates

@@ -1,7 +1,5 @@
 """Studies that start from a population, or from a table of rates or counts by age."""
 
-from __future__ import annotations
-
 import datetime
 from typing import Any
 

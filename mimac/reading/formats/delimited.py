@@ -1,7 +1,5 @@
 """CSV and other delimited text: one pass finds the rows, and workers then parse the pieces."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace

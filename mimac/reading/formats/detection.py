@@ -1,7 +1,5 @@
 """Detecting a file's format, and calling its reader."""
 
-from __future__ import annotations
-
 import re
 
 from mimac.core.errors import InputError

@@ -1,7 +1,5 @@
 """Finding the header under any title, and the delimiter between its names."""
 
-from __future__ import annotations
-
 import csv
 import re
 from collections import Counter

@@ -1,7 +1,5 @@
 """Columns whose one value is in the name of a file's folder, as in `sex=female`."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from urllib.parse import unquote

@@ -1,7 +1,5 @@
 """The request to open one file, which the reader of every format takes."""
 
-from __future__ import annotations
-
 import importlib
 import warnings
 from collections.abc import Iterator, Sequence

@@ -1,7 +1,5 @@
 """Where the rows of a text file begin and end, with quotes taken into account."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

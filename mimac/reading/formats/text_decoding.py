@@ -1,7 +1,5 @@
 """Text files as a stream of UTF-8, whatever their compression and encoding."""
 
-from __future__ import annotations
-
 import bz2
 import codecs
 import gzip

@@ -1,7 +1,5 @@
 """Age groups and periods, as statistical offices label them."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable
 from math import inf, nan

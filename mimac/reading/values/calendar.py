@@ -1,7 +1,5 @@
 """Days of the calendar as ticks, from counts of days and from text."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Times in every form, as ticks."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

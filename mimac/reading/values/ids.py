@@ -1,7 +1,5 @@
 """Persons' ids as hashed 64-bit keys, the same from every format."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

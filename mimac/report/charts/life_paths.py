@@ -1,7 +1,5 @@
 """Charts of the observed lives: state occupancy, life paths, and checks of the Markov property."""
 
-from __future__ import annotations
-
 import pandas as pd
 
 from mimac.report.chart import Chart

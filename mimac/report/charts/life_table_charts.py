@@ -1,7 +1,5 @@
 """Charts of life tables."""
 
-from __future__ import annotations
-
 from functools import partial
 
 import pandas as pd

@@ -1,7 +1,5 @@
 """Lifelines on a Lexis diagram. They show persons, so they are never part of the report."""
 
-from __future__ import annotations
-
 from functools import partial
 
 import numpy as np

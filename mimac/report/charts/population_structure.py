@@ -1,7 +1,5 @@
 """Charts of the projected population's composition, and of alignment's multipliers."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import partial
 

@@ -1,7 +1,5 @@
 """Charts of a projection's yearly indicators."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import pandas as pd

@@ -1,7 +1,5 @@
 """Charts of estimated and fitted rates."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import partial
 

@@ -1,7 +1,5 @@
 """The state diagram, with the number of each move."""
 
-from __future__ import annotations
-
 import textwrap
 from functools import partial
 

@@ -1,7 +1,5 @@
 """Charts of the non-parametric estimators' curves."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import partial
 

@@ -1,7 +1,5 @@
 """The actuarial life table, from the histories, from counts or from rates."""
 
-from __future__ import annotations
-
 from mimac.core.errors import InputError
 from mimac.lifetable import actuarial_inputs
 from mimac.lifetable.actuarial import actuarial_cubes, actuarial_tables

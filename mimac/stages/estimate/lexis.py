@@ -1,7 +1,5 @@
 """Lexis tallies, standardisation and rate ratios."""
 
-from __future__ import annotations
-
 from mimac.core.sentences import Count, Sentence
 from mimac.rates.lexis_plans import lexis_results, square_grid
 from mimac.rates.standardise import read_reference, read_standard

@@ -1,7 +1,5 @@
 """The multistate life table, on rates from earlier stages or from tables."""
 
-from __future__ import annotations
-
 import numpy as np
 import xarray as xr
 

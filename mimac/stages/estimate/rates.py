@@ -1,7 +1,5 @@
 """Tally the partitions, and make the rate cubes of `[estimate]` and its sets."""
 
-from __future__ import annotations
-
 import pandas as pd
 import xarray as xr
 

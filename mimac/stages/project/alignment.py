@@ -1,7 +1,5 @@
 """The microsimulation, aligned to macro or to outside targets."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import pandas as pd

@@ -1,7 +1,5 @@
 """Build the projection model of the baseline and of each scenario."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from mimac.histories.row_audit import RowAudit

@@ -1,7 +1,5 @@
 """Yearly indicators for every source and scenario, and the differences from the baseline."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import pandas as pd

@@ -1,7 +1,5 @@
 """The macro projection of every scenario."""
 
-from __future__ import annotations
-
 from collections.abc import Sized
 from dataclasses import asdict
 

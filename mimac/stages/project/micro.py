@@ -1,7 +1,5 @@
 """The microsimulation, unaligned."""
 
-from __future__ import annotations
-
 from mimac.core.errors import InputError, warn
 from mimac.micro.compiled_model import CompiledModel
 from mimac.micro.history_recorder import check_columns

@@ -1,7 +1,5 @@
 """Compare observed life paths with those simulated for the same persons from their own rates."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial

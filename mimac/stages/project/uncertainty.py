@@ -1,7 +1,5 @@
 """Prediction intervals from bootstrap draws of the rates, one task a draw."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

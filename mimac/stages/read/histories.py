@@ -4,8 +4,6 @@ Pieces of the files are first spilled to buckets by id, so that every check sees
 rows. Each bucket is then sorted, checked and stored in order of cohort.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """Take all of a scenario's shards through the years together, aligning each year."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The episodes that the estimating stages read, and the checks and sentences that they share."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 

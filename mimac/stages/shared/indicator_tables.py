@@ -1,7 +1,5 @@
 """Which indicators a source has, and the rows of their tables."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import pandas as pd

@@ -1,7 +1,5 @@
 """Run macro on one scenario, with its people summarised on the workers."""
 
-from __future__ import annotations
-
 import math
 import operator
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """Read the base population and the immigrants in pieces, into files that workers load."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial

@@ -1,7 +1,5 @@
 """The tables and cubes that macro, micro and alignment each return."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Project one draw of the rates with macro and micro, and compute its indicators."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

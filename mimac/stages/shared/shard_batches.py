@@ -4,8 +4,6 @@ A shard's step takes milliseconds, so a task for each would keep the scheduler b
 the workers.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any, TypeVar
 

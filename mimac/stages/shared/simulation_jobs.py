@@ -1,7 +1,5 @@
 """Run a scenario's shards from the first year to the last, one task a shard."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """The occurrence-exposure rates of `[estimate]` and its sets."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 
 import xarray as xr

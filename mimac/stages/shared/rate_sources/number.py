@@ -1,7 +1,5 @@
 """One rate for everybody who is at risk."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from mimac.core.errors import InputError

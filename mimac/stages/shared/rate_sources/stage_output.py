@@ -1,7 +1,5 @@
 """What all rates that an earlier stage makes have in common: they come as a cube, with draws."""
 
-from __future__ import annotations
-
 import math
 from abc import abstractmethod
 from dataclasses import dataclass

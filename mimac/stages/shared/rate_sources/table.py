@@ -1,7 +1,5 @@
 """Rates in a table of the user's."""
 
-from __future__ import annotations
-
 import xarray as xr
 
 from mimac.lifetable import actuarial_inputs
