@@ -115,7 +115,7 @@ def test_the_keywords_that_no_section_checks_still_work():
         (mimac.kaplan_meier, {"interval": "loglog"}, "Did you mean 'log-log'?"),
         (mimac.aalen_johansen, {"to": "dead"}, "Unknown key 'to'"),
         (mimac.sequences, {"ages": [0, 1]}, "Unknown key 'ages'"),
-        (mimac.estimate_rates, {}, "key ages: This key is needed"),
+        (mimac.estimate_rates, {}, "key ages: This key is required"),
         (mimac.estimate_rates, {"sets": {"a": {}}}, "Call once for each"),
         (mimac.life_table, {"bootstrap": 100}, "the call that estimates the rates"),
         (mimac.fit_model, {"test_against": "a"}, "likelihood_ratio_test"),

@@ -1,4 +1,5 @@
 import io
+from typing import get_type_hints
 
 import numpy as np
 import pandas as pd
@@ -23,7 +24,7 @@ LIVES = pd.DataFrame(
 
 def test_every_figure_of_the_report_is_public():
     parts = [part for topic in TOPICS for part in topic.parts]
-    figures = {p.__name__ for p in parts if p.__annotations__["return"] == Chart.__name__}
+    figures = {p.__name__ for p in parts if get_type_hints(p)["return"] is Chart}
     assert figures == set(mimac.plot.__all__) - {"lifelines"}
     assert all(getattr(mimac.plot, name).__doc__ for name in mimac.plot.__all__)
 

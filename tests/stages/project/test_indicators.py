@@ -211,8 +211,8 @@ def test_a_model_without_deaths_or_births_tells_its_events(tmp_path):
 
 
 def test_the_checks_build_the_model_once(tmp_path, monkeypatch):
-    built, build = [], scenarios.build_blueprint
-    monkeypatch.setattr(scenarios, "build_blueprint", lambda s: built.append(s) or build(s))
+    built, build = [], scenarios.build_model_spec
+    monkeypatch.setattr(scenarios, "build_model_spec", lambda s: built.append(s) or build(s))
     more = '[simulation]\nhistories = 1\n[alignment]\nevents = "death"\ntarget = "macro"'
     with Run(plan_run(write_study(tmp_path, STUDY + more, **TABLES)), tmp_path / "out") as started:
         started.prepare()
