@@ -194,7 +194,7 @@ def _input(rates: Any, outside: str | None) -> RateInput:
     if not isinstance(rates, xr.Dataset | xr.DataArray):
         return table_input(_table(rates, outside))
     cube = _cube(rates)
-    return RateInput.of(cube, cube.get("draws"), _reference(outside).outside)
+    return RateInput.from_cube(cube, cube.get("draws"), _reference(outside).outside)
 
 
 def _reference(outside: str | None) -> RateReference:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from mimac.core.errors import warn
-from mimac.store.results import Results, open_results, with_tables
+from mimac.store.results import Results, open_results
 from mimac.study import load
 from mimac.study.load import StudyLike
 from mimac.study.schema import Study
@@ -153,4 +153,4 @@ def write_workbook(
     from mimac.report import workbook
 
     results = results if isinstance(results, Results) else open_results(results)
-    workbook.write_workbook(results if tables is None else with_tables(results, tables), path)
+    workbook.write_workbook(results, path, tables=tables)

@@ -34,7 +34,7 @@ def from_histories(
 ) -> xr.Dataset:
     """Risk sets counted in the episodes."""
     refuse_reserved(settings.by, _RESERVED, "actuarial.by")
-    grid = replace(Grid.of(settings, estimate), cohorts=settings.cohorts)
+    grid = replace(Grid.from_section(settings, estimate), cohorts=settings.cohorts)
     if settings.clock == "duration":
         edges = settings.ages or (estimate.durations if estimate else None)
         if edges is None:
@@ -148,7 +148,6 @@ def _completed(cube: xr.Dataset, settings: Actuarial) -> xr.Dataset:
         ages=(first, last),
         key="actuarial",
         name="Actuarial table",
-        keep_empty=True,
     )
     cube = cube.reindex(age=rate["age"].to_numpy()).assign_coords(age=rate["age"].variable)
     # A borrowed or fitted rate has no variance of its own, and counts as exact.

@@ -1,7 +1,5 @@
 """The actuarial method's counts: persons at the start, entering, leaving and censored."""
 
-from __future__ import annotations
-
 import math
 from functools import reduce
 from operator import add

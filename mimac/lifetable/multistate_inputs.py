@@ -30,7 +30,9 @@ class RateInput:
     """Moves in the data that a model leaves out."""
 
     @classmethod
-    def of(cls, cube: xr.Dataset, draws: xr.DataArray | None, outside: str | None) -> RateInput:
+    def from_cube(
+        cls, cube: xr.Dataset, draws: xr.DataArray | None, outside: str | None
+    ) -> RateInput:
         """From a cube with the variable `rate`."""
         omitted = cube.attrs.get("omitted", cube["rate"].attrs.get("omitted", ()))
         return cls(cube["rate"], draws, outside, frozenset(map(tuple, omitted)))
@@ -54,7 +56,7 @@ class RateInput:
         def complete(rate: xr.DataArray) -> xr.DataArray:
             ages = (from_age, max(to_age, from_age))
             return complete_rates(
-                rate, outside=self.outside, ages=ages, key=_KEY, name="Life table", keep_empty=True
+                rate, outside=self.outside, ages=ages, key=_KEY, name="Life table"
             )
 
         draws = None if self.draws is None else complete(self.draws)

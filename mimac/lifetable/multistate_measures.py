@@ -1,7 +1,5 @@
 """The multistate life table's measures on plain arrays, for many replicates at once."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -109,9 +109,7 @@ def complete_ages(
 ) -> xr.DataArray:
     """The cube over all the ages that occur. A series with no rate at any age stays NaN."""
     ages = (extent.youngest, min(extent.oldest, MAX_AGE))
-    return complete_rates(
-        rate, outside=reference.outside, ages=ages, key=key, name=key, keep_empty=True
-    )
+    return complete_rates(rate, outside=reference.outside, ages=ages, key=key, name=key)
 
 
 def omitted_moves(

@@ -1,7 +1,5 @@
 """Extrapolate rates past the estimated ages with a Gompertz or Makeham curve."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

@@ -20,31 +20,26 @@ def complete_rates(
     ages: tuple[float, float],
     key: str | None = None,
     name: str = "",
-    keep_empty: bool = False,
 ) -> xr.DataArray:
     """Rates, on any other dimensions, whose age bands reach from `ages[0]` to `ages[1]`.
 
     A missing rate borrows the nearest age's, with a warning unless the rates are replicates.
     Beyond the bands, `outside` gives zero, the nearest band's rate, or a curve fitted to the
-    nearest 30 years. A series with no rate at all is refused, or with `keep_empty` stays missing.
+    nearest 30 years. A series with no rate at all stays missing.
     """
     series = rate.transpose(..., "age")
     values, edges = series.to_numpy(), band_edges(rate, "age")
     subject = f"{name}: " if name else ""
-    # An error shows its key already.
-    prefix = "" if name == key else subject
     filled = _borrow_nearest(values, edges)
-    empty = np.isnan(filled[..., 0])
-    if empty.any() and not keep_empty:
-        cells = describe_cells(_by_origin(series.isel(age=0, drop=True).copy(data=empty)))
-        mend = "Estimate these rates by fewer strata or wider bands, or take them from a model"
-        raise InputError(f"{prefix}Nobody is observed at any age in: {cells}", mend=mend, key=key)
     needed = (edges[1:] > ages[0]) & (edges[:-1] < ages[1])
-    borrowed = np.isnan(values) & ~empty[..., None] & needed
+    borrowed = np.isnan(values) & ~np.isnan(filled[..., :1]) & needed
     if borrowed.any() and "replicate" not in rate.dims:
-        cells = describe_cells(_by_origin(series.copy(data=borrowed)))
+        # Exposure belongs to the origin, so the warning need not list each destination.
+        cells = describe_cells(series.copy(data=borrowed).any({"to"} & set(series.dims)))
         warn(f"{subject}With no exposure, the nearest age's rate is borrowed for: {cells}.")
     if outside is None and (ages[0] < edges[0] or ages[1] > edges[-1]):
+        # An error shows its key already.
+        prefix = "" if name == key else subject
         covered = f"The rates cover ages {edges[0]:g} to {edges[-1]:g}"
         problem = f"{prefix}{covered}, and are needed from {ages[0]:g} to {min(ages[1], MAX_AGE):g}"
         mend = 'Add outside = "zero", "carry", "gompertz" or "makeham" to the rates'
@@ -86,11 +81,6 @@ def _borrow_nearest(values: np.ndarray, edges: np.ndarray) -> np.ndarray:
 
 def _midpoints(edges: np.ndarray) -> np.ndarray:
     return edges[:-1] + np.nan_to_num(np.diff(edges), posinf=1.0) / 2
-
-
-def _by_origin(marked: xr.DataArray) -> xr.DataArray:
-    """Exposure belongs to the origin, so a message need not list each destination."""
-    return marked.any([dim for dim in ("to", "replicate") if dim in marked.dims])
 
 
 def _added_edges(

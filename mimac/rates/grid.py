@@ -47,7 +47,7 @@ class Grid:
             refuse_reserved([name], [*_RESERVED, *self.by[:index]], "by")
 
     @classmethod
-    def of(cls, section: Tallied, estimate: Estimate | None = None) -> Grid:
+    def from_section(cls, section: Tallied, estimate: Estimate | None = None) -> Grid:
         """A section's grid. The ages and boundary that it omits are those of `[estimate]`."""
         ages = section.ages or (estimate.ages if estimate else None)
         if ages is None:

@@ -1,7 +1,5 @@
 """Read a table of grouped counts or rates into a cube. Every other column is a stratum."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

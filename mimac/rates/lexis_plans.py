@@ -38,7 +38,7 @@ def square_grid(settings: Lexis, estimate: Estimate | None) -> Grid:
     if periods is None and settings.plan != "period-age":
         problem = f"The {settings.plan} plan needs periods"
         raise InputError(problem, mend="Give their edges", key="lexis.periods")
-    return replace(Grid.of(settings, estimate), periods=periods)
+    return replace(Grid.from_section(settings, estimate), periods=periods)
 
 
 def _plan_grid(squares: Grid, settings: Lexis) -> Grid:

@@ -1,7 +1,5 @@
 """Line charts, stacked areas, bar charts and heat maps, made from tidy frames."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial

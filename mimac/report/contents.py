@@ -91,6 +91,21 @@ TOPICS = (
     ),
 )
 
+MAIN_CHARTS: tuple[Callable[[View], Chart], ...] = (
+    life_table_charts.expectancies,
+    projection_charts.population,
+    survival_curves.survival,
+    life_table_charts.actuarial,
+    population_structure.pyramids,
+)
+# The last three are for a run that has too few of the main charts.
+KEY_CHARTS = (
+    *MAIN_CHARTS,
+    rate_charts.fitted_rates,
+    rate_charts.rates,
+    survival_curves.aalen_johansen,
+)
+
 # The stages whose sentences open the report, the most important first. Of each tuple, only the
 # first stage that has a result is used.
 OPENING_STAGES = (

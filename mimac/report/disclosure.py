@@ -1,7 +1,5 @@
 """The minimum cell count: what becomes of each table, cube and fact before it is published."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from typing import Any
 

@@ -10,8 +10,15 @@ from markupsafe import Markup, escape
 
 from mimac.report import drawing, text_tables
 from mimac.report.chart import Chart, printable
-from mimac.report.contents import OPENING_STAGES, SOURCE_NOTES, TOPICS, Part
-from mimac.report.key_figures import KEY_CHARTS, MAIN_CHARTS, try_making
+from mimac.report.contents import (
+    KEY_CHARTS,
+    MAIN_CHARTS,
+    OPENING_STAGES,
+    SOURCE_NOTES,
+    TOPICS,
+    Part,
+)
+from mimac.report.key_figures import try_making
 from mimac.report.results_view import View
 from mimac.report.text_tables import TextTable
 from mimac.store.results import Results

@@ -8,33 +8,11 @@ from typing import TypeVar
 
 from mimac.report import drawing
 from mimac.report.chart import Chart, NothingToDraw
-from mimac.report.charts import (
-    life_table_charts,
-    population_structure,
-    projection_charts,
-    rate_charts,
-    survival_curves,
-)
+from mimac.report.contents import KEY_CHARTS
 from mimac.report.results_view import View
 from mimac.store.results import Results
 
 T = TypeVar("T")
-MakeChart = Callable[[View], Chart]
-
-MAIN_CHARTS: tuple[MakeChart, ...] = (
-    life_table_charts.expectancies,
-    projection_charts.population,
-    survival_curves.survival,
-    life_table_charts.actuarial,
-    population_structure.pyramids,
-)
-# The last three are for a run that has too few of the main charts.
-KEY_CHARTS = (
-    *MAIN_CHARTS,
-    rate_charts.fitted_rates,
-    rate_charts.rates,
-    survival_curves.aalen_johansen,
-)
 _MAX_KEY_FIGURES = 3
 
 
@@ -57,6 +35,6 @@ def key_figures(results: Results) -> dict[str, bytes]:
     return dict(islice(filter(None, pictures), _MAX_KEY_FIGURES))
 
 
-def _picture(make: MakeChart, view: View) -> tuple[str, bytes]:
+def _picture(make: Callable[[View], Chart], view: View) -> tuple[str, bytes]:
     chart = make(view)
     return chart.title, drawing.png(drawing.figure(chart))

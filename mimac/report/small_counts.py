@@ -181,7 +181,6 @@ def hide_indicators(name: str, frame: pd.DataFrame, min_count: int) -> pd.DataFr
     hidden = cells_to_hide(
         frame, counts.where(within), min_count, [*stratum, "indicator", "variable"]
     )
-    hidden |= cells_to_hide(frame, counts.where(~within), min_count, year) | is_small(
-        total, min_count
-    )
+    hidden |= cells_to_hide(frame, counts.where(~within), min_count, year)
+    hidden |= is_small(total, min_count)
     return blank(frame, hidden, measures(name, frame))

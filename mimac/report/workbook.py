@@ -10,10 +10,11 @@ import pandas as pd
 import xlsxwriter
 
 from mimac.core import files
+from mimac.core.errors import InputError
 from mimac.report.sheet_xml import fill_sheets
 from mimac.report.text_tables import describe_table, provenance, warning_lines
 from mimac.store.registry import TABLES
-from mimac.store.results import Results, open_results, with_tables
+from mimac.store.results import Results
 
 MAX_SHEET_ROWS = 1_048_575
 _MAX_NAME_LENGTH = 31
@@ -21,22 +22,16 @@ _STRATUM = "A stratum or a variable of the study."
 
 
 def write_workbook(
-    results: Results | str | os.PathLike[str],
-    path: str | os.PathLike[str],
-    *,
-    tables: Sequence[str] | None = None,
+    results: Results, path: str | os.PathLike[str], *, tables: Sequence[str] | None = None
 ) -> None:
     """Write a run's summary, its tables and what their columns mean to one `.xlsx` file.
 
-    `results` is a run's results or its folder, and `tables` names those wanted (default: all).
-    A table too long for a sheet goes on in further sheets. Labels are stored as text, so none is
-    ever a formula, a link or a date.
+    `tables` names those wanted (default: all). A table too long for a sheet continues on further
+    sheets. Labels are stored as text, so none is ever a formula, a link or a date.
     """
-    results = results if isinstance(results, Results) else open_results(results)
-    if tables is not None:
-        results = with_tables(results, tables)
-    sheets = {name: _sheet_names(name, t["rows"]) for name, t in results.manifest["tables"].items()}
-    frames = {"Columns": _columns(results)}
+    chosen = _chosen_tables(results, tables)
+    sheets = {name: _sheet_names(name, table["rows"]) for name, table in chosen.items()}
+    frames = {"Columns": _columns(chosen)}
     for name, names in sheets.items():
         for part, sheet in enumerate(names):
             frames[sheet] = results.tables[name].iloc[part * MAX_SHEET_ROWS :].head(MAX_SHEET_ROWS)
@@ -49,6 +44,19 @@ def write_workbook(
             bodies[len(book.worksheets())] = frame
     with files.write_atomically(files.locate(path)) as file:
         fill_sheets(headers, bodies, file)
+
+
+def _chosen_tables(results: Results, names: Sequence[str] | None) -> dict[str, Any]:
+    """The manifest's entries for these tables, or for all of them."""
+    described = results.manifest["tables"]
+    if names is None:
+        return described
+    names = [names] if isinstance(names, str) else names
+    for name in names:
+        if name not in described:
+            mend = f"Choose among {', '.join(described)}"
+            raise InputError(f"The run has no table {name!r}", mend=mend, key="tables")
+    return {name: described[name] for name in names}
 
 
 def _sheet_names(table: str, rows: int) -> list[str]:
@@ -84,9 +92,9 @@ def _write_about(book: Any, results: Results, sheets: dict[str, list[str]], bold
             sheet.write_string(row, 1, second)
 
 
-def _columns(results: Results) -> pd.DataFrame:
+def _columns(tables: dict[str, Any]) -> pd.DataFrame:
     rows = []
-    for name, table in results.manifest["tables"].items():
+    for name, table in tables.items():
         known = {c.name: c.meaning for c in TABLES[name].columns} if name in TABLES else {}
         rows += [(name, c, known.get(c, _STRATUM).replace("`", "")) for c in table["columns"]]
     return pd.DataFrame(rows, columns=["table", "column", "meaning"])

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import copy
 import hashlib
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from html import escape
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -178,20 +177,6 @@ class ResultsInMemory(Results):
 
     def _location(self) -> str:
         return "These results are in memory only."
-
-
-def with_tables(results: Results, names: Sequence[str]) -> Results:
-    """The same results, with only these tables."""
-    names = [names] if isinstance(names, str) else names
-    described = results.manifest["tables"]
-    for name in names:
-        if name not in described:
-            mend = f"Choose among {', '.join(described)}"
-            raise InputError(f"The run has no table {name!r}", mend=mend, key="tables")
-    chosen = copy.copy(results)
-    chosen.manifest = results.manifest | {"tables": {name: described[name] for name in names}}
-    chosen.tables = _OnDemand(chosen.manifest["tables"], results.tables.__getitem__)
-    return chosen
 
 
 def find_results(folder: str) -> Results | None:

@@ -5,8 +5,6 @@ files are put in place, and the new manifest is written last. So a manifest is a
 the files that it describes, and the next run completes what an interrupted one began.
 """
 
-from __future__ import annotations
-
 import contextlib
 import hashlib
 import os
@@ -14,9 +12,10 @@ import shutil
 from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path, PurePosixPath
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import fsspec
+import pandas as pd
 
 from mimac.core import files
 from mimac.core.errors import InputError
@@ -35,11 +34,8 @@ from mimac.store.manifest import (
 )
 from mimac.store.registry import TABLES
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 EARLIER = "earlier"
-# Smaller files are copied, so that editing a published one cannot alter a stage's own.
+# Smaller files are copied, so that editing a published one cannot alter the stage's file.
 _MIN_BYTES_TO_LINK = 16_000_000
 _CONCURRENT_COPIES = 16
 
@@ -158,14 +154,10 @@ def _copy(source: str, target: str, *, link: bool = True) -> None:
     if link and not files.is_remote(source) and not files.is_remote(target):
         # A hard link takes no disk space, but some file systems do not support them.
         with contextlib.suppress(OSError):
-            _link(Path(source), Path(target))
+            Path(target).parent.mkdir(parents=True, exist_ok=True)
+            Path(target).unlink(missing_ok=True)
+            os.link(source, target)
             return
     system, path = fsspec.core.url_to_fs(source)
     with system.open(path, "rb") as original, files.write_atomically(target) as copy:
         shutil.copyfileobj(original, copy)
-
-
-def _link(source: Path, target: Path) -> None:
-    target.parent.mkdir(parents=True, exist_ok=True)
-    target.unlink(missing_ok=True)
-    os.link(source, target)

@@ -1,9 +1,10 @@
 """Sections on rates and life tables."""
 
 from datetime import date
-from typing import Annotated, Any, Literal, Self
+from functools import partial
+from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, StringConstraints, ValidationInfo, model_validator
+from pydantic import BeforeValidator, Field, StringConstraints, model_validator
 
 from mimac.core.limits import REPLICATES
 from mimac.study.assumptions import RateTable, reference_or_table
@@ -14,12 +15,9 @@ from mimac.study.source import Source
 
 Boundary = Literal["left", "right"]
 
-
-def _as_rates(value: Any, info: ValidationInfo) -> Any:
-    return reference_or_table(RateReference, value, info)
-
-
-Rates = Annotated[RateReference | RateTable, BeforeValidator(_as_rates)]
+Rates = Annotated[
+    RateReference | RateTable, BeforeValidator(partial(reference_or_table, RateReference))
+]
 
 
 class Window(Section):

@@ -44,10 +44,8 @@ def test_curves_weigh_ages_as_the_rate_models_do(rule):
     assert_allclose(complete_rates(rate, outside=rule, ages=(50, 110))[30:], expected, rtol=1e-3)
 
 
-def test_ages_without_a_rule_and_empty_series_are_refused():
+def test_ages_without_a_rule_are_refused_and_empty_series_stay_missing():
     with pytest.raises(InputError, match=r"cover ages 20 to 40.*outside"):
         complete_rates(by_age([1, 2], [20, 30, 40]), outside=None, ages=(20, 41))
     empty = by_age([np.nan, np.nan], [20, 30, 40]).expand_dims(sex=["m"])
-    with pytest.raises(InputError, match="at any age in: sex m"):
-        complete_rates(empty, outside="carry", ages=(20, 40))
-    assert complete_rates(empty, outside="gompertz", ages=(0, 50), keep_empty=True).isnull().all()
+    assert complete_rates(empty, outside="gompertz", ages=(0, 50)).isnull().all()

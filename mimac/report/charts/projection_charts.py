@@ -72,14 +72,14 @@ def _yearly(
     return chart
 
 
-def _compared(view: View, name: str, names: tuple[str, ...], spec: LineSpec) -> tuple[Chart, str]:
+def _compared(view: View, names: tuple[str, ...]) -> tuple[Chart, str]:
     """A line for each scenario if there are several, or else for each source; and a caption."""
-    frame = overall_rows(view, name)
+    frame, series = overall_rows(view, "indicators"), "scenario"
     if varying(frame, ["scenario"]):
         frame, source = choose_source(frame)
-        return _yearly(view, name, frame, names, spec, "scenario"), source
-    series, source = _by_source(frame)
-    return _yearly(view, name, frame, names, spec, series), source
+    else:
+        series, source = _by_source(frame)
+    return _yearly(view, "indicators", frame, names, _BY_YEAR, series), source
 
 
 def _by_source(frame: pd.DataFrame) -> tuple[str, str]:
@@ -89,13 +89,13 @@ def _by_source(frame: pd.DataFrame) -> tuple[str, str]:
 
 def population(view: View) -> Chart:
     """The projected total by year, for each scenario or else from each source."""
-    chart, source = _compared(view, "indicators", ("population",), _BY_YEAR)
+    chart, source = _compared(view, ("population",))
     return chart.titled("The projected population", f"All ages together.{source}")
 
 
 def indicators(view: View) -> Chart:
     """Life expectancy, total fertility and dependency ratios by year."""
-    chart, source = _compared(view, "indicators", _SUMMARY, _BY_YEAR)
+    chart, source = _compared(view, _SUMMARY)
     return chart.titled("Indicators", f"Period measures of the projected population.{source}")
 
 

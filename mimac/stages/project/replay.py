@@ -65,7 +65,7 @@ def _model(context: Context, lives: EpisodeSource) -> tuple[Model, NDArray[np.bo
     absorbing = ~np.isin(lives.states, list(exposed_states(cube["rate"])))
     edges = band_edges(cube["rate"], "age")
     ages = (float(edges[0]), float(edges[-1]))
-    rate = complete_rates(cube["rate"], outside=None, ages=ages, name="Replay", keep_empty=True)
+    rate = complete_rates(cube["rate"], outside=None, ages=ages, name="Replay")
     attributes = lives.selection.attributes
     variables = {_STATE: lives.states} | {key: lives.labels(key) for key in attributes}
     rates = rates_from_cube(rate, variables, changes=_STATE)
@@ -78,7 +78,7 @@ def run(context: Context) -> StageResult[None]:
     """Simulate each person `copies` times, and compare the most frequent paths."""
     section, estimate = required(context.study.replay), required(context.study.estimate)
     source = run_source(context, "Lives", EPISODES_PER_SECOND / section.copies)
-    observed = source.for_section(estimate).for_grid(Grid.of(estimate))
+    observed = source.for_section(estimate).for_grid(Grid.from_section(estimate))
     model, absorbing = _model(context, observed)
     until = (
         max(observed.map(_latest))

@@ -27,7 +27,9 @@ class RateCubes:
 def rate_sets(estimate: Estimate) -> dict[str, tuple[RateSet, Grid]]:
     """Each set's section and cells, by its name."""
     sections = {MAIN: estimate, **estimate.sets}
-    return {name: (section, Grid.of(section, estimate)) for name, section in sections.items()}
+    return {
+        name: (section, Grid.from_section(section, estimate)) for name, section in sections.items()
+    }
 
 
 class EstimateSource(StageOutput):

@@ -79,7 +79,7 @@ class StageOutput(RateSource):
     def for_life_table(self, replicates: int) -> RateInput:
         cube = self.cube(averaged=True)
         draws = self._chosen_moves(self.all_draws(replicates, True)) if replicates else None
-        return RateInput.of(cube, draws, self.setting.outside)
+        return RateInput.from_cube(cube, draws, self.setting.outside)
 
     def for_actuarial_table(self, section: Actuarial) -> xr.Dataset:
         return actuarial_inputs.from_cube(self.cube(averaged=True), section)
