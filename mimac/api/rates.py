@@ -106,10 +106,8 @@ def estimate_rates(
     """
     settings, reading = split_keys(Estimate, given_keys(locals(), Estimate, Histories))
     replicates = checked_replicates(bootstrap)
-    source, grid = (
-        dated_source(histories, reading).for_section(settings),
-        Grid.from_section(settings),
-    )
+    source = dated_source(histories, reading).for_section(settings)
+    grid = Grid.from_section(settings)
     tallied = tally_all(source, grid)
     counted = check_tally(tallied)
     cube = rate_dataset(tallied, level=settings.level, interval=settings.interval)

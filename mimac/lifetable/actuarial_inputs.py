@@ -41,8 +41,8 @@ def from_histories(
             mend = "Give their edges"
             raise InputError("There are no intervals", mend=mend, key="actuarial.ages")
         grid = replace(grid, ages=None, durations=edges)
-    whole_lives = source.select(variable=settings.variable)
-    states = event_states(whole_lives, settings.origin, settings.destination, "actuarial")
+    without_window = source.select(variable=settings.variable)
+    states = event_states(without_window, settings.origin, settings.destination, "actuarial")
     return count_risk_sets(source.for_section(settings), grid, states, settings.censoring)
 
 
@@ -150,7 +150,7 @@ def _completed(cube: xr.Dataset, settings: Actuarial) -> xr.Dataset:
         name="Actuarial table",
     )
     cube = cube.reindex(age=rate["age"].to_numpy()).assign_coords(age=rate["age"].variable)
-    # A borrowed or fitted rate has no variance of its own, and counts as exact.
+    # A borrowed or fitted rate has no sampling variance here, and counts as exact.
     sampled = cube["rate_variance"].notnull().any("age")
     cube = cube.assign(rate=rate, rate_variance=cube["rate_variance"].fillna(0).where(sampled))
     return _along_cohorts(cube, settings.cohorts) if settings.cohorts else cube

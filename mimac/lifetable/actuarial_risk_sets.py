@@ -61,8 +61,8 @@ def _count(
         return sums.reshape(*sizes.values(), len(edges))[..., :-1]
 
     def present(amount: np.ndarray) -> np.ndarray:
-        gone = total(leaves, amount)
-        return (total(entry, amount) - gone).cumsum(axis=-1) + gone - total(entry, amount * late)
+        exits = total(leaves, amount)
+        return (total(entry, amount) - exits).cumsum(axis=-1) + exits - total(entry, amount * late)
 
     # Cumulating weights leaves rounding errors where nobody is left, so count persons as well.
     at_start = np.where(present(np.ones(len(weight))) > 0, present(weight), 0.0)

@@ -104,8 +104,9 @@ def frame_source(frame: Any, keys: Mapping[str, Any]) -> EpisodeSource:
     """A DataFrame's or a file's histories, read once with the keys of `[histories]`."""
     from mimac.histories.in_memory import histories_from_frame
 
-    held = histories_from_frame(frame, **keys)
-    return EpisodeSource(held.metadata, InProcess([held.load]), held.audit.facts()["persons"])
+    histories = histories_from_frame(frame, **keys)
+    persons = histories.audit.facts()["persons"]
+    return EpisodeSource(histories.metadata, InProcess([histories.load]), persons)
 
 
 def require_dates(layout: str | None, key: str | None = None) -> None:

@@ -24,7 +24,7 @@ from mimac.study.source import Source
 
 
 @dataclass(frozen=True)
-class _Event:
+class _ComparedEvent:
     """The event that is compared, ready to be tallied on any grid."""
 
     source: EpisodeSource
@@ -57,9 +57,9 @@ def comparisons(source: EpisodeSource, grid: Grid, settings: Lexis) -> dict[str,
         return {}
     reserved = ("expected", "ratio", "crude", "baseline", "variance", "squares", "weighed")
     refuse_reserved([*grid.by, settings.compare], reserved, "lexis")
-    whole_lives = source.select(window=None)
-    states = event_states(whole_lives, settings.origin, settings.destination, "lexis")
-    event = _Event(source, settings, *states)
+    without_window = source.select(window=None)
+    states = event_states(without_window, settings.origin, settings.destination, "lexis")
+    event = _ComparedEvent(source, settings, *states)
     tables: dict[str, pd.DataFrame] = {}
     if settings.reference:
         tables |= _indirect(event, grid, settings.reference)
@@ -80,7 +80,7 @@ def read_standard(source: Source) -> xr.DataArray:
     return read_grouped(open_table(source, key="lexis.standard"), ["count"])["count"]
 
 
-def _indirect(event: _Event, grid: Grid, source: RateTable) -> dict[str, pd.DataFrame]:
+def _indirect(event: _ComparedEvent, grid: Grid, source: RateTable) -> dict[str, pd.DataFrame]:
     reference = read_reference(source)
     cells = event.tally(_split_grid(grid, reference, "lexis.reference"))
     rate = _look_up(reference, cells, source.outside, source.outside_periods)
@@ -104,7 +104,7 @@ def _indirect(event: _Event, grid: Grid, source: RateTable) -> dict[str, pd.Data
     }
 
 
-def _direct(event: _Event, grid: Grid, source: Source) -> pd.DataFrame:
+def _direct(event: _ComparedEvent, grid: Grid, source: Source) -> pd.DataFrame:
     key = "lexis.standard"
     standard = read_standard(source)
     edges, span = band_edges(standard, "age"), ticks.to_years(grid.edges("age")[[0, -1]]).tolist()
@@ -131,21 +131,22 @@ def _direct(event: _Event, grid: Grid, source: Source) -> pd.DataFrame:
     return tidy(total, ["events", "exposure", "crude", "rate", "lower", "upper"])
 
 
-def _mantel_haenszel(event: _Event, grid: Grid, attribute: str) -> pd.DataFrame:
+def _mantel_haenszel(event: _ComparedEvent, grid: Grid, attribute: str) -> pd.DataFrame:
     others = (name for name in grid.by if name != attribute)
     cells = event.tally(replace(grid, by=(attribute, *others)))
     labels, within = list(cells[attribute].to_numpy()), list(cells["events"].dims[1:])
     baseline = labels[0] if event.settings.baseline is None else event.settings.baseline
     base = cells.isel({attribute: indices_of(labels, [baseline], "lexis.baseline")[0]}, drop=True)
     group = cells.drop_sel({attribute: baseline})
-    both = (group["exposure"] + base["exposure"]).where(group["exposure"] * base["exposure"] > 0)
-    top = (group["events"] * base["exposure"] / both).sum(within)
-    bottom = (base["events"] * group["exposure"] / both).sum(within)
+    pooled = (group["exposure"] + base["exposure"]).where(group["exposure"] * base["exposure"] > 0)
+    numerator = (group["events"] * base["exposure"] / pooled).sum(within)
+    denominator = (base["events"] * group["exposure"] / pooled).sum(within)
     # Greenland and Robins' variance. The squared weights equal the exposure without weights.
     crossed = group["events"] * base["squares"] * group["exposure"]
     crossed += base["events"] * group["squares"] * base["exposure"]
-    ratio = top / bottom.where(bottom > 0)
-    variance = (crossed / both**2).sum(within) / (top * bottom).where(top * bottom > 0)
+    ratio = numerator / denominator.where(denominator > 0)
+    product = numerator * denominator
+    variance = (crossed / pooled**2).sum(within) / product.where(product > 0)
     _warn_where(variance.isnull(), "no events can be compared, so the rate ratio has no interval")
     table = tidy(group.sum(within).assign(ratio=ratio), ["events", "exposure", "ratio"])
     limits = log_interval(ratio.to_numpy(), variance.to_numpy(), event.settings.level)
@@ -199,7 +200,7 @@ def _sum_into_grid(cells: xr.Dataset, grid: Grid) -> xr.Dataset:
 
 
 def _gamma_limits(
-    total: xr.DataArray, variance: xr.DataArray, next_weight: xr.DataArray, event: _Event
+    total: xr.DataArray, variance: xr.DataArray, next_weight: xr.DataArray, event: _ComparedEvent
 ) -> dict[str, xr.DataArray]:
     arguments = (total, variance, next_weight, event.settings.level)
     lower, upper = xr.apply_ufunc(gamma_interval, *arguments, output_core_dims=[[], []])

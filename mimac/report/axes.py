@@ -91,10 +91,10 @@ def value_axis(axes: Axes, label: str, scale: Scale, values: np.ndarray) -> None
         axes.set_ylim(0, min(max(top, 0.01), 1.01))
     elif scale == "free":
         # A value that hardly changes should look flat.
-        slack = max(_MIN_SPAN * abs(top) - (top - bottom), 0) / 2
+        padding = max(_MIN_SPAN * abs(top) - (top - bottom), 0) / 2
         # An axis that comes close to zero would be read as reaching it.
-        bottom = min(bottom, 0) if bottom < _NEARLY_ZERO * top else bottom - slack
-        axes.set_ylim(max(bottom, min(0, np.nanmin(values))), top + slack)
+        bottom = min(bottom, 0) if bottom < _NEARLY_ZERO * top else bottom - padding
+        axes.set_ylim(max(bottom, min(0, np.nanmin(values))), top + padding)
     else:
         axes.set_ylim(0, max(top, 1.08 * positive.max(initial=0)))
 

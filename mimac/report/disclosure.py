@@ -1,4 +1,4 @@
-"""The minimum cell count: what becomes of each table, cube and fact before it is published."""
+"""The minimum cell count: which rule applies to each table, cube and fact that is published."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -40,10 +40,10 @@ DERIVED = (
     *("coefficients", "random_effects", "model_tests"),
     *("events", "event_differences", "difference_intervals", "alignment", "shortfalls"),
 )
-# Their rows are persons' records, or steps at persons' own times. So is any table not named above.
+# Their rows are persons' records, or steps at one person's time. Unlisted tables are withheld too.
 WITHHELD = ("faulty_rows", "turnbull")
 
-_OBSERVING = (
+_STAGES_WITH_REAL_COUNTS = (
     *("histories", "rates", "lexis", "panel"),
     *("kaplan_meier", "nelson_aalen", "aalen_johansen", "turnbull", "sequences"),
 )
@@ -60,7 +60,7 @@ def suppress(
 
     `study` says whether counts are weighted, and whether curves are given at chosen times.
     """
-    least = publication.min_count
+    min_count = publication.min_count
     given = {
         name: frame.reset_index(drop=True)
         for name, frame in tables.items()
@@ -69,18 +69,22 @@ def suppress(
     safe = {name: frame for name, frame in given.items() if name in DERIVED}
     for name, rule in (FROM_HISTORIES | PROJECTED).items():
         if name in given:
-            safe[name] = rule(name, given[name], least)
+            safe[name] = rule(name, given[name], min_count)
     if "actuarial" in given:
-        safe |= rules.hide_actuarial_counts({n: given[n] for n in ACTUARIAL if n in given}, least)
-    for name, of in DIFFERENCES.items():
+        actuarial = {name: given[name] for name in ACTUARIAL if name in given}
+        safe |= rules.hide_actuarial_counts(actuarial, min_count)
+    for name, base in DIFFERENCES.items():
         if name in given:
-            gone = given[of][_lost(given[of], safe[of], rules.measures(of, given[of])[0])]
-            hidden = rules.matches(given[name], gone, rules.keys(name, given[name], "scenario"))
+            value = rules.measures(base, given[base])[0]
+            blanked = given[base][_was_blanked(given[base], safe[base], value)]
+            hidden = rules.matches(given[name], blanked, rules.keys(name, given[name], "scenario"))
             safe[name] = rules.blank(given[name], hidden, rules.measures(name, given[name]))
-    followed = {name: _cube(name, cube, given, safe, least) for name, cube in cubes.items()}
+    safe_cubes = {
+        name: _suppress_cube(name, cube, given, safe, min_count) for name, cube in cubes.items()
+    }
     return (
         {name: safe[name].reset_index(drop=True) for name in tables if name in safe},
-        {name: cube for name, cube in followed.items() if cube is not None},
+        {name: cube for name, cube in safe_cubes.items() if cube is not None},
     )
 
 
@@ -99,12 +103,12 @@ def _can_be_checked(name: str, frame: pd.DataFrame, study: Study | None) -> bool
     return name not in FROM_HISTORIES
 
 
-def _lost(given: pd.DataFrame, safe: pd.DataFrame, column: str) -> pd.Series:
+def _was_blanked(given: pd.DataFrame, safe: pd.DataFrame, column: str) -> pd.Series:
     return given[column].notna() & safe[column].isna()
 
 
-def _cube(
-    name: str, cube: xr.Dataset, given: Tables, safe: Tables, least: int
+def _suppress_cube(
+    name: str, cube: xr.Dataset, given: Tables, safe: Tables, min_count: int
 ) -> xr.Dataset | None:
     """A cube with the same blanks as its table."""
     first, _, second = name.partition("/")
@@ -113,19 +117,20 @@ def _cube(
         return cube
     if table not in safe:
         return None
-    own = given[table][column] == label if second else slice(None)
-    before, after = given[table][own], safe[table][own]
+    in_cube = given[table][column] == label if second else slice(None)
+    before, after = given[table][in_cube], safe[table][in_cube]
     cube = cube.copy(deep=True)
     for key, variable in list(cube.variables.items()):
         variable.attrs.pop("events_past_last_age", None)
         if key in cube.dims or variable.dtype.kind not in "iuf":
             continue
-        # What only the cube has, such as the events' variance, goes with the events.
-        gone = before[_lost(before, after, str(key) if key in before else "events")]
+        # A variable that only the cube has, such as the variance, is blanked with the events.
+        blanked = before[_was_blanked(before, after, str(key) if key in before else "events")]
         values = variable.to_numpy().astype(float)
-        values[tuple(cube.get_index(dim).get_indexer(gone[dim]) for dim in variable.dims)] = np.nan
+        cells = tuple(cube.get_index(dim).get_indexer(blanked[dim]) for dim in variable.dims)
+        values[cells] = np.nan
         if key == "exposure":
-            values[(values > 0) & (values < least)] = np.nan
+            values[(values > 0) & (values < min_count)] = np.nan
         cube[key] = variable.copy(data=values)
     return cube
 
@@ -142,4 +147,4 @@ def suppress_facts(stage: str, facts: Mapping[str, Any], min_count: int) -> dict
         small = is_count and isinstance(value, int | float) and 0 < value < min_count
         return None if small else value
 
-    return dict(suppressed(facts) if stage in _OBSERVING else facts)
+    return dict(suppressed(facts) if stage in _STAGES_WITH_REAL_COUNTS else facts)

@@ -41,13 +41,13 @@ class Palette:
         seen, absorbing = sorted(set(states)), set(absorbing)
         self._absorbing = absorbing.pop() if len(absorbing) == 1 else None
         # The model's variable whose categories are the observed states takes their colours.
-        followed = max(variables, key=lambda v: len(set(variables[v]) & set(seen)), default="")
-        shared = [label for label in variables.get(followed, ()) if label in seen]
-        ordered = list(dict.fromkeys([*(variables[followed] if shared else ()), *seen]))
+        matching = max(variables, key=lambda v: len(set(variables[v]) & set(seen)), default="")
+        shared = [label for label in variables.get(matching, ()) if label in seen]
+        ordered = list(dict.fromkeys([*(variables[matching] if shared else ()), *seen]))
         ordered.sort(key=lambda state: state == self._absorbing)
         self._labels = {name: list(labels) for name, labels in variables.items()}
         self._labels["scenario"] = list(dict.fromkeys(["baseline", *scenarios]))
-        self._state_columns = {*STATE_COLUMNS, *([followed] if shared else ())}
+        self._state_columns = {*STATE_COLUMNS, *([matching] if shared else ())}
         self._labels |= dict.fromkeys(self._state_columns, ordered)
 
     def rank(self, column: str, label: str) -> int:

@@ -134,7 +134,7 @@ class View:
 
 
 def strata(name: str, frame: pd.DataFrame) -> list[str]:
-    """The columns of a table that the user's own attributes and variables add."""
+    """The columns of a table that the user's attributes and variables add."""
     registered = {column.name for column in TABLES[name].columns}
     return [c for c in frame.select_dtypes(exclude="number").columns if c not in registered]
 

@@ -106,22 +106,27 @@ def _merge_steps(curve: pd.DataFrame, min_count: int) -> pd.DataFrame:
     events, censored = (curve[column].fillna(0).cumsum().tolist() for column in _STEP_COUNTS)
     kept, counted, shown_events, shown_censored = [], [], 0.0, 0.0
     for row, at_risk in enumerate(curve["at_risk"].tolist()):
-        moved, left = events[row] - shown_events, censored[row] - shown_censored
+        new_events, new_censored = events[row] - shown_events, censored[row] - shown_censored
         # The curve's total is published, so a small remainder is as revealing as a small step.
-        if at_risk < min_count or 0 < moved < min_count or 0 < events[-1] - events[row] < min_count:
+        remainder = events[-1] - events[row]
+        if at_risk < min_count or 0 < new_events < min_count or 0 < remainder < min_count:
             continue
-        few_left = 0 < left < min_count
-        if few_left and not moved:
+        few_censored = 0 < new_censored < min_count
+        if few_censored and not new_events:
             continue
         kept.append(row)
-        counted.append((np.nan, moved, np.nan) if few_left else (at_risk, moved, left))
-        shown_events, shown_censored = events[row], shown_censored + (0 if few_left else left)
+        shown_events = events[row]
+        if few_censored:
+            counted.append((np.nan, new_events, np.nan))
+        else:
+            counted.append((at_risk, new_events, new_censored))
+            shown_censored += new_censored
     columns = np.array(counted, float).reshape(-1, 3).T
     return curve.iloc[kept].assign(**dict(zip(("at_risk", *_STEP_COUNTS), columns, strict=True)))
 
 
 def hide_probabilities(name: str, frame: pd.DataFrame, min_count: int) -> pd.DataFrame:
-    """A probability p with standard error s rests on about p²(1 − p)/s² persons."""
+    """A probability p with standard error s is based on about p²(1 − p)/s² persons."""
     share = frame[measures(name, frame)[0]]
     size = share * (1 - share) / frame["se"].where(frame["se"] > 0) ** 2
     hidden = is_small(share * size, min_count) | is_small((1 - share) * size, min_count)

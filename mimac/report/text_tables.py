@@ -52,12 +52,12 @@ def _count(value: Any) -> str:
     return "suppressed" if pd.isna(value) else f"{value:,.0f}"
 
 
-def _read_and_used(unit: str, account: dict[str, Any]) -> list[tuple[str, str]]:
+def _read_and_used(unit: str, counts: dict[str, Any]) -> list[tuple[str, str]]:
     aside = [
         (f"{unit} set aside: {_SET_ASIDE_REASONS.get(why, why.replace('_', ' '))}", _count(count))
-        for why, count in account.get("set_aside", {}).items()
+        for why, count in counts.get("set_aside", {}).items()
     ]
-    return [(f"{unit} {key}", _count(account[key])) for key in ("read", "used")] + aside
+    return [(f"{unit} {key}", _count(counts[key])) for key in ("read", "used")] + aside
 
 
 def data_quality(view: View) -> TextTable:
@@ -70,10 +70,10 @@ def data_quality(view: View) -> TextTable:
         rows += _read_and_used("Events", histories["events"])
     tallied = facts.get("rates", {})
     rows += [(text, _count(tallied[key])) for key, text in _NOT_TALLIED.items() if tallied.get(key)]
-    for key, account in facts.get("assumptions", {}).get("people", {}).items():
+    for key, counts in facts.get("assumptions", {}).get("people", {}).items():
         rows += [
             (f"{key.replace('_', ' ').capitalize()}: {name.replace('_', ' ')}", _count(count))
-            for name, count in account.items()
+            for name, count in counts.items()
             if name.startswith("rows_") and count
         ]
     return TextTable("What was read, and what was set aside", ("", "Number"), rows, 1).truncated()

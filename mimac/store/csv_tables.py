@@ -27,11 +27,11 @@ def join_tables(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """Concatenate stages' tables of one name. A column that a part lacks is missing in its rows."""
     columns: list[str] = []
     for part in parts:
-        place = 0
+        position = 0
         for column in part.columns:
             if column not in columns:
-                columns.insert(place, column)
-            place = columns.index(column) + 1
+                columns.insert(position, column)
+            position = columns.index(column) + 1
     filled = [part for part in parts if len(part)] or parts[:1]
     joined = pd.concat(filled, ignore_index=True).reindex(columns=columns)
     if len(filled) > 1 and columns[0] == "scenario":

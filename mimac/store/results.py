@@ -35,14 +35,14 @@ class _OnDemand(Mapping[str, T]):
 
     def __init__(self, names: Iterable[str], read: Callable[[str], T]) -> None:
         self._names, self._read = list(names), read
-        self._held: dict[str, T] = {}
+        self._cache: dict[str, T] = {}
 
     def __getitem__(self, name: str) -> T:
         if name not in self._names:
             raise KeyError(f"{name!r} is not among this run's {self._names}")
-        if name not in self._held:
-            self._held[name] = self._read(name)
-        return self._held[name]
+        if name not in self._cache:
+            self._cache[name] = self._read(name)
+        return self._cache[name]
 
     def __contains__(self, name: object) -> bool:
         return name in self._names
@@ -182,8 +182,8 @@ class ResultsInMemory(Results):
 def find_results(folder: str) -> Results | None:
     """The newest finished run in a folder, if there is one."""
     # A run killed while it moved its results into place has left a complete copy in staging.
-    for place in (folder, f"{folder}/{STAGING}"):
-        manifest = read_manifest(f"{place}/{MANIFEST}")
+    for location in (folder, f"{folder}/{STAGING}"):
+        manifest = read_manifest(f"{location}/{MANIFEST}")
         if manifest is None:
             continue
         if manifest["format"] > FORMAT:
@@ -193,7 +193,7 @@ def find_results(folder: str) -> Results | None:
                 mend="Upgrade mimac",
                 file=without_secrets(folder),
             )
-        return Results(place, manifest)
+        return Results(location, manifest)
     return None
 
 

@@ -25,19 +25,19 @@ def load_study(study: StudyLike, *, folder: str | Path | None = None) -> Study:
     if isinstance(study, Study):
         return study
     if isinstance(study, Mapping):
-        keys, name, home = dict(study), None, os.getcwd()
+        keys, name, base = dict(study), None, os.getcwd()
     else:
         url = os.fspath(study)
         keys, name = _parse(_decode(_fetch(url), shown(url)), shown(url)), shown(url)
-        home = (
+        base = (
             url.partition("?")[0].rpartition("/")[0]
             if "://" in url
             else str(Path(url).resolve().parent)
         )
     if folder is not None:
-        home = str(folder) if "://" in str(folder) else str(Path(folder).resolve())
+        base = str(folder) if "://" in str(folder) else str(Path(folder).resolve())
     try:
-        return Study.model_validate(keys, context={"folder": home})
+        return Study.model_validate(keys, context={"folder": base})
     except ValidationError as error:
         raise explain(error, Study, keys, file=name) from None
 

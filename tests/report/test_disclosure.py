@@ -17,7 +17,7 @@ def published(study=None, **tables):
     return disclosure.suppress(tables, {}, FIVE, study=study and Study.model_validate(study))[0]
 
 
-def test_every_table_has_one_fate():
+def test_every_table_has_one_rule():
     ruled = [*disclosure.FROM_HISTORIES, *disclosure.PROJECTED, *disclosure.DIFFERENCES]
     named = [*ruled, *disclosure.ACTUARIAL, *disclosure.DERIVED, *disclosure.WITHHELD]
     assert sorted(named) == sorted(TABLES)
@@ -25,7 +25,7 @@ def test_every_table_has_one_fate():
     assert published(unknown=pd.DataFrame({"n": [1]}), turnbull=pd.DataFrame()) == {}
 
 
-def test_a_small_cell_takes_its_exposure_and_a_second_cell_with_it():
+def test_a_small_cell_is_blanked_with_its_exposure_and_a_second_cell():
     events = {"b": [2, 9, 5, 0], "c": [30, 40, 50, 60]}
     cells = [(age, "a", to, events[to][age], 100) for age in range(4) for to in events]
     table = published(rates=rate_table(cells))["rates"].set_index(["age", "to"])
@@ -35,7 +35,7 @@ def test_a_small_cell_takes_its_exposure_and_a_second_cell_with_it():
     assert [shown[age, "c"] for age in range(4)] == [["rate"], whole, ["rate"], whole]
 
 
-def test_weighted_counts_are_judged_as_counted_or_withheld():
+def test_weighted_counts_are_checked_unweighted_or_withheld():
     rates = rate_table([(age, "a", "b", 900, 1e4) for age in range(3)])
     paths = pd.DataFrame({"rank": [1], "step": 0, "path": "a", "persons": 900.0})
     study = {"histories": HISTORIES | {"weight": "w"}}
@@ -44,19 +44,19 @@ def test_weighted_counts_are_judged_as_counted_or_withheld():
     assert tables["rates"]["rate"].isna().tolist() == [True, True, False]
 
 
-def test_a_rare_path_goes():
+def test_a_rare_path_is_removed():
     paths = pd.DataFrame({"rank": [1, 2, 2], "path": ["a", "a > b", "a > b"], "persons": [5, 1, 1]})
     assert published(sequences=paths)["sequences"]["path"].tolist() == ["a"]
 
 
 @given(st.lists(st.tuples(st.integers(0, 2), st.integers(0, 12)), min_size=1, max_size=15))
-def test_no_total_less_the_rest_is_small(cells):
+def test_no_total_minus_the_published_cells_is_small(cells):
     frame = pd.DataFrame(cells, columns=["group", "count"])
     hidden = small_counts.cells_to_hide(frame, frame["count"], 5, ["group"], [])
     assert hidden[frame["count"].between(1, 4)].all()
     for _, part in [*frame.groupby("group"), (None, frame)]:
-        gone, rest = part["count"][hidden], part["count"][~hidden]
-        assert gone.empty or rest.sum() == 0 or (len(gone) > 1 and gone.sum() >= 5)
+        blanked, rest = part["count"][hidden], part["count"][~hidden]
+        assert blanked.empty or rest.sum() == 0 or (len(blanked) > 1 and blanked.sum() >= 5)
 
 
 @given(st.lists(st.tuples(st.integers(0, 3), st.integers(0, 3)), min_size=10, max_size=60))
@@ -83,7 +83,7 @@ def test_probabilities_need_chosen_times_and_enough_persons():
     np.testing.assert_array_equal(table["probability"], [np.nan, np.nan, 0.7, 0.3])
 
 
-def test_a_rare_cause_takes_the_life_tables_counts():
+def test_a_rare_cause_blanks_the_life_tables_counts():
     table = pd.DataFrame({"sex": ["f", "f", "m", "m"], "age": [0.0, 5] * 2, "at_risk": 100.0})
     table = table.assign(events=20.0, probability=0.2, se=0.1, expectancy=9.0)
     causes = table[["sex", "age"]].assign(cause="x", probability=[0.1, 0.02, 0.1, 0.1], se=0.1)
@@ -93,7 +93,7 @@ def test_a_rare_cause_takes_the_life_tables_counts():
     assert tables["decrements"]["se"].isna().tolist() == [True, True, False, False]
 
 
-def test_a_share_that_gives_a_small_count_goes():
+def test_a_share_that_reveals_a_small_count_is_blanked():
     table = pd.DataFrame({"indicator": ["population", *["prevalence"] * 3], "age": np.nan})
     table = table.assign(year=2020, variable=[None, *"vvv"], category=[None, *"abc"])
     table = table.assign(value=[100, 0.02, 0.68, 0.3])

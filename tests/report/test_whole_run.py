@@ -120,7 +120,7 @@ def test_cubes_have_their_tables_blanks(runs, name):
         np.testing.assert_array_equal(joined[f"{variable}_x"], joined[f"{variable}_y"])
 
 
-def test_the_lexis_surface_shows_each_triangle_where_it_lies(runs):
+def test_the_lexis_surface_shows_each_triangle_in_its_position(runs):
     axes = mimac.plot.lexis_surface(runs[0], where={"from": "healthy", "to": "dead"}).axes[0]
     pixels = axes.collections[0].get_array()
     table = runs[0].tables["lexis"].set_index(["cohort", "period", "age", "from", "to"])

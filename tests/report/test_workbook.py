@@ -47,7 +47,7 @@ def test_tables_can_be_chosen(tmp_path):
     assert openpyxl.load_workbook(out).sheetnames == ["About", "Columns", "lexis"]
 
 
-def test_every_kind_of_column_survives(tmp_path):
+def test_every_kind_of_column_reads_back(tmp_path):
     columns = {
         "label": ["bell\x07\r", "_x0041_", None],
         "whole": pd.array([None, -3, 2**40], "Int64"),
@@ -55,8 +55,10 @@ def test_every_kind_of_column_survives(tmp_path):
         "flag": [True, False, True],
         "empty": [None] * 3,
     }
-    mimac.write_workbook(results_of(tmp_path, {"own": pd.DataFrame(columns)}), tmp_path / "a.xlsx")
-    sheet = openpyxl.load_workbook(tmp_path / "a.xlsx", read_only=True)["own"]
+    mimac.write_workbook(
+        results_of(tmp_path, {"custom": pd.DataFrame(columns)}), tmp_path / "a.xlsx"
+    )
+    sheet = openpyxl.load_workbook(tmp_path / "a.xlsx", read_only=True)["custom"]
     assert sheet.calculate_dimension() == "A1:E4"
     labels, *others = (list(column[1:]) for column in zip(*sheet.values, strict=True))
     assert [label and unescape(label) for label in labels] == columns["label"]

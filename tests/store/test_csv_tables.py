@@ -33,7 +33,7 @@ def test_any_table_reads_back_exactly(rows):
         assert back[column].dropna().tolist() == frame[column].dropna().tolist()
 
 
-def test_the_bytes_are_plain_and_do_not_depend_on_how_a_column_is_held():
+def test_the_bytes_are_plain_and_do_not_depend_on_how_a_column_is_stored():
     frame = pd.DataFrame({"sex": ["f", None], "age": [0.0, 37.5], "n": [3, 4], "x": [-0.0, np.nan]})
     held_otherwise = frame.astype({"sex": "category", "n": "Int32", "age": "float32"})
     assert encoded(frame) == encoded(held_otherwise) == b"sex,age,n,x\nf,0,3,0\n,37.5,4,\n"
@@ -54,7 +54,7 @@ def test_whole_numbers_with_gaps_stay_whole():
     pd.testing.assert_frame_equal(read_back(frame), frame)
 
 
-def test_joined_tables_keep_their_columns_places_and_scenarios_together():
+def test_joined_tables_keep_their_column_order_and_scenarios_together():
     macro = pd.DataFrame({"scenario": ["b", "a"], "source": "macro", "count": [1.5, 2.5]})
     micro = pd.DataFrame({"scenario": ["b", "a"], "source": "micro", "sex": "f", "count": [1, 2]})
     assert encoded(join_tables([macro, micro])) == (

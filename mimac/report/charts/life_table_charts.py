@@ -12,7 +12,7 @@ AGE = "Age (years)"
 
 
 def _tables_in(name: str, frame: pd.DataFrame) -> list[str]:
-    """The columns whose combinations each have a life table of their own."""
+    """The columns whose combinations each have a separate life table."""
     return [*strata(name, frame), *varying(frame, ["cohort", "period"])]
 
 
