@@ -8,16 +8,9 @@ from functools import partial
 import jinja2
 from markupsafe import Markup, escape
 
-from mimac.report import drawing, text_tables
+from mimac.report import contents, drawing, text_tables
 from mimac.report.chart import Chart, printable
-from mimac.report.contents import (
-    KEY_CHARTS,
-    MAIN_CHARTS,
-    OPENING_STAGES,
-    SOURCE_NOTES,
-    TOPICS,
-    Part,
-)
+from mimac.report.contents import Part
 from mimac.report.key_figures import try_making
 from mimac.report.results_view import View
 from mimac.report.text_tables import TextTable
@@ -67,15 +60,15 @@ class _Page:
 def _sentences(results: Results) -> tuple[list[str], dict[str, list[str]]]:
     """The summary sentences that open the report, and the other stages' by stage."""
     rest = {name: stage["summary"] for name, stage in results.manifest["stages"].items()}
-    firsts = (next((name for name in names if rest.get(name)), "") for names in OPENING_STAGES)
-    names = [name for name in firsts if name] or list(rest)
+    present = ([name for name in names if rest.get(name)] for names in contents.OPENING_STAGES)
+    names = [names[0] for names in present if names] or list(rest)
     return [line for name in names for line in rest.pop(name)], rest
 
 
 def _sources(results: Results) -> list[str]:
     """A sentence that explains each kind of projection in the run."""
-    stages = results.manifest["stages"]
-    return [words for stage, words in SOURCE_NOTES.items() if stages.get(stage, {}).get("summary")]
+    ran = {name for name, stage in results.manifest["stages"].items() if stage["summary"]}
+    return [words for stage, words in contents.SOURCE_NOTES.items() if stage in ran]
 
 
 def _prose(line: str) -> Markup:
@@ -88,8 +81,8 @@ def render(results: Results) -> str:
     page = _Page(View(results), MAX_PICTURE_BYTES)
     headlines, sentences = _sentences(results)
     opening: list[_Drawn | TextTable] = []
-    for make in KEY_CHARTS:
-        limit = _MAX_OPENING_CHARTS if make in MAIN_CHARTS else 1
+    for make in contents.KEY_CHARTS:
+        limit = _MAX_OPENING_CHARTS if make in contents.MAIN_CHARTS else 1
         if len(opening) < limit and (shown := page.show(make)):
             opening.append(shown)
     sections = [
@@ -98,7 +91,7 @@ def render(results: Results) -> str:
             [line for stage in topic.stages for line in sentences.get(stage, ())],
             [shown for part in topic.parts if (shown := page.show(part))],
         )
-        for topic in TOPICS
+        for topic in contents.TOPICS
     ]
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("mimac.report", "."),
