@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial, reduce
 from itertools import cycle
 
@@ -17,17 +17,17 @@ from mimac.core.sentences import Confidential
 from mimac.estimators.interval_columns import with_interval
 from mimac.estimators.product_integral import Jumps, OriginRow, product_row
 from mimac.estimators.risk_changes import Changes, GroupChanges, combine, count_changes, moves_seen
-from mimac.estimators.risk_sets import (
+from mimac.estimators.risk_sets import RiskSet, Window, as_tick, left_out_reason
+from mimac.estimators.stays import INSTANTS, moves_only, stays_of
+from mimac.estimators.strata import (
     NOBODY_AT_RISK,
-    Note,
-    RiskSet,
-    Window,
-    as_tick,
-    left_out_reason,
+    Columns,
+    Strata,
+    StratumWarnings,
+    Warn,
+    labelled,
     with_subject,
 )
-from mimac.estimators.stays import INSTANTS, moves_only, stays_of
-from mimac.estimators.strata import Columns, Strata, StratumWarnings, labelled
 from mimac.histories.adjacent_rows import run_starts
 from mimac.histories.episodes import Episodes
 from mimac.rates.episode_source import EpisodeSource
@@ -55,7 +55,7 @@ class Transitions(Frames):
 
 def transition_probabilities(source: EpisodeSource, section: AalenJohansen) -> Transitions:
     """Estimate each stratum's probabilities from every state that is not absorbing."""
-    strata, states = Strata.of(section.by, source.labels), source.states
+    strata, states = Strata.from_labels(section.by, source.labels), source.states
     transient = followed_states(source)
     if not transient.any():
         mend = "Check the columns `start`, `stop` and `to`"
@@ -76,8 +76,7 @@ def transition_probabilities(source: EpisodeSource, section: AalenJohansen) -> T
 def _count(episodes: Episodes, strata: Strata, section: AalenJohansen) -> GroupChanges:
     """Sums by stratum. With a landmark: by stratum and state there, for first stays and for all."""
     stratum = strata.codes(episodes.attributes, len(episodes))
-    episodes = replace(episodes, destination=moves_only(episodes))
-    stays = stays_of(episodes, stratum, section.clock)
+    stays = stays_of(moves_only(episodes), stratum, section.clock)
     if not section.landmark:
         return count_changes(stays, stays.stratum)
     landmark = as_tick(section.from_age or 0) * INSTANTS
@@ -99,10 +98,11 @@ class _Sample:
     """Some persons' risk sets and events, from which any origin's probabilities follow."""
 
     def __init__(self, changes: Changes, origins: Sequence[int], section: AalenJohansen) -> None:
-        self.window, origin = Window.of(changes, section), changes.origin
-        self.risk = {state: RiskSet.of(changes.take(origin == state)) for state in origins}
+        self.window, origin = Window.from_changes(changes, section), changes.origin
+        by_origin = ((state, changes.take(origin == state)) for state in origins)
+        self.risk = {state: RiskSet.from_changes(part) for state, part in by_origin}
         self.events = self.window.events
-        self.jumps = Jumps.of(self.events, self.risk)
+        self.jumps = Jumps.from_events(self.events, self.risk)
 
     def has_risk_set(self, state: int) -> bool:
         """Whether anybody is at risk in `state` within the window."""
@@ -119,7 +119,7 @@ class _StratumEstimates:
     states: tuple[str, ...]
     transient: np.ndarray
     section: AalenJohansen
-    note: Note
+    warn: Warn
 
     def tables(
         self, counted: GroupChanges, stratum: int, moves: np.ndarray
@@ -158,24 +158,24 @@ class _StratumEstimates:
     ) -> OriginRow:
         """The probabilities at `tick` and the years up to the limit, missing where unknown."""
         window, count = sample.window, len(self.states)
-        note = with_subject(self.note, f"{subject} {self.states[origin]}")
+        warn = with_subject(self.warn, f"{subject} {self.states[origin]}")
         if not sample.has_risk_set(origin):
-            note("", problem=NOBODY_AT_RISK)
+            warn(NOBODY_AT_RISK)
             return OriginRow(*np.full((2, len(tick), count), np.nan), *np.full((2, count), np.nan))
         # A landmark's ticks are shared with other origins, and may pass this one's limit.
         within = np.minimum(np.append(tick, window.limit), window.limit)
         row = product_row(sample.jumps, origin, count, window.start, within)
         absorbed = row.probability[-1, list(sample.risk)].sum() < NEGLIGIBLE
-        known = window.known(np.append(tick, window.limit), note, absorbed=absorbed)
+        known = window.known(np.append(tick, window.limit), warn, absorbed=absorbed)
         if len(sample.risk) > 1:
-            self._note_empty_states(sample, origin, tick, row, note)
+            self._warn_of_empty_states(sample, origin, tick, row, warn)
         for values in (row.probability, row.probability_se):
             values[~known] = np.nan
         years = (np.where(known[-1], values, np.nan) for values in (row.years, row.years_se))
         return OriginRow(row.probability[:-1], row.probability_se[:-1], *years)
 
-    def _note_empty_states(
-        self, sample: _Sample, origin: int, reported: np.ndarray, row: OriginRow, note: Note
+    def _warn_of_empty_states(
+        self, sample: _Sample, origin: int, reported: np.ndarray, row: OriginRow, warn: Warn
     ) -> None:
         window, spans = sample.window, {}
         for state, risk in sample.risk.items():
@@ -198,10 +198,10 @@ class _StratumEstimates:
             if share.max(initial=0) > NEGLIGIBLE:
                 place = window.place(ends[share.argmax()]).text
                 detail = Confidential(f"{place}: {share.max():.2g} in {self.states[state]}")
-                note(detail, problem=EMPTY_STATE)
+                warn(EMPTY_STATE, detail)
         extinct = tick[probability[:, self.transient].sum(axis=1) < NEGLIGIBLE]
         if len(extinct) and extinct[0] + 1 < sample.risk[origin].instant[-1] // INSTANTS:
-            note(window.place(extinct[0]), problem=EXTINCT)
+            warn(EXTINCT, window.place(extinct[0]))
 
     def _probabilities(
         self, tick: np.ndarray, origins: list[int], estimates: np.ndarray

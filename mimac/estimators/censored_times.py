@@ -1,13 +1,12 @@
 """Event times known only to be in an interval, from a table of their own or from panel waves."""
 
-from __future__ import annotations
-
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from mimac.core import ticks
+from mimac.core.arrays import Mask
 from mimac.estimators.grouped_sums import RowArrays, Sums, add_up, sum_by_columns, weight_powers
 from mimac.estimators.strata import Strata
 from mimac.histories.adjacent_rows import follows_on, run_starts
@@ -37,39 +36,28 @@ class CensoredTimes(RowArrays):
     sums: np.ndarray
     """For each: how many persons, their weight, and their squared weights."""
 
-    @classmethod
-    def of(cls, parts: Iterable[Sums]) -> CensoredTimes:
-        """Add up pieces' sums by the five key columns."""
-        (stratum, entry, lower, upper, cutoff), sums = add_up(parts)
-        return cls(stratum, entry, lower, upper, cutoff, sums)
 
+def times_from_episodes(
+    episodes: Episodes, strata: Strata, masks: tuple[Mask, Mask, Mask], from_age: int, panel: bool
+) -> Sums:
+    """The ages that bracket the end of each person's first unbroken time at risk.
 
-@dataclass(frozen=True)
-class FirstEvent:
-    """The event that is read from histories. The arrays are masks over the states."""
-
-    at_risk: np.ndarray
-    ending: np.ndarray
-    exact: np.ndarray
-    from_age: int
-    panel: bool
-
-
-def times_from_episodes(episodes: Episodes, strata: Strata, event: FirstEvent) -> Sums:
-    """The ages that bracket the end of each person's first unbroken time at risk."""
+    `masks` marks the states at risk, those that the event leads to, and those dated exactly.
+    """
+    risk_states, ending, exact = masks
     start = ticks.on_whole_days(episodes.start - episodes.birth)
     stop = ticks.on_whole_days(episodes.stop - episodes.birth)
-    at_risk = event.at_risk[episodes.origin] & (start >= event.from_age)
+    at_risk = risk_states[episodes.origin] & (start >= from_age)
     continues = follows_on(episodes) & at_risk & np.roll(at_risk, 1)
     first = np.flatnonzero(at_risk & ~continues)
     last = np.flatnonzero(at_risk & ~np.roll(continues, -1))
     earliest = run_starts(episodes.person[first])
     first, last = first[earliest], last[earliest]
     destination = episodes.destination[last]
-    ended = np.append(event.ending, False)[destination]
+    ended = np.append(ending, False)[destination]
     # Someone seen at a wave in a state that is not at risk entered it at an unknown date.
-    dated = ~np.bool_(event.panel) | (event.exact[destination] & ended)
-    dated |= np.append(event.at_risk, False)[destination]
+    dated = ~np.bool_(panel) | (exact[destination] & ended)
+    dated |= np.append(risk_states, False)[destination]
     lower, upper = np.where(dated, stop[last], start[last]), np.where(ended, stop[last], FOREVER)
     stratum = strata.codes(episodes.attributes, len(episodes))[first]
     columns = (stratum, start[first], lower, upper, np.full(len(first), FOREVER))
@@ -104,7 +92,7 @@ def join_pieces(pieces: Sequence[tuple[Strata, Sums]]) -> tuple[Strata, Censored
     """Add up pieces, each of which numbers its strata differently."""
     by = list(pieces[0][0].labels)
     merged = {name: merge_labels([part.labels[name] for part, _ in pieces]) for name in by}
-    strata, parts = Strata.of(by, lambda name: tuple(merged[name][0])), []
+    strata, parts = Strata.from_labels(by, lambda name: tuple(merged[name][0])), []
     for index, (part, ((stratum, *times), sums)) in enumerate(pieces):
         known, stratum = stratum >= 0, stratum.copy()
         if by and known.any():
@@ -112,7 +100,7 @@ def join_pieces(pieces: Sequence[tuple[Strata, Sums]]) -> tuple[Strata, Censored
             codes = [merged[name][1][index][code] for name, code in positions]
             stratum[known] = np.ravel_multi_index(codes, strata.shape)
         parts.append(sum_by_columns([stratum, *times], sums))
-    return strata, CensoredTimes.of(parts)
+    return strata, CensoredTimes.from_sums(add_up(parts))
 
 
 def _distinct(columns: Sequence[np.ndarray], weight: np.ndarray) -> Sums:

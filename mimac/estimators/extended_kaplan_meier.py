@@ -4,7 +4,7 @@ Persons in an origin at a node are followed until they die, are lost, or reach t
 Kaplan-Meier survival is divided among the living states in proportion to those still observed.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from mimac.core.jit import kernel
 from mimac.core.parts import Additive
 from mimac.estimators.grouped_sums import PartialSums, sum_by_columns
 from mimac.estimators.stays import INSTANTS, Stays
-from mimac.histories.adjacent_rows import run_starts
+from mimac.estimators.strata import rows_by_group
 from mimac.rates.resampling import Resampling
 
 
@@ -98,25 +98,19 @@ def node_probabilities(sums: NodeSums, grid: NodeGrid) -> np.ndarray:
     return probability
 
 
-def one_step(grid: NodeGrid) -> NodeGrid:
-    """The same ages, with a node at each."""
-    return replace(grid, node=np.arange(len(grid.node)))
-
-
 def _exact_deaths(sums: NodeSums, living: np.ndarray) -> np.ndarray:
     """[step, origin, state]: the product-limit probability of each death within each step."""
     states = len(living)
     (cell, _, column), exit_weight = sums.exits.total()
     remaining = (sums.cells[..., :states] * living).sum(axis=-1).ravel()
     deaths = np.zeros((len(remaining), states))
-    first = np.flatnonzero(run_starts(cell))
-    for begin, end in zip(first, np.append(first[1:], len(cell))[: len(first)], strict=True):
-        weight, died = exit_weight[begin:end], column[begin:end] < states
+    for index, rows in rows_by_group(cell):
+        weight, died = exit_weight[rows], column[rows] < states
         # Exits are in order of instant and column, so deaths come before losses at a tie, and
         # tied deaths taken one after another give the same product.
-        jump = died * weight / (remaining[cell[begin]] + np.cumsum(weight[::-1])[::-1])
+        jump = died * weight / (remaining[index] + np.cumsum(weight[::-1])[::-1])
         probability = np.append(1, np.cumprod(1 - jump)[:-1]) * jump
-        deaths[cell[begin]] = np.bincount(column[begin:end][died], probability[died], states)
+        deaths[index] = np.bincount(column[rows][died], probability[died], states)
     return deaths.reshape(*sums.cells.shape[:2], states)
 
 

@@ -24,6 +24,17 @@ class RowArrays:
         arrays = vars(self).values()
         return type(self)(*(None if array is None else array[rows] for array in arrays))
 
+    @classmethod
+    def from_sums(cls, summed: Sums) -> Self:
+        """For a class whose fields are the key columns and then their sums."""
+        keys, values = summed
+        return cls(*keys, values)
+
+    def to_sums(self) -> Sums:
+        """The reverse of `from_sums`."""
+        *keys, values = vars(self).values()
+        return keys, values
+
 
 def sum_by_columns(columns: Sequence[np.ndarray], values: np.ndarray) -> Sums:
     """The distinct rows of `columns` in order, and the sum of the rows of `values` for each."""

@@ -11,9 +11,9 @@ from mimac.core.display import Frames
 from mimac.estimators.episode_selection import single_event
 from mimac.estimators.interval_columns import with_interval
 from mimac.estimators.risk_changes import GroupChanges, combine, count_changes, weighted
-from mimac.estimators.risk_sets import Hazards, Note, Window, left_out_reason, step_values
+from mimac.estimators.risk_sets import Hazards, Window, left_out_reason, step_values
 from mimac.estimators.stays import INSTANTS, stays_of
-from mimac.estimators.strata import Columns, Strata, StratumWarnings
+from mimac.estimators.strata import Columns, Strata, StratumWarnings, Warn
 from mimac.histories.episodes import CENSORED, Episodes
 from mimac.rates.episode_source import EpisodeSource
 from mimac.study.estimators import KaplanMeier
@@ -31,14 +31,15 @@ class Survival(Frames):
 
 def survival_curves(source: EpisodeSource, section: KaplanMeier) -> Survival:
     """Estimate the curve of each stratum."""
-    strata = Strata.of(section.by, source.labels)
+    strata = Strata.from_labels(section.by, source.labels)
     at_risk, ending = single_event(source, section, "kaplan_meier")
     counted = combine(source.map(_count, strata, section.clock, at_risk, ending))
     warnings = StratumWarnings("Kaplan-Meier", strata)
     warnings.left_out(counted.left_out, left_out_reason(section))
     curves, summaries = [], []
     for stratum in range(len(strata)):
-        curve = ProductLimit(Window.of(counted[stratum], section), partial(warnings.add, stratum))
+        window = Window.from_changes(counted[stratum], section)
+        curve = ProductLimit(window, partial(warnings.add, stratum))
         curves.append((stratum, _curve(curve, section)))
         summaries.append((stratum, _summary(curve, section)))
     warnings.emit()
@@ -63,9 +64,9 @@ def _count(
 class ProductLimit:
     """The survival function in a window that has one state at risk and one event."""
 
-    def __init__(self, window: Window, note: Note) -> None:
-        self.window, self.note, self.events = window, note, window.events
-        hazards = Hazards.of(self.events, window.risk.at(self.events.instant))
+    def __init__(self, window: Window, warn: Warn) -> None:
+        self.window, self.warn, self.events = window, warn, window.events
+        hazards = Hazards.from_events(self.events, window.risk.at(self.events.instant))
         self.tick = self.events.instant // INSTANTS
         self.survival, self.greenwood = np.cumprod(1 - hazards.jump), hazards.greenwood
         extinct = self.tick[self.survival == 0]
@@ -74,7 +75,7 @@ class ProductLimit:
 
     def known(self, tick: np.ndarray) -> np.ndarray:
         """Whether the curve has a value at each tick."""
-        return self.window.known(tick, self.note, absorbed=self.absorbed, gap=self.gap)
+        return self.window.known(tick, self.warn, absorbed=self.absorbed, gap=self.gap)
 
     def at(self, tick: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The survival and its standard error."""
@@ -108,7 +109,7 @@ def _summary(curve: ProductLimit, section: KaplanMeier) -> Columns:
     years = ticks.to_years(curve.tick)
     median = _median(years, estimates["survival"])
     if np.isnan(median) and not window.empty:
-        curve.note("", problem="the curve does not reach a half, so the median is missing")
+        curve.warn("the curve does not reach a half, so the median is missing")
     from_age, to_age = window.span
     area = with_interval("years", *curve.restricted_mean(), level=section.level, maximum=np.inf)
     return {

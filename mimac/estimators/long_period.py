@@ -1,7 +1,5 @@
 """The long-period multistate life table, beside the table that has a node at every step."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import partial
 from operator import add
@@ -17,12 +15,10 @@ from mimac.estimators.extended_kaplan_meier import (
     NodeSums,
     follow_nodes,
     node_probabilities,
-    one_step,
 )
 from mimac.estimators.markov_check import markov_check
-from mimac.estimators.risk_sets import Note
 from mimac.estimators.stays import INSTANTS, Stays, moves_only, stays_of
-from mimac.estimators.strata import Columns, Strata, StratumWarnings, labelled
+from mimac.estimators.strata import Columns, Strata, StratumWarnings, Warn, labelled
 from mimac.histories.episodes import Episodes
 from mimac.rates.episode_source import EpisodeSource
 from mimac.rates.grid import integers_if_whole
@@ -52,12 +48,12 @@ class LongPeriodTable(Frames):
 
 def long_period_tables(source: EpisodeSource, section: LongPeriod, *, seed: int) -> LongPeriodTable:
     """Build each stratum's tables, with intervals from a bootstrap over persons."""
-    strata, states = Strata.of(section.by, source.labels), source.states
+    strata, states = Strata.from_labels(section.by, source.labels), source.states
     nodes = np.rint((np.array(section.nodes) - section.nodes[0]) / section.step).astype(np.int64)
     ages = np.linspace(section.nodes[0], section.nodes[-1], nodes[-1] + 1)
     node = nodes[np.searchsorted(nodes, np.arange(nodes[-1]), side="right") - 1]
     grid = NodeGrid(ticks.from_years(ages), node, followed_states(source))
-    grids = (grid, one_step(grid))
+    grids = (grid, replace(grid, node=np.arange(len(node))))
     samples = max(section.bootstrap * len(strata), MAX_UNGROUPED_PERSONS)
     size = samples * len(ages) * len(states) * (len(states) + 2)
     mend = "Use a longer step, or fewer replicates or strata"
@@ -88,7 +84,7 @@ def _follow(
     replicates: int,
 ) -> list[NodeSums]:
     stratum = strata.codes(episodes.attributes, len(episodes))
-    stays = stays_of(replace(episodes, destination=moves_only(episodes)), stratum)
+    stays = stays_of(moves_only(episodes), stratum)
     stays = stays.take(np.flatnonzero(grids[0].living[stays.origin]))
     stays, parts = _in_whole_ticks(stays), []
     for index in range(len(strata)):
@@ -119,13 +115,13 @@ class _Table:
     method: int
     states: tuple[str, ...]
     section: LongPeriod
-    note: Note
+    warn: Warn
 
     def steps(self, sums: NodeSums) -> np.ndarray:
         steps = node_probabilities(sums, self.grid)
         for step, origin in np.argwhere(np.isnan(steps[0]).any(axis=-1)):
             age = ticks.to_years(self.grid.ages[self.grid.node[step]])
-            self.note(f"{self.states[origin]} at age {age:g}", problem=NOBODY_FOLLOWED)
+            self.warn(NOBODY_FOLLOWED, f"{self.states[origin]} at age {age:g}")
         return steps
 
     def chain(self, steps: np.ndarray) -> np.ndarray:
@@ -154,7 +150,7 @@ class _Table:
             interval = percentile_interval(values[1:], self.section.level)
             ends = np.where(np.isnan(values[0]), np.nan, interval)
             if (np.isnan(ends[0]) & ~np.isnan(values[0])).any():
-                self.note("", problem=TOO_FEW)
+                self.warn(TOO_FEW)
         age, origin, state = np.meshgrid(ages, origins, shown, indexing="ij")
         return {
             "method": labelled(np.full(age.size, self.method), METHODS),

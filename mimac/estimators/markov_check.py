@@ -15,6 +15,7 @@ from mimac.histories.adjacent_rows import follows_on
 from mimac.histories.episodes import Coded, Episodes
 from mimac.rates.episode_source import EpisodeSource
 from mimac.rates.grid import Grid
+from mimac.rates.rate_intervals import divide
 from mimac.rates.tally import Tally, tally
 from mimac.study.estimators import LongPeriod
 
@@ -67,7 +68,7 @@ def _tally(episodes: Episodes, grids: list[Grid]) -> list[Tally]:
 
 
 def _earlier_state(episodes: Episodes) -> np.ndarray:
-    """The state before each episode's own, or the code of `NOT_SEEN`."""
+    """The state before each episode's origin, or the code of `NOT_SEEN`."""
     joined, before = follows_on(episodes), np.roll(episodes.origin, 1)
     opens = ~joined | (before != episodes.origin)
     earlier = np.where(joined, before, len(episodes.states)).astype(np.int32)
@@ -105,15 +106,13 @@ def _ratios(events: np.ndarray, squares: np.ndarray, years: np.ndarray, level: f
     covariance = np.einsum("ag,agi,agj->ij", mass, residual, residual)
     df = np.linalg.matrix_rank(covariance, rtol=1e-9)
     statistic = (observed - expected) @ np.linalg.pinv(covariance, 1e-9) @ (observed - expected)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        rate = events.sum(axis=0) / np.where(years.any(axis=0), years.sum(axis=0), np.nan)
-        divisor = np.where(expected > 0, expected, np.nan)
-        se = np.where(observed > 0, np.sqrt(squares[exposed].sum(axis=0)), np.nan) / divisor
+    se = divide(np.where(observed > 0, np.sqrt(squares[exposed].sum(axis=0)), np.nan), expected)
+    ratio = divide(observed, expected)
     return {
         "events": events.sum(axis=0).astype(np.float64),
         "exposure": years.sum(axis=0),
-        "rate": rate,
+        "rate": divide(events.sum(axis=0), years.sum(axis=0)),
         "expected": expected,
-        **with_interval("ratio", observed / divisor, se, level=level, scale="log", maximum=np.inf),
+        **with_interval("ratio", ratio, se, level=level, scale="log", maximum=np.inf),
         "p_value": chdtrc(df, statistic) if df else np.nan,
     }

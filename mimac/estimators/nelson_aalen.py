@@ -13,15 +13,13 @@ from mimac.estimators.risk_changes import Changes, GroupChanges, combine, count_
 from mimac.estimators.risk_sets import (
     CARRIED,
     Hazards,
-    Note,
     RiskSet,
     Window,
     left_out_reason,
     step_values,
-    with_subject,
 )
 from mimac.estimators.stays import stays_of
-from mimac.estimators.strata import Columns, Strata, StratumWarnings, labelled
+from mimac.estimators.strata import Columns, Strata, StratumWarnings, Warn, labelled, with_subject
 from mimac.histories.episodes import Episodes
 from mimac.rates.episode_source import EpisodeSource
 from mimac.rates.grid import FOREVER
@@ -33,7 +31,7 @@ NO_VARIANCE = "Greenwood's variance is missing once a whole risk set has moved"
 
 def cumulative_hazards(source: EpisodeSource, section: NelsonAalen) -> pd.DataFrame:
     """Estimate each stratum's curve for every chosen move that occurs in any stratum."""
-    strata, states = Strata.of(section.by, source.labels), source.states
+    strata, states = Strata.from_labels(section.by, source.labels), source.states
     chosen = np.outer(
         state_mask(states, section.origin or states, "nelson_aalen.from"),
         state_mask(states, section.destination or states, "nelson_aalen.to"),
@@ -60,26 +58,26 @@ def _count(episodes: Episodes, strata: Strata, clock: str) -> GroupChanges:
 
 
 def _curves(
-    changes: Changes, moves: np.ndarray, states: tuple[str, ...], section: NelsonAalen, note: Note
+    changes: Changes, moves: np.ndarray, states: tuple[str, ...], section: NelsonAalen, warn: Warn
 ) -> Iterator[Columns]:
     interval = partial(with_interval, level=section.level, scale=section.interval, maximum=np.inf)
-    unobserved, _ = RiskSet.of(changes).empty_spans()
+    unobserved, _ = RiskSet.from_changes(changes).empty_spans()
     for origin in np.flatnonzero(moves.any(axis=1)):
-        window = Window.of(changes.take(changes.origin == origin), section)
+        window = Window.from_changes(changes.take(changes.origin == origin), section)
         tick = window.report_ticks(window.exits)
-        origin_note = with_subject(note, f"from {states[origin]}")
+        warn_of_origin = with_subject(warn, f"from {states[origin]}")
         # A state may be empty for a time. Only a time with nobody in any state ends the curve.
         gaps = unobserved[(unobserved >= window.start) & (unobserved < window.end)]
-        known = window.known(tick, origin_note, gap=int(gaps.min(initial=FOREVER)))
+        known = window.known(tick, warn_of_origin, gap=int(gaps.min(initial=FOREVER)))
         if (tick[known] > window.gap).any():
-            origin_note(window.place(window.gap), problem=CARRIED)
+            warn_of_origin(CARRIED, window.place(window.gap))
         for destination in np.flatnonzero(moves[origin]):
             events = window.exits.take(window.exits.outcome == destination)
-            jumps = _jumps(Hazards.of(events, window.risk.at(events.instant)), section)
+            jumps = _jumps(Hazards.from_events(events, window.risk.at(events.instant)), section)
             curves = (step_values(np.cumsum(jump), 0, events, tick) for jump in jumps)
             hazard, variance = (np.where(known, curve, np.nan) for curve in curves)
             if np.isnan(variance[known]).any():
-                origin_note("", problem=NO_VARIANCE)
+                warn_of_origin(NO_VARIANCE)
             yield {
                 "from": labelled(np.full(len(tick), origin), states),
                 "to": labelled(np.full(len(tick), destination), states),

@@ -17,8 +17,8 @@ from mimac.study.estimators import Sequences
 
 def state_occupancy(source: EpisodeSource, section: Sequences) -> pd.DataFrame:
     """By age and state, over the ages at which anybody in any stratum is seen."""
-    strata, grid = Strata.of(section.by, source.labels), Grid(ages=section.ages, by=section.by)
-    sums = reduce(add, source.map(_count, strata, grid))
+    strata = Strata.from_labels(section.by, source.labels)
+    sums = reduce(add, source.map(_count, strata, Grid(ages=section.ages, by=section.by)))
     sums[1:3, sums[0] == 0] = 0
     bands = np.flatnonzero(sums.any(axis=(0, 1, 3)))
     bands = np.arange(bands[0], bands[-1] + 1) if len(bands) else np.arange(1)
@@ -27,9 +27,7 @@ def state_occupancy(source: EpisodeSource, section: Sequences) -> pd.DataFrame:
     for stratum in range(len(strata)):
         _, persons, squares, years = sums[:, stratum, bands][..., states]
         if not persons.any():
-            warnings.add(
-                stratum, "", problem="nobody is seen at the ages, so the shares are missing"
-            )
+            warnings.add(stratum, "nobody is seen at the ages, so the shares are missing")
         total = persons.sum(axis=1, keepdims=True)
         shares = share_interval(persons, total, squares.sum(axis=1, keepdims=True), section.level)
         columns: Columns = {

@@ -1,7 +1,5 @@
 """Rates by maximum likelihood from states that are seen only at survey waves."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from functools import partial, reduce
 from itertools import compress
@@ -20,8 +18,7 @@ from mimac.estimators.grouped_sums import add_up
 from mimac.estimators.panel_fit import PairMeans, PanelFit, fit_rates
 from mimac.estimators.panel_likelihood import ExpectedSums, Process, expected_sums
 from mimac.estimators.panel_moves import process_of
-from mimac.estimators.risk_sets import NOBODY_AT_RISK, Note
-from mimac.estimators.strata import Columns, Strata, StratumWarnings, labelled
+from mimac.estimators.strata import NOBODY_AT_RISK, Columns, Strata, StratumWarnings, Warn, labelled
 from mimac.estimators.wave_pairs import WavePairs, pair_totals, wave_pairs
 from mimac.rates.episode_source import EpisodeSource
 from mimac.rates.grid import band_coordinate, integers_if_whole, label_coordinate
@@ -75,14 +72,14 @@ def _factor(noise: np.ndarray, se: np.ndarray) -> np.ndarray:
 
 def fit_panel(source: EpisodeSource, section: Panel) -> PanelRates:
     """Fit each stratum separately. The episodes run from one wave to the next."""
-    strata = Strata.of(section.by, source.labels)
+    strata = Strata.from_labels(section.by, source.labels)
     known = ~state_mask(source.states, section.alive, "panel.alive")
     states = tuple(compress(source.states, known))
     waves = source.keep(wave_pairs, strata, ticks.from_years(section.ages), known)
     observed = reduce(add, waves.map(pair_totals, len(strata), len(states)))
     process = process_of(observed, states, section)
     if observed.rows <= MAX_IN_PROCESS_ROWS:
-        waves = InProcess([WavePairs.of(add_up(waves.map(WavePairs.summed)))])
+        waves = InProcess([WavePairs.from_sums(add_up(waves.map(WavePairs.to_sums)))])
     warnings = StratumWarnings("Panel rates", strata)
     warnings.left_out(int(observed.left_out[0]), "pairs of waves that begin outside `ages`")
     warnings.left_out(int(observed.left_out[1]), "pairs of waves that lack an attribute")
@@ -106,7 +103,7 @@ def _fit(
     totals: np.ndarray,
     section: Panel,
     states: tuple[str, ...],
-    note: Note,
+    warn: Warn,
 ) -> PanelFit:
     def evaluate(rates: np.ndarray, second_order: bool) -> ExpectedSums:
         return reduce(add, waves.map(expected_sums, stratum, process, rates, second_order))
@@ -114,7 +111,7 @@ def _fit(
     ages, (pairs, weight, squares, time, changes) = np.array(section.ages), totals
     shape = (len(ages) - 1, len(process.origin))
     if not time:
-        note("", problem=NOBODY_AT_RISK)
+        warn(NOBODY_AT_RISK)
         empty = ExpectedSums(np.nan, *np.zeros((4, *shape)))
         return PanelFit(np.full(shape, np.nan), np.zeros((*shape, 0)), empty, 0, False)
     weighted = not pairs == weight == squares
@@ -122,10 +119,10 @@ def _fit(
     midpoints = (ages[1:] + ages[:-1]) / 2 if section.shape == "gompertz" else None
     fit = fit_rates(evaluate, shape, means, midpoints)
     if not fit.converged:
-        note("", problem=NOT_CONVERGED)
+        warn(NOT_CONVERGED)
     for band, move in np.argwhere(np.isnan(fit.rates) & fit.converged):
         origin, destination = states[process.origin[move]], states[process.destination[move]]
-        note(f"{origin} to {destination} at age {ages[band]:g}", problem=UNDETERMINED)
+        warn(UNDETERMINED, f"{origin} to {destination} at age {ages[band]:g}")
     return fit
 
 

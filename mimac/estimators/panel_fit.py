@@ -1,7 +1,5 @@
 """Maximising one stratum's panel likelihood, and the covariance of its log rates."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 

@@ -52,7 +52,7 @@ def expected_sums(
     waves: WavePairs, stratum: int, process: Process, rates: np.ndarray, second_order: bool
 ) -> ExpectedSums:
     """One piece's sums at `rates` [band, move], with the two matrices if `second_order`."""
-    selected, states = waves.of_stratum(stratum), len(process.exact)
+    selected, states = waves.in_stratum(stratum), len(process.exact)
     years = (selected.stop - selected.start).max(initial=0) / ticks.YEAR
     max_jumps = float(rates.sum(axis=1).max()) * years * 1.01
     terms = int(max_jumps + 12 * np.sqrt(max_jumps)) + states + 30

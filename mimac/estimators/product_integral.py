@@ -30,14 +30,14 @@ class Jumps:
     """The same for all at risk."""
 
     @classmethod
-    def of(cls, events: Changes, risk: dict[int, RiskSet]) -> Jumps:
+    def from_events(cls, events: Changes, risk: dict[int, RiskSet]) -> Jumps:
         """`risk` holds the risk set of each origin."""
         instant, origin = events.instant, events.origin
         at_risk = np.empty_like(events.sums)
         for state, risk_set in risk.items():
             rows = np.flatnonzero(origin == state)
             at_risk[rows] = risk_set.at(instant[rows])
-        hazards = Hazards.of(events, at_risk)
+        hazards = Hazards.from_events(events, at_risk)
         square = hazards.at_risk**2
         squares = (hazards.event_squares / square, hazards.risk_squares / square)
         return cls(instant, origin, events.outcome, hazards.jump, *squares)

@@ -7,13 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mimac.core.limits import require_within
-from mimac.estimators.grouped_sums import (
-    PartialSums,
-    RowArrays,
-    Sums,
-    sum_by_columns,
-    weight_powers,
-)
+from mimac.estimators.grouped_sums import PartialSums, RowArrays, sum_by_columns, weight_powers
 from mimac.estimators.stays import Stays
 from mimac.estimators.strata import rows_by_group
 
@@ -81,8 +75,8 @@ def combine(parts: Iterable[GroupChanges]) -> GroupChanges:
     for part in parts:
         left_out += part.left_out
         for group, changes in part.groups.items():
-            totals[group] += PartialSums((([changes.key], changes.sums),))
-    groups = {group: _from_sums(sums.total()) for group, sums in totals.items()}
+            totals[group] += PartialSums((changes.to_sums(),))
+    groups = {group: Changes.from_sums(sums.total()) for group, sums in totals.items()}
     return GroupChanges(groups, left_out)
 
 
@@ -91,14 +85,9 @@ def _count(stays: Stays) -> Changes:
     exits = stays.exit << _KIND_BITS | origin | (stays.destination - ENTRY)
     key = np.concatenate([stays.entry << _KIND_BITS | origin, exits])
     if stays.weight is not None:
-        return _from_sums(sum_by_columns([key], weight_powers(np.tile(stays.weight, 2))))
+        return Changes.from_sums(sum_by_columns([key], weight_powers(np.tile(stays.weight, 2))))
     key, counts = np.unique(key, return_counts=True)
     return Changes(key, counts.astype(np.float64)[:, None])
-
-
-def _from_sums(summed: Sums) -> Changes:
-    (key,), sums = summed
-    return Changes(key, sums)
 
 
 def moves_seen(counted: GroupChanges, states: int) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,15 +11,12 @@ from mimac.core import ticks
 from mimac.core.sentences import Confidential
 from mimac.estimators.risk_changes import ENTRY, Changes, weighted
 from mimac.estimators.stays import INSTANTS
+from mimac.estimators.strata import NOBODY_AT_RISK, Warn
 from mimac.histories.adjacent_rows import run_starts
 from mimac.histories.episodes import CENSORED
 from mimac.rates.grid import FOREVER
 from mimac.study.estimators import Curve
 
-Note = Callable[..., None]
-"""Takes the place, and the keyword `problem`."""
-
-NOBODY_AT_RISK = "nobody is at risk, so the estimates are missing"
 LATE_START = "nobody is at risk at `from_age`, so the curve starts when somebody is"
 EXHAUSTED = (
     "the risk set runs out before others enter it, so later estimates are missing. "
@@ -38,7 +34,7 @@ class RiskSet:
     sums: np.ndarray
 
     @classmethod
-    def of(cls, changes: Changes) -> RiskSet:
+    def from_changes(cls, changes: Changes) -> RiskSet:
         """The risk set of all the states that `changes` holds."""
         signed = np.where((changes.outcome == ENTRY)[:, None], changes.sums, -changes.sums)
         # Adding and subtracting weights would leave rounding errors in the last, small risk sets.
@@ -71,7 +67,7 @@ class Hazards:
     risk_squares: np.ndarray
 
     @classmethod
-    def of(cls, events: Changes, at_risk: np.ndarray) -> Hazards:
+    def from_events(cls, events: Changes, at_risk: np.ndarray) -> Hazards:
         """`at_risk` holds the risk set's sums at each of the events."""
         everybody = events.sums[:, :1] == at_risk[:, :1]
         return cls(*weighted(events.sums), *weighted(np.where(everybody, events.sums, at_risk)))
@@ -109,11 +105,11 @@ class Window:
     """When the risk set first runs out before others enter it, or `FOREVER`."""
 
     @classmethod
-    def of(cls, changes: Changes, section: Curve) -> Window:
+    def from_changes(cls, changes: Changes, section: Curve) -> Window:
         """The window on all the states that `changes` holds."""
         first = -FOREVER if section.from_age is None else as_tick(section.from_age)
         last = FOREVER if section.to_age is None else as_tick(section.to_age)
-        risk, instant = RiskSet.of(changes), changes.instant
+        risk, instant = RiskSet.from_changes(changes), changes.instant
         inside = (-(-instant // INSTANTS) > first) & (instant // INSTANTS <= last)
         exits = changes.take(inside & (changes.outcome != ENTRY))
         begins, ends = risk.empty_spans()
@@ -156,26 +152,26 @@ class Window:
         return tick[run_starts(tick)]
 
     def known(
-        self, tick: np.ndarray, note: Note, *, absorbed: bool = False, gap: int | None = None
+        self, tick: np.ndarray, warn: Warn, *, absorbed: bool = False, gap: int | None = None
     ) -> np.ndarray:
-        """Whether a curve has a value at each tick. Where it has none, `note` gets the reason.
+        """Whether a curve has a value at each tick. Where it has none, a warning says why.
 
         An `absorbed` curve has no probability left that could move, and so is known after the end.
         """
         if self.empty:
-            note("", problem=NOBODY_AT_RISK)
+            warn(NOBODY_AT_RISK)
             return np.zeros(len(tick), bool)
         gap = self.gap if gap is None else gap
         known = tick >= self.start
         asked = self.section.from_age
         if not known.all() or (asked is not None and as_tick(asked) < self.start):
-            note(self.place(self.start), problem=NOBODY_AT_RISK if asked is None else LATE_START)
+            warn(NOBODY_AT_RISK if asked is None else LATE_START, self.place(self.start))
         if (tick > gap).any():
             carry = self.section.gaps == "carry"
-            note(self.place(gap), problem=CARRIED if carry else EXHAUSTED)
+            warn(CARRIED if carry else EXHAUSTED, self.place(gap))
             known &= carry | (tick <= gap)
         if not absorbed and (tick > self.end).any():
-            note(self.place(self.end), problem=AFTER_LAST_EXIT)
+            warn(AFTER_LAST_EXIT, self.place(self.end))
             known &= tick <= self.end
         return known
 
@@ -215,10 +211,3 @@ def as_tick(years: float) -> int:
 def step_values(values: np.ndarray, before: float, events: Changes, tick: np.ndarray) -> np.ndarray:
     """At each tick, the curve that is `before` until it takes `values` at the events."""
     return np.append(before, values)[np.searchsorted(events.instant, (tick + 1) * INSTANTS)]
-
-
-def with_subject(note: Note, subject: str) -> Note:
-    """A `note` that names `subject` before each place."""
-    return lambda at, problem: note(
-        Confidential(f"{subject} at {at.text}") if at else subject, problem=problem
-    )

@@ -11,8 +11,7 @@ from mimac.core import ticks
 from mimac.core.draws import stream
 from mimac.estimators.grouped_sums import Sums, add_up, sum_by_columns, weight_powers
 from mimac.estimators.interval_columns import share_interval
-from mimac.estimators.risk_sets import NOBODY_AT_RISK
-from mimac.estimators.strata import Columns, Strata, StratumWarnings, rows_by_group
+from mimac.estimators.strata import NOBODY_AT_RISK, Columns, Strata, StratumWarnings, rows_by_group
 from mimac.histories.adjacent_rows import first_rows, run_starts
 from mimac.histories.episodes import Episodes
 from mimac.rates.episode_source import EpisodeSource, weights_of
@@ -36,7 +35,7 @@ class _Paths:
     sums: np.ndarray
 
     @classmethod
-    def of(cls, episodes: Episodes, strata: Strata) -> _Paths:
+    def from_episodes(cls, episodes: Episodes, strata: Strata) -> _Paths:
         first = first_rows(episodes)
         ended = np.where(episodes.destination >= 0, episodes.destination, episodes.origin)
         opens = first | (episodes.origin != np.roll(ended, 1))
@@ -61,7 +60,7 @@ def frequent_paths(source: EpisodeSource, section: Sequences) -> pd.DataFrame:
 
     A person belongs to the stratum of their first episode.
     """
-    strata = Strata.of(section.by, source.labels)
+    strata = Strata.from_labels(section.by, source.labels)
     (stratum, _, key), sums = add_up(source.map(_count, strata))
     warnings = StratumWarnings("Life paths", strata)
     warnings.left_out(int(sums[stratum < 0, 0].sum()), "persons who lack an attribute")
@@ -74,7 +73,7 @@ def frequent_paths(source: EpisodeSource, section: Sequences) -> pd.DataFrame:
     parts = []
     for index in range(len(strata)):
         if index not in chosen:
-            warnings.add(index, "", problem=NOBODY_AT_RISK)
+            warnings.add(index, NOBODY_AT_RISK)
             nobody = _rows(0, np.zeros(3), np.zeros(3), [""], [[np.nan] * 3], section.level)
             parts.append((index, nobody))
             continue
@@ -91,13 +90,13 @@ def frequent_paths(source: EpisodeSource, section: Sequences) -> pd.DataFrame:
 
 
 def _count(episodes: Episodes, strata: Strata) -> Sums:
-    paths = _Paths.of(episodes, strata)
+    paths = _Paths.from_episodes(episodes, strata)
     # In this order, the shorter of two paths that are equally frequent comes first.
     return sum_by_columns([paths.stratum, np.bincount(paths.person), paths.key], paths.sums)
 
 
 def _ages(episodes: Episodes, strata: Strata, wanted: np.ndarray) -> Sums:
-    paths = _Paths.of(episodes, strata)
+    paths = _Paths.from_episodes(episodes, strata)
     rows = np.isin(paths.key, wanted)[paths.person]
     person = paths.person[rows]
     columns = [paths.key[person], paths.step[rows], paths.state[rows], paths.age[rows]]

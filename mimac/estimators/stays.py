@@ -1,6 +1,6 @@
 """Episodes as unbroken stays on one clock, with simultaneous moves put in order."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -61,9 +61,10 @@ def stays_of(episodes: Episodes, stratum: np.ndarray, clock: str = "age") -> Sta
     return stays if weight is None or weight.all() else stays.take(np.flatnonzero(weight))
 
 
-def moves_only(episodes: Episodes) -> np.ndarray:
-    """The destinations, where a move within a state counts as none."""
-    return np.where(episodes.destination == episodes.origin, CENSORED, episodes.destination)
+def moves_only(episodes: Episodes) -> Episodes:
+    """The same episodes, where a move within a state counts as none."""
+    within = episodes.destination == episodes.origin
+    return replace(episodes, destination=np.where(within, CENSORED, episodes.destination))
 
 
 def _clock_zero(episodes: Episodes, clock: str) -> np.ndarray:

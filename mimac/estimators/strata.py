@@ -17,7 +17,11 @@ from mimac.core.sentences import Confidential, Count, Sentence, render_sentence
 from mimac.histories.episodes import Coded
 
 Columns = dict[str, Any]
+Warn = Callable[..., None]
+"""`StratumWarnings.add` for one stratum: it takes the problem, and optionally its place."""
+
 MAX_NAMED = 5
+NOBODY_AT_RISK = "nobody is at risk, so the estimates are missing"
 
 
 @dataclass(frozen=True)
@@ -27,7 +31,7 @@ class Strata:
     labels: Mapping[str, tuple[str, ...]]
 
     @classmethod
-    def of(cls, by: Sequence[str], labels: Callable[[str], tuple[str, ...]]) -> Strata:
+    def from_labels(cls, by: Sequence[str], labels: Callable[[str], tuple[str, ...]]) -> Strata:
         """The strata of the attributes `by`, whose categories `labels` gives."""
         strata = cls({name: labels(name) for name in by})
         for name, categories in strata.labels.items():
@@ -104,27 +108,35 @@ def rows_by_group(group: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
 
 @dataclass
 class StratumWarnings:
-    """Warnings about strata, held until the end so that each is issued once."""
+    """Warnings about strata, collected until the end so that each is issued once."""
 
     title: str
     strata: Strata
     places_by_problem: dict[str, dict[str, bool]] = field(default_factory=dict)
+    """For each place, whether it is confidential."""
 
-    def add(self, stratum: int, detail: str | Confidential, *, problem: str) -> None:
-        """Note a problem in a stratum. `detail` narrows down the place, and may be empty."""
+    def add(self, stratum: int, problem: str, detail: str | Confidential = "") -> None:
+        """Record a problem in a stratum. `detail` narrows down the place."""
         place = ", ".join(filter(None, [self.strata.name(stratum), render_sentence(detail, None)]))
         self.places_by_problem.setdefault(problem, {})[place] = isinstance(detail, Confidential)
 
     def left_out(self, count: int, what: str) -> None:
-        """Note rows that were not used."""
+        """Record rows that were not used."""
         if count:
             self.places_by_problem[Sentence(Count(count), f" {what} are left out")] = {}
 
     def emit(self) -> None:
-        """Warn of everything noted."""
-        for problem, noted in self.places_by_problem.items():
-            places = [place for place in noted if place]
+        """Warn of everything recorded."""
+        for problem, confidential in self.places_by_problem.items():
+            places = [place for place in confidential if place]
             more = f"; and {len(places) - MAX_NAMED:,} more" if len(places) > MAX_NAMED else ""
             where = f" ({'; '.join(places[:MAX_NAMED])}{more})" if places else ""
-            shown = Confidential(where) if any(noted.values()) else where
+            shown = Confidential(where) if any(confidential.values()) else where
             warn(Sentence(f"{self.title}: ", problem, shown, "."))
+
+
+def with_subject(add: Warn, subject: str) -> Warn:
+    """The same function, which names `subject` before each place."""
+    return lambda problem, place=None: add(
+        problem, Confidential(f"{subject} at {place.text}") if place else subject
+    )

@@ -12,16 +12,16 @@ from mimac.core.parts import InProcess, Parts
 from mimac.core.sentences import Confidential
 from mimac.estimators.censored_times import (
     CensoredTimes,
-    FirstEvent,
     join_pieces,
     open_interval_table,
     read_times,
     times_from_episodes,
 )
 from mimac.estimators.episode_selection import single_event
+from mimac.estimators.grouped_sums import add_up
 from mimac.estimators.interval_columns import with_interval
-from mimac.estimators.risk_sets import NOBODY_AT_RISK, Note, as_tick
-from mimac.estimators.strata import Columns, Strata, StratumWarnings
+from mimac.estimators.risk_sets import as_tick
+from mimac.estimators.strata import NOBODY_AT_RISK, Columns, Strata, StratumWarnings, Warn
 from mimac.estimators.turnbull_fit import MAX_CELLS_FOR_ERRORS, fit_distribution
 from mimac.rates.episode_source import EpisodeSource
 from mimac.rates.states_at_risk import state_mask
@@ -42,13 +42,12 @@ NO_ERRORS = (
 
 def turnbull_from_histories(source: EpisodeSource, section: Turnbull) -> pd.DataFrame:
     """The curve of the age at first entering `section.destination`."""
-    strata = Strata.of(section.by, source.labels)
+    strata = Strata.from_labels(section.by, source.labels)
     at_risk, ending = single_event(source, section, "turnbull")
     exact = state_mask(source.states, section.exact, "turnbull.exact")
-    from_age = as_tick(section.from_age or 0)
-    event = FirstEvent(at_risk, ending, exact, from_age, source.metadata.panel)
-    times = CensoredTimes.of(source.map(times_from_episodes, strata, event))
-    return _curves(strata, times, section)
+    masks, from_age = (at_risk, ending, exact), as_tick(section.from_age or 0)
+    parts = source.map(times_from_episodes, strata, masks, from_age, source.metadata.panel)
+    return _curves(strata, CensoredTimes.from_sums(add_up(parts)), section)
 
 
 def turnbull_from_table(
@@ -65,20 +64,20 @@ def turnbull_from_table(
 def _curves(strata: Strata, times: CensoredTimes, section: Turnbull) -> pd.DataFrame:
     warnings = StratumWarnings("Turnbull", strata)
     warnings.left_out(int(times.sums[times.stratum < 0, 0].sum()), "persons who lack an attribute")
-    table = strata.table(
-        (index, _curve(times.take(times.stratum == index), section, partial(warnings.add, index)))
+    curves = [
+        _curve(times.take(times.stratum == index), section, partial(warnings.add, index))
         for index in range(len(strata))
-    )
+    ]
     warnings.emit()
-    return table
+    return strata.table(enumerate(curves))
 
 
-def _curve(times: CensoredTimes, section: Turnbull, note: Note) -> Columns:
+def _curve(times: CensoredTimes, section: Turnbull, warn: Warn) -> Columns:
     after = until = probability = survival = se = np.array([np.nan])
     if not len(times.entry):
-        note("", problem=NOBODY_AT_RISK)
+        warn(NOBODY_AT_RISK)
     elif not (fit := fit_distribution(times)).converged:
-        note("", problem=NOT_CONVERGED)
+        warn(NOT_CONVERGED)
     else:
         after, until = ticks.to_years(fit.after), ticks.to_years(fit.until)
         until[-1] = until[-1] if fit.complete else np.inf
@@ -86,8 +85,8 @@ def _curve(times: CensoredTimes, section: Turnbull, note: Note) -> Columns:
         survival = np.append(fit.survival, 0 if fit.complete else np.nan)
         se = np.append(fit.se, np.nan)
         if fit.cut_short:
-            note(Confidential(f"age {after[-1]:.1f}"), problem=CUT_SHORT)
+            warn(CUT_SHORT, Confidential(f"age {after[-1]:.1f}"))
         if np.isnan(fit.se).any():
-            note("", problem=NO_ERRORS)
+            warn(NO_ERRORS)
     estimates = with_interval("survival", survival, se, level=section.level, scale=section.interval)
     return {"after": after, "age": until, "probability": probability, **estimates}

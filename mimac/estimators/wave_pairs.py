@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mimac.core.parts import Additive
-from mimac.estimators.grouped_sums import RowArrays, Sums, sum_by_columns, weight_powers
+from mimac.estimators.grouped_sums import RowArrays, sum_by_columns, weight_powers
 from mimac.estimators.strata import Strata
 from mimac.histories.adjacent_rows import first_rows
 from mimac.histories.episodes import CENSORED, Episodes
@@ -29,17 +29,7 @@ class WavePairs(RowArrays):
     sums: np.ndarray
     """For each: how many pairs, their weight, and their squared weights."""
 
-    @classmethod
-    def of(cls, summed: Sums) -> WavePairs:
-        """From sums by the five key columns."""
-        (stratum, start, stop, origin, destination), sums = summed
-        return cls(stratum, start, stop, origin, destination, sums)
-
-    def summed(self) -> Sums:
-        """The reverse of `of`."""
-        return [self.stratum, self.start, self.stop, self.origin, self.destination], self.sums
-
-    def of_stratum(self, stratum: int) -> WavePairs:
+    def in_stratum(self, stratum: int) -> WavePairs:
         """One stratum's pairs."""
         return self.take(slice(*np.searchsorted(self.stratum, [stratum, stratum + 1])))
 
@@ -67,7 +57,7 @@ def wave_pairs(
     moved, weight = (destination != CENSORED) & (destination != origin), weights_of(episodes)[first]
     used = (origin != CENSORED) & (moved | (stop > start)) & (weight > 0)
     columns = [column[used] for column in (stratum, start, stop, origin, destination)]
-    return WavePairs.of(sum_by_columns(columns, weight_powers(weight[used])))
+    return WavePairs.from_sums(sum_by_columns(columns, weight_powers(weight[used])))
 
 
 @dataclass(frozen=True)
