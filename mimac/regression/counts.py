@@ -1,7 +1,5 @@
 """Models of ready-made data: person-periods, or counts with their exposure."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -130,9 +128,8 @@ def _events(data: pd.DataFrame, options: _Counts) -> tuple[tuple[str, ...], Floa
         return tuple(options.events), np.column_stack(counts)
     results = pd.get_dummies(_column(data, options.events[0]), dtype=float)
     if options.no_event not in results or len(options.events) > 1:
-        mend = (
-            f"Name one column, and one of its values: {', '.join(map(repr, results.columns[:9]))}"
-        )
+        values = ", ".join(map(repr, results.columns[:9]))
+        mend = f"Name one column, and one of its values: {values}"
         raise InputError(f"No row has the outcome {options.no_event!r}", mend=mend, key="no_event")
     results = results.drop(columns=options.no_event)
     return tuple(map(str, results.columns)), results.to_numpy()

@@ -6,7 +6,7 @@ from mimac.core.arrays import Floats
 from mimac.core.errors import InputError
 from mimac.regression.cells import Cells, Index, Response, Rows, distinct, sum_by
 from mimac.regression.design import Design
-from mimac.regression.diagnostics import collinear_notes, column_names, require_events
+from mimac.regression.diagnostics import collinear_warnings, column_names, require_events
 from mimac.regression.fixed import EquationFit
 from mimac.regression.predictor import DIVERGING_STEP, Predictor, Span
 
@@ -30,7 +30,7 @@ def fit_cox(response: Response, episodes: Rows, cells: Cells, *, iterations: int
     matrix, (bands, band) = design.checked_matrix(frame), distinct(frame[[clock]])
     counts = sum_by(band, events, len(bands))
     has_events = counts[band] > 0
-    whole, span = Span.of(matrix), Span.of(matrix[has_events])
+    whole, span = Span.from_matrix(matrix), Span.from_matrix(matrix[has_events])
     escape = np.linalg.lstsq(matrix, -1.0 * ~has_events)[0]
     predictor = Predictor(response, design, span.basis[None], whole, (span,), escape[None])
     # The basis is triangular, so its first columns span the baseline and no more.
@@ -41,25 +41,25 @@ def fit_cox(response: Response, episodes: Rows, cells: Cells, *, iterations: int
     any_band = {} if clock in episodes.frame else {clock: frame[clock].to_numpy()[has_events][0]}
     basis = span.basis[:, baseline.shape[1] :]
     exog = np.nan_to_num(design.matrix(episodes.frame.assign(**any_band))) @ basis
-    estimate, covariance, log_likelihood, step = _partial_likelihood(episodes, exog, iterations)
+    estimate, covariance, maximum, step = _partial_likelihood(episodes, exog, iterations)
     parameters, covariance = _with_baseline(
         estimate, covariance, baseline, covariates, band[has_events], size[has_events], counts
     )
-    notes, unknown = collinear_notes(design, whole), np.zeros((1, len(design.names)), bool)
+    warnings, unknown = collinear_warnings(design, whole), np.zeros((1, len(design.names)), bool)
     unknown[0, span.held] = True
     converged = bool(np.abs(exog @ step).max() < DIVERGING_STEP)
     if not converged:
-        notes.append(_failure_note(design, basis @ step, matrix, clock))
+        warnings.append(_failure_warning(design, basis @ step, matrix, clock))
     zeros = np.zeros(covariance.shape)
     return EquationFit(
-        predictor, parameters, covariance, zeros, zeros, log_likelihood, converged, notes, unknown
+        predictor, parameters, covariance, zeros, zeros, maximum, converged, warnings, unknown
     )
 
 
 def _partial_likelihood(
     episodes: Rows, exog: Floats, iterations: int
 ) -> tuple[Floats, Floats, float, Floats]:
-    """The estimate, its covariance, the log-likelihood, and the Newton step that is left."""
+    """The estimate, its covariance, the maximum log-likelihood, and the Newton step left."""
     from scipy.optimize import minimize
     from statsmodels.duration.hazard_regression import PHReg
 
@@ -105,7 +105,7 @@ def _with_baseline(
     return np.append(inverse @ np.log(counts / total), estimate), joint
 
 
-def _failure_note(design: Design, step: Floats, matrix: Floats, clock: str) -> str:
+def _failure_warning(design: Design, step: Floats, matrix: Floats, clock: str) -> str:
     diverging = set(np.flatnonzero(np.abs(step) * np.ptp(matrix, axis=0) > DIVERGING_STEP))
     if diverging := diverging - set(design.terms[f"C({clock})"]):
         return (

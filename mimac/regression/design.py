@@ -1,7 +1,5 @@
 """From a formula to a model matrix, the same for every partition and every prediction."""
 
-from __future__ import annotations
-
 import ast
 import re
 import warnings

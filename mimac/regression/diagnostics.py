@@ -26,7 +26,7 @@ def require_events(response: Response, cells: Cells) -> None:
             raise InputError(problem, mend="Check `from`, `to` and the bands")
 
 
-def collinear_notes(design: Design, whole: Span) -> list[str]:
+def collinear_warnings(design: Design, whole: Span) -> list[str]:
     """Name the terms that are linear combinations of others."""
     if not whole.held:
         return []
@@ -52,8 +52,8 @@ def with_penalties(design: Design, matrix: Floats) -> Floats:
     return np.vstack(rows)
 
 
-def no_exposure_notes(cells: Cells, limits: Floats) -> list[str]:
-    """A note if some events are in cells whose rate cannot be estimated."""
+def no_exposure_warnings(cells: Cells, limits: Floats) -> list[str]:
+    """A warning if some events are in cells whose rate cannot be estimated."""
     if not cells.events[np.isnan(limits)].any():
         return []
     return ["Events in a band or category that has no exposure at all are left out"]
@@ -73,7 +73,7 @@ def remove_separation(
     """Put separated cells at their limit, and keep the parameters that the others determine."""
     predictor, design = likelihood.predictor, likelihood.predictor.design
     escape = predictor.basis @ maximum.step
-    note = "Separation: the terms predict " + " and ".join(
+    warning = "Separation: the terms predict " + " and ".join(
         f"{what} in {count:,} of {len(cells):,} cells"
         for what, sign in (("no event at all", -1), ("an event for certain", 1))
         if (count := (np.sign(diverging) == sign).any(axis=1).sum())
@@ -84,7 +84,7 @@ def remove_separation(
     order = first + [column for column in free if column not in first]
     spans, unknown, references = [], np.zeros(escape.shape, bool), set()
     for outcome, moving in enumerate(diverging[cells.size > 0].T):
-        span = Span.of(with_penalties(design, matrix[moving == 0]), order)
+        span = Span.from_matrix(with_penalties(design, matrix[moving == 0]), order)
         spans.append(span)
         for column, null in zip(span.held, span.null.T, strict=True):
             if column in free:
@@ -92,16 +92,16 @@ def remove_separation(
                 unknown[outcome, [column] if level else null != 0] = True
                 references |= {column} if level else set()
     if infinite := set(np.flatnonzero(unknown.any(axis=0))) - references:
-        note += f". There is no finite estimate of {column_names(design, infinite)}"
+        warning += f". There is no finite estimate of {column_names(design, infinite)}"
     if references:
         names = column_names(design, references)
-        note += f". A reference level is among them, so {names} takes its place"
-    note += ". Merge these levels or bands with others, or use s()"
+        warning += f". A reference level is among them, so {names} takes its place"
+    warning += ". Merge these levels or bands with others, or use s()"
     if len(escape) > 1 and (diverging > 0).any():
         # Where every trial ends in some event, the outcomes' shares have no reference left.
-        return predictor, unknown, note
+        return predictor, unknown, warning
     basis = stack_bases(tuple(spans))
-    return replace(predictor, basis=basis, spans=tuple(spans), escape=escape), unknown, note
+    return replace(predictor, basis=basis, spans=tuple(spans), escape=escape), unknown, warning
 
 
 def _is_level(design: Design, matrix: Floats, column: int, null: Floats) -> bool:
@@ -112,7 +112,7 @@ def _is_level(design: Design, matrix: Floats, column: int, null: Floats) -> bool
     return bool(within and len(term) > 1 and np.isin(matrix[:, term], (0, 1)).all())
 
 
-def failure_note(likelihood: Likelihood, maximum: Maximum, information: Floats) -> str | None:
+def failure_warning(likelihood: Likelihood, maximum: Maximum, information: Floats) -> str | None:
     """Why the fit is not a maximum, or None if it is one."""
     predictor = likelihood.predictor
     if predictor.curve_names:

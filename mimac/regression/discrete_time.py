@@ -32,7 +32,7 @@ class _Spans:
     step: int
 
     @classmethod
-    def of(cls, pieces: Pieces, episodes: Episodes, years: float) -> _Spans:
+    def from_pieces(cls, pieces: Pieces, episodes: Episodes, years: float) -> _Spans:
         step, censored = int(ticks.from_years(years)), episodes.destination == CENSORED
         continues = follows_on(episodes) & np.roll(censored, 1)
         continues &= episodes.origin == np.roll(episodes.origin, 1)
@@ -70,7 +70,7 @@ def cut_into_steps(
 
     A step belongs to the bands that hold its middle.
     """
-    spans = _Spans.of(pieces, episodes, years)
+    spans = _Spans.from_pieces(pieces, episodes, years)
     step = spans.step
     first, last = (spans.zero + begins + step // 2 for begins in (spans.first, spans.last))
     middles = cut(replace(pieces, start=first, stop=last), episodes, edges, right=False)
@@ -88,7 +88,8 @@ def partial_steps(pieces: Pieces, episodes: Episodes, years: float) -> Floats:
     An event in a step of which only the part f could be seen still counts whole. To first order
     that lowers the rate by one step's probability times the sum of f (1 - f) / 2 over the steps.
     """
-    spans, weight = _Spans.of(pieces, episodes, years), weights_of(episodes)[pieces.episode]
+    spans = _Spans.from_pieces(pieces, episodes, years)
+    weight = weights_of(episodes)[pieces.episode]
     part = (spans.stop - np.maximum(spans.start, spans.last)) / spans.step
     part *= episodes.destination[pieces.episode] == CENSORED
     seen = (spans.stop - spans.start) / spans.step

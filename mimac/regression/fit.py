@@ -106,8 +106,8 @@ def fit_equations(
     parts = blocks(layout, scale)
     solution = fit_multilevel(layout, parts, separate, sizes, fitting, weighted=weighted)
     joint = replace(fit, layout=layout, sizes=sizes, solution=solution)
-    notes = fit.solution.notes + solution.notes + _boundary_notes(joint)
-    return replace(joint, solution=replace(solution, notes=notes))
+    warnings = fit.solution.notes + solution.notes + _boundary_warnings(joint)
+    return replace(joint, solution=replace(solution, notes=warnings))
 
 
 def join_equations(separate: Sequence[EquationFit], cells: Sequence[Cells]) -> Fit:
@@ -117,7 +117,7 @@ def join_equations(separate: Sequence[EquationFit], cells: Sequence[Cells]) -> F
         linalg.block_diag(*(each.covariance for each in separate)),
         sum(each.log_likelihood for each in separate),
         all(each.converged for each in separate),
-        [qualified(each.predictor.response.name, note) for each in separate for note in each.notes],
+        [qualified(each.predictor.response.name, text) for each in separate for text in each.notes],
     )
     layout = Layout(tuple(each.predictor for each in separate), (None,) * len(separate))
     totals = np.concatenate([each.sums[:, 0].sum(axis=0) for each in cells])
@@ -136,18 +136,18 @@ def _random_design(response: Response, cells: Cells) -> tuple[Design | None, Flo
     frame, size = cells.frame[cells.size > 0], cells.size[cells.size > 0]
     design = Design(split_random(response.equation.random)[0], frame)
     matrix = design.checked_matrix(frame)
-    if design.smooths or Span.of(matrix).held:
+    if design.smooths or Span.from_matrix(matrix).held:
         problem = f"The random terms {design.formula!r} are collinear, or hold a spline"
         raise InputError(problem, mend="Give each random term a column of its own", key="random")
     sizes = np.sqrt(np.average(matrix**2, axis=0, weights=size))
     return design, np.tile(sizes, len(response.outcomes))
 
 
-def _boundary_notes(fit: Fit) -> list[str]:
+def _boundary_warnings(fit: Fit) -> list[str]:
     if not fit.solution.converged:
         return []
     names = np.array(fit.effect_names)
-    notes = [
+    warnings = [
         f"The variance of the random effect {name} is at zero: the data show no differences "
         "beyond chance. Leave the effect out"
         for name in names[fit.zero_variance]
@@ -155,8 +155,8 @@ def _boundary_notes(fit: Fit) -> list[str]:
     factor = fit.layout.factor(fit.solution.parameters)[~fit.zero_variance]
     unit = factor / np.linalg.norm(factor, axis=1, keepdims=True)
     if len(unit) > 1 and np.linalg.svd(unit, compute_uv=False)[-1] < NEGLIGIBLE:
-        notes.append(
+        warnings.append(
             "The random effects are perfectly correlated, so the variance of one combination of "
             "them is at zero. Use fewer effects"
         )
-    return notes
+    return warnings

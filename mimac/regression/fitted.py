@@ -152,9 +152,8 @@ class FittedModel:
         1      0.02  0.0129  0.0310
         """
         self.require_converged()
-        return predict(
-            self.fit, self._prediction_frame(pd.DataFrame(data)), equation, averaged=averaged
-        )
+        frame = self._prediction_frame(pd.DataFrame(data))
+        return predict(self.fit, frame, equation, averaged=averaged)
 
     def require_converged(self) -> None:
         """Refuse a model that did not reach its maximum."""
@@ -175,4 +174,4 @@ class FittedModel:
     def __repr__(self) -> str:
         state = f"log-likelihood {self.log_likelihood:,.3f}" if self.converged else "NOT CONVERGED"
         table = self.coefficients.to_string(max_rows=60, float_format="{:.4f}".format)
-        return "\n".join([f"Rate model, {state}", table, *(f"{note}." for note in self.warnings)])
+        return "\n".join([f"Rate model, {state}", table, *(f"{text}." for text in self.warnings)])

@@ -9,9 +9,10 @@ from scipy import special
 
 from mimac.core.arrays import Floats
 from mimac.rates.grid import CLOCKS
+from mimac.rates.rate_intervals import log_interval
 from mimac.regression.cells import Cells, Index, sum_by
 from mimac.regression.fit import qualified
-from mimac.regression.inference import NORMAL_975
+from mimac.regression.inference import LEVEL
 from mimac.regression.plan import ORIGIN
 from mimac.regression.predict import Prediction
 from mimac.regression.surface import Setting, Surface, related_equations
@@ -25,14 +26,14 @@ _LAST = (*CLOCKS, "events", "exposure", "observed", "rate", "lower", "upper")
 
 
 def compare_rates(setting: Setting, cells: Sequence[Cells]) -> tuple[pd.DataFrame, list[str]]:
-    """The table for every equation of moves, and notes where the two kinds of rate disagree."""
-    tables, notes = [], []
+    """The table for every equation of moves, and warnings where the two kinds of rate disagree."""
+    tables, warnings = [], []
     for index, response in enumerate(setting.responses):
         if response.equation.family != "normal":
             tables.append(_Comparison(setting, index, cells).table())
             if setting.fit.layout.randoms[index]:
-                notes += _mismatch_notes(response.name, tables[-1])
-    return join_comparisons(tables) if tables else pd.DataFrame(), notes
+                warnings += _mismatch_warnings(response.name, tables[-1])
+    return join_comparisons(tables) if tables else pd.DataFrame(), warnings
 
 
 def join_comparisons(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
@@ -50,14 +51,13 @@ class _Comparison:
         self.setting, self.index, self.cells = setting, index, cells[index]
         self.response = setting.responses[index]
         self.plan = setting.plans[self.response.process]
-        self.held = _typical_values(setting, index, cells)
-        self.surface = Surface(setting, [index], self.held, averaged=True)
+        fixed = _typical_values(setting, index, cells)
+        self.surface = Surface(setting, [index], fixed, averaged=True)
         self.keys, self.row = self._table_rows()
         self.sums = sum_by(self.row, self.cells.sums[:, 0], len(self.keys))
-        self.hidden = [name for name in self.held if name in self.cells.frame]
-        if self.hidden:
-            typical = self.cells.frame.assign(**{name: self.held[name] for name in self.hidden})
-            frames = (self.cells.frame, typical)
+        self.typical = {name: value for name, value in fixed.items() if name in self.cells.frame}
+        if self.typical:
+            frames = (self.cells.frame, self.cells.frame.assign(**self.typical))
             self.actual_and_typical = [Prediction(setting.fit, index, frame) for frame in frames]
 
     def table(self) -> pd.DataFrame:
@@ -67,8 +67,7 @@ class _Comparison:
         slopes = fit.each_slope(lambda at: np.log(self._rates(at, coarse=True)), self.index)
         variance = sum(slope**2 for slope in slopes)
         with np.errstate(all="ignore"):
-            factor = np.exp(NORMAL_975 * np.sqrt(variance))
-            lower, upper = rate / factor, rate * factor
+            lower, upper = log_interval(rate, np.asarray(variance), LEVEL)
             size, events = self.sums[:, :1], self.sums[:, 1:]
             exposure = size * self.plan.process.step
             observed = np.where(size > 0, events / exposure, np.nan)
@@ -111,7 +110,7 @@ class _Comparison:
         unread = tuple(at for at, dim in enumerate(surface.dims) if dim not in self.keys)
         rates = rates.reshape(*surface.shape, *rates.shape[1:]).mean(axis=unread)
         rates = np.moveaxis(rates, -2, 0).reshape(len(self.keys), -1)
-        if not self.hidden:
+        if not self.typical:
             return rates
         with np.errstate(all="ignore"):
             actual, typical = (
@@ -127,20 +126,20 @@ class _Comparison:
 
 def _typical_values(setting: Setting, index: int, cells: Sequence[Cells]) -> Mapping[str, Any]:
     """A typical value of each covariate that would make the table too long."""
-    held, shown, strata = {}, set(), 1
+    fixed, shown, strata = {}, set(), 1
     for at in (index, *related_equations(setting, [index])):
         plan = setting.plans[setting.responses[at].process]
         for name in (*plan.levels, *plan.numbers):
             count = len(plan.levels[name]) if name in plan.levels else MAX_LEVELS + 1
-            if name in shown or name in held:
+            if name in shown or name in fixed:
                 continue
             few = count <= MAX_LEVELS and strata * count <= _MAX_STRATA
             if at == index and few and name not in (*_FIRST, *_LAST):
                 shown.add(name)
                 strata *= count
             else:
-                held[name] = _median(cells[at].frame[name], cells[at].size)
-    return held
+                fixed[name] = _median(cells[at].frame[name], cells[at].size)
+    return fixed
 
 
 def _median(values: pd.Series, weights: Floats) -> Any:
@@ -149,7 +148,7 @@ def _median(values: pd.Series, weights: Floats) -> Any:
     return values.iloc[order[np.searchsorted(running, running[-1] / 2)]]
 
 
-def _mismatch_notes(name: str, table: pd.DataFrame) -> list[str]:
+def _mismatch_warnings(name: str, table: pd.DataFrame) -> list[str]:
     """Population-averaged rates rest on assumptions, so they are checked against the data."""
     strata = [key for key in table if key not in (*_FIRST, *_LAST)]
     seen = (table["observed"] * table["exposure"]).fillna(table["events"])

@@ -6,18 +6,10 @@ import numpy as np
 
 from mimac.core.arrays import Floats
 from mimac.core.errors import InputError
+from mimac.regression import diagnostics
 from mimac.regression.cells import Cells, Response
 from mimac.regression.curves import CURVES, Curve, fit_curve
 from mimac.regression.design import Design
-from mimac.regression.diagnostics import (
-    collinear_notes,
-    divergence,
-    failure_note,
-    no_exposure_notes,
-    remove_separation,
-    require_events,
-    with_penalties,
-)
 from mimac.regression.newton import Likelihood, Maximum, Penalties, maximise, solve
 from mimac.regression.predictor import Predictor, Span, stack_bases
 
@@ -43,35 +35,37 @@ class EquationFit:
 
 def fit_fixed(response: Response, cells: Cells, *, iterations: int) -> EquationFit:
     """Maximise the likelihood of `cells`, penalised where the formula has splines."""
-    require_events(response, cells)
+    diagnostics.require_events(response, cells)
     design = Design(response.equation.formula, cells.frame[cells.size > 0])
     matrix = design.checked_matrix(cells.frame[cells.size > 0])
-    whole = Span.of(with_penalties(design, matrix))
-    notes = collinear_notes(design, whole)
+    whole = Span.from_matrix(diagnostics.with_penalties(design, matrix))
+    warnings = diagnostics.collinear_warnings(design, whole)
     outcomes = len(response.outcomes)
     no_curve = replace(response, equation=response.equation.model_copy(update={"curve": None}))
     spans, escape = (whole,) * outcomes, np.zeros((outcomes, len(design.names)))
     predictor = Predictor(no_curve, design, stack_bases(spans), whole, spans, escape)
     inputs = predictor.inputs(cells.frame)
-    notes += no_exposure_notes(cells, predictor.limits(inputs))
+    warnings += diagnostics.no_exposure_warnings(cells, predictor.limits(inputs))
     likelihood, penalties, maximum = _fit_predictor(predictor, inputs, cells, iterations)
     unknown = np.zeros(escape.shape, bool)
-    if (diverging := divergence(likelihood, maximum)).any() and maximum.reached:
-        predictor, unknown, note = remove_separation(likelihood, maximum, diverging, matrix, cells)
-        notes.append(note)
+    if (diverging := diagnostics.divergence(likelihood, maximum)).any() and maximum.reached:
+        predictor, unknown, text = diagnostics.remove_separation(
+            likelihood, maximum, diverging, matrix, cells
+        )
+        warnings.append(text)
         likelihood, penalties, maximum = _fit_predictor(predictor, inputs, cells, iterations)
     unknown[:, whole.held] = True
     if response.equation.curve:
         likelihood, maximum = _fit_with_curve(response, likelihood, cells, iterations)
         penalties = Penalties(likelihood.predictor)
         names = CURVES[response.equation.curve].parameters
-        notes += [
+        warnings += [
             f"The curve's {name[4:-1]} is held at its bound of {np.exp(value).round(9):g}"
             for name, value in zip(names, likelihood.predictor.held, strict=True)
             if not np.isnan(value)
         ]
     maximum = penalties.choose(likelihood, maximum, iterations)
-    return _estimate(likelihood, penalties, maximum, unknown, notes)
+    return _estimate(likelihood, penalties, maximum, unknown, warnings)
 
 
 def _fit_predictor(
@@ -143,12 +137,12 @@ def _estimate(
     penalties: Penalties,
     maximum: Maximum,
     unknown: np.ndarray,
-    notes: list[str],
+    warnings: list[str],
 ) -> EquationFit:
     predictor, parameters, penalty = likelihood.predictor, maximum.parameters, penalties.total
     information = likelihood.derivatives(parameters)[1]
     covariance = solve(information + penalty, np.eye(len(parameters)))
-    failure = failure_note(likelihood, maximum, information)
+    failure = diagnostics.failure_warning(likelihood, maximum, information)
     freedom = {}
     for outcome, smooth in penalties.blocks:
         basis = np.zeros((len(predictor.design.names), predictor.count))
@@ -165,7 +159,7 @@ def _estimate(
         penalty,
         likelihood.value(parameters),
         failure is None,
-        notes + ([failure] if failure else []),
+        warnings + ([failure] if failure else []),
         unknown,
         freedom,
     )

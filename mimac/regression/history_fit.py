@@ -1,10 +1,10 @@
 """Fit a rate model to life histories, one partition at a time."""
 
-from __future__ import annotations
-
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
+from operator import add
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ import pandas as pd
 from mimac.core.errors import InputError
 from mimac.core.limits import require_within
 from mimac.core.parts import Parts
+from mimac.histories.episodes import Episodes
 from mimac.rates.episode_source import EpisodeSource, Loader
 from mimac.rates.grid import Grid
 from mimac.regression import cox
@@ -22,7 +23,7 @@ from mimac.regression.fit import Fit, fit_equations, join_equations, qualified
 from mimac.regression.fitted_rates import compare_rates
 from mimac.regression.plan import Plan, make_plans
 from mimac.regression.rates import HistoryModel
-from mimac.regression.selection import Flows, count_flows
+from mimac.regression.selection import count_flows
 from mimac.regression.surface import Setting
 from mimac.regression.tabulate import (
     Tabulated,
@@ -35,20 +36,17 @@ from mimac.regression.tabulate import (
 from mimac.study.regression import RateModel
 
 _MAX_BIAS = 0.02
-_Sums = tuple[Tabulated, Flows | None]
 
 
 def fit_histories(source: EpisodeSource, model: RateModel, grid: Grid) -> HistoryModel:
     """Tabulate each process on the model's `grid`, and fit all their equations."""
     plans, loaders = make_plans(model, grid, source.metadata), source.loaders
     _check_predict_at(model, plans)
-    tabulated: dict[str, Tabulated] = {}
-    flows: dict[str, Flows] = {}
+    tabulated, flows = {}, {}
     for name, plan in plans.items():
-        with_flows = bool(model.has_random and plan.grid.ages and not plan.process.response)
-        tabulated[name], counted = reduce(_add_sums, loaders.map(_tabulate_part, plan, with_flows))
-        if counted is not None:
-            flows[name] = counted
+        tabulated[name] = reduce(add, loaders.map(_on_partition, tabulate, plan))
+        if model.has_random and plan.grid.ages and not plan.process.response:
+            flows[name] = reduce(add, loaders.map(_on_partition, count_flows, plan))
     responses = [
         response
         for name, sums in tabulated.items()
@@ -68,40 +66,35 @@ def fit_histories(source: EpisodeSource, model: RateModel, grid: Grid) -> Histor
         fit = fit_equations(responses, cells, model, blocks)
     moves = {name: each.moves for name, each in tabulated.items()}
     setting = Setting(model, fit, plans, flows, moves)
-    table, notes = compare_rates(setting, cells) if fit.solution.converged else (pd.DataFrame(), [])
-    notes += _left_out_notes(tabulated)
-    for response, its_cells in zip(responses, cells, strict=True):
-        notes += _partial_step_notes(response, its_cells, tabulated[response.process])
-    fit = replace(fit, solution=replace(fit.solution, notes=fit.solution.notes + notes))
+    converged = fit.solution.converged
+    table, warnings = compare_rates(setting, cells) if converged else (pd.DataFrame(), [])
+    warnings += _left_out_warnings(tabulated)
+    for response, equation_cells in zip(responses, cells, strict=True):
+        warnings += _partial_step_warnings(response, equation_cells, tabulated[response.process])
+    fit = replace(fit, solution=replace(fit.solution, notes=fit.solution.notes + warnings))
     return HistoryModel(replace(setting, fit=fit), table)
 
 
-def _left_out_notes(tabulated: Mapping[str, Tabulated]) -> list[str]:
-    note = "{:,} episodes lack a covariate or a duration, and are left out"
+def _left_out_warnings(tabulated: Mapping[str, Tabulated]) -> list[str]:
+    warning = "{:,} episodes lack a covariate or a duration, and are left out"
     counts = {name: sums.left_out for name, sums in tabulated.items()}
-    return [qualified(name, note.format(count)) for name, count in counts.items() if count]
+    return [qualified(name, warning.format(count)) for name, count in counts.items() if count]
 
 
-def _partial_step_notes(response: Response, cells: Cells, tabulated: Tabulated) -> list[str]:
+def _partial_step_warnings(response: Response, cells: Cells, tabulated: Tabulated) -> list[str]:
     partial, seen = tabulated.partial
     bias = cells.events.sum() / cells.size.sum() * partial / seen if partial else 0.0
     if bias < _MAX_BIAS:
         return []
-    note = (
+    warning = (
         "Many steps are cut short by censoring or by a change of covariate, which can bias the "
         f'rates by about {bias:.0%}. Shorten `step`, or use family = "poisson"'
     )
-    return [qualified(response.name, note)]
+    return [qualified(response.name, warning)]
 
 
-def _tabulate_part(loader: Loader, plan: Plan, with_flows: bool) -> _Sums:
-    episodes = plan.load(loader)
-    return tabulate(episodes, plan), count_flows(episodes, plan) if with_flows else None
-
-
-def _add_sums(first: _Sums, second: _Sums) -> _Sums:
-    flows = None if first[1] is None or second[1] is None else first[1] + second[1]
-    return first[0] + second[0], flows
+def _on_partition(loader: Loader, function: Callable[[Episodes, Plan], Any], plan: Plan) -> Any:
+    return function(plan.load(loader), plan)
 
 
 def _make_blocks(
@@ -136,7 +129,7 @@ def _fit_cox(
 ) -> Fit:
     mend = 'Use family = "poisson" with C(age), which has no such limit'
     parts: list[Rows] = []
-    for part in loaders.map(_risk_part, plan):
+    for part in loaders.map(_on_partition, risk_rows, plan):
         parts.append(part)
         count = sum(len(each.sums) for each in parts)
         require_within(count, cox.MAX_EPISODES, "episodes in Cox regression", mend=mend)
@@ -144,14 +137,10 @@ def _fit_cox(
     sums = np.vstack([part.sums for part in parts])
     rows = Rows(frame, sums, np.zeros(len(sums), np.uint64))
     estimates = [
-        cox.fit_cox(r, rows_of(r, plan, rows), its_cells, iterations=model.max_iterations)
-        for r, its_cells in zip(responses, cells, strict=True)
+        cox.fit_cox(r, rows_of(r, plan, rows), equation_cells, iterations=model.max_iterations)
+        for r, equation_cells in zip(responses, cells, strict=True)
     ]
     return join_equations(estimates, cells)
-
-
-def _risk_part(loader: Loader, plan: Plan) -> Rows:
-    return risk_rows(plan.load(loader), plan)
 
 
 def _check_predict_at(model: RateModel, plans: Mapping[str, Plan]) -> None:

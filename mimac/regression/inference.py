@@ -1,7 +1,5 @@
 """Coefficients, covariances and tests of a fit, as tidy tables."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -14,7 +12,8 @@ from mimac.core.errors import InputError
 from mimac.rates.rate_intervals import normal_quantile
 from mimac.regression.fit import Fit, qualified
 
-NORMAL_975 = normal_quantile(0.95)
+LEVEL = 0.95
+NORMAL_975 = normal_quantile(LEVEL)
 
 
 class Test(NamedTuple):

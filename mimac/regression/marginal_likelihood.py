@@ -33,7 +33,7 @@ class KernelRows:
     z: Floats
     effects: slice
 
-    def of_persons(self, first: int, last: int) -> KernelRows:
+    def persons(self, first: int, last: int) -> KernelRows:
         """The rows of some adjacent persons."""
         at = slice(self.starts[first], self.starts[last])
         columns = (self.eta[at], self.events[at], self.size[at], self.z[at])
@@ -70,7 +70,7 @@ def integrate(equations: Sequence[KernelRows], factor: Floats, points: int) -> I
     work = (work + np.arange(persons + 1) * 3 * len(factor)) * max(len(nodes), 8)
     cuts = np.unique([0, *np.flatnonzero(np.diff(work // _VALUES_PER_CHUNK)), persons])
     parts = [
-        _integrate([rows.of_persons(first, last) for rows in equations], factor, nodes, log_weights)
+        _integrate([rows.persons(first, last) for rows in equations], factor, nodes, log_weights)
         for first, last in itertools.pairwise(cuts)
     ]
     return Integral(

@@ -1,7 +1,5 @@
 """Maximum likelihood for equations that share persons' random effects."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -23,6 +21,7 @@ NEGLIGIBLE = 1e-3
 _DEFAULT_POINTS = {1: 15, 2: 7, 3: 5, 4: 3, 5: 3}
 _DIFFERENCE = 1e-4
 _NOT_CONVERGED = "The fit did not converge. Use fewer effects or terms, or raise `max_iterations`"
+_LAPLACE = "With this many effects the Laplace approximation is used; it understates variances"
 _NOT_IDENTIFIED = (
     "The fit did not converge: the data cannot tell the variances apart from each other or from "
     "the terms. Use fewer random effects"
@@ -38,6 +37,7 @@ class Solution:
     log_likelihood: float
     converged: bool
     notes: list[str]
+    """The model's warnings. Released pickles fix this field's name."""
     points: int = 0
 
 
@@ -100,13 +100,13 @@ def fit_multilevel(
     parameters, searched = _search(objective, parameters, axes, fitting.max_iterations)
     parameters, covariance, failure = _newton(objective, layout, parameters, axes, sizes, searched)
     value, gradient = (each[0] for each in objective.at(parameters[None]))
-    notes = [failure] if failure else []
+    warnings = [failure] if failure else []
     if not failure and fitting.points is None:
-        notes += _quadrature_notes(objective, count, parameters, gradient, covariance)
+        warnings += _quadrature_warnings(objective, count, parameters, gradient, covariance)
     if weighted:
         covariance = covariance @ (objective.squares(parameters) + penalty) @ covariance
     value += parameters @ penalty @ parameters / 2
-    return Solution(parameters, covariance, float(value), not failure, notes, points)
+    return Solution(parameters, covariance, float(value), not failure, warnings, points)
 
 
 def _axes(information: Floats) -> Floats:
@@ -146,7 +146,7 @@ def _newton(
             break
         values, vectors = linalg.eigh(information)
         flat = values < 1e-4
-        if flat.any() and not _rotation(layout, parameters, axes @ vectors[:, flat], values, sizes):
+        if flat.any() and not _rotates(layout, parameters, axes @ vectors[:, flat], values, sizes):
             return parameters, covariance, _NOT_IDENTIFIED
         root = vectors[:, ~flat] / np.sqrt(values[~flat])
         step = root.T @ gradient
@@ -158,7 +158,7 @@ def _newton(
     return parameters, covariance, _NOT_CONVERGED
 
 
-def _rotation(
+def _rotates(
     layout: Layout, parameters: Floats, directions: Floats, values: Floats, sizes: Floats
 ) -> bool:
     """Whether flat directions only rotate a singular covariance's factor, changing nothing."""
@@ -167,15 +167,13 @@ def _rotation(
     return bool(singular and values[0] > -1e-2 and np.abs(directions[: layout.fixed]).max() < 1e-2)
 
 
-def _quadrature_notes(
+def _quadrature_warnings(
     objective: _Objective, count: int, parameters: Floats, gradient: Floats, covariance: Floats
 ) -> list[str]:
-    """A note if a finer quadrature would move the estimates by much."""
+    """A warning if a finer quadrature would move the estimates by much."""
     points = objective.points
     if points == 1:
-        return [
-            "With this many effects the Laplace approximation is used; it understates variances"
-        ]
+        return [_LAPLACE]
     finer = points + (6 if count == 1 else 2 if count < 4 else 1)
     shift = covariance @ (objective.at(parameters[None], finer)[1][0] - gradient)
     errors = float(np.max(np.abs(shift) / np.sqrt(np.diag(covariance) + 1e-300)))

@@ -1,7 +1,5 @@
 """Newton's method for one equation on collapsed cells, and the choice of its penalties."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from itertools import product

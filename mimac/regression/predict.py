@@ -1,7 +1,5 @@
 """An equation's predictions at given covariates, for one person or over the random effects."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 from scipy import special

@@ -34,10 +34,11 @@ class Span:
     null: Floats
     """[column, held]: the changes of the coefficients that move none of the rows."""
     held: list[int]
+    """The columns that depend on others, whose coefficients are held at zero."""
     scale: Floats
 
     @classmethod
-    def of(cls, matrix: Floats, order: list[int] | None = None) -> Span:
+    def from_matrix(cls, matrix: Floats, order: list[int] | None = None) -> Span:
         """Keep, in `order`, each column that is linearly independent of those before it."""
         count = matrix.shape[1]
         scale = np.sqrt((matrix**2).sum(axis=0))

@@ -55,8 +55,8 @@ class HistoryModel(FittedModel):
         origin, destination : str, optional
             Use only the moves from this state, and to this one.
         averaged : bool, default True
-            With random effects, give the population's rates, which allow for the frail leaving
-            first. False gives those of a person whose effects are zero.
+            With random effects, give the population's rates, which allow for persons of high
+            frailty leaving a state sooner. False gives those of a person whose effects are zero.
         bootstrap : int, default 0
             The number of draws of the coefficients, from which `life_table` takes its intervals.
         seed : int, default 0
@@ -83,9 +83,8 @@ class HistoryModel(FittedModel):
         rates = surface.rates(self.fit.solution.parameters)
         if np.isinf(rates).any():
             problem = "Separation makes an event certain in some cells, where the rate is infinite"
-            raise InputError(
-                problem, mend="Merge those bands or levels, shorten `step`, or use s()"
-            )
+            mend = "Merge those bands or levels, shorten `step`, or use s()"
+            raise InputError(problem, mend=mend)
         seen = zip(*np.nonzero(self.setting.moves[surface.plan.name]), strict=True)
         omitted = [
             [surface.states[at] for at in move] for move in seen if move not in surface.moves
@@ -183,9 +182,8 @@ class HistoryModel(FittedModel):
             ]
             if unset := [name for name in (*plan.numbers, *continuous) if name not in at]:
                 mend = f"Give the value at which to predict, as predict_at = {{ {unset[0]} = ... }}"
-                raise InputError(
-                    f"The rates depend on the continuous {unset[0]!r}", mend=mend, key="predict_at"
-                )
+                problem = f"The rates depend on the continuous {unset[0]!r}"
+                raise InputError(problem, mend=mend, key="predict_at")
         return Surface(self.setting, chosen, at, averaged=averaged)
 
     def _warn_of_large_probabilities(self, index: int) -> None:

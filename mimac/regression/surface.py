@@ -46,11 +46,11 @@ class Setting:
 class Surface:
     """The rates [cell, move] of the equations `chosen`, as a function of the parameters.
 
-    Covariates in `held` are fixed at a value, and the others are dimensions.
+    Covariates in `fixed` take one value, and the others are dimensions.
     """
 
     def __init__(
-        self, setting: Setting, chosen: Sequence[int], held: Mapping[str, Any], *, averaged: bool
+        self, setting: Setting, chosen: Sequence[int], fixed: Mapping[str, Any], *, averaged: bool
     ) -> None:
         self.setting, layout, responses = setting, setting.fit.layout, setting.responses
         self.averaged = averaged and any(layout.randoms[index] for index in chosen)
@@ -59,7 +59,7 @@ class Surface:
         self.plan, self.states = chosen_plans[0], chosen_plans[0].states
         involved = [*(related_equations(setting, chosen) if self.averaged else ()), *chosen]
         plans = [setting.plans[responses[index].process] for index in involved]
-        self.strata = _strata(plans, chosen_plans, held)
+        self.strata = _strata(plans, chosen_plans, fixed)
         read = {"age", *(clock for plan in plans for clock in plan.clocks)}
         banded = [clock for clock in CLOCKS if clock in read and clock in self.plan.grid.banded]
         self.edges = {clock: np.array(self.plan.grid.years[clock], float) for clock in banded}
@@ -69,7 +69,7 @@ class Surface:
         widest = max(len(layout.predictors[index].design.names) for index in involved)
         size = math.prod(self.shape) * max(len(self.states) ** 2, widest)
         require_within(size, CUBE_CELLS, "cells of rates", mend=_FEWER_CELLS)
-        self._parts = [part for index in involved for part in self._predictions(index, held)]
+        self._parts = [part for index in involved for part in self._predictions(index, fixed)]
         self._effects = np.concatenate([np.r_[layout.effects[index]] for index in involved])
         self.moves = self._moves()
 
@@ -112,12 +112,12 @@ class Surface:
         dense = dense.reshape(*rates.shape[:-2], *self.shape, *dense.shape[-2:])
         return xr.DataArray(dense, self.coords | states, (*leading, *self.dims, *states), "rate")
 
-    def _predictions(self, index: int, held: Mapping[str, Any]) -> list[_OriginRates]:
+    def _predictions(self, index: int, fixed: Mapping[str, Any]) -> list[_OriginRates]:
         response = self.setting.responses[index]
         plan, count = self.setting.plans[response.process], math.prod(self.shape)
         at = dict(zip(self.dims, np.indices(self.shape).reshape(-1, count), strict=True))
-        fixed = {name: held[name] for name in (*plan.levels, *plan.numbers) if name in held}
-        frame = pd.DataFrame(fixed, range(count))
+        constants = {name: fixed[name] for name in (*plan.levels, *plan.numbers) if name in fixed}
+        frame = pd.DataFrame(constants, range(count))
         covered = np.ones(count, bool)
         for name, labels in self.strata.items():
             if name in plan.levels:
@@ -201,13 +201,15 @@ def related_equations(setting: Setting, chosen: Sequence[int]) -> list[int]:
     ]
 
 
-def _strata(plans: list[Plan], chosen: list[Plan], held: Mapping[str, Any]) -> dict[str, list[str]]:
+def _strata(
+    plans: list[Plan], chosen: list[Plan], fixed: Mapping[str, Any]
+) -> dict[str, list[str]]:
     """Each categorical dimension's labels, less those for which no chosen process is at risk."""
     strata = {}
     for plan in plans:
         for name, values in {**plan.levels, **plan.when}.items():
             wanted = np.any([each.when.get(name, np.ones(len(values))) for each in chosen], axis=0)
-            if name not in held or any(name in each.when for each in plans):
+            if name not in fixed or any(name in each.when for each in plans):
                 strata[name] = list(values.index[wanted])
     return strata
 

@@ -77,9 +77,9 @@ def person_rows(episodes: Episodes, plan: Plan, clocks: Sequence[str], among: np
     if plan.process.response is None:
         return _rows(episodes, plan, clocks, pieces, plan.edges(clocks))
     pieces = cut(replace(pieces, stop=pieces.start), episodes, plan.edges(clocks), right=False)
-    frame = _frame(episodes, plan, clocks, pieces)
-    frame[RESPONSE] = episodes.numbers[plan.process.response][pieces.episode]
-    return _of_persons(episodes, pieces, frame, np.ones((len(frame), 1)))
+    rows = _as_rows(episodes, plan, clocks, pieces, np.ones((len(pieces.episode), 1)))
+    rows.frame[RESPONSE] = episodes.numbers[plan.process.response][pieces.episode]
+    return rows
 
 
 def rows_before_entry(episodes: Episodes, plan: Plan, among: np.ndarray) -> Rows:
@@ -114,11 +114,11 @@ def risk_rows(episodes: Episodes, plan: Plan) -> Rows:
     pieces = uncut(episodes, _counted(episodes, plan, np.ones(len(episodes), bool)))
     pieces = cut(pieces, episodes, plan.edges(clocks), right=True)
     zero = clock_zero(episodes, plan.process.clock)[pieces.episode]
-    frame = _frame(episodes, plan, clocks, pieces)
-    frame[ENTRY] = ticks.on_whole_days(pieces.start - zero)
-    frame[EXIT] = ticks.on_whole_days(pieces.stop - zero)
-    sums = _sums(episodes, plan, pieces, np.ones(len(frame)), 0)
-    return _of_persons(episodes, pieces, frame, sums)
+    sums = _sums(episodes, plan, pieces, np.ones(len(zero)), 0)
+    rows = _as_rows(episodes, plan, clocks, pieces, sums)
+    rows.frame[ENTRY] = ticks.on_whole_days(pieces.start - zero)
+    rows.frame[EXIT] = ticks.on_whole_days(pieces.stop - zero)
+    return rows
 
 
 def _at_risk(episodes: Episodes, plan: Plan) -> np.ndarray:
@@ -161,8 +161,7 @@ def _rows(
     else:
         pieces = cut(pieces, episodes, edges, right=plan.grid.boundary == "right")
         size = (pieces.stop - pieces.start) / ticks.YEAR
-    sums = _sums(episodes, plan, pieces, size, rest)
-    return _of_persons(episodes, pieces, _frame(episodes, plan, clocks, pieces), sums)
+    return _as_rows(episodes, plan, clocks, pieces, _sums(episodes, plan, pieces, size, rest))
 
 
 def _sums(
@@ -172,17 +171,16 @@ def _sums(
     return np.vstack([size, events, events * rest]).T
 
 
-def _of_persons(episodes: Episodes, pieces: Pieces, frame: pd.DataFrame, sums: Floats) -> Rows:
-    weight = None if episodes.weight is None else episodes.weight[pieces.episode]
-    return Rows(frame, sums, episodes.person[pieces.episode], weight)
-
-
-def _frame(episodes: Episodes, plan: Plan, clocks: Sequence[str], pieces: Pieces) -> pd.DataFrame:
+def _as_rows(
+    episodes: Episodes, plan: Plan, clocks: Sequence[str], pieces: Pieces, sums: Floats
+) -> Rows:
     at = pieces.episode
     columns = {ORIGIN: pd.Categorical.from_codes(episodes.origin[at], plan.states)}
     columns |= {n: plan.covariate(n, episodes.attributes[n].codes[at]) for n in plan.levels}
     columns |= {name: episodes.numbers[name][at] for name in plan.numbers}
-    return pd.DataFrame(columns | plan.clock_columns(pieces.bands, clocks))
+    frame = pd.DataFrame(columns | plan.clock_columns(pieces.bands, clocks))
+    weight = None if episodes.weight is None else episodes.weight[at]
+    return Rows(frame, sums, episodes.person[at], weight)
 
 
 def _suits_tally(plan: Plan, clocks: Sequence[str]) -> bool:
