@@ -12,6 +12,7 @@ import pandas as pd
 from mimac.core.errors import InputError
 from mimac.core.limits import require_within
 from mimac.core.parts import Parts
+from mimac.core.sentences import Count, Sentence
 from mimac.histories.episodes import Episodes
 from mimac.rates.episode_source import EpisodeSource, Loader
 from mimac.rates.grid import Grid
@@ -36,6 +37,7 @@ from mimac.regression.tabulate import (
 from mimac.study.regression import RateModel
 
 _MAX_BIAS = 0.02
+_LEFT_OUT = " episodes lack a covariate or a duration, and are left out"
 
 
 def fit_histories(source: EpisodeSource, model: RateModel, grid: Grid) -> HistoryModel:
@@ -76,9 +78,11 @@ def fit_histories(source: EpisodeSource, model: RateModel, grid: Grid) -> Histor
 
 
 def _left_out_warnings(tabulated: Mapping[str, Tabulated]) -> list[str]:
-    warning = "{:,} episodes lack a covariate or a duration, and are left out"
-    counts = {name: sums.left_out for name, sums in tabulated.items()}
-    return [qualified(name, warning.format(count)) for name, count in counts.items() if count]
+    return [
+        Sentence(qualified(name, ""), Count(sums.left_out), _LEFT_OUT)
+        for name, sums in tabulated.items()
+        if sums.left_out
+    ]
 
 
 def _partial_step_warnings(response: Response, cells: Cells, tabulated: Tabulated) -> list[str]:

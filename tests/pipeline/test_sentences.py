@@ -86,3 +86,11 @@ def test_warnings_withhold_small_counts_and_single_persons_ages(tmp_path):
     assert "Kaplan-Meier: 1 episodes" in warnings["open"]
     assert "8.0" not in warnings["published"]
     assert "Kaplan-Meier: fewer than 5 episodes" in warnings["published"]
+
+
+def test_a_models_warning_withholds_a_small_count(tmp_path):
+    (tmp_path / "episodes.csv").write_text(EPISODES + "6,,0,5,alive,\n")
+    more = '[models.deaths]\nformula = "sex"\n[publication]\nmin_count = 5\n'
+    (tmp_path / "study.toml").write_text(STUDY + more)
+    warnings = " ".join(run_study(tmp_path / "study.toml", tmp_path / "out").warnings)
+    assert "Model deaths: fewer than 5 episodes lack a covariate" in warnings

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from mimac.core.errors import InputError, warn
+from mimac.core.sentences import Sentence
 from mimac.histories.layouts import WEIGHT, Layout
 from mimac.rates.grid import indices_of
 from mimac.reading.labels import fold
@@ -75,7 +76,7 @@ def run(context: Context) -> StageResult[FittedModels]:
             grid = model_grid(model, context.study.estimate)
             fitted[name] = fit_histories(run_source(context, name, _speed(model)), model, grid)
         for note in fitted[name].warnings:
-            warn(f"Model {name}: {note}.")
+            warn(Sentence(f"Model {name}: ", note, "."))
     facts = {
         name: {"converged": each.converged, "points": each.fit.solution.points or None}
         | ({"log_likelihood": each.log_likelihood} if each.converged else {})
