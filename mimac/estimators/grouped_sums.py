@@ -28,7 +28,8 @@ class RowArrays:
     def from_sums(cls, summed: Sums) -> Self:
         """For a class whose fields are the key columns and then their sums."""
         keys, values = summed
-        return cls(*keys, values)
+        fields = [*keys, values]
+        return cls(*fields)
 
     def to_sums(self) -> Sums:
         """The reverse of `from_sums`."""
