@@ -82,7 +82,21 @@ class StageOutput(RateSource):
         return RateInput.from_cube(cube, draws, self.setting.outside)
 
     def for_actuarial_table(self, section: Actuarial) -> xr.Dataset:
-        return actuarial_inputs.from_cube(self.cube(averaged=True), section)
+        # The table pools events and exposure, so zero rates would not leave any move out.
+        ends = {
+            "origin": self._narrowed(section.origin, self.setting.origin, "from"),
+            "destination": self._narrowed(section.destination, self.setting.destination, "to"),
+        }
+        return actuarial_inputs.from_cube(self.cube(averaged=True), section.model_copy(update=ends))
+
+    def _narrowed(self, states: list[str], chosen: str | None, end: str) -> list[str]:
+        """The actuarial table's `from` or `to`, limited to the state that the reference names."""
+        if chosen is None:
+            return states
+        if states and chosen not in states:
+            problem = f"{chosen!r} is not among the states of `actuarial.{end}`"
+            raise InputError(problem, mend="Remove one of the two keys", key=f"{self.key}.{end}")
+        return [chosen]
 
     def for_event(self, request: EventRequest) -> EventRates:
         scope, key = request.scope, self.key
