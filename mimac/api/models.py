@@ -120,7 +120,7 @@ def fit_model(
     settings, reading = split_keys(RateModel, given_keys(locals(), RateModel, Histories))
     grid = model_grid(settings)
     model = fit_histories(dated_source(histories, reading), settings, grid)
-    warn_caller(f"{note}." for note in model.warnings)
+    warn_caller(f"{warning}." for warning in model.warnings)
     return model
 
 
@@ -187,5 +187,5 @@ def fit_counts(
     named = processes or {"": {}}
     equations = {name: {"data": data, **shared, **keys} for name, keys in named.items()}
     model = fit_count_tables(equations, section_of(Fitting, fitting))
-    warn_caller(f"{note}." for note in model.warnings)
+    warn_caller(f"{warning}." for warning in model.warnings)
     return model

@@ -15,7 +15,7 @@ from mimac.api.argument_types import FilePath, Label, Labels, Table
 from mimac.api.keywords import given_keys, takes_keys
 from mimac.core.errors import InputError
 from mimac.histories.in_memory import episodes_from_frame
-from mimac.lifetable.multistate import multistate_tables as life_tables_of
+from mimac.lifetable.multistate import multistate_tables
 from mimac.rates.occurrence_exposure import rate_table
 from mimac.report import drawing
 from mimac.report.chart import Chart, NothingToDraw
@@ -97,7 +97,7 @@ The folder `results` holds the run of a study that has {needs}.
 """
 
 
-def _figure_of(needs: str, more_parameters: str = "") -> Callable[[F], F]:
+def _documented(needs: str, more_parameters: str = "") -> Callable[[F], F]:
     """Complete the docstring of a figure that `needs` these sections of the study."""
 
     def document(function: F) -> F:
@@ -110,187 +110,187 @@ def _figure_of(needs: str, more_parameters: str = "") -> Callable[[F], F]:
     return document
 
 
-@_figure_of("[estimate], [lexis] or [panel]")
+@_documented("[estimate], [lexis] or [panel]")
 def states(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw the states and the moves between them, with the observed number of each."""
     return _plot(state_diagram.states, results, where)
 
 
-@_figure_of("[sequences]")
+@_documented("[sequences]")
 def occupancy(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw the states of those under observation, by age."""
     return _plot(life_paths.occupancy, results, where)
 
 
-@_figure_of("[sequences]")
+@_documented("[sequences]")
 def sequences(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw the most frequent life paths, with their shares."""
     return _plot(life_paths.sequences, results, where)
 
 
-@_figure_of("[estimate] or [panel]")
+@_documented("[estimate] or [panel]")
 def rates(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw each move's rate by age, with its confidence band."""
     return _plot(rate_charts.rates, results, where)
 
 
-@_figure_of("[estimate.sets]")
+@_documented("[estimate.sets]")
 def rate_sets(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw the rates by age of each further set of rates."""
     return _plot(rate_charts.rate_sets, results, where)
 
 
-@_figure_of("[lexis], or periods in [estimate]")
+@_documented("[lexis], or periods in [estimate]")
 def lexis_surface(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw each move's rate by age and year, in the cells of the Lexis plan."""
     return _plot(rate_charts.lexis_surface, results, where)
 
 
-@_figure_of("a comparison in [lexis]")
+@_documented("a comparison in [lexis]")
 def ratios(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw standardised ratios and Mantel-Haenszel rate ratios, with intervals."""
     return _plot(rate_charts.ratios, results, where)
 
 
-@_figure_of("[models]")
+@_documented("[models]")
 def fitted_rates(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw the rate models' curves, with the observed rates as points."""
     return _plot(rate_charts.fitted_rates, results, where)
 
 
-@_figure_of("[models]")
+@_documented("[models]")
 def coefficients(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw the rate models' coefficients, with intervals."""
     return _plot(rate_charts.coefficients, results, where)
 
 
-@_figure_of("[kaplan_meier]")
+@_documented("[kaplan_meier]")
 def survival(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw Kaplan-Meier curves with their confidence bands, above the numbers at risk."""
     return _plot(survival_curves.survival, results, where)
 
 
-@_figure_of("[nelson_aalen]")
+@_documented("[nelson_aalen]")
 def cumulative_hazards(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw the Nelson-Aalen cumulative hazard of each move."""
     return _plot(survival_curves.cumulative_hazards, results, where)
 
 
-@_figure_of("[aalen_johansen]")
+@_documented("[aalen_johansen]")
 def aalen_johansen(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw the Aalen-Johansen probability of each state, from each origin."""
     return _plot(survival_curves.aalen_johansen, results, where)
 
 
-@_figure_of("[aalen_johansen]")
+@_documented("[aalen_johansen]")
 def cumulative_incidence(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw the cumulative incidence of the first exit from each state, by destination."""
     return _plot(survival_curves.cumulative_incidence, results, where)
 
 
-@_figure_of("[turnbull]")
+@_documented("[turnbull]")
 def turnbull(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw Turnbull's survival curve, which slopes where the data do not say when it falls."""
     return _plot(survival_curves.turnbull, results, where)
 
 
-@_figure_of("[life_table]")
+@_documented("[life_table]")
 def expectancies(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw the expected years in each state from the life table's first age, with intervals."""
     return _plot(life_table_charts.expectancies, results, where)
 
 
-@_figure_of("[life_table]")
+@_documented("[life_table]")
 def expectancies_by_age(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw the years still to be spent in each state, at every age of the life table."""
     return _plot(life_table_charts.expectancies_by_age, results, where)
 
 
-@_figure_of("[life_table]")
+@_documented("[life_table]")
 def probabilities(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw the life table's probability of each state, by age."""
     return _plot(life_table_charts.probabilities, results, where)
 
 
-@_figure_of("[actuarial]")
+@_documented("[actuarial]")
 def actuarial(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw the survivors and the life expectancy of the actuarial life table."""
     return _plot(life_table_charts.actuarial, results, where)
 
 
-@_figure_of("[long_period]")
+@_documented("[long_period]")
 def long_period(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw the long-period table's expected years beside those of the one-step table."""
     return _plot(life_paths.long_period, results, where)
 
 
-@_figure_of("[long_period]")
+@_documented("[long_period]")
 def markov_check(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw each move's rate by earlier state and by duration, relative to its overall rate."""
     return _plot(life_paths.markov_check, results, where)
 
 
-@_figure_of("[replay]")
+@_documented("[replay]")
 def replay(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw the frequent life paths' simulated shares less their observed shares."""
     return _plot(life_paths.replay, results, where)
 
 
-@_figure_of("[projection]")
+@_documented("[projection]")
 def population(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw the projected total by year, for each scenario or else from each source."""
     return _plot(projection_charts.population, results, where)
 
 
-@_figure_of("[projection]", "by : str, optional\n    The variable that colours the bars.\n")
+@_documented("[projection]", "by : str, optional\n    The variable that colours the bars.\n")
 def pyramids(results: Drawable, *, where: Where | None = None, by: str | None = None) -> Figure:
     """Draw population pyramids for the first, middle and last year, or those in `where`."""
     return _plot(population_structure.pyramids, results, where, by=by)
 
 
-@_figure_of("[projection]")
+@_documented("[projection]")
 def prevalence(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw the projected share of each category of every variable, by year."""
     return _plot(population_structure.prevalence, results, where)
 
 
-@_figure_of("[projection]")
+@_documented("[projection]")
 def indicators(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw life expectancy, total fertility and dependency ratios by year."""
     return _plot(projection_charts.indicators, results, where)
 
 
-@_figure_of("[projection]")
+@_documented("[projection]")
 def events(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw each event's projected number by year, from each source."""
     return _plot(projection_charts.events, results, where)
 
 
-@_figure_of("[projection]")
+@_documented("[projection]")
 def projected_moves(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw the projected moves between categories, added up over all years."""
     return _plot(state_diagram.projected_moves, results, where)
 
 
-@_figure_of("[uncertainty]")
+@_documented("[uncertainty]")
 def fan_chart(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw the population and its indicators by year, as medians with prediction intervals."""
     return _plot(projection_charts.fan_chart, results, where)
 
 
-@_figure_of("[scenarios]")
+@_documented("[scenarios]")
 def scenario_differences(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw each scenario's indicators less the baseline's, with any intervals."""
     return _plot(projection_charts.scenario_differences, results, where)
 
 
-@_figure_of("[simulation]")
+@_documented("[simulation]")
 def micro_against_macro(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw how far the simulated population and events are from macro's expected numbers."""
     return _plot(projection_charts.micro_against_macro, results, where)
 
 
-@_figure_of("[alignment]")
+@_documented("[alignment]")
 def multipliers(results: Drawable, *, where: Where | None = None) -> Figure:
     """Draw alignment's multipliers by age and year, for each event and stratum."""
     return _plot(population_structure.multipliers, results, where)
@@ -371,7 +371,7 @@ def lifelines(
 def _plot(
     chart: Callable[..., Chart], results: Drawable, where: Where | None, **options: Any
 ) -> Figure:
-    view = View(_tables_of(results), where)
+    view = View(_as_tables(results), where)
     figure = _draw(chart.__name__, lambda: chart(view, **options))
     if view.unused:
         problem = f"This figure cannot pick rows by `{min(view.unused)}`"
@@ -387,14 +387,14 @@ def _draw(name: str, make_chart: Callable[[], Chart]) -> Figure:
         raise InputError(f"There is no figure `{name}`: {reason}", mend=mend) from None
 
 
-def _tables_of(results: Drawable) -> Results | Tables | pd.DataFrame:
+def _as_tables(results: Drawable) -> Results | Tables | pd.DataFrame:
     if isinstance(results, str | os.PathLike):
         return open_results(results)
     if isinstance(results, Results | pd.DataFrame | dict):
         return results
     if isinstance(results, xr.Dataset):
         if {"years", "sojourn"} <= set(results):
-            return life_tables_of(results)
+            return multistate_tables(results)
         if {"events", "exposure", "from", "to"} <= set(results.variables):
             return {"rates": rate_table(results)}
     mend = "Give a run's results or folder, or the table, tables or cube that an estimator returns"

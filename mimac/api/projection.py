@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import tempfile
 from collections.abc import Mapping, Sequence
 
@@ -11,11 +10,10 @@ import xarray as xr
 from mimac.api.argument_types import Keys, Label, Labels, Table
 from mimac.api.keywords import given_keys, takes_keys, warn_caller
 from mimac.core.errors import InputError
-from mimac.orchestration.terminal import TerminalProgress
-from mimac.pipeline.plan import plan_run
-from mimac.pipeline.run import Run
+from mimac.orchestration.launch import launch
 from mimac.store.results import Results, ResultsInMemory
 from mimac.study.keys import plain_keys
+from mimac.study.load import load_study
 from mimac.study.projection import Projection
 from mimac.study.schema import Study
 from mimac.study.source import dotted
@@ -111,19 +109,13 @@ def project(
     keys = plain_keys(given_keys(locals(), Study))
     _refuse_cubes({"events": events, "scenarios": scenarios})
     projection = plain_keys({"from": start, "to": stop, "by": by, "variables": macro_variables})
-    plan = plan_run(keys | {"projection": projection})
-    if plan.study.simulation and plan.study.simulation.histories:
+    study = load_study(keys | {"projection": projection})
+    if study.simulation and study.simulation.histories:
         problem = "Simulated histories are written to files, and `project` keeps no files"
         raise InputError(problem, mend="Use `mimac.run`", key="simulation.histories")
-    with (
-        tempfile.TemporaryDirectory(prefix="mimac-") as folder,
-        contextlib.closing(TerminalProgress()) as terminal,
-        Run(plan, folder, workers=workers, listener=terminal if progress else None) as run,
-    ):
-        run.prepare()
-        for stage in run.stages:
-            run.execute(stage)
-        results = ResultsInMemory(run.publish(report=False))
+    with tempfile.TemporaryDirectory(prefix="mimac-") as folder:
+        run = launch(study, folder, prefect=False, progress=progress, workers=workers, report=False)
+        results = ResultsInMemory(run)
     warn_caller(results.warnings)
     return results
 

@@ -127,10 +127,8 @@ def _scheduler_client(section: Cluster) -> Client:
     if section.tls is not None:
         for key, file in section.tls.model_dump().items():
             if not Path(file).is_file():
-                mend = "Give its path from the study file"
-                raise InputError(
-                    "There is no such file", mend=mend, file=file, key=f"cluster.tls.{key}"
-                )
+                problem, mend = "There is no such file", "Give its path from the study file"
+                raise InputError(problem, mend=mend, file=file, key=f"cluster.tls.{key}")
         security = Security(
             tls_ca_file=section.tls.ca_file,
             tls_client_cert=section.tls.certificate,
@@ -138,11 +136,8 @@ def _scheduler_client(section: Cluster) -> Client:
             require_encryption=True,
         )
     elif str(section.address).startswith("tls://") and not dask.config.get(_CA_FILE):
-        raise InputError(
-            "A tls:// address needs certificates",
-            mend="Add tls = { ca_file = ..., certificate = ..., key = ... }",
-            key="cluster.tls",
-        )
+        mend = "Add tls = { ca_file = ..., certificate = ..., key = ... }"
+        raise InputError("A tls:// address needs certificates", mend=mend, key="cluster.tls")
     timeout = min(section.wait_seconds, _CONNECT_SECONDS)
     try:
         return Client(section.address, security=security, timeout=timeout, set_as_default=False)
@@ -156,11 +151,9 @@ def _scheduler_client(section: Cluster) -> Client:
 
 def job_folder(out: str) -> Path:
     """Where batch jobs find their certificates and write their logs."""
-    return (
-        Path.home() / ".cache/mimac/jobs"
-        if files.is_remote(out)
-        else Path(out, WORK_FOLDER, "jobs")
-    )
+    if files.is_remote(out):
+        return Path.home() / ".cache/mimac/jobs"
+    return Path(out, WORK_FOLDER, "jobs")
 
 
 def batch_cluster(section: Cluster, out: str, dashboard: bool) -> Any:

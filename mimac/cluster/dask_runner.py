@@ -9,8 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from mimac.cluster.listener import ClusterListener
-from mimac.cluster.runner import Runner
+from mimac.cluster.runner import ClusterListener, Runner
 from mimac.core.failure import is_temporary
 from mimac.study.cluster import Cluster
 

@@ -1,6 +1,9 @@
-"""The interface through which a stage runs its tasks."""
+"""The interface through which a stage runs its tasks, and how their progress is reported."""
+
+from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -40,6 +43,38 @@ class Runner:
         for done, item in enumerate(items, start=1):
             yield function(item, *shared)
             self.progress(label, done, len(items))
+
+    def progress(self, label: str, done: int, total: int) -> None:
+        """Report how much of a long step is done."""
+
+
+@dataclass(frozen=True)
+class WorkerParts:
+    """`core.parts.Parts` whose values may be handles. `label` names their progress bar."""
+
+    values: Sequence[Any]
+    runner: Runner
+    label: str
+
+    def map(self, function: Callable[..., T], *shared: Any) -> Iterator[T]:
+        return self.runner.map(function, self.values, *shared, label=self.label)
+
+    def keep(self, function: Callable[..., Any], *shared: Any) -> WorkerParts:
+        common = [self.runner.share(value) for value in shared]
+        return replace(self, values=[self.runner.submit(function, v, *common) for v in self.values])
+
+
+class ClusterListener:
+    """Receives a runner's progress. This base class ignores it."""
+
+    shows_links = False
+    """Whether the link to Dask's dashboard is shown. The dashboard takes a second to start."""
+
+    def note(self, message: str) -> None:
+        """Report something that belongs to no stage, such as a wait for workers."""
+
+    def cluster_started(self, workers: int, dashboard: str | None) -> None:
+        """Report that work now runs on a cluster."""
 
     def progress(self, label: str, done: int, total: int) -> None:
         """Report how much of a long step is done."""

@@ -89,7 +89,7 @@ def _picklable(error: Exception) -> Exception:
     return picklable
 
 
-def build_mismatch(who: str, theirs: str, ours: str) -> RunError:
+def build_mismatch(who: str, theirs: str, ours: str = BUILD) -> RunError:
     """The error for a process that runs another build of mimac."""
     return RunError(
         f"{who} has mimac {theirs}, but this run has {ours}: install the same version on both."

@@ -20,7 +20,7 @@ from distributed import Future, KilledWorker
 
 from mimac.cluster import dask_internals, serialization
 from mimac.cluster.connect import connect, job_folder
-from mimac.cluster.listener import ClusterListener
+from mimac.cluster.runner import ClusterListener
 from mimac.core import files
 from mimac.core.failure import RunError, without_secrets
 from mimac.store.manifest import WORK_FOLDER
@@ -171,16 +171,12 @@ class Session:
         try:
             self._client.run_on_scheduler(pkgutil.resolve_name, _BUILD)
         except (ImportError, AttributeError):
-            raise serialization.build_mismatch(
-                "The scheduler", "missing", serialization.BUILD
-            ) from None
+            raise serialization.build_mismatch("The scheduler", "missing") from None
         builds = self._client.run(pkgutil.resolve_name, _BUILD, on_error="return")
         for address, build in builds.items():
             if build != serialization.BUILD and not isinstance(build, OSError):
                 theirs = build if isinstance(build, str) else "missing"
-                raise serialization.build_mismatch(
-                    f"The worker at {address}", theirs, serialization.BUILD
-                )
+                raise serialization.build_mismatch(f"The worker at {address}", theirs)
         marker = f"{self._out}/{WORK_FOLDER}/reach-{uuid.uuid4().hex}"
         files.write_bytes(marker, b"")
         try:
@@ -221,12 +217,8 @@ def _quiet_dask() -> Iterator[None]:
         for name in list(logging.root.manager.loggerDict)
         if name.partition(".")[0] in _NOISY_LOGGERS and logging.getLogger(name).level
     ]
-    levels = {logger: logger.level for logger in loggers}
-    for logger in levels:
-        logger.setLevel(logging.CRITICAL + 1)
-    try:
-        with dask.config.set(_SETTINGS):
-            yield
-    finally:
-        for logger, level in levels.items():
-            logger.setLevel(level)
+    with dask.config.set(_SETTINGS), contextlib.ExitStack() as restore:
+        for logger in loggers:
+            restore.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL + 1)
+        yield

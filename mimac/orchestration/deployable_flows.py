@@ -17,10 +17,11 @@ from prefect.states import State
 from pydantic import Field, NonNegativeFloat, PositiveInt
 
 from mimac.core import files
+from mimac.core.errors import InputError
 from mimac.core.failure import without_secrets
 from mimac.orchestration.flow import run_as_tasks
 from mimac.pipeline.plan import STAGES, RunPlan, plan_run
-from mimac.pipeline.sweep import with_factor_scenarios
+from mimac.study.assumptions import Adjustment, ScenarioSection
 from mimac.study.load import load_study
 
 StudyFile = Annotated[str, Field(min_length=1, description="The study file's path or URL.")]
@@ -89,12 +90,21 @@ def sweep(
     cluster: ClusterName = None,
 ) -> Any:
     """Add a scenario for each factor to the study's own, and run all on shared random numbers."""
-    return _run_queued(
-        lambda: plan_run(with_factor_scenarios(load_study(study), events, factors)),
-        out,
-        workers=workers,
-        cluster=cluster,
-    )
+    load = partial(_plan_sweep, study, events, factors)
+    return _run_queued(load, out, workers=workers, cluster=cluster)
+
+
+def _plan_sweep(file: str, events: list[str], factors: list[float]) -> RunPlan:
+    study = load_study(file)
+    if study.projection is None:
+        raise InputError("A sweep needs a projection", mend="Add [projection] to the study")
+    scenarios = dict(study.scenarios)
+    for factor in factors:
+        name = f"{' and '.join(events)} x {factor:.12g}"
+        if name in scenarios:
+            raise InputError(f"The scenario {name!r} comes twice", mend="Give each factor once")
+        scenarios[name] = ScenarioSection(adjust=[Adjustment(events=events, factor=factor)])
+    return plan_run(study.model_copy(update={"scenarios": scenarios}))
 
 
 @_deployable("mimac-refresh")

@@ -13,20 +13,12 @@ from mimac.core.failure import RunError, without_secrets
 from mimac.orchestration import prefect_internals
 from mimac.orchestration.temporary_server import temporary_server
 from mimac.pipeline.plan import plan_run
-from mimac.pipeline.progress import ProgressListener
 from mimac.store.results import Results
 from mimac.study.load import StudyLike
 
 
-def run_under_prefect(
-    study: StudyLike,
-    out: str | os.PathLike[str],
-    *,
-    workers: int | None,
-    cluster: str | None,
-    listener: ProgressListener | None,
-) -> Results:
-    """Run a study as a flow, and raise what stopped it, if anything did."""
+def run_under_prefect(study: StudyLike, out: str | os.PathLike[str], **options: Any) -> Results:
+    """Run a study as a flow, with the options of `run_as_tasks`, and raise whatever stopped it."""
     plan = plan_run(study)  # A mistake in the study file need not wait for a server.
     modules = [stage.module_name for stage in plan.stages]
     with _server(preload=["mimac.orchestration.flow", *modules]) as has_dashboard:
@@ -35,7 +27,6 @@ def run_under_prefect(
         from mimac.orchestration.flow import FlowOutcome, run_as_tasks
 
         outcomes: list[FlowOutcome] = []
-        options: dict[str, Any] = {"workers": workers, "cluster": cluster, "listener": listener}
 
         @flow(name="mimac-run", flow_run_name=lambda: plan.study.title, persist_result=False)
         def mimac_run() -> Any:
@@ -110,11 +101,8 @@ def _without_proxy() -> Iterator[None]:
 @contextlib.contextmanager
 def _quiet_prefect() -> Iterator[None]:
     """Keep Prefect's logs off the terminal, which shows mimac's. They still go to its server."""
-    levels = {handler: handler.level for handler in prefect_internals.console_handlers()}
-    for handler in levels:
-        handler.setLevel(logging.CRITICAL)
-    try:
+    with contextlib.ExitStack() as restore:
+        for handler in prefect_internals.console_handlers():
+            restore.callback(handler.setLevel, handler.level)
+            handler.setLevel(logging.CRITICAL)
         yield
-    finally:
-        for handler, level in levels.items():
-            handler.setLevel(level)

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import partial
 from importlib import import_module
 from types import ModuleType
 
@@ -47,17 +48,24 @@ class Stage:
         return self.module.cost(context) if hasattr(self.module, "cost") else (None, None)
 
 
+_read = partial(Stage, "read")
+_estimate = partial(Stage, "estimate")
+_project = partial(Stage, "project")
+
+
 def _on_histories(name: str, title: str) -> Stage:
-    return Stage("estimate", name, title, name, ("seed", "estimate"), ("histories",))
+    return _estimate(name, title, name, ("seed", "estimate"), ("histories",))
 
 
 _RATES = ("histories", "rates", "panel", "models")
-_MODEL = ("variables", "impossible", "population", "immigration", "net_migration", "events")
-_PROJECTED = ("assumptions", "macro", "micro", "alignment")
+_PEOPLE = ("population", "immigration", "net_migration")
+_MODEL = ("variables", "impossible", *_PEOPLE, "events", "scenarios")
+_MACRO = ("assumptions", "macro")
+_PROJECTED = (*_MACRO, "micro", "alignment")
 
 STAGES = (
-    Stage("read", "histories", "Read and check histories", "histories", ("variables",)),
-    Stage("estimate", "rates", "Estimate rates", "estimate", ("seed",), ("histories",)),
+    _read("histories", "Read and check histories", "histories", ("variables",)),
+    _estimate("rates", "Estimate rates", "estimate", ("seed",), ("histories",)),
     _on_histories("lexis", "Lexis tallies and standardisation"),
     _on_histories("kaplan_meier", "Kaplan-Meier"),
     _on_histories("nelson_aalen", "Nelson-Aalen"),
@@ -67,44 +75,20 @@ STAGES = (
     _on_histories("long_period", "Long-period life table"),
     _on_histories("sequences", "Life paths"),
     _on_histories("models", "Fit rate models"),
-    Stage(
-        "estimate",
-        "life_table",
-        "Multistate life table",
-        "life_table",
-        ("seed", "estimate"),
-        _RATES,
-    ),
-    Stage("estimate", "actuarial", "Actuarial life table", "actuarial", ("estimate",), _RATES),
-    Stage(
-        "project",
-        "assumptions",
-        "Build the model",
-        "projection",
-        (*_MODEL, "scenarios"),
-        _RATES,
-        ("simulation",),
-    ),
-    Stage("project", "macro", "Macro projection", "projection", (), ("assumptions",)),
-    Stage(
-        "project",
-        "micro",
-        "Microsimulation",
-        "simulation",
-        ("seed",),
-        _PROJECTED[:2],
-        ("alignment",),
-    ),
-    Stage("project", "alignment", "Alignment", "alignment", ("seed", "simulation"), _PROJECTED[:2]),
-    Stage("project", "replay", "Replay observed lives", "replay", ("seed", "estimate"), _RATES),
-    Stage("project", "indicators", "Indicators", "projection", ("indicators",), _PROJECTED),
-    Stage(
-        "project",
+    _estimate("life_table", "Multistate life table", "life_table", ("seed", "estimate"), _RATES),
+    _estimate("actuarial", "Actuarial life table", "actuarial", ("estimate",), _RATES),
+    _project("assumptions", "Build the model", "projection", _MODEL, _RATES, ("simulation",)),
+    _project("macro", "Macro projection", "projection", (), ("assumptions",)),
+    _project("micro", "Microsimulation", "simulation", ("seed",), _MACRO, ("alignment",)),
+    _project("alignment", "Alignment", "alignment", ("seed", "simulation"), _MACRO),
+    _project("replay", "Replay observed lives", "replay", ("seed", "estimate"), _RATES),
+    _project("indicators", "Indicators", "projection", ("indicators",), _PROJECTED),
+    _project(
         "uncertainty",
         "Prediction intervals",
         "uncertainty",
         ("seed", "simulation", "indicators"),
-        _RATES + _PROJECTED[:2],
+        _RATES + _MACRO,
     ),
 )
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from mimac.cluster.listener import ClusterListener
+from mimac.cluster.runner import ClusterListener
 from mimac.pipeline.plan import Stage
 
 

@@ -106,11 +106,10 @@ class Run:
             self._inputs = InputHashes(self.study)
             self._keys = stage_keys(self.study, self.stages, self._inputs)
             self._cache = StageCache(self.folder.url, self._keys)
-            kept = {stage.name: self._cache.load(stage.name) for stage in self.stages}
-            self._kept = {name: finished for name, finished in kept.items() if finished}
+            self._reusable = {stage.name: self._cache.load(stage.name) for stage in self.stages}
             built: list[object] = []
             for stage in self.stages:
-                if stage.name not in self._kept:
+                if self._reusable[stage.name] is None:
                     with collected_warnings():  # The stage itself warns again.
                         stage.check(replace(self._context(stage, {}), checked=built))
 
@@ -126,7 +125,7 @@ class Run:
         """Run a stage, unless an earlier run did so with the same inputs."""
         self.listener.stage_started(stage)
         with self._recording_failure():
-            finished = self._kept.get(stage.name) or self._compute(stage)
+            finished = self._reusable[stage.name] or self._compute(stage)
         self.finished[stage.name] = finished
         self.listener.stage_finished(stage, stage_report(finished, self.study))
         return finished
@@ -238,6 +237,7 @@ def run_study(
     cluster: str | None = None,
     only: Collection[str] | None = None,
     listener: ProgressListener | None = None,
+    report: bool = True,
 ) -> Results:
     """Run a study without Prefect. `only` names stages to run, with those that they need."""
     plan = plan_run(study, only)
@@ -245,4 +245,4 @@ def run_study(
         run.prepare()
         for stage in run.stages:
             run.execute(stage)
-        return run.publish()
+        return run.publish(report=report)

@@ -108,7 +108,7 @@ def test_shards_and_checkpoints_change_nothing(tmp_path):
     parts, _, _ = align(job, target_counts, checkpoint_seconds=0)
     np.testing.assert_equal(parts.multipliers, whole.multipliers)
     np.testing.assert_equal(parts.tally, whole.tally)
-    assert [path.name for path in (tmp_path / "parts").iterdir()] == ["journal"]
+    assert [path.name for path in (tmp_path / "parts").iterdir()] == ["aligned-years"]
 
 
 @pytest.mark.parametrize("batch", [2000, 2**18])

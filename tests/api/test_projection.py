@@ -1,4 +1,4 @@
-"""A projection from frames, held in memory."""
+"""A projection from frames, with its results in memory."""
 
 import pickle
 import re

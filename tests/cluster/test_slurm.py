@@ -62,7 +62,7 @@ def test_the_cluster_grows_under_load_and_a_stopped_run_leaves_no_job(slurm, out
 RUN_PAST_WALLTIME = """
 import os, sys, time
 from mimac.cluster.dask_runner import DaskRunner
-from mimac.cluster.listener import ClusterListener
+from mimac.cluster.runner import ClusterListener
 from mimac.study.cluster import Cluster
 
 section = Cluster(kind="slurm", host="127.0.0.1", workers=1, walltime="00:00:20")

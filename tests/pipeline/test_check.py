@@ -52,6 +52,6 @@ def test_a_sound_study_passes(tmp_path):
         ('by = "sex"', "periods = [1990, 2020]", "periods.*no column `birth`"),
     ],
 )
-def test_it_holds_the_study_against_the_histories(tmp_path, right, wrong, words):
+def test_it_checks_the_study_against_the_histories(tmp_path, right, wrong, words):
     with pytest.raises(InputError, match=words):
         check(tmp_path, STUDY.replace(right, wrong))

@@ -134,7 +134,7 @@ def test_a_checkpoint_is_not_used_after_the_study_changes(tmp_path, out, undistu
     assert tables_of(out) == undisturbed
 
 
-def test_a_failed_write_is_told_in_a_sentence_and_a_rerun_completes(study, out, undisturbed):
+def test_a_failed_write_is_reported_in_a_sentence_and_a_rerun_completes(study, out, undisturbed):
     def no_room():
         resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
 

@@ -10,8 +10,8 @@ BY_NAME = {stage.name: stage for stage in STAGES}
 
 
 def keyed_on(stage):
-    own = {stage.section, *stage.reads, *stage.reads_presence}
-    return own.union(*(keyed_on(BY_NAME[name]) for name in stage.needs))
+    direct = {stage.section, *stage.reads, *stage.reads_presence}
+    return direct.union(*(keyed_on(BY_NAME[name]) for name in stage.needs))
 
 
 @pytest.mark.parametrize("stage", STAGES, ids=list(BY_NAME))

@@ -91,7 +91,7 @@ def test_a_failed_rerun_leaves_the_earlier_results(study, out, undisturbed):
     assert tables_of(out) == undisturbed
 
 
-def test_a_second_run_on_a_busy_folder_is_turned_away(study, out, undisturbed):
+def test_a_second_run_on_a_busy_folder_is_refused(study, out, undisturbed):
     refusals = []
 
     class Rival(ProgressListener):

@@ -4,7 +4,12 @@ from mimac.core.errors import InputError
 from mimac.lifetable import actuarial_inputs
 from mimac.lifetable.actuarial import actuarial_cubes, actuarial_tables
 from mimac.stages.protocol import Context, StageResult, required
-from mimac.stages.shared.episode_sources import MAX_SENTENCES, run_source, stratum_of, tally_cost
+from mimac.stages.shared.episode_sources import (
+    MAX_SENTENCES,
+    describe_stratum,
+    run_source,
+    tally_cost,
+)
 from mimac.stages.shared.history_headers import require_dated_histories
 from mimac.stages.shared.rate_sources import rate_source
 
@@ -52,7 +57,7 @@ def run(context: Context) -> StageResult[None]:
     first = table[(table["age"] == table["age"].min()) & table["expectancy"].notna()]
     until = "" if settings.to_age is None else f" to {settings.to_age:g}"
     summary = [
-        f"Expectancy from {row['age']:g}{until}{stratum_of(row, strata)}: "
+        f"Expectancy from {row['age']:g}{until}{describe_stratum(row, strata)}: "
         f"{row['expectancy']:.2f} years."
         for row in first.head(MAX_SENTENCES).to_dict("records")
     ]

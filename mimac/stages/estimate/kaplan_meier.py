@@ -9,32 +9,24 @@ from mimac.estimators.kaplan_meier import survival_curves
 from mimac.stages.protocol import Context, StageResult, required
 from mimac.stages.shared.episode_sources import (
     MAX_SENTENCES,
-    SORTED_PER_SECOND,
-    check_estimator,
+    EstimatorStage,
     describe_section,
-    estimator_source,
-    stratum_of,
+    describe_stratum,
 )
-from mimac.stages.shared.history_headers import cost_of
 from mimac.study.estimators import KaplanMeier
 
 _CLOCKS = {"age": "age at the event", "duration": "duration", "follow_up": "time to the event"}
 
 
-def check(context: Context) -> list[str]:
-    """Refuse a study without exact histories."""
-    return check_estimator(context, "kaplan_meier", "Kaplan-Meier survival")
-
-
-def cost(context: Context) -> tuple[float, float]:
-    """At worst every exit has a time of its own."""
-    return cost_of(context, SORTED_PER_SECOND, 250)
+# At worst every exit has a time of its own.
+STAGE = EstimatorStage("kaplan_meier", "Kaplan-Meier survival", bytes_per_episode=250)
+check, cost = STAGE.check, STAGE.cost
 
 
 def run(context: Context) -> StageResult[None]:
     """Sum the risk sets over the partitions, and take their product."""
     section = required(context.study.kaplan_meier)
-    survival = survival_curves(estimator_source(context, section, "Risk sets"), section)
+    survival = survival_curves(STAGE.episodes(context, "Risk sets"), section)
     events = Count(survival.summary["events"].sum())
     line = describe_section(section, "Kaplan-Meier survival from ", events, " events")
     medians = [_median(row, section) for row in survival.summary[:MAX_SENTENCES].to_dict("records")]
@@ -43,6 +35,6 @@ def run(context: Context) -> StageResult[None]:
 
 
 def _median(row: Mapping[Hashable, Any], section: KaplanMeier) -> str:
-    who = stratum_of(row, section.by)
+    who = describe_stratum(row, section.by)
     median = "unknown" if math.isnan(row["median"]) else f"{row['median']:.2f} years"
     return Sentence(Confidential(f"Median {_CLOCKS[section.clock]}{who}: {median}."))

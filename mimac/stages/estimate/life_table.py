@@ -7,7 +7,7 @@ from mimac.core.errors import InputError
 from mimac.lifetable.multistate import ALL, multistate_cube, multistate_tables
 from mimac.rates.grid import indices_of
 from mimac.stages.protocol import Context, StageResult, required
-from mimac.stages.shared.episode_sources import MAX_SENTENCES, stratum_of, tally_cost
+from mimac.stages.shared.episode_sources import MAX_SENTENCES, describe_stratum, tally_cost
 from mimac.stages.shared.rate_sources import rate_source
 from mimac.study.estimation import LifeTable
 
@@ -68,7 +68,7 @@ def _summary(cube: xr.Dataset, settings: LifeTable) -> list[str]:
     for place in list(np.ndindex(first["total"].shape))[:MAX_SENTENCES]:
         one = first.isel(dict(zip(strata, place, strict=True)))
         if one["total"].notnull():
-            who = stratum_of({dim: one[dim].item() for dim in strata}, strata)
+            who = describe_stratum({dim: one[dim].item() for dim in strata}, strata)
             lines.append(f"{span}{who}: {_years(one, settings.level)}.")
     return lines
 

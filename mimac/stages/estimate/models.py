@@ -36,9 +36,8 @@ def check(context: Context) -> list[str]:
         with errors_in_model(name):
             model_grid(model, study.estimate)
             if model.test_against is not None:
-                indices_of(
-                    [n for n in study.models if n != name], [model.test_against], "test_against"
-                )
+                others = [other for other in study.models if other != name]
+                indices_of(others, [model.test_against], "test_against")
             if layout is not None:
                 _check_columns(model, layout)
     return [f"Rate models: {', '.join(study.models)}."]
@@ -62,8 +61,8 @@ def _check_columns(model: RateModel, layout: Layout) -> None:
     refuse_weighted_cox(model, weighted=WEIGHT in layout.extras)
     # A log's variables are not known until it is read.
     for process in () if layout.is_log else model.parts.values():
-        known, read = (list(map(fold, of)) for of in (layout.extras, covariates(process)))
-        indices_of(known, read, "formula")
+        known = [fold(name) for name in layout.extras]
+        indices_of(known, [fold(name) for name in covariates(process)], "formula")
 
 
 def run(context: Context) -> StageResult[FittedModels]:
@@ -75,8 +74,8 @@ def run(context: Context) -> StageResult[FittedModels]:
         with errors_in_model(name):
             grid = model_grid(model, context.study.estimate)
             fitted[name] = fit_histories(run_source(context, name, _speed(model)), model, grid)
-        for note in fitted[name].warnings:
-            warn(Sentence(f"Model {name}: ", note, "."))
+        for warning in fitted[name].warnings:
+            warn(Sentence(f"Model {name}: ", warning, "."))
     facts = {
         name: {"converged": each.converged, "points": each.fit.solution.points or None}
         | ({"log_likelihood": each.log_likelihood} if each.converged else {})
@@ -92,18 +91,18 @@ def _tables(fitted: Mapping[str, HistoryModel]) -> dict[str, pd.DataFrame]:
 
     parts: dict[str, list[pd.DataFrame]] = {}
     for name, model in fitted.items():
-        own = {
+        frames = {
             "coefficients": model.coefficients.reset_index(),
             "model_tests": _tests(name, fitted),
             "random_effects": covariance_table(model.fit),
             "fitted_rates": model.fitted_rates,
         }
-        for table, frame in own.items():
+        for table, frame in frames.items():
             if len(frame):
                 parts.setdefault(table, []).append(frame.assign(model=name)[["model", *frame]])
     return {
-        table: join_comparisons(of) if table == "fitted_rates" else pd.concat(of, ignore_index=True)
-        for table, of in parts.items()
+        key: join_comparisons(part) if key == "fitted_rates" else pd.concat(part, ignore_index=True)
+        for key, part in parts.items()
     }
 
 

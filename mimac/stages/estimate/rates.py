@@ -15,12 +15,13 @@ from mimac.stages.shared.rate_sources.estimate import MAIN, RateCubes, rate_sets
 def check(context: Context) -> list[str]:
     """Refuse bands and strata that the histories cannot fill, and say what will be tallied."""
     require_dated_histories(context.study, "estimate")
+    sets = rate_sets(required(context.study.estimate))
     if source := source_for_check(context):
-        for section, grid in rate_sets(required(context.study.estimate)).values():
+        for section, grid in sets.values():
             source.for_section(section).for_grid(grid)
     return [
         f"{_title(name)} by {', '.join((*grid.by, *grid.banded))}."
-        for name, (_, grid) in rate_sets(required(context.study.estimate)).items()
+        for name, (_, grid) in sets.items()
     ]
 
 

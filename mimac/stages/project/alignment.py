@@ -21,15 +21,15 @@ from mimac.stages.shared.projection_tables import tidy_table
 from mimac.stages.shared.scenarios import Assumptions, Scenario, assumptions_for_check
 from mimac.stages.shared.simulation_jobs import (
     SimulationJob,
-    jobs_of,
+    build_jobs,
     pass_cost,
-    result_of,
     run_shards,
+    simulation_result,
 )
 from mimac.study.simulation import Alignment
 
 
-class _Run(NamedTuple):
+class _AlignedScenario(NamedTuple):
     tally: MicroTally
     multipliers: dict[int, Floats]
     table: pd.DataFrame
@@ -37,7 +37,7 @@ class _Run(NamedTuple):
     """Over one year of all the shards."""
 
 
-def _macro_of(scenario: Scenario) -> Model | str:
+def _macro_model(scenario: Scenario) -> Model | str:
     """Macro's model, with any event for negative net migration, or why there is none."""
     if scenario.macro_model is None:
         return scenario.macro_obstacle or ""
@@ -64,21 +64,21 @@ def _count_cells(section: Alignment, scenario: Scenario, scale: float) -> int:
     model = with_calibrated_events(scenario.model, scenario.departures)
     columns = ["year", "event", "age", "count", *model.variables]
     no_events = pd.DataFrame({name: pd.Series(dtype=int) for name in columns})
-    targets = targets_of(section, model, scale, _macro_of(scenario), lambda by: no_events)
+    targets = targets_of(section, model, scale, _macro_model(scenario), lambda by: no_events)
     for year in range(model.start, model.stop):
         targets.goal(year)
     return targets.cells.size - 1
 
 
 def cost(context: Context) -> tuple[float, float]:
-    """Seconds on one core, and peak bytes: all persons are held, and some of them twice."""
+    """Seconds on one core, and peak bytes: all persons are in memory, and some of them twice."""
     seconds, everyone, _ = pass_cost(context)
     return 2 * seconds, 2 * everyone
 
 
 def run(context: Context) -> StageResult[None]:
     """Align the baseline, and run each scenario on its multipliers or to its own targets."""
-    section, jobs = required(context.study.alignment), jobs_of(context)
+    section, jobs = required(context.study.alignment), build_jobs(context)
     context.runner.expect_work(2 * sum(job.seconds for job in jobs))
     baseline = _targets(context, jobs[0])
     runs = {BASELINE: _align(context, jobs[0], baseline)}
@@ -88,7 +88,7 @@ def run(context: Context) -> StageResult[None]:
         else:
             targets = baseline.with_multipliers(job.model, runs[BASELINE].multipliers)
         runs[job.scenario] = _align(context, job, targets)
-    result = result_of("aligned", jobs, [each.tally for each in runs.values()])
+    result = simulation_result("aligned", jobs, [each.tally for each in runs.values()])
     tables = {name: each.table for name, each in runs.items()}
     passes = {name: each.passes for name, each in runs.items()}
     table = result.tables["alignment"] = tidy_table(tables)
@@ -111,20 +111,19 @@ def _targets(context: Context, job: SimulationJob) -> Targets:
     scenario = context.product(Assumptions).scenarios[job.scenario]
     events_by = context.product(MacroProjections).scenarios[job.scenario].events_by
     section = required(context.study.alignment)
-    return targets_of(section, job.model, job.section.scale, _macro_of(scenario), events_by)
+    return targets_of(section, job.model, job.section.scale, _macro_model(scenario), events_by)
 
 
-def _align(context: Context, job: SimulationJob, targets: Targets) -> _Run:
+def _align(context: Context, job: SimulationJob, targets: Targets) -> _AlignedScenario:
     compiled = CompiledModel(job.model, seed=context.study.seed, cells=targets.cells)
     if targets.fixed:
-        kept = {year: targets.goal(year).start for year in range(job.model.start, job.model.stop)}
-        tally = run_shards(context, job, compiled, kept)
-        return _Run(tally, kept, multiplier_table(targets.cells, kept), len(kept))
-    aligned_years = align_shards(
-        context.runner, job, compiled, targets, required(context.study.alignment)
-    )
+        fixed = {year: targets.goal(year).start for year in range(job.model.start, job.model.stop)}
+        tally = run_shards(context, job, compiled, fixed)
+        return _AlignedScenario(tally, fixed, multiplier_table(targets.cells, fixed), len(fixed))
+    section = required(context.study.alignment)
+    aligned_years = align_shards(context.runner, job, compiled, targets, section)
     if job.section.histories:
-        # The multipliers determine every life, so no history need be held while searching.
+        # The multipliers determine every life, so no history need be recorded while searching.
         run_shards(context, job, compiled, aligned_years.multipliers)
     passes = sum(aligned.rounds for aligned in aligned_years.years.values())
     _warn_of_unequal_sexes(job, targets, aligned_years.years)
@@ -132,7 +131,7 @@ def _align(context: Context, job: SimulationJob, targets: Targets) -> _Run:
     if targets.kept:
         # The search began at the kept multipliers, so no count was made with all at 1.
         table["before"] = table["before"].where(table["before"].isna())
-    return _Run(aligned_years.tally, aligned_years.multipliers, table, passes)
+    return _AlignedScenario(aligned_years.tally, aligned_years.multipliers, table, passes)
 
 
 def _warn_of_unequal_sexes(

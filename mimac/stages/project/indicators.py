@@ -14,7 +14,7 @@ from mimac.model.state_space import and_list, suggest
 from mimac.stages.protocol import Context, StageResult
 from mimac.stages.shared.indicator_tables import (
     INDICATOR_COLUMNS,
-    measures_of,
+    indicator_set,
     not_broken_down,
     table_columns,
     whole_population,
@@ -112,17 +112,18 @@ def _warn_of_other_exits(study: Study) -> None:
 def _measure(
     study: Study, source: str, tables: Tables, projected: Mapping[str, MacroResult]
 ) -> pd.DataFrame:
-    measures, frames, identifies_women = measures_of(study, source, projected), {}, True
+    measures, frames, identifies_women = indicator_set(study, source, projected), {}, True
     for name, scenario in projected.items():
-        own: Tables = {
+        rows: Tables = {
             key: tables[key][tables[key]["scenario"] == name] if len(projected) > 1 else tables[key]
             for key in ("population", "events", "prevalence")
         }
         if source == "macro":
             if scenario.expected is None:
                 continue
-            own = with_exposure(own, scenario.expected, measures)
-        frames[name], identifies_women = measures.table(own), measures.identifies_women(own)
+            rows = with_exposure(rows, scenario.expected, measures)
+        frames[name] = measures.table(rows)
+        identifies_women = measures.identifies_women(rows)
     if measures.births and not identifies_women:
         key = "projection.variables" if source == "macro" else "projection.by"
         warn(f"Source {source} has no total fertility. Add {', '.join(measures.women)} to `{key}`.")
@@ -138,11 +139,11 @@ def _summary(table: pd.DataFrame) -> list[str]:
         ("life_expectancy", "Life expectancy at birth", ".1f"),
         ("total_fertility", "Total fertility", ".2f"),
     ):
-        own = rows[rows["indicator"] == indicator].drop_duplicates("year")
-        ends = [f"{row.value:{form}} in {row.year}" for row in own.itertuples()]
+        series = rows[rows["indicator"] == indicator].drop_duplicates("year")
+        ends = [f"{row.value:{form}} in {row.year}" for row in series.itertuples()]
         if ends:
             figures = " and ".join(dict.fromkeys([ends[0], ends[-1]]))
-            sentences.append(f"{words} is {figures} ({own['source'].iloc[0]}).")
+            sentences.append(f"{words} is {figures} ({series['source'].iloc[0]}).")
     return [" ".join(sentences)] if sentences else []
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sized
 from dataclasses import asdict
+from typing import Any
 
 from mimac.core.errors import warn
 from mimac.macro.lexis_grid import MAX_CUTS, MAX_RATE_PER_CUT, fastest_rate
@@ -20,7 +21,6 @@ from mimac.stages.shared.scenarios import Assumptions
 
 _FAST = 2 * MAX_RATE_PER_CUT * MAX_CUTS
 
-
 cost = macro_cost
 
 
@@ -32,15 +32,11 @@ def run(context: Context) -> StageResult[MacroProjections]:
     carried = {name: scenario for name, scenario in scenarios.items() if name not in reasons}
     context.runner.expect_work(cost(context)[0] if len(carried) > 1 else 0)
     work = [(scenario, gather_entrants(context, [scenario])) for scenario in carried.values()]
-    done = dict(
-        zip(carried, context.runner.map(project_scenario, work, label="Scenarios"), strict=True)
-    )
+    results = context.runner.map(project_scenario, work, label="Scenarios")
+    done = dict(zip(carried, results, strict=True))
     product = {name: done.get(name, MacroResult(s.model, None)) for name, s in scenarios.items()}
-    result = StageResult(product=MacroProjections(product))
-    if done:
-        tabulated = _tables(done, assumptions)
-        result.tables, result.cubes = tabulated.tables, tabulated.cubes
-        result.summary = tabulated.summary
+    result: StageResult[Any] = _tables(done, assumptions) if done else StageResult()
+    result.product = MacroProjections(product)
     for name, reason in reasons.items():
         warn(f"Macro did not run{_within(name, scenarios)}, since {reason.rstrip('.')}.")
     for name, projected in done.items():

@@ -6,7 +6,7 @@ from mimac.micro.history_recorder import check_columns
 from mimac.model.model import BASELINE
 from mimac.stages.protocol import Context, StageResult
 from mimac.stages.shared.scenarios import assumptions_for_check
-from mimac.stages.shared.simulation_jobs import jobs_of, pass_cost, result_of, run_shards
+from mimac.stages.shared.simulation_jobs import build_jobs, pass_cost, run_shards, simulation_result
 
 
 def check(context: Context) -> list[str]:
@@ -27,14 +27,13 @@ def cost(context: Context) -> tuple[float, float]:
 
 def run(context: Context) -> StageResult[None]:
     """Simulate every scenario on the same random numbers."""
-    study, jobs = context.study, jobs_of(context)
+    study, jobs = context.study, build_jobs(context)
     if not jobs[0].persons:
-        raise InputError(
-            "Nobody is simulated at this scale", mend="Raise it", key="simulation.scale"
-        )
+        problem = "Nobody is simulated at this scale"
+        raise InputError(problem, mend="Raise it", key="simulation.scale")
     if study.alignment is None and any(event.two_sex for event in jobs[0].model.events):
         warn("In micro the two sexes agree only through alignment: add [alignment] to the study.")
     passes = 1 if study.alignment is None else 3
     context.runner.expect_work(passes * sum(job.seconds for job in jobs))
     tallies = [run_shards(context, job, CompiledModel(job.model, seed=study.seed)) for job in jobs]
-    return result_of("micro", jobs, tallies)
+    return simulation_result("micro", jobs, tallies)

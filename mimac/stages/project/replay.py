@@ -6,10 +6,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mimac.cluster.worker_parts import WorkerParts
+from mimac.cluster.runner import WorkerParts
 from mimac.core import ticks
+from mimac.core.arrays import Mask
 from mimac.core.errors import InputError
 from mimac.estimators.sequences import frequent_paths
 from mimac.histories.episodes import Episodes
@@ -59,15 +59,15 @@ def check(context: Context) -> list[str]:
     return []
 
 
-def _model(context: Context, lives: EpisodeSource) -> tuple[Model, NDArray[np.bool_]]:
+def _model(context: Context, source: EpisodeSource) -> tuple[Model, Mask]:
     """The estimated rates as a model, and the states that nobody was seen to live in."""
     cube = EstimateSource(context, RateReference(estimate=True), "replay").cube()
-    absorbing = ~np.isin(lives.states, list(exposed_states(cube["rate"])))
+    absorbing = ~np.isin(source.states, list(exposed_states(cube["rate"])))
     edges = band_edges(cube["rate"], "age")
     ages = (float(edges[0]), float(edges[-1]))
     rate = complete_rates(cube["rate"], outside=None, ages=ages, name="Replay")
-    attributes = lives.selection.attributes
-    variables = {_STATE: lives.states} | {key: lives.labels(key) for key in attributes}
+    attributes = source.selection.attributes
+    variables = {_STATE: source.states} | {key: source.labels(key) for key in attributes}
     rates = rates_from_cube(rate, variables, changes=_STATE)
     rates = replace(rates, values=np.nan_to_num(rates.values))
     move = Event("move", rates, changes=_STATE, duration_of=_STATE)
@@ -80,17 +80,12 @@ def run(context: Context) -> StageResult[None]:
     source = run_source(context, "Lives", EPISODES_PER_SECOND / section.copies)
     observed = source.for_section(estimate).for_grid(Grid.from_section(estimate))
     model, absorbing = _model(context, observed)
-    until = (
-        max(observed.map(_latest))
-        if section.observed_until is None
-        else int(ticks.from_years(section.observed_until))
-    )
-    simulate = partial(
-        replay,
-        compiled=CompiledModel(model, seed=context.study.seed),
-        absorbing=absorbing,
-        until=until,
-    )
+    if section.observed_until is None:
+        until = max(observed.map(_latest))
+    else:
+        until = int(ticks.from_years(section.observed_until))
+    compiled = CompiledModel(model, seed=context.study.seed)
+    simulate = partial(replay, compiled=compiled, absorbing=absorbing, until=until)
     parts = context.product(Partitions).parts
     copies = [(part.load, copy) for part in parts for copy in range(section.copies)]
     simulated = replace(

@@ -14,12 +14,12 @@ from mimac.macro.project import MacroResult
 from mimac.micro.micro_tally import MicroTally, TallyCoder
 from mimac.model.model import BASELINE
 from mimac.stages.protocol import Context, StageResult
-from mimac.stages.shared.indicator_tables import measures_of, whole_population
+from mimac.stages.shared.indicator_tables import indicator_set, whole_population
 from mimac.stages.shared.macro_runs import MacroProjections, gather_entrants, macro_cost
 from mimac.stages.shared.projection_tables import tidy_table
 from mimac.stages.shared.replicates import Figures, Replication, macro_indicators, run_replicate
 from mimac.stages.shared.scenarios import Assumptions, has_estimated_rates, replicate_scenarios
-from mimac.stages.shared.simulation_jobs import jobs_of, pass_cost
+from mimac.stages.shared.simulation_jobs import build_jobs, pass_cost
 from mimac.store.csv_tables import join_tables
 from mimac.study.projection import Uncertainty
 from mimac.study.schema import Study
@@ -112,7 +112,7 @@ def _replication(
         problem = "Macro cannot run, and micro is left out"
         raise InputError(problem, mend="Drop this key", key="uncertainty.micro")
     groups = tuple(int(age) for age in options.ages)
-    measures = {s: replace(measures_of(study, s, projected), age_groups=groups) for s in sources}
+    measures = {s: replace(indicator_set(study, s, projected), age_groups=groups) for s in sources}
     scale = study.simulation.scale if study.simulation else 1.0
     folder = f"{context.folder}/replicates"
     return Replication(measures, entrants, scale, study.seed, options.runs, folder)
@@ -122,7 +122,7 @@ def _seconds(context: Context, job: Replication) -> float:
     """About how long one draw takes."""
     seconds = macro_cost(context)[0] + _SECONDS_PER_TABLE if job.entrants else 0.0
     if "micro" in job.measures:
-        seconds += job.runs * sum(own.seconds + _SECONDS_PER_TABLE for own in jobs_of(context))
+        seconds += job.runs * sum(each.seconds + _SECONDS_PER_TABLE for each in build_jobs(context))
     return seconds
 
 
@@ -142,7 +142,7 @@ def _keys(
 
 def _figures(results: list[Figures], source: str) -> dict[str, dict[str, Floats]]:
     """By table and scenario, with the shape (draw, run, row)."""
-    names = [name for own, name in results[0] if own == source]
+    names = [name for each, name in results[0] if each == source]
     values = {name: np.stack([result[source, name] for result in results]) for name in names}
     if len(names) == 1 or names[0] != BASELINE:
         return {"intervals": values}

@@ -1,9 +1,10 @@
 """The episodes that the estimating stages read, and the checks and sentences that they share."""
 
 from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
-from mimac.cluster.worker_parts import WorkerParts
+from mimac.cluster.runner import WorkerParts
 from mimac.core.parts import InProcess
 from mimac.core.sentences import Count, Sentence
 from mimac.estimators.episode_selection import require_layout, select_episodes
@@ -11,7 +12,7 @@ from mimac.histories.metadata import HistoryMetadata
 from mimac.histories.partitions import Partitions
 from mimac.rates.episode_source import EpisodeSource
 from mimac.stages.protocol import Context
-from mimac.stages.shared.history_headers import cost_of, require_histories
+from mimac.stages.shared.history_headers import open_headers, require_histories
 from mimac.study.estimators import Estimator
 
 TALLIED_PER_SECOND = 8_000_000
@@ -37,27 +38,41 @@ def source_for_check(context: Context) -> EpisodeSource | None:
     return None if metadata is None else EpisodeSource(metadata, InProcess([]), 0)
 
 
-def estimator_source(
-    context: Context, section: Estimator, label: str, speed: float = SORTED_PER_SECOND
-) -> EpisodeSource:
-    """The run's histories, loaded as an estimator's section needs them."""
-    return select_episodes(run_source(context, label, speed), section)
-
-
 def tally_cost(context: Context, *, passes: int) -> tuple[float, float]:
     """Seconds on one core and peak bytes. One partition is in memory at a time."""
-    return passes * cost_of(context, TALLIED_PER_SECOND, 0)[0], _BYTES_PER_TALLY
+    rows = 0 if context.study.histories is None else open_headers(context).rows
+    return passes * rows / TALLIED_PER_SECOND, _BYTES_PER_TALLY
 
 
-def check_estimator(context: Context, key: str, what: str) -> list[str]:
-    """Refuse the section `key` without histories of the right kind, and say what it will make."""
-    section: Estimator = getattr(context.study, key)
-    require_layout(section, require_histories(context.study, key).layout, key)
-    if source := source_for_check(context):
-        source = select_episodes(source, section)
-        for name in section.by:
-            source.labels(name)
-    return [describe_section(section, what)]
+@dataclass(frozen=True)
+class EstimatorStage:
+    """The `check`, the `cost` and the episodes of a stage that runs one estimator."""
+
+    key: str
+    """Its section of the study."""
+    title: str
+    bytes_per_episode: float
+    episodes_per_second: float = SORTED_PER_SECOND
+
+    def check(self, context: Context) -> list[str]:
+        """Refuse the section without histories of the right kind, and say what it will make."""
+        section: Estimator = getattr(context.study, self.key)
+        require_layout(section, require_histories(context.study, self.key).layout, self.key)
+        if source := source_for_check(context):
+            source = select_episodes(source, section)
+            for name in section.by:
+                source.labels(name)
+        return [describe_section(section, self.title)]
+
+    def cost(self, context: Context) -> tuple[float, float]:
+        """Seconds on one core and peak bytes."""
+        rows = open_headers(context).rows
+        return rows / self.episodes_per_second, rows * self.bytes_per_episode
+
+    def episodes(self, context: Context, label: str) -> EpisodeSource:
+        """The run's histories, loaded as the section needs them."""
+        source = run_source(context, label, self.episodes_per_second)
+        return select_episodes(source, getattr(context.study, self.key))
 
 
 def describe_section(section: Estimator, *what: str | Count) -> Sentence:
@@ -65,6 +80,6 @@ def describe_section(section: Estimator, *what: str | Count) -> Sentence:
     return Sentence(*what, f" by {', '.join(section.by)}." if section.by else ".")
 
 
-def stratum_of(row: Mapping[Hashable, Any], strata: Iterable[Hashable]) -> str:
+def describe_stratum(row: Mapping[Hashable, Any], strata: Iterable[Hashable]) -> str:
     """A row's stratum within a sentence, such as `, sex female`."""
     return "".join(f", {name} {row[name]}" for name in strata)

@@ -40,9 +40,3 @@ def open_headers(context: Context) -> Headers:
         return context.remember(Headers(layout, sum(table.rows for _, table in specs)))
     finally:
         files.remove(scratch)
-
-
-def cost_of(context: Context, speed: float, bytes_per_row: float) -> tuple[float, float]:
-    """Seconds on one core and peak bytes for a stage that reads `speed` rows a second."""
-    rows = 0 if context.study.histories is None else open_headers(context).rows
-    return rows / speed, rows * bytes_per_row

@@ -20,7 +20,7 @@ def table_columns(*tables: str) -> set[str]:
 INDICATOR_COLUMNS = table_columns("indicator_differences", "intervals")
 
 
-def measures_of(study: Study, source: str, projected: Mapping[str, MacroResult]) -> IndicatorSet:
+def indicator_set(study: Study, source: str, projected: Mapping[str, MacroResult]) -> IndicatorSet:
     """The indicators that a source has in this study."""
     options = study.indicators or Indicators()
     models = [scenario.model for scenario in projected.values()]
@@ -39,9 +39,8 @@ def with_exposure(tables: Tables, expected: ExpectedCounts, measures: IndicatorS
 
 def not_broken_down(table: pd.DataFrame) -> pd.DataFrame:
     """The rows that are blank under every variable."""
-    return table[
-        table[[name for name in table if name not in INDICATOR_COLUMNS]].isna().all(axis=1)
-    ]
+    variables = [name for name in table if name not in INDICATOR_COLUMNS]
+    return table[table[variables].isna().all(axis=1)]
 
 
 def whole_population(table: pd.DataFrame) -> pd.DataFrame:

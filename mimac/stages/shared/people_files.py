@@ -113,7 +113,7 @@ def read_people(context: Context, spec: ModelSpec) -> dict[str, PeopleTable]:
     return tables
 
 
-def people_of(
+def scenario_people(
     context: Context, scenario_spec: ScenarioSpec, tables: Mapping[str, PeopleTable]
 ) -> tuple[list[PeopleFile], Departures | None]:
     """Those who enter in one scenario, and those who leave by its net migration."""
@@ -233,7 +233,7 @@ def _read_piece(
     faulty = {"dropped": faults.found, "repaired": repaired.found}
     dropped = int(faults.mask(piece.rows).sum())
     ids = (_sampled_ids(block, rows, sampled),) if "id" in columns.present else ()
-    return replace(_keep(rows, columns, url), dropped=dropped, faulty=faulty, ids=ids)
+    return replace(_store_people(rows, columns, url), dropped=dropped, faulty=faulty, ids=ids)
 
 
 def _sampled_ids(block: Block, rows: PeopleRows, share: float) -> NDArray[np.uint64]:
@@ -253,7 +253,7 @@ def _read_yearly(table: Table, columns: PeopleColumns, spec: ModelSpec, url: str
     if "period" in columns.present:
         first, last = yearly_spans(block, columns.extent, columns.outside_periods)
         rows = replace(rows, arrival_from=first, arrival_to=last)
-    found = _keep(rows, columns, url)
+    found = _store_people(rows, columns, url)
     if not columns.net:
         return found
     return replace(
@@ -263,7 +263,7 @@ def _read_yearly(table: Table, columns: PeopleColumns, spec: ModelSpec, url: str
     )
 
 
-def _keep(rows: PeopleRows, columns: PeopleColumns, url: str) -> PeopleTable:
+def _store_people(rows: PeopleRows, columns: PeopleColumns, url: str) -> PeopleTable:
     people, extent = to_people(rows, columns), columns.extent
     single = frozenset(np.unique(rows.age_from[rows.age_to == rows.age_from + 1]).tolist())
     outside = int(np.count_nonzero(rows.outside(extent)))

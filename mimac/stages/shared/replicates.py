@@ -44,9 +44,9 @@ def macro_indicators(
 def run_replicate(numbered: tuple[int, Assumptions], job: Replication) -> Figures:
     """Scenarios share each run's random numbers, and no two runs share any."""
     number, draw = numbered
-    kept = f"{job.folder}/{number}"
-    if files.exists(kept):
-        return files.load(kept)
+    finished = f"{job.folder}/{number}"
+    if files.exists(finished):
+        return files.load(finished)
     tables: dict[tuple[str, str], list[pd.DataFrame]] = {}
     for name, scenario in draw.scenarios.items():
         model = scenario.model
@@ -64,6 +64,6 @@ def run_replicate(numbered: tuple[int, Assumptions], job: Replication) -> Figure
                 for run in range(number * job.runs, (number + 1) * job.runs)
             )
             tables["micro", name] = [job.measures["micro"].table(vars(run)) for run in runs]
-    figures = {key: np.array([table["value"] for table in own]) for key, own in tables.items()}
-    files.save(kept, figures)
+    figures = {key: np.array([table["value"] for table in each]) for key, each in tables.items()}
+    files.save(finished, figures)
     return figures

@@ -16,7 +16,7 @@ from mimac.model.model import BASELINE, Departures
 from mimac.model.model_checks import check_model
 from mimac.model.specification import breakdown_variables, build_model_spec
 from mimac.stages.protocol import Context
-from mimac.stages.shared.people_files import PeopleFile, PeopleTable, people_of, read_people
+from mimac.stages.shared.people_files import PeopleFile, PeopleTable, read_people, scenario_people
 from mimac.stages.shared.rate_sources import rate_source
 from mimac.stages.shared.rate_sources.protocol import RateSource
 from mimac.study.schema import Study
@@ -57,7 +57,7 @@ def build_assumptions(
     sources = RateReader(spec.space, extent, _read_from(context), placeholder)
     scenarios = {}
     for name, scenario_spec in spec.scenario_specs.items():
-        people, departures = people_of(context, scenario_spec, tables)
+        people, departures = scenario_people(context, scenario_spec, tables)
         models = build_models(spec, scenario_spec, sources)
         if models.macro_model and (reason := obstacle(models.macro_model, departures)):
             models = ScenarioModels(models.model, None, f"{reason}.")

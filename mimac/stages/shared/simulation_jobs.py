@@ -66,7 +66,7 @@ def pass_cost(context: Context) -> tuple[float, float, float]:
     return seconds, max(persons) * bytes_per_person, 3 * shard * bytes_per_person
 
 
-def jobs_of(context: Context) -> list[SimulationJob]:
+def build_jobs(context: Context) -> list[SimulationJob]:
     """Every scenario's job, the baseline first."""
     assumptions = context.product(Assumptions)
     section, jobs = required(context.study.simulation), []
@@ -112,7 +112,7 @@ def _run(
     return tally
 
 
-def result_of(
+def simulation_result(
     source: str, jobs: list[SimulationJob], tallies: list[MicroTally]
 ) -> StageResult[None]:
     """The tables, cubes, histories and summary of every scenario."""

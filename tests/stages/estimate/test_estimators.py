@@ -165,7 +165,7 @@ def test_a_section_without_its_kind_of_histories_is_refused(study, message, tmp_
 def test_a_check_opens_the_histories_once_and_estimates_every_stage(tmp_path, monkeypatch):
     opened, open_histories = [], history_headers.open_histories
     monkeypatch.setattr(
-        history_headers, "open_histories", lambda *of: opened.append(1) or open_histories(*of)
+        history_headers, "open_histories", lambda *args: opened.append(1) or open_histories(*args)
     )
     random_histories(1).to_csv(tmp_path / "episodes.csv", index=False)
     more = "[estimate]\nages = [0, 5, 20]\n[lexis]\n[actuarial]\n[models.all]\n"

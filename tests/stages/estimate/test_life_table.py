@@ -73,8 +73,8 @@ def test_a_model_that_leaves_out_moves_is_warned_of(tmp_path, register):
 def test_estimated_moves_beside_a_table_of_deaths(tmp_path, register, estimated):
     first = run(tmp_path, f"{HISTORIES}estimate.ages = [70, 80, 90]", episodes=register)
     deaths = first.tables["rates"].query("to == 'dead'")
-    own = '{ estimate = true, to = "healthy" }, { estimate = true, to = "disabled" }'
-    study = f'{HISTORIES}estimate.ages = [70, 80, 90]\n{TABLE}rates = [{own}, "deaths.csv"]'
+    moves = '{ estimate = true, to = "healthy" }, { estimate = true, to = "disabled" }'
+    study = f'{HISTORIES}estimate.ages = [70, 80, 90]\n{TABLE}rates = [{moves}, "deaths.csv"]'
     years = years_at_70(run(tmp_path, study, deaths=deaths))
     assert_allclose(years.years, estimated.years)
     assert (

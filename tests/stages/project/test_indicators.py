@@ -203,7 +203,7 @@ def test_no_cause_of_death_is_left_out_in_silence(tmp_path):
     assert "`death` and `cancer_death` for all deaths, and leaves out `leaving`" in warning
 
 
-def test_a_model_without_deaths_or_births_tells_its_events(tmp_path):
+def test_a_model_without_deaths_or_births_summarises_its_events(tmp_path):
     study = STUDY[: STUDY.index("[events.death]")] + STUDY[STUDY.index("[projection]") :]
     results = run(tmp_path, "[events.leaving]\nexit = true\nrates = 0.5", study=study)
     left = -420_000 * np.expm1(-1)

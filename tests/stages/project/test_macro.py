@@ -52,7 +52,7 @@ def test_brazil(cases, tmp_path):
     assert imbalance(population, results.tables["events"], ["death"]).abs().max() < 1e-4
 
 
-def test_cubes_hold_what_the_tables_do(tmp_path):
+def test_cubes_agree_with_the_tables(tmp_path):
     study = SEXES + "[events.death]\nexit = true\nrates = 0.1\n[scenarios.worse.rates]\ndeath = 0.2"
     results = macro_of(write_study(tmp_path, study, people=PEOPLE), tmp_path)
     people, events = (results.cubes[f"macro/{name}"]["count"] for name in ("population", "events"))

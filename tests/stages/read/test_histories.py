@@ -1,4 +1,4 @@
-"""The stage on disk, cut very finely, against the same histories held in memory."""
+"""The stage on disk, in very small pieces, against the same histories read into memory."""
 
 import numpy as np
 import pandas as pd
@@ -43,24 +43,24 @@ def in_layout(layout):
 
 @pytest.mark.parametrize("layout", ["episodes", "events", "spells", "panel"])
 @pytest.mark.parametrize("folder", ["{}", "memory://{}"])
-def test_the_cuts_and_the_file_system_change_nothing(tmp_path, layout, folder):
+def test_the_piece_sizes_and_the_file_system_change_nothing(tmp_path, layout, folder):
     keys = {"layout": layout, "dates": "year", "on_fault": "drop", "repairs": ["drop_duplicates"]}
     study = load_study({"histories": keys | in_layout(layout)})
     result = histories.run(Context(study, Runner(), folder.format(tmp_path), {}))
     parts = [part.load(attributes=["region"], durations=True) for part in result.product.parts]
     files.remove(folder.format(tmp_path))
-    held = read_into_memory(study.histories)
-    whole = held.load(attributes=["region"], durations=True)
+    in_memory = read_into_memory(study.histories)
+    whole = in_memory.load(attributes=["region"], durations=True)
     assert sorted(row for part in parts for row in rows_of(part, "region")) == rows_of(
         whole, "region"
     )
     assert sorted(np.concatenate([part.entered for part in parts])) == sorted(whole.entered)
-    assert result.facts == held.audit.facts() | {"partitions": len(parts)}
-    pd.testing.assert_frame_equal(result.tables["faulty_rows"], held.audit.table())
+    assert result.facts == in_memory.audit.facts() | {"partitions": len(parts)}
+    pd.testing.assert_frame_equal(result.tables["faulty_rows"], in_memory.audit.table())
 
 
 class Twice(Runner):
-    """Runs each task twice, and notes how many files the spill has by then."""
+    """Runs each task twice, and records how many files the spill has by then."""
 
     def __init__(self, folder):
         self.folder, self.spilled = folder, []
@@ -86,7 +86,7 @@ def test_the_spill_is_cleared_as_it_is_used_but_not_under_a_task_that_runs_again
     assert len(once) > spill.BUCKET_GROUPS and once == twice
 
 
-def test_a_fault_is_counted_in_full_though_few_rows_travel(tmp_path):
+def test_a_fault_is_counted_in_full_though_few_rows_are_sent_back(tmp_path):
     frame = pd.DataFrame({"id": range(500), "start": 2, "stop": 1, "from": "a", "to": "b"})
     study = load_study({"histories": {"file": frame}})
     with pytest.raises(InputError, match=r"\(500 rows: 1, 2, 3, 4, 5, \.\.\.\)"):
