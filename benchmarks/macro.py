@@ -3,10 +3,10 @@
 import numpy as np
 
 from benchmarks.harness import Report, seconds
-from mimac.macro.project import project
-from mimac.micro.simulate import simulate
 from mimac.model.model import Child, Event, Model, Rates
 from mimac.model.people import People
+from tests.macro.helpers import project
+from tests.micro.models import simulate
 
 START, AGES, PERSONS = 2000, 100, 1_000_000
 
@@ -55,7 +55,7 @@ def synthetic_people(model: Model) -> list[People]:
 
 def _macro(model: Model, people: list[People]) -> None:
     projected = project(model, people)
-    projected.population_by(["sex", "region"])
+    projected.expected.population(["sex", "region"])
     projected.events_by(["sex", "region"])
 
 

@@ -35,9 +35,8 @@ class DampedScaling:
         self.gain = np.minimum(self.gain * np.where(stalls, np.where(oscillates, 0.5, 1.4), 1), 1e6)
         self.last = np.where(miss != 0, miss, self.last)
         change = self.gain * np.log((events + miss + 0.5) / (events + 0.5))
-        return multipliers * np.exp(
-            np.clip(change, -np.log(MAX_STEP_FACTOR), np.log(MAX_STEP_FACTOR))
-        )
+        limit = np.log(MAX_STEP_FACTOR)
+        return multipliers * np.exp(np.clip(change, -limit, limit))
 
 
 def widths_after(goal: Goal, multipliers: Floats, events: Integers, miss: Integers) -> Floats:
@@ -56,7 +55,7 @@ class _SearchRange(NamedTuple):
     others: Integers
     """The counts of everybody who is not in the trial's pool."""
 
-    def room(self, multipliers: Floats) -> Floats:
+    def slack(self, multipliers: Floats) -> Floats:
         """How far the multipliers are inside the range."""
         return self.widths - np.abs(multipliers - self.centre)
 
@@ -95,11 +94,11 @@ def refine(
         if not miss.any():
             break
         multipliers = np.clip(scaling.step(multipliers, counts[0], miss), lowest, highest)
-        while len(ranges) > 1 and (ranges[-1].room(multipliers) < 0).any():
+        while len(ranges) > 1 and (ranges[-1].slack(multipliers) < 0).any():
             ranges.pop()
         current = ranges[-1]
         narrower = widths_after(goal, multipliers, counts[0], miss)
-        narrower = np.clip(current.room(multipliers), 0, narrower)
+        narrower = np.clip(current.slack(multipliers), 0, narrower)
         trial = run_trial(current.trial.pool, compiled, year, multipliers, narrower)
         counts = current.others + trial.counts
         if trial.pool_size < 0.6 * current.trial.pool_size:

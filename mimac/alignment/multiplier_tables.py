@@ -47,13 +47,10 @@ def alignment_table(cells: Cells, years: Mapping[int, AlignedYear]) -> pd.DataFr
     frames = []
     for year, aligned in years.items():
         counts = {"target": aligned.targets, "before": aligned.before, "after": aligned.after}
-        frame = keys.assign(
-            **{
-                name: pd.arrays.IntegerArray(values[cell], values[cell] == NO_TARGET)
-                for name, values in counts.items()
-            },
-            multiplier=aligned.multipliers[cell],
-        )
+        frame = keys.copy()
+        for name, values in counts.items():
+            frame[name] = pd.arrays.IntegerArray(values[cell], values[cell] == NO_TARGET)
+        frame["multiplier"] = aligned.multipliers[cell]
         frame.insert(0, "year", year)
         frames.append(frame)
     return pd.concat(frames, ignore_index=True)
@@ -64,17 +61,11 @@ def shortfall_table(alignment: pd.DataFrame, largest: float) -> pd.DataFrame:
     shortfall = alignment["target"] - alignment["after"]
     table = alignment.assign(shortfall=shortfall)[shortfall.fillna(0) != 0]
     population = (table["measure"] == POPULATION) if "measure" in table else False
-    reason = np.select(
-        [
-            (table["multiplier"] >= largest).to_numpy(bool),
-            np.broadcast_to(population, len(table)),
-            (table["after"] == 0).to_numpy(bool),
-        ],
-        [
-            "too few at risk, even at the largest multiplier",
-            "the event cannot move the population that far",
-            "nobody at risk",
-        ],
-        "the search ended first",
-    )
+    reasons = {
+        "too few at risk, even at the largest multiplier": table["multiplier"] >= largest,
+        "the event cannot move the population that far": population,
+        "nobody at risk": table["after"] == 0,
+    }
+    applies = [np.full(len(table), mask, dtype=bool) for mask in reasons.values()]
+    reason = np.select(applies, list(reasons), "the search ended first")
     return table.drop(columns=["before", "multiplier"]).assign(reason=reason).reset_index(drop=True)

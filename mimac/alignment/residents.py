@@ -30,7 +30,7 @@ class Chunk(NamedTuple):
     removed: Mask
 
     @classmethod
-    def of(cls, persons: Persons) -> Chunk:
+    def complete(cls, persons: Persons) -> Chunk:
         """A chunk with nobody removed."""
         return cls(persons, np.zeros(persons.size, np.bool_))
 
@@ -71,7 +71,7 @@ def _chunks(pending: Sequence[Persons]) -> Iterator[Chunk]:
     waiting: list[Persons] = []
     for persons in pending:
         if sum(part.size for part in waiting) >= BATCH_SIZE // 2:
-            yield Chunk.of(join(waiting))
+            yield Chunk.complete(join(waiting))
             waiting = []
         waiting.append(persons)
-    yield Chunk.of(join(waiting))
+    yield Chunk.complete(join(waiting))

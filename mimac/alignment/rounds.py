@@ -61,12 +61,8 @@ def align_year(shards: Shards, goal: Goal, *, max_rounds: int, largest: float) -
     """Leave the shards advanced by a year, as near to the goal as it can be met."""
     multipliers, widths = goal.start, _initial_widths(goal)
     counts, pool = shards.run_trial(multipliers, widths)
-    goal, before, scaling, rounds = (
-        goal.with_two_sex_targets(counts),
-        counts,
-        DampedScaling(len(widths)),
-        1,
-    )
+    goal, before = goal.with_two_sex_targets(counts), counts
+    scaling, rounds = DampedScaling(len(widths)), 1
     while True:
         miss = _reducible_miss(goal, counts, multipliers, largest)
         guess = np.minimum(scaling.step(multipliers, counts[0], miss), largest)

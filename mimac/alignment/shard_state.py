@@ -5,13 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mimac.alignment.residents import Chunk, Residents
-from mimac.alignment.trial import (
-    Trial,
-    count_cells,
-    count_population,
-    population_grids,
-    run_trial,
-)
+from mimac.alignment.trial import Trial, count_cells, count_population, population_grids, run_trial
 from mimac.core.arrays import Floats, Integers
 from mimac.micro.compiled_model import CompiledModel
 from mimac.micro.micro_tally import MicroTally, TallyCoder, add_tallies
@@ -44,11 +38,9 @@ class ActivePersons:
 def begin(spec: ShardSpec, compiled: CompiledModel, coder: TallyCoder) -> ShardState:
     """A shard on the projection's first day."""
     residents, immigrants = make_shard(spec, compiled)
-    tally, counts = (
-        coder.census(residents, compiled.model.start),
-        np.zeros((2, compiled.cells.size), int),
-    )
-    return ShardState(Residents((Chunk.of(residents),)), immigrants, tally, counts)
+    tally = coder.census(residents, compiled.model.start)
+    counts = np.zeros((2, compiled.cells.size), int)
+    return ShardState(Residents((Chunk.complete(residents),)), immigrants, tally, counts)
 
 
 def select_active(

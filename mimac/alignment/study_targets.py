@@ -83,11 +83,9 @@ def _from_macro(
     events = section.events or [name for name in carried if name not in (through, IMMIGRATION)]
     for key, names, known in (("events", events, carried), ("by", section.by, macro.variables)):
         if lacking := [name for name in names or () if name not in known]:
-            raise InputError(
-                f"Macro does not carry {quoted_list(lacking)}",
-                mend="Remove it here, or add its variable to projection.variables",
-                key=f"alignment.{key}",
-            )
+            problem = f"Macro does not carry {quoted_list(lacking)}"
+            mend = "Remove it here, or add its variable to projection.variables"
+            raise InputError(problem, mend=mend, key=f"alignment.{key}")
     two_sex = {event.name: event.two_sex for event in model.events}
     years, edges, target_counts = range(model.start, model.stop), tuple(sorted({0, *ages})), []
     tables: dict[tuple[str, ...], pd.DataFrame] = {}
@@ -101,9 +99,8 @@ def _from_macro(
         grid = CellGrid(event, by, edges)
         # Macro's two sexes agree only over all ages.
         youngest = 0 if two_sex.get(event) else ages[0]
-        target_counts.append(
-            from_table(tables[by], grid, model.variables, years, youngest=youngest)
-        )
+        counts = from_table(tables[by], grid, model.variables, years, youngest=youngest)
+        target_counts.append(counts)
     return target_counts
 
 

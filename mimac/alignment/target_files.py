@@ -1,7 +1,5 @@
 """Read targets and saved multipliers from the user's files."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np
@@ -100,18 +98,20 @@ def read_event_targets(
     key = "alignment.target"
     rows = _Rows(source, key, model, "count", ["event"])
     if rows.block.has("event"):
-        rows_of = rows.by_event()
+        rows_by_event = rows.by_event()
     elif events is not None and len(events) == 1:
-        rows_of = {events[0]: np.ones(len(rows.block), dtype=bool)}
+        rows_by_event = {events[0]: np.ones(len(rows.block), dtype=bool)}
     else:
         mend = "Add it, or name the one event that the table counts under `events`"
         raise InputError("There is no column 'event'", mend=mend, file=rows.block.file, key=key)
     for event in events or ():
-        if event not in rows_of:
+        if event not in rows_by_event:
             mend = "Add rows for it, or take it out of `events`"
             raise InputError(f"`{event}` has no row", mend=mend, file=rows.block.file, key=key)
-    chosen = rows_of if events is None else events
-    return [rows.cube(event, rows_of[event], model.start, at_year_end=False) for event in chosen]
+    chosen = rows_by_event if events is None else events
+    return [
+        rows.cube(event, rows_by_event[event], model.start, at_year_end=False) for event in chosen
+    ]
 
 
 def read_population_targets(section: PopulationTargets, model: Model) -> TargetCounts:
@@ -135,12 +135,9 @@ def read_multipliers(source: Source, model: Model, scale: float) -> Targets:
         saved.append(rows.cube(event, event_rows & baseline, model.start, at_year_end=at_year_end))
         years = np.isnan(saved[-1].counts).reshape(model.stop - model.start, -1).any(axis=1)
         if years.any():
-            raise InputError(
-                f"`{event}` lacks multipliers in {model.start + years.argmax()}",
-                mend="Add its rows for every projected year, with 1 for no change",
-                file=block.file,
-                key="alignment.multipliers",
-            )
+            problem = f"`{event}` lacks multipliers in {model.start + years.argmax()}"
+            mend = "Add its rows for every projected year, with 1 for no change"
+            raise InputError(problem, mend=mend, file=block.file, key=rows.key)
     kept: dict[int, Floats] = {
         year: np.concatenate([[1.0], *(part.counts[index].ravel() for part in saved)])
         for index, year in enumerate(range(model.start, model.stop))
@@ -155,26 +152,23 @@ def coarsened(
     grid, counts = target_counts.grid, target_counts.counts
     kept = grid.by if by is None else tuple(name for name in grid.by if name in by)
     edges = grid.ages if ages is None else tuple(sorted({0, *ages}))
-    for key, asked, held in (("by", by or (), grid.by), ("ages", edges, grid.ages)):
-        if lacking := [str(item) for item in asked if item not in held]:
-            raise InputError(
-                f"The targets of `{grid.event}` are not broken down by {quoted_list(lacking)}",
-                mend=f"Remove `{key}`, so that the table's own cells are used",
-                key=f"alignment.{key}",
-            )
+    for key, asked, available in (("by", by or (), grid.by), ("ages", edges, grid.ages)):
+        if lacking := [str(item) for item in asked if item not in available]:
+            problem = f"The targets of `{grid.event}` are not broken down by {quoted_list(lacking)}"
+            mend = f"Remove `{key}`, so that the table's own cells are used"
+            raise InputError(problem, mend=mend, key=f"alignment.{key}")
 
     def summed(values: NDArray[np.generic]) -> Floats:
         dropped = tuple(1 + axis for axis, name in enumerate(grid.by) if name not in kept)
         return np.add.reduceat(values.sum(axis=dropped), np.searchsorted(grid.ages, edges), axis=-1)
 
     total = summed(counts)
-    if ages is not None and ages[0] > 0:
-        total[..., 0] = np.nan
+    # The band below the first of `ages` has no target.
+    first_band = int(ages is not None and ages[0] > 0)
+    total[..., :first_band] = np.nan
     partly = np.isnan(total) & (summed(~np.isnan(counts)) > 0)
-    if partly[..., int(ages is not None and ages[0] > 0) :].any():
-        raise InputError(
-            f"The targets of `{grid.event}` cover only part of a cell of `by` and `ages`",
-            mend="Add the missing rows, with 0 where there are no events, or remove those keys",
-            key="alignment.target",
-        )
+    if partly[..., first_band:].any():
+        problem = f"The targets of `{grid.event}` cover only part of a cell of `by` and `ages`"
+        mend = "Add the missing rows, with 0 where there are no events, or remove those keys"
+        raise InputError(problem, mend=mend, key="alignment.target")
     return TargetCounts(CellGrid(grid.event, kept, edges), total)

@@ -27,21 +27,21 @@ class TargetCounts:
     counts: Floats
 
 
-def apportion(weights: Floats, total: int, owed: Floats | None = None) -> Integers:
+def apportion(weights: Floats, total: int, remainders: Floats | None = None) -> Integers:
     """Round to whole numbers that sum to `total`, by largest remainders, one axis at a time.
 
     The sums over the leading axes thus stay within one of their unrounded values too. The
-    `owed` remainders of earlier roundings add to a cell's priority to be rounded up.
+    `remainders` of earlier roundings add to a cell's priority to be rounded up.
     """
-    owed = np.zeros(weights.shape) if owed is None else owed
+    remainders = np.zeros(weights.shape) if remainders is None else remainders
     sums = weights.reshape(len(weights), -1).sum(axis=1)
     whole = np.floor(sums).astype(np.int64)
-    priority = sums - whole + owed.reshape(len(weights), -1).sum(axis=1)
+    priority = sums - whole + remainders.reshape(len(weights), -1).sum(axis=1)
     ranked = np.argsort(np.where(sums > whole, -priority, np.inf), kind="stable")
     whole[ranked[: max(total - whole.sum(), 0)]] += 1
     if weights.ndim == 1:
         return whole
-    return np.stack([apportion(*part) for part in zip(weights, whole, owed, strict=True)])
+    return np.stack([apportion(*part) for part in zip(weights, whole, remainders, strict=True)])
 
 
 def _rounded(target_counts: TargetCounts, scale: float) -> Integers:
@@ -49,11 +49,11 @@ def _rounded(target_counts: TargetCounts, scale: float) -> Integers:
 
     Remainders of events are carried forward, or a rare one would be rounded away in every year.
     """
-    years, owed = [], np.zeros(target_counts.counts.shape[1:])
+    years, remainders = [], np.zeros(target_counts.counts.shape[1:])
     for scaled in np.nan_to_num(target_counts.counts) * scale:
-        years.append(apportion(scaled, round(scaled.sum()), owed))
+        years.append(apportion(scaled, round(scaled.sum()), remainders))
         if not target_counts.grid.at_year_end:
-            owed += scaled - years[-1]
+            remainders += scaled - years[-1]
     return np.stack(years)
 
 
@@ -135,12 +135,8 @@ class Targets:
         scale: float,
         kept: Mapping[int, Floats] | None = None,
     ) -> None:
-        self.model, self.target_counts, self.scale, self.kept = (
-            model,
-            target_counts,
-            scale,
-            kept or {},
-        )
+        self.model, self.target_counts = model, target_counts
+        self.scale, self.kept = scale, kept or {}
         self.whole = [_rounded(part, scale) for part in target_counts]
         two_sex = {event.name: event.two_sex for event in model.events if event.two_sex}
         grids = {part.grid.event: part.grid for part in target_counts}
@@ -149,11 +145,8 @@ class Targets:
         self.pairs = {}
         for event, sex in two_sex.items():
             if sex not in grids[event].by:
-                raise InputError(
-                    f"The cells of `{event}` do not separate its two sexes",
-                    mend=f"Give its rows a column `{sex}`",
-                    key="alignment",
-                )
+                problem = f"The cells of `{event}` do not separate its two sexes"
+                raise InputError(problem, mend=f"Give its rows a column `{sex}`", key="alignment")
             numbers = np.arange(self.cells.size)[self.cells.spans[event]]
             axis = grids[event].by.index(sex)
             self.pairs[event] = np.moveaxis(numbers.reshape(self.cells.shape(event)), axis, 0)
@@ -165,10 +158,7 @@ class Targets:
 
     def with_multipliers(self, model: Model, multipliers: Mapping[int, Floats]) -> Targets:
         """The same cells in another scenario, with these multipliers and no targets."""
-        blank = [
-            TargetCounts(part.grid, np.full_like(part.counts, np.nan))
-            for part in self.target_counts
-        ]
+        blank = [replace(part, counts=part.counts * np.nan) for part in self.target_counts]
         return Targets(model, blank, self.scale, multipliers)
 
     def goal(self, year: int) -> Goal:
@@ -184,11 +174,9 @@ class Targets:
         for event, pair in self.pairs.items():
             sides = np.nan_to_num(real[pair]) * self.scale
             if not np.isclose(sides[0].sum(), sides[1].sum(), rtol=1e-6, atol=0.01):
-                raise InputError(
-                    f"The targets of `{event}` in {year} differ between its two sexes",
-                    mend=f"Give both the same total, or remove events.{event}.two_sex",
-                    key="alignment",
-                )
+                problem = f"The targets of `{event}` in {year} differ between its two sexes"
+                mend = f"Give both the same total, or remove events.{event}.two_sex"
+                raise InputError(problem, mend=mend, key="alignment")
             targets[pair] = _equal_sides(sides, sides.sum() / 2)
         targets[np.isnan(real)] = NO_TARGET
         start = np.ones(cells.size)

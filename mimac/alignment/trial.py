@@ -85,10 +85,8 @@ def merge_trials(trials: Sequence[Trial]) -> Trial:
 
 def _count_separately(outcome: YearOutcome, compiled: CompiledModel, chosen: Mask) -> Integers:
     """The counts of those who are not chosen, and of those who are."""
-    counts, present = (
-        np.zeros((2, 2, compiled.cells.size), np.int64),
-        np.ones(len(chosen), np.bool_),
-    )
+    counts = np.zeros((2, 2, compiled.cells.size), np.int64)
+    present = np.ones(len(chosen), np.bool_)
     _count_events(outcome.log.records, chosen, counts, present)
     if IMMIGRATION in compiled.cells.grids:
         side = chosen[outcome.residents : outcome.first_newborn].astype(int)

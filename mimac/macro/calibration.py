@@ -11,7 +11,8 @@ from mimac.macro.expected_counts import ExpectedCounts, grouping_matrix
 from mimac.macro.lexis_grid import band_of
 from mimac.macro.projector import Projector
 from mimac.macro.reachable_states import cell_of
-from mimac.model.model import Departures, Event, Model, Rates
+from mimac.model.model import NET_EMIGRATION, Departures, Event, Model, Rates
+from mimac.model.rate_arithmetic import rebanded
 
 # Counts that need more than this emigration rate, or this multiple of a rate, cannot be met.
 MAX_MULTIPLIER = 12.0
@@ -37,22 +38,21 @@ def with_calibrated_events(model: Model, departures: Departures | None) -> Model
     if departures is not None:
         ones = (departures.counts > 0).astype(float)[..., None, None]
         rates = Rates(departures.variables, years, departures.ages, np.zeros(1), ones)
-        events.append(Event(departures.event, rates, exit=True))
+        events.append(Event(NET_EMIGRATION, rates, exit=True))
     return replace(model, events=tuple(events))
 
 
 def _by_year_and_sex(model: Model, event: Event, years: Floats) -> Event:
     if event.two_sex is None:
         return event
-    rates = event.rates
-    periods = np.union1d(years, rates.periods[rates.periods > model.start])
-    values = rates.values.take(np.searchsorted(rates.periods, periods, side="right") - 1, axis=-4)
+    periods = np.union1d(years, event.rates.periods[event.rates.periods > model.start])
+    rates = rebanded(event.rates, "periods", periods)
     if event.two_sex in rates.variables:
-        values = np.moveaxis(values, rates.variables.index(event.two_sex), 0)
+        values = np.moveaxis(rates.values, rates.variables.index(event.two_sex), 0)
     else:
-        values = np.stack([values, values])
+        values = np.stack([rates.values, rates.values])
     variables = tuple(dict.fromkeys([event.two_sex, *rates.variables]))
-    return replace(event, rates=Rates(variables, periods, rates.ages, rates.durations, values))
+    return replace(event, rates=replace(rates, variables=variables, values=values))
 
 
 class _EventScaling:
@@ -85,7 +85,7 @@ class _EventScaling:
         """Move the multipliers towards the target counts, and return the largest relative move."""
         counts, target = self.counts(year), self.target
         if self.event.two_sex is not None:
-            # Where one sex has too few at risk, the other is held to its count.
+            # Where one sex has too few at risk, the other is limited to its count.
             capped = counts[self.multipliers == MAX_MULTIPLIER]
             target = np.minimum(target, capped.min(initial=np.inf))
         ratio = np.divide(target, counts, out=(target > 0).astype(float), where=counts > 0)
@@ -107,9 +107,8 @@ class Calibration:
         ]
         self.emigration = []
         if departures is not None:
-            self.emigration = [
-                _EventScaling(expected, len(events) - 1, departures.variables, departures.ages)
-            ]
+            by, ages = departures.variables, departures.ages
+            self.emigration.append(_EventScaling(expected, len(events) - 1, by, ages))
 
     def solve_year(self) -> list[Shortfall]:
         """Leave the current year projected with its final rates."""

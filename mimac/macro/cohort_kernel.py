@@ -23,9 +23,9 @@ _Offsets = tuple[Integers, Integers]
 
 def aligned_zeros(*shape: int) -> Floats:
     """Zeros in which no state's nodes straddle two cache lines."""
-    room = np.zeros(math.prod(shape) + NODES)
-    first = -room.ctypes.data // room.itemsize % NODES
-    return room[first : first + math.prod(shape)].reshape(shape)
+    padded = np.zeros(math.prod(shape) + NODES)
+    first = -padded.ctypes.data // padded.itemsize % NODES
+    return padded[first : first + math.prod(shape)].reshape(shape)
 
 
 class TransitionTables(NamedTuple):
@@ -84,7 +84,7 @@ class Scratch(NamedTuple):
     births: _ActiveRates
 
     @classmethod
-    def of(cls, tables: TransitionTables, states: int, birth_groups: int) -> Scratch:
+    def allocate(cls, tables: TransitionTables, states: int, birth_groups: int) -> Scratch:
         moves, births = (
             (np.zeros(count, np.int64), np.zeros(count, np.int64), np.zeros(count))
             for count in (len(tables.moves), len(tables.births))
@@ -173,10 +173,10 @@ def _flows(total: Floats, active: _ActiveRates, people: Floats) -> None:
 
 @no_alloc_helper
 def _active_rates(
-    transitions: Integers, values: Floats, offsets: _Offsets, room: _ActiveRates
+    transitions: Integers, values: Floats, offsets: _Offsets, buffers: _ActiveRates
 ) -> _ActiveRates:
     """The transitions that have a rate in a cell."""
-    (origins, destinations, rates), (by_period, by_age), count = room, offsets, 0
+    (origins, destinations, rates), (by_period, by_age), count = buffers, offsets, 0
     for row in range(len(transitions)):
         event = transitions[row, EVENT]
         rates[count] = values[transitions[row, OFFSET] + by_period[event] + by_age[event]]

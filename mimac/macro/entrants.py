@@ -65,7 +65,7 @@ class Entrants:
     """Counts by entry window and state."""
 
     @classmethod
-    def of(cls, people: People, model: Model, grid: LexisGrid) -> Entrants:
+    def from_people(cls, people: People, model: Model, grid: LexisGrid) -> Entrants:
         """Summarise one file's rows."""
         rows = _rows(people, model)
         base, immigrants = (rows[:0], rows) if people.immigrants else (rows, rows[:0])
@@ -73,9 +73,8 @@ class Entrants:
         codes, state = np.unique(base["code"].to_numpy(), return_inverse=True)
         size = (len(first) - 1, len(codes))
         counts = sparse.csr_array((base["count"].to_numpy(), state, first), shape=size)
-        nodes = (
-            counts.T @ grid.onto_nodes(lines.window, size[0], lines.age, lines.share)
-        ).toarray()
+        onto_nodes = grid.onto_nodes(lines.window, size[0], lines.age, lines.share)
+        nodes = (counts.T @ onto_nodes).toarray()
         cohorts = nodes.shape[1] // (grid.strips * NODES)
         return cls(grid, codes, nodes.reshape(len(codes), cohorts, grid.strips, NODES), immigrants)
 
@@ -100,7 +99,7 @@ class Entrants:
 
     def arrivals(self, year: int, codes: Integers, cohorts: int) -> ImmigrantLines:
         """The immigrants of a year of the projection, with states numbered as in `codes`."""
-        rows = self._of_year(year)
+        rows = self._rows_in_year(year)
         first_row, lines = _windows(rows, self.grid)
         cohort, phase = split_age(lines.age)
         strip, nodes = self.grid.locate(phase)
@@ -118,7 +117,7 @@ class Entrants:
 
     def arrived(self, year: int, codes: Integers, ages: int) -> Any:
         """A year's immigrants as a sparse matrix, by completed age on arrival and state."""
-        rows = self._of_year(year)
+        rows = self._rows_in_year(year)
         person, early, late, young, old = (rows[name] for name in _WINDOW[1:])
         young = (young + person * early).clip(0)
         old = np.maximum(old + person * late, young + 1)
@@ -132,7 +131,7 @@ class Entrants:
     def _immigrants(self) -> _Columns:
         return _columns(self.immigrants)
 
-    def _of_year(self, year: int) -> _Columns:
+    def _rows_in_year(self, year: int) -> _Columns:
         first, last = np.searchsorted(self._immigrants["year"], [year, year + 1])
         return {name: values[first:last] for name, values in self._immigrants.items()}
 
@@ -184,9 +183,8 @@ def _lines(windows: _Columns, grid: LexisGrid) -> LifeLines:
     person, early, late, young, old = (windows[name] for name in _WINDOW[1:])
     single, grouped = np.flatnonzero(person), np.flatnonzero(~person)
     born = np.maximum(early, -young)[single]
-    persons = LifeLines(
-        single, young[single], born, np.maximum(born, late[single]), np.ones(len(single))
-    )
+    latest = np.maximum(born, late[single])
+    persons = LifeLines(single, young[single], born, latest, np.ones(len(single)))
     groups = _group_lines(early[grouped], late[grouped], young[grouped], old[grouped], grid)
     return LifeLines._make(map(np.append, persons, groups._replace(window=grouped[groups.window])))
 

@@ -55,7 +55,7 @@ class LexisGrid:
     """The strips' edges, from 0 to a whole year."""
 
     @classmethod
-    def of(cls, models: Sequence[Model], departures: Departures | None = None) -> LexisGrid:
+    def for_models(cls, models: Sequence[Model], departures: Departures | None) -> LexisGrid:
         """The grid for the band edges of all the models, and for the highest rates of the first."""
         events = [event for model in models for event in model.events]
         ages = _cuts(age_edges(events), from_years(departures.ages if departures else [0]))

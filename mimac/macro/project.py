@@ -1,9 +1,7 @@
 """The macro projection of one model."""
 
-import operator
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
 
 import numpy as np
 import pandas as pd
@@ -17,7 +15,6 @@ from mimac.macro.lexis_grid import LexisGrid, age_edges, fastest_rate, period_ed
 from mimac.macro.poisson_weights import weights_up_to
 from mimac.macro.projector import Projector
 from mimac.model.model import Departures, Model
-from mimac.model.people import People
 
 _MAX_CELLS = 6_000
 _MAX_TOTAL_RATE = 10_000
@@ -25,36 +22,19 @@ _MAX_TOTAL_RATE = 10_000
 
 @dataclass(frozen=True)
 class MacroResult:
-    """One scenario after macro. Its tables are None where macro could not run."""
+    """One scenario after macro. `expected` is None where macro could not run."""
 
     model: Model
     """Micro's model, with the exit event that meets any negative counts of net migration."""
     expected: ExpectedCounts | None
     shortfalls: tuple[Shortfall, ...] = ()
 
-    @property
-    def variables(self) -> tuple[str, ...]:
-        """Those that macro carried."""
-        return () if self.expected is None else tuple(self.expected.reachable.model.variables)
-
-    @property
-    def population(self) -> pd.DataFrame | None:
-        return self.population_by(self.variables)
-
-    @property
-    def events(self) -> pd.DataFrame | None:
-        return self.events_by(self.variables)
-
-    def population_by(self, variables: Sequence[str]) -> pd.DataFrame | None:
-        """`year, age, *variables, count`."""
-        return None if self.expected is None else self.expected.population(variables)
-
     def events_by(self, variables: Sequence[str]) -> pd.DataFrame | None:
         """`year, event, to, age, *variables, count`."""
         return None if self.expected is None else self.expected.events(variables)
 
 
-def obstacle(model: Model, departures: Departures | None = None) -> str | None:
+def obstacle(model: Model, departures: Departures | None) -> str | None:
     """Why this model cannot be projected, if it cannot."""
     if model.clocks:
         return f"rates depend on the duration of {', '.join(model.clocks)}"
@@ -66,7 +46,7 @@ def obstacle(model: Model, departures: Departures | None = None) -> str | None:
         len(np.unique(edges % YEAR)) for edges in (age_edges(model.events), period_edges(model))
     )
     # The first test avoids building a grid that is sure to be too large.
-    if cuts**2 > 2 * _MAX_CELLS or LexisGrid.of([model], departures).size > _MAX_CELLS:
+    if cuts**2 > 2 * _MAX_CELLS or LexisGrid.for_models([model], departures).size > _MAX_CELLS:
         return "the rates' age and period edges fall at too many different points of a year"
     return None
 
@@ -94,12 +74,3 @@ def project_entrants(
     leaving = projector.expected.reachable.model.events[len(model.events) :]
     micro = replace(micro, events=micro.events + leaving)
     return MacroResult(micro, projector.expected, tuple(shortfalls))
-
-
-def project(
-    model: Model, people: Iterable[People], *, departures: Departures | None = None
-) -> MacroResult:
-    """Project `people` in one process."""
-    grid = LexisGrid.of([model], departures)
-    entrants = reduce(operator.add, (Entrants.of(part, model, grid) for part in people))
-    return project_entrants(model, entrants, departures=departures)

@@ -42,7 +42,7 @@ class Projector:
         cohorts, states = entrants.cohorts(model.stop - model.start), len(reachable.codes)
         self.expected = _allocate(reachable, cohorts)
         self.tables = _transition_tables(self.expected, values, self.grid.age_cuts)
-        self.scratch = Scratch.of(self.tables, states, reachable.birth_groups[1].shape[0])
+        self.scratch = Scratch.allocate(self.tables, states, reachable.birth_groups[1].shape[0])
         self.people = np.zeros((cohorts, self.grid.strips, states, NODES))
         entered = np.searchsorted(reachable.codes, entrants.codes)
         self.people[: entrants.base.shape[1], :, entered] = np.moveaxis(entrants.base, 0, 2)
@@ -143,7 +143,7 @@ def _transition_tables(
         _, _, ages, destinations = flat_rates(event).shape
         by_period[:, number] = band_of(event.rates.periods, expected.periods) * ages * destinations
         by_age[:, number] = band_of(event.rates.ages, expected.ages) * destinations
-    transitions = _transition_table(expected.reachable)
+    transitions = _transition_rows(expected.reachable)
     fixed = {n: from_years(e.at_age) for n, e in enumerate(events) if e.at_age is not None}
     at_age = np.isin(transitions[:, EVENT], list(fixed))
     at_fixed_age, continuous = transitions[at_age], transitions[~at_age]
@@ -161,7 +161,7 @@ def _transition_tables(
     return TransitionTables(values, by_period, by_age, moves, births, at_fixed_age, due_table)
 
 
-def _transition_table(reachable: ReachableStates) -> Integers:
+def _transition_rows(reachable: ReachableStates) -> Integers:
     tables, first = [np.zeros((0, 5), dtype=np.int64)], 0
     for number, event in enumerate(reachable.model.events):
         transitions, rates = reachable.transitions[number], flat_rates(event)

@@ -75,7 +75,7 @@ class IndicatorSet:
     age_groups: tuple[int, ...] = ()
 
     @classmethod
-    def of(
+    def for_models(
         cls, options: Indicators, models: Sequence[Model], women: Mapping[str, Sequence[str]]
     ) -> IndicatorSet:
         """For a source's models, one a scenario."""
@@ -108,9 +108,8 @@ class IndicatorSet:
 
     def _frame(self, by: Axes, tables: Tables) -> pd.DataFrame:
         series = list(self._series(by, tables))
-        places = np.concatenate(
-            [np.indices(v.shape).reshape(v.ndim, -1) for _, v in series], axis=1
-        )
+        indices = [np.indices(values.shape).reshape(values.ndim, -1) for _, values in series]
+        places = np.concatenate(indices, axis=1)
         keys = pd.DataFrame([keys for keys, _ in series])
         frame = keys.take(np.arange(len(series)).repeat([values.size for _, values in series]))
         frame["year"] = places[0] + self.years[0]
@@ -123,9 +122,8 @@ class IndicatorSet:
         return frame[applies | (frame["indicator"] != "total_fertility").to_numpy()]
 
     def _series(self, by: Axes, tables: Tables) -> Iterator[_Series]:
-        oldest = max(
-            tables[name]["age"].to_numpy().max(initial=0) for name in ("population", "events")
-        )
+        by_age = tables["population"], tables["events"]
+        oldest = max(table["age"].to_numpy().max(initial=0) for table in by_age)
         ages = range(max(oldest + 1, self.options.open_age, _CHILDBEARING.stop) + 1)
         stocks = {"year": self.years, **by, "age": ages}
         people = sum_onto(tables["population"], stocks)

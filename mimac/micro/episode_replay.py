@@ -1,7 +1,5 @@
 """Simulate observed persons over their own observation windows, on their estimated rates."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np
@@ -70,9 +68,8 @@ def _moves(
     states = np.array([windows.origin, *attributes], np.int16)
     clocks = np.tile(entered, (len(compiled.model.clocks), 1))
     frailty = np.empty((0, len(keys)), np.float32)
-    everyone = Arrivals(
-        Persons(len(keys), keys, ticks.to_years(windows.birth), states, clocks, frailty), start
-    )
+    persons = Persons(len(keys), keys, ticks.to_years(windows.birth), states, clocks, frailty)
+    everyone = Arrivals(persons, start)
 
     def window_of(key: NDArray[np.uint64]) -> Integers:
         return by_key[np.searchsorted(keys, key, sorter=by_key)]
@@ -83,9 +80,8 @@ def _moves(
         records = outcome.log.records
         window, time = window_of(outcome.persons.key[records["row"]]), year + records["time"]
         inside = time < stop[window]
-        moves.append(
-            (window[inside], ticks.from_years(time[inside]), records["destination"][inside])
-        )
+        destination = records["destination"][inside]
+        moves.append((window[inside], ticks.from_years(time[inside]), destination))
         residents = survivors(outcome)
         if year % 10 == 0:
             still_open = stop[window_of(residents.key[: residents.size])] > year + 1

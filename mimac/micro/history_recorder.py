@@ -50,9 +50,9 @@ class HistoryRecorder:
         # An empty first part gives the log its types, even in a shard with nobody in it.
         none = {"id": _ids(key[:0]), "date": birth[:0], "states": states[:, :0]}
         self.events = [none | dict.fromkeys(("event", "destination"), np.empty(0, np.int16))]
-        self._enter(key, birth, np.full(len(key), float(model.start)), states, entered)
+        self._add_persons(key, birth, np.full(len(key), float(model.start)), states, entered)
 
-    def _enter(
+    def _add_persons(
         self,
         key: NDArray[np.uint64],
         birth: Floats,
@@ -70,12 +70,14 @@ class HistoryRecorder:
     def observe(self, outcome: YearOutcome) -> None:
         """Record one year."""
         key, birth, states, entered, _ = outcome.immigrants.arrivals.persons.columns
-        self._enter(key, birth, outcome.immigrants.arrivals.time, states, entered)
+        self._add_persons(key, birth, outcome.immigrants.arrivals.time, states, entered)
         key, birth, _, entered, _ = outcome.persons.columns
         new = slice(outcome.first_newborn, None)
         clocks = np.broadcast_to(birth[new], entered[:, new].shape)
         mothers = key[outcome.entrants["mother"][len(outcome.immigrants.sources) :]]
-        self._enter(key[new], birth[new], birth[new], outcome.newborn_states(), clocks, mothers)
+        self._add_persons(
+            key[new], birth[new], birth[new], outcome.newborn_states(), clocks, mothers
+        )
         records, before = outcome.log
         chosen = (key[records["row"]] & LINEAGE) < self.threshold
         records = records[chosen]
@@ -94,9 +96,6 @@ class HistoryRecorder:
             with files.write_atomically(f"{folder}/{kind}/{name}") as file:
                 pq.write_table(table, file)
 
-    def _recurrent(self) -> list[str]:
-        return [event.name for event in self.model.events if not (event.exit or event.changes)]
-
     def _person_table(self, persons: Columns, events: Columns) -> pa.Table:
         order = np.argsort(persons["id"])
         persons = {name: values[..., order] for name, values in persons.items()}
@@ -105,15 +104,15 @@ class HistoryRecorder:
         stop[np.searchsorted(persons["id"], events["id"][left])] = events["date"][left]
         columns = {name: persons[name] for name in ("id", "birth", "start")} | {"stop": stop}
         columns["mother"] = pa.array(persons["mother"], mask=persons["mother"] < 0)
-        for (name, labels), codes in zip(
-            self.model.variables.items(), persons["states"], strict=True
-        ):
+        for index, (name, labels) in enumerate(self.model.variables.items()):
+            codes = persons["states"][index]
             columns[name] = pa.DictionaryArray.from_arrays(codes, list(labels))
         for name, entered in zip(self.model.clocks, persons["entered"], strict=True):
             columns[f"entered_{name}"] = entered
-        for name in self._recurrent():
-            codes = np.zeros(len(order), np.int16)
-            columns[RECURRENT.format(name)] = pa.DictionaryArray.from_arrays(codes, [AT_RISK])
+        at_risk = pa.DictionaryArray.from_arrays(np.zeros(len(order), np.int16), [AT_RISK])
+        for event in self.model.events:
+            if not (event.exit or event.changes):
+                columns[RECURRENT.format(event.name)] = at_risk
         return pa.table(columns)
 
     def _log(self, events: Columns) -> pa.Table:
@@ -133,11 +132,7 @@ class HistoryRecorder:
                 changed = new[old] != old
                 moves.append((name, variables[name], new[old][changed], rows[changed]))
             for variable, labels, codes, chosen in moves:
-                columns = {
-                    "row": chosen,
-                    "id": events["id"][chosen],
-                    "date": events["date"][chosen],
-                }
+                columns = {"row": chosen} | {name: events[name][chosen] for name in ("id", "date")}
                 columns["event"] = pa.repeat(event.name, len(chosen))
                 columns["variable"] = pa.repeat(pa.scalar(variable, pa.string()), len(chosen))
                 parts.append(pa.table(columns | {"to": pa.array(labels).take(codes)}))

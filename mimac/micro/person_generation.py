@@ -23,16 +23,6 @@ class Quota:
     size: int
 
 
-def quotas(counts: list[float], immigrants: list[bool], scale: float) -> list[Quota]:
-    """Round the running total of each file, so that its quotas add up to `scale` × its total."""
-    running, result = {False: 0.0, True: 0.0}, []
-    for count, is_immigrant in zip(counts, immigrants, strict=True):
-        before = running[is_immigrant]
-        running[is_immigrant] += count * scale
-        result.append(Quota(before, int(running[is_immigrant] + 0.5) - int(before + 0.5)))
-    return result
-
-
 def no_arrivals(model: Model) -> Arrivals:
     """Empty arrays with the model's variables, clocks and frailty effects."""
     effects = 0 if model.frailty is None else len(model.frailty)

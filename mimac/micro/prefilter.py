@@ -52,9 +52,8 @@ class FilterBuffers(NamedTuple):
 def new_buffers() -> FilterBuffers:
     """Unfilled working space."""
     age, entry, places = np.empty((3, BLOCK_SIZE), np.uint32)
-    return FilterBuffers(
-        age, entry, np.empty(BLOCK_SIZE, np.float32), np.empty(BLOCK_SIZE, np.uint64), places
-    )
+    ceiling, masks = np.empty(BLOCK_SIZE, np.float32), np.empty(BLOCK_SIZE, np.uint64)
+    return FilterBuffers(age, entry, ceiling, masks, places)
 
 
 @no_alloc_helper

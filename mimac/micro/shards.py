@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from mimac.micro.compiled_model import CompiledModel
-from mimac.micro.person_generation import Quota, generate_persons, no_arrivals, quotas
+from mimac.micro.person_generation import Quota, generate_persons, no_arrivals
 from mimac.micro.persons import Arrivals, Persons, join_arrivals
 from mimac.micro.workspace import SPARE_ROWS
 from mimac.model.people import People
@@ -22,24 +22,6 @@ class Piece(Protocol):
     @property
     def immigrants(self) -> bool: ...
     def load(self) -> People: ...
-
-
-@dataclass(frozen=True)
-class InMemoryPiece:
-    """A piece that is in memory already."""
-
-    people: People
-
-    @property
-    def count(self) -> float:
-        return float(self.people.count.sum())
-
-    @property
-    def immigrants(self) -> bool:
-        return self.people.immigrants
-
-    def load(self) -> People:
-        return self.people
 
 
 class PieceRange(NamedTuple):
@@ -72,15 +54,24 @@ class Shard(NamedTuple):
     immigrants: Arrivals
 
 
+def _quotas(pieces: Sequence[Piece], scale: float) -> Iterator[Quota]:
+    """Round the running total of each file, so that its quotas add up to `scale` × its total."""
+    running = {False: 0.0, True: 0.0}
+    for piece in pieces:
+        before = running[piece.immigrants]
+        running[piece.immigrants] += piece.count * scale
+        yield Quota(before, int(running[piece.immigrants] + 0.5) - int(before + 0.5))
+
+
 def split(pieces: Sequence[Piece], scale: float, shard_size: int | None = None) -> list[ShardSpec]:
     """Specify shards of at most `shard_size` persons. No result depends on the split."""
-    shares = quotas([p.count for p in pieces], [p.immigrants for p in pieces], scale)
-    persons = sum(quota.size for quota in shares)
+    quotas = list(_quotas(pieces, scale))
+    persons = sum(quota.size for quota in quotas)
     # Enough shards to keep a few workers busy, but none so small that scheduling dominates.
     max_size = shard_size or min(max(-(-persons // 16), 100_000), MAX_SHARD_SIZE)
     shards: list[list[PieceRange]] = [[]]
     room = max_size
-    for piece, quota in zip(pieces, shares, strict=True):
+    for piece, quota in zip(pieces, quotas, strict=True):
         first = 0
         while first < quota.size:
             if not room:
@@ -96,10 +87,8 @@ def make_shard(spec: ShardSpec, compiled: CompiledModel) -> Shard:
     """The shard on the projection's first day."""
     generated: dict[bool, list[Arrivals]] = {False: [], True: []}
     for piece, quota, first, last in spec.slices:
-        people = piece.load()
-        generated[piece.immigrants].append(
-            generate_persons(compiled, people, spec.scale, quota, first, last)
-        )
+        arrivals = generate_persons(compiled, piece.load(), spec.scale, quota, first, last)
+        generated[piece.immigrants].append(arrivals)
     residents, immigrants = (
         parts[0] if len(parts) == 1 else join_arrivals([no_arrivals(compiled.model), *parts])
         for parts in generated.values()

@@ -1,7 +1,5 @@
 """Run shards through all the years."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from mimac.core.arrays import Floats
@@ -9,9 +7,8 @@ from mimac.micro.compiled_model import CompiledModel
 from mimac.micro.micro_tally import MicroTables, MicroTally, TallyCoder, add_tallies
 from mimac.micro.one_year import YearOutcome, run_year, survivors
 from mimac.micro.persons import Arrivals, Persons
-from mimac.micro.shards import InMemoryPiece, Piece, Shard, batches, make_shard, split
+from mimac.micro.shards import Piece, Shard, batches, make_shard, split
 from mimac.model.model import Model
-from mimac.model.people import People
 
 
 def run_shard(
@@ -39,7 +36,7 @@ def run_shard(
 
 def simulate(
     model: Model,
-    people: Sequence[People | Piece],
+    pieces: Sequence[Piece],
     *,
     scale: float,
     seed: int,
@@ -49,7 +46,6 @@ def simulate(
 ) -> MicroTables:
     """Simulate `scale` persons for each real one in this process, with tables by `by`."""
     compiled, coder = CompiledModel(model, seed=seed, replicate=replicate), TallyCoder(model, by)
-    pieces = [InMemoryPiece(part) if isinstance(part, People) else part for part in people]
     specs = split(pieces, scale, shard_size)
     tallies = (run_shard(make_shard(spec, compiled), compiled, coder) for spec in specs)
     return coder.tables(add_tallies(tallies), scale)

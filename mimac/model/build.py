@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate
 from typing import Any
 
-import numpy as np
+from scipy.linalg import block_diag
 
 from mimac.core.arrays import Floats
 from mimac.core.errors import InputError
@@ -38,48 +39,39 @@ def build_models(
 ) -> ScenarioModels:
     """One scenario's models."""
     event_specs, macro_space = spec.event_specs, spec.macro_space
-    found = {
-        name: micro_rates(event_spec, scenario_spec, sources)
-        for name, event_spec in event_specs.items()
-    }
+    found = micro_rates(spec, scenario_spec, sources)
     covariance, frail = _frailty({name: it.frailty for name, it in found.items() if it.frailty})
-    events = tuple(
-        replace(
-            event_spec.event,
-            rates=_adjusted(
-                found[name].rates, event_spec.scope, scenario_spec.multipliers_of(name)
-            ),
-            child=scenario_spec.children.get(name, event_spec.event.child),
-            **frail.get(name, {}),
-        )
-        for name, event_spec in event_specs.items()
-    )
+    events = []
+    for name, event_spec in event_specs.items():
+        rates = _adjusted(found[name].rates, event_spec.scope, scenario_spec.multipliers_of(name))
+        child = scenario_spec.children.get(name, event_spec.event.child)
+        events.append(replace(event_spec.event, rates=rates, child=child, **frail.get(name, {})))
     start, stop = spec.years.start, spec.years.stop
-    model = Model(spec.space.variables, events, start, stop, covariance)
+    model = Model(spec.space.variables, tuple(events), start, stop, covariance)
     coarse = [
         _for_macro(event, event_specs[event.name], scenario_spec, sources, macro_space)
         for event in events
         if affects(event, macro_space)
     ]
-    obstacles = [
-        item for item in (too_many_states(macro_space), *coarse) if isinstance(item, Obstacle)
-    ]
-    if obstacles:
+    outcomes = too_many_states(macro_space), *coarse
+    if obstacles := [item for item in outcomes if isinstance(item, Obstacle)]:
         return ScenarioModels(model, None, describe_obstacles(obstacles))
     kept = tuple(item for item in coarse if isinstance(item, Event))
     return ScenarioModels(model, Model(macro_space.variables, kept, start, stop), None)
 
 
 def micro_rates(
-    event_spec: EventSpec, scenario_spec: ScenarioSpec, sources: RateReader
-) -> EventRates:
-    """An event's own rates in a scenario, before any multiplier."""
-    source, key = scenario_spec.source(event_spec)
-    found = sources.get(source, event_spec.scope, key)
-    if found.has_durations and event_spec.event.duration_of is None:
-        problem = "The rates depend on a duration, and nothing says since when"
-        mend = "Name the variable whose last change starts the clock"
-        raise InputError(problem, mend=mend, key=f"events.{event_spec.event.name}.duration_of")
+    spec: ModelSpec, scenario_spec: ScenarioSpec, sources: RateReader
+) -> dict[str, EventRates]:
+    """Each event's rates in a scenario, before any multiplier."""
+    found = {}
+    for name, event_spec in spec.event_specs.items():
+        source, key = scenario_spec.source(event_spec)
+        found[name] = sources.get(source, event_spec.scope, key)
+        if found[name].has_durations and event_spec.event.duration_of is None:
+            problem = "The rates depend on a duration, and nothing says since when"
+            mend = "Name the variable whose last change starts the clock"
+            raise InputError(problem, mend=mend, key=f"events.{name}.duration_of")
     return found
 
 
@@ -123,12 +115,7 @@ def _frailty(
     The effects of different models are independent.
     """
     blocks = {use["model"]: use["covariance"] for use in uses.values()}
-    size = sum(map(len, blocks.values()))
-    covariance, offsets, first = np.zeros((size, size)), {}, 0
-    for name, block in blocks.items():
-        offsets[name], last = first, first + len(block)
-        covariance[first:last, first:last] = block
-        first = last
+    offsets = dict(zip(blocks, accumulate(map(len, blocks.values()), initial=0), strict=False))
     fields = {
         event: {
             "frailty": offsets[use["model"]] + int(use["index"]),
@@ -136,4 +123,4 @@ def _frailty(
         }
         for event, use in uses.items()
     }
-    return (covariance if size else None), fields
+    return (block_diag(*blocks.values()) if blocks else None), fields

@@ -45,22 +45,18 @@ def _with_draw(child: Child, source: Source, scope: EventScope, key: str) -> Chi
     space = scope.space
     table = open_table(source, key=key)
     table.require(["share"])
-    own = [name for name in space.variables if table.has(name)]
-    for name in own:
+    listed = [name for name in space.variables if table.has(name)]
+    for name in listed:
         if name in child.fixed:
             mend = f"Take it out of `set`, or name the column `mother_{name}` if it is the mother's"
-            raise InputError(
-                f"The child's {name} is both set and drawn", mend=mend, file=table.name, key=key
-            )
+            problem = f"The child's {name} is both set and drawn"
+            raise InputError(problem, mend=mend, file=table.name, key=key)
     columns = {name: f"mother_{name}" for name in space.variables if table.has(f"mother_{name}")}
-    columns |= {name: name for name in own if name in child.inherit}
-    given, drawn = space.ordered(columns), tuple(name for name in own if name not in child.inherit)
-    known = [
-        "share",
-        *columns.values(),
-        *(name for name in space.variables if name not in columns),
-        *drawn,
-    ]
+    columns |= {name: name for name in listed if name in child.inherit}
+    given = space.ordered(columns)
+    drawn = tuple(name for name in listed if name not in child.inherit)
+    others = [name for name in space.variables if name not in columns]
+    known = ["share", *columns.values(), *others, *drawn]
     refuse_other_columns(table, known, otherwise="A share depends on every column of its table")
     if not drawn:
         mend = "Add a column for a variable that is not inherited"
@@ -93,16 +89,12 @@ def _refuse_impossible(child: Child, scope: EventScope, key: str) -> None:
     for number, rule in enumerate(space.impossible, start=1):
         mother = space.ordered(child.given, rule.keys() & set(child.inherit))
         trailing = len(child.drawn)
-        codes = {
-            name: code
-            for name, code in space.grid(mother, trailing=trailing).items()
-            if name in child.inherit
-        }
+        mothers = space.grid(mother, trailing=trailing)
+        codes = {name: code for name, code in mothers.items() if name in child.inherit}
         codes |= {**child.fixed, **space.grid(child.drawn)}
         at_risk = scope.at_risk(mother).reshape(space.shape(mother) + (1,) * trailing)
-        if (
-            at_risk & (expand_axes(child.shares, child.given, mother) > 0) & meets(rule, codes)
-        ).any():
+        occurs = at_risk & (expand_axes(child.shares, child.given, mother) > 0)
+        if (occurs & meets(rule, codes)).any():
             problem = f"A child can be born into the combination `impossible.{number}`"
             raise InputError(problem, mend="Change the child, or `impossible`", key=key)
 
@@ -114,12 +106,9 @@ def macro_child(child: Child, scope: EventScope, carried: Mapping[str, object]) 
     shares, given = np.asarray(child.shares.sum(axis=dropped)), child.given
     for name in [name for name in given if name not in carried]:
         axis = given.index(name)
-        mothers = scope.at_risk(given).reshape(
-            shares.shape[: len(given)] + (1,) * (shares.ndim - len(given))
-        )
-        typical = np.take_along_axis(
-            shares, np.argmax(mothers, axis=axis, keepdims=True), axis=axis
-        )
+        mothers = np.expand_dims(scope.at_risk(given), tuple(range(len(given), shares.ndim)))
+        first_at_risk = np.argmax(mothers, axis=axis, keepdims=True)
+        typical = np.take_along_axis(shares, first_at_risk, axis=axis)
         if np.allclose(np.where(mothers, shares, typical), typical, rtol=0, atol=1e-12):
             shares, given = np.asarray(typical.squeeze(axis)), given[:axis] + given[axis + 1 :]
     return Child(

@@ -1,18 +1,13 @@
 """The years and ages of a projection, and whether a table's bands cover them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mimac.core.arrays import Floats
+from mimac.reading.block import Block
 from mimac.reading.long_table import ClockBands
-
-if TYPE_CHECKING:
-    from mimac.reading.block import Block
 
 CLOCKS = ("period", "age", "duration")
 MAX_AGE = 130
@@ -27,16 +22,6 @@ class Extent:
     stop: int
     youngest: float = 0.0
     oldest: float = np.inf
-
-    def span(self, column: str) -> tuple[float, float]:
-        """What a table must cover on one clock."""
-        spans = {"period": (self.start, self.stop), "age": (self.youngest, self.oldest)}
-        return spans.get(column, (0.0, np.inf))
-
-
-def no_clock(column: str, rows: int) -> ClockBands:
-    """The one open band of a table that lacks the column."""
-    return ClockBands(column, np.zeros(1), np.inf, np.zeros(rows, dtype=np.intp))
 
 
 def covering_bands(
@@ -61,7 +46,8 @@ def covering_bands(
 
 
 def _require_coverage(clock: ClockBands, extent: Extent, block: Block) -> None:
-    first, last = extent.span(clock.column)
+    spans = {"period": (extent.start, extent.stop), "age": (extent.youngest, extent.oldest)}
+    first, last = spans.get(clock.column, (0.0, np.inf))
     if clock.edges[0] > first:
         problem, band = f"begin at {clock.edges[0]:g}, but {first:g} is needed", 0
     elif clock.uppers[-1] < last:

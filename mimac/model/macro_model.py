@@ -40,11 +40,12 @@ def affects(event: Event, space: StateSpace) -> bool:
 
 def too_many_states(space: StateSpace) -> Obstacle | None:
     """Macro carries every possible combination of its variables, so they must be few."""
-    ruled = space.ordered(*space.impossible)
-    free = math.prod(space.shape([name for name in space.variables if name not in ruled]))
-    bound = math.prod(space.shape(ruled))
+    restricted = space.ordered(*space.impossible)
+    free = math.prod(space.shape([name for name in space.variables if name not in restricted]))
+    bound = math.prod(space.shape(restricted))
     if bound <= CUBE_CELLS:
-        bound = int(np.broadcast_to(space.possible(space.grid(ruled)), space.shape(ruled)).sum())
+        possible = space.possible(space.grid(restricted))
+        bound = int(np.broadcast_to(possible, space.shape(restricted)).sum())
     if free * bound <= MACRO_STATES:
         return None
     reason = f"its variables make {free * bound:,} states, and it carries {MACRO_STATES:,} at most"
@@ -52,13 +53,16 @@ def too_many_states(space: StateSpace) -> Obstacle | None:
 
 
 def macro_event(
-    event: Event, scope: EventScope, space: StateSpace, own: Rates | None
+    event: Event, scope: EventScope, space: StateSpace, macro_rates: Rates | None
 ) -> Event | Obstacle:
-    """The event on macro's variables, with its `own` coarser rates or else exactly micro's."""
-    seen = scope.on(space)
-    rates = own or _summed(event.rates, seen)
+    """The event on macro's variables, with its `macro_rates` or else exactly micro's rates."""
+    macro_scope = scope.on(space)
+    rates = macro_rates or event.rates
+    if macro_rates is None and not macro_scope.changes:
+        # Macro does not distinguish the destinations of a variable that it does not carry.
+        rates = simplified(replace(rates, values=rates.values.sum(axis=-1, keepdims=True)))
     coarser = "give each such event `macro_rates` without that dependence"
-    if own is None and event.frailty is not None:
+    if macro_rates is None and event.frailty is not None:
         mend = "name the same rate model in `macro_rates`, which gives its average"
         return Obstacle(event.name, "the rates of {} differ between persons by a frailty", mend)
     if len(rates.durations) > 1:
@@ -74,16 +78,9 @@ def macro_event(
     return replace(
         event,
         rates=rates,
-        changes=seen.changes,
-        sets=seen.sets,
+        changes=macro_scope.changes,
+        sets=macro_scope.sets,
         child=child,
-        duration_of=seen.changes,
+        duration_of=macro_scope.changes,
         frailty=None,
     )
-
-
-def _summed(rates: Rates, seen: EventScope) -> Rates:
-    """Macro does not distinguish the destinations of a variable that it does not carry."""
-    if seen.changes:
-        return rates
-    return simplified(replace(rates, values=rates.values.sum(axis=-1, keepdims=True)))

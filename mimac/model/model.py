@@ -107,4 +107,3 @@ class Departures:
     """Lower edges from 0. The last band is open."""
     counts: Floats
     """Persons who leave, with the shape (*variables, year of the projection, age)."""
-    event: str = NET_EMIGRATION

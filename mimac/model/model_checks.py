@@ -1,7 +1,7 @@
 """Checks of a finished model: keys that have no effect, and rates that look unintended."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import combinations
 
 from mimac.core.errors import InputError, warn
@@ -17,14 +17,12 @@ PAST_CHILDBEARING = 60
 
 def check_model(spec: ModelSpec, sources: RateReader) -> None:
     """Refuse keys that have no effect, and warn of what is allowed but seldom intended."""
+    scenario_specs = spec.scenario_specs
+    rates = {name: micro_rates(spec, each, sources) for name, each in scenario_specs.items()}
     for name, event_spec in spec.event_specs.items():
-        found = [
-            micro_rates(event_spec, scenario_spec, sources)
-            for scenario_spec in spec.scenario_specs.values()
-        ]
-        if event_spec.section.duration_of and all(
-            item.known and not item.has_durations for item in found
-        ):
+        found = [by_event[name] for by_event in rates.values()]
+        without_durations = all(item.known and not item.has_durations for item in found)
+        if event_spec.section.duration_of and without_durations:
             problem = "The rates have no duration bands, so they depend on no duration"
             mend = "Drop this key, or give them some"
             raise InputError(problem, mend=mend, key=f"events.{name}.duration_of")
@@ -33,9 +31,10 @@ def check_model(spec: ModelSpec, sources: RateReader) -> None:
         if event_spec.event.child and sources.extent.oldest > PAST_CHILDBEARING:
             for item in found:
                 _warn_of_late_births(name, item)
-    _check_omitted_moves(spec, sources)
-    _warn_of_moves(spec, sources)
-    for scenario_spec in spec.scenario_specs.values():
+    for name, scenario_spec in scenario_specs.items():
+        _check_omitted_moves(spec, scenario_spec, rates[name])
+    _warn_of_moves(spec, rates[BASELINE])
+    for scenario_spec in scenario_specs.values():
         _warn_of_changes_outside_macro(scenario_spec, spec)
 
 
@@ -48,33 +47,27 @@ def _warn_of_late_births(name: str, found: EventRates) -> None:
         )
 
 
-def _check_omitted_moves(spec: ModelSpec, sources: RateReader) -> None:
+def _check_omitted_moves(
+    spec: ModelSpec, scenario_spec: ScenarioSpec, rates: Mapping[str, EventRates]
+) -> None:
     """A death model fitted on the healthy alone must not make the ill immortal."""
-    event_specs = spec.event_specs
-    for scenario_spec in spec.scenario_specs.values():
-        found = {
-            name: micro_rates(event_spec, scenario_spec, sources)
-            for name, event_spec in event_specs.items()
-        }
-        used = {move for item in found.values() for move in item.used}
-        for name, item in found.items():
-            if not (omitted := item.omitted - used):
-                continue
+    used = {move for found in rates.values() for move in found.used}
+    for name, event_spec in spec.event_specs.items():
+        if omitted := rates[name].omitted - used:
             moves = describe_moves(omitted)
             problem = f"The rate model of `{name}` leaves out {moves}, seen in the histories"
-            if event_specs[name].event.exit:
+            if event_spec.event.exit:
                 mend = "Model those moves too, or say with `when` who is at risk"
-                raise InputError(problem, mend=mend, key=scenario_spec.source(event_specs[name])[1])
+                raise InputError(problem, mend=mend, key=scenario_spec.source(event_spec)[1])
             warn(f"{problem}.")
 
 
-def _warn_of_moves(spec: ModelSpec, sources: RateReader) -> None:
-    """Each estimated move should feed one event."""
+def _warn_of_moves(spec: ModelSpec, rates: Mapping[str, EventRates]) -> None:
+    """Each estimated move should be used by exactly one event."""
     users: dict[str, list[tuple[EventSpec, EventRates]]] = defaultdict(list)
-    for event_spec in spec.event_specs.values():
-        found = micro_rates(event_spec, spec.scenario_specs[BASELINE], sources)
+    for name, found in rates.items():
         if found.estimate is not None:
-            users[found.estimate].append((event_spec, found))
+            users[found.estimate].append((spec.event_specs[name], found))
     everyone = [user for group in users.values() for user in group]
     for group in users.values():
         # The rates of every variable include death, and it is enough that one event uses it.

@@ -41,17 +41,15 @@ class Multiplier:
             return
         names = scope.space.ordered(self.when)
         reached = scope.at_risk(names) & meets(self.when, scope.space.grid(names))
-        if not reached.any() or not (
-            scope.at_age is None or self.from_age <= scope.at_age < self.to_age
-        ):
+        age_applies = scope.at_age is None or self.from_age <= scope.at_age < self.to_age
+        if not (reached.any() and age_applies):
             problem = f"Nobody in these groups and ages is at risk of `{event}`"
             raise InputError(problem, mend="Change them, or take the event out", key=self.key)
 
     def fits(self, scope: EventScope) -> bool:
         """Whether an event on these variables can identify to whom the multiplier applies."""
-        return self.when.keys() <= scope.space.variables.keys() and bool(
-            scope.changes or not self.to
-        )
+        has_destinations = bool(scope.changes or not self.to)
+        return has_destinations and self.when.keys() <= scope.space.variables.keys()
 
     def on_rates(self, rates: Rates, scope: EventScope) -> Rates:
         """The rates, multiplied."""
@@ -61,16 +59,13 @@ class Multiplier:
         ages = ages[np.isfinite(ages)] if scope.at_age is None else np.zeros(1)
         moment = ages if scope.at_age is None else np.array([scope.at_age])
         applies = meets(self.when, space.grid(names, trailing=4))
-        applies = applies & self._at(moment)[:, None, None]
+        applies = applies & self._covers_age(moment)[:, None, None]
         if self.to and scope.changes:
-            applies = (
-                applies & space.condition({scope.changes: self.to}, f"{self.key}.to")[scope.changes]
-            )
+            applies = applies & np.isin(space.variables[scope.changes], self.to)
         values = np.where(applies, self.yearly[:, None, None, None], 1.0)
         periods = self.start + np.arange(len(self.yearly), dtype=np.float64)
-        return multiply(
-            rates, Rates(names, periods, ages, np.zeros(1), values), space, keep=scope.changed
-        )
+        factor = Rates(names, periods, ages, np.zeros(1), values)
+        return multiply(rates, factor, space, keep=scope.changed)
 
     def on_people(self, people: People, variables: tuple[str, ...]) -> People:
         """The immigrants, with their counts multiplied. Age is that on arrival."""
@@ -78,9 +73,13 @@ class Multiplier:
         exact = np.round((people.arrival_from + people.arrival_to) / 2 - people.birth, 9)
         age = np.where(grouped, people.age_from, exact)
         applies = meets(self.when, dict(zip(variables, people.states, strict=True)))
-        self._refuse_cuts(people.age_from[applies & grouped], people.age_to[applies & grouped])
+        self._refuse_split_groups(
+            people.age_from[applies & grouped], people.age_to[applies & grouped]
+        )
         factor = self.yearly[people.arrival_from.astype(np.int64) - self.start]
-        return replace(people, count=people.count * np.where(applies & self._at(age), factor, 1.0))
+        return replace(
+            people, count=people.count * np.where(applies & self._covers_age(age), factor, 1.0)
+        )
 
     def on_departures(self, departures: Departures) -> Departures:
         """The negative counts of net migration, multiplied."""
@@ -91,14 +90,14 @@ class Multiplier:
         grid = np.indices(counts.shape, sparse=True)
         applies = meets(self.when, {name: grid[at] for at, name in enumerate(departures.variables)})
         filled = (applies & (counts > 0)).reshape(-1, len(ages)).any(axis=0)
-        self._refuse_cuts(ages[filled], np.r_[ages[1:], np.inf][filled])
-        factor = np.where(applies & self._at(ages), self.yearly[:, None], 1.0)
+        self._refuse_split_groups(ages[filled], np.r_[ages[1:], np.inf][filled])
+        factor = np.where(applies & self._covers_age(ages), self.yearly[:, None], 1.0)
         return replace(departures, counts=counts * factor)
 
-    def _at(self, age: Floats) -> Mask:
+    def _covers_age(self, age: Floats) -> Mask:
         return (age >= self.from_age) & (age < self.to_age)
 
-    def _refuse_cuts(self, lower: Floats, upper: Floats) -> None:
+    def _refuse_split_groups(self, lower: Floats, upper: Floats) -> None:
         for name, edge in (("from_age", self.from_age), ("to_age", self.to_age)):
             if ((lower < edge) & (edge < upper)).any():
                 problem = f"Age {edge:g} cuts through an age group of the migrants"
@@ -121,13 +120,6 @@ def build_multiplier(
     else:
         yearly = (1.0 + (section.trend or 0.0)) ** (np.clip(years, first, last) - first)
     when = space.condition(section.when, f"{key}.when")
-    return Multiplier(
-        key,
-        tuple(section.events),
-        when,
-        tuple(section.to),
-        section.from_age or 0.0,
-        section.to_age or np.inf,
-        extent.start,
-        yearly,
-    )
+    ages = section.from_age or 0.0, section.to_age or np.inf
+    events, to = tuple(section.events), tuple(section.to)
+    return Multiplier(key, events, when, to, *ages, extent.start, yearly)

@@ -9,12 +9,7 @@ from mimac.model.specification import ModelSpec
 from mimac.model.state_space import StateSpace
 from mimac.model.unknown_columns import refuse_other_columns
 from mimac.reading.table import Table
-from mimac.study.assumptions import (
-    Immigration,
-    NetMigration,
-    PeopleSource,
-    Population,
-)
+from mimac.study.assumptions import Immigration, NetMigration, PeopleSource, Population
 
 Clocks = Callable[[], tuple[str, ...]]
 """Finds the variables whose duration an event may read."""
@@ -45,8 +40,8 @@ class PeopleColumns:
     @property
     def names(self) -> list[str]:
         """The columns to read."""
-        own = [name for name in self.space.variables if name not in self.fixed]
-        return [*self.present, *own, *self.durations.values()]
+        variables = [name for name in self.space.variables if name not in self.fixed]
+        return [*self.present, *variables, *self.durations.values()]
 
 
 def people_columns(
@@ -87,17 +82,15 @@ def people_columns(
 def _refuse_unused_keys(columns: PeopleColumns, key: str) -> None:
     by_period = columns.yearly and "period" in columns.present
     dated = {"birth", "date"} & set(columns.present)
-    for name, unused, problem in (
-        (
-            "outside_periods",
-            columns.outside_periods and not by_period,
-            "is not of groups by period",
-        ),
-        ("on_fault", columns.drops and columns.yearly, "is of yearly counts, which need every row"),
-        ("repairs", columns.last_day and not dated, "has no dates"),
-    ):
-        if unused:
-            raise InputError(f"The table {problem}", mend="Drop this key", key=f"{key}.{name}")
+    problems = {}
+    if columns.outside_periods and not by_period:
+        problems["outside_periods"] = "is not of groups by period"
+    if columns.drops and columns.yearly:
+        problems["on_fault"] = "is of yearly counts, which need every row"
+    if columns.last_day and not dated:
+        problems["repairs"] = "has no dates"
+    for name, problem in problems.items():
+        raise InputError(f"The table {problem}", mend="Drop this key", key=f"{key}.{name}")
 
 
 def _holds_groups(table: Table) -> bool:

@@ -56,9 +56,8 @@ def read_rows(block: Block, columns: PeopleColumns, faults: Faults, repaired: Fa
     if faults:
         faulty = faults.mask(len(block))
         count = np.where(faulty, 0.0, count)
-        arrival_from, arrival_to = np.where(
-            faulty, columns.extent.start, (arrival_from, arrival_to)
-        )
+        arrival_from = np.where(faulty, columns.extent.start, arrival_from)
+        arrival_to = np.where(faulty, columns.extent.start, arrival_to)
     return PeopleRows(count, states, birth, age_from, age_to, arrival_from, arrival_to, durations)
 
 

@@ -52,7 +52,7 @@ def simplified(rates: Rates, *, keep: Collection[str] = ()) -> Rates:
     Equal rates thus have one form, so a scenario that changes nothing equals the baseline exactly.
     """
     for axis, name in reversed(list(enumerate(rates.variables))):
-        if name not in keep and not varies(rates.values, axis):
+        if name not in keep and (rates.values == rates.values.take([0], axis=axis)).all():
             names = tuple(other for other in rates.variables if other != name)
             rates = replace(rates, variables=names, values=np.take(rates.values, 0, axis=axis))
     for clock, axis in AXES.items():
@@ -60,11 +60,6 @@ def simplified(rates: Rates, *, keep: Collection[str] = ()) -> Rates:
         differs = (bands[1:] != bands[:-1]).any(axis=tuple(range(1, bands.ndim)))
         rates = rebanded(rates, clock, getattr(rates, clock)[np.r_[True, differs]])
     return replace(rates, values=np.ascontiguousarray(rates.values))
-
-
-def varies(values: Floats, axis: int) -> bool:
-    """Whether the values differ along an axis."""
-    return bool((values != np.take(values, [0], axis=axis)).any())
 
 
 def within_years(rates: Rates, start: int, stop: int) -> Rates:

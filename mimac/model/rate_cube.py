@@ -1,11 +1,10 @@
 """An event's rates from a cube that an earlier stage estimated."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from mimac.core.arrays import Floats
 from mimac.core.errors import InputError
@@ -17,9 +16,6 @@ from mimac.rates.fill_ages import complete_rates
 from mimac.rates.possible_moves import Move, exposed_states, moves_of
 from mimac.reading.labels import fold
 from mimac.study.assumptions import EstimatedRates
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 def rates_from_cube(
@@ -44,16 +40,13 @@ def rates_from_cube(
     rate = rate.expand_dims([name for name in CLOCKS if name not in rate.dims])
     dims = {name: name for name in _strata(rate)} | ({state: "from"} if state else {})
     names = tuple(name for name in variables if name in dims)
-    rate = rate.transpose(
-        *(dims[name] for name in names), *CLOCKS, *([] if state else ["from"]), "to"
-    )
-    values = np.asarray(rate.values, dtype=np.float64)
+    summed = [] if state else ["from"]
+    rate = rate.transpose(*(dims[name] for name in names), *CLOCKS, *summed, "to")
+    values, to = np.asarray(rate.values, dtype=np.float64), _labels(rate, "to")
     if changes:
-        values = _by_category(values, -1, _labels(rate, "to"), variables[changes], 0.0)
+        values = _by_category(values, -1, to, variables[changes], 0.0)
     else:
-        chosen = np.isin(
-            _labels(rate, "to"), _labels(rate, "to") if destinations is None else destinations
-        )
+        chosen = np.isin(to, to if destinations is None else destinations)
         values = values[..., chosen].sum(axis=-1, keepdims=True)
         values = values if state else values.sum(axis=-2)
     for axis, name in enumerate(names):
@@ -73,16 +66,15 @@ def estimated_rates(
 ) -> tuple[Rates, set[Move]]:
     """The event's rates, complete for those at risk, and the cube's moves that it uses.
 
-    `whole` has all the variables, of which the effect may see only those that macro carries.
+    `whole` has all the variables, of which the event may see only those that macro carries.
     """
     moves = moves_of(rate)
     state = _state_variable(rate, moves, reference, scope, whole, key)
     _check_axes(rate, moves, state, scope.space, extent, key)
     destinations = _destinations(moves, reference, scope, state, key)
     names = scope.space.ordered(_strata(rate), [state] if state else [])
-    rate = rate.copy(
-        data=np.where(_needed(rate, scope, names, state, destinations), rate.values, 0.0)
-    )
+    applies = _needed(rate, scope, names, state, destinations)
+    rate = rate.copy(data=np.where(applies, rate.values, 0.0))
     rate = complete_ages(rate, reference, extent, key)
     variables = scope.space.variables
     rates = rates_from_cube(
@@ -94,11 +86,9 @@ def estimated_rates(
         needed = needed & (scope.space.grid(names, trailing=4)[state] == origin)
     if len(gaps := np.argwhere(needed & np.isnan(rates.values))):
         group = ", ".join(scope.space.describe(names, gaps[0])) or "the event"
-        raise InputError(
-            f"There is a gap: the histories give no rate, at any age, for {group}",
-            mend="Narrow the event's `when`, or estimate by fewer strata",
-            key=key,
-        )
+        problem = f"There is a gap: the histories give no rate, at any age, for {group}"
+        mend = "Narrow the event's `when`, or estimate by fewer strata"
+        raise InputError(problem, mend=mend, key=key)
     values = np.where(needed, rates.values, 0.0)
     used = {move for move in moves if move[1] in destinations}
     return Rates(names, rates.periods, rates.ages, rates.durations, values), used
@@ -160,23 +150,19 @@ def _state_variable(
     # An origin counts even if none of those at risk in it made these moves.
     exposed = exposed_states(rate) if reference.origin is None else set()
     origins = sorted({origin for origin, _ in moves} | exposed)
-    fitting = [
+    candidates = [
         name
         for name, categories in whole.variables.items()
         if origins and name not in rate.dims and -1 not in _codes(origins, categories)
     ]
-    if len(fitting) == 1 or (not fitting and len(origins) <= 1):
-        return fitting[0] if fitting else None
+    if len(candidates) == 1 or (not candidates and len(origins) <= 1):
+        return candidates[0] if candidates else None
     problem = (
         f"The rates differ by origin ({', '.join(origins)}), "
-        f"and {len(fitting) or 'none'} of the variables have these categories"
+        f"and {len(candidates) or 'none'} of the variables have these categories"
     )
-    mend = (
-        "Name one with `variable`"
-        if fitting
-        else "Add such a variable, or choose an origin with `from`"
-    )
-    raise InputError(problem, mend=mend, key=key)
+    mend = "Add such a variable, or choose an origin with `from`"
+    raise InputError(problem, mend="Name one with `variable`" if candidates else mend, key=key)
 
 
 def _check_axes(
@@ -197,12 +183,8 @@ def _check_axes(
         require_variable(name, space, key)
         for label, code in zip(labels, _codes(labels, space.variables[name]), strict=True):
             if code < 0:
-                mend = suggest(label, space.variables[name])
-                raise InputError(
-                    f"The rates have `{label}`, which is not a category of {name}",
-                    mend=mend,
-                    key=key,
-                )
+                problem = f"The rates have `{label}`, which is not a category of {name}"
+                raise InputError(problem, mend=suggest(label, space.variables[name]), key=key)
     for clock, first in (("period", extent.start), ("duration", 0)):
         if clock in rate.dims and float(rate[clock][0]) > first:
             problem = f"There is a gap: the estimated {clock}s begin at {float(rate[clock][0]):g}"
@@ -218,36 +200,23 @@ def require_variable(name: str, space: StateSpace, key: str) -> None:
 
 
 def _destinations(
-    moves: set[Move],
-    reference: EstimatedRates,
-    scope: EventScope,
-    state: str | None,
-    key: str,
+    moves: set[Move], reference: EstimatedRates, scope: EventScope, state: str | None, key: str
 ) -> list[str]:
     seen = sorted({destination for _, destination in moves})
-    codes = _codes(seen, scope.space.variables[state] if state else ())
+    categories = scope.space.variables[state] if state else ()
+    codes = dict(zip(seen, _codes(seen, categories), strict=True))
+    mend = "Choose a destination with `to`"
     if scope.changes:
-        chosen = [
-            label
-            for label, code in zip(seen, codes, strict=True)
-            if code >= 0 and scope.to in (None, code)
-        ]
+        chosen = [label for label, code in codes.items() if code >= 0 and scope.to in (None, code)]
+        mend = f"Make the categories of {state} match the states"
     elif scope.exits and reference.destination is None:
-        chosen = [label for label, code in zip(seen, codes, strict=True) if code < 0]
+        chosen = [label for label, code in codes.items() if code < 0]
     else:
         chosen = seen if len(seen) == 1 else []
     if not chosen:
         lead = f"lead to {', '.join(seen)}" if seen else "are all zero"
-        mend = (
-            f"Make the categories of {state} match the states"
-            if scope.changes
-            else "Choose a destination with `to`"
-        )
-        raise InputError(
-            f"The estimated rates {lead}, which does not identify this event's moves",
-            mend=mend,
-            key=key,
-        )
+        problem = f"The estimated rates {lead}, which does not identify this event's moves"
+        raise InputError(problem, mend=mend, key=key)
     return chosen
 
 
@@ -270,6 +239,5 @@ def _needed(
         for name, dim in zip(names, dims, strict=True)
     ]
     to = along("to", _codes(_labels(rate, "to"), variables[scope.changes])) if scope.changes else 0
-    return scope.open_moves(names)[(*index, to)] & along(
-        "to", np.isin(_labels(rate, "to"), destinations)
-    )
+    chosen = along("to", np.isin(_labels(rate, "to"), destinations))
+    return scope.open_moves(names)[(*index, to)] & chosen

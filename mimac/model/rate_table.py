@@ -1,9 +1,7 @@
 """Read an event's rates from a table."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,10 +9,11 @@ from numpy.typing import NDArray
 from mimac.core.arrays import Floats, Mask
 from mimac.core.errors import InputError, warn
 from mimac.model.event_scope import EventScope
-from mimac.model.extent import CLOCKS, Extent, covering_bands, no_clock
+from mimac.model.extent import CLOCKS, Extent, covering_bands
 from mimac.model.model import Rates
 from mimac.model.rate_arithmetic import AXES, with_clock
 from mimac.model.unknown_columns import refuse_other_columns
+from mimac.reading.block import Block
 from mimac.reading.long_table import (
     ClockBands,
     fill_forward,
@@ -25,12 +24,8 @@ from mimac.reading.long_table import (
     rows_by_cell,
     value_column,
 )
-from mimac.reading.table import open_table
+from mimac.reading.table import Table, open_table
 from mimac.study.assumptions import RateTable
-
-if TYPE_CHECKING:
-    from mimac.reading.block import Block
-    from mimac.reading.table import Table
 
 
 @dataclass(frozen=True)
@@ -45,9 +40,8 @@ class _ArrangedRows:
 
     def refuse(self, cells: Mask, problem: str, mend: str) -> None:
         """Raise for the first row that fills one of these cells."""
-        bad = np.isin(
-            np.arange(len(self.block)), self.rows[np.broadcast_to(cells, self.rows.shape)]
-        )
+        rows = self.rows[np.broadcast_to(cells, self.rows.shape)]
+        bad = np.isin(np.arange(len(self.block)), rows)
         self.block.flag(bad, kind="rate", problem=problem, mend=mend)
 
     def describe(self, cell: tuple[Any, ...]) -> str:
@@ -65,7 +59,11 @@ class _ArrangedRows:
 def read_rates(source: RateTable, scope: EventScope, extent: Extent, key: str) -> Rates:
     """A table's rates per year, checked for gaps among those at risk and zero elsewhere."""
     table = open_table(source, key=key)
-    column = _value_column(table, source, scope, key)
+    if scope.at_age is not None and source.probabilities:
+        problem = "An event at a fixed age has probabilities already"
+        raise InputError(problem, mend="Drop this key", key=f"{key}.probabilities")
+    probabilities = bool(source.probabilities) or scope.at_age is not None
+    column = value_column(table, key, probabilities=probabilities)
     layout = _arrange(table, column, scope, key)
     figures = layout.block.numbers(column, optional=True) / source.per
     mend = "Correct it; 0 stands for no risk"
@@ -85,14 +83,6 @@ def read_rates(source: RateTable, scope: EventScope, extent: Extent, key: str) -
     return _covering(layout, values, source, extent)
 
 
-def _value_column(table: Table, source: RateTable, scope: EventScope, key: str) -> str:
-    if scope.at_age is not None and source.probabilities:
-        problem = "An event at a fixed age has probabilities already"
-        raise InputError(problem, mend="Drop this key", key=f"{key}.probabilities")
-    probabilities = bool(source.probabilities) or scope.at_age is not None
-    return value_column(table, key, probabilities=probabilities)
-
-
 def _arrange(table: Table, column: str, scope: EventScope, key: str) -> _ArrangedRows:
     space, changes = scope.space, scope.changes
     columns = {name: name for name in space.variables if table.has(name)}
@@ -104,19 +94,18 @@ def _arrange(table: Table, column: str, scope: EventScope, key: str) -> _Arrange
         known.append("to")
     elif table.has("to"):
         mend = "Drop the event's `to`, or the column" if changes else "Give the event `changes`"
-        raise InputError(
-            "The event has no use for the column `to`", mend=mend, file=table.name, key=key
-        )
+        problem = "The event has no use for the column `to`"
+        raise InputError(problem, mend=mend, file=table.name, key=key)
     table.require([column, *(["to"] if "to" in known else [])])
     refuse_other_columns(table, known, otherwise="A rate depends on every column of its table")
     block = table.read()
     require_rows(block)
     names = space.ordered(columns)
-    index: list[NDArray[Any]] = [
-        block.categories(columns[name], space.variables[name])[0] for name in names
-    ]
+    index = [block.categories(columns[name], space.variables[name])[0] for name in names]
+    # A clock without a column has one open band.
+    open_band = np.zeros(1), np.inf, np.zeros(len(block), dtype=np.intp)
     clocks = tuple(
-        read_clock(block, name) if table.has(name) else no_clock(name, len(block))
+        read_clock(block, name) if table.has(name) else ClockBands(name, *open_band)
         for name in CLOCKS
     )
     to = np.full(len(block), scope.to or 0)
@@ -141,9 +130,9 @@ def _needed(layout: _ArrangedRows, extent: Extent) -> Mask:
     others = [axis for axis, name in enumerate(names) if name != scope.changes]
     appears = (layout.rows >= 0).any(axis=(*others, -4, -3, -2), keepdims=True)
     periods = layout.clocks[0].edges
-    met = (np.r_[periods[1:], np.inf] > extent.start) & (np.r_[-np.inf, periods[1:]] < extent.stop)
+    used = (np.r_[periods[1:], np.inf] > extent.start) & (np.r_[-np.inf, periods[1:]] < extent.stop)
     moves = np.expand_dims(scope.open_moves(names), (-4, -3, -2))
-    return np.broadcast_to(moves & appears & met[:, None, None, None], layout.rows.shape)
+    return np.broadcast_to(moves & appears & used[:, None, None, None], layout.rows.shape)
 
 
 def _refuse_gaps(layout: _ArrangedRows, needed: Mask) -> None:
@@ -155,11 +144,9 @@ def _refuse_gaps(layout: _ArrangedRows, needed: Mask) -> None:
     along_clocks = layout.rows[(*cell[:-4], ..., cell[-1])].ravel()
     place = np.ravel_multi_index(cell[-4:-1], layout.rows.shape[-4:-1])
     present = np.flatnonzero(along_clocks >= 0)
-    near = (
-        along_clocks[present[np.argmin(np.abs(present - place))]]
-        if len(present)
-        else len(layout.block) - 1
-    )
+    near = len(layout.block) - 1
+    if len(present):
+        near = along_clocks[present[np.argmin(np.abs(present - place))]]
     more = f", nor for {len(gaps) - 1:,} more cells" if len(gaps) > 1 else ""
     raise layout.block.error(
         int(near),
@@ -187,10 +174,9 @@ def _covering(layout: _ArrangedRows, values: Floats, source: RateTable, extent: 
     rates = Rates(layout.variables, periods, ages, durations, values)
     rules = (source.outside_periods, source.outside, None)
     for (name, axis), clock, rule in zip(AXES.items(), layout.clocks, rules, strict=True):
-        if rule and not layout.block.has(clock.column):
-            problem = (
-                f"There is a rule for other {name}, but the table has no column `{clock.column}`"
-            )
+        column = clock.column
+        if rule and not layout.block.has(column):
+            problem = f"There is a rule for other {name}, but the table has no column `{column}`"
             raise InputError(problem, mend="Drop the rule", file=layout.block.file)
         edges, bands = covering_bands(clock, extent, rule, layout.block)
         padded = np.insert(rates.values, len(clock.edges), 0.0, axis=axis)

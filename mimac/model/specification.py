@@ -56,12 +56,12 @@ class ScenarioSpec:
         self, event_spec: EventSpec, *, macro: bool = False
     ) -> tuple[RateSource | None, str]:
         """An event's `rates` or `macro_rates` in this scenario, and their key."""
-        name, own = event_spec.event.name, event_spec.section
+        name, section = event_spec.event.name, event_spec.section
         which = "macro_rates" if macro else "rates"
         replaced = self.section.macro_rates if macro else self.section.rates
         if name in replaced:
             return replaced[name], f"{self.key}.{which}.{name}"
-        return own.macro_rates if macro else own.rates, f"events.{name}.{which}"
+        return section.macro_rates if macro else section.rates, f"events.{name}.{which}"
 
     def multipliers_of(self, event: str) -> list[Multiplier]:
         """Those that name the event."""
@@ -97,10 +97,8 @@ def build_model_spec(study: Study) -> ModelSpec:
         problem = f"A projection runs for 1 to {MAX_YEARS:,} years"
         raise InputError(problem, mend="Correct `from` or `to`", key="projection.to")
     if BASELINE in study.scenarios:
-        problem, mend = (
-            "The baseline is the study without any scenario",
-            "Give the scenario another name",
-        )
+        problem = "The baseline is the study without any scenario"
+        mend = "Give the scenario another name"
         raise InputError(problem, mend=mend, key=f"scenarios.{BASELINE}")
     space = build_space(study.variables, study.impossible)
     for key in ("variables", "by"):

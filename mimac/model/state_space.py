@@ -118,9 +118,8 @@ class StateSpace:
     def subset(self, names: Iterable[str]) -> StateSpace:
         """Some of the variables, with the rules that involve no others."""
         kept = {name: self.variables[name] for name in self.ordered(names)}
-        return StateSpace(
-            kept, tuple(rule for rule in self.impossible if rule.keys() <= kept.keys())
-        )
+        rules = tuple(rule for rule in self.impossible if rule.keys() <= kept.keys())
+        return StateSpace(kept, rules)
 
     def describe(self, names: Sequence[str], cell: Iterable[Any]) -> list[str]:
         """A combination in words, such as `["sex = f", "country = ES"]`."""

@@ -11,9 +11,9 @@ from mimac.reading.table import Table
 def refuse_other_columns(table: Table, known: Iterable[str], *, otherwise: str) -> None:
     """Refuse a column that would be ignored, since its rows would then be confused."""
     names = list(dict.fromkeys(known))
-    own = {fold(column) for column in table.columns}
+    present = {fold(column) for column in table.columns}
     # The Human Mortality Database's `year` and `value` are also accepted under our names.
-    by_alias = [name for name in names if table.has(name) and fold(name) not in own]
+    by_alias = [name for name in names if table.has(name) and fold(name) not in present]
     accepted = {*map(fold, names), *("year" if name == "period" else "value" for name in by_alias)}
     for column in table.columns:
         if fold(column) in accepted:
@@ -25,6 +25,5 @@ def refuse_other_columns(table: Table, known: Iterable[str], *, otherwise: str) 
         mend = f"{otherwise}; the columns may be {', '.join(names)}"
         if near:
             mend = f'If it is `{near[0]}`, say `columns = {{ {near[0]} = "{column}" }}`. {mend}'
-        raise InputError(
-            f"The column `{column}` is unknown", mend=mend, file=table.name, key=table.key
-        )
+        problem = f"The column `{column}` is unknown"
+        raise InputError(problem, mend=mend, file=table.name, key=table.key)

@@ -30,20 +30,18 @@ def write_demo(folder: str | Path, *, persons: int = 200_000) -> Path:
         "fertility": _fertility(),
         "newborns": pd.DataFrame({"sex": SEXES, "share": [0.488, 0.512]}),
     }
-    texts = {
-        f"{name}.csv": table.to_csv(index=False, lineterminator="\n")
-        for name, table in tables.items()
-    }
+    for name, table in tables.items():
+        text = table.to_csv(index=False, lineterminator="\n")
+        write_bytes(str(Path(folder) / f"{name}.csv"), text.encode())
     study = Path(__file__).with_suffix(".toml").read_text(encoding="utf-8")
-    texts["study.toml"] = Template(study).substitute(
+    text = Template(study).substitute(
         width=1 if persons >= 50_000 else 5,
         emigration=EMIGRATION,
         opens=START_YEAR,
         start=END_YEAR,
         stop=END_YEAR + 25,
     )
-    for name, text in texts.items():
-        write_bytes(str(Path(folder) / name), text.encode())
+    write_bytes(str(Path(folder) / "study.toml"), text.encode())
     return Path(folder) / "study.toml"
 
 

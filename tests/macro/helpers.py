@@ -1,12 +1,35 @@
+import operator
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 import pandas as pd
 
+from mimac.macro.entrants import Entrants
+from mimac.macro.lexis_grid import LexisGrid
+from mimac.macro.project import MacroResult, project_entrants
 from mimac.model.model import Child, Event, Model
 from tests.micro.models import groups, rates
 
 GIRL_OR_BOY = Child((), {}, (), ("sex",), np.array([0.5, 0.5]))
+
+
+class Projection(MacroResult):
+    """A result with its tables by all the variables."""
+
+    @property
+    def population(self):
+        return self.expected.population(tuple(self.model.variables))
+
+    @property
+    def events(self):
+        return self.events_by(tuple(self.model.variables))
+
+
+def project(model, people, *, departures=None):
+    grid = LexisGrid.for_models([model], departures)
+    entrants = reduce(operator.add, (Entrants.from_people(part, model, grid) for part in people))
+    return Projection(**vars(project_entrants(model, entrants, departures=departures)))
 
 
 def persons(births, *, count=1.0, states=(), arrival=(2000, 2000), immigrants=False):
@@ -21,12 +44,12 @@ def persons(births, *, count=1.0, states=(), arrival=(2000, 2000), immigrants=Fa
     return replace(rows, birth=np.array(births, dtype=float))
 
 
-def mortal(values, *, years=3, events=(), **clocks):
+def death_model(values, *, years=3, events=(), **clocks):
     death = Event("death", rates(values, **clocks), exit=True)
     return Model({}, (death, *events), 2000, 2000 + years)
 
 
-def lively(seed=0, *, level=0.2, years=3, half=0.5):
+def macro_model(seed=0, *, level=0.2, years=3, half=0.5):
     """Every kind of event that macro carries, at young ages so that generations overlap."""
     random = np.random.default_rng(seed)
 
@@ -52,7 +75,7 @@ def lively(seed=0, *, level=0.2, years=3, half=0.5):
     return Model({"sex": ("f", "m"), "region": ("a", "b")}, events, 2000, 2000 + years)
 
 
-def lively_people(count=1000.0):
+def macro_people(count=1000.0):
     states = np.indices((2, 2)).reshape(2, -1)
     counts = count * np.array([0.1, 0.2, 0.3, 0.4])
     return [

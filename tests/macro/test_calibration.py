@@ -3,11 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mimac.macro.project import project
-from mimac.micro.simulate import simulate
 from mimac.model.model import Departures, Event, Model
-from tests.macro.helpers import count, imbalance, lively, lively_people, mortal
-from tests.micro.models import groups, rates
+from tests.macro.helpers import count, death_model, imbalance, macro_model, macro_people, project
+from tests.micro.models import groups, rates, simulate
 
 
 def marrying(female, male, *, two_sex="sex", years=3):
@@ -62,7 +60,7 @@ def test_the_sexes_agree_even_when_one_runs_out():
 def test_departures_become_the_rate_that_yields_them():
     departures = Departures((), np.zeros(1), np.array([[100.0], [0], [300]]))
     people = [groups([], [1000], (20, 30), arrival=(2000, 2000))]
-    leaving = project(mortal(0.0), people, departures=departures).model.events[-1]
+    leaving = project(death_model(0.0), people, departures=departures).model.events[-1]
     assert (leaving.name, leaving.exit) == ("net_emigration", True)
     exact = -np.log([0.9, 1, 600 / 900])
     assert leaving.rates.values.ravel() == pytest.approx(exact, rel=1e-10)
@@ -83,9 +81,9 @@ def by_cell(events, departures):
 
 
 def test_departures_are_met_in_every_cell_beside_a_two_sex_event():
-    model, departures = lively(), leavers(1000)
+    model, departures = macro_model(), leavers(1000)
     model = replace(model, events=(replace(model.events[0], two_sex="sex"), *model.events[1:]))
-    result = project(model, lively_people(1000), departures=departures)
+    result = project(model, macro_people(1000), departures=departures)
     assert not result.shortfalls
     assert by_cell(result.events, departures) == pytest.approx(departures.counts, rel=1e-10)
     deaths = [count(result.events, event="death", year=2001, sex=sex) for sex in "fm"]
@@ -97,13 +95,13 @@ def test_departures_are_met_in_every_cell_beside_a_two_sex_event():
 def test_more_departures_than_people_are_reported():
     departures = Departures((), np.array([0.0, 50]), np.array([[1500.0, 7]]))
     people = [groups([], [1000], (20, 30), arrival=(2000, 2000))]
-    (miss,) = project(mortal(0.0, years=1), people, departures=departures).shortfalls
+    (miss,) = project(death_model(0.0, years=1), people, departures=departures).shortfalls
     assert (miss.wanted, miss.missing) == pytest.approx((1507, 507), abs=0.01)
 
 
 @pytest.mark.slow
 def test_micro_gets_the_departures():
-    people, departures = lively_people(5e5), leavers(5e5)
-    model = project(lively(), people, departures=departures).model
+    people, departures = macro_people(5e5), leavers(5e5)
+    model = project(macro_model(), people, departures=departures).model
     found = by_cell(simulate(model, people, scale=1, seed=2, by=["sex"]).events, departures)
     assert (np.abs(found - departures.counts) <= 4 * np.sqrt(departures.counts)).all()

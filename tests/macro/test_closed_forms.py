@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from mimac.macro.project import project
 from mimac.model.model import Child, Event, Model
-from tests.macro.helpers import count, imbalance, mortal, persons
+from tests.macro.helpers import count, death_model, imbalance, persons, project
 from tests.micro.models import cohort, groups, rates
 
 AGES, RATES = np.array([0, 30, 30.4, 31, 32]), np.array([0.02, 0.9, 0.1, 0.5, 0.2])
@@ -28,7 +27,7 @@ def aged(lower, upper, **options):
 
 
 def test_survivors_birthdays_do_not_stay_even():
-    result = project(mortal(RATES, ages=AGES), aged(30, 31))
+    result = project(death_model(RATES, ages=AGES), aged(30, 31))
     for years in (1, 2, 3):
         exact = integral(lambda v, years=years: survival(30 + v, 30 + v + years))
         assert count(result.population, year=2000 + years, age=30 + years) == pytest.approx(
@@ -39,7 +38,7 @@ def test_survivors_birthdays_do_not_stay_even():
 
 
 def test_a_cohort_dies_at_two_ages_in_a_year():
-    events = project(mortal(RATES, ages=AGES), aged(30, 31)).events
+    events = project(death_model(RATES, ages=AGES), aged(30, 31)).events
     before = integral(lambda v: 1 - survival(30 + v, 31))
     after = integral(lambda v: survival(30 + v, 31) - survival(30 + v, 31 + v))
     assert count(events, year=2000, age=30) == pytest.approx(before, rel=1e-12)
@@ -48,7 +47,7 @@ def test_a_cohort_dies_at_two_ages_in_a_year():
 
 @pytest.mark.parametrize("age", [29.999, 30.0, 30.013, 30.25, 30.4, 30.5, 30.97])
 def test_one_exact_birth_date(age):
-    result = project(mortal(RATES, ages=AGES), [persons([2000 - age])])
+    result = project(death_model(RATES, ages=AGES), [persons([2000 - age])])
     assert list(result.population["age"]) == [int(age) + years for years in range(4)]
     exact = [survival(age, age + years) for years in range(4)]
     assert list(result.population["count"]) == pytest.approx(exact, rel=1e-8)
@@ -65,7 +64,7 @@ def test_one_exact_birth_date(age):
 )
 def test_an_immigrant_is_at_risk_from_an_exact_date(birth, date):
     people = [persons([birth], arrival=(date, date), immigrants=True)]
-    result = project(mortal(RATES, ages=AGES), people)
+    result = project(death_model(RATES, ages=AGES), people)
     assert count(result.population, year=2000) == 0
     assert count(result.events, event="immigration", age=int(date - birth + 1e-9)) == 1
     exact = survival(date - birth, 2003 - birth)
@@ -73,7 +72,7 @@ def test_an_immigrant_is_at_risk_from_an_exact_date(birth, date):
 
 
 def test_immigrants_of_every_form():
-    model, end = mortal(RATES, ages=AGES, years=1), {"year": 2001}
+    model, end = death_model(RATES, ages=AGES, years=1), {"year": 2001}
     spread, at_once = {"arrival": (2000.25, 2001), "immigrants": True}, (2000.25, 2000.25)
 
     def alive(people):
@@ -96,13 +95,13 @@ def test_immigrants_of_every_form():
 
 
 def test_a_period_edge_inside_a_year():
-    result = project(mortal([0.1, 0.7], periods=(2000, 2001.37)), aged(20, 25))
+    result = project(death_model([0.1, 0.7], periods=(2000, 2001.37)), aged(20, 25))
     exact = np.exp(-0.1 * 1.37 - 0.7 * 1.63)
     assert count(result.population, year=2003) == pytest.approx(exact, rel=1e-13)
 
 
 def test_newborns_die_and_give_birth_in_their_first_year():
-    model = mortal(0.3, events=(Event("birth", rates(0.8), child=CLONE),))
+    model = death_model(0.3, events=(Event("birth", rates(0.8), child=CLONE),))
     flow = aged(10, 15, arrival=(2000, 2001), immigrants=True)
     result = project(model, [cohort(1.0), *flow])
     exact = (np.exp(0.5) + np.expm1(0.5) / 0.5) * np.exp(0.5 * 2)
@@ -126,14 +125,14 @@ def test_ties_at_a_fixed_age():
 
 def test_births_at_a_fixed_age_keep_their_dates():
     birth = Event("birth", rates(0.5), child=CLONE, at_age=20.25)
-    result = project(mortal([0.6, 0], ages=(0, 1), events=(birth,)), aged(19.5, 20))
+    result = project(death_model([0.6, 0], ages=(0, 1), events=(birth,)), aged(19.5, 20))
     infants = integral(lambda t: np.exp(-0.6 * (1 - t)), 0.25, 0.75)
     assert count(result.population, year=2001, age=0) == pytest.approx(infants, rel=1e-10)
 
 
 @pytest.mark.parametrize("rate", [3, 36, 100, 1000, 10_000])
 def test_fast_rates(rate):
-    result = project(mortal([0, rate], ages=(0, 31), years=1), aged(30, 31))
+    result = project(death_model([0, rate], ages=(0, 31), years=1), aged(30, 31))
     assert count(result.population, year=2001) == pytest.approx(-np.expm1(-rate) / rate, rel=1e-5)
     assert imbalance(result.population, result.events, ["death"]).abs().max() < 1e-11
 
@@ -158,7 +157,7 @@ def test_two_thousand_states_are_a_product_of_independent_chains():
 
 @pytest.mark.parametrize(("rate", "error"), [(0.5, 1e-9), (3, 1e-4), (36, 1e-4)])
 def test_exact_dates_at_fast_rates(rate, error):
-    model = mortal([0, rate], ages=(0, 31), years=1)
+    model = death_model([0, rate], ages=(0, 31), years=1)
     for time in (0.0025, 0.3, 0.91):
         resident = persons([1970 - time])
         immigrant = persons([1960.5], arrival=(2001 - time,) * 2, immigrants=True)

@@ -5,12 +5,18 @@ import pandas as pd
 import pytest
 
 from mimac.core.errors import InputError
-from mimac.macro.project import project
-from mimac.micro.simulate import simulate
 from mimac.model.model import Event, Model
-from tests.macro.helpers import count, imbalance, lively, lively_people, mortal, persons
+from tests.macro.helpers import (
+    count,
+    death_model,
+    imbalance,
+    macro_model,
+    macro_people,
+    persons,
+    project,
+)
 from tests.macro.twin import extrapolated, keyed
-from tests.micro.models import cohort, rates
+from tests.micro.models import cohort, rates, simulate
 
 
 def twin_error(model, people, n):
@@ -21,13 +27,13 @@ def twin_error(model, people, n):
 
 
 def test_the_slow_twin_converges_on_macro():
-    coarse, fine = (twin_error(lively(), lively_people(1000), n) for n in (4, 8))
+    coarse, fine = (twin_error(macro_model(), macro_people(1000), n) for n in (4, 8))
     assert fine < 2e-6
     assert coarse / fine == pytest.approx(16, rel=0.05), "what is left must be the twin's own error"
 
 
 def test_edges_that_fit_no_even_grid():
-    assert twin_error(lively(1, half=0.3, years=2), lively_people(1000), 10) < 2e-6
+    assert twin_error(macro_model(1, half=0.3, years=2), macro_people(1000), 10) < 2e-6
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -36,11 +42,11 @@ def test_accounts_balance(seed):
     dates = random.uniform(2000, 2003, 50)
     states = random.integers(0, 2, (2, 50))
     people = [
-        *lively_people(2e8),
+        *macro_people(2e8),
         persons(random.uniform(1995, 2000, 50), count=1e5, states=states),
         persons(dates - 2.3, count=1e5, states=states, arrival=(dates, dates), immigrants=True),
     ]
-    result = project(lively(seed, level=0.2 + 0.3 * seed, half=0.25), people)
+    result = project(macro_model(seed, level=0.2 + 0.3 * seed, half=0.25), people)
     assert imbalance(result.population, result.events, ["death", "draft"]).abs().max() < 1e-3
     assert count(result.events, event="newborn") == pytest.approx(
         count(result.events, event="birth"), rel=1e-12
@@ -49,7 +55,7 @@ def test_accounts_balance(seed):
 
 
 def test_coarser_tables_are_sums_of_finer_ones():
-    result = project(lively(), lively_people())
+    result = project(macro_model(), macro_people())
     keys = ["year", "event", "to", "age", "region"]
     summed = result.events.groupby(keys, dropna=False, observed=True)["count"].sum().reset_index()
     pd.testing.assert_frame_equal(result.events_by(["region"]), summed, rtol=1e-12)
@@ -58,18 +64,20 @@ def test_coarser_tables_are_sums_of_finer_ones():
 
 
 def test_files_add_up_however_the_rows_are_split():
-    base, immigrants = lively_people()
+    base, immigrants = macro_people()
     parts = [
         replace(rows, count=rows.count * share)
         for rows in (immigrants, base)
         for share in (np.array([1, 0, 0.5, 0]), 0, np.array([0, 1, 0.5, 1]))
     ]
-    whole, split = project(lively(), [base, immigrants]), project(lively(), parts)
+    whole, split = project(macro_model(), [base, immigrants]), project(macro_model(), parts)
     pd.testing.assert_frame_equal(whole.events, split.events, rtol=1e-10)
 
 
 def test_only_states_that_can_be_reached_are_carried():
-    model = replace(mortal(0.1), variables={"a": tuple("abcdefghij"), "b": tuple("abcdefghij")})
+    model = replace(
+        death_model(0.1), variables={"a": tuple("abcdefghij"), "b": tuple("abcdefghij")}
+    )
     assert len(project(model, [cohort(1.0, (3, 4))]).expected.reachable.codes) == 1
 
 
@@ -100,7 +108,7 @@ def test_no_dependence_is_dropped(event, reason):
 
 @pytest.mark.slow
 def test_micro_is_macro_plus_noise():
-    model, people = lively(), lively_people(4e6)
+    model, people = macro_model(), macro_people(4e6)
     macro = project(model, people)
     micro = simulate(model, people, scale=1, seed=1, by=["sex", "region"])
     for name in ("population", "events"):

@@ -1,9 +1,34 @@
-"""Small synthetic models, built without a study file."""
+"""Small synthetic models, built without a study file, and their simulation."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
+from mimac.micro.simulate import simulate as simulate_pieces
 from mimac.model.model import Child, Event, Model, Rates
 from mimac.model.people import People
+
+
+@dataclass(frozen=True)
+class InMemoryPiece:
+    """A piece of a table of people that needs no file."""
+
+    people: People
+
+    @property
+    def count(self):
+        return float(self.people.count.sum())
+
+    @property
+    def immigrants(self):
+        return self.people.immigrants
+
+    def load(self):
+        return self.people
+
+
+def simulate(model, people, **options):
+    return simulate_pieces(model, [InMemoryPiece(part) for part in people], **options)
 
 
 def rates(values, variables=(), *, periods=(0,), ages=(0,), durations=(0,), shape=(), to=1):
@@ -36,7 +61,7 @@ def cohort(count, states=(), *, age=0.0, year=2000):
     return groups([[state] for state in states], [count], (age, age), arrival=(year, year))
 
 
-def busy(seed=0, *, level=0.15, years=3, frailty=False, durations=True):
+def full_model(seed=0, *, level=0.15, years=3, frailty=False, durations=True):
     """Every kind of event and clock at once, with random rates."""
     random = np.random.default_rng(seed)
 
@@ -81,7 +106,7 @@ def busy(seed=0, *, level=0.15, years=3, frailty=False, durations=True):
     return Model(variables, events, 2000, 2000 + years, covariance)
 
 
-def busy_people(count):
+def full_people(count):
     states = np.indices((2, 3, 2)).reshape(3, -1)
     elapsed = {"region": np.linspace(0, 3, 12)}
     return [

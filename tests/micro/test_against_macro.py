@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
 
-from mimac.macro.project import project
-from mimac.micro.simulate import simulate
-from tests.micro.models import busy, busy_people
+from tests.macro.helpers import project
+from tests.micro.models import full_model, full_people, simulate
 
 
 def standardised(simulated, expected, scale=1.0, least=100):
@@ -18,7 +17,11 @@ def standardised(simulated, expected, scale=1.0, least=100):
 
 
 def test_micro_is_macro_plus_noise_with_every_kind_of_event():
-    model, people, by = busy(durations=False), busy_people(2_000_000), ("sex", "region", "health")
+    model, people, by = (
+        full_model(durations=False),
+        full_people(2_000_000),
+        ("sex", "region", "health"),
+    )
     simulated, projected = simulate(model, people, scale=1, seed=7, by=by), project(model, people)
     for table in ("population", "events"):
         scores = standardised(getattr(simulated, table), getattr(projected, table))

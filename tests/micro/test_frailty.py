@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 
 from mimac.micro.compiled_model import CompiledModel
-from mimac.micro.simulate import simulate
 from mimac.model.model import Event, Model
-from tests.micro.models import busy, cohort, rates
+from tests.micro.models import cohort, full_model, rates, simulate
 from tests.micro.test_simulate import one_shard
 
 NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(60)
@@ -28,7 +27,7 @@ def test_selection_lowers_the_hazard_as_the_integral_says(age):
 
 
 def test_effects_have_the_models_covariance_at_birth():
-    compiled = CompiledModel(busy(frailty=True), seed=2)
+    compiled = CompiledModel(full_model(frailty=True), seed=2)
     persons = one_shard(compiled, [cohort(100_000, [0, 0, 0])]).residents
     covariance = np.cov(np.log(persons.frailty[:, : persons.size]))
     np.testing.assert_allclose(

@@ -2,13 +2,12 @@ import dataclasses
 
 import numpy as np
 
-from mimac.micro.simulate import simulate
-from tests.micro.models import busy, busy_people
+from tests.micro.models import full_model, full_people, simulate
 
 
 def test_shared_draws_make_a_small_change_far_less_noisy():
     """Death rates 2% higher: the spread of the difference in the final population, over seeds."""
-    model, people = busy(level=0.05), busy_people(12_000)
+    model, people = full_model(level=0.05), full_people(12_000)
     death = model.events[0]
     higher = dataclasses.replace(death.rates, values=death.rates.values * 1.02)
     scenario = dataclasses.replace(

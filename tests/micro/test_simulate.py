@@ -7,11 +7,19 @@ import pytest
 from mimac.core.errors import InputError
 from mimac.micro.compiled_model import CompiledModel
 from mimac.micro.micro_tally import TallyCoder
-from mimac.micro.shards import InMemoryPiece, make_shard, split
-from mimac.micro.simulate import run_shard, simulate
+from mimac.micro.shards import make_shard, split
+from mimac.micro.simulate import run_shard
 from mimac.model.model import Child, Event, Model
 from tests.micro import twin
-from tests.micro.models import busy, busy_people, cohort, groups, rates
+from tests.micro.models import (
+    InMemoryPiece,
+    cohort,
+    full_model,
+    full_people,
+    groups,
+    rates,
+    simulate,
+)
 
 BY = ("sex", "region", "health")
 
@@ -28,7 +36,7 @@ def in_year(table, year):
 
 @pytest.mark.parametrize(("seed", "level"), [(0, 0.15), (1, 0.02), (2, 0.8)])
 def test_every_event_matches_the_slow_twin(seed, level):
-    compiled, people = CompiledModel(busy(seed, level=level), seed=seed), busy_people(240)
+    compiled, people = CompiledModel(full_model(seed, level=level), seed=seed), full_people(240)
     expected = twin.event_log(compiled, one_shard(compiled, people))
     log = []
 
@@ -66,7 +74,7 @@ def test_newborns_have_children_in_their_first_year():
 
 
 def test_accounts_balance_exactly():
-    result = simulate(busy(), busy_people(24_000), scale=1, seed=3, by=BY)
+    result = simulate(full_model(), full_people(24_000), scale=1, seed=3, by=BY)
     sign = {"death": -1, "newborn": 1, "immigration": 1}
     events = result.events.assign(
         net=result.events["count"] * result.events.event.astype(str).map(sign)
@@ -83,7 +91,12 @@ def test_accounts_balance_exactly():
 def test_shards_change_nothing(frailty):
     whole, parts = (
         simulate(
-            busy(frailty=frailty), busy_people(9000), scale=0.37, seed=4, by=BY, shard_size=size
+            full_model(frailty=frailty),
+            full_people(9000),
+            scale=0.37,
+            seed=4,
+            by=BY,
+            shard_size=size,
         )
         for size in (None, 211)
     )
@@ -95,7 +108,9 @@ def test_shards_change_nothing(frailty):
 
 
 def test_prevalence_does_not_depend_on_the_breakdown():
-    full, totals = (simulate(busy(), busy_people(6000), scale=1, seed=5, by=by) for by in (BY, ()))
+    full, totals = (
+        simulate(full_model(), full_people(6000), scale=1, seed=5, by=by) for by in (BY, ())
+    )
     pd.testing.assert_frame_equal(full.prevalence, totals.prevalence)
     regions = full.prevalence[full.prevalence.variable == "region"]
     expected = full.population.groupby(["year", "region"])["count"].sum()
@@ -110,14 +125,14 @@ def test_alternating_rows_do_not_bias_the_sample():
 
 
 def test_more_births_change_no_adults_death():
-    model = busy()
+    model = full_model()
     birth = model.events[1]
     more = dataclasses.replace(birth.rates, values=birth.rates.values * 1.5)
     other = dataclasses.replace(
         model, events=(model.events[0], dataclasses.replace(birth, rates=more), *model.events[2:])
     )
     adults = [
-        simulate(each, busy_people(12_000), scale=1, seed=6, by=BY)
+        simulate(each, full_people(12_000), scale=1, seed=6, by=BY)
         .events.query("event == 'death' and age > 3")
         .reset_index(drop=True)
         for each in (model, other)

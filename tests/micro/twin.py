@@ -54,19 +54,19 @@ def simulate_year(compiled, person, year, log):
     now, born = max(person["since"], year), []
     while now < year + 1:
         stop = next_break(model, person, now, year)
-        held = [rates_at(event, person, (now + stop) / 2) for event in events]
-        totals = [0 if e.at_age else r.sum() for e, r in zip(events, held, strict=True)]
+        current = [rates_at(event, person, (now + stop) / 2) for event in events]
+        totals = [0 if e.at_age else r.sum() for e, r in zip(events, current, strict=True)]
         times = [now + a / b if b else np.inf for a, b in zip(left, totals, strict=True)]
         for e, event in enumerate(events):
             due = event.at_age and person["birth"] + event.at_age == stop
-            if due and draws.uniform(keys[e]) < held[e].sum():
+            if due and draws.uniform(keys[e]) < current[e].sum():
                 times[e] = stop
         e, time = int(np.argmin(times)), min(*times, stop)
         left = [a - b * (time - now) for a, b in zip(left, totals, strict=True)]
         now, event = time, events[e]
         if times[e] > stop:
             continue
-        destination = pick(held[e], derive(keys[e], 0))
+        destination = pick(current[e], derive(keys[e], 0))
         log.append((int(person["key"]), time, e, destination, *person["state"].values()))
         born += [make_child(event, person, keys[e], time)] if event.child else []
         if event.exit:

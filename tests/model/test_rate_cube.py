@@ -95,7 +95,7 @@ def test_a_single_living_state_needs_no_variable(tmp_path):
         (CHANGE + DEATH + DEATH.replace("death", "again"), "count twice"),
     ],
 )
-def test_each_move_should_feed_one_event(tmp_path, sections, words):
+def test_each_move_should_be_used_by_one_event(tmp_path, sections, words):
     with pytest.warns(MimacWarning, match=words):
         model_of(tmp_path, sections)
 
@@ -157,7 +157,7 @@ def test_the_check_refuses_before_anything_is_estimated(tmp_path, sections, word
         ),
     ],
 )
-def test_the_check_foresees_what_macro_cannot_carry(tmp_path, sections, words):
+def test_the_check_reports_what_macro_cannot_carry(tmp_path, sections, words):
     (line,) = assumptions.check(context_of(context_with(tmp_path, sections).study, tmp_path))
     assert words in line
 
@@ -227,7 +227,7 @@ def test_rates_from_histories_reach_the_model_with_their_sampling_error(tmp_path
 
 
 @pytest.mark.slow
-def test_a_model_with_frailty_feeds_micro_and_its_average_feeds_macro(tmp_path):
+def test_a_model_with_frailty_goes_to_micro_and_its_average_to_macro(tmp_path):
     sections = """
         [models.onset]
         from = "healthy"

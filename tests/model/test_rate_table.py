@@ -69,7 +69,7 @@ def test_every_row_of_a_shuffled_table_is_found_again(tmp_path, seed):
         ("sex,rate", None, "no rows"),
     ],
 )
-def test_a_faulty_table_names_the_file_the_row_and_the_mend(tmp_path, table, row, words):
+def test_a_faulty_table_names_the_file_the_row_and_the_fix(tmp_path, table, row, words):
     error = refusal(tmp_path, death(), rates=table)
     assert error.file.endswith("rates.csv")
     assert error.row == row

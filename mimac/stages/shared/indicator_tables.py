@@ -27,7 +27,7 @@ def indicator_set(study: Study, source: str, projected: Mapping[str, MacroResult
     women = childbearing_categories(models[0]) if options.women is None else options.women
     if source == "macro":
         models = [p.expected.reachable.model for p in projected.values() if p.expected]
-    return IndicatorSet.of(options, models, women)
+    return IndicatorSet.for_models(options, models, women)
 
 
 def with_exposure(tables: Tables, expected: ExpectedCounts, measures: IndicatorSet) -> Tables:

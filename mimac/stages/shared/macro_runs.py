@@ -46,7 +46,7 @@ def gather_entrants(context: Context, variants: Sequence[Scenario]) -> Entrants:
     """The people of scenarios that differ in their rates alone, summarised on the workers."""
     first = variants[0]
     models = [scenario.macro_model for scenario in variants if scenario.macro_model]
-    grid = LexisGrid.of(models, first.departures)
+    grid = LexisGrid.for_models(models, first.departures)
     rows = [list(first.model.variables).index(name) for name in models[0].variables]
     # The workers need the variables and years, but none of the rates.
     frame = replace(models[0], events=())
@@ -57,7 +57,7 @@ def gather_entrants(context: Context, variants: Sequence[Scenario]) -> Entrants:
 
 def _summarise(file: PeopleFile, rows: list[int], model: Model, grid: LexisGrid) -> Entrants:
     people = file.load()
-    return Entrants.of(replace(people, states=people.states[rows]), model, grid)
+    return Entrants.from_people(replace(people, states=people.states[rows]), model, grid)
 
 
 def project_scenario(work: tuple[Scenario, Entrants]) -> MacroResult:

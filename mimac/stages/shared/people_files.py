@@ -10,10 +10,9 @@ from numpy.typing import NDArray
 from mimac.core import files
 from mimac.core.errors import InputError, warn
 from mimac.histories.row_audit import trim_faults
-from mimac.model.arrivals import ROW_STRIDE, to_people, yearly_spans
+from mimac.model.arrivals import ROW_STRIDE, departures_of, to_people, yearly_spans
 from mimac.model.model import IMMIGRATION, NET_MIGRATION, Departures
 from mimac.model.multipliers import Multiplier
-from mimac.model.net_migration import departures_of
 from mimac.model.people import People
 from mimac.model.people_columns import PeopleColumns, people_columns
 from mimac.model.people_rows import PeopleRows, read_rows
