@@ -58,7 +58,8 @@ def open_parquet(request: OpenRequest) -> OpenedFile:
     """Read a file's footer."""
     with _parquet_file(request.url) as file:
         names, metadata = file.schema_arrow.names, file.metadata
-    header = [name for name in names if not name.startswith("__index_level_")]
+    positions = [at for at, name in enumerate(names) if not name.startswith("__index_level_")]
+    header = [names[position] for position in positions]
     sizes = [metadata.row_group(group).num_rows for group in range(metadata.num_row_groups)]
     encoded = _dictionary_columns(metadata) if sizes else []
 
@@ -71,10 +72,9 @@ def open_parquet(request: OpenRequest) -> OpenedFile:
                 first_row += rows
                 continue
             with _parquet_file(request.url, read_dictionary=encoded, buffer_size=1 << 20) as file:
-                for batch in file.iter_batches(
-                    slices.PIECE_ROWS, groups, header, use_threads=False
-                ):
-                    yield request.spool.store_columns(batch.columns, first_row)
+                # Selecting by name would put the columns that share a name side by side.
+                for batch in file.iter_batches(slices.PIECE_ROWS, groups, use_threads=False):
+                    yield request.spool.store_columns(batch.select(positions).columns, first_row)
                     first_row += len(batch)
 
     return OpenedFile(header, split)

@@ -204,3 +204,25 @@ def test_a_large_file_is_verified_too_but_only_in_the_columns_that_are_read(tmp_
     assert table.read(["intact"]).numbers("intact").tolist() == list(range(200_000))
     with pytest.raises(InputError, match=r"people\.parquet: The file is damaged"):
         table.read(["x"])
+
+
+@pytest.mark.parametrize("route", ["file", "web", "spooled"])
+@pytest.mark.parametrize(
+    "names", [["x", "y", "x", "z"], ["x", "x", "y", "z"], ["z", "__index_level_0__", "x", "y", "x"]]
+)
+def test_a_repeated_name_is_refused_and_does_not_displace_other_columns(
+    tmp_path, request, monkeypatch, route, names
+):
+    source = tmp_path / "a.parquet"
+    cells = [[100 * position + row for row in range(20)] for position in range(len(names))]
+    pq.write_table(pa.table(cells, names=names), source)
+    if route == "web":
+        source = f"{request.getfixturevalue('web_folder')}/a.parquet"
+    elif route == "spooled":
+        monkeypatch.setattr(slices, "PIECE_ROWS", 2)
+    table = open_table(Source(file=source))
+    assert set(table.columns) == {"x", "y", "z"}
+    for name in "yz":
+        assert table.read([name]).numbers(name).tolist() == cells[names.index(name)]
+    with pytest.raises(InputError, match="several columns 'x'"):
+        table.read(["x"])
