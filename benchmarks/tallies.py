@@ -98,7 +98,10 @@ def contest(report, register, first_year, folder):
     pyears = r_seconds(PYEARS, sample, str(first_year))
     report.figure("  duckdb by age, from Parquet", 1 / duck, "episodes/s")
     report.figure("  pyears by age and period, in memory", pyears and 1 / pyears, "episodes/s")
-    races = (("age and period", squares, "pyears", pyears, 50), ("age", BY_AGE, "duckdb", duck, None))
+    races = (
+        ("age and period", squares, "pyears", pyears, 50),
+        ("age", BY_AGE, "duckdb", duck, None),
+    )
     for by, grid, peer, theirs, target in races:
         for name, path in paths.items():
             ours = seconds(partial(path, grid), repeats=3) / count

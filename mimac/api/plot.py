@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from mimac.api.argument_types import FilePath, Label, Labels, Table
 from mimac.api.keywords import given_keys, takes_keys
 from mimac.core.errors import InputError
-from mimac.histories.in_memory import episodes_from_frame
+from mimac.histories.in_memory import histories_from_frame
 from mimac.lifetable.multistate import multistate_tables
 from mimac.rates.occurrence_exposure import rate_table
 from mimac.report import drawing
@@ -361,10 +361,11 @@ def lifelines(
     <...Figure size ... with 1 Axes>
     """
     attributes = [attributes] if isinstance(attributes, str) else attributes
-    reading = given_keys(locals() | {"persons": None}, Histories)
+    reading = given_keys(locals() | {"persons": None, "attributes": None}, Histories)
     if persons < 1:
         raise InputError("There is nobody to draw", mend="Ask for one or more", key="persons")
-    episodes = episodes_from_frame(histories, variable=variable, **reading)
+    checked = histories_from_frame(histories, **reading)
+    episodes = checked.load(variable=variable, attributes=attributes or ())
     return _draw("lifelines", lambda: lifeline_charts.lifelines(episodes, persons))
 
 

@@ -1,6 +1,6 @@
 """Lossless compaction of columns: each integer is stored as steps above the column's lowest.
 
-It pays because writing a byte to a working file costs more than any check of it.
+This saves time as well as space, since writing a byte takes longer than compacting it.
 """
 
 from collections.abc import Iterable

@@ -38,7 +38,7 @@ class _Output(NamedTuple):
     """The arrays of `BucketEpisodes` for a kernel to fill. `size[0]` counts those filled."""
 
     size: Integers
-    owner: Integers
+    source_row: Integers
     start: Integers
     stop: Integers
     origin: Codes
@@ -64,13 +64,13 @@ def date_ages(rows: NDArray[Any]) -> None:
     first = 0
     while first < len(rows):
         last = _end_of_person(rows, first)
-        for owner in range(first, last):
-            if rows[owner].tag & PERSON:
+        for source_row in range(first, last):
+            if rows[source_row].tag & PERSON:
                 for row in rows[first:last]:
                     if not row.tag & (PERSON | UNREADABLE) and row.stop != MISSING:
-                        row.start += rows[owner].start if row.stop else rows[owner].birth
+                        row.start += rows[source_row].start if row.stop else rows[source_row].birth
                         # Two rounded times may add up to a tick past the end that they equal.
-                        row.start -= row.stop * (row.start == rows[owner].stop + 1)
+                        row.start -= row.stop * (row.start == rows[source_row].stop + 1)
                         row.stop = MISSING
         first = last
 
@@ -86,27 +86,28 @@ def _end_of_person(rows: NDArray[Any], first: int) -> int:
 @kernel
 def _person_row(log: Log, status: RowStatus, first: int, last: int) -> int:
     """The person's row, or their first event's in a standalone log; -1 if none is valid."""
-    rows, owner, unreadable = log.rows, -1, False
+    rows, source_row, unreadable = log.rows, -1, False
     for i in range(first, last):
         if rows[i].tag & UNREADABLE:
             record_fault(status, i, rs.UNPARSED, rs.FAULTY)
             unreadable = True
-        elif not log.has_persons and owner >= 0:
-            if rows[i].birth != rows[owner].birth:
+        elif not log.has_persons and source_row >= 0:
+            if rows[i].birth != rows[source_row].birth:
                 record_fault(status, i, rs.TWO_BIRTHS, rs.FAULTY)
         elif rows[i].tag & PERSON or not log.has_persons:
-            if owner < 0:
-                owner = i
-            elif rows[i].birth != rows[owner].birth:
+            if source_row < 0:
+                source_row = i
+            elif rows[i].birth != rows[source_row].birth:
                 record_fault(status, i, rs.TWO_BIRTHS, rs.FAULTY)
             else:
-                same = rows[i].start == rows[owner].start and rows[i].stop == rows[owner].stop
+                earlier = rows[source_row]
+                same = rows[i].start == earlier.start and rows[i].stop == earlier.stop
                 record_fault(status, i, rs.DUPLICATE, rs.REMOVED if same else rs.FAULTY)
-    if owner < 0 and not unreadable:
+    if source_row < 0 and not unreadable:
         for i in range(first, last):
             record_fault(status, i, rs.NO_PERSON, rs.FAULTY)
-    valid = owner >= 0 and is_valid(rows, owner, MISSING, status)
-    return owner if valid and not unreadable else -1
+    valid = source_row >= 0 and is_valid(rows, source_row, MISSING, status)
+    return source_row if valid and not unreadable else -1
 
 
 @kernel
@@ -123,11 +124,14 @@ def _is_duplicate(log: Log, first: int, i: int) -> bool:
 
 
 @kernel
-def _emit(out: _Output, owner: int, start: int, stop: int, state: Codes, entered: Ticks) -> int:
+def _emit(
+    out: _Output, source_row: int, start: int, stop: int, state: Codes, entered: Ticks
+) -> int:
     """Append a censored episode, and return its index."""
     place = out.size[0]
     out.size[0] += 1
-    out.owner[place], out.event[place], out.start[place], out.stop[place] = owner, -1, start, stop
+    out.source_row[place], out.event[place] = source_row, -1
+    out.start[place], out.stop[place] = start, stop
     for variable in range(len(state)):
         out.origin[variable, place], out.destination[variable, place] = state[variable], -1
         out.entered[variable, place], entered[variable] = entered[variable], MISSING
@@ -161,22 +165,22 @@ def _check_event(log: Log, status: RowStatus, first: int, i: int, birth: int, cu
 
 @inline
 def _set_first_states(
-    log: Log, status: RowStatus, owner: int, state: Codes, entered: Ticks
+    log: Log, status: RowStatus, source_row: int, state: Codes, entered: Ticks
 ) -> None:
     """Set each variable's state at the start from the person's row."""
     for variable in range(len(state)):
-        state[variable] = log.given_state[variable, owner] if log.has_persons else -1
-        entered[variable] = log.entered[variable, owner]
+        state[variable] = log.given_state[variable, source_row] if log.has_persons else -1
+        entered[variable] = log.entered[variable, source_row]
         if state[variable] < -1:
-            record_fault(status, owner, rs.UNKNOWN_CATEGORY, rs.FAULTY)
+            record_fault(status, source_row, rs.UNKNOWN_CATEGORY, rs.FAULTY)
 
 
 @inline
-def _apply_earlier_move(log: Log, owner: int, i: int, state: Codes, entered: Ticks) -> None:
+def _apply_earlier_move(log: Log, source_row: int, i: int, state: Codes, entered: Ticks) -> None:
     """Apply a move from before the start. It dates a state given for the start, but keeps it."""
     variable = log.rows[i].origin
     new = log.state[variable, log.rows[i].destination]
-    if log.given_is_initial or not (log.has_persons and log.given_state[variable, owner] >= 0):
+    if log.given_is_initial or not (log.has_persons and log.given_state[variable, source_row] >= 0):
         state[variable] = new
     entered[variable] = log.rows[i].start if state[variable] == new else MISSING
 
@@ -214,10 +218,10 @@ def _fill_episodes(log: Log, status: RowStatus, out: _Output) -> None:
     last = 0
     while last < len(log.rows):
         first, last = last, _end_of_person(log.rows, last)
-        owner = _person_row(log, status, first, last)
-        if owner >= 0:
-            _set_first_states(log, status, owner, state, entered)
-            _person_episodes(log, status, out, range(first, last), owner, state, entered)
+        source_row = _person_row(log, status, first, last)
+        if source_row >= 0:
+            _set_first_states(log, status, source_row, state, entered)
+            _person_episodes(log, status, out, range(first, last), source_row, state, entered)
 
 
 @inline
@@ -226,12 +230,13 @@ def _person_episodes(
     status: RowStatus,
     out: _Output,
     person_rows: range,
-    owner: int,
+    source_row: int,
     state: Codes,
     entered: Ticks,
 ) -> None:
     """Make the episodes of the person whose rows are `person_rows`."""
-    birth, start, until = log.rows[owner].birth, log.rows[owner].start, log.rows[owner].stop
+    person = log.rows[source_row]
+    birth, start, until = person.birth, person.start, person.stop
     now, stop, place, ended = start, until, -1, False
     for i in person_rows:
         row = log.rows[i]
@@ -243,7 +248,7 @@ def _person_episodes(
         censored = stop != until and row.start > stop and not ended
         if censored and (until == MISSING or row.start <= until):
             # An event after a censoring row opens a new stretch of observation.
-            _emit(out, owner, now, stop, state, entered)
+            _emit(out, source_row, now, stop, state, entered)
             now, place, stop = row.start, -1, until
             state[:] = -1
         current = state[row.origin] if row.origin >= 0 and row.start >= start else -1
@@ -256,20 +261,20 @@ def _person_episodes(
         elif row.start < start:
             status.outcome[i], ended = rs.OUTSIDE, leaves
             if not leaves:
-                _apply_earlier_move(log, owner, i, state, entered)
+                _apply_earlier_move(log, source_row, i, state, entered)
         elif stop != MISSING and row.start > stop:
             status.outcome[i] = rs.OUTSIDE
         elif log.drop_self_moves and not leaves and _is_self_move(log, i, state):
             status.outcome[i] = rs.SELF_MOVE
         else:
             if place < 0 or row.start > now or _has_moved(out, place, changed):
-                place, now = _emit(out, owner, now, row.start, state, entered), row.start
+                place, now = _emit(out, source_row, now, row.start, state, entered), row.start
             if not _record_move(log, i, changed, state, out, place):
                 status.outcome[i] = rs.NO_ORIGIN
             ended = leaves
     if ended:
         return
     if stop == MISSING:
-        record_fault(status, owner, rs.NO_END, rs.FAULTY)
+        record_fault(status, source_row, rs.NO_END, rs.FAULTY)
     elif stop > now or place < 0 or status.outcome[out.event[place]] == rs.NO_ORIGIN:
-        _emit(out, owner, now, stop, state, entered)
+        _emit(out, source_row, now, stop, state, entered)

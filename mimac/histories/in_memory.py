@@ -1,6 +1,5 @@
 """Histories that fit in memory, read and checked just as a study's are."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -50,23 +49,9 @@ def read_into_memory(section: Histories) -> InMemoryHistories:
     audit.add(RowAudit.from_bucket(bucket, summaries, np.cumsum(counts)))
     columns, _, audit.counts["total", "persons"] = by_cohort(bucket)
     audit.raise_or_warn(section)
-    return InMemoryHistories(HistoryMetadata.of(layout, codebook), columns, audit)
+    return InMemoryHistories(HistoryMetadata.from_layout(layout, codebook), columns, audit)
 
 
 def histories_from_frame(frame: Any, **keys: Any) -> InMemoryHistories:
     """A frame's or a file's histories, read with the keys of `[histories]`."""
     return read_into_memory(section_of(Histories, keys | {"file": frame}))
-
-
-def episodes_from_frame(
-    frame: Any,
-    *,
-    variable: str | None = None,
-    attributes: Sequence[str] = (),
-    numbers: Sequence[str] = (),
-    durations: bool = False,
-    **keys: Any,
-) -> Episodes:
-    """One variable's episodes from a frame, read with the keys of `[histories]`."""
-    options = {"attributes": attributes, "numbers": numbers, "durations": durations}
-    return histories_from_frame(frame, **keys).load(variable=variable, **options)

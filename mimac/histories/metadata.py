@@ -36,7 +36,7 @@ class HistoryMetadata:
     has_births: bool
 
     @classmethod
-    def of(cls, layout: Layout, codebook: Codebook) -> HistoryMetadata:
+    def from_layout(cls, layout: Layout, codebook: Codebook) -> HistoryMetadata:
         """The metadata of histories that were read in this layout."""
         section = layout.section
         split = layout.is_log or section.layout == "spells" or section.self_moves == "drop"

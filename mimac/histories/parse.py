@@ -30,7 +30,7 @@ def parse(spec: TableSpec, piece: Piece, layout: Layout) -> tuple[Columns, Integ
     parser = _Parser(spec, piece, layout)
     columns = getattr(parser, spec.kind)()
     extras = parser.extras(columns["start"][: len(parser.block)])
-    rows = parser.block.row_offsets << np.uint32(FLAG_BITS)
+    rows = (parser.block.rows - parser.summary.first_row).astype(np.uint32) << np.uint32(FLAG_BITS)
     without_id = Faults()
     person = parser.block.ids("id", faults=without_id)
     for fault in without_id.found:
@@ -52,7 +52,7 @@ class _Parser:
     def __init__(self, spec: TableSpec, piece: Piece, layout: Layout) -> None:
         self.spec, self.layout, self.section = spec, layout, layout.section
         self.block, self.faults = piece.read(spec.columns), Faults()
-        self.summary = PieceSummary(piece.file, piece.first_row, len(self.block))
+        self.summary = PieceSummary(self.block.file, piece.file_slice.slice.first_row, piece.rows)
         self.zeros = np.zeros(len(self.block), np.int32)
         self.none = np.full(len(self.block), -1, np.int32)
         self.birth = np.zeros(len(self.block), np.int64)
@@ -205,7 +205,7 @@ class _Parser:
         self.summary.destinations = tuple(self.section.event_dates)
         person = self.persons()
         dates = [self._move_dates(*pair) for pair in self.section.event_dates.items()]
-        return self._with_moves(person, dates, [self.zeros + step for step in range(len(dates))])
+        return self._with_moves(person, dates, [self.zeros + code for code in range(len(dates))])
 
     def _move_dates(self, state: str, column: str) -> Ticks:
         """When each person moved into a state, if they did."""
@@ -250,9 +250,9 @@ class _Parser:
                 self.flag(self.zeros == 0, "unknown_category", problem, mend)
         parts = [person | {"source": np.arange(len(self.block)), "flags": self.zeros + PERSON}]
         for times, destination in zip(dates, moves, strict=True):
-            step = self.row(times, np.full(len(times), MISSING), self.zeros, destination)
-            step |= {"source": parts[0]["source"], "flags": self.zeros + SAME_FILE_ROW}
-            parts.append({name: values[times != MISSING] for name, values in step.items()})
+            move = self.row(times, np.full(len(times), MISSING), self.zeros, destination)
+            move |= {"source": parts[0]["source"], "flags": self.zeros + SAME_FILE_ROW}
+            parts.append({name: values[times != MISSING] for name, values in move.items()})
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
     def extras(self, start: Ticks) -> Integers:

@@ -101,12 +101,3 @@ class Partitions:
     persons: int
     rows: int
     """The number of episodes."""
-
-    @property
-    def panel(self) -> bool:
-        """Whether episodes run from wave to wave, with no exact times of moves."""
-        return self.metadata.panel
-
-    def states(self, variable: str | None = None) -> tuple[str, ...]:
-        """The states of one changing variable."""
-        return self.metadata.states(variable)

@@ -55,7 +55,7 @@ def check_episodes(rows: NDArray[Any], is_exit: Mask, reentry: int, status: RowS
         # A repair changes the row, so duplicates are found by the values that were read.
         original = (row.start, row.origin + 0)
         valid, before, birth = _check_next(rows, i, before, birth, status)
-        # After a faulty row, the person's gaps and changes of state would be false alarms.
+        # After a faulty row, the person's gaps and changes of state would be spurious faults.
         skip_links = not valid or (skip_links and row.person == rows[i - 1].person)
         if not valid:
             continue

@@ -46,7 +46,7 @@ class Spill:
     """The number of buckets in each group."""
 
     @classmethod
-    def of(cls, folder: str, rows: int, extras: int) -> Spill:
+    def for_rows(cls, folder: str, rows: int, extras: int) -> Spill:
         """The spill for at most this many rows, each with this many extra columns."""
         size = rows * (ROW.itemsize + 8 * extras)
         buckets = -(-size // int(np.clip(size // TARGET_BUCKETS, *BUCKET_BYTES)))

@@ -17,14 +17,15 @@ def export_study(study: Study, layout: str, url: str, *, variable: str | None = 
         raise InputError("The study has no histories", mend="Add [histories]", key="histories")
     with tempfile.TemporaryDirectory() as folder:
         partitions = required(histories.run(Context(study, Runner(), folder, {})).product)
-        require_layout(layout, partitions.states(variable), panel=partitions.panel)
-        parts, options = partitions.parts, partitions.metadata.all_columns(variable)
+        metadata = partitions.metadata
+        require_layout(layout, metadata.states(variable), panel=metadata.panel)
+        parts, options = partitions.parts, metadata.all_columns(variable)
         moves = sorted(set().union(*(moves_in(part.load(variable=variable)) for part in parts)))
         taken, rows = (0, 0), 0
         with files.write_atomically(url) as file:
             for number, part in enumerate(parts):
                 episodes = part.load(**options)
-                frame = to_layout(episodes, layout, moves, taken=taken, panel=partitions.panel)
+                frame = to_layout(episodes, layout, moves, taken=taken, panel=metadata.panel)
                 text = frame.to_csv(index=False, header=not number, lineterminator="\n")
                 file.write(text.encode())
                 if len(frame):

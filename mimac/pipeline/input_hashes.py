@@ -5,11 +5,12 @@ import json
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from fsspec.core import url_to_fs
 from pydantic import BaseModel
 
 from mimac.core.errors import InputError
 from mimac.core.failure import RunError
-from mimac.reading.file_access import filesystem_of, is_web
+from mimac.reading.file_access import is_web
 from mimac.reading.source_files import files_of, fingerprint, name_of, sources_in
 from mimac.study.schema import Study
 from mimac.study.source import Source, is_frame
@@ -82,7 +83,7 @@ def _stamps(source: Source, key: str | None) -> dict[str, Any]:
     """For each of a table's files, the metadata that show a change without reading it."""
     stamps = {}
     for url in files_of(source, key=key):
-        system, path = filesystem_of(url)
+        system, path = url_to_fs(url)
         details = {} if is_web(url) else system.info(path)
         stamps[url] = {mark: details.get(mark) for mark in ("size", "mtime", "ETag")}
     return stamps

@@ -82,14 +82,6 @@ class Block:
         ]
         return _join(parts or [np.empty(0, np.int64)])
 
-    @property
-    def row_offsets(self) -> NDArray[np.uint32]:
-        """In a block of one piece, each row's number minus the piece's `first_row`."""
-        ((_, numbers),), (part,) = self._loaded, self._slices
-        if numbers is None:
-            return np.arange(len(self), dtype=np.uint32)
-        return (numbers - part.slice.first_row).astype(np.uint32)
-
     def has(self, name: str) -> bool:
         """Whether the column was read."""
         return fold(name) in self._positions

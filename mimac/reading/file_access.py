@@ -8,16 +8,11 @@ from lzma import LZMAError
 from typing import Any
 from zipfile import BadZipFile
 
-import fsspec
 import pyarrow as pa
+from fsspec.core import url_to_fs
 
 from mimac.core.errors import InputError
 from mimac.core.files import exists
-
-
-def filesystem_of(url: str) -> tuple[Any, str]:
-    """The file system that holds `url`, and the path in it."""
-    return fsspec.core.url_to_fs(url)
 
 
 def is_web(url: str) -> bool:
@@ -27,7 +22,7 @@ def is_web(url: str) -> bool:
 
 def open_binary(url: str) -> Any:
     """Open a file to read it from its start."""
-    system, path = filesystem_of(url)
+    system, path = url_to_fs(url)
     return system.open(path, "rb", **({"block_size": 0} if is_web(url) else {}))
 
 

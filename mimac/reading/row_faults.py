@@ -47,7 +47,7 @@ class Faults:
             faulty[fault.positions] = True
         return faulty
 
-    def error(self, key: str | None = None) -> InputError:
+    def error(self) -> InputError:
         """Every kind of fault, with its count and first rows. There must be at least one."""
         groups: dict[tuple[str, str], list[Fault]] = {}
         for fault in self.found:
@@ -56,7 +56,7 @@ class Faults:
         mend = first.mend
         for other in others:
             mend = f"{mend.rstrip('.')}.\n{other}"
-        return InputError(first.problem, mend=mend, file=first.file, row=first.row, key=key)
+        return InputError(first.problem, mend=mend, file=first.file, row=first.row)
 
 
 def _describe(group: list[Fault]) -> InputError:

@@ -8,16 +8,18 @@ import tempfile
 import uuid
 import weakref
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
+from urllib.parse import unquote
 
 import numpy as np
 import pyarrow as pa
+from fsspec.core import url_to_fs
 from numpy.typing import NDArray
 
 from mimac.core.errors import InputError
 from mimac.core.files import write_atomically
-from mimac.reading.file_access import as_input_errors, filesystem_of
+from mimac.reading.file_access import as_input_errors
 from mimac.reading.labels import fold
 
 PIECE_ROWS = 1 << 20
@@ -56,6 +58,19 @@ class OpenedFile:
     """Other names for its columns."""
     point_is_decimal: bool = True
     """False where the file may come from a place that writes a thousand as `1.000`."""
+    constants: Mapping[int, str] = field(default_factory=dict)
+    """By position: the columns whose one value is in a folder's name, as in `sex=female`."""
+
+    def with_constants(self, values: Mapping[str, str]) -> OpenedFile:
+        """Add those of these constant columns that the file does not have itself."""
+        in_file = {fold(name) for name in self.header}
+        added = {
+            unquote(name): unquote(value).replace("__HIVE_DEFAULT_PARTITION__", "")
+            for name, value in values.items()
+            if fold(unquote(name)) not in in_file
+        }
+        constants = dict(enumerate(added.values(), start=len(self.header)))
+        return replace(self, header=[*self.header, *added], constants=constants)
 
 
 @dataclass(frozen=True)
@@ -66,6 +81,7 @@ class FileSlice:
     slice: Slice
     positions: Mapping[str, Sequence[int]]
     """By folded name. A name that the header repeats has several."""
+    constants: Mapping[int, str]
     point_is_decimal: bool
     rows_before: int
     """The number of rows before it in the whole table."""
@@ -81,15 +97,19 @@ class FileSlice:
                     file=self.file,
                 )
         wanted = [self.positions[fold(name)][0] for name in names]
+        generated = {ROW_NUMBER_POSITION, *self.constants}
         with as_input_errors(self.file):
-            columns, numbers = self.slice.load(
-                [position for position in wanted if position != ROW_NUMBER_POSITION]
-            )
+            columns, numbers = self.slice.load([at for at in wanted if at not in generated])
         for index, position in enumerate(wanted):
-            if position == ROW_NUMBER_POSITION:
-                counted = self.rows_before + 1 + np.arange(self.slice.rows)
-                columns.insert(index, pa.chunked_array([counted]))
+            if position in generated:
+                columns.insert(index, pa.chunked_array([self._generate(position)]))
         return columns, numbers
+
+    def _generate(self, position: int) -> pa.Array:
+        if position == ROW_NUMBER_POSITION:
+            return pa.array(self.rows_before + 1 + np.arange(self.slice.rows))
+        zeros = np.zeros(self.slice.rows, np.int32)
+        return pa.DictionaryArray.from_arrays(zeros, [self.constants[position]])
 
 
 @dataclass(frozen=True)
@@ -102,15 +122,13 @@ class ByteRange:
     spool: Spool | None = field(default=None, compare=False)
     """Keeps a temporary file alive."""
 
-    def read(self) -> bytes:
-        """Fetch them."""
-        system, path = filesystem_of(self.url)
-        return system.cat_file(path, start=self.start, end=self.stop)
-
 
 def fetch(data: bytes | ByteRange) -> bytes:
     """The bytes, from memory or from their file."""
-    return data.read() if isinstance(data, ByteRange) else data
+    if not isinstance(data, ByteRange):
+        return data
+    system, path = url_to_fs(data.url)
+    return system.cat_file(path, start=data.start, end=data.stop)
 
 
 class Spool:

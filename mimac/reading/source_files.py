@@ -6,12 +6,12 @@ import re
 from difflib import get_close_matches
 from typing import Any
 
+from fsspec.core import url_to_fs
 from pydantic import BaseModel
 
 from mimac.core.errors import InputError
 from mimac.reading.file_access import (
     as_input_errors,
-    filesystem_of,
     is_web,
     open_binary,
     sas_catalogue_of,
@@ -75,9 +75,9 @@ def fingerprint(source: Source, *, key: str | None = None) -> str:
 def partition_values(source: Source, url: str) -> dict[str, str]:
     """The columns that a partitioned table keeps in folder names such as `sex=female`."""
     for path in _paths(source):
-        root = filesystem_of(path)[1]
+        root = url_to_fs(path)[1]
         root = root if "*" not in root else posixpath.dirname(root.partition("*")[0])
-        inner = filesystem_of(url)[1]
+        inner = url_to_fs(url)[1]
         if inner.startswith(prefix := root.rstrip("/") + "/"):
             folders = inner.removeprefix(prefix).split("/")[:-1]
             return dict(folder.split("=", 1) for folder in folders if "=" in folder)
@@ -92,7 +92,7 @@ def _expand(url: str, key: str | None) -> list[str]:
     if is_web(url):
         return [url]
     try:
-        system, path = filesystem_of(url)
+        system, path = url_to_fs(url)
     except (ImportError, ValueError):
         mend = "Check how the URL begins; for s3://, run `pip install 'mimac[s3]'`"
         raise InputError(

@@ -13,7 +13,6 @@ from mimac.reading.block import Block
 from mimac.reading.column import Column, WholeTable
 from mimac.reading.file_access import as_input_errors
 from mimac.reading.formats.detection import detect_format, open_file, refuse_unused_settings
-from mimac.reading.formats.partition_columns import with_partition_columns
 from mimac.reading.formats.request import OpenRequest
 from mimac.reading.labels import fold, mask_digits, quoted_list, tidy
 from mimac.reading.slices import ROW_NUMBER, ROW_NUMBER_POSITION, FileSlice, OpenedFile, Spool
@@ -39,7 +38,7 @@ def open_table(source: Source, *, key: str | None = None, scratch: str | None = 
         with as_input_errors(request.name, key):
             kinds.add(kind := detect_format(url))
             opened = open_file(kind, request)
-            files[request.name] = with_partition_columns(opened, partition_values(source, url))
+            files[request.name] = opened.with_constants(partition_values(source, url))
     refuse_unused_settings(source, key, kinds)
     return Table(source, key, files)
 
@@ -52,19 +51,9 @@ class Piece:
     whole_table: WholeTable
 
     @property
-    def file(self) -> str:
-        """The file's name, for messages."""
-        return self.file_slice.file
-
-    @property
     def rows(self) -> int:
         """How many rows it has."""
         return self.file_slice.slice.rows
-
-    @property
-    def first_row(self) -> int:
-        """The number in its file at which its rows begin."""
-        return self.file_slice.slice.first_row
 
     def read(self, columns: Iterable[str]) -> Block:
         """Load these columns."""
@@ -127,10 +116,10 @@ class Table:
     def _whole_table(self) -> WholeTable:
         slices, before = [], 0
         for file, opened in self._files.items():
+            columns = self._positions[file], opened.constants
             with as_input_errors(file, self.key):
                 for part in filter(lambda part: part.rows, opened.split()):
-                    positions = self._positions[file]
-                    slices.append(FileSlice(file, part, positions, opened.point_is_decimal, before))
+                    slices.append(FileSlice(file, part, *columns, opened.point_is_decimal, before))
                     before += part.rows
         return WholeTable(self.name, self.key, self.source, slices)
 
@@ -159,9 +148,9 @@ class Table:
 
     def _check_column_keys(self) -> None:
         theirs = {fold(name) for name in self.source.columns.values()}
-        spelling = format_options(self.source)
+        options = format_options(self.source)
         for setting in "dates", "recode", "time_unit":
-            entries = getattr(spelling, setting)
+            entries = getattr(options, setting)
             for name in entries if isinstance(entries, dict) else ():
                 if not self.has(name) and fold(name) not in theirs:
                     mend = "Correct the name"

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import mimac
-from mimac.histories.in_memory import episodes_from_frame
+from mimac.histories.in_memory import histories_from_frame
 from mimac.rates.bootstrap_rates import resampled_rates
 from mimac.rates.episode_source import tally_all
 from mimac.rates.grid import Grid
@@ -26,7 +26,7 @@ def test_bootstrap_intervals_cover_the_truth(persons):
         age=75, origin="all"
     )
     register = synthetic_register(REGISTERS * persons, seed=1, entry_ages=(72, 80), sexes=["male"])
-    everybody = episodes_from_frame(register, dates="year")
+    everybody = histories_from_frame(register, dates="year").load()
     everybody = everybody.take(np.argsort(everybody.person, kind="stable"))
     number = np.unique(everybody.person, return_inverse=True)[1]
     if persons > 4096:

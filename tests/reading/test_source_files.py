@@ -6,8 +6,9 @@ import pytest
 
 from mimac.core.errors import InputError
 from mimac.reading.source_files import files_of, fingerprint
+from mimac.reading.table import open_table
 from mimac.study.source import Source
-from tests.reading.helpers import read
+from tests.reading.helpers import labels, read
 
 
 def test_missing_files_are_explained(tmp_path):
@@ -49,3 +50,13 @@ def test_a_remote_file_has_the_fingerprint_of_its_content(tmp_path, web_folder):
     for url in f"{web_folder}/a.csv", "memory://fingerprints/a.csv":
         assert fingerprint(Source(file=url)) == hashlib.sha256(content).hexdigest()
     store.rm("/fingerprints", recursive=True)
+
+
+def test_a_partitioned_folder_has_its_folders_columns(tmp_path):
+    frame = pd.DataFrame({"region": ["a/b", "a/b", "c"], "count": [1, 2, 3]})
+    root = tmp_path / "run=1" / "people"
+    frame.to_parquet(root, partition_cols=["region"])
+    (root / "_SUCCESS").touch()
+    for file in root, root / "*" / "*.parquet":
+        assert open_table(Source(file=file)).columns == ("count", "region")
+        assert labels(read(file), "region") == ["a/b", "a/b", "c"]

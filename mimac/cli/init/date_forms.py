@@ -118,7 +118,7 @@ def _is_age_name(name: str) -> bool:
 
 def _write_unit(draft: Draft, columns_in_unit: Columns, form: str, *, alone: bool) -> None:
     numbers = np.concatenate(list(columns_in_unit.values()))
-    given = draft.answers.time_unit or _named_unit(columns_in_unit)
+    given = draft.time_unit or _named_unit(columns_in_unit)
     unit = given or _likely_unit(numbers, form)
     if unit is None:
         problem = f"The times in {quoted_list(list(columns_in_unit))} could be in any unit"

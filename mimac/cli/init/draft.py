@@ -7,19 +7,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 
-@dataclass(frozen=True)
-class Answers:
-    """The user's options, for what the table does not show."""
-
-    time_unit: str | None = None
-    censored: str | None = None
-
-
 @dataclass
 class Draft:
     """Lines of TOML. `keys` holds the keys that are not commented out, by section."""
 
-    answers: Answers
+    time_unit: str | None = None
+    censored: str | None = None
+    """The user's two options, for what the table does not show."""
     lines: list[str] = field(default_factory=list)
     keys: dict[str, dict[str, Any]] = field(default_factory=dict)
     guesses: list[str] = field(default_factory=list)
@@ -52,7 +46,7 @@ class Draft:
         """Write a key that is commented out."""
         self.lines += [*_comment(comment), f"# {_key(key)} = {_value(value)}"]
 
-    def note(self, *lines: str) -> None:
+    def comment(self, *lines: str) -> None:
         """Write a comment that stands alone."""
         self.lines += ["", *(f"# {line}" for line in lines)]
 

@@ -6,7 +6,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from mimac.cli.init.draft import Answers, Draft
+from mimac.cli.init.draft import Draft
 from mimac.cli.init.histories_study import write_histories
 from mimac.cli.init.layout_detection import find_layout
 from mimac.cli.init.population_or_rates import write_life_table, write_projection
@@ -24,11 +24,11 @@ def write_study(
     *,
     time_unit: str | None = None,
     censored: str | None = None,
-    **spelling: Any,
+    **format_keys: Any,
 ) -> tuple[str, list[str]]:
     """Write a study for `file`, and give its path and the guesses that need checking.
 
-    `study` is a new file, or a folder. `spelling` holds keys that the table needs, such as `sheet`.
+    `study` is a new file, or a folder. `format_keys` say how to read the table, as `sheet` does.
     `time_unit` and `censored` supply what the table does not show.
     """
     target = os.fspath(study)
@@ -38,8 +38,8 @@ def write_study(
         raise InputError("There is a study already", mend="Name a new one with --out", file=target)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", MimacWarning)
-        draft = Draft(Answers(time_unit, censored))
-        _fill(draft, locate(file), posixpath.dirname(locate(target)), spelling)
+        draft = Draft(time_unit, censored)
+        _fill(draft, locate(file), posixpath.dirname(locate(target)), format_keys)
     try:
         write_bytes(target, draft.text().encode())
     except OSError:
@@ -48,11 +48,11 @@ def write_study(
     return target, [*warned, *draft.guesses]
 
 
-def _fill(draft: Draft, url: str, study_folder: str, spelling: dict[str, Any]) -> None:
-    source = {key: value for key, value in spelling.items() if value is not None}
+def _fill(draft: Draft, url: str, study_folder: str, format_keys: dict[str, Any]) -> None:
+    source = {key: value for key, value in format_keys.items() if value is not None}
     sample = Sample(open_table(section_of(Source, {"file": url} | source)))
     source = {"file": _relative_path(url, study_folder)} | source
-    draft.note("Drafted by `mimac init`. Read each line marked Check, then try `mimac check`.")
+    draft.comment("Drafted by `mimac init`. Read each line marked Check, then try `mimac check`.")
     draft.set("title", f"A first study of {shown(url).rpartition('/')[2]}")
     draft.set("seed", 1)
     if layout := find_layout(sample):
@@ -64,8 +64,8 @@ def _fill(draft: Draft, url: str, study_folder: str, spelling: dict[str, Any]) -
         write_projection(draft, sample, source)
     written = draft.keys.get("histories", {})
     for option, answer, key, what in (
-        ("--time-unit", draft.answers.time_unit, "time_unit", "ages or durations"),
-        ("--censored", draft.answers.censored, "recode", "a single status"),
+        ("--time-unit", draft.time_unit, "time_unit", "ages or durations"),
+        ("--censored", draft.censored, "recode", "a single status"),
     ):
         if answer and key not in written:
             problem = f"The table was not recognised as histories with {what}"

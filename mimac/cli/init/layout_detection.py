@@ -99,10 +99,10 @@ def write_layout(draft: Draft, sample: Sample, layout: str, roles: Roles) -> lis
         draft.guess("columns", columns, describe_roles(columns))
     timed = timed_events(sample) if layout == "wide" and "stop" in roles else {}
     timed = timed if roles.get("stop") in timed.values() else {}
-    steps = list(path_columns(sample.table)) if layout == "biograph" else []
+    dates = list(path_columns(sample.table)) if layout == "biograph" else []
     if layout == "wide":
-        steps = list(timed.values()) or _date_columns(sample, roles)
-    times = list(dict.fromkeys([*(roles[role] for role in TIMES if role in roles), *steps]))
+        dates = list(timed.values()) or _date_columns(sample, roles)
+    times = list(dict.fromkeys([*(roles[role] for role in TIMES if role in roles), *dates]))
     write_dates(draft, sample, times, roles.get("birth"))
     if layout == "episodes":
         _write_moves(draft, sample, roles)
@@ -111,10 +111,10 @@ def write_layout(draft: Draft, sample: Sample, layout: str, roles: Roles) -> lis
     elif timed:
         _write_timed_events(draft, roles, timed)
     elif layout == "wide":
-        _write_events(draft, roles, steps)
+        _write_events(draft, roles, dates)
     if layout in ("wide", "events") and not timed:
-        _write_window(draft, sample, roles, steps)
-    return sample.other_columns([*roles.values(), *steps, *timed, "path"])
+        _write_window(draft, sample, roles, dates)
+    return sample.other_columns([*roles.values(), *dates, *timed, "path"])
 
 
 def _states_often_repeat(sample: Sample, person: str, state: str) -> bool:
@@ -133,7 +133,7 @@ def _censoring_labels(sample: Sample, status: str, origins: tuple[str, ...]) -> 
 
 def _write_moves(draft: Draft, sample: Sample, roles: Roles) -> None:
     origins = sample.labels(roles["from"]) if "from" in roles else ()
-    status, given = roles["to"], draft.answers.censored
+    status, given = roles["to"], draft.censored
     labels = sample.labels(status)
     if given not in labels and (given or bare_name(status).startswith("cens")):
         # A 1 in such a column means censored in some files, and the event in others.
@@ -204,9 +204,9 @@ def _date_columns(sample: Sample, roles: Roles) -> list[str]:
     return [name for name in sample.other_columns(roles.values()) if looks_dated(sample, name)]
 
 
-def _write_events(draft: Draft, roles: Roles, steps: list[str]) -> None:
-    short = [re.sub(r"(?i)^date[\W_]*(of[\W_]+)?|[\W_]*date$", "", name) or name for name in steps]
-    states = dict(zip(short if len(set(short)) == len(steps) else steps, steps, strict=True))
+def _write_events(draft: Draft, roles: Roles, dates: list[str]) -> None:
+    short = [re.sub(r"(?i)^date[\W_]*(of[\W_]+)?|[\W_]*date$", "", name) or name for name in dates]
+    states = dict(zip(short if len(set(short)) == len(dates) else dates, dates, strict=True))
     exits = [state for state in states if _EXITS.search(fold(state))]
     ordered = dict(sorted(states.items(), key=lambda pair: pair[0] in exits))
     draft.guess("event_dates", ordered, "each state is followed by the column that dates its entry")
@@ -216,13 +216,13 @@ def _write_events(draft: Draft, roles: Roles, steps: list[str]) -> None:
         draft.guess("exits", exits, "nothing is observed after these states")
 
 
-def _write_window(draft: Draft, sample: Sample, roles: Roles, steps: list[str]) -> None:
+def _write_window(draft: Draft, sample: Sample, roles: Roles, dates: list[str]) -> None:
     """Write when observation starts and ends, if no column says so."""
-    if steps and "start" not in roles:
+    if dates and "start" not in roles:
         draft.warn("everybody is observed from birth; if not, name a `start` under `columns`")
     if "stop" not in roles:
         block = sample.read_with(draft.keys["histories"]).block
-        latest = max(block.dates(name, True, faults=Faults()).max() for name in steps or ["date"])
+        latest = max(block.dates(name, True, faults=Faults()).max() for name in dates or ["date"])
         comment = "observation is assumed to end with the last date's year"
         draft.guess("observed_until", int(latest // ticks.YEAR) + 1, comment)
 

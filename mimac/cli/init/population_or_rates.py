@@ -79,7 +79,7 @@ def write_projection(draft: Draft, sample: Sample, source: dict[str, Any]) -> No
         write_dates(draft, sample, [roles["birth"]], roles["birth"])
     elif added := [name for name in sample.other_columns(roles.values()) if name not in variables]:
         draft.guess("add_over", added, "rows that differ only in these columns are added together")
-    draft.note(
+    draft.comment(
         "People only grow older until you add events. A table of rates has the columns age and",
         "rate, and may have period and any of the variables.",
         "[events.death]",

@@ -62,8 +62,8 @@ class Sample:
 
     def read_with(self, keys: Mapping[str, Any]) -> Sample:
         """The same rows under our names, with dates in the forms that `keys` give."""
-        spelling = {key: keys[key] for key in keys if key in TimedSource.model_fields}
-        return Sample(open_table(TimedSource(**spelling | {"file": self.table.source.file})))
+        format_keys = {key: keys[key] for key in keys if key in TimedSource.model_fields}
+        return Sample(open_table(TimedSource(**format_keys | {"file": self.table.source.file})))
 
     def successors(self, person: str) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
         """The rows that are followed by another of the same person, and those others."""

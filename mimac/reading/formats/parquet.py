@@ -9,9 +9,10 @@ from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
+from fsspec.core import url_to_fs
 
 from mimac.reading import slices
-from mimac.reading.file_access import filesystem_of, is_web, open_binary
+from mimac.reading.file_access import is_web, open_binary
 from mimac.reading.formats.request import OpenRequest
 from mimac.reading.slices import LoadedColumns, OpenedFile, Slice
 
@@ -21,7 +22,7 @@ MAX_PIECES_PER_GROUP = 4
 
 @contextmanager
 def _parquet_file(url: str, **options: Any) -> Iterator[pq.ParquetFile]:
-    system, path = filesystem_of(url)
+    system, path = url_to_fs(url)
     with ExitStack() as stack:
         if is_web(url):
             source = pa.BufferReader(stack.enter_context(open_binary(url)).read())

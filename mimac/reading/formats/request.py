@@ -24,15 +24,11 @@ class OpenRequest:
     key: str | None
     spool: Spool
 
-    def full_key(self, setting: str) -> str:
-        """The full key of one of the source's settings."""
-        return dotted(self.key, setting)
-
     def error(
         self, problem: str, *, mend: str, row: int | None = None, setting: str | None = None
     ) -> InputError:
         """An error about this file, which the key `setting` may fix."""
-        key = self.full_key(setting) if setting else self.key
+        key = dotted(self.key, setting) if setting else self.key
         return InputError(problem, mend=mend, file=self.name, row=row, key=key)
 
     def choose_table(self, names: Sequence[str], what: str) -> str:

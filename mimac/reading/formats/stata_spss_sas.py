@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from fsspec.core import url_to_fs
 
 from mimac.core.files import is_remote
 from mimac.reading import arrow_cells, slices
-from mimac.reading.file_access import filesystem_of, sas_catalogue_of
+from mimac.reading.file_access import sas_catalogue_of
 from mimac.reading.formats.data_frames import from_series
 from mimac.reading.formats.request import OpenRequest
 from mimac.reading.slices import OpenedFile, Slice
@@ -84,7 +85,7 @@ def _format_name(display: str) -> str:
 
 @contextmanager
 def _on_disk(url: str) -> Iterator[str]:
-    system, path = filesystem_of(url)
+    system, path = url_to_fs(url)
     if not is_remote(url):
         yield path
         return

@@ -12,6 +12,7 @@ from typing import IO, Any
 from mimac.core.errors import InputError, warn
 from mimac.reading.file_access import is_web, open_binary
 from mimac.reading.formats.request import OpenRequest
+from mimac.study.source import dotted
 from mimac.study.text_encoding import WINDOWS_1252, detect_unicode, is_western
 
 _COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
@@ -116,6 +117,6 @@ class EncodingDetector:
         warn(
             f"{self._request.name} is not in UTF-8 (row {self._first_non_utf8_row}), so it was "
             "read as Windows-1252. If letters look wrong, set "
-            f"`{self._request.full_key('encoding')}`."
+            f"`{dotted(self._request.key, 'encoding')}`."
         )
         return WINDOWS_1252

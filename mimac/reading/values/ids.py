@@ -27,16 +27,13 @@ def to_keys(values: pa.Array, column: Column) -> tuple[NDArray[np.uint64], NDArr
         return keys[indices], status[indices]
     if pa.types.is_integer(values.type):
         values = arrow_cells.null_missing_codes(values, column.missing)
-        whole = values.fill_null(0) if values.null_count else values
-        return _number_keys(whole.to_numpy()), _absent(values)
+        return _number_keys(values.fill_null(0).to_numpy()), _absent(values)
     if pa.types.is_floating(values.type):
         return _float_keys(arrow_cells.null_missing_codes(values, column.missing))
     return _keys_from_text(arrow_cells.trimmed(values, column.missing))
 
 
 def _absent(values: pa.Array) -> NDArray[np.int8]:
-    if not values.null_count:
-        return np.zeros(len(values), np.int8)
     return (~arrow_cells.not_null(values)).astype(np.int8)
 
 

@@ -63,7 +63,7 @@ def run(context: Context) -> StageResult[Partitions]:
         layout, specs = open_histories(section, context.study.variables, scratch)
         pieces = list(enumerate(pieces_of(specs)))
         rows = sum(piece.rows * (1 + len(spec.move_dates)) for _, (spec, piece) in pieces)
-        spill = Spill.of(scratch, rows, len(layout.extras))
+        spill = Spill.for_rows(scratch, rows, len(layout.extras))
         runner.expect_work(rows / ROWS_PER_SECOND)
         parsed = runner.map(_read, pieces, layout, spill, label="Reading")
         summaries, packings = zip(*parsed, strict=True)
@@ -79,7 +79,7 @@ def run(context: Context) -> StageResult[Partitions]:
     finally:
         files.remove(scratch)
     audit.raise_or_warn(section)
-    metadata, facts = HistoryMetadata.of(layout, codebook), audit.facts()
+    metadata, facts = HistoryMetadata.from_layout(layout, codebook), audit.facts()
     parts = make_partitions(metadata, stored)
     table, read, used = audit.table(), facts["rows"]["read"], facts["rows"]["used"]
     persons, episodes = facts["persons"], facts["episodes"]

@@ -12,7 +12,7 @@ from mimac.estimators.long_period import long_period_tables
 from mimac.estimators.nelson_aalen import cumulative_hazards
 from mimac.estimators.occupancy import state_occupancy
 from mimac.estimators.sequences import frequent_paths
-from mimac.histories.in_memory import episodes_from_frame
+from mimac.histories.in_memory import histories_from_frame
 from mimac.pipeline.check import check_study
 from mimac.pipeline.run import run_study
 from mimac.stages.shared import history_headers
@@ -89,7 +89,7 @@ def test_a_study_gives_the_tables_that_python_does(tmp_path):
     ],
 )
 def test_partitions_add_up(estimate, section):
-    whole = episodes_from_frame(random_histories(2), attributes=["sex"], weight="w", **AGES)
+    whole = histories_from_frame(random_histories(2), weight="w", **AGES).load(attributes=["sex"])
     parts = [whole.take(whole.person % 5 == part) for part in range(6)]
     found = [estimate(source_of(*pieces), section) for pieces in ([whole], parts)]
     tables = [[of] if isinstance(of, pd.DataFrame) else vars(of).values() for of in found]
