@@ -18,7 +18,7 @@ from mimac.reading.labels import fold, mask_digits, quoted_list, tidy
 from mimac.reading.slices import ROW_NUMBER, ROW_NUMBER_POSITION, FileSlice, OpenedFile, Spool
 from mimac.reading.source_files import FRAME_NAME, files_of, name_of, partition_values
 from mimac.reading.values.dates import form_of
-from mimac.study.source import Source, dotted, format_options, is_frame, shown
+from mimac.study.source import Source, dotted, format_options, is_frame, without_credentials
 
 
 def open_table(source: Source, *, key: str | None = None, scratch: str | None = None) -> Table:
@@ -34,7 +34,7 @@ def open_table(source: Source, *, key: str | None = None, scratch: str | None = 
 
         files[FRAME_NAME] = open_frame(source.file, spool)
     for url in files_of(source, key=key):
-        request = OpenRequest(url, shown(url), source, key, spool)
+        request = OpenRequest(url, without_credentials(url), source, key, spool)
         with as_input_errors(request.name, key):
             kinds.add(kind := detect_format(url))
             opened = open_file(kind, request)
