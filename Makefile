@@ -14,7 +14,7 @@ OLDEST_TESTS := tests/oldest_versions.py \
 	tests/cluster/test_remote.py::test_on_s3_a_folder_is_leased_to_one_run \
 	tests/infra/test_infra.py::test_job_scripts_carry_the_studys_settings \
 	tests/infra/test_infra.py::test_the_cluster_that_mimac_asks_the_dask_operator_for_fits_its_schema \
-	tests/reading/formats/test_formats.py \
+	tests/reading/formats \
 	tests/regression/test_history_fit.py \
 	tests/report/test_workbook.py \
 	tests/store

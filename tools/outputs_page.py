@@ -2,7 +2,7 @@
 
 from mimac.store import registry
 from mimac.store.manifest import FORMAT
-from mimac.store.registry.spec import Column, Table
+from mimac.store.registry.spec import ColumnSchema, TableSchema
 from tools.markdown import fill, link, table
 
 
@@ -20,12 +20,12 @@ def outputs_page() -> str:
     )
 
 
-def _describe_table(described: Table) -> str:
+def _describe_table(described: TableSchema) -> str:
     rows = [(f"`{column.name}`", _type_of(column), column.meaning) for column in described.columns]
     columns = table(("Column", "Type", "Meaning"), rows)
     return f"### `{described.name}`\n\n{described.meaning}\n\n{columns}"
 
 
-def _type_of(column: Column) -> str:
+def _type_of(column: ColumnSchema) -> str:
     marks = [mark for mark in ("key", "optional", "observed") if getattr(column, mark)]
     return ", ".join([column.kind, *marks])

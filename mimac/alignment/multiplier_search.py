@@ -1,4 +1,4 @@
-"""Find the multipliers that meet a goal, re-simulating ever fewer persons.
+"""Find the multipliers that meet the targets, re-simulating ever fewer persons.
 
 With fixed draws a cell's count is a step function of its multiplier, with one step per person.
 Only those whose step is near the solution matter, and they get fewer as the search converges.
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mimac.alignment.targets import Goal
+from mimac.alignment.targets import YearTargets
 from mimac.alignment.trial import Trial, merge_trials, run_trial
 from mimac.core.arrays import Floats, Integers
 from mimac.micro.compiled_model import CompiledModel
@@ -26,24 +26,28 @@ class DampedScaling:
     """
 
     def __init__(self, size: int) -> None:
-        self.gain, self.last = np.ones(size), np.zeros(size, np.int64)
+        self.step_size, self.last = np.ones(size), np.zeros(size, np.int64)
 
     def step(self, multipliers: Floats, events: Integers, miss: Integers) -> Floats:
         """The next multipliers to try."""
         stalls = (np.abs(miss) * 2 > np.abs(self.last)) & (self.last != 0)
         oscillates = np.sign(miss) != np.sign(self.last)
-        self.gain = np.minimum(self.gain * np.where(stalls, np.where(oscillates, 0.5, 1.4), 1), 1e6)
+        self.step_size = np.minimum(
+            self.step_size * np.where(stalls, np.where(oscillates, 0.5, 1.4), 1), 1e6
+        )
         self.last = np.where(miss != 0, miss, self.last)
-        change = self.gain * np.log((events + miss + 0.5) / (events + 0.5))
+        change = self.step_size * np.log((events + miss + 0.5) / (events + 0.5))
         limit = np.log(MAX_STEP_FACTOR)
         return multipliers * np.exp(np.clip(change, -limit, limit))
 
 
-def widths_after(goal: Goal, multipliers: Floats, events: Integers, miss: Integers) -> Floats:
+def widths_after(
+    target: YearTargets, multipliers: Floats, events: Integers, miss: Integers
+) -> Floats:
     """How far from the solution the multipliers may be, just after a step to remove `miss`."""
     size = np.abs(miss)
     margin = 0.2 * size + 4 * np.sqrt(size) + 10
-    return np.where(goal.targets >= 0, multipliers * margin / np.maximum(events + miss, 1), 0)
+    return np.where(target.counts >= 0, multipliers * margin / np.maximum(events + miss, 1), 0)
 
 
 class _SearchRange(NamedTuple):
@@ -53,7 +57,7 @@ class _SearchRange(NamedTuple):
     widths: Floats
     trial: Trial
     others: Integers
-    """The counts of everybody who is not in the trial's pool."""
+    """The counts of everybody who is not among the trial's marginal persons."""
 
     def slack(self, multipliers: Floats) -> Floats:
         """How far the multipliers are inside the range."""
@@ -73,19 +77,19 @@ def refine(
     trials: Sequence[Trial],
     compiled: CompiledModel,
     year: int,
-    goal: Goal,
+    target: YearTargets,
     centre: Floats,
     widths: Floats,
     largest: float,
 ) -> SearchResult:
-    """Meet the goal with the shards' pools, within the widths of their trials."""
+    """Meet the targets with the shards' marginal persons, within the widths of their trials."""
     merged = merge_trials(trials)
     ranges = [_SearchRange(centre, widths, merged, merged.stable)]
     lowest, highest = np.maximum(centre - widths, 0), np.minimum(centre + widths, largest)
     scaling, multipliers, counts = DampedScaling(len(centre)), centre, merged.counts
     best: tuple[tuple[int, int], SearchResult] | None = None
     for _ in range(MAX_STEPS):
-        miss = goal.miss(counts)
+        miss = target.miss(counts)
         at_bound = ((miss > 0) & (multipliers >= highest)) | ((miss < 0) & (multipliers <= lowest))
         miss[at_bound] = 0
         score = (int(np.abs(miss).max()), int(np.abs(miss).sum()))
@@ -97,11 +101,11 @@ def refine(
         while len(ranges) > 1 and (ranges[-1].slack(multipliers) < 0).any():
             ranges.pop()
         current = ranges[-1]
-        narrower = widths_after(goal, multipliers, counts[0], miss)
+        narrower = widths_after(target, multipliers, counts[0], miss)
         narrower = np.clip(current.slack(multipliers), 0, narrower)
-        trial = run_trial(current.trial.pool, compiled, year, multipliers, narrower)
+        trial = run_trial(current.trial.marginal_persons, compiled, year, multipliers, narrower)
         counts = current.others + trial.counts
-        if trial.pool_size < 0.6 * current.trial.pool_size:
+        if trial.marginal_count < 0.6 * current.trial.marginal_count:
             ranges.append(_SearchRange(multipliers, narrower, trial, current.others + trial.stable))
     assert best is not None
     return best[1]

@@ -9,12 +9,12 @@ import pandas as pd
 from mimac.alignment.rounds import AlignedYear
 from mimac.alignment.targets import NO_TARGET
 from mimac.core.arrays import Floats
-from mimac.micro.alignment_cells import Cells
+from mimac.micro.alignment_cells import AlignmentCells
 
 EVENTS, POPULATION = "events", "population"
 
 
-def _cell_keys(cells: Cells) -> pd.DataFrame:
+def _cell_keys(cells: AlignmentCells) -> pd.DataFrame:
     """A row for every cell but 0. A variable is blank where an event is not aligned by it."""
     frames = []
     for grid in cells.grids.values():
@@ -33,14 +33,14 @@ def _cell_keys(cells: Cells) -> pd.DataFrame:
     return keys[order].sort_values(order)
 
 
-def multiplier_table(cells: Cells, multipliers: Mapping[int, Floats]) -> pd.DataFrame:
+def multiplier_table(cells: AlignmentCells, multipliers: Mapping[int, Floats]) -> pd.DataFrame:
     """`alignment.csv` for multipliers that were applied without targets."""
     blank = np.full(cells.size, NO_TARGET)
     years = {year: AlignedYear(blank, blank, blank, row, 0) for year, row in multipliers.items()}
     return alignment_table(cells, years)
 
 
-def alignment_table(cells: Cells, years: Mapping[int, AlignedYear]) -> pd.DataFrame:
+def alignment_table(cells: AlignmentCells, years: Mapping[int, AlignedYear]) -> pd.DataFrame:
     """Every cell of every year, so that the cells can be read back from the table alone."""
     keys = _cell_keys(cells)
     cell = keys.index.to_numpy() + 1

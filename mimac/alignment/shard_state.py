@@ -63,7 +63,7 @@ def try_year(
 ) -> Trial:
     """Run a trial of the coming year."""
     trial = run_trial(active.shard, compiled, year, multipliers, widths)
-    return Trial(trial.counts + active.others, trial.stable + active.others, trial.pool)
+    return Trial(trial.counts + active.others, trial.stable + active.others, trial.marginal_persons)
 
 
 def advance(

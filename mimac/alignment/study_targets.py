@@ -79,9 +79,9 @@ def _from_macro(
         mend = "Give macro fewer `variables` under [projection], or give a table as `target`"
         raise InputError(f"Macro cannot run: {macro}", mend=mend, key="alignment.target")
     through = section.population.through if section.population else None
-    carried = target_files.event_names(macro)
-    events = section.events or [name for name in carried if name not in (through, IMMIGRATION)]
-    for key, names, known in (("events", events, carried), ("by", section.by, macro.variables)):
+    included = target_files.event_names(macro)
+    events = section.events or [name for name in included if name not in (through, IMMIGRATION)]
+    for key, names, known in (("events", events, included), ("by", section.by, macro.variables)):
         if lacking := [name for name in names or () if name not in known]:
             problem = f"Macro does not carry {quoted_list(lacking)}"
             mend = "Remove it here, or add its variable to projection.variables"

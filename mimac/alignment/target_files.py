@@ -9,7 +9,7 @@ from mimac.alignment.multiplier_tables import EVENTS, POPULATION
 from mimac.alignment.targets import TargetCounts, Targets
 from mimac.core.arrays import Floats, Mask
 from mimac.core.errors import InputError
-from mimac.micro.alignment_cells import CellGrid, Cells
+from mimac.micro.alignment_cells import AlignmentCells, CellGrid
 from mimac.model.model import BASELINE, IMMIGRATION, Model
 from mimac.model.unknown_columns import refuse_other_columns
 from mimac.reading.block import Block
@@ -74,7 +74,7 @@ class _Rows:
         mend = "Use the same age groups in all of an event's rows, and take out totals"
         self.refuse(rows & (self.upper > ends), "The age group overlaps another", mend)
         grid = CellGrid(event, by, tuple(int(edge) for edge in edges), at_year_end)
-        shape = (model.stop - model.start, *Cells(model.variables, [grid]).shape(event))
+        shape = (model.stop - model.start, *AlignmentCells(model.variables, [grid]).shape(event))
         year = (self.years - first_year).astype(int)
         used = np.flatnonzero(rows & (year >= 0) & (year < shape[0]))
         index = (year, *(self.codes[name] for name in by), band)

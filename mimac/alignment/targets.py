@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from mimac.core.arrays import Floats, Integers
 from mimac.core.errors import InputError
 from mimac.macro.dense_sums import sum_onto
-from mimac.micro.alignment_cells import CellGrid, Cells, Variables
+from mimac.micro.alignment_cells import AlignmentCells, CellGrid, Variables
 from mimac.model.model import IMMIGRATION, Model
 
 NO_TARGET = -1
@@ -70,10 +70,10 @@ def from_table(
 
 
 @dataclass(frozen=True)
-class Goal:
+class YearTargets:
     """One year's targets, in simulated persons, by cell."""
 
-    targets: Integers
+    counts: Integers
     direction: Integers
     """For a population target, how one more event moves the population; 0 for other cells."""
     start: Floats
@@ -81,15 +81,15 @@ class Goal:
     pairs: tuple[Integers, ...]
     """Each two-sex event's cells, with the sex as the first axis."""
 
-    def with_two_sex_targets(self, before: Integers) -> Goal:
+    def with_two_sex_targets(self, before: Integers) -> YearTargets:
         """Give the cells of two-sex events that have no targets equal totals for both sexes."""
-        targets = self.targets.copy()
+        targets = self.counts.copy()
         for pair in self.pairs:
             free = targets[pair] == NO_TARGET
             sides = np.where(free, before[0, pair], 0)
             agreed = _equal_sides(sides, _harmonic_mean(sides, self.start[pair]))
             targets[pair] = np.where(free, agreed, targets[pair])
-        return replace(self, targets=targets)
+        return replace(self, counts=targets)
 
     def measured(self, counts: Integers) -> Integers:
         """Each cell's events, or its population where that is what the target counts."""
@@ -97,8 +97,8 @@ class Goal:
 
     def miss(self, counts: Integers) -> Integers:
         """How many more events each cell needs. No cell can lose more events than it has."""
-        needed = (self.targets - self.measured(counts)) * np.where(self.direction < 0, -1, 1)
-        return np.where(self.targets == NO_TARGET, 0, np.maximum(needed, -counts[0]))
+        needed = (self.counts - self.measured(counts)) * np.where(self.direction < 0, -1, 1)
+        return np.where(self.counts == NO_TARGET, 0, np.maximum(needed, -counts[0]))
 
     def accepts(self, miss: Integers) -> bool:
         """Whether each cell is within one, and the two sexes are exact."""
@@ -123,7 +123,7 @@ def _equal_sides(sides: NDArray[Any], each: float) -> Integers:
 
 
 class Targets:
-    """The cells of a model's aligned events, and each year's goal.
+    """The cells of a model's aligned events, and each year's targets.
 
     `kept` holds multipliers by year that apply in the cells without a target.
     """
@@ -141,7 +141,7 @@ class Targets:
         two_sex = {event.name: event.two_sex for event in model.events if event.two_sex}
         grids = {part.grid.event: part.grid for part in target_counts}
         grids |= {e: CellGrid(e, (sex,), (0,)) for e, sex in two_sex.items() if e not in grids}
-        self.cells = Cells(model.variables, list(grids.values()))
+        self.cells = AlignmentCells(model.variables, list(grids.values()))
         self.pairs = {}
         for event, sex in two_sex.items():
             if sex not in grids[event].by:
@@ -161,7 +161,7 @@ class Targets:
         blank = [replace(part, counts=part.counts * np.nan) for part in self.target_counts]
         return Targets(model, blank, self.scale, multipliers)
 
-    def goal(self, year: int) -> Goal:
+    def for_year(self, year: int) -> YearTargets:
         """The targets of one calendar year."""
         cells = self.cells
         real, direction = np.full(cells.size, np.nan), np.zeros(cells.size, np.int64)
@@ -182,4 +182,4 @@ class Targets:
         start = np.ones(cells.size)
         kept = self.kept.get(year, start)
         start[: len(kept)] = kept
-        return Goal(targets, direction, start, tuple(self.pairs.values()))
+        return YearTargets(targets, direction, start, tuple(self.pairs.values()))

@@ -26,13 +26,13 @@ class Trial:
     counts: Integers
     stable: Integers
     """The part of `counts` that no multipliers within the widths would change."""
-    pool: Shard
+    marginal_persons: Shard
     """The marginal persons, as they were on 1 January or on arrival."""
 
     @property
-    def pool_size(self) -> int:
-        """The residents and immigrants in the pool."""
-        return self.pool.residents.size + self.pool.immigrants.persons.size
+    def marginal_count(self) -> int:
+        """The number of marginal residents and immigrants."""
+        return self.marginal_persons.residents.size + self.marginal_persons.immigrants.persons.size
 
 
 def run_trial(
@@ -50,11 +50,11 @@ def run_trial(
         counts += _count_separately(outcome, compiled, marginal)
         residents.append(marginal[: outcome.residents])
         immigrants.append(candidates)
-    pool = Shard(
+    marginal_persons = Shard(
         shard.residents.take(np.flatnonzero(np.concatenate(residents))),
         shard.immigrants.take(np.flatnonzero(np.concatenate(immigrants))),
     )
-    return Trial(counts.sum(axis=0), counts[0], pool)
+    return Trial(counts.sum(axis=0), counts[0], marginal_persons)
 
 
 def _marginal(outcome: YearOutcome) -> tuple[Mask, Mask]:
@@ -75,7 +75,7 @@ def count_cells(outcome: YearOutcome, compiled: CompiledModel) -> Integers:
 
 def merge_trials(trials: Sequence[Trial]) -> Trial:
     """The trial of all shards together."""
-    residents, immigrants = zip(*(part.pool for part in trials), strict=True)
+    residents, immigrants = zip(*(part.marginal_persons for part in trials), strict=True)
     return Trial(
         np.sum([part.counts for part in trials], axis=0),
         np.sum([part.stable for part in trials], axis=0),

@@ -10,7 +10,7 @@ from typing import Any, Literal, TypeVar
 import pandas as pd
 
 from mimac.api.argument_types import Edges, Keys, Label, Labels, Table
-from mimac.api.keywords import given_keys, takes_keys
+from mimac.api.keywords import given_keys, refuse_history_keys, takes_keys
 from mimac.core.errors import InputError
 from mimac.estimators.aalen_johansen import Transitions, transition_probabilities
 from mimac.estimators.episode_selection import require_layout, select_episodes
@@ -356,6 +356,7 @@ def turnbull(
     if times is None:
         return turnbull_from_histories(*_read(sections.Turnbull, locals()))
     keys = given_keys(locals(), sections.Turnbull, Histories)
+    refuse_history_keys(keys, sections.Turnbull, sections.Intervals)
     reading = {name: keys.pop(name) for name in sections.Intervals.model_fields if name in keys}
     section = section_of(sections.Turnbull, keys | {"times": reading | {"file": times}})
     assert section.times is not None
@@ -525,7 +526,7 @@ def long_period_table(
     return long_period_tables(*_read(sections.LongPeriod, locals()), seed=seed)
 
 
-@takes_keys(sections.Sequences, Histories)
+@takes_keys(sections.Sequences, Histories, refused={"ages": "Pass it to `occupancy`"})
 def sequences(
     histories: Table,
     *,
@@ -597,7 +598,7 @@ def sequences(
     return frequent_paths(*_read(sections.Sequences, locals()))
 
 
-@takes_keys(sections.Sequences, Histories)
+@takes_keys(sections.Sequences, Histories, refused={"top": "Pass it to `sequences`"})
 def occupancy(
     histories: Table,
     *,

@@ -29,13 +29,13 @@ def takes_keys(
 ) -> Callable[[Callable[P, R]], Callable[P, R]]:
     """Decorate a function whose keywords are the keys of these sections.
 
-    The function receives None for each key that the caller left out, whatever default its
-    signature shows. So the section supplies the default, and knows which keys were given.
+    The function receives None for each key that the caller left out or gave its default. So the
+    section supplies the default, and knows which keys were changed.
     Callers may spell a key as the study file does, such as `to` for `destination`. Keys that the
     docstring does not describe get the section's description.
 
     `not_keys` are parameters that only share a key's name. `ignored` keywords are accepted and
-    have no effect. `refused` has, for each key that only a study takes, what to do instead.
+    have no effect. `refused` has, for each key that this function cannot take, what to do instead.
     """
     fields = {name: field for kind in sections[::-1] for name, field in kind.model_fields.items()}
     # With the file among them, a study's whole `[histories]` can be passed as keywords.
@@ -45,7 +45,8 @@ def takes_keys(
         parameters = inspect.signature(function).parameters
         keys = {name: fields[name] for name in parameters if name in fields.keys() - not_keys}
         aliases = {field.alias: name for name, field in keys.items() if field.alias}
-        left_out: dict[str, Any] = dict.fromkeys(keys.keys() & (function.__kwdefaults__ or {}))
+        keyword_defaults = function.__kwdefaults__ or {}
+        defaults = {name: keyword_defaults[name] for name in keys if name in keyword_defaults}
 
         @functools.wraps(function)
         def call(*arguments: Any, **keywords: Any) -> R:
@@ -56,11 +57,11 @@ def takes_keys(
                     if value is not None and name not in ignored:
                         _refuse(name, value, parameters, refused)
                 elif given.get(name) is None:
-                    given[name] = value
+                    given[name] = None if _is_default(value, defaults.get(name)) else value
                 elif value is not None:
                     problem = f"`{name}` and `{keys[name].alias}` are the same key"
                     raise InputError(problem, mend="Give one of them", key=name)
-            return function(*arguments, **(left_out | given))
+            return function(*arguments, **(dict.fromkeys(defaults) | given))
 
         if function.__doc__:  # `python -OO` removes docstrings.
             call.__doc__ = _with_keys_described(function.__doc__, keys, parameters)
@@ -75,10 +76,21 @@ def given_keys(arguments: Mapping[str, Any], *sections: type[Section]) -> dict[s
     return {name: value for name, value in arguments.items() if name in names and value is not None}
 
 
+def refuse_history_keys(keys: Iterable[str], *sections: type[Section]) -> None:
+    """In a call without histories, refuse the keys that none of these sections has."""
+    for name in keys:
+        if not any(name in section.model_fields for section in sections):
+            raise InputError("This key applies only to histories", mend="Remove it", key=name)
+
+
 def warn_caller(messages: Iterable[str]) -> None:
     """Issue warnings that point to the line which called a decorated function."""
     for message in messages:
         warnings.warn(message, MimacWarning, stacklevel=4)
+
+
+def _is_default(value: object, default: object) -> bool:
+    return type(value) is type(default) and value == default
 
 
 def _refuse(name: str, value: Any, known: Collection[str], refused: Mapping[str, str]) -> None:
@@ -87,7 +99,7 @@ def _refuse(name: str, value: Any, known: Collection[str], refused: Mapping[str,
         mend = f"Did you mean {near[0]!r}?" if near else f"The keys here are {', '.join(known)}"
         raise InputError(f"Unknown key {name!r}", mend=mend, key=name)
     if not isinstance(value, dict) or value:  # An empty dict asks for nothing.
-        raise InputError("Only a study takes this key", mend=refused[name], key=name)
+        raise InputError("This function does not take this key", mend=refused[name], key=name)
 
 
 def _with_keys_described(

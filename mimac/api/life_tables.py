@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from mimac.api.argument_types import Array, Edges, Keys, Label, Labels, Table
-from mimac.api.keywords import given_keys, takes_keys
+from mimac.api.keywords import given_keys, refuse_history_keys, takes_keys
 from mimac.core.errors import InputError
 from mimac.lifetable import actuarial_inputs
 from mimac.lifetable.actuarial import actuarial_cubes, actuarial_tables
@@ -175,6 +175,8 @@ def actuarial_table(
         raise InputError("It is not clear what to build the table on", mend=mend)
     if outside and rates is None:
         raise InputError("`outside` needs `rates`", mend="Remove it", key="outside")
+    if histories is None:
+        refuse_history_keys(keys, Actuarial)
     if histories is not None:
         settings, reading = split_keys(Actuarial, keys)
         built_on = actuarial_inputs.from_histories(dated_source(histories, reading), settings, None)
@@ -183,10 +185,14 @@ def actuarial_table(
         built_on = actuarial_inputs.from_cube(
             _cube(rates).drop_vars("draws", errors="ignore"), settings
         )
+    elif rates is not None:
+        table = _table(rates, outside)
+        settings = section_of(Actuarial, keys | {"rates": table})
+        built_on = actuarial_inputs.from_rate_table(table, settings)
     else:
-        table = {} if rates is None else {"rates": _table(rates, outside)}
-        settings = section_of(Actuarial, keys | table)
-        built_on = actuarial_inputs.from_file(settings)
+        settings = section_of(Actuarial, keys)
+        assert settings.counts is not None
+        built_on = actuarial_inputs.from_counts(settings.counts, settings)
     return actuarial_tables(actuarial_cubes(built_on, settings))
 
 

@@ -17,7 +17,7 @@ from mimac.core.errors import InputError
 from mimac.histories.in_memory import histories_from_frame
 from mimac.lifetable.multistate import multistate_tables
 from mimac.rates.occurrence_exposure import rate_table
-from mimac.report import drawing
+from mimac.report import canvas
 from mimac.report.chart import Chart, NothingToDraw
 from mimac.report.charts import (
     life_paths,
@@ -382,7 +382,7 @@ def _plot(
 
 def _draw(name: str, make_chart: Callable[[], Chart]) -> Figure:
     try:
-        return drawing.figure(make_chart())
+        return canvas.figure(make_chart())
     except NothingToDraw as reason:
         mend = "Check the arguments, and that the study has the section that makes it"
         raise InputError(f"There is no figure `{name}`: {reason}", mend=mend) from None

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 
 import xarray as xr
 
-from mimac.api.argument_types import Keys, Label, Labels, Table
+from mimac.api.argument_types import Keys, Labels, Table
 from mimac.api.keywords import given_keys, takes_keys, warn_caller
 from mimac.core.errors import InputError
 from mimac.orchestration.launch import launch
@@ -23,16 +23,16 @@ from mimac.study.source import dotted
 def project(
     population: Table | Keys,
     *,
-    events: Mapping[str, Keys],
+    events: Mapping[str, object],
     start: int,
     stop: int,
-    variables: Mapping[str, Sequence[Label]] = {},
+    variables: Mapping[str, Labels] = {},
     impossible: Sequence[Mapping[str, Labels]] = (),
     immigration: Table | Keys | None = None,
     net_migration: Table | Keys | None = None,
     by: Labels | None = None,
     macro_variables: Labels | None = None,
-    scenarios: Mapping[str, Keys] = {},
+    scenarios: Mapping[str, object] = {},
     indicators: Keys | None = None,
     simulation: Keys | None = None,
     alignment: Keys | None = None,

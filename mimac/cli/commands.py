@@ -70,9 +70,9 @@ def export(options: Namespace) -> None:
     """Write a run's workbook, or a study's histories in one of R's layouts."""
     from mimac.core import files
     from mimac.core.errors import InputError
-    from mimac.core.failure import without_secrets
+    from mimac.core.failure import redact_text
 
-    url, shown = files.locate(options.out), without_secrets(options.out)
+    url, shown = files.locate(options.out), redact_text(options.out)
     if files.exists(url) and not options.force:
         raise InputError("It exists already", mend="Add --force to replace it", file=shown)
     if options.to != "excel":

@@ -141,14 +141,14 @@ def _report(error: Exception, out: str | None) -> int:
     import traceback
 
     from mimac.core.errors import InputError
-    from mimac.core.failure import FAILURE_FILE, describe_failure, is_expected, without_secrets
+    from mimac.core.failure import FAILURE_FILE, describe_failure, is_expected, redact_text
     from mimac.core.files import exists, locate
     from mimac.orchestration.terminal import printable
 
     message = describe_failure(error)
     if not is_expected(error):
         if out is not None and exists(f"{locate(out)}/{FAILURE_FILE}"):
-            file = f"{without_secrets(out)}/{FAILURE_FILE}"
+            file = f"{redact_text(out)}/{FAILURE_FILE}"
             message += f" The traceback, which may quote data, is in {file}."
         else:
             traceback.print_tb(error.__traceback__)

@@ -19,7 +19,7 @@ from distributed import Client, LocalCluster, Security
 from mimac.cluster import dask_internals
 from mimac.core import files
 from mimac.core.errors import InputError
-from mimac.core.failure import RunError, without_secrets
+from mimac.core.failure import RunError, redact_text
 from mimac.store.manifest import WORK_FOLDER
 from mimac.study.cluster import Cluster
 
@@ -143,7 +143,7 @@ def _scheduler_client(section: Cluster) -> Client:
         return Client(section.address, security=security, timeout=timeout, set_as_default=False)
     except OSError as error:
         raise RunError(
-            f"Could not connect to the scheduler at {without_secrets(str(section.address))}: "
+            f"Could not connect to the scheduler at {redact_text(str(section.address))}: "
             "check its address, and its certificates if it uses TLS.",
             passing=True,
         ) from error

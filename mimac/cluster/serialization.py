@@ -89,10 +89,11 @@ def _picklable(error: Exception) -> Exception:
     return picklable
 
 
-def build_mismatch(who: str, theirs: str, ours: str = BUILD) -> RunError:
+def build_mismatch(who: str, other_build: str, this_build: str = BUILD) -> RunError:
     """The error for a process that runs another build of mimac."""
     return RunError(
-        f"{who} has mimac {theirs}, but this run has {ours}: install the same version on both."
+        f"{who} has mimac {other_build}, but this run has {this_build}: "
+        "install the same version on both."
     )
 
 

@@ -22,7 +22,7 @@ from mimac.cluster import dask_internals, serialization
 from mimac.cluster.connect import connect, job_folder
 from mimac.cluster.runner import ClusterListener
 from mimac.core import files
-from mimac.core.failure import RunError, without_secrets
+from mimac.core.failure import RunError, redact_text
 from mimac.store.manifest import WORK_FOLDER
 from mimac.study.cluster import Cluster
 
@@ -175,15 +175,15 @@ class Session:
         builds = self._client.run(pkgutil.resolve_name, _BUILD, on_error="return")
         for address, build in builds.items():
             if build != serialization.BUILD and not isinstance(build, OSError):
-                theirs = build if isinstance(build, str) else "missing"
-                raise serialization.build_mismatch(f"The worker at {address}", theirs)
+                other_build = build if isinstance(build, str) else "missing"
+                raise serialization.build_mismatch(f"The worker at {address}", other_build)
         marker = f"{self._out}/{WORK_FOLDER}/reach-{uuid.uuid4().hex}"
         files.write_bytes(marker, b"")
         try:
             checks = [self.submit(files.exists, (marker,), address) for address in self._addresses]
             if not all(self.gather(checks)):
                 raise RunError(
-                    f"The workers cannot reach {without_secrets(self._out)}: "
+                    f"The workers cannot reach {redact_text(self._out)}: "
                     "put the run's folder and its inputs on a shared disk or in an object store."
                 )
         finally:

@@ -5,7 +5,7 @@ from html import escape
 import pandas as pd
 
 
-class Frames:
+class FrameDisplay:
     """Shows each of its frames under the name of the attribute that holds it."""
 
     def _repr_html_(self) -> str:

@@ -26,7 +26,7 @@ class RunError(Exception):
         self.passing = passing
 
 
-def without_secrets(text: str) -> str:
+def redact_text(text: str) -> str:
     """The text without any URL's password or signed query."""
     return _SECRETS.sub("", text) if "://" in text else text
 
@@ -51,14 +51,14 @@ def describe_failure(error: BaseException) -> str:
     The text of an unexpected error is left out, since it may quote a person's record.
     """
     if isinstance(error, InputError | RunError):
-        return without_secrets(str(error))
+        return redact_text(str(error))
     if isinstance(error, MemoryError):
         return "The machine ran out of memory: `mimac check` estimates how much the study needs."
     if is_expected(error):
         reason = getattr(error, "strerror", None) or str(error) or type(error).__name__
         file = getattr(error, "filename", None)
         reason = reason.splitlines()[0].rstrip(".")
-        return without_secrets(f"Reading or writing {file or 'a file'} failed: {reason}.")
+        return redact_text(f"Reading or writing {file or 'a file'} failed: {reason}.")
     return f"mimac met an unexpected {type(error).__name__}{_source_line(error)}."
 
 

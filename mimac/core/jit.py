@@ -9,8 +9,8 @@ import numba
 import numpy as np
 
 from mimac.core import numba_internals as internals
+from mimac.core.cache_folder import machine_cache
 from mimac.core.fingerprint import module_fingerprint
-from mimac.core.machine import machine_cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 

@@ -37,4 +37,4 @@ class Additive:
 
     def __add__(self, other: Self) -> Self:
         fields = zip(vars(self).values(), vars(other).values(), strict=True)
-        return type(self)(*(mine + theirs for mine, theirs in fields))
+        return type(self)(*(left + right for left, right in fields))

@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 
 from mimac.core import ticks
-from mimac.core.display import Frames
+from mimac.core.display import FrameDisplay
 from mimac.core.errors import InputError
 from mimac.core.limits import CUBE_CELLS, require_within
 from mimac.core.sentences import Confidential
 from mimac.estimators.interval_columns import with_interval
 from mimac.estimators.product_integral import Jumps, OriginRow, product_row
 from mimac.estimators.risk_changes import Changes, GroupChanges, combine, count_changes, moves_seen
-from mimac.estimators.risk_sets import RiskSet, Window, as_tick, left_out_reason
+from mimac.estimators.risk_sets import RiskSet, RiskWindow, as_tick, left_out_reason
 from mimac.estimators.stays import INSTANTS, moves_only, stays_of
 from mimac.estimators.strata import (
     NOBODY_AT_RISK,
@@ -42,7 +42,7 @@ EXTINCT = "everybody at risk is absorbed before others enter, so the estimates r
 
 
 @dataclass(frozen=True)
-class Transitions(Frames):
+class Transitions(FrameDisplay):
     """The Aalen-Johansen estimates."""
 
     probabilities: pd.DataFrame
@@ -98,7 +98,7 @@ class _Sample:
     """Some persons' risk sets and events, from which any origin's probabilities follow."""
 
     def __init__(self, changes: Changes, origins: Sequence[int], section: AalenJohansen) -> None:
-        self.window, origin = Window.from_changes(changes, section), changes.origin
+        self.window, origin = RiskWindow.from_changes(changes, section), changes.origin
         by_origin = ((state, changes.take(origin == state)) for state in origins)
         self.risk = {state: RiskSet.from_changes(part) for state, part in by_origin}
         self.events = self.window.events

@@ -10,9 +10,9 @@ from mimac.core.arrays import Mask
 from mimac.estimators.grouped_sums import RowArrays, Sums, add_up, sum_by_columns, weight_powers
 from mimac.estimators.strata import Strata
 from mimac.histories.adjacent_rows import follows_on, run_starts
-from mimac.histories.episodes import Coded, Episodes
+from mimac.histories.episodes import CodedColumn, Episodes
 from mimac.rates.episode_source import weights_of
-from mimac.rates.grid import FOREVER
+from mimac.rates.grid import MAX_TICK
 from mimac.reading.block import Block
 from mimac.reading.labels import merge_labels
 from mimac.reading.table import Piece, Table, open_table
@@ -25,7 +25,7 @@ NO_ENTRY = -1
 class CensoredTimes(RowArrays):
     """Distinct observations in ticks: entry <= lower <= upper <= cutoff.
 
-    `upper` is `FOREVER` when the event was not seen, and `cutoff` when there is none.
+    `upper` is `MAX_TICK` when the event was not seen, and `cutoff` when there is none.
     """
 
     stratum: np.ndarray
@@ -58,9 +58,9 @@ def times_from_episodes(
     # Someone seen at a wave in a state that is not at risk entered it at an unknown date.
     dated = ~np.bool_(panel) | (exact[destination] & ended)
     dated |= np.append(risk_states, False)[destination]
-    lower, upper = np.where(dated, stop[last], start[last]), np.where(ended, stop[last], FOREVER)
+    lower, upper = np.where(dated, stop[last], start[last]), np.where(ended, stop[last], MAX_TICK)
     stratum = strata.codes(episodes.attributes, len(episodes))[first]
-    columns = (stratum, start[first], lower, upper, np.full(len(first), FOREVER))
+    columns = (stratum, start[first], lower, upper, np.full(len(first), MAX_TICK))
     return _distinct(columns, weights_of(episodes)[first])
 
 
@@ -80,7 +80,7 @@ def read_times(
 ) -> tuple[Strata, Sums]:
     """One piece's observations, with strata from the categories that occur in it."""
     block = piece.read(columns)
-    attributes = {name: Coded(*block.categories(name, optional=True)) for name in by}
+    attributes = {name: CodedColumn(*block.categories(name, optional=True)) for name in by}
     strata = Strata({name: tuple(coded.labels) for name, coded in attributes.items()})
     weight = np.ones(len(block)) if source.weight is None else block.numbers(source.weight)
     _refuse(block, weight < 0, "The weight is negative", "Give weights of zero or more")
@@ -117,7 +117,7 @@ def _bounds(block: Block, columns: list[str]) -> tuple[np.ndarray, ...]:
         _refuse(block, given & (tick < 0), f"`{name}` is negative", mend)
         return np.where(given, tick, missing)
 
-    entry, cutoff = time("entry", NO_ENTRY), time("cutoff", FOREVER)
+    entry, cutoff = time("entry", NO_ENTRY), time("cutoff", MAX_TICK)
     if columns[0] == "age":
         age, status = time("age", 0), block.numbers("status")
         mend = "Write 1 where the event has happened, and 0 where it has not"

@@ -4,12 +4,20 @@ from mimac.core.arrays import Mask
 from mimac.core.errors import InputError
 from mimac.rates.episode_source import EpisodeSource, require_dates
 from mimac.rates.states_at_risk import event_states
-from mimac.study.estimators import Curve, Dated, Estimator, KaplanMeier, LongPeriod, Panel, Turnbull
+from mimac.study.estimators import (
+    Curve,
+    DatedEstimator,
+    Estimator,
+    KaplanMeier,
+    LongPeriod,
+    Panel,
+    Turnbull,
+)
 
 
 def require_layout(section: Estimator, layout: str | None, key: str | None = None) -> None:
     """Refuse panel waves where exact dates are needed, and the reverse."""
-    if isinstance(section, Dated):
+    if isinstance(section, DatedEstimator):
         require_dates(layout, key)
     if layout != "panel" and isinstance(section, Panel):
         mend = 'Set layout = "panel" if they are waves; otherwise use [estimate]'
@@ -28,7 +36,7 @@ def select_episodes(source: EpisodeSource, section: Estimator) -> EpisodeSource:
         variable=section.variable,
         attributes=section.by,
         durations=durations,
-        window=section.window if isinstance(section, Dated) else None,
+        window=section.window if isinstance(section, DatedEstimator) else None,
         boundary="right",
     )
 

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from mimac.core import ticks
-from mimac.core.display import Frames
+from mimac.core.display import FrameDisplay
 from mimac.estimators.episode_selection import single_event
 from mimac.estimators.interval_columns import with_interval
 from mimac.estimators.risk_changes import GroupChanges, combine, count_changes, weighted
-from mimac.estimators.risk_sets import Hazards, Window, left_out_reason, step_values
+from mimac.estimators.risk_sets import Hazards, RiskWindow, left_out_reason, step_values
 from mimac.estimators.stays import INSTANTS, stays_of
 from mimac.estimators.strata import Columns, Strata, StratumWarnings, Warn
 from mimac.histories.episodes import CENSORED, Episodes
@@ -20,7 +20,7 @@ from mimac.study.estimators import KaplanMeier
 
 
 @dataclass(frozen=True)
-class Survival(Frames):
+class Survival(FrameDisplay):
     """The Kaplan-Meier estimates."""
 
     curve: pd.DataFrame
@@ -38,7 +38,7 @@ def survival_curves(source: EpisodeSource, section: KaplanMeier) -> Survival:
     warnings.left_out(counted.left_out, left_out_reason(section))
     curves, summaries = [], []
     for stratum in range(len(strata)):
-        window = Window.from_changes(counted[stratum], section)
+        window = RiskWindow.from_changes(counted[stratum], section)
         curve = ProductLimit(window, partial(warnings.add, stratum))
         curves.append((stratum, _curve(curve, section)))
         summaries.append((stratum, _summary(curve, section)))
@@ -64,7 +64,7 @@ def _count(
 class ProductLimit:
     """The survival function in a window that has one state at risk and one event."""
 
-    def __init__(self, window: Window, warn: Warn) -> None:
+    def __init__(self, window: RiskWindow, warn: Warn) -> None:
         self.window, self.warn, self.events = window, warn, window.events
         hazards = Hazards.from_events(self.events, window.risk.at(self.events.instant))
         self.tick = self.events.instant // INSTANTS

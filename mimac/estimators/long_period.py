@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mimac.core import ticks
-from mimac.core.display import Frames
+from mimac.core.display import FrameDisplay
 from mimac.core.limits import CUBE_CELLS, require_within
 from mimac.estimators.extended_kaplan_meier import (
     NodeGrid,
@@ -35,7 +35,7 @@ TOO_FEW = "so few are followed that many resamples have no value, and some inter
 
 
 @dataclass(frozen=True)
-class LongPeriodTable(Frames):
+class LongPeriodTable(FrameDisplay):
     """Both life tables, labelled in the column `method`, and the check of the Markov property."""
 
     expectancies: pd.DataFrame

@@ -12,7 +12,7 @@ from scipy.special import chdtrc
 from mimac.estimators.interval_columns import with_interval
 from mimac.estimators.strata import Columns, Strata, StratumWarnings
 from mimac.histories.adjacent_rows import follows_on
-from mimac.histories.episodes import Coded, Episodes
+from mimac.histories.episodes import CodedColumn, Episodes
 from mimac.rates.episode_source import EpisodeSource
 from mimac.rates.grid import Grid
 from mimac.rates.rate_intervals import divide
@@ -62,7 +62,7 @@ _NO_ROWS: Columns = {
 
 
 def _tally(episodes: Episodes, grids: list[Grid]) -> list[Tally]:
-    earlier = Coded(_earlier_state(episodes), (*episodes.states, NOT_SEEN))
+    earlier = CodedColumn(_earlier_state(episodes), (*episodes.states, NOT_SEEN))
     marked = replace(episodes, attributes={**episodes.attributes, EARLIER: earlier})
     return [tally(marked, grid) for grid in grids]
 

@@ -14,7 +14,7 @@ from mimac.estimators.risk_sets import (
     CARRIED,
     Hazards,
     RiskSet,
-    Window,
+    RiskWindow,
     left_out_reason,
     step_values,
 )
@@ -22,7 +22,7 @@ from mimac.estimators.stays import stays_of
 from mimac.estimators.strata import Columns, Strata, StratumWarnings, Warn, labelled, with_subject
 from mimac.histories.episodes import Episodes
 from mimac.rates.episode_source import EpisodeSource
-from mimac.rates.grid import FOREVER
+from mimac.rates.grid import MAX_TICK
 from mimac.rates.states_at_risk import state_mask
 from mimac.study.estimators import NelsonAalen
 
@@ -63,12 +63,12 @@ def _curves(
     interval = partial(with_interval, level=section.level, scale=section.interval, maximum=np.inf)
     unobserved, _ = RiskSet.from_changes(changes).empty_spans()
     for origin in np.flatnonzero(moves.any(axis=1)):
-        window = Window.from_changes(changes.take(changes.origin == origin), section)
+        window = RiskWindow.from_changes(changes.take(changes.origin == origin), section)
         tick = window.report_ticks(window.exits)
         warn_of_origin = with_subject(warn, f"from {states[origin]}")
         # A state may be empty for a time. Only a time with nobody in any state ends the curve.
         gaps = unobserved[(unobserved >= window.start) & (unobserved < window.end)]
-        known = window.known(tick, warn_of_origin, gap=int(gaps.min(initial=FOREVER)))
+        known = window.known(tick, warn_of_origin, gap=int(gaps.min(initial=MAX_TICK)))
         if (tick[known] > window.gap).any():
             warn_of_origin(CARRIED, window.place(window.gap))
         for destination in np.flatnonzero(moves[origin]):

@@ -10,13 +10,13 @@ import pandas as pd
 import xarray as xr
 
 from mimac.core import ticks
-from mimac.core.display import Frames
+from mimac.core.display import FrameDisplay
 from mimac.core.draws import stream
 from mimac.core.limits import CUBE_CELLS, require_within
 from mimac.core.parts import InProcess, Parts
 from mimac.estimators.grouped_sums import add_up
 from mimac.estimators.panel_fit import PairMeans, PanelFit, fit_rates
-from mimac.estimators.panel_likelihood import ExpectedSums, Process, expected_sums
+from mimac.estimators.panel_likelihood import ExpectedSums, PanelProcess, expected_sums
 from mimac.estimators.panel_moves import process_of
 from mimac.estimators.strata import NOBODY_AT_RISK, Columns, Strata, StratumWarnings, Warn, labelled
 from mimac.estimators.wave_pairs import WavePairs, pair_totals, wave_pairs
@@ -37,7 +37,7 @@ NOT_CONVERGED = (
 
 
 @dataclass(frozen=True)
-class PanelRates(Frames):
+class PanelRates(FrameDisplay):
     """Rates estimated from panel waves."""
 
     table: pd.DataFrame
@@ -99,7 +99,7 @@ def fit_panel(source: EpisodeSource, section: Panel) -> PanelRates:
 def _fit(
     waves: Parts,
     stratum: int,
-    process: Process,
+    process: PanelProcess,
     totals: np.ndarray,
     section: Panel,
     states: tuple[str, ...],
@@ -126,7 +126,7 @@ def _fit(
     return fit
 
 
-def _rows(fit: PanelFit, process: Process, states: tuple[str, ...], section: Panel) -> Columns:
+def _rows(fit: PanelFit, process: PanelProcess, states: tuple[str, ...], section: Panel) -> Columns:
     bands, moves = fit.rates.shape
     rate, log_se = fit.rates.ravel(), np.linalg.norm(fit.root, axis=-1).ravel()
     log_se = np.where(rate > 0, log_se, np.nan)
@@ -153,7 +153,11 @@ def _summary(fit: PanelFit, pairs: float) -> Columns:
 
 
 def _cube(
-    fits: list[PanelFit], process: Process, strata: Strata, states: tuple[str, ...], section: Panel
+    fits: list[PanelFit],
+    process: PanelProcess,
+    strata: Strata,
+    states: tuple[str, ...],
+    section: Panel,
 ) -> xr.Dataset:
     rate = np.zeros((len(fits), len(section.ages) - 1, len(states), len(states)))
     rate[..., process.origin, process.destination] = [fit.rates for fit in fits]

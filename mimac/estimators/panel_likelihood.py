@@ -22,7 +22,7 @@ _MIN_LIKELIHOOD = 1e-290
 
 
 @dataclass(frozen=True)
-class Process:
+class PanelProcess:
     """The moves that can happen. The last band continues past its upper edge."""
 
     edges: np.ndarray
@@ -49,7 +49,7 @@ class ExpectedSums(Additive):
 
 
 def expected_sums(
-    waves: WavePairs, stratum: int, process: Process, rates: np.ndarray, second_order: bool
+    waves: WavePairs, stratum: int, process: PanelProcess, rates: np.ndarray, second_order: bool
 ) -> ExpectedSums:
     """One piece's sums at `rates` [band, move], with the two matrices if `second_order`."""
     selected, states = waves.in_stratum(stratum), len(process.exact)

@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import shortest_path
 from mimac.core import ticks
 from mimac.core.errors import InputError
 from mimac.core.limits import require_within
-from mimac.estimators.panel_likelihood import Process
+from mimac.estimators.panel_likelihood import PanelProcess
 from mimac.estimators.wave_pairs import PairTotals
 from mimac.rates.states_at_risk import state_mask
 from mimac.study.estimators import Panel
@@ -15,7 +15,7 @@ MAX_RATES = 3_000
 MOVES_KEY = "panel.moves"
 
 
-def process_of(totals: PairTotals, states: tuple[str, ...], section: Panel) -> Process:
+def process_of(totals: PairTotals, states: tuple[str, ...], section: Panel) -> PanelProcess:
     """The process that `section` describes. Refuses one under which some waves are impossible."""
     observed = (totals.pairs[:, :-1] > 0) & ~np.eye(len(states), dtype=bool)
     allowed = observed if section.moves is None else _listed(section.moves, states)
@@ -32,7 +32,7 @@ def process_of(totals: PairTotals, states: tuple[str, ...], section: Panel) -> P
     rates = int(allowed.sum()) * (len(section.ages) - 1)
     require_within(rates, MAX_RATES, "rates", mend="Use wider bands", key="panel.ages")
     origin, destination = np.nonzero(allowed)
-    return Process(ticks.from_years(section.ages), origin, destination, exact, living)
+    return PanelProcess(ticks.from_years(section.ages), origin, destination, exact, living)
 
 
 def _listed(moves: dict[str, list[str]], states: tuple[str, ...]) -> np.ndarray:

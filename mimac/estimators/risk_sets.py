@@ -14,7 +14,7 @@ from mimac.estimators.stays import INSTANTS
 from mimac.estimators.strata import NOBODY_AT_RISK, Warn
 from mimac.histories.adjacent_rows import run_starts
 from mimac.histories.episodes import CENSORED
-from mimac.rates.grid import FOREVER
+from mimac.rates.grid import MAX_TICK
 from mimac.study.estimators import Curve
 
 LATE_START = "nobody is at risk at `from_age`, so the curve starts when somebody is"
@@ -52,7 +52,7 @@ class RiskSet:
 
     def empty_spans(self) -> tuple[np.ndarray, np.ndarray]:
         """The ticks at which each time with nobody at risk begins and ends, unbounded ones too."""
-        tick = np.concatenate([[-FOREVER], self.instant // INSTANTS, [FOREVER]])
+        tick = np.concatenate([[-MAX_TICK], self.instant // INSTANTS, [MAX_TICK]])
         empty = np.flatnonzero(np.append(True, self.sums[:, 0] == 0) & (tick[1:] > tick[:-1]))
         return tick[empty], tick[empty + 1]
 
@@ -91,7 +91,7 @@ class Hazards:
 
 
 @dataclass(frozen=True)
-class Window:
+class RiskWindow:
     """A stratum's exits from `from_age` to `to_age`, and the ticks over which it is observed."""
 
     section: Curve
@@ -102,13 +102,13 @@ class Window:
     end: int
     """When the last leaves, which may be after `to_age`."""
     gap: int
-    """When the risk set first runs out before others enter it, or `FOREVER`."""
+    """When the risk set first runs out before others enter it, or `MAX_TICK`."""
 
     @classmethod
-    def from_changes(cls, changes: Changes, section: Curve) -> Window:
+    def from_changes(cls, changes: Changes, section: Curve) -> RiskWindow:
         """The window on all the states that `changes` holds."""
-        first = -FOREVER if section.from_age is None else as_tick(section.from_age)
-        last = FOREVER if section.to_age is None else as_tick(section.to_age)
+        first = -MAX_TICK if section.from_age is None else as_tick(section.from_age)
+        last = MAX_TICK if section.to_age is None else as_tick(section.to_age)
         risk, instant = RiskSet.from_changes(changes), changes.instant
         inside = (-(-instant // INSTANTS) > first) & (instant // INSTANTS <= last)
         exits = changes.take(inside & (changes.outcome != ENTRY))
@@ -117,15 +117,15 @@ class Window:
         if len(exits.key):
             # A stay of no length does not interrupt the empty span around it.
             start = min(start, exits.instant[0] // INSTANTS)
-        gaps = begins[(begins >= start) & (begins < last) & (ends < FOREVER)]
-        start = FOREVER if start > last else start
-        gap = gaps.min(initial=FOREVER)
+        gaps = begins[(begins >= start) & (begins < last) & (ends < MAX_TICK)]
+        start = MAX_TICK if start > last else start
+        gap = gaps.min(initial=MAX_TICK)
         return cls(section, exits, risk, int(start), int(begins[-1]), int(gap))
 
     @property
     def empty(self) -> bool:
         """Whether nobody is ever at risk."""
-        return self.start == FOREVER
+        return self.start == MAX_TICK
 
     @property
     def limit(self) -> int:
@@ -183,7 +183,7 @@ class Window:
         """Columns: the time, those at risk, and the events and censorings since the row before."""
         exits = self.exits.instant
         # Where only stays of no length end at a tick, the risk set is that of their instant.
-        following = np.append(exits, FOREVER)[np.searchsorted(exits, tick * INSTANTS)]
+        following = np.append(exits, MAX_TICK)[np.searchsorted(exits, tick * INSTANTS)]
         instant = np.where(following // INSTANTS == tick, following, tick * INSTANTS)
         columns = {
             self.section.clock: ticks.to_years(tick),

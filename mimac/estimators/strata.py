@@ -14,7 +14,7 @@ import pandas as pd
 from mimac.core.errors import InputError, warn
 from mimac.core.limits import CATEGORIES, require_within
 from mimac.core.sentences import Confidential, Count, Sentence, render_sentence
-from mimac.histories.episodes import Coded
+from mimac.histories.episodes import CodedColumn
 
 Columns = dict[str, Any]
 Warn = Callable[..., None]
@@ -48,7 +48,7 @@ class Strata:
     def __len__(self) -> int:
         return math.prod(self.shape)
 
-    def codes(self, attributes: Mapping[str, Coded], rows: int) -> np.ndarray:
+    def codes(self, attributes: Mapping[str, CodedColumn], rows: int) -> np.ndarray:
         """Each row's stratum, or -1 where it lacks an attribute."""
         stratum, lacking = np.zeros(rows, np.int32), np.zeros(rows, bool)
         for name, categories in self.labels.items():

@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components, laplacian
 
 from mimac.estimators.censored_times import CensoredTimes
 from mimac.estimators.grouped_sums import sum_by_columns
-from mimac.rates.grid import FOREVER
+from mimac.rates.grid import MAX_TICK
 
 MAX_ITERATIONS = 20_000
 MAX_CELLS_FOR_ERRORS = 4_000
@@ -141,7 +141,7 @@ def fit_distribution(times: CensoredTimes) -> Distribution:
         se = survival * np.sqrt(likelihood.variance(hazard, filled, known))
     shown = np.append(np.flatnonzero(filled), final)
     opens, closes = shown[np.append(True, known)], shown[np.append(known, True)]
-    complete = bool(((lower <= final) & (upper > final) & (times.upper < FOREVER)).any())
+    complete = bool(((lower <= final) & (upper > final) & (times.upper < MAX_TICK)).any())
     ends = np.maximum(-(-after[opens] // SUBTICKS), 0), until[closes] // SUBTICKS
     return Distribution(*ends, survival, se, complete, bool((entry > final).any()), converged)
 

@@ -12,7 +12,7 @@ from mimac.core.arrays import Integers
 from mimac.core.jit import kernel, no_alloc_helper, no_alloc_kernel, unsigned
 from mimac.histories.codebook import Recode
 from mimac.histories.compact_columns import FULL_RANGE, ValueRange, range_of
-from mimac.histories.raw_rows import ROW, Rows
+from mimac.histories.raw_rows import ROW, RawRows
 
 Words = NDArray[np.uint64]
 
@@ -123,10 +123,10 @@ class Unpacker:
         self._fields = np.array(fields, np.int64).reshape(len(packings), -1, 6)
         self._tables = np.concatenate(tables)
 
-    def rows(self, words: Words, starts: Integers, counts: Integers) -> Rows:
+    def rows(self, words: Words, starts: Integers, counts: Integers) -> RawRows:
         """Unpack `counts[i]` rows of each piece i, which begin at `words[starts[i]]`."""
         size, extras = counts.sum(), self._fields.shape[1] - len(_NAMES)
-        rows = Rows(np.empty(size, ROW), np.empty((size, extras), np.int64))
+        rows = RawRows(np.empty(size, ROW), np.empty((size, extras), np.int64))
         pieces = np.column_stack([starts, counts, self.widths])
         _unpack(words, pieces, self._fields, self._tables, *rows)
         return rows

@@ -15,7 +15,7 @@ from mimac.histories.bucket_episodes import BucketEpisodes, has_next_row, join_s
 from mimac.histories.codebook import Codebook
 from mimac.histories.episodes import CENSORED
 from mimac.histories.layouts import END, ENTERED, Layout, exit_mask
-from mimac.histories.raw_rows import PERSON, UNREADABLE, Rows
+from mimac.histories.raw_rows import PERSON, UNREADABLE, RawRows
 from mimac.histories.row_sort import gather, sort_by_person
 from mimac.histories.row_status import initial_status
 from mimac.reading.labels import fold
@@ -24,7 +24,7 @@ from mimac.reading.labels import fold
 class Bucket:
     """All the rows of some persons, sorted and checked, and the episodes of those with no fault."""
 
-    def __init__(self, raw: Rows, layout: Layout, codebook: Codebook) -> None:
+    def __init__(self, raw: RawRows, layout: Layout, codebook: Codebook) -> None:
         self.layout, self.section, self.codebook = layout, layout.section, codebook
         self.rows, self.order = sort_by_person(raw.records)
         self._extras = raw.extras
@@ -72,10 +72,10 @@ class Bucket:
     def _kept(self) -> Integers:
         return np.flatnonzero(self.status.outcome < rs.REMOVED)
 
-    def _from_rows(self, source_row: Any) -> BucketEpisodes:
-        rows = self.rows[source_row]
-        entered = self.extra(ENTERED, source_row)[None] if ENTERED in self.layout.extras else None
-        index = np.arange(len(self.rows))[source_row]
+    def _from_rows(self, person_row: Any) -> BucketEpisodes:
+        rows = self.rows[person_row]
+        entered = self.extra(ENTERED, person_row)[None] if ENTERED in self.layout.extras else None
+        index = np.arange(len(self.rows))[person_row]
         origin, destination = rows["origin"][None], rows["destination"][None]
         return BucketEpisodes(index, rows["start"], rows["stop"], origin, destination, entered)
 
@@ -110,7 +110,7 @@ class Bucket:
 
     def _from_log(self) -> BucketEpisodes:
         codebook, section, labels = self.codebook, self.section, self.codebook.destinations
-        log = event_logs.Log(
+        log = event_logs.EventLogRows(
             rows=self.rows,
             state=np.stack([codebook.codes(name, labels) for name in codebook.states]),
             is_exit=self._is_exit,
@@ -160,12 +160,12 @@ class Bucket:
     def _spread_ties(self, episodes: BucketEpisodes) -> BucketEpisodes:
         # A standalone log's first row is an entry into observation, and is not a tied event.
         has_time = (episodes.origin >= 0).any(axis=0) | (episodes.stop > episodes.start)
-        rows = self.rows[episodes.source_row[has_time]]
+        rows = self.rows[episodes.person_row[has_time]]
         times = episodes.start[has_time], episodes.stop[has_time]
         ties.spread(rows["person"].copy(), rows["birth"].copy(), *times, self.layout.tie_width)
         start, stop = episodes.start.copy(), episodes.stop.copy()
         start[has_time], stop[has_time] = times
-        opens = ~has_time & has_next_row(self.rows["person"][episodes.source_row])
+        opens = ~has_time & has_next_row(self.rows["person"][episodes.person_row])
         opens &= episodes.stop == np.roll(episodes.start, -1)
         start[opens] = stop[opens] = np.roll(start, -1)[opens]
         entered = episodes.entered
@@ -180,11 +180,11 @@ class Bucket:
             return episodes
         dropped = np.isin(person, np.unique(person[faulty]))
         outcome[dropped & ~faulty] = rs.SAME_PERSON
-        return episodes.take(~dropped[episodes.source_row])
+        return episodes.take(~dropped[episodes.person_row])
 
     def _from_begin_in(self, episodes: BucketEpisodes) -> BucketEpisodes:
         """Keep each person's episodes from the first one in the state `begin_in`."""
-        person = self.rows["person"][episodes.source_row]
+        person = self.rows["person"][episodes.person_row]
         index = np.arange(len(person))
         inside = episodes.origin[0] == self._state_code(self.section.begin_in)
         latest = np.maximum.accumulate(np.where(inside, index, -1))
@@ -195,7 +195,7 @@ class Bucket:
         given = MISSING if episodes.entered is None else episodes.entered
         entered = np.where(moved_in, episodes.start[None], given)
         if episodes.event is None:
-            early = np.setdiff1d(episodes.source_row[~begun], episodes.source_row[begun])
+            early = np.setdiff1d(episodes.person_row[~begun], episodes.person_row[begun])
         else:
             early = episodes.event[~begun]
         self.status.outcome[early[early >= 0]] = rs.OUTSIDE
@@ -206,6 +206,6 @@ class Bucket:
         person, outcome = self.rows["person"], self.status.outcome
         number = np.cumsum(run_starts(person)) - 1
         observed = np.zeros(len(person), bool)
-        observed[number[self.episodes.source_row[(self.episodes.origin >= 0).any(axis=0)]]] = True
+        observed[number[self.episodes.person_row[(self.episodes.origin >= 0).any(axis=0)]]] = True
         outcome[~observed[number] & (outcome < rs.REMOVED)] = rs.OUTSIDE
-        self.episodes = self.episodes.take(observed[number[self.episodes.source_row]])
+        self.episodes = self.episodes.take(observed[number[self.episodes.person_row]])

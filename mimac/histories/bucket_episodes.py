@@ -17,7 +17,7 @@ from mimac.histories.episodes import CENSORED
 class BucketEpisodes:
     """Episodes in order. `origin`, `destination` and `entered` have shape (variable, episode)."""
 
-    source_row: Integers
+    person_row: Integers
     """The index of the sorted row that has the person's id, birth and attributes."""
     start: Ticks
     stop: Ticks
@@ -58,6 +58,6 @@ def join_spells(
     destination = np.where(joined & (following != state), following, CENSORED).astype(np.int16)
     given = start if spells.entered is None else spells.entered[0, source]
     entered = np.where(np.roll(joined, 1), MISSING, np.where(given == MISSING, start, given))
-    rows = spells.source_row[source]
+    rows = spells.person_row[source]
     episodes = BucketEpisodes(rows, start, stop, state[None], destination[None], entered[None])
     return episodes.take(~is_exit[state])

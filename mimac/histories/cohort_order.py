@@ -22,10 +22,10 @@ COHORTS = 256
 def by_cohort(bucket: Bucket) -> tuple[Columns, Integers, int]:
     """The sorted columns, the number of episodes in each cohort, and the number of persons."""
     episodes, codebook = bucket.episodes, bucket.codebook
-    order, counts, persons = _cohort_order(bucket.rows, episodes.source_row)
-    source_row, columns = gather(episodes.source_row, order), {}
-    columns["person"] = gather(bucket.rows["person"].view(np.int64), source_row).view(np.uint64)
-    columns["birth"] = gather(bucket.rows["birth"], source_row)
+    order, counts, persons = _cohort_order(bucket.rows, episodes.person_row)
+    person_row, columns = gather(episodes.person_row, order), {}
+    columns["person"] = gather(bucket.rows["person"].view(np.int64), person_row).view(np.uint64)
+    columns["birth"] = gather(bucket.rows["birth"], person_row)
     columns["start"], columns["stop"] = gather(episodes.start, order), gather(episodes.stop, order)
     for index in range(len(codebook.states)):
         columns[f"origin:{index}"] = gather(episodes.origin[index], order)
@@ -34,7 +34,7 @@ def by_cohort(bucket: Bucket) -> tuple[Columns, Integers, int]:
             columns[f"entered:{index}"] = gather(episodes.entered[index], order)
     if not bucket.layout.extras:
         return columns, counts, persons
-    extras = bucket.extras(source_row)
+    extras = bucket.extras(person_row)
     if WEIGHT in extras:
         columns["weight"] = extras[WEIGHT].view(np.float64)
     for name, attribute in codebook.attributes.items():
@@ -46,21 +46,21 @@ def by_cohort(bucket: Bucket) -> tuple[Columns, Integers, int]:
 
 
 @kernel
-def _cohort_order(rows: NDArray[Any], source_row: Integers) -> tuple[Integers, Integers, int]:
+def _cohort_order(rows: NDArray[Any], person_row: Integers) -> tuple[Integers, Integers, int]:
     """The episodes in order of cohort, how many each cohort has, and the number of persons."""
-    counts, cohort = np.zeros(COHORTS, np.int64), np.empty(len(source_row), np.uint8)
+    counts, cohort = np.zeros(COHORTS, np.int64), np.empty(len(person_row), np.uint8)
     persons, before = 0, np.uint64(0)
-    for i in range(len(source_row)):
-        row = rows[np.uint64(source_row[i])]
+    for i in range(len(person_row)):
+        row = rows[np.uint64(person_row[i])]
         cohort[i] = np.uint64(row.birth) // np.uint64(YEAR) % np.uint64(COHORTS)
         counts[cohort[i]] += 1
         persons += (i == 0) | (row.person != before)
         before = row.person
-    order, places, filled = np.empty(len(source_row), np.int64), np.empty(COHORTS, np.uint64), 0
+    order, places, filled = np.empty(len(person_row), np.int64), np.empty(COHORTS, np.uint64), 0
     for year in range(COHORTS):
         places[year] = filled
         filled += counts[year]
-    for i in range(len(source_row)):
+    for i in range(len(person_row)):
         order[places[cohort[i]]] = i
         places[cohort[i]] += np.uint64(1)
     return order, counts, persons

@@ -15,7 +15,7 @@ CENSORED = -1
 
 
 @dataclass(frozen=True)
-class Coded:
+class CodedColumn:
     """A categorical column. Its labels are the same in every partition; -1 is missing."""
 
     codes: NDArray[np.int32]
@@ -39,7 +39,7 @@ class Episodes:
     entered: Ticks | None = None
     """When the origin was entered, or `ticks.MISSING` where unknown. Loaded on request."""
     weight: NDArray[np.float64] | None = None
-    attributes: Mapping[str, Coded] = field(default_factory=dict)
+    attributes: Mapping[str, CodedColumn] = field(default_factory=dict)
     """Categorical columns, and the values of the other changing variables during the episode."""
     numbers: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)
     """Columns loaded as numbers."""
@@ -50,6 +50,8 @@ class Episodes:
     def take(self, rows: NDArray[Any]) -> Episodes:
         """Some of the episodes, by a mask or by indices."""
         arrays = {name: a[rows] for name, a in vars(self).items() if isinstance(a, np.ndarray)}
-        attributes = {name: Coded(c.codes[rows], c.labels) for name, c in self.attributes.items()}
+        attributes = {
+            name: CodedColumn(c.codes[rows], c.labels) for name, c in self.attributes.items()
+        }
         numbers = {name: values[rows] for name, values in self.numbers.items()}
         return replace(self, **arrays, attributes=attributes, numbers=numbers)

@@ -17,7 +17,7 @@ from mimac.histories.row_status import RowStatus, record_fault
 Codes = NDArray[np.int16]
 
 
-class Log(NamedTuple):
+class EventLogRows(NamedTuple):
     """A bucket's rows, sorted by person and date, with tables that code them by variable."""
 
     rows: NDArray[Any]
@@ -38,7 +38,7 @@ class _Output(NamedTuple):
     """The arrays of `BucketEpisodes` for a kernel to fill. `size[0]` counts those filled."""
 
     size: Integers
-    source_row: Integers
+    person_row: Integers
     start: Integers
     stop: Integers
     origin: Codes
@@ -47,7 +47,7 @@ class _Output(NamedTuple):
     event: Integers
 
 
-def make_episodes(log: Log, status: RowStatus) -> BucketEpisodes:
+def make_episodes(log: EventLogRows, status: RowStatus) -> BucketEpisodes:
     """Check the rows, and make episodes that are split wherever any variable changes."""
     variables, capacity = len(log.state), 2 * len(log.rows)
     arrays: list[Any] = [np.empty(capacity, np.int64) for _ in range(3)]
@@ -64,13 +64,13 @@ def date_ages(rows: NDArray[Any]) -> None:
     first = 0
     while first < len(rows):
         last = _end_of_person(rows, first)
-        for source_row in range(first, last):
-            if rows[source_row].tag & PERSON:
+        for person_row in range(first, last):
+            if rows[person_row].tag & PERSON:
                 for row in rows[first:last]:
                     if not row.tag & (PERSON | UNREADABLE) and row.stop != MISSING:
-                        row.start += rows[source_row].start if row.stop else rows[source_row].birth
+                        row.start += rows[person_row].start if row.stop else rows[person_row].birth
                         # Two rounded times may add up to a tick past the end that they equal.
-                        row.start -= row.stop * (row.start == rows[source_row].stop + 1)
+                        row.start -= row.stop * (row.start == rows[person_row].stop + 1)
                         row.stop = MISSING
         first = last
 
@@ -84,34 +84,34 @@ def _end_of_person(rows: NDArray[Any], first: int) -> int:
 
 
 @kernel
-def _person_row(log: Log, status: RowStatus, first: int, last: int) -> int:
+def _person_row(log: EventLogRows, status: RowStatus, first: int, last: int) -> int:
     """The person's row, or their first event's in a standalone log; -1 if none is valid."""
-    rows, source_row, unreadable = log.rows, -1, False
+    rows, person_row, unreadable = log.rows, -1, False
     for i in range(first, last):
         if rows[i].tag & UNREADABLE:
             record_fault(status, i, rs.UNPARSED, rs.FAULTY)
             unreadable = True
-        elif not log.has_persons and source_row >= 0:
-            if rows[i].birth != rows[source_row].birth:
+        elif not log.has_persons and person_row >= 0:
+            if rows[i].birth != rows[person_row].birth:
                 record_fault(status, i, rs.TWO_BIRTHS, rs.FAULTY)
         elif rows[i].tag & PERSON or not log.has_persons:
-            if source_row < 0:
-                source_row = i
-            elif rows[i].birth != rows[source_row].birth:
+            if person_row < 0:
+                person_row = i
+            elif rows[i].birth != rows[person_row].birth:
                 record_fault(status, i, rs.TWO_BIRTHS, rs.FAULTY)
             else:
-                earlier = rows[source_row]
+                earlier = rows[person_row]
                 same = rows[i].start == earlier.start and rows[i].stop == earlier.stop
                 record_fault(status, i, rs.DUPLICATE, rs.REMOVED if same else rs.FAULTY)
-    if source_row < 0 and not unreadable:
+    if person_row < 0 and not unreadable:
         for i in range(first, last):
             record_fault(status, i, rs.NO_PERSON, rs.FAULTY)
-    valid = source_row >= 0 and is_valid(rows, source_row, MISSING, status)
-    return source_row if valid and not unreadable else -1
+    valid = person_row >= 0 and is_valid(rows, person_row, MISSING, status)
+    return person_row if valid and not unreadable else -1
 
 
 @kernel
-def _is_duplicate(log: Log, first: int, i: int) -> bool:
+def _is_duplicate(log: EventLogRows, first: int, i: int) -> bool:
     """Whether the previous event of the same variable has the same date and destination."""
     row = log.rows[i]
     for j in range(i - 1, first - 1, -1):
@@ -125,12 +125,12 @@ def _is_duplicate(log: Log, first: int, i: int) -> bool:
 
 @kernel
 def _emit(
-    out: _Output, source_row: int, start: int, stop: int, state: Codes, entered: Ticks
+    out: _Output, person_row: int, start: int, stop: int, state: Codes, entered: Ticks
 ) -> int:
     """Append a censored episode, and return its index."""
     place = out.size[0]
     out.size[0] += 1
-    out.source_row[place], out.event[place] = source_row, -1
+    out.person_row[place], out.event[place] = person_row, -1
     out.start[place], out.stop[place] = start, stop
     for variable in range(len(state)):
         out.origin[variable, place], out.destination[variable, place] = state[variable], -1
@@ -139,7 +139,9 @@ def _emit(
 
 
 @kernel
-def _check_event(log: Log, status: RowStatus, first: int, i: int, birth: int, current: int) -> bool:
+def _check_event(
+    log: EventLogRows, status: RowStatus, first: int, i: int, birth: int, current: int
+) -> bool:
     """Whether an event's row is valid and no duplicate. `current` is the state, or -1."""
     row = log.rows[i]
     leaves = log.is_exit[row.destination]
@@ -165,28 +167,30 @@ def _check_event(log: Log, status: RowStatus, first: int, i: int, birth: int, cu
 
 @inline
 def _set_first_states(
-    log: Log, status: RowStatus, source_row: int, state: Codes, entered: Ticks
+    log: EventLogRows, status: RowStatus, person_row: int, state: Codes, entered: Ticks
 ) -> None:
     """Set each variable's state at the start from the person's row."""
     for variable in range(len(state)):
-        state[variable] = log.given_state[variable, source_row] if log.has_persons else -1
-        entered[variable] = log.entered[variable, source_row]
+        state[variable] = log.given_state[variable, person_row] if log.has_persons else -1
+        entered[variable] = log.entered[variable, person_row]
         if state[variable] < -1:
-            record_fault(status, source_row, rs.UNKNOWN_CATEGORY, rs.FAULTY)
+            record_fault(status, person_row, rs.UNKNOWN_CATEGORY, rs.FAULTY)
 
 
 @inline
-def _apply_earlier_move(log: Log, source_row: int, i: int, state: Codes, entered: Ticks) -> None:
+def _apply_earlier_move(
+    log: EventLogRows, person_row: int, i: int, state: Codes, entered: Ticks
+) -> None:
     """Apply a move from before the start. It dates a state given for the start, but keeps it."""
     variable = log.rows[i].origin
     new = log.state[variable, log.rows[i].destination]
-    if log.given_is_initial or not (log.has_persons and log.given_state[variable, source_row] >= 0):
+    if log.given_is_initial or not (log.has_persons and log.given_state[variable, person_row] >= 0):
         state[variable] = new
     entered[variable] = log.rows[i].start if state[variable] == new else MISSING
 
 
 @inline
-def _is_self_move(log: Log, i: int, state: Codes) -> bool:
+def _is_self_move(log: EventLogRows, i: int, state: Codes) -> bool:
     row = log.rows[i]
     return log.state[row.origin, row.destination] == state[row.origin]
 
@@ -201,7 +205,9 @@ def _has_moved(out: _Output, place: int, changed: range) -> bool:
 
 
 @inline
-def _record_move(log: Log, i: int, changed: range, state: Codes, out: _Output, place: int) -> bool:
+def _record_move(
+    log: EventLogRows, i: int, changed: range, state: Codes, out: _Output, place: int
+) -> bool:
     """End an episode with an event. Returns whether any state that it leaves is known."""
     out.event[place], known = i, False
     for variable in changed:
@@ -212,30 +218,30 @@ def _record_move(log: Log, i: int, changed: range, state: Codes, out: _Output, p
 
 
 @kernel
-def _fill_episodes(log: Log, status: RowStatus, out: _Output) -> None:
+def _fill_episodes(log: EventLogRows, status: RowStatus, out: _Output) -> None:
     variables = len(log.state)
     state, entered = np.empty(variables, np.int16), np.empty(variables, np.int64)
     last = 0
     while last < len(log.rows):
         first, last = last, _end_of_person(log.rows, last)
-        source_row = _person_row(log, status, first, last)
-        if source_row >= 0:
-            _set_first_states(log, status, source_row, state, entered)
-            _person_episodes(log, status, out, range(first, last), source_row, state, entered)
+        person_row = _person_row(log, status, first, last)
+        if person_row >= 0:
+            _set_first_states(log, status, person_row, state, entered)
+            _person_episodes(log, status, out, range(first, last), person_row, state, entered)
 
 
 @inline
 def _person_episodes(
-    log: Log,
+    log: EventLogRows,
     status: RowStatus,
     out: _Output,
     person_rows: range,
-    source_row: int,
+    person_row: int,
     state: Codes,
     entered: Ticks,
 ) -> None:
     """Make the episodes of the person whose rows are `person_rows`."""
-    person = log.rows[source_row]
+    person = log.rows[person_row]
     birth, start, until = person.birth, person.start, person.stop
     now, stop, place, ended = start, until, -1, False
     for i in person_rows:
@@ -248,7 +254,7 @@ def _person_episodes(
         censored = stop != until and row.start > stop and not ended
         if censored and (until == MISSING or row.start <= until):
             # An event after a censoring row opens a new stretch of observation.
-            _emit(out, source_row, now, stop, state, entered)
+            _emit(out, person_row, now, stop, state, entered)
             now, place, stop = row.start, -1, until
             state[:] = -1
         current = state[row.origin] if row.origin >= 0 and row.start >= start else -1
@@ -261,20 +267,20 @@ def _person_episodes(
         elif row.start < start:
             status.outcome[i], ended = rs.OUTSIDE, leaves
             if not leaves:
-                _apply_earlier_move(log, source_row, i, state, entered)
+                _apply_earlier_move(log, person_row, i, state, entered)
         elif stop != MISSING and row.start > stop:
             status.outcome[i] = rs.OUTSIDE
         elif log.drop_self_moves and not leaves and _is_self_move(log, i, state):
             status.outcome[i] = rs.SELF_MOVE
         else:
             if place < 0 or row.start > now or _has_moved(out, place, changed):
-                place, now = _emit(out, source_row, now, row.start, state, entered), row.start
+                place, now = _emit(out, person_row, now, row.start, state, entered), row.start
             if not _record_move(log, i, changed, state, out, place):
                 status.outcome[i] = rs.NO_ORIGIN
             ended = leaves
     if ended:
         return
     if stop == MISSING:
-        record_fault(status, source_row, rs.NO_END, rs.FAULTY)
+        record_fault(status, person_row, rs.NO_END, rs.FAULTY)
     elif stop > now or place < 0 or status.outcome[out.event[place]] == rs.NO_ORIGIN:
-        _emit(out, source_row, now, stop, state, entered)
+        _emit(out, person_row, now, stop, state, entered)

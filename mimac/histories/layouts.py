@@ -172,7 +172,11 @@ def _main_table(section: Histories, scratch: str | None) -> Table:
     if section.layout != "biograph":
         return table
     names = {"birth": "born", "stop": "end"}
-    usual = {ours: name for ours, name in names.items() if table.has(name) and not table.has(ours)}
+    usual = {
+        standard: name
+        for standard, name in names.items()
+        if table.has(name) and not table.has(standard)
+    }
     renamed = section.model_copy(update={"columns": usual | section.columns})
     return open_table(renamed, key="histories", scratch=scratch)
 

@@ -16,7 +16,7 @@ from mimac.core.ticks import MISSING, Ticks
 from mimac.histories.adjacent_rows import follows_on
 from mimac.histories.attributes import Attribute, is_number
 from mimac.histories.codebook import Codebook
-from mimac.histories.episodes import CENSORED, Coded, Episodes
+from mimac.histories.episodes import CENSORED, CodedColumn, Episodes
 from mimac.histories.layouts import WEIGHT, Layout, exit_mask
 from mimac.reading.labels import LabelMatcher, fold, mask_digits, quoted_list
 
@@ -116,10 +116,10 @@ class HistoryMetadata:
                 numbers.append(name)
         return {"variable": variable, "attributes": others, "numbers": numbers}
 
-    def _coded(self, fetch: Fetch, name: str) -> Coded:
+    def _coded(self, fetch: Fetch, name: str) -> CodedColumn:
         labels, (column, _, table) = self.labels(name), self._column(name)
         codes = fetch(column)
-        return Coded(codes.astype(np.int32) if table is None else table[codes], labels)
+        return CodedColumn(codes.astype(np.int32) if table is None else table[codes], labels)
 
     def _numbers(self, fetch: Fetch, name: str) -> Floats:
         column, attribute, _ = self._column(name)

@@ -34,7 +34,7 @@ SAME_FILE_ROW = 4
 FLAG_BITS = 4
 
 
-class Rows(NamedTuple):
+class RawRows(NamedTuple):
     """Raw rows, and their extra columns as 64-bit values of shape (row, column)."""
 
     records: NDArray[Any]

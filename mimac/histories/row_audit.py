@@ -104,10 +104,10 @@ class RowAudit:
             self.counts["total", "episodes"] = int((episodes.origin >= 0).any(axis=0).sum())
             unknown = (episodes.origin < 0) & (episodes.stop > episodes.start)
             for variable, mask in zip(bucket.codebook.states, unknown, strict=True):
-                persons = bucket.rows["person"][episodes.source_row[mask]]
+                persons = bucket.rows["person"][episodes.person_row[mask]]
                 self.counts["unknown", variable] = len(np.unique(persons))
             return
-        self.counts["total", "episodes"] = len(episodes.source_row)
+        self.counts["total", "episodes"] = len(episodes.person_row)
         if section.layout != "episodes" or "infer_moves" in section.repairs:
             moves = episodes.destination >= 0
             if section.layout == "panel":

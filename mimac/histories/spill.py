@@ -21,7 +21,7 @@ from mimac.core import files
 from mimac.core.arrays import Integers
 from mimac.core.errors import InputError
 from mimac.histories.bit_packing import Packing, Unpacker, into_buckets
-from mimac.histories.raw_rows import ROW, Rows
+from mimac.histories.raw_rows import ROW, RawRows
 
 SLICE_BYTES = 2 << 20
 """Small enough that a slice and the arrays made from it stay in the processor's cache."""
@@ -64,7 +64,7 @@ class Spill:
                 file.write(_bytes(words[bounds[0] : bounds[-1]]).data)
         return packing
 
-    def read(self, bucket: int, unpacker: Unpacker) -> Iterator[tuple[Rows, Integers]]:
+    def read(self, bucket: int, unpacker: Unpacker) -> Iterator[tuple[RawRows, Integers]]:
         """For each slice: its rows from every piece, and where each piece's rows end."""
         group, place = divmod(bucket, self.group_size)
         urls = [f"{self.folder}/{group}/{piece}" for piece in range(len(unpacker.widths))]

@@ -13,7 +13,6 @@ from mimac.lifetable.actuarial_columns import Columns, Schedule
 from mimac.rates.cube_tables import broadcast_like, describe_cells, tidy
 from mimac.rates.grid import band_coordinate, band_edges, indices_of, integers_if_whole
 from mimac.rates.rate_intervals import normal_quantile
-from mimac.study.assumptions import RateTable
 from mimac.study.estimation import Actuarial
 
 _OBSERVED = ("at_start", "entered", "censored", "at_risk", "events", "exposure")
@@ -63,6 +62,7 @@ class _TableShape:
 
 def actuarial_cubes(inputs: xr.Dataset, settings: Actuarial) -> dict[str, xr.Dataset]:
     """`actuarial`, and with several causes `decrements` and `cause_deleted`."""
+    given_as_probabilities = inputs.attrs.get("given_as_probabilities", False)
     inputs = _between_ages(inputs, settings)
     causes = inputs["cause"].to_numpy()
     deleted = indices_of(list(causes), settings.deleted, "actuarial.deleted")
@@ -70,7 +70,8 @@ def actuarial_cubes(inputs: xr.Dataset, settings: Actuarial) -> dict[str, xr.Dat
         raise InputError("There is only one cause", mend="Remove this key", key="actuarial.deleted")
     by_cause, variance = _risks_by_cause(inputs)
     shape = _TableShape(by_cause.isel(cause=0, drop=True), settings)
-    schedule = _schedule(inputs, by_cause.values.sum(axis=0), variance.sum(axis=0), shape)
+    totals = by_cause.values.sum(axis=0), variance.sum(axis=0)
+    schedule = _schedule(inputs, *totals, shape, given_as_probabilities)
     life = arithmetic.life_columns(schedule)
     cubes = {"actuarial": _all_causes(inputs, life, shape)}
     share, share_variance = arithmetic.cause_shares(by_cause.values, variance)
@@ -150,12 +151,16 @@ def _risks_by_cause(inputs: xr.Dataset) -> tuple[xr.DataArray, np.ndarray]:
 
 
 def _schedule(
-    inputs: xr.Dataset, total: np.ndarray, variance: np.ndarray, shape: _TableShape
+    inputs: xr.Dataset,
+    total: np.ndarray,
+    variance: np.ndarray,
+    shape: _TableShape,
+    given_as_probabilities: bool,
 ) -> Schedule:
     widths, settings = np.diff(band_edges(inputs, "age")), shape.settings
     is_open = settings.to_age is None
     a = None if settings.form == "exponential" else _fractions(inputs, shape)
-    if a is not None and isinstance(settings.rates, RateTable) and settings.rates.probabilities:
+    if a is not None and given_as_probabilities:
         # The table's probabilities were read as constant rates, and this form gives them back.
         constant = arithmetic.from_rates(total, variance, widths, None, is_open)
         return replace(constant, a=a)

@@ -46,15 +46,12 @@ def from_histories(
     return count_risk_sets(source.for_section(settings), grid, states, settings.censoring)
 
 
-def from_file(settings: Actuarial) -> xr.Dataset:
-    """The table that `counts` or `rates` names."""
-    if isinstance(settings.rates, RateTable):
-        cube = read_rate_table(settings.rates, "actuarial.rates", also=["a"])
-        if "to" in cube.dims or settings.origin or settings.destination:
-            return from_cube(cube, settings)
-        return _from_rates(cube, settings)
-    assert settings.counts is not None
-    return _from_counts(settings.counts, settings)
+def from_rate_table(table: RateTable, settings: Actuarial) -> xr.Dataset:
+    """The rates of exit in a user's table, which may have given them as probabilities."""
+    cube = read_rate_table(table, "actuarial.rates", also=["a"])
+    has_states = "to" in cube.dims or settings.origin or settings.destination
+    inputs = from_cube(cube, settings) if has_states else _from_rates(cube, settings)
+    return inputs.assign_attrs(given_as_probabilities=bool(table.probabilities))
 
 
 def from_cube(cube: xr.Dataset, settings: Actuarial) -> xr.Dataset:
@@ -89,7 +86,8 @@ def _from_rates(cube: xr.Dataset, settings: Actuarial) -> xr.Dataset:
     return _completed(cube.assign(rate_variance=cube["rate"] * np.nan), settings)
 
 
-def _from_counts(source: Source, settings: Actuarial) -> xr.Dataset:
+def from_counts(source: Source, settings: Actuarial) -> xr.Dataset:
+    """Events with their exposure, or with grouped risk sets."""
     table = open_table(source, key="actuarial.counts")
     has_exposure = table.has("exposure") or not table.has("at_start")
     columns = ["events", *(["exposure"] if has_exposure else ["at_start", "censored"])]

@@ -19,21 +19,21 @@ from mimac.model.model import Model
 from mimac.model.people import People
 
 # These columns give a row's entry window: when and at what ages its persons enter. Times count
-# from 1 January. `young` and `old` bound a group's ages on arrival, or both hold a person's age
-# on 1 January.
-_WINDOW = ["year", "person", "early", "late", "young", "old"]
+# from 1 January. `age_from` and `age_to` bound a group's ages on arrival, or both hold a
+# person's age on 1 January.
+_WINDOW = ["year", "person", "arrival_from", "arrival_to", "age_from", "age_to"]
 _Columns = dict[str, NDArray[Any]]
 """Rows as plain arrays, since pandas would take longer than a small model's year."""
 
 
 class LifeLines(NamedTuple):
-    """Life lines for entry windows. Persons join each evenly between `early` and `late`."""
+    """Life lines for entry windows. Persons join each evenly over its time of arrival."""
 
     window: Integers
     age: Floats
     """On 1 January."""
-    early: Floats
-    late: Floats
+    arrival_from: Floats
+    arrival_to: Floats
     share: Floats
 
 
@@ -94,7 +94,7 @@ class Entrants:
 
     def cohorts(self, years: int) -> int:
         """Enough cohorts to hold everybody to the end."""
-        final = self.immigrants["old"] // YEAR + 2 + years - self.immigrants["year"]
+        final = self.immigrants["age_to"] // YEAR + 2 + years - self.immigrants["year"]
         return int(max(self.base.shape[1] + years, final.to_numpy().max(initial=0)))
 
     def arrivals(self, year: int, codes: Integers, cohorts: int) -> ImmigrantLines:
@@ -107,7 +107,7 @@ class Entrants:
         order = np.argsort(place, kind="stable")
         return ImmigrantLines(
             np.searchsorted(place[order], np.arange(cohorts * self.grid.strips + 1)),
-            np.column_stack([phase, lines.early, lines.late])[order],
+            np.column_stack([phase, lines.arrival_from, lines.arrival_to])[order],
             (nodes * lines.share[:, None])[order],
             lines.window[order],
             first_row,
@@ -118,13 +118,13 @@ class Entrants:
     def arrived(self, year: int, codes: Integers, ages: int) -> Any:
         """A year's immigrants as a sparse matrix, by completed age on arrival and state."""
         rows = self._rows_in_year(year)
-        person, early, late, young, old = (rows[name] for name in _WINDOW[1:])
-        young = (young + person * early).clip(0)
-        old = np.maximum(old + person * late, young + 1)
-        row, age = _whole_years(young, old)
-        inside = np.minimum(old[row], (age + 1) * YEAR) - np.maximum(young[row], age * YEAR)
+        person, arrival_from, arrival_to, age_from, age_to = (rows[name] for name in _WINDOW[1:])
+        age_from = (age_from + person * arrival_from).clip(0)
+        age_to = np.maximum(age_to + person * arrival_to, age_from + 1)
+        row, age = _whole_years(age_from, age_to)
+        inside = np.minimum(age_to[row], (age + 1) * YEAR) - np.maximum(age_from[row], age * YEAR)
         state = np.searchsorted(codes, rows["code"])[row]
-        counts = rows["count"][row] * inside / (old - young)[row]
+        counts = rows["count"][row] * inside / (age_to - age_from)[row]
         return sparse.csr_array((counts, (age, state)), shape=(ages, len(codes)))
 
     @cached_property
@@ -141,17 +141,23 @@ def _columns(rows: pd.DataFrame) -> _Columns:
 
 
 def _rows(people: People, model: Model) -> pd.DataFrame:
-    year, early = np.divmod(from_years(people.arrival_from), YEAR)
-    late = from_years(people.arrival_to) - year * YEAR
+    year, arrival_from = np.divmod(from_years(people.arrival_from), YEAR)
+    arrival_to = from_years(people.arrival_to) - year * YEAR
     grouped = np.isnan(people.birth)
     given = np.where(grouped, [people.age_from, people.age_to], year - people.birth)
-    young, old = from_years(given)
+    age_from, age_to = from_years(given)
     # A group of one exact age is a single line if it arrives at once, and otherwise a thin band.
-    at_once = grouped & (young == old) & (early == late)
-    young = young - at_once * early
+    at_once = grouped & (age_from == age_to) & (arrival_from == arrival_to)
+    age_from = age_from - at_once * arrival_from
     person = ~grouped | at_once
-    old = np.where(person, young, np.maximum(old, young + 1))
-    columns = dict(zip(_WINDOW, (year - model.start, person, early, late, young, old), strict=True))
+    age_to = np.where(person, age_from, np.maximum(age_to, age_from + 1))
+    columns = dict(
+        zip(
+            _WINDOW,
+            (year - model.start, person, arrival_from, arrival_to, age_from, age_to),
+            strict=True,
+        )
+    )
     states = dict(zip(model.variables, people.states, strict=True))
     codes = encode(model, states, model.variables, len(people))
     rows = pd.DataFrame({**columns, "code": codes, "count": people.count})
@@ -180,30 +186,36 @@ def _whole_years(lower: Ticks, upper: Ticks) -> tuple[Integers, Integers]:
 
 
 def _lines(windows: _Columns, grid: LexisGrid) -> LifeLines:
-    person, early, late, young, old = (windows[name] for name in _WINDOW[1:])
+    person, arrival_from, arrival_to, age_from, age_to = (windows[name] for name in _WINDOW[1:])
     single, grouped = np.flatnonzero(person), np.flatnonzero(~person)
-    born = np.maximum(early, -young)[single]
-    latest = np.maximum(born, late[single])
-    persons = LifeLines(single, young[single], born, latest, np.ones(len(single)))
-    groups = _group_lines(early[grouped], late[grouped], young[grouped], old[grouped], grid)
+    born = np.maximum(arrival_from, -age_from)[single]
+    latest = np.maximum(born, arrival_to[single])
+    persons = LifeLines(single, age_from[single], born, latest, np.ones(len(single)))
+    groups = _group_lines(
+        arrival_from[grouped], arrival_to[grouped], age_from[grouped], age_to[grouped], grid
+    )
     return LifeLines._make(map(np.append, persons, groups._replace(window=grouped[groups.window])))
 
 
-def _group_lines(early: Ticks, late: Ticks, young: Ticks, old: Ticks, grid: LexisGrid) -> LifeLines:
+def _group_lines(
+    arrival_from: Ticks, arrival_to: Ticks, age_from: Ticks, age_to: Ticks, grid: LexisGrid
+) -> LifeLines:
     """Gauss points between the ages on 1 January at which a window or the grid has a corner."""
-    ages = np.column_stack([young, old, np.tile(grid.age_cuts, (len(young), 1))])
-    times = np.column_stack([early, late, np.tile(grid.time_cuts, (len(young), 1))])
+    ages = np.column_stack([age_from, age_to, np.tile(grid.age_cuts, (len(age_from), 1))])
+    times = np.column_stack([arrival_from, arrival_to, np.tile(grid.time_cuts, (len(age_from), 1))])
     corners = (ages[:, :, None] - times[:, None, :]) % YEAR
-    corners = corners.reshape(len(young), ages.shape[1] * times.shape[1])
-    corners = np.sort(np.column_stack([corners, np.tile(grid.edges, (len(young), 1))]))
-    group, year = _whole_years(young - late, old - early)
+    corners = corners.reshape(len(age_from), ages.shape[1] * times.shape[1])
+    corners = np.sort(np.column_stack([corners, np.tile(grid.edges, (len(age_from), 1))]))
+    group, year = _whole_years(age_from - arrival_to, age_to - arrival_from)
     edges = corners[group] + year[:, None] * YEAR
-    edges = edges.clip((young - late)[group, None], (old - early)[group, None])
+    edges = edges.clip((age_from - arrival_to)[group, None], (age_to - arrival_from)[group, None])
     row, column = np.nonzero(np.diff(edges))
     width = np.diff(edges)[row, column, None]
     age = (edges[row, column, None] + width * POINTS).ravel()
     window = group[row].repeat(len(POINTS))
-    first = np.maximum(early[window], young[window] - age)
-    last = np.minimum(late[window], old[window] - age)
-    share = (width * WEIGHTS).ravel() * np.where((late > early)[window], last - first, 1)
+    first = np.maximum(arrival_from[window], age_from[window] - age)
+    last = np.minimum(arrival_to[window], age_to[window] - age)
+    share = (width * WEIGHTS).ravel() * np.where(
+        (arrival_to > arrival_from)[window], last - first, 1
+    )
     return LifeLines(window, age, first, last, share / np.bincount(window, share)[window])

@@ -34,7 +34,7 @@ class MacroResult:
         return None if self.expected is None else self.expected.events(variables)
 
 
-def obstacle(model: Model, departures: Departures | None) -> str | None:
+def limitation(model: Model, departures: Departures | None) -> str | None:
     """Why this model cannot be projected, if it cannot."""
     if model.clocks:
         return f"rates depend on the duration of {', '.join(model.clocks)}"
@@ -59,7 +59,7 @@ def project_entrants(
     micro: Model | None = None,
 ) -> MacroResult:
     """Project `model`. `micro` is the fuller model that it simplifies, if there is one."""
-    if reason := obstacle(model, departures):
+    if reason := limitation(model, departures):
         raise InputError(f"Macro cannot carry this model: {reason}", mend="Simulate it instead")
     calibrated = departures is not None or any(event.two_sex for event in model.events)
     extended = with_calibrated_events(model, departures)

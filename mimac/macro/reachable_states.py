@@ -102,7 +102,7 @@ class ReachableStates:
                     reached.append(_children(model, event.child, frontier[transitions.origin])[1])
             frontier = np.setdiff1d(np.concatenate(reached), np.append(codes, NOWHERE))
             codes = np.union1d(codes, frontier)
-            mend, key = "Let macro carry fewer variables", "projection.variables"
+            mend, key = "Let macro include fewer variables", "projection.variables"
             require_within(len(codes), MACRO_STATES, "states", mend=mend, key=key)
         return cls(model, codes)
 

@@ -33,7 +33,7 @@ class CellGrid:
     """Whether a person's band goes by their age on the next 1 January, not at the event."""
 
 
-class Cells:
+class AlignmentCells:
     """All the grids' cells, numbered consecutively. Cell 0 is for all events that have no grid."""
 
     def __init__(self, variables: Variables, grids: Sequence[CellGrid] = ()) -> None:

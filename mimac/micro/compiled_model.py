@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from mimac.core import limits
 from mimac.core.arrays import Floats, Integers
 from mimac.core.draws import stream
-from mimac.micro.alignment_cells import CellGrid, Cells, strides
+from mimac.micro.alignment_cells import AlignmentCells, CellGrid, strides
 from mimac.model.model import Child, Event, Model
 
 _MAX_CACHED_BYTES = 256 << 20
@@ -63,10 +63,10 @@ class CompiledModel:
     """A model, its cells and its random streams: all that a shard needs besides its persons."""
 
     def __init__(
-        self, model: Model, *, seed: int, replicate: int = 0, cells: Cells | None = None
+        self, model: Model, *, seed: int, replicate: int = 0, cells: AlignmentCells | None = None
     ) -> None:
         self.model, self.seed, self.replicate = model, seed, replicate
-        self.cells = cells or Cells(model.variables)
+        self.cells = cells or AlignmentCells(model.variables)
         self._years: dict[int, tuple[Hazards, NDArray[np.uint64]]] = {}
         self._periods: dict[Any, Hazards] = {}
 
@@ -114,7 +114,7 @@ def frailty_factor(model: Model) -> Floats:
 class _Packer:
     """Builds the flat arrays of one `Hazards`."""
 
-    def __init__(self, model: Model, cells: Cells) -> None:
+    def __init__(self, model: Model, cells: AlignmentCells) -> None:
         self.model, self.cells = model, cells
         self.place = {name: index for index, name in enumerate(model.variables)}
         self.parts: dict[str, list[NDArray[Any]]] = defaultdict(list)

@@ -35,12 +35,12 @@ def replay(
     windows = replace(episodes.take(np.flatnonzero(opens)), stop=stop)
     window, time, state = _moves(windows, compiled, copy)
     # A window is followed by its moves, each of which begins an episode.
-    owner = np.concatenate([np.arange(len(windows)), window])
-    order = np.argsort(owner, kind="stable")
+    window_index = np.concatenate([np.arange(len(windows)), window])
+    order = np.argsort(window_index, kind="stable")
     start = np.concatenate([windows.start, time])[order]
     origin = np.concatenate([windows.origin, state])[order]
-    simulated = windows.take(owner[order])
-    continues = np.append(np.diff(owner[order]) == 0, False)
+    simulated = windows.take(window_index[order])
+    continues = np.append(np.diff(window_index[order]) == 0, False)
     simulated = replace(
         simulated,
         start=start,

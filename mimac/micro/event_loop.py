@@ -12,7 +12,7 @@ from mimac.micro.compiled_model import Hazards
 from mimac.micro.frailty import draw_frailty
 from mimac.micro.persons import LINEAGE
 from mimac.micro.prefilter import BLOCK_SIZE, FilterBuffers, filter_block
-from mimac.micro.waiting_times import flat_index, row_ceiling, schedule, schedule_at_age
+from mimac.micro.waiting_times import flat_index, row_upper_bound, schedule, schedule_at_age
 from mimac.micro.workspace import MAX_EVENTS_PER_YEAR, Workspace, YearInputs
 
 TOO_MANY_EVENTS = -1
@@ -51,14 +51,14 @@ def _reschedule(inputs: YearInputs, work: Workspace, key: Any, e: Any, latest: i
     A resident's year begins before every event. An arrival follows the events due at its instant.
     """
     timer, person = work.timers[e], work.current[0]
-    if timer.owner != person.row + 1:
+    if timer.person != person.row + 1:
         timer.key, timer.spell = mix(key ^ inputs.streams[e]), 0
-        timer.owner, timer.pending, timer.ceiling = person.row + 1, False, 0.0
+        timer.person, timer.pending, timer.upper_bound = person.row + 1, False, 0.0
     # The prefilter ruled the event out for the spells before it was first scheduled, so their
-    # ceilings are below the draw and cannot matter to this test.
-    timer.ceiling = max(timer.ceiling, row_ceiling(inputs, work, e))
+    # bounds are below the draw and cannot matter to this test.
+    timer.upper_bound = max(timer.upper_bound, row_upper_bound(inputs, work, e))
     timer.time = np.inf
-    if uniform(timer.key) < timer.ceiling:
+    if uniform(timer.key) < timer.upper_bound:
         if inputs.hazards.events[e].at_age >= 0:
             schedule_at_age(inputs, work, e, latest)
         else:
@@ -173,7 +173,7 @@ def _simulate_person(
         if event.exit:
             break
         _new_spell(hazards, work, e, logged - 1, inputs.year)
-        timer.key, timer.spell, timer.ceiling = derive(timer.key, _NEXT_DRAW), person.spell, 0.0
+        timer.key, timer.spell, timer.upper_bound = derive(timer.key, _NEXT_DRAW), person.spell, 0.0
         first = event.dependents_at + 1
         for at in range(first, first + codes[event.dependents_at]):
             _reschedule(inputs, work, key, np.uint32(codes[at]), e)

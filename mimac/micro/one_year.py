@@ -14,7 +14,7 @@ from mimac.micro.compiled_model import CompiledModel
 from mimac.micro.event_loop import TOO_MANY_EVENTS, run_event_loop
 from mimac.micro.immigrants import Immigrants, select_immigrants
 from mimac.micro.persons import Arrivals, Persons, copy_rows
-from mimac.micro.prefilter import filter_persons, hazard_ceilings, new_buffers
+from mimac.micro.prefilter import filter_persons, hazard_upper_bounds, new_buffers
 from mimac.micro.workspace import (
     MAX_EVENTS_PER_YEAR,
     SPARE_ROWS,
@@ -55,8 +55,8 @@ class YearOutcome:
 
 def _inputs(compiled: CompiledModel, year: int, multipliers: Floats, widths: Floats) -> YearInputs:
     hazards, streams = compiled.year_arrays(year)
-    ceilings = hazard_ceilings(hazards, multipliers + widths)
-    return YearInputs(year, hazards, streams, multipliers, widths, bool(widths.any()), ceilings)
+    upper_bounds = hazard_upper_bounds(hazards, multipliers + widths)
+    return YearInputs(year, hazards, streams, multipliers, widths, bool(widths.any()), upper_bounds)
 
 
 def may_have_events(

@@ -32,28 +32,28 @@ class Persons(NamedTuple):
         """The arrays, cut to the persons in use."""
         return tuple(array[..., : self.size] for array in self[1:])
 
-    def blank(self, size: int, room: int = 0) -> Persons:
+    def blank(self, size: int, spare: int = 0) -> Persons:
         """Unfilled arrays for `size` persons like these, with room for more."""
-        arrays = (np.empty((*old.shape[:-1], size + room), old.dtype) for old in self.columns)
+        arrays = (np.empty((*old.shape[:-1], size + spare), old.dtype) for old in self.columns)
         return Persons(size, *arrays)
 
-    def copy(self, rows: slice, room: int = 0) -> Persons:
+    def copy(self, rows: slice, spare: int = 0) -> Persons:
         """A copy of consecutive persons."""
-        copied = self.blank(len(range(self.size)[rows]), room)
+        copied = self.blank(len(range(self.size)[rows]), spare)
         for new, old in zip(copied.columns, self.columns, strict=True):
             new[...] = old[..., rows]
         return copied
 
-    def take(self, rows: NDArray[np.int64], room: int = 0) -> Persons:
+    def take(self, rows: NDArray[np.int64], spare: int = 0) -> Persons:
         """A copy of some persons."""
-        taken = self.blank(len(rows), room)
+        taken = self.blank(len(rows), spare)
         copy_rows(self, rows, taken, np.arange(len(rows)))
         return taken
 
 
-def join(parts: Sequence[Persons], room: int = 0) -> Persons:
+def join(parts: Sequence[Persons], spare: int = 0) -> Persons:
     """A copy of all the parts' persons, in order."""
-    whole = parts[0].blank(sum(part.size for part in parts), room)
+    whole = parts[0].blank(sum(part.size for part in parts), spare)
     for index, column in enumerate(whole.columns):
         np.concatenate([part.columns[index] for part in parts], axis=-1, out=column)
     return whole

@@ -1,7 +1,7 @@
 """Find the few persons who may have an event this year, so that the event loop skips the rest.
 
 An event needs -ln(1 - u) below the year's hazard. Since u is smaller still, a draw above a
-ceiling on that hazard rules the event out, with no logarithm and no branch.
+upper bound on that hazard rules the event out, with no logarithm and no branch.
 """
 
 from typing import Any, NamedTuple
@@ -17,13 +17,13 @@ from mimac.micro.persons import Persons
 from mimac.micro.workspace import YearInputs
 
 BLOCK_SIZE = 1024
-Ceilings = NDArray[np.float32]
+UpperBounds = NDArray[np.float32]
 
 
 @kernel
-def hazard_ceilings(hazards: Hazards, multipliers: Floats) -> Ceilings:
+def hazard_upper_bounds(hazards: Hazards, multipliers: Floats) -> UpperBounds:
     """The peak rates, times the highest multiplier that can apply to each row and age."""
-    ages, codes, ceilings = hazards.first_band.shape[1], hazards.codes, hazards.peaks.copy()
+    ages, codes, upper_bounds = hazards.first_band.shape[1], hazards.codes, hazards.peaks.copy()
     for e, event in enumerate(hazards.events):
         for age in range(ages if codes[event.row_cells_at] else 0):
             first, last = hazards.first_band[e, age], hazards.first_band[e, min(age + 2, ages - 1)]
@@ -33,8 +33,8 @@ def hazard_ceilings(hazards: Hazards, multipliers: Floats) -> Ceilings:
                 cells, highest = codes[event.row_cells_at + row], 0.0
                 for cell in range(cells + first, cells + last + 1):
                     highest = max(highest, multipliers[cell])
-                ceilings[event.peaks_at + row * ages + age] *= highest
-    return ceilings
+                upper_bounds[event.peaks_at + row * ages + age] *= highest
+    return upper_bounds
 
 
 class FilterBuffers(NamedTuple):
@@ -42,7 +42,7 @@ class FilterBuffers(NamedTuple):
 
     age: NDArray[np.uint32]
     entry: NDArray[np.uint32]
-    ceiling: Ceilings
+    upper_bound: UpperBounds
     masks: NDArray[np.uint64]
     """A bit for each event that may happen."""
     places: NDArray[np.uint32]
@@ -52,8 +52,8 @@ class FilterBuffers(NamedTuple):
 def new_buffers() -> FilterBuffers:
     """Unfilled working space."""
     age, entry, places = np.empty((3, BLOCK_SIZE), np.uint32)
-    ceiling, masks = np.empty(BLOCK_SIZE, np.float32), np.empty(BLOCK_SIZE, np.uint64)
-    return FilterBuffers(age, entry, ceiling, masks, places)
+    upper_bound, masks = np.empty(BLOCK_SIZE, np.float32), np.empty(BLOCK_SIZE, np.uint64)
+    return FilterBuffers(age, entry, upper_bound, masks, places)
 
 
 @no_alloc_helper
@@ -63,7 +63,7 @@ def filter_block(
     """Fill the buffers for `size` persons from row `start`. Returns how many may have an event."""
     hazards = inputs.hazards
     ages, terms = hazards.first_band.shape[1], hazards.terms
-    age, entry, ceiling, masks, places = buffers
+    age, entry, upper_bound, masks, places = buffers
     key, birth = persons.key[start:], persons.birth[start:]
     for i in range(size):
         age[i] = min(max(np.int32(inputs.year - birth[i]), np.int32(0)), np.int32(ages - 1))
@@ -81,17 +81,17 @@ def filter_block(
                 for i in range(size):
                     entry[i] += np.uint32(state[i]) * stride
             at, partial = at + 1, entry
-        table = inputs.ceilings[event.peaks_at :]
+        table = inputs.upper_bounds[event.peaks_at :]
         for i in range(size):
-            ceiling[i] = table[partial[i]]
+            upper_bound[i] = table[partial[i]]
         if event.frailty >= 0:
             frailty = persons.frailty[event.frailty, start:]
             for i in range(size):
-                ceiling[i] *= frailty[i]
+                upper_bound[i] *= frailty[i]
         stream, bit = inputs.streams[e], np.uint64(1) << np.uint64(e & 63)
         for i in range(size):
             draw = np.float32(np.int32(mix(key[i] ^ stream) >> np.uint64(40)))
-            masks[i] |= bit if draw < ceiling[i] * np.float32(2**24) else np.uint64(0)
+            masks[i] |= bit if draw < upper_bound[i] * np.float32(2**24) else np.uint64(0)
     count = np.uint64(0)
     for i in range(size):
         places[count] = i

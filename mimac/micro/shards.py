@@ -14,7 +14,7 @@ BATCH_SIZE = 1 << 18
 MAX_SHARD_SIZE = 4_000_000
 
 
-class Piece(Protocol):
+class PeoplePiece(Protocol):
     """Part of a file of people, which a worker can load."""
 
     @property
@@ -27,7 +27,7 @@ class Piece(Protocol):
 class PieceRange(NamedTuple):
     """A range of a piece's simulated persons."""
 
-    piece: Piece
+    piece: PeoplePiece
     quota: Quota
     first: int
     last: int
@@ -54,7 +54,7 @@ class Shard(NamedTuple):
     immigrants: Arrivals
 
 
-def _quotas(pieces: Sequence[Piece], scale: float) -> Iterator[Quota]:
+def _quotas(pieces: Sequence[PeoplePiece], scale: float) -> Iterator[Quota]:
     """Round the running total of each file, so that its quotas add up to `scale` × its total."""
     running = {False: 0.0, True: 0.0}
     for piece in pieces:
@@ -63,23 +63,25 @@ def _quotas(pieces: Sequence[Piece], scale: float) -> Iterator[Quota]:
         yield Quota(before, int(running[piece.immigrants] + 0.5) - int(before + 0.5))
 
 
-def split(pieces: Sequence[Piece], scale: float, shard_size: int | None = None) -> list[ShardSpec]:
+def split(
+    pieces: Sequence[PeoplePiece], scale: float, shard_size: int | None = None
+) -> list[ShardSpec]:
     """Specify shards of at most `shard_size` persons. No result depends on the split."""
     quotas = list(_quotas(pieces, scale))
     persons = sum(quota.size for quota in quotas)
     # Enough shards to keep a few workers busy, but none so small that scheduling dominates.
     max_size = shard_size or min(max(-(-persons // 16), 100_000), MAX_SHARD_SIZE)
     shards: list[list[PieceRange]] = [[]]
-    room = max_size
+    free_rows = max_size
     for piece, quota in zip(pieces, quotas, strict=True):
         first = 0
         while first < quota.size:
-            if not room:
+            if not free_rows:
                 shards.append([])
-                room = max_size
-            last = min(first + room, quota.size)
+                free_rows = max_size
+            last = min(first + free_rows, quota.size)
             shards[-1].append(PieceRange(piece, quota, first, last))
-            first, room = last, room - (last - first)
+            first, free_rows = last, free_rows - (last - first)
     return [ShardSpec(number, scale, tuple(slices)) for number, slices in enumerate(shards)]
 
 
@@ -108,5 +110,5 @@ def batches(shard: Shard, *, growth: float) -> Iterator[Shard]:
             slice(persons.size * batch // count, persons.size * (batch + 1) // count)
             for persons in (residents, immigrants)
         )
-        room = int(growth * (rows.stop - rows.start)) + new.stop - new.start + SPARE_ROWS
-        yield Shard(residents.copy(rows, room), Arrivals(immigrants.copy(new), times[new]))
+        free_rows = int(growth * (rows.stop - rows.start)) + new.stop - new.start + SPARE_ROWS
+        yield Shard(residents.copy(rows, free_rows), Arrivals(immigrants.copy(new), times[new]))

@@ -7,7 +7,7 @@ from mimac.micro.compiled_model import CompiledModel
 from mimac.micro.micro_tally import MicroTables, MicroTally, TallyCoder, add_tallies
 from mimac.micro.one_year import YearOutcome, run_year, survivors
 from mimac.micro.persons import Arrivals, Persons
-from mimac.micro.shards import Piece, Shard, batches, make_shard, split
+from mimac.micro.shards import PeoplePiece, Shard, batches, make_shard, split
 from mimac.model.model import Model
 
 
@@ -36,7 +36,7 @@ def run_shard(
 
 def simulate(
     model: Model,
-    pieces: Sequence[Piece],
+    pieces: Sequence[PeoplePiece],
     *,
     scale: float,
     seed: int,

@@ -44,13 +44,13 @@ def _frailty(event: Any, work: Workspace) -> float:
 
 
 @no_alloc_helper
-def row_ceiling(inputs: YearInputs, work: Workspace, e: int) -> float:
-    """The ceiling on an event's rate for this person in the current spell."""
+def row_upper_bound(inputs: YearInputs, work: Workspace, e: int) -> float:
+    """The upper bound on an event's rate for this person in the current spell."""
     hazards = inputs.hazards
     event, person = hazards.events[e], work.current[0]
     row = flat_index(hazards, event.reads_at, work, person.spell)
     at = event.peaks_at + row * hazards.first_band.shape[1] + person.cohort
-    return inputs.ceilings[unsigned(at)] * _frailty(event, work)
+    return inputs.upper_bounds[unsigned(at)] * _frailty(event, work)
 
 
 @no_alloc_helper
@@ -124,7 +124,7 @@ def schedule(inputs: YearInputs, work: Workspace, e: int) -> None:
     event, timer, person, edges = hazards.events[e], work.timers[e], work.current[0], hazards.edges
     frailty = _frailty(event, work)
     remaining = -math.log1p(-uniform(timer.key))
-    hazard_margin = person.start_margin * timer.ceiling
+    hazard_margin = person.start_margin * timer.upper_bound
     for spell in range(timer.spell, person.spell + 1):
         current = spell == person.spell
         now, end = work.start[spell], 1.0 if current else work.start[spell + 1]

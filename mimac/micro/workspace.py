@@ -16,11 +16,11 @@ SPARE_ROWS = 2 * MAX_EVENTS_PER_YEAR
 # When the current person will next have one kind of event.
 TIMER = np.dtype(
     [
-        ("owner", np.int64),  # the person's row + 1; it is reset on first use by anybody else
+        ("person", np.int64),  # the person's row + 1; it is reset on first use by anybody else
         ("pending", np.int64),
         ("key", np.uint64),  # of the current draw
         ("spell", np.uint32),  # in which the draw began
-        ("ceiling", np.float64),  # on the rate, over the spells since
+        ("upper_bound", np.float64),  # on the rate, over the spells since
         ("time", np.float64),  # of the event if nothing else happens, or infinity
         ("time_margin", np.float64),  # how far the widths could move that time
         ("entry", np.uint32),  # of the rate table, at that time
@@ -34,7 +34,7 @@ CURRENT_PERSON = np.dtype(
         ("row", np.uint32),
         ("first_record", np.uint32),
         ("pending", np.uint32),  # how many events `Workspace.pending` holds
-        ("cohort", np.uint32),  # completed age on 1 January, as an index of the ceilings
+        ("cohort", np.uint32),  # completed age on 1 January, as an index of the upper bounds
         ("spell", np.uint32),  # the current one
         ("age", np.float64),  # on 1 January; negative for those born since
         ("start_margin", np.float64),  # how far the widths could move the start of a spell
@@ -76,7 +76,7 @@ class YearInputs(NamedTuple):
     widths: Floats
     has_widths: bool
     """Whether any width is above zero."""
-    ceilings: NDArray[np.float32]
+    upper_bounds: NDArray[np.float32]
     """Upper bounds on the multiplied rates, in the layout of `Hazards.peaks`."""
 
 
@@ -132,9 +132,9 @@ def new_workspace(persons: Persons, residents: int, inputs: YearInputs, records:
 def larger_workspace(work: Workspace, inputs: YearInputs, size: int, logged: int) -> Workspace:
     """A copy of the workspace, with twice the room for entrants and for records."""
     persons, entrants = work.persons._replace(size=size), size - work.residents
-    room = entrants + SPARE_ROWS
-    if size + room > len(persons.key):
-        persons = persons.copy(slice(None), room)
+    spare = entrants + SPARE_ROWS
+    if size + spare > len(persons.key):
+        persons = persons.copy(slice(None), spare)
     larger = new_workspace(persons, work.residents, inputs, 2 * logged + size)
     larger.entrants[:entrants] = work.entrants[:entrants]
     larger.marginal[:size] = work.marginal[:size]

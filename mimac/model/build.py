@@ -12,7 +12,7 @@ from mimac.core.errors import InputError
 from mimac.model.event_rates import EventRates, RateReader
 from mimac.model.event_scope import EventScope
 from mimac.model.macro_model import (
-    Obstacle,
+    MacroLimitation,
     affects,
     describe_obstacles,
     macro_event,
@@ -30,7 +30,7 @@ class ScenarioModels:
 
     model: Model
     macro_model: Model | None
-    macro_obstacle: str | None
+    macro_limitation: str | None
     """Why macro cannot carry the model, in words that follow "Macro cannot run: "."""
 
 
@@ -54,8 +54,8 @@ def build_models(
         if affects(event, macro_space)
     ]
     outcomes = too_many_states(macro_space), *coarse
-    if obstacles := [item for item in outcomes if isinstance(item, Obstacle)]:
-        return ScenarioModels(model, None, describe_obstacles(obstacles))
+    if limitations := [item for item in outcomes if isinstance(item, MacroLimitation)]:
+        return ScenarioModels(model, None, describe_obstacles(limitations))
     kept = tuple(item for item in coarse if isinstance(item, Event))
     return ScenarioModels(model, Model(macro_space.variables, kept, start, stop), None)
 
@@ -81,7 +81,7 @@ def _for_macro(
     scenario_spec: ScenarioSpec,
     sources: RateReader,
     macro_space: StateSpace,
-) -> Event | Obstacle:
+) -> Event | MacroLimitation:
     source, key = scenario_spec.source(event_spec, macro=True)
     if source is None:
         return macro_event(event, event_spec.scope, macro_space, None)
@@ -94,7 +94,9 @@ def _for_macro(
     untracked = event.name in scenario_spec.section.rates or len(fitting) < len(multipliers)
     if untracked and event.name not in scenario_spec.section.macro_rates:
         reason = "the scenario changes {} in a way that the `macro_rates` cannot follow"
-        return Obstacle(event.name, reason, f"give new ones in `{scenario_spec.key}.macro_rates`")
+        return MacroLimitation(
+            event.name, reason, f"give new ones in `{scenario_spec.key}.macro_rates`"
+        )
     return macro_event(event, event_spec.scope, macro_space, _adjusted(found.rates, scope, fitting))
 
 

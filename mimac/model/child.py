@@ -99,12 +99,12 @@ def _refuse_impossible(child: Child, scope: EventScope, key: str) -> None:
             raise InputError(problem, mend="Change the child, or `impossible`", key=key)
 
 
-def macro_child(child: Child, scope: EventScope, carried: Mapping[str, object]) -> Child:
+def macro_child(child: Child, scope: EventScope, included: Mapping[str, object]) -> Child:
     """The child on a subset of the variables. Its `given` keeps any other that still matters."""
     first = len(child.given)
-    dropped = tuple(first + axis for axis, name in enumerate(child.drawn) if name not in carried)
+    dropped = tuple(first + axis for axis, name in enumerate(child.drawn) if name not in included)
     shares, given = np.asarray(child.shares.sum(axis=dropped)), child.given
-    for name in [name for name in given if name not in carried]:
+    for name in [name for name in given if name not in included]:
         axis = given.index(name)
         mothers = np.expand_dims(scope.at_risk(given), tuple(range(len(given), shares.ndim)))
         first_at_risk = np.argmax(mothers, axis=axis, keepdims=True)
@@ -112,9 +112,9 @@ def macro_child(child: Child, scope: EventScope, carried: Mapping[str, object]) 
         if np.allclose(np.where(mothers, shares, typical), typical, rtol=0, atol=1e-12):
             shares, given = np.asarray(typical.squeeze(axis)), given[:axis] + given[axis + 1 :]
     return Child(
-        tuple(name for name in child.inherit if name in carried),
-        {name: code for name, code in child.fixed.items() if name in carried},
+        tuple(name for name in child.inherit if name in included),
+        {name: code for name, code in child.fixed.items() if name in included},
         given,
-        tuple(name for name in child.drawn if name in carried),
+        tuple(name for name in child.drawn if name in included),
         shares,
     )

@@ -46,13 +46,13 @@ class EventScope:
 
     def on(self, space: StateSpace) -> EventScope:
         """The event as seen on a subset of the variables."""
-        carried = self.changes in space.variables
+        included = self.changes in space.variables
         return replace(
             self,
             space=space,
             when={name: mask for name, mask in self.when.items() if name in space.variables},
-            changes=self.changes if carried else None,
-            to=self.to if carried else None,
+            changes=self.changes if included else None,
+            to=self.to if included else None,
             sets={name: new for name, new in self.sets.items() if name in space.variables},
         )
 

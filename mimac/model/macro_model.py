@@ -15,7 +15,7 @@ from mimac.model.state_space import StateSpace, and_list
 
 
 @dataclass(frozen=True)
-class Obstacle:
+class MacroLimitation:
     """Why macro cannot carry an event. `{}` in the reason stands for the names of such events."""
 
     event: str
@@ -23,13 +23,13 @@ class Obstacle:
     mend: str
 
 
-def describe_obstacles(obstacles: Sequence[Obstacle]) -> str:
-    """All the obstacles, each reason and each fix once."""
+def describe_obstacles(limitations: Sequence[MacroLimitation]) -> str:
+    """All the limitations, each reason and each fix once."""
     reasons: dict[str, list[str]] = {}
-    for obstacle in obstacles:
-        reasons.setdefault(obstacle.reason, []).append(f"`{obstacle.event}`")
+    for limitation in limitations:
+        reasons.setdefault(limitation.reason, []).append(f"`{limitation.event}`")
     why = "; ".join(reason.replace("{}", and_list(events), 1) for reason, events in reasons.items())
-    return f"{why}. To run it, {and_list(dict.fromkeys(item.mend for item in obstacles))}."
+    return f"{why}. To run it, {and_list(dict.fromkeys(item.mend for item in limitations))}."
 
 
 def affects(event: Event, space: StateSpace) -> bool:
@@ -38,7 +38,7 @@ def affects(event: Event, space: StateSpace) -> bool:
     return event.exit or event.child is not None or bool(touched & space.variables.keys())
 
 
-def too_many_states(space: StateSpace) -> Obstacle | None:
+def too_many_states(space: StateSpace) -> MacroLimitation | None:
     """Macro carries every possible combination of its variables, so they must be few."""
     restricted = space.ordered(*space.impossible)
     free = math.prod(space.shape([name for name in space.variables if name not in restricted]))
@@ -48,33 +48,37 @@ def too_many_states(space: StateSpace) -> Obstacle | None:
         bound = int(np.broadcast_to(possible, space.shape(restricted)).sum())
     if free * bound <= MACRO_STATES:
         return None
-    reason = f"its variables make {free * bound:,} states, and it carries {MACRO_STATES:,} at most"
-    return Obstacle("", reason, "name fewer in `projection.variables`")
+    reason = f"its variables make {free * bound:,} states, and it includes {MACRO_STATES:,} at most"
+    return MacroLimitation("", reason, "name fewer in `projection.variables`")
 
 
 def macro_event(
     event: Event, scope: EventScope, space: StateSpace, macro_rates: Rates | None
-) -> Event | Obstacle:
+) -> Event | MacroLimitation:
     """The event on macro's variables, with its `macro_rates` or else exactly micro's rates."""
     macro_scope = scope.on(space)
     rates = macro_rates or event.rates
     if macro_rates is None and not macro_scope.changes:
-        # Macro does not distinguish the destinations of a variable that it does not carry.
+        # Macro does not distinguish the destinations of a variable that it does not include.
         rates = simplified(replace(rates, values=rates.values.sum(axis=-1, keepdims=True)))
     coarser = "give each such event `macro_rates` without that dependence"
     if macro_rates is None and event.frailty is not None:
         mend = "name the same rate model in `macro_rates`, which gives its average"
-        return Obstacle(event.name, "the rates of {} differ between persons by a frailty", mend)
+        return MacroLimitation(
+            event.name, "the rates of {} differ between persons by a frailty", mend
+        )
     if len(rates.durations) > 1:
         reason = f"the rates of {{}} depend on the duration in a category of {event.duration_of}"
-        return Obstacle(event.name, reason, coarser)
+        return MacroLimitation(event.name, reason, coarser)
     if lacking := [name for name in rates.variables if name not in space.variables]:
-        reason = f"the rates of {{}} depend on {and_list(lacking)}, which it does not carry"
-        return Obstacle(event.name, reason, coarser)
+        reason = f"the rates of {{}} depend on {and_list(lacking)}, which it does not include"
+        return MacroLimitation(event.name, reason, coarser)
     child = event.child and macro_child(event.child, scope, space.variables)
     if child and (lacking := [name for name in child.given if name not in space.variables]):
         reason = f"the child of {{}} depends on the mother's {and_list(lacking)}"
-        return Obstacle(event.name, reason, f"add {and_list(lacking)} to `projection.variables`")
+        return MacroLimitation(
+            event.name, reason, f"add {and_list(lacking)} to `projection.variables`"
+        )
     return replace(
         event,
         rates=rates,

@@ -101,5 +101,5 @@ def _warn_of_changes_outside_macro(scenario_spec: ScenarioSpec, spec: ModelSpec)
     if outside:
         warn(
             f"Scenario `{scenario_spec.name}` changes {', '.join(outside)}, which macro does not "
-            "carry, so only micro shows the effect."
+            "include, so only micro shows the effect."
         )

@@ -192,7 +192,7 @@ def _check_axes(
 
 
 def require_variable(name: str, space: StateSpace, key: str) -> None:
-    """Refuse rates that depend on something which the projection does not carry."""
+    """Refuse rates that depend on something which the projection does not include."""
     if name not in space.variables:
         where = "`projection.variables`" if "macro_rates" in key.split(".") else "[variables]"
         mend = f"Add it to {where}, or use rates that do not depend on it"

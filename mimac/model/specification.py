@@ -160,7 +160,7 @@ def _check_two_sex(event: Event, sex: str, scope: EventScope, macro_space: State
         problem = f"The event must happen in both categories of {sex}, and leave it as it is"
         raise InputError(problem, mend="Drop `two_sex`, or change the event", key=key)
     if sex not in macro_space.variables:
-        problem = f"Macro balances the two sides, and it does not carry {sex}"
+        problem = f"Macro balances the two sides, and it does not include {sex}"
         raise InputError(problem, mend="Add it to `projection.variables`", key=key)
     _require_in_macro(event, macro_space, key)
 

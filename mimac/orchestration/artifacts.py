@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from prefect import artifacts, get_run_logger
 
-from mimac.core.failure import describe_failure, without_secrets
+from mimac.core.failure import describe_failure, redact_text
 from mimac.orchestration.terminal import printable
 from mimac.pipeline.progress import ProgressListener, StageReport
 
@@ -115,7 +115,7 @@ def summary_table(results: Results) -> str:
         ):
             lines.append(f"| {' | '.join(row)} |")
     lines += ["", *(f"- **Warning:** {escape_markdown(line)}" for line in results.warnings)]
-    lines += ["", f"Results are in {escape_markdown(without_secrets(results.folder))}"]
+    lines += ["", f"Results are in {escape_markdown(redact_text(results.folder))}"]
     return "\n".join(lines)
 
 

@@ -18,7 +18,7 @@ from pydantic import Field, NonNegativeFloat, PositiveInt
 
 from mimac.core import files
 from mimac.core.errors import InputError
-from mimac.core.failure import without_secrets
+from mimac.core.failure import redact_text
 from mimac.orchestration.flow import run_as_tasks
 from mimac.pipeline.plan import STAGES, RunPlan, plan_run
 from mimac.study.assumptions import Adjustment, ScenarioSection
@@ -41,7 +41,7 @@ def _deployable(name: str) -> Any:
 
 
 def _folder_name() -> str:
-    return without_secrets(str(flow_run.parameters["out"])).rstrip("/").rpartition("/")[2] or "run"
+    return redact_text(str(flow_run.parameters["out"])).rstrip("/").rpartition("/")[2] or "run"
 
 
 def _run_queued(load: Callable[[], RunPlan], out: str, **options: Any) -> State[Any]:

@@ -17,7 +17,7 @@ from mimac.core.failure import (
     describe_failure,
     is_expected,
     is_temporary,
-    without_secrets,
+    redact_text,
 )
 from mimac.orchestration.artifacts import DashboardProgress, show_failure, show_results
 from mimac.orchestration.terminal import printable
@@ -78,9 +78,7 @@ def run_as_tasks(
         return FlowOutcome(Failed(message=message), error=error)
     if show:
         step("Show the results", partial(show_results, results))
-    return FlowOutcome(
-        Completed(message=f"Results are in {without_secrets(results.folder)}"), results
-    )
+    return FlowOutcome(Completed(message=f"Results are in {redact_text(results.folder)}"), results)
 
 
 def _run_step(listener: ProgressListener, title: str, work: Callable[[], T]) -> T:

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from importlib import import_module
 from typing import Any
 
-from mimac.core.failure import RunError, without_secrets
+from mimac.core.failure import RunError, redact_text
 from mimac.orchestration import prefect_internals
 from mimac.orchestration.temporary_server import temporary_server
 from mimac.pipeline.plan import plan_run
@@ -80,7 +80,7 @@ def _require_reachable(url: str) -> None:
             client.read_flow_runs(limit=1)
     except Exception as error:
         raise RunError(
-            f"The Prefect server at {without_secrets(url)} did not accept the connection: "
+            f"The Prefect server at {redact_text(url)} did not accept the connection: "
             "check PREFECT_API_URL and its password, or use --no-prefect."
         ) from error
 

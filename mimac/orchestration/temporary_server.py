@@ -19,8 +19,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from mimac.core.cache_folder import machine_cache
 from mimac.core.failure import RunError
-from mimac.core.machine import machine_cache
 from mimac.orchestration import prefect_internals
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
-from mimac.core.failure import without_secrets
+from mimac.core.failure import redact_text
 from mimac.pipeline.progress import ProgressListener, StageReport
 
 if TYPE_CHECKING:
@@ -73,7 +73,7 @@ class TerminalProgress(ProgressListener):
 
 def closing_summary(results: Results) -> str:
     """The main figures, the warnings, and where to look next."""
-    folder = without_secrets(results.folder)
+    folder = redact_text(results.folder)
     lines = [
         "",
         results.title,

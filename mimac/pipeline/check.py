@@ -47,7 +47,9 @@ def check_study(study: Study, listener: ProgressListener | None = None) -> list[
             listener.stage_started(stage)
             folder = Path(scratch, stage.name)
             folder.mkdir()
-            context = Context(study, runner, folder.as_posix(), {}, thorough=True, checked=built)
+            context = Context(
+                study, runner, folder.as_posix(), {}, reads_all_rows=True, checked=built
+            )
             with collected_warnings() as warned:
                 lines, cost = stage.check(context), stage.cost(context)
             checked.append(StageCheck(stage, lines, warned, *cost))

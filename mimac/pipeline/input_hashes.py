@@ -52,49 +52,49 @@ class InputHashes:
         self.hashes: dict[str, str] = {}
         """Each input's content, by its name. A data frame is named by its key in the study."""
         self._keys = {id(source): key for key, source in sources_in(study)}
-        self._stamped: list[tuple[Source, dict[str, Any]]] = []
+        self._metadata: list[tuple[Source, dict[str, Any]]] = []
 
     def digest(self, source: Source) -> tuple[str, str]:
         """An input's name and the hash of its content, for a stage's key."""
         key = self._keys.get(id(source))
         name = f"{name_of(source)} of {key}" if is_frame(source.file) else name_of(source)
         # Two addresses that differ only in their queries have one name.
-        while any(name == name_of(seen) and seen.file != source.file for seen, _ in self._stamped):
+        while any(name == name_of(seen) and seen.file != source.file for seen, _ in self._metadata):
             name += f" ({key})"
         if name not in self.hashes:
-            stamps = _stamps(source, key)
-            self.hashes[name] = _store_tags(stamps) or f"sha256:{fingerprint(source, key=key)}"
+            metadata = _file_metadata(source, key)
+            self.hashes[name] = _store_tags(metadata) or f"sha256:{fingerprint(source, key=key)}"
             if not is_frame(source.file):
-                self._stamped.append((source, stamps))
+                self._metadata.append((source, metadata))
         return name, self.hashes[name]
 
     def confirm_unchanged(self) -> None:
         """Stop if an input was written to after it was hashed."""
-        for source, stamps in self._stamped:
+        for source, metadata in self._metadata:
             try:
-                unchanged = _stamps(source, None) == stamps
+                unchanged = _file_metadata(source, None) == metadata
             except InputError:
                 unchanged = False
             if not unchanged:
                 raise RunError(f"{name_of(source)} changed during the run: run it again.")
 
 
-def _stamps(source: Source, key: str | None) -> dict[str, Any]:
+def _file_metadata(source: Source, key: str | None) -> dict[str, Any]:
     """For each of a table's files, the metadata that show a change without reading it."""
-    stamps = {}
+    metadata = {}
     for url in files_of(source, key=key):
         system, path = url_to_fs(url)
         details = {} if is_web(url) else system.info(path)
-        stamps[url] = {mark: details.get(mark) for mark in ("size", "mtime", "ETag")}
-    return stamps
+        metadata[url] = {field: details.get(field) for field in ("size", "mtime", "ETag")}
+    return metadata
 
 
-def _store_tags(stamps: Mapping[str, Any]) -> str | None:
+def _store_tags(metadata: Mapping[str, Any]) -> str | None:
     """An object store has hashed its files already, and a register is too large to fetch twice."""
-    if not stamps or not all(stamp["ETag"] for stamp in stamps.values()):
+    if not metadata or not all(file["ETag"] for file in metadata.values()):
         return None
-    tags = [stamp["ETag"].strip('"') for stamp in stamps.values()]
-    return f"etag:{tags[0] if len(tags) == 1 else digest(list(stamps), tags)}"
+    tags = [file["ETag"].strip('"') for file in metadata.values()]
+    return f"etag:{tags[0] if len(tags) == 1 else digest(list(metadata), tags)}"
 
 
 def digest(*parts: Any) -> str:

@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 from mimac.cluster.dask_runner import DaskRunner
 from mimac.core import files
 from mimac.core.errors import MimacWarning
-from mimac.core.failure import FAILURE_FILE, RunError, is_expected, without_secrets
+from mimac.core.failure import FAILURE_FILE, RunError, is_expected, redact_text
 from mimac.core.sentences import Sentence
 from mimac.pipeline.input_hashes import InputHashes, digest, settings
 from mimac.pipeline.plan import RunPlan, Stage, plan_run
@@ -46,7 +46,7 @@ def collected_warnings() -> Iterator[list[str]]:
             return
         # A `Sentence` must keep its parts. It quotes figures, and no URL.
         text = message.args[0]
-        text = text if isinstance(text, Sentence) else without_secrets(str(message))
+        text = text if isinstance(text, Sentence) else redact_text(str(message))
         if text not in collected:
             collected.append(text)
 
@@ -185,7 +185,7 @@ class Run:
         except Exception as error:
             if not is_expected(error):
                 with contextlib.suppress(OSError):
-                    text = without_secrets(traceback.format_exc())
+                    text = redact_text(traceback.format_exc())
                     files.write_bytes(f"{self.folder.url}/{FAILURE_FILE}", text.encode())
             raise
 

@@ -8,7 +8,7 @@ import xarray as xr
 
 from mimac.core import ticks
 from mimac.core.limits import CUBE_CELLS, require_within
-from mimac.histories.episodes import Coded, Episodes
+from mimac.histories.episodes import CodedColumn, Episodes
 from mimac.rates.episode_source import EpisodeSource
 from mimac.rates.grid import Grid
 from mimac.rates.rate_intervals import divide
@@ -73,7 +73,7 @@ def _unit_sums(episodes: Episodes, this_pass: _Pass, possible: np.ndarray) -> _U
     grid, width = this_pass.grid, possible.sum() + len(possible)
     if not len(keys) or not len(episodes):
         return _UnitSums(keys, np.zeros(0, int), np.zeros((len(keys), 0)))
-    attributes = {**episodes.attributes, _UNIT: Coded(unit, ("",) * len(keys))}
+    attributes = {**episodes.attributes, _UNIT: CodedColumn(unit, ("",) * len(keys))}
     narrowed, slices = grid.narrowed_to(episodes)
     by_unit = replace(narrowed, by=(_UNIT, *grid.by))
     tallied = tally(replace(episodes, attributes=attributes), by_unit)

@@ -18,7 +18,7 @@ from mimac.histories.metadata import HistoryMetadata
 from mimac.rates.grid import Grid
 from mimac.rates.observation_windows import clip_to_window
 from mimac.rates.tally import Tally, tally, tally_shape
-from mimac.study.estimation import Tallied, Window
+from mimac.study.estimation import TallySection, Window
 
 T = TypeVar("T")
 Loader = Callable[..., Episodes]
@@ -72,7 +72,7 @@ class EpisodeSource:
                 self.metadata.require_calendar(f"window.{end}")
         return replace(self, selection=selection)
 
-    def for_section(self, section: Tallied) -> EpisodeSource:
+    def for_section(self, section: TallySection) -> EpisodeSource:
         """The same histories, with the process and the window that a section names."""
         return self.select(variable=section.variable, window=section.window)
 

@@ -13,11 +13,11 @@ from mimac.core import ticks
 from mimac.core.errors import InputError
 from mimac.core.ticks import Ticks
 from mimac.histories.episodes import Episodes
-from mimac.study.estimation import Estimate, RateSet, Tallied
+from mimac.study.estimation import Estimate, RateSet, TallySection
 
 CLOCKS = ("period", "age", "duration")
 BANDED = ("cohort", *CLOCKS)
-FOREVER = 2**60
+MAX_TICK = 2**60
 _DIMENSIONS = (*BANDED, "from", "to", "replicate", "set")
 _VARIABLES = ("events", "exposure", "rate", "lower", "upper", "possible", "draws")
 _RESERVED = (*_DIMENSIONS, *_VARIABLES, "unweighted_events", "event_variance")
@@ -47,7 +47,7 @@ class Grid:
             refuse_reserved([name], [*_RESERVED, *self.by[:index]], "by")
 
     @classmethod
-    def from_section(cls, section: Tallied, estimate: Estimate | None = None) -> Grid:
+    def from_section(cls, section: TallySection, estimate: Estimate | None = None) -> Grid:
         """A section's grid. The ages and boundary that it omits are those of `[estimate]`."""
         ages = section.ages or (estimate.ages if estimate else None)
         if ages is None:
@@ -105,7 +105,7 @@ class Grid:
     def edges(self, name: str) -> Ticks:
         """One dimension's edges as ticks. An absent one is a single band that holds all time."""
         years = self.years.get(name)
-        return np.array([-FOREVER, FOREVER]) if years is None else ticks.from_years(years)
+        return np.array([-MAX_TICK, MAX_TICK]) if years is None else ticks.from_years(years)
 
     def coordinate(self, name: str) -> xr.Variable:
         """One dimension's lower edges."""

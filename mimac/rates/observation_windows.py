@@ -10,7 +10,7 @@ from mimac.core import ticks
 from mimac.core.errors import InputError
 from mimac.histories.adjacent_rows import first_rows
 from mimac.histories.episodes import CENSORED, Episodes
-from mimac.rates.grid import FOREVER, indices_of
+from mimac.rates.grid import MAX_TICK, indices_of
 from mimac.study.estimation import Window
 
 
@@ -38,8 +38,8 @@ def clip_to_window(episodes: Episodes, window: Window | None, boundary: str = "l
 
 def _window_ends(window: Window) -> tuple[tuple[int, int], tuple[int, int]]:
     """The first and last date, and the first and last age, as ticks."""
-    dates = _as_ticks(window.from_date, -FOREVER), _as_ticks(window.to_date, FOREVER)
-    ages = _as_ticks(window.from_age, -FOREVER), _as_ticks(window.to_age, FOREVER)
+    dates = _as_ticks(window.from_date, -MAX_TICK), _as_ticks(window.to_date, MAX_TICK)
+    ages = _as_ticks(window.from_age, -MAX_TICK), _as_ticks(window.to_age, MAX_TICK)
     if dates[0] >= dates[1] or ages[0] >= ages[1]:
         raise InputError("The window closes before it opens", mend="Swap its ends", key="window")
     return dates, ages

@@ -30,7 +30,9 @@ _FIRST_ROWS = 4_096
 def entry_for(source: Source, column: str, by_column: Mapping[str, T]) -> T | None:
     """A column's entry in a key that lists columns, under our name or the file's."""
     names = {fold(column)}
-    names |= {fold(theirs) for ours, theirs in source.columns.items() if fold(ours) in names}
+    names |= {
+        fold(in_file) for standard, in_file in source.columns.items() if fold(standard) in names
+    }
     return next((entry for name, entry in by_column.items() if fold(name) in names), None)
 
 

@@ -16,7 +16,7 @@ from mimac.reading.file_access import (
     open_binary,
     sas_catalogue_of,
 )
-from mimac.study.source import Source, dotted, is_frame, without_credentials
+from mimac.study.source import Source, dotted, is_frame, redact_url
 
 FRAME_NAME = "the data frame"
 _TABLE_SUFFIX = re.compile(r"\.(parquet|parq|pq|csv|tsv)(\.(gz|bz2|xz))?$", re.IGNORECASE)
@@ -42,7 +42,7 @@ def name_of(source: Source) -> str:
     """What messages call a table."""
     if is_frame(source.file):
         return FRAME_NAME
-    return ", ".join(without_credentials(path) for path in _paths(source))
+    return ", ".join(redact_url(path) for path in _paths(source))
 
 
 def files_of(source: Source, *, key: str | None = None) -> list[str]:
@@ -66,7 +66,7 @@ def fingerprint(source: Source, *, key: str | None = None) -> str:
     parts = []
     files = files_of(source, key=key)
     for url in [*files, *filter(None, map(sas_catalogue_of, files))]:
-        with as_input_errors(without_credentials(url), key), open_binary(url) as file:
+        with as_input_errors(redact_url(url), key), open_binary(url) as file:
             parts.append(hashlib.file_digest(file, "sha256").hexdigest())
         parts += [f"{name}={value}" for name, value in partition_values(source, url).items()]
     return parts[0] if len(parts) == 1 else hashlib.sha256("\n".join(parts).encode()).hexdigest()
@@ -96,9 +96,9 @@ def _expand(url: str, key: str | None) -> list[str]:
     except (ImportError, ValueError):
         mend = "Check how the URL begins; for s3://, run `pip install 'mimac[s3]'`"
         raise InputError(
-            "This kind of URL cannot be opened", mend=mend, file=without_credentials(url), key=key
+            "This kind of URL cannot be opened", mend=mend, file=redact_url(url), key=key
         ) from None
-    with as_input_errors(without_credentials(url), key):
+    with as_input_errors(redact_url(url), key):
         system.invalidate_cache()
         try:
             kind = system.info(path)["type"]
@@ -151,4 +151,4 @@ def _not_found(system: Any, path: str, url: str, key: str | None) -> InputError:
         names = [posixpath.basename(entry) for entry in system.ls(folder, detail=False)]
         for near in get_close_matches(name, names, n=1, cutoff=0.75):
             mend += f". Did you mean {near!r}?"
-    return InputError(problem, mend=mend, file=without_credentials(url), key=key)
+    return InputError(problem, mend=mend, file=redact_url(url), key=key)

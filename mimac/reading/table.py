@@ -18,7 +18,7 @@ from mimac.reading.labels import fold, mask_digits, quoted_list, tidy
 from mimac.reading.slices import ROW_NUMBER, ROW_NUMBER_POSITION, FileSlice, OpenedFile, Spool
 from mimac.reading.source_files import FRAME_NAME, files_of, name_of, partition_values
 from mimac.reading.values.dates import form_of
-from mimac.study.source import Source, dotted, format_options, is_frame, without_credentials
+from mimac.study.source import Source, dotted, format_options, is_frame, redact_url
 
 
 def open_table(source: Source, *, key: str | None = None, scratch: str | None = None) -> Table:
@@ -34,7 +34,7 @@ def open_table(source: Source, *, key: str | None = None, scratch: str | None = 
 
         files[FRAME_NAME] = open_frame(source.file, spool)
     for url in files_of(source, key=key):
-        request = OpenRequest(url, without_credentials(url), source, key, spool)
+        request = OpenRequest(url, redact_url(url), source, key, spool)
         with as_input_errors(request.name, key):
             kinds.add(kind := detect_format(url))
             opened = open_file(kind, request)
@@ -127,16 +127,18 @@ class Table:
         """Each column's names and position. A renamed column hides any other of that name."""
         header = [tidy(name) for name in opened.header]
         renamed = []
-        for ours, theirs in self.source.columns.items():
-            wanted = fold(opened.aliases.get(fold(theirs), theirs))
-            matches = [position for position, name in enumerate(header) if name == tidy(theirs)]
+        for standard, in_file in self.source.columns.items():
+            wanted = fold(opened.aliases.get(fold(in_file), in_file))
+            matches = [position for position, name in enumerate(header) if name == tidy(in_file)]
             matches = matches or [
                 position for position, name in enumerate(header) if fold(name) == wanted
             ]
-            matches = matches or ([ROW_NUMBER_POSITION] if theirs == ROW_NUMBER else [])
+            matches = matches or ([ROW_NUMBER_POSITION] if in_file == ROW_NUMBER else [])
             if not matches:
-                raise self._no_column(file, [theirs], header, "Correct the name", f"columns.{ours}")
-            renamed += [(ours, position) for position in matches]
+                raise self._no_column(
+                    file, [in_file], header, "Correct the name", f"columns.{standard}"
+                )
+            renamed += [(standard, position) for position in matches]
         taken = {fold(name) for name, _ in renamed} | {""}
         moved = {position for _, position in renamed}
         kept = [
@@ -147,12 +149,12 @@ class Table:
         return sorted(renamed + kept, key=lambda pair: pair[1])
 
     def _check_column_keys(self) -> None:
-        theirs = {fold(name) for name in self.source.columns.values()}
+        in_file = {fold(name) for name in self.source.columns.values()}
         options = format_options(self.source)
         for setting in "dates", "recode", "time_unit":
             entries = getattr(options, setting)
             for name in entries if isinstance(entries, dict) else ():
-                if not self.has(name) and fold(name) not in theirs:
+                if not self.has(name) and fold(name) not in in_file:
                     mend = "Correct the name"
                     raise self._no_column(self.name, [name], self.columns, mend, setting)
 

@@ -147,7 +147,7 @@ class _BlockEquation:
         return total
 
 
-class Block:
+class PersonBlock:
     """Every equation's rows for some persons.
 
     `before` holds the rows that persons survived before they came under observation. The

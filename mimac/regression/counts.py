@@ -12,7 +12,7 @@ from mimac.core.arrays import Floats
 from mimac.core.errors import InputError
 from mimac.core.parts import InProcess
 from mimac.rates.grid import CLOCKS
-from mimac.regression.blocks import Block, Layout
+from mimac.regression.blocks import Layout, PersonBlock
 from mimac.regression.cells import RESPONSE, Response, Rows
 from mimac.regression.fit import fit_equations
 from mimac.regression.fitted import FittedModel
@@ -47,7 +47,7 @@ def fit_count_tables(processes: Mapping[str, Mapping[str, Any]], fitting: Fittin
     responses, rows = zip(*read, strict=True)
 
     def blocks(layout: Layout, scale: float) -> InProcess:
-        return InProcess([[Block(layout, _with_group_numbers(rows), scale=scale)]])
+        return InProcess([[PersonBlock(layout, _with_group_numbers(rows), scale=scale)]])
 
     return FittedModel(fit_equations(responses, [each.cells() for each in rows], fitting, blocks))
 

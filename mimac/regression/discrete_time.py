@@ -18,7 +18,7 @@ from mimac.core.ticks import Ticks
 from mimac.histories.adjacent_rows import follows_on
 from mimac.histories.episodes import CENSORED, Episodes
 from mimac.rates.episode_source import weights_of
-from mimac.rates.grid import FOREVER
+from mimac.rates.grid import MAX_TICK
 from mimac.regression.episode_pieces import Pieces, cut
 
 
@@ -42,7 +42,7 @@ class _Spans:
         zero = np.minimum(episodes.start[first], pieces.start)
         times = (pieces.start, pieces.stop, episodes.stop[last])
         start, stop, end = (_snapped(time - zero, step) for time in times)
-        event_step = np.where(censored[last], FOREVER, np.maximum(end - 1, 0) // step * step)
+        event_step = np.where(censored[last], MAX_TICK, np.maximum(end - 1, 0) // step * step)
         stop = np.where(pieces.episode == last, stop, np.minimum(stop, event_step))
         return cls(zero, np.minimum(start, event_step), stop, step)
 

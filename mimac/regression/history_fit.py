@@ -17,7 +17,7 @@ from mimac.histories.episodes import Episodes
 from mimac.rates.episode_source import EpisodeSource, Loader
 from mimac.rates.grid import Grid
 from mimac.regression import cox
-from mimac.regression.blocks import Block, Layout
+from mimac.regression.blocks import Layout, PersonBlock
 from mimac.regression.cells import Cells, Response, Rows
 from mimac.regression.equations import cells_of, responses_of, rows_of
 from mimac.regression.fit import Fit, fit_equations, join_equations, qualified
@@ -103,7 +103,7 @@ def _on_partition(loader: Loader, function: Callable[[Episodes, Plan], Any], pla
 
 def _make_blocks(
     loader: Loader, plans: Mapping[str, Plan], layout: Layout, scale: float, survivors: bool
-) -> list[Block]:
+) -> list[PersonBlock]:
     loaded = {name: plan.load(loader) for name, plan in plans.items()}
     responses = [predictor.response for predictor in layout.predictors]
     count, blocks = max(map(batch_count, loaded.values())), []
@@ -120,7 +120,7 @@ def _make_blocks(
         rows = [rows_of(r, plans[r.process], seen[r.process]) for r in responses]
         earlier = [rows_of(r, plans[r.process], before[r.process]) for r in responses if survivors]
         if any(len(each.person) for each in rows):
-            blocks.append(Block(layout, rows, earlier, scale))
+            blocks.append(PersonBlock(layout, rows, earlier, scale))
     return blocks
 
 

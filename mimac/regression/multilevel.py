@@ -10,7 +10,7 @@ from scipy import linalg
 from mimac.core.arrays import Floats
 from mimac.core.limits import require_within
 from mimac.core.parts import Parts
-from mimac.regression.blocks import Block, Layout
+from mimac.regression.blocks import Layout, PersonBlock
 from mimac.regression.fixed import EquationFit
 from mimac.study.regression import Fitting
 
@@ -41,7 +41,7 @@ class Solution:
     points: int = 0
 
 
-def evaluate_blocks(blocks: list[Block], at: Floats, points: int, squares: bool) -> Any:
+def evaluate_blocks(blocks: list[PersonBlock], at: Floats, points: int, squares: bool) -> Any:
     """One partition's sums at each row of `at`."""
     with np.errstate(all="ignore"):
         return sum(

@@ -19,7 +19,7 @@ from mimac.core.parts import Additive
 from mimac.core.ticks import Ticks
 from mimac.histories.adjacent_rows import follows_on, run_starts
 from mimac.histories.episodes import CENSORED, Episodes
-from mimac.rates.grid import FOREVER
+from mimac.rates.grid import MAX_TICK
 from mimac.rates.tally import tally
 from mimac.regression.cells import RESPONSE, Cells, Index, Rows
 from mimac.regression.cox import ENTRY, EXIT
@@ -94,7 +94,7 @@ def rows_before_entry(episodes: Episodes, plan: Plan, among: np.ndarray) -> Rows
     edges = plan.edges(plan.clocks)
     if "period" in edges:
         # Before the first period its rates are assumed to apply.
-        edges["period"] = np.append(-FOREVER, edges["period"][1:])
+        edges["period"] = np.append(-MAX_TICK, edges["period"][1:])
     eventless = replace(episodes, destination=np.full(len(episodes), CENSORED, np.int16))
     return _rows(eventless, plan, plan.clocks, before, edges)
 

@@ -16,7 +16,8 @@ _MAX_LABEL_LENGTH = 34
 _MAX_LINEAR_RATIO, _MIN_SPAN, _NEARLY_ZERO, _ROUNDING_ERROR = 50, 0.02, 0.25, 1e-6
 
 
-class PlainFormatter(ticker.Formatter):
+# Figures that users pickled refer to this name.
+class Plain(ticker.Formatter):
     """Ticks as `12,500` or `1.2M`, never with an offset or in mathtext."""
 
     def __init__(self, *, percent: bool, signed: bool) -> None:
@@ -41,7 +42,7 @@ def plain_axis(
     """A linear axis of counts, amounts or percentages."""
     axis.set_label_text(label)
     axis.set_major_locator(ticker.MaxNLocator(bins, steps=[1, 2, 2.5, 5, 10]))
-    axis.set_major_formatter(PlainFormatter(percent=percent, signed=signed))
+    axis.set_major_formatter(Plain(percent=percent, signed=signed))
 
 
 def time_axis(axis: Axis, label: str) -> None:

@@ -37,7 +37,7 @@ class Style:
 
 
 @dataclass(frozen=True)
-class Panel:
+class Subplot:
     """One pair of axes. Sizes are in inches, and the margins hold the ticks and axis labels."""
 
     title: str
@@ -57,7 +57,7 @@ class Chart:
 
     title: str = ""
     caption: str = ""
-    panels: list[Panel] = field(default_factory=list)
+    panels: list[Subplot] = field(default_factory=list)
     legend: dict[str, Style] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     """Sentences on what was left out to keep the chart legible."""

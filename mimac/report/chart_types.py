@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
 from mimac.report import axes as scales
-from mimac.report.chart import Chart, Panel, Style, format_number, printable
+from mimac.report.chart import Chart, Style, Subplot, format_number, printable
 from mimac.report.palette import FAINT, GREY, INK, STATES
 from mimac.report.results_view import Key, View, describe
 
@@ -78,7 +78,7 @@ def lines(
     styles = view.styles([key for _, inner in groups for key, _ in inner])
     for key, inner in groups:
         styled = [(styles[describe(k)] if series else Style(STATES[0]), rows) for k, rows in inner]
-        chart.panels.append(Panel(describe(key), partial(draw_lines, styled, spec)))
+        chart.panels.append(Subplot(describe(key), partial(draw_lines, styled, spec)))
     chart.legend = styles if series else {}
     return chart
 
@@ -135,7 +135,7 @@ def stacked_areas(
             wide = pd.concat([wide.iloc[:, : MAX_LAYERS - 1], rest.rename("_rest")], axis=1)
             styles = dict(list(styles.items())[: MAX_LAYERS - 1])
             styles[f"{len(labels) - MAX_LAYERS + 1} others"] = Style(FAINT, filled=True)
-        chart.panels.append(Panel(describe(key), partial(_draw_stack, wide, styles, spec)))
+        chart.panels.append(Subplot(describe(key), partial(_draw_stack, wide, styles, spec)))
         chart.legend |= styles
     return chart
 
@@ -193,7 +193,7 @@ def bars(
         left = scales.row_margin(labels)
         width, height = max(3.6, left + 2.4), 0.7 + 0.27 * len(part)
         draw = partial(_draw_bars, part, labels, colours, spec, span)
-        chart.panels.append(Panel(describe(key), draw, width, height, left=left, right=0.6))
+        chart.panels.append(Subplot(describe(key), draw, width, height, left=left, right=0.6))
     return chart
 
 
@@ -233,7 +233,7 @@ def heat_map(
     label: str,
     limits: tuple[float, float],
     colours: str,
-) -> Panel:
+) -> Subplot:
     """Values [age, year] between edges, on a log scale of colour. A missing cell is grey."""
 
     def draw(axes: Axes) -> None:
@@ -248,4 +248,4 @@ def heat_map(
         bar.outline.set_visible(False)
         scales.log_axis(bar.ax.yaxis, *limits)
 
-    return Panel(title, draw, height=2.7, left=0.52, right=0.85)
+    return Subplot(title, draw, height=2.7, left=0.52, right=0.85)

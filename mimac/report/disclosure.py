@@ -136,12 +136,12 @@ def _suppress_cube(
 
 
 def suppress_facts(stage: str, facts: Mapping[str, Any], min_count: int) -> dict[str, Any]:
-    """A stage's facts for the manifest, without small totals of real events or persons."""
+    """A stage's facts for the manifest, without small totals of observed data."""
 
     def suppressed(value: Any, is_count: bool = False) -> Any:
         if isinstance(value, Mapping):
             return {
-                key: suppressed(item, is_count or key.startswith(("events", "persons")))
+                key: suppressed(item, is_count or key.startswith(("events", "persons", "episodes")))
                 for key, item in value.items()
             }
         small = is_count and isinstance(value, int | float) and 0 < value < min_count

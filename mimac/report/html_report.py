@@ -8,7 +8,7 @@ from functools import partial
 import jinja2
 from markupsafe import Markup, escape
 
-from mimac.report import contents, drawing, text_tables
+from mimac.report import canvas, contents, text_tables
 from mimac.report.chart import Chart, printable
 from mimac.report.contents import Part
 from mimac.report.key_figures import try_making
@@ -48,7 +48,7 @@ class _Page:
         chart = part(self.view)
         if isinstance(chart, TextTable):
             return chart
-        pictures = [base64.b64encode(drawing.svg(panel)).decode() for panel in chart.panels]
+        pictures = [base64.b64encode(canvas.svg(panel)).decode() for panel in chart.panels]
         size = sum(map(len, pictures))
         if size > self.bytes_left:
             self.too_large.append(part.__name__)

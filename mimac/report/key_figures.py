@@ -6,7 +6,7 @@ from functools import partial
 from itertools import islice
 from typing import TypeVar
 
-from mimac.report import drawing
+from mimac.report import canvas
 from mimac.report.chart import Chart, NothingToDraw
 from mimac.report.contents import KEY_CHARTS
 from mimac.report.results_view import View
@@ -37,4 +37,4 @@ def key_figures(results: Results) -> dict[str, bytes]:
 
 def _picture(make: Callable[[View], Chart], view: View) -> tuple[str, bytes]:
     chart = make(view)
-    return chart.title, drawing.png(drawing.figure(chart))
+    return chart.title, canvas.png(canvas.figure(chart))

@@ -49,7 +49,7 @@ class Context:
     """A path or URL of this stage's own, which workers can reach. It outlives a killed run."""
     upstream: Mapping[str, StageResult[object]]
     """The results of the stages that it needs, where they ran."""
-    thorough: bool = False
+    reads_all_rows: bool = False
     """True under `mimac check`. Otherwise `check` leaves long reads to `run`."""
     checked: list[object] = field(default_factory=list)
     """What earlier stages' checks have built, so that later ones need not build it again."""
@@ -61,11 +61,11 @@ class Context:
                 return result.product
         raise LookupError(f"No stage among this one's `needs` has made {kind.__name__}")
 
-    def recall(self, kind: type[T]) -> T | None:
+    def cached(self, kind: type[T]) -> T | None:
         """What an earlier check kept of this class, if anything."""
         return next((value for value in self.checked if isinstance(value, kind)), None)
 
-    def remember(self, value: T) -> T:
+    def cache(self, value: T) -> T:
         """Keep a value for later checks."""
         self.checked.append(value)
         return value

@@ -15,7 +15,7 @@ import psutil
 
 from mimac.core import files
 from mimac.core.errors import InputError
-from mimac.core.failure import RunError, without_secrets
+from mimac.core.failure import RunError, redact_text
 from mimac.store.manifest import WORK_FOLDER
 
 LEASE_SECONDS = 120.0
@@ -23,7 +23,7 @@ LEASE_SECONDS = 120.0
 
 def _busy_error(folder: str) -> RunError:
     return RunError(
-        f"Another run is writing to {without_secrets(folder)}: "
+        f"Another run is writing to {redact_text(folder)}: "
         "wait for it to end, or choose another folder.",
         passing=True,
     )
@@ -33,7 +33,7 @@ def _unwritable_error(folder: str, error: OSError) -> InputError:
     return InputError(
         f"Results cannot be written here ({error.strerror or error})",
         mend="Give --out a folder, or an existing bucket, that you may write to",
-        file=without_secrets(folder),
+        file=redact_text(folder),
     )
 
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from mimac.core import files
 from mimac.core.errors import InputError
-from mimac.core.failure import without_secrets
+from mimac.core.failure import redact_text
 from mimac.store.csv_tables import decode_table
 from mimac.store.manifest import (
     CUBES,
@@ -35,14 +35,15 @@ class _OnDemand(Mapping[str, T]):
 
     def __init__(self, names: Iterable[str], read: Callable[[str], T]) -> None:
         self._names, self._read = list(names), read
-        self._cache: dict[str, T] = {}
+        # Results that users pickled refer to these attributes by name.
+        self._held: dict[str, T] = {}
 
     def __getitem__(self, name: str) -> T:
         if name not in self._names:
             raise KeyError(f"{name!r} is not among this run's {self._names}")
-        if name not in self._cache:
-            self._cache[name] = self._read(name)
-        return self._cache[name]
+        if name not in self._held:
+            self._held[name] = self._read(name)
+        return self._held[name]
 
     def __contains__(self, name: object) -> bool:
         return name in self._names
@@ -128,7 +129,7 @@ class Results:
         return InputError(
             "This is no longer what the run wrote",
             mend="Open the folder again if a newer run has finished, or else run the study again",
-            file=without_secrets(url),
+            file=redact_text(url),
         )
 
     def _contents(self) -> list[tuple[str, str]]:
@@ -143,7 +144,7 @@ class Results:
         return tables + cubes
 
     def _location(self) -> str:
-        return f"Report: {without_secrets(self.folder)}/{REPORT}"
+        return f"Report: {redact_text(self.folder)}/{REPORT}"
 
     def __repr__(self) -> str:
         warnings = [f"Warning: {line}" for line in self.warnings]
@@ -191,7 +192,7 @@ def find_results(folder: str) -> Results | None:
                 f"This run is stored in format {manifest['format']}, "
                 f"and this mimac reads formats up to {FORMAT}",
                 mend="Upgrade mimac",
-                file=without_secrets(folder),
+                file=redact_text(folder),
             )
         return Results(location, manifest)
     return None
@@ -204,6 +205,6 @@ def open_results(folder: str | os.PathLike[str]) -> Results:
         raise InputError(
             "There is no finished run here",
             mend="Give the folder that `--out` named. If that run was cut short, run it again",
-            file=without_secrets(os.fspath(folder)),
+            file=redact_text(os.fspath(folder)),
         )
     return results

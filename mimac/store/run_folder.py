@@ -19,7 +19,7 @@ import pandas as pd
 
 from mimac.core import files
 from mimac.core.errors import InputError
-from mimac.core.failure import without_secrets
+from mimac.core.failure import redact_text
 from mimac.store.csv_tables import column_kinds, encode_table
 from mimac.store.manifest import (
     CUBES,
@@ -69,7 +69,7 @@ class RunFolder:
             raise InputError(
                 "mimac did not write this, and will not write over it",
                 mend="Move it, or choose another folder with --out",
-                file=without_secrets(f"{self.url}/{foreign[0]}"),
+                file=redact_text(f"{self.url}/{foreign[0]}"),
             )
 
     def stage_tables(self, tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:

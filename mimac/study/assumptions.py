@@ -1,6 +1,7 @@
 """Sections that define the projection model."""
 
 import math
+from numbers import Real
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
@@ -51,9 +52,9 @@ def reference_or_table(reference: type[RateReference], value: Any, info: Validat
 
 
 def _as_rates(value: Any, info: ValidationInfo) -> Any:
-    if isinstance(value, bool) or not isinstance(value, int | float):
+    if isinstance(value, bool) or not isinstance(value, Real):
         return reference_or_table(EstimatedRates, value, info)
-    if not 0 <= value < math.inf:
+    if not 0 <= float(value) < math.inf:
         raise ValueError("a rate is a finite number of 0 or more")
     return float(value)
 

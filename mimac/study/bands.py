@@ -1,6 +1,7 @@
 """Band edges on a clock: a list, or `{ from, to, by }`."""
 
 from itertools import pairwise
+from numbers import Real
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -42,7 +43,7 @@ def _ascending(edges: list[float]) -> list[float]:
 
 
 def _number_as_list(value: Any) -> Any:
-    return [value] if isinstance(value, int | float) else value
+    return [value] if isinstance(value, Real) else value
 
 
 def _two_or_more(edges: list[float]) -> list[float]:

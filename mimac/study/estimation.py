@@ -45,7 +45,7 @@ class Window(Section):
     count towards the number."""
 
 
-class Tallied(Section):
+class TallySection(Section):
     """The keys of every section that counts events and exposure."""
 
     ages: Edges | None = None
@@ -62,7 +62,7 @@ class Tallied(Section):
     """Count only this part of each life. It applies to this section alone."""
 
 
-class RateSet(Tallied):
+class RateSet(TallySection):
     """A further set of rates. Other sections refer to it as `{ estimate = "NAME" }`."""
 
     periods: Edges | None = None
@@ -124,7 +124,7 @@ class LifeTable(Section):
         return self
 
 
-class Actuarial(Tallied):
+class Actuarial(TallySection):
     """The actuarial life table: from the histories' risk sets, from `counts` or from `rates`."""
 
     ages: Edges | None = None
@@ -183,7 +183,7 @@ class Actuarial(Tallied):
         return self
 
 
-class Lexis(Tallied):
+class Lexis(TallySection):
     """Events and exposure in the cells of a Lexis diagram, and age-standardised comparisons."""
 
     plan: Literal["period-age", "cohort-age", "period-cohort", "triangles"] = "period-age"

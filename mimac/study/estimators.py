@@ -26,14 +26,14 @@ class Estimator(Section):
     """The confidence level of the intervals."""
 
 
-class Dated(Estimator):
+class DatedEstimator(Estimator):
     """The keys of the estimators that need the exact dates of moves."""
 
     window: Window | None = None
     """Use only the part of each history that is inside this observation window."""
 
 
-class Curve(Dated):
+class Curve(DatedEstimator):
     """The keys of the estimators whose curve has a step at each event."""
 
     clock: Clock = "age"
@@ -171,7 +171,7 @@ class Panel(Estimator):
     is overestimated."""
 
 
-class LongPeriod(Dated):
+class LongPeriod(DatedEstimator):
     """The long-period life table compared with the one-year table, and a Markov check."""
 
     nodes: Bands
@@ -196,7 +196,7 @@ class LongPeriod(Dated):
         return self
 
 
-class Sequences(Dated):
+class Sequences(DatedEstimator):
     """The most frequent life paths, and state occupancy by age."""
 
     top: int = Field(default=10, ge=1, le=10_000)

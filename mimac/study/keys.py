@@ -30,11 +30,13 @@ def split_keys(section: type[S], keys: Mapping[str, Any]) -> tuple[S, dict[str, 
 
 
 def plain_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
-    """The keys that are not None, with ranges, tuples and arrays as lists."""
+    """The keys that are not None, with ranges, tuples and arrays as lists at any depth."""
     return {name: _plain(value) for name, value in keys.items() if value is not None}
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _plain(item) for name, item in value.items()}
     if isinstance(value, range | tuple):
         return list(value)
     return value.tolist() if getattr(value, "ndim", None) == 1 else value

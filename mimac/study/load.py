@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from mimac.core.errors import InputError, warn
 from mimac.study.schema import Study
-from mimac.study.source import without_credentials
+from mimac.study.source import redact_url
 from mimac.study.text_encoding import WINDOWS_1252, detect_unicode, is_western
 from mimac.study.validation_errors import explain
 
@@ -28,10 +28,8 @@ def load_study(study: StudyLike, *, folder: str | Path | None = None) -> Study:
         keys, name, base = dict(study), None, os.getcwd()
     else:
         url = os.fspath(study)
-        keys, name = (
-            _parse(_decode(_fetch(url), without_credentials(url)), without_credentials(url)),
-            without_credentials(url),
-        )
+        name = redact_url(url)
+        keys = _parse(_decode(_fetch(url), name), name)
         base = (
             url.partition("?")[0].rpartition("/")[0]
             if "://" in url
@@ -67,7 +65,7 @@ def _fetch(url: str) -> bytes:
         if len(data) <= MAX_FILE_BYTES:
             return data
         problem, mend = "This is too large for a study file", "For a table, try `mimac init`"
-    raise InputError(problem, mend=mend, file=without_credentials(url))
+    raise InputError(problem, mend=mend, file=redact_url(url))
 
 
 def _decode(data: bytes, name: str) -> str:

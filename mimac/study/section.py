@@ -1,5 +1,6 @@
 """What all sections of the study file share."""
 
+from numbers import Integral
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
@@ -18,7 +19,7 @@ class Section(BaseModel):
 
 
 def _as_label(value: Any) -> Any:
-    return str(value) if isinstance(value, int) and not isinstance(value, bool) else value
+    return str(value) if isinstance(value, Integral) and not isinstance(value, bool) else value
 
 
 def as_list(value: Any) -> Any:

@@ -39,7 +39,7 @@ def dotted(*steps: str | None) -> str:
     return ".".join(filter(None, steps))
 
 
-def without_credentials(url: str) -> str:
+def redact_url(url: str) -> str:
     """A path or URL without the password or signature that it may carry."""
     if "://" not in url:
         return url

@@ -96,7 +96,7 @@ def test_a_rare_event_is_not_rounded_away_every_year():
     yearly = np.tile([0.2, 0, 5.4, 7.4], (50, 1))
     target_counts = TargetCounts(CellGrid("death", (), (0, 5, 10, 15)), yearly)
     targets = Targets(Model({}, (), 2000, 2050), [target_counts], 1)
-    whole = np.array([targets.goal(year).targets[1:] for year in range(2000, 2050)])
+    whole = np.array([targets.for_year(year).counts[1:] for year in range(2000, 2050)])
     assert (whole.sum(axis=1) == 13).all()
     assert np.abs(whole - yearly).max() < 1
     assert list(whole.sum(axis=0)) == [10, 0, 270, 370]

@@ -6,7 +6,7 @@ import pytest
 from mimac.alignment.targets import TargetCounts, Targets, apportion, from_table
 from mimac.alignment.trial import run_trial
 from mimac.cluster.runner import Runner
-from mimac.micro.alignment_cells import CellGrid, Cells
+from mimac.micro.alignment_cells import AlignmentCells, CellGrid
 from mimac.micro.compiled_model import CompiledModel
 from mimac.micro.micro_tally import TallyCoder
 from mimac.micro.shards import make_shard, split
@@ -74,17 +74,19 @@ def test_interacting_events_all_meet_their_targets(tmp_path, persons, times):
 
 def test_persons_who_are_not_marginal_keep_their_counts_anywhere_within_the_widths(tmp_path):
     model = full_model(level=0.05)
-    cells = Cells(model.variables, [CellGrid(e.name, ("sex",), AGES) for e in model.events])
+    cells = AlignmentCells(
+        model.variables, [CellGrid(e.name, ("sex",), AGES) for e in model.events]
+    )
     compiled, random = CompiledModel(model, seed=2, cells=cells), np.random.default_rng(0)
     shard = make_shard(job_of(model, full_people(50_000), tmp_path).specs[0], compiled)
     shard = shard._replace(immigrants=shard.immigrants.during(2001))
     ones, widths = np.ones(cells.size), np.full(cells.size, 0.05)
     whole = run_trial(shard, compiled, 2001, ones, widths)
-    assert 0 < whole.pool_size < 0.2 * whole.counts.sum()
+    assert 0 < whole.marginal_count < 0.2 * whole.counts.sum()
     for _ in range(10):
         moved = ones + widths * random.choice([-1, 1], cells.size)
         direct = run_trial(shard, compiled, 2001, moved, 0 * widths).counts
-        pooled = run_trial(whole.pool, compiled, 2001, moved, 0 * widths).counts
+        pooled = run_trial(whole.marginal_persons, compiled, 2001, moved, 0 * widths).counts
         np.testing.assert_array_equal(direct, whole.stable + pooled)
 
 

@@ -81,19 +81,13 @@ def test_ranges_tuples_and_arrays_stand_for_lists(ages):
     assert rates["exposure"].sel({"from": "alive"}).values.tolist() == [17, 8]
 
 
-def test_a_key_that_is_given_its_default_still_counts_as_given():
+def test_a_value_that_would_have_no_effect_is_refused():
     assert "actuarial" in mimac.actuarial_table(counts=COUNTS)
-    assert "no effect" in str(refusal(mimac.actuarial_table, counts=COUNTS, clock="age"))
-    assert "censoring" in str(refusal(mimac.actuarial_table, counts=COUNTS, censoring="middle"))
+    assert "no effect" in str(refusal(mimac.actuarial_table, counts=COUNTS, clock="duration"))
+    assert "censoring" in str(refusal(mimac.actuarial_table, counts=COUNTS, censoring="end"))
     assert "need `random`" in str(
-        refusal(mimac.fit_counts, COUNTS, events="events", correlated=True)
+        refusal(mimac.fit_counts, COUNTS, events="events", correlated=False)
     )
-
-
-def test_keywords_for_histories_are_refused_beside_other_tables():
-    times = pd.DataFrame({"lower": [1], "upper": [2]})
-    assert refusal(mimac.turnbull, times=times, layout="panel").key == "layout"
-    assert refusal(mimac.actuarial_table, counts=COUNTS, dates="year").key == "dates"
 
 
 def test_the_keywords_that_no_section_checks_still_work():
@@ -114,7 +108,7 @@ def test_the_keywords_that_no_section_checks_still_work():
         (mimac.kaplan_meier, {"date": "year"}, "Did you mean 'dates'?"),
         (mimac.kaplan_meier, {"interval": "loglog"}, "Did you mean 'log-log'?"),
         (mimac.aalen_johansen, {"to": "dead"}, "Unknown key 'to'"),
-        (mimac.sequences, {"ages": [0, 1]}, "Unknown key 'ages'"),
+        (mimac.sequences, {"ages": [0, 1]}, "Pass it to `occupancy`"),
         (mimac.estimate_rates, {}, "key ages: This key is required"),
         (mimac.estimate_rates, {"sets": {"a": {}}}, "Call once for each"),
         (mimac.life_table, {"bootstrap": 100}, "the call that estimates the rates"),
@@ -133,3 +127,19 @@ def test_a_model_s_warning_points_to_the_caller():
 
 def test_functions_can_be_sent_to_other_processes():
     assert all(pickle.loads(pickle.dumps(function)) is function for function in FUNCTIONS.values())
+
+
+def test_a_default_that_is_written_out_changes_nothing():
+    table = mimac.actuarial_table(counts=COUNTS, by=(), exits=(), censoring="middle")["actuarial"]
+    pd.testing.assert_frame_equal(table, mimac.actuarial_table(counts=COUNTS)["actuarial"])
+    model = mimac.fit_counts(COUNTS, events="events", exposure="exposure", correlated=True)
+    assert model.coefficients["estimate"].item() == pytest.approx(np.log(70 / 1500))
+
+
+def test_a_keyword_that_does_not_apply_is_not_called_unknown():
+    times = pd.DataFrame({"lower": [20], "upper": [25]})
+    for error in (
+        refusal(mimac.actuarial_table, counts=COUNTS, dates="year"),
+        refusal(mimac.turnbull, times=times, exits="gone"),
+    ):
+        assert error.problem == "This key applies only to histories"

@@ -128,3 +128,14 @@ def test_the_example_of_the_python_page_prints_what_the_page_shows(capsys):
     exec(blocks(page)[0].text, {})
     shown = re.search(r"It prints:\n\n((?:    .*\n)+)", prose(page))[1]
     assert capsys.readouterr().out.split() == shown.split()
+
+
+def test_numpy_numbers_and_arrays_stand_for_plain_ones():
+    people = pd.DataFrame({"region": [1], "age": [80], "count": [1000]})
+    death = {"exit": True, "rates": np.float32(0.25), "when": {"region": np.int64(1)}}
+    variables = {"region": np.array([1, 2])}
+    results = mimac.project(
+        people, variables=variables, events={"death": death}, start=2025, stop=2026
+    )
+    alive = results.tables["population"].query("year == 2026")["count"].sum()
+    assert alive == pytest.approx(1000 * np.exp(-0.25))

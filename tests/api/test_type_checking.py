@@ -24,11 +24,16 @@ MISTAKES = {
     "mimac.kaplan_mayer": "attr-defined",
     "mimac.plot.pyramid": "attr-defined",
 }
+EVENTS_IN_A_VARIABLE = """
+events = {"death": {"exit": True, "rates": 0.1}, "move": {"changes": "place", "to": "town"}}
+mimac.project(episodes, events=events, variables={"place": pd.Index([])}, start=1, stop=2)
+"""
 HEADER = "import mimac\nimport pandas as pd\nepisodes = periods = pd.DataFrame()\n"
 
 
 def examples():
     """The Python of each page of the manual, and of each docstring."""
+    yield EVENTS_IN_A_VARIABLE
     for page in PAGES:
         yield "".join(block.text for block in blocks(page) if block.language == "python")
     for function in (FUNCTIONS | METHODS).values():

@@ -11,8 +11,8 @@ import pytest
 import s3fs
 
 import mimac
+from mimac.core.cache_folder import machine_cache
 from mimac.core.fingerprint import PACKAGE
-from mimac.core.machine import machine_cache
 from mimac.pipeline.progress import ProgressListener
 from mimac.pipeline.run import run_study
 from tests.orchestration.helpers import (

@@ -3,7 +3,7 @@ import errno
 import pytest
 
 from mimac.core.errors import InputError
-from mimac.core.failure import RunError, describe_failure, is_temporary, without_secrets
+from mimac.core.failure import RunError, describe_failure, is_temporary, redact_text
 
 
 @pytest.mark.parametrize(
@@ -27,4 +27,4 @@ def test_a_bugs_text_is_not_shown_since_it_may_quote_a_record():
 
 def test_passwords_and_signatures_are_cut_from_urls():
     text = "s3://key:secret@bucket/a and https://host/b.csv?Signature=abc&x=1 failed. Why?"
-    assert without_secrets(text) == "s3://bucket/a and https://host/b.csv failed. Why?"
+    assert redact_text(text) == "s3://bucket/a and https://host/b.csv failed. Why?"

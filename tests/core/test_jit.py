@@ -5,8 +5,8 @@ import subprocess
 import sys
 
 import mimac.core.fingerprint
+from mimac.core.cache_folder import machine_cache
 from mimac.core.jit import no_alloc_helper, no_alloc_kernel
-from mimac.core.machine import machine_cache
 
 KERNEL = """
 from mimac.core.jit import kernel

@@ -46,7 +46,12 @@ class Served:
     folder: Path
 
     def post(self, path, **body):
-        return self.api.post(path, json=body).raise_for_status().json()
+        def answered():
+            # The server says 503 while its SQLite file is locked. Prefect's client retries too.
+            response = self.api.post(path, json=body)
+            return response.status_code != httpx.codes.SERVICE_UNAVAILABLE and response
+
+        return until(answered, path).raise_for_status().json()
 
     def deployment(self, name):
         (found,) = self.post("deployments/filter", deployments={"name": {"any_": [name]}})

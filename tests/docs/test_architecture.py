@@ -5,7 +5,7 @@ import tomllib
 
 import pytest
 
-from tests.docs.pages import ROOT, prose
+from tests.docs.pages import PAGES, ROOT, prose
 
 PAGE = ROOT / "docs/architecture.md"
 
@@ -34,3 +34,11 @@ def test_every_path_named_exists(page):
     paths = re.findall(r"`([\w.]+/[\w./-]*)`", prose(page))
     assert len(paths) > 10
     assert [path for path in paths if "NAME" not in path and not (ROOT / path).exists()] == []
+
+
+def test_every_test_that_is_named_exists():
+    text = "".join(page.read_text(encoding="utf-8") for page in [ROOT / "Makefile", *PAGES])
+    paths = set(re.findall(r"\btests/[\w/]+(?:\.py)?", text))
+    assert [path for path in paths if not list(ROOT.glob(f"{path.rstrip('/')}*"))] == []
+    files = {path.name for path in ROOT.glob("tests/**/test_*.py")}
+    assert set(re.findall(r"\btest_\w+\.py", text)) <= files

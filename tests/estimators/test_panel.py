@@ -6,7 +6,7 @@ from scipy.linalg import expm
 import mimac
 from mimac import InputError, MimacWarning
 from mimac.core import ticks
-from mimac.estimators.panel_likelihood import Process, expected_sums
+from mimac.estimators.panel_likelihood import PanelProcess, expected_sums
 from mimac.estimators.wave_pairs import WavePairs
 from tests.estimators import real_data
 from tests.estimators.helpers import AGES, close, generator, quiet, same, simulated
@@ -53,7 +53,7 @@ def test_the_likelihood_and_its_derivatives_against_matrix_exponentials(speed):
     waves = WavePairs(np.zeros(12), *ticks.from_years(pairs[:2]), *pairs[2:], np.ones((12, 3)))
     dead = np.arange(3) == 2
     process, rates = (
-        Process(ticks.from_years(edges), *moves, dead, ~dead),
+        PanelProcess(ticks.from_years(edges), *moves, dead, ~dead),
         random.random((3, 4)) * speed,
     )
     result = expected_sums(waves, 0, process, rates, True)

@@ -1,4 +1,4 @@
-"""A log of several variables against a twin that walks each life a year at a time."""
+"""A log of several variables against a plain loop over each life, a year at a time."""
 
 from collections import Counter
 
@@ -13,7 +13,7 @@ STATES = {"work": ["idle", "job"], "home": ["alone", "parents", "partner"]}
 
 
 def lives(random):
-    """Persons and a log, with the twin's years and events by (variable, from, other variable)."""
+    """Persons and a log, with the loop's years and events by (variable, from, other variable)."""
     persons, log, years, events = [], [], Counter(), Counter()
     for person in range(200):
         now = {name: random.choice(states) for name, states in STATES.items()}

@@ -15,25 +15,29 @@ from tests.macro.helpers import (
     persons,
     project,
 )
-from tests.macro.twin import extrapolated, keyed
+from tests.macro.reference import extrapolated, keyed
 from tests.micro.models import cohort, rates, simulate
 
 
-def twin_error(model, people, n):
+def reference_error(model, people, n):
     """The largest difference in any cell of either table."""
     result = project(model, people)
     pairs = zip(extrapolated(model, people, n), (result.population, result.events), strict=True)
-    return max(twin.sub(keyed(table, model), fill_value=0).abs().max() for twin, table in pairs)
+    return max(
+        reference.sub(keyed(table, model), fill_value=0).abs().max() for reference, table in pairs
+    )
 
 
 def test_the_slow_twin_converges_on_macro():
-    coarse, fine = (twin_error(macro_model(), macro_people(1000), n) for n in (4, 8))
+    coarse, fine = (reference_error(macro_model(), macro_people(1000), n) for n in (4, 8))
     assert fine < 2e-6
-    assert coarse / fine == pytest.approx(16, rel=0.05), "what is left must be the twin's own error"
+    assert coarse / fine == pytest.approx(16, rel=0.05), (
+        "what is left must be the reference's own error"
+    )
 
 
 def test_edges_that_fit_no_even_grid():
-    assert twin_error(macro_model(1, half=0.3, years=2), macro_people(1000), 10) < 2e-6
+    assert reference_error(macro_model(1, half=0.3, years=2), macro_people(1000), 10) < 2e-6
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -10,7 +10,7 @@ from mimac.micro.micro_tally import TallyCoder
 from mimac.micro.shards import make_shard, split
 from mimac.micro.simulate import run_shard
 from mimac.model.model import Child, Event, Model
-from tests.micro import twin
+from tests.micro import reference
 from tests.micro.models import (
     InMemoryPiece,
     cohort,
@@ -37,7 +37,7 @@ def in_year(table, year):
 @pytest.mark.parametrize(("seed", "level"), [(0, 0.15), (1, 0.02), (2, 0.8)])
 def test_every_event_matches_the_slow_twin(seed, level):
     compiled, people = CompiledModel(full_model(seed, level=level), seed=seed), full_people(240)
-    expected = twin.event_log(compiled, one_shard(compiled, people))
+    expected = reference.event_log(compiled, one_shard(compiled, people))
     log = []
 
     def observe(outcome):

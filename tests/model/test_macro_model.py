@@ -23,7 +23,7 @@ def test_macro_takes_its_own_rates_and_leaves_out_what_it_cannot_see(tmp_path):
 @pytest.mark.parametrize(
     ("keys", "table", "words"),
     [
-        ("", BY_HEALTH, "`death` depend on health, which it does not carry"),
+        ("", BY_HEALTH, "`death` depend on health, which it does not include"),
         ("", "rate | 20000", "more than 10,000 a year"),
         ('when = { health = "ill" }', "rate | 1", "`death` depend on health"),
         ('duration_of = "sex"', "duration,rate | 0,1 | 1,2", "duration in a category of sex"),
@@ -32,7 +32,7 @@ def test_macro_takes_its_own_rates_and_leaves_out_what_it_cannot_see(tmp_path):
 def test_a_dependence_is_never_dropped(tmp_path, keys, table, words):
     scenario = baseline(tmp_path, DEATH + keys, projection=BY_SEX, death=table)
     assert scenario.macro_model is None
-    assert words in scenario.macro_obstacle
+    assert words in scenario.macro_limitation
     study = tmp_path / "study.toml"
     study.write_text(study.read_text().replace("[simulation]", ""))
     with pytest.raises(InputError, match=r"no \[simulation\]"):
@@ -45,7 +45,7 @@ def test_a_column_that_makes_no_difference_is_no_obstacle(tmp_path):
     assert rate_at(macro, "death") == 0.1
 
 
-def test_a_child_is_summed_over_what_macro_does_not_carry(tmp_path):
+def test_a_child_is_summed_over_what_macro_does_not_include(tmp_path):
     birth = '[events.birth]\nrates = 0.1\nchild = { draw = "draw.csv" }'
     draw = "sex,health,share | f,well,0.3 | f,ill,0.1 | m,well,0.6"
     child = baseline(tmp_path, birth, projection=BY_SEX, draw=draw).macro_model.events[0].child
@@ -59,7 +59,7 @@ def test_a_child_that_depends_on_its_mother_in_a_way_that_macro_can_or_cannot_fo
     child = baseline(tmp_path, birth, projection=BY_SEX, draw=draw).macro_model.events[0].child
     assert (child.inherit, child.given, child.shares.tolist()) == ((), (), [1, 0])
     scenario = baseline(tmp_path, birth, projection=BY_SEX, draw=draw.replace("ill,f", "ill,m"))
-    assert "mother's health" in scenario.macro_obstacle
+    assert "mother's health" in scenario.macro_limitation
 
 
 def test_macro_rates_that_macro_would_ignore_are_refused(tmp_path):
@@ -83,4 +83,4 @@ def test_a_vast_product_of_categories_is_never_built(tmp_path):
     scenario = found.scenarios["baseline"]
     assert found.by == ("v0", "v1")
     assert scenario.model.events[0].rates.variables == ("v0", "v7", "v29")
-    assert f"{99 * 10**28:,} states" in scenario.macro_obstacle
+    assert f"{99 * 10**28:,} states" in scenario.macro_limitation

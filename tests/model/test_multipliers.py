@@ -124,7 +124,7 @@ def test_macro_follows_a_scenario_or_says_that_it_cannot(tmp_path, keys, expecte
     base, other = scenarios(tmp_path, keys, "macro_rates = 0.02", projection='variables = ["sex"]')
     assert rate_at(base.macro_model, "death") == 0.02
     if expected is None:
-        assert "scenarios.other.macro_rates" in other.macro_obstacle
+        assert "scenarios.other.macro_rates" in other.macro_limitation
     else:
         assert rate_at(other.macro_model, "death", sex="f") == expected
 

@@ -161,7 +161,7 @@ def test_net_migration_splits_into_arrivals_and_departures(tmp_path):
     [
         ("sex,age,count | f,20-29,-1 | m,25-29,1", "", "overlaps"),
         ("sex,age,count | f,20-29,-1 | f,20-29,1", "", "duplicate"),
-        ("sex,age,count | f,20-29,-1", 'variables = ["health"]', "does not carry sex"),
+        ("sex,age,count | f,20-29,-1", 'variables = ["health"]', "does not include sex"),
     ],
 )
 def test_faulty_net_migration(tmp_path, table, projection, words):
@@ -191,9 +191,9 @@ def test_only_a_thorough_check_reads_the_rows_and_it_leaves_nothing(tmp_path):
     context = context_of(tmp_path / "study.toml", tmp_path / "checked")
     assert assumptions.check(context) == []
     with pytest.raises(type(error), match="unknown category"):
-        assumptions.check(dataclasses.replace(context, thorough=True, checked=[]))
+        assumptions.check(dataclasses.replace(context, reads_all_rows=True, checked=[]))
     baseline(tmp_path)
-    lines = assumptions.check(dataclasses.replace(context, thorough=True, checked=[]))
+    lines = assumptions.check(dataclasses.replace(context, reads_all_rows=True, checked=[]))
     assert lines == ["The model has 1,000 persons on 1 January 2020 and 2 variables."]
     assert not list((tmp_path / "checked").rglob("*"))
 

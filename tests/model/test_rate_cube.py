@@ -140,7 +140,7 @@ def test_rates_that_do_not_fit_the_model(tmp_path, sections, rate, words):
     ],
 )
 def test_the_check_refuses_before_anything_is_estimated(tmp_path, sections, words):
-    context = replace(context_with(tmp_path, sections), upstream={}, thorough=True)
+    context = replace(context_with(tmp_path, sections), upstream={}, reads_all_rows=True)
     with pytest.raises(InputError, match=words):
         assumptions.check(context)
 
@@ -157,7 +157,7 @@ def test_the_check_refuses_before_anything_is_estimated(tmp_path, sections, word
         ),
     ],
 )
-def test_the_check_reports_what_macro_cannot_carry(tmp_path, sections, words):
+def test_the_check_reports_what_macro_cannot_include(tmp_path, sections, words):
     (line,) = assumptions.check(context_of(context_with(tmp_path, sections).study, tmp_path))
     assert words in line
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from mimac.core import ticks
 from mimac.core.parts import InProcess
-from mimac.histories.episodes import Coded, Episodes
+from mimac.histories.episodes import CodedColumn, Episodes
 from mimac.pipeline.run import run_study
 from mimac.rates.episode_source import EpisodeSource
 
@@ -46,7 +46,7 @@ def random_episodes(seed, count=60, *, weighted=False):
         states=("well", "ill", "dead"),
         entered=np.where(random.random(count) < 0.1, ticks.MISSING, entered),
         weight=random.uniform(0.2, 3, count) if weighted else None,
-        attributes={"sex": Coded(random.integers(-1, 2, count).astype(np.int32), ("f", "m"))},
+        attributes={"sex": CodedColumn(random.integers(-1, 2, count).astype(np.int32), ("f", "m"))},
     )
 
 

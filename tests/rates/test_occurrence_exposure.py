@@ -8,7 +8,7 @@ from scipy import stats
 
 import mimac
 from mimac.core import ticks
-from mimac.histories.episodes import Coded, Episodes
+from mimac.histories.episodes import CodedColumn, Episodes
 from mimac.rates.grid import Grid
 from mimac.rates.occurrence_exposure import rate_dataset
 from mimac.rates.tally import tally
@@ -59,7 +59,7 @@ def test_intervals_cover_under_informative_weights():
         *(zero.astype(np.uint64), zero, zero, ticks.from_years(np.minimum(life, 1))),
         *(zero.astype(np.int16), np.where(life < 1, 1, -1).astype(np.int16), ("a", "b")),
         weight=np.where(heavy, 10.0, 1.0),
-        attributes={"sample": Coded(sample, tuple(map(str, range(samples))))},
+        attributes={"sample": CodedColumn(sample, tuple(map(str, range(samples))))},
     )
     cube = rate_dataset(tally(episodes, Grid(by=["sample"]))).sel({"from": "a", "to": "b"})
     rates, shares = np.array([0.6, 0.2]), np.array([2, 0.8])

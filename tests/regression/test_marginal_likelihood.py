@@ -1,4 +1,4 @@
-"""The compiled likelihood against a slow twin, and its gradient against differences."""
+"""The compiled likelihood against a slow reference, and its gradient against differences."""
 
 import itertools
 

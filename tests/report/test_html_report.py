@@ -2,7 +2,7 @@ import re
 
 import pandas as pd
 
-from mimac.report import drawing, html_report
+from mimac.report import canvas, html_report
 from mimac.report.html_report import render
 from mimac.report.key_figures import key_figures
 from tests.report.helpers import AWKWARD, rate_table, results_of, texts_in_pictures
@@ -46,7 +46,7 @@ def test_missing_rates_are_not_a_failure(tmp_path):
 
 
 def test_many_moves_and_strata_are_truncated_with_a_note(tmp_path, monkeypatch):
-    monkeypatch.setattr(drawing, "svg", lambda panel: b"")
+    monkeypatch.setattr(canvas, "svg", lambda panel: b"")
     cells = [(f"r{r}", 0, "a", f"s{s}", 5, 9) for r in range(10) for s in range(30)]
     page = render(
         results_of(tmp_path, {"rates": rate_table(cells, ("region", "age", "from", "to"))})

@@ -15,7 +15,7 @@ from mimac.core.errors import InputError, MimacWarning
 from mimac.core.files import exists, is_remote, locate, write_bytes
 from mimac.reading.table import open_table
 from mimac.study.keys import section_of
-from mimac.study.source import Source, without_credentials
+from mimac.study.source import Source, redact_url
 
 
 def write_study(
@@ -53,7 +53,7 @@ def _fill(draft: Draft, url: str, study_folder: str, format_keys: dict[str, Any]
     sample = Sample(open_table(section_of(Source, {"file": url} | source)))
     source = {"file": _relative_path(url, study_folder)} | source
     draft.comment("Drafted by `mimac init`. Read each line marked Check, then try `mimac check`.")
-    draft.set("title", f"A first study of {without_credentials(url).rpartition('/')[2]}")
+    draft.set("title", f"A first study of {redact_url(url).rpartition('/')[2]}")
     draft.set("seed", 1)
     if layout := find_layout(sample):
         draft.section("histories", "Life histories. The other columns are attributes.")

@@ -6,7 +6,7 @@ from mimac.core.errors import InputError
 from mimac.reading.file_access import open_binary
 from mimac.reading.formats.request import OpenRequest
 from mimac.reading.slices import OpenedFile
-from mimac.study.source import Source, dotted, without_credentials
+from mimac.study.source import Source, dotted, redact_url
 
 _SIGNATURES = {
     b"PAR1": "parquet",
@@ -45,7 +45,7 @@ def detect_format(url: str) -> str:
             return kind
     if head.startswith(b"PK") and re.search(rb"\[Content_Types\]|_rels/|docProps/|xl/", head):
         return "xlsx"
-    return _SUFFIXES.get(without_credentials(url).rpartition(".")[2].lower(), "text")
+    return _SUFFIXES.get(redact_url(url).rpartition(".")[2].lower(), "text")
 
 
 def open_file(kind: str, request: OpenRequest) -> OpenedFile:

@@ -33,7 +33,7 @@ _RANGE = re.compile(rf"(?:y|de |from )?{_NUMBER} ?(?:-+|to|t|_|/|à|a|bis) ?{_NU
 _SINGLE = re.compile(rf"y?{_NUMBER}")
 
 
-class Span(NamedTuple):
+class LabelBounds(NamedTuple):
     """A label's two numbers. If `ambiguous`, the second may be the last year or the upper edge."""
 
     lower: float
@@ -70,26 +70,26 @@ def _numbers(match: re.Match[str]) -> list[float]:
     return [float(group.replace(",", ".")) for group in match.groups() if group]
 
 
-def _parse(label: str) -> Span:
+def _parse(label: str) -> LabelBounds:
     text = " ".join(_WORDS.sub(" ", fold(label)).split())
     if text == "12-":
         # The Human Fertility Database counts births to younger girls with those at 12.
-        return Span(12, nan)
+        return LabelBounds(12, nan)
     if match := _SINGLE.fullmatch(text):
-        return Span(_numbers(match)[0], nan)
+        return LabelBounds(_numbers(match)[0], nan)
     if match := _OPEN.fullmatch(text):
-        return Span(_numbers(match)[0], inf)
+        return LabelBounds(_numbers(match)[0], inf)
     if match := _UNDER.fullmatch(text):
-        return Span(0, _numbers(match)[0])
+        return LabelBounds(0, _numbers(match)[0])
     if match := _EDGES.fullmatch(text) or _RANGE.fullmatch(text):
         lower, upper = _numbers(match)
         ambiguous = match.re is _RANGE and lower % 1 == upper % 1 == 0
         if upper > lower or (ambiguous and upper == lower):
-            return Span(lower, upper, ambiguous)
-    return Span(UNREADABLE, nan)
+            return LabelBounds(lower, upper, ambiguous)
+    return LabelBounds(UNREADABLE, nan)
 
 
-def _all_spans(column: Column) -> frozenset[Span]:
+def _all_spans(column: Column) -> frozenset[LabelBounds]:
     labels = {
         label
         for values in column.distinct_values()
@@ -98,7 +98,7 @@ def _all_spans(column: Column) -> frozenset[Span]:
     return frozenset(_parse(label) for label in labels if label)
 
 
-def _includes_end(span: Span, spans: Iterable[Span]) -> bool | None:
+def _includes_end(span: LabelBounds, spans: Iterable[LabelBounds]) -> bool | None:
     """Whether the next band shows that `5-9` ends at 10, or that `5-10` does."""
     later = [other for other in spans if other.lower > span.lower]
     touching = [other for other in later if other.lower == span.upper]
@@ -115,7 +115,7 @@ def _conventions(column: Column) -> set[bool | None]:
     return {_includes_end(span, spans) for span in spans if span.ambiguous} - {None}
 
 
-def _upper_edge(span: Span, label: str, column: Column, periods: bool) -> float:
+def _upper_edge(span: LabelBounds, label: str, column: Column, periods: bool) -> float:
     included = _includes_end(span, column.decide_once(_all_spans))
     if included is None and len(conventions := column.decide_once(_conventions)) == 1:
         included = next(iter(conventions))

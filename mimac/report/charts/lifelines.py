@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection
 from mimac.core.ticks import to_years
 from mimac.histories.episodes import CENSORED, Episodes
 from mimac.report import axes as scales
-from mimac.report.chart import Chart, NothingToDraw, Panel, Style, printable
+from mimac.report.chart import Chart, NothingToDraw, Style, Subplot, printable
 from mimac.report.palette import Palette
 
 
@@ -29,7 +29,7 @@ def lifelines(episodes: Episodes, persons: int) -> Chart:
     }
     draw = partial(_draw, shown, np.array([style.colour for style in styles]))
     sample = f", {persons:,} of {len(keys):,} persons" if persons < len(keys) else ""
-    return Chart(f"Lifelines{sample}", "", [Panel("", draw, 6.5, 5)], legend)
+    return Chart(f"Lifelines{sample}", "", [Subplot("", draw, 6.5, 5)], legend)
 
 
 def _draw(episodes: Episodes, colours: np.ndarray, axes: Axes) -> None:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from mimac.report import axes as scales
 from mimac.report import chart_types
-from mimac.report.chart import Chart, NothingToDraw, Panel, Style, shortened
+from mimac.report.chart import Chart, NothingToDraw, Style, Subplot, shortened
 from mimac.report.charts.projection_charts import choose_source, first_scenario, overall_rows
 from mimac.report.palette import INK, STATES
 from mimac.report.results_view import View, describe, strata, varying
@@ -51,7 +51,7 @@ def pyramids(view: View, *, by: str | None = None) -> Chart:
     chart = Chart(legend={describe({by: label}): style for label, style in layers.items() if by})
     for index, year in enumerate(years):
         draw = partial(_draw_pyramid, counts, index, sides, colours)
-        chart.panels.append(Panel(f"1 January {year}", draw, height=3.1, left=0.52, right=0.24))
+        chart.panels.append(Subplot(f"1 January {year}", draw, height=3.1, left=0.52, right=0.24))
     if len(years) > 1:
         chart.legend[f"outline of {years[0]}"] = Style(INK)
     hidden = " Suppressed cells are left out." if frame["count"].isna().any() else ""
@@ -99,7 +99,7 @@ def prevalence(view: View) -> Chart:
         areas = chart_types.stacked_areas(
             view, long, spec, layer="category", coloured_as=key["variable"]
         )
-        chart.panels += [Panel(describe(key), p.draw, legend=areas.legend) for p in areas.panels]
+        chart.panels += [Subplot(describe(key), p.draw, legend=areas.legend) for p in areas.panels]
     return chart.titled("The make-up of the population", f"On 1 January.{source}{scenario}")
 
 

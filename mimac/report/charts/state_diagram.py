@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch
 
-from mimac.report.chart import Chart, NothingToDraw, Panel, shortened
+from mimac.report.chart import Chart, NothingToDraw, Subplot, shortened
 from mimac.report.chart_types import MAX_PANELS, BarSpec, at_most, bars
 from mimac.report.charts.projection_charts import choose_source, first_scenario
 from mimac.report.palette import GREY
@@ -64,7 +64,7 @@ def _diagram(view: View, frame: pd.DataFrame, count: str, column: str, title: st
     colours = {label: view.palette.style(column, label).colour for label in labels}
     height = 1.5 if len(labels) < 3 else 2.5 if len(labels) < 5 else 3.2
     draw = partial(_draw, moves, colours, (3.5, height - 0.15))
-    return Chart(panels=[Panel(title, draw, 3.6, height, 0.05, 0.05, 0.05)] if labels else [])
+    return Chart(panels=[Subplot(title, draw, 3.6, height, 0.05, 0.05, 0.05)] if labels else [])
 
 
 def _count_label(count: float, partly_hidden: bool) -> str:

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from mimac.report.axes import Scale, row_margin
-from mimac.report.chart import Chart, Panel, Style, shortened
+from mimac.report.chart import Chart, Style, Subplot, shortened
 from mimac.report.chart_types import MAX_SERIES, LineSpec, at_most, draw_lines, lines
 from mimac.report.palette import STATES
 from mimac.report.results_view import View, describe, strata
@@ -38,12 +38,12 @@ def survival(view: View) -> Chart:
     styles = view.styles([key for key, _ in groups]) if by else {"": Style(STATES[0])}
     curves = {describe(key): (styles[describe(key)], rows) for key, rows in groups}
     below = 0.68 + _ROW_HEIGHT * len(curves)
-    left = max(Panel.left, row_margin([shortened(name, 22) for name in curves]) + 0.15)
+    left = max(Subplot.left, row_margin([shortened(name, 22) for name in curves]) + 0.15)
     start = frame[spec.x].min() if spec.x == "age" else 0.0
     if view.has("kaplan_meier_summary"):
         start = np.fmin(view.table("kaplan_meier_summary")["from_age"].min(), frame[spec.x].min())
     draw = partial(_draw_survival, curves, spec, start)
-    chart.panels = [Panel("", draw, 4.6, 2.5 + below, left=left, right=0.3, bottom=below)]
+    chart.panels = [Subplot("", draw, 4.6, 2.5 + below, left=left, right=0.3, bottom=below)]
     chart.legend = styles if by else {}
     when = "at the first exit from each tick on" if spec.steps else "of the times above them"
     return chart.titled(

@@ -22,11 +22,11 @@ def check(context: Context) -> list[str]:
     if settings.rates:
         source = rate_source(context, settings.rates, _KEY)
         source.check()
-        if context.thorough and not source.estimated:
+        if context.reads_all_rows and not source.estimated:
             actuarial_cubes(source.for_actuarial_table(settings), settings)
     elif settings.counts:
-        if context.thorough:
-            actuarial_cubes(actuarial_inputs.from_file(settings), settings)
+        if context.reads_all_rows:
+            actuarial_cubes(actuarial_inputs.from_counts(settings.counts, settings), settings)
     elif context.study.histories is None:
         mend = "Give `counts` or `rates`, or add [histories]"
         raise InputError("There is nothing to build the table on", mend=mend, key="actuarial")
@@ -47,7 +47,7 @@ def run(context: Context) -> StageResult[None]:
     if settings.rates:
         inputs = rate_source(context, settings.rates, _KEY).for_actuarial_table(settings)
     elif settings.counts:
-        inputs = actuarial_inputs.from_file(settings)
+        inputs = actuarial_inputs.from_counts(settings.counts, settings)
     else:
         source = run_source(context, "Risk sets")
         inputs = actuarial_inputs.from_histories(source, settings, context.study.estimate)

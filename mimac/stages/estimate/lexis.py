@@ -13,9 +13,9 @@ def check(context: Context) -> list[str]:
     settings = required(context.study.lexis)
     require_dated_histories(context.study, "lexis")
     square_grid(settings, context.study.estimate)
-    if context.thorough and settings.reference:
+    if context.reads_all_rows and settings.reference:
         read_reference(settings.reference)
-    if context.thorough and settings.standard:
+    if context.reads_all_rows and settings.standard:
         read_standard(settings.standard)
     return [f"Lexis tallies in the {settings.plan} plan."]
 

@@ -26,7 +26,7 @@ def check(context: Context) -> list[str]:
     if settings.bootstrap and given == sources:
         problem = "Rates from a table have no persons to resample"
         raise InputError(problem, mend="Remove this key", key="life_table.bootstrap")
-    if context.thorough:
+    if context.reads_all_rows:
         inputs = [source.for_life_table(0) for source in given]
         if given == sources:
             multistate_cube(inputs, settings)

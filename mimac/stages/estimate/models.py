@@ -31,7 +31,7 @@ def check(context: Context) -> list[str]:
     """Refuse a model that lacks histories, bands, columns or the model it is compared with."""
     study = context.study
     require_dated_histories(study, "models")
-    layout = open_headers(context).layout if context.thorough else None
+    layout = open_headers(context).layout if context.reads_all_rows else None
     for name, model in study.models.items():
         with errors_in_model(name):
             model_grid(model, study.estimate)

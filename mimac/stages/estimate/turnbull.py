@@ -20,7 +20,7 @@ def check(context: Context) -> list[str]:
     if section.times is None:
         return STAGE.check(context)
     table, columns = open_interval_table(section.times, section.by)
-    for piece in table.pieces() if context.thorough else ():
+    for piece in table.pieces() if context.reads_all_rows else ():
         read_times(piece, columns, section.times, section.by)
     return [describe_section(section, STAGE.title)]
 

@@ -40,7 +40,7 @@ class _AlignedScenario(NamedTuple):
 def _macro_model(scenario: Scenario) -> Model | str:
     """Macro's model, with any event for negative net migration, or why there is none."""
     if scenario.macro_model is None:
-        return scenario.macro_obstacle or ""
+        return scenario.macro_limitation or ""
     return with_calibrated_events(scenario.macro_model, scenario.departures)
 
 
@@ -66,7 +66,7 @@ def _count_cells(section: Alignment, scenario: Scenario, scale: float) -> int:
     no_events = pd.DataFrame({name: pd.Series(dtype=int) for name in columns})
     targets = targets_of(section, model, scale, _macro_model(scenario), lambda by: no_events)
     for year in range(model.start, model.stop):
-        targets.goal(year)
+        targets.for_year(year)
     return targets.cells.size - 1
 
 
@@ -117,7 +117,9 @@ def _targets(context: Context, job: SimulationJob) -> Targets:
 def _align(context: Context, job: SimulationJob, targets: Targets) -> _AlignedScenario:
     compiled = CompiledModel(job.model, seed=context.study.seed, cells=targets.cells)
     if targets.fixed:
-        fixed = {year: targets.goal(year).start for year in range(job.model.start, job.model.stop)}
+        fixed = {
+            year: targets.for_year(year).start for year in range(job.model.start, job.model.stop)
+        }
         tally = run_shards(context, job, compiled, fixed)
         return _AlignedScenario(tally, fixed, multiplier_table(targets.cells, fixed), len(fixed))
     section = required(context.study.alignment)

@@ -16,7 +16,7 @@ from mimac.stages.shared.scenarios import (
 
 def run(context: Context) -> StageResult[Assumptions]:
     """Read the people and the rates, and build every scenario's models."""
-    assumptions, tables = build_assumptions(replace(context, thorough=True))
+    assumptions, tables = build_assumptions(replace(context, reads_all_rows=True))
     audit = RowAudit()
     for table in tables.values():
         audit.add(RowAudit(listed=table.faulty))
@@ -32,10 +32,10 @@ def run(context: Context) -> StageResult[Assumptions]:
 def check(context: Context) -> list[str]:
     """Refuse a model that contradicts itself, as far as that is known before any estimation."""
     assumptions = assumptions_for_check(context)
-    lines = [_described(assumptions)] if context.thorough else []
+    lines = [_described(assumptions)] if context.reads_all_rows else []
     for name, scenario in assumptions.scenarios.items():
-        if scenario.macro_obstacle:
-            lines.append(f"Macro cannot run {scenario_in_words(name)}: {scenario.macro_obstacle}")
+        if scenario.macro_limitation:
+            lines.append(f"Macro cannot run {scenario_in_words(name)}: {scenario.macro_limitation}")
     return lines
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sized
 from dataclasses import asdict
-from typing import Any
 
 from mimac.core.errors import warn
 from mimac.macro.lexis_grid import MAX_CUTS, MAX_RATE_PER_CUT, fastest_rate
@@ -28,27 +27,32 @@ def run(context: Context) -> StageResult[MacroProjections]:
     """Project each scenario that macro can carry, and say why it skips any other."""
     assumptions = context.product(Assumptions)
     scenarios = assumptions.scenarios
-    reasons = {name: why for name, s in scenarios.items() if (why := s.macro_obstacle)}
-    carried = {name: scenario for name, scenario in scenarios.items() if name not in reasons}
-    context.runner.expect_work(cost(context)[0] if len(carried) > 1 else 0)
-    work = [(scenario, gather_entrants(context, [scenario])) for scenario in carried.values()]
+    reasons = {name: why for name, s in scenarios.items() if (why := s.macro_limitation)}
+    included = {name: scenario for name, scenario in scenarios.items() if name not in reasons}
+    context.runner.expect_work(cost(context)[0] if len(included) > 1 else 0)
+    work = [(scenario, gather_entrants(context, [scenario])) for scenario in included.values()]
     results = context.runner.map(project_scenario, work, label="Scenarios")
-    done = dict(zip(carried, results, strict=True))
+    done = dict(zip(included, results, strict=True))
     product = {name: done.get(name, MacroResult(s.model, None)) for name, s in scenarios.items()}
-    result: StageResult[Any] = _tables(done, assumptions) if done else StageResult()
-    result.product = MacroProjections(product)
+    result = _tables(done, assumptions) if done else StageResult()
     for name, reason in reasons.items():
         warn(f"Macro did not run{_within(name, scenarios)}, since {reason.rstrip('.')}.")
     for name, projected in done.items():
         _warn_of_limits(projected, _within(name, scenarios))
-    result.facts = {
+    facts = {
         "states": {name: len(p.expected.reachable.codes) for name, p in done.items() if p.expected},
         "not_run": reasons,
         "shortfalls": [
             {"scenario": name, **asdict(miss)} for name, p in done.items() for miss in p.shortfalls
         ],
     }
-    return result
+    return StageResult(
+        result.tables,
+        result.cubes,
+        facts=facts,
+        summary=result.summary,
+        product=MacroProjections(product),
+    )
 
 
 def _tables(done: dict[str, MacroResult], assumptions: Assumptions) -> StageResult[None]:

@@ -45,9 +45,9 @@ def check(context: Context) -> list[str]:
     """Check the headers, and under `mimac check` every row."""
     folder = f"{context.folder}/check"
     try:
-        if context.thorough:
+        if context.reads_all_rows:
             result = run(replace(context, folder=folder))
-            context.remember(required(result.product).metadata)
+            context.cache(required(result.product).metadata)
             return result.summary
         open_histories(required(context.study.histories), context.study.variables, folder)
         return []
@@ -85,7 +85,7 @@ def run(context: Context) -> StageResult[Partitions]:
     persons, episodes = facts["persons"], facts["episodes"]
     aside = "1 row was" if read - used == 1 else f"{read - used:,} rows were"
     rest = "" if read == used else f", and {aside} set aside"
-    counted = Count(used), " rows gave ", Count(episodes), " episodes of ", Count(persons)
+    counted = f"{used:,} rows gave ", Count(episodes), " episodes of ", Count(persons)
     return StageResult(
         tables={"faulty_rows": table} if len(table) else {},
         facts=facts | {"partitions": len(parts)},

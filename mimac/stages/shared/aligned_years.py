@@ -15,7 +15,7 @@ from mimac.alignment import shard_state
 from mimac.alignment.multiplier_search import SearchResult, refine
 from mimac.alignment.rounds import AlignedYear, align_year
 from mimac.alignment.shard_state import ActivePersons, ShardState
-from mimac.alignment.targets import Goal, Targets
+from mimac.alignment.targets import Targets, YearTargets
 from mimac.alignment.trial import Trial, merge_trials
 from mimac.cluster.runner import Runner
 from mimac.core import files
@@ -78,7 +78,7 @@ def align_shards(
         current = _Year(runner, batches, *shared, year)
         finished.years[year] = align_year(
             current,
-            targets.goal(year),
+            targets.for_year(year),
             max_rounds=section.max_rounds,
             largest=section.max_multiplier,
         )
@@ -118,8 +118,8 @@ class _Year:
             self.trials.append(submit(_try_year, active, *common, *self.range))
         return _reduce(self.runner, self.trials, _trial_summary, _add_trial_summaries)
 
-    def refine(self, goal: Goal, largest: float) -> SearchResult:
-        arguments = (self.trials, self.compiled, self.year, goal, *self.range, largest)
+    def refine(self, target: YearTargets, largest: float) -> SearchResult:
+        arguments = (self.trials, self.compiled, self.year, target, *self.range, largest)
         return self.runner.gather([self.runner.submit(refine, *arguments)])[0]
 
     def advance(self, multipliers: Floats) -> Integers:
@@ -173,7 +173,7 @@ def _add_outcomes(outcomes: Sequence[_Outcome]) -> _Outcome:
 
 
 def _trial_summary(trial: Trial) -> _TrialSummary:
-    return trial.counts, trial.pool_size
+    return trial.counts, trial.marginal_count
 
 
 def _add_trial_summaries(summaries: Sequence[_TrialSummary]) -> _TrialSummary:

@@ -34,7 +34,7 @@ def run_source(context: Context, label: str, speed: float = TALLIED_PER_SECOND) 
 
 def source_for_check(context: Context) -> EpisodeSource | None:
     """The histories' states and columns without their episodes, known to `mimac check` only."""
-    metadata = context.recall(HistoryMetadata)
+    metadata = context.cached(HistoryMetadata)
     return None if metadata is None else EpisodeSource(metadata, InProcess([]), 0)
 
 

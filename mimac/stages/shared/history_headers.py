@@ -32,11 +32,11 @@ def require_dated_histories(study: Study, key: str) -> None:
 
 def open_headers(context: Context) -> Headers:
     """The headers of the histories, read once for all checks."""
-    if headers := context.recall(Headers):
+    if headers := context.cached(Headers):
         return headers
     study, scratch = context.study, f"{context.folder}/headers"
     try:
         layout, specs = open_histories(required(study.histories), study.variables, scratch)
-        return context.remember(Headers(layout, sum(table.rows for _, table in specs)))
+        return context.cache(Headers(layout, sum(table.rows for _, table in specs)))
     finally:
         files.remove(scratch)

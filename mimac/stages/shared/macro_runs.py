@@ -34,8 +34,8 @@ class MacroProjections:
 def macro_cost(context: Context) -> tuple[float, float]:
     """Seconds on one core and peak bytes, if every combination of macro's variables occurs."""
     study, projection = context.study, required(context.study.projection)
-    carried = study.variables if projection.variables is None else projection.variables
-    states = min(math.prod(len(study.variables[name]) for name in set(carried)), MACRO_STATES)
+    included = study.variables if projection.variables is None else projection.variables
+    states = min(math.prod(len(study.variables[name]) for name in set(included)), MACRO_STATES)
     years = (projection.stop - projection.start) * (1 + len(study.scenarios))
     calibrated = study.net_migration or any(event.two_sex for event in study.events.values())
     seconds = (states + 20) * years * _SECONDS_PER_STATE_AND_YEAR * (_ATTEMPTS if calibrated else 1)
@@ -71,9 +71,9 @@ def project_scenario(work: tuple[Scenario, Entrants]) -> MacroResult:
 
 def macro_tables(expected: ExpectedCounts, by: Sequence[str]) -> dict[str, pd.DataFrame]:
     """The three tables of macro, by those of `by` that macro carries."""
-    carried = [name for name in by if name in expected.reachable.model.variables]
+    included = [name for name in by if name in expected.reachable.model.variables]
     return {
-        "population": expected.population(carried),
-        "events": expected.events(carried),
+        "population": expected.population(included),
+        "events": expected.events(included),
         "prevalence": expected.prevalence(),
     }

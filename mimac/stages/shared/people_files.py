@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from mimac.core import files
 from mimac.core.errors import InputError, warn
 from mimac.histories.row_audit import trim_faults
-from mimac.model.arrivals import ROW_STRIDE, departures_of, to_people, yearly_spans
+from mimac.model.migration import ROW_STRIDE, departures_of, to_people, yearly_spans
 from mimac.model.model import IMMIGRATION, NET_MIGRATION, Departures
 from mimac.model.multipliers import Multiplier
 from mimac.model.people import People
@@ -106,7 +106,7 @@ def read_people(context: Context, spec: ModelSpec) -> dict[str, PeopleTable]:
         for number, (key, source) in enumerate(sources.items())
         if source is not None
     }
-    if context.thorough and not any(table.files for table in tables.values()):
+    if context.reads_all_rows and not any(table.files for table in tables.values()):
         mend = "Add rows with a count above 0"
         raise InputError("There is nobody to project", mend=mend, key="population.file")
     return tables
@@ -141,7 +141,7 @@ def _read_table(
         columns = people_columns(table, source, spec, partial(_clocks, context, spec), key)
         if columns.yearly:
             found = _read_yearly(table, columns, spec, f"{folder}/0")
-        elif context.thorough:
+        elif context.reads_all_rows:
             found = _read_pieces(context, table, columns, folder)
         else:
             return PeopleTable()

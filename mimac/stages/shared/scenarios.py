@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 from mimac.core import files
 from mimac.core.errors import InputError, MimacWarning
-from mimac.macro.project import obstacle
+from mimac.macro.project import limitation
 from mimac.model.build import ScenarioModels, build_models
 from mimac.model.event_rates import EventRates, EventRequest, RateReader
 from mimac.model.extent import Extent
@@ -59,7 +59,7 @@ def build_assumptions(
     for name, scenario_spec in spec.scenario_specs.items():
         people, departures = scenario_people(context, scenario_spec, tables)
         models = build_models(spec, scenario_spec, sources)
-        if models.macro_model and (reason := obstacle(models.macro_model, departures)):
+        if models.macro_model and (reason := limitation(models.macro_model, departures)):
             models = ScenarioModels(models.model, None, f"{reason}.")
         scenarios[name] = Scenario(**vars(models), people=people, departures=departures)
         _refuse_without_macro(study, name, scenarios[name])
@@ -69,7 +69,7 @@ def build_assumptions(
 
 def _refuse_without_macro(study: Study, name: str, scenario: Scenario) -> None:
     """Micro runs without macro, unless the study relies on macro's results."""
-    if scenario.macro_obstacle is None:
+    if scenario.macro_limitation is None:
         return
     needs = [
         (f"events.{event.name}.two_sex", "to balance the sexes")
@@ -83,7 +83,7 @@ def _refuse_without_macro(study: Study, name: str, scenario: Scenario) -> None:
     if needs:
         key, purpose = needs[0]
         problem = f"Macro is needed {purpose}, but it cannot run {scenario_in_words(name)}"
-        raise InputError(f"{problem}: {scenario.macro_obstacle}", mend="", key=key)
+        raise InputError(f"{problem}: {scenario.macro_limitation}", mend="", key=key)
 
 
 def scenario_in_words(name: str) -> str:
@@ -93,11 +93,11 @@ def scenario_in_words(name: str) -> str:
 
 def assumptions_for_check(context: Context) -> Assumptions:
     """The assumptions, built once for all checks. Their people and estimates are not usable."""
-    if assumptions := context.recall(Assumptions):
+    if assumptions := context.cached(Assumptions):
         return assumptions
     scratch = replace(context, folder=f"{context.folder}/check")
     try:
-        return context.remember(build_assumptions(scratch, placeholder=True)[0])
+        return context.cache(build_assumptions(scratch, placeholder=True)[0])
     finally:
         files.remove(scratch.folder)
 

@@ -8,8 +8,8 @@ from mimac.store.registry.spec import (
     DURATION,
     MOVE,
     PERIOD,
-    Column,
-    Table,
+    ColumnSchema,
+    TableSchema,
     band,
     label,
     limits,
@@ -33,46 +33,48 @@ _EXPECTED = number("expected", "Events expected in this exposure at the referenc
 
 _AGE_AND_ORIGIN = (
     PERIOD,
-    Column("age", "number", "An exact age.", key=True),
+    ColumnSchema("age", "number", "An exact age.", key=True),
     label("origin", "The state at that age, or `all` for all the life table's survivors."),
 )
 _STATE = label("state", "The state that the figure is about.")
 _BOOTSTRAP = limits("percentile limit", note="Missing without `bootstrap`.")
 
 _INTERVAL = (_COHORT, PERIOD)
-_START = Column("age", "number", "The age, or duration, at which the interval starts.", key=True)
+_START = ColumnSchema(
+    "age", "number", "The age, or duration, at which the interval starts.", key=True
+)
 _EXIT_PROBABILITY = number("probability", "q: the probability of leaving in the interval.")
 _SURVIVORS = number("survivors", "l: the survivors at the start of the interval, out of the radix.")
 _EXPECTANCY = number("expectancy", "e: the expected years from this age to the table's end.")
 _SE = number("se", "Its standard error, with the open interval's part. Missing without counts.")
 
-TABLES: tuple[Table, ...] = (
-    Table(
+TABLES: tuple[TableSchema, ...] = (
+    TableSchema(
         "rates",
         "Occurrence-exposure rates of each move that was observed.",
         (PERIOD, AGE, DURATION, *_RATE),
     ),
-    Table(
+    TableSchema(
         "rate_sets",
         "The rates of each set in `[estimate.sets]`. Strata and clocks that a set lacks are blank.",
         (label("set", "The set's name."), PERIOD, AGE, DURATION, *_RATE),
     ),
-    Table(
+    TableSchema(
         "lexis",
         "Events, exposure and rates in the cells of the observation plan.",
         (_COHORT, PERIOD, replace(AGE, optional=True), *_RATE),
     ),
-    Table(
+    TableSchema(
         "expected_events",
         "Observed and expected events, by age and period.",
         (PERIOD, AGE, _EVENTS, _EXPOSURE, _EXPECTED),
     ),
-    Table(
+    TableSchema(
         "standardised_ratios",
         "Ratios of observed to expected events, with exact intervals.",
         (_EVENTS, _EXPOSURE, _EXPECTED, number("ratio", "Observed ÷ expected events."), *_LIMITS),
     ),
-    Table(
+    TableSchema(
         "standardised_rates",
         "Directly standardised rates, with gamma intervals.",
         (
@@ -84,7 +86,7 @@ TABLES: tuple[Table, ...] = (
             *_LIMITS,
         ),
     ),
-    Table(
+    TableSchema(
         "rate_ratios",
         "Mantel-Haenszel rate ratios of each category of `compare`.",
         (
@@ -95,17 +97,17 @@ TABLES: tuple[Table, ...] = (
             *_LIMITS,
         ),
     ),
-    Table(
+    TableSchema(
         "expectancies",
         "Expected years in each living state, from each age to the end of the life table.",
         (*_AGE_AND_ORIGIN, _STATE, number("years", "Expected years in the state."), *_BOOTSTRAP),
     ),
-    Table(
+    TableSchema(
         "total_expectancies",
         "Expected years in all living states together.",
         (*_AGE_AND_ORIGIN, number("years", "Expected years of life."), *_BOOTSTRAP),
     ),
-    Table(
+    TableSchema(
         "probabilities",
         "The probability of each state at each age, given the state at the life table's first age.",
         (
@@ -116,7 +118,7 @@ TABLES: tuple[Table, ...] = (
             *_BOOTSTRAP,
         ),
     ),
-    Table(
+    TableSchema(
         "transitions",
         "Transition probabilities over the band that starts at each age.",
         (
@@ -126,7 +128,7 @@ TABLES: tuple[Table, ...] = (
             *_BOOTSTRAP,
         ),
     ),
-    Table(
+    TableSchema(
         "sojourns",
         "Sojourn times in the band that starts at each age.",
         (
@@ -136,12 +138,12 @@ TABLES: tuple[Table, ...] = (
             *_BOOTSTRAP,
         ),
     ),
-    Table(
+    TableSchema(
         "expected_moves",
         "Expected moves of each kind, from each age to the end of the life table.",
         (*_AGE_AND_ORIGIN, *MOVE, number("moves", "Expected moves per person."), *_BOOTSTRAP),
     ),
-    Table(
+    TableSchema(
         "actuarial",
         "The actuarial life table. A closed table ends with a row for its last survivors.",
         (
@@ -168,7 +170,7 @@ TABLES: tuple[Table, ...] = (
             *limits("confidence limit of the survivors", "survivors_"),
         ),
     ),
-    Table(
+    TableSchema(
         "decrements",
         "The multiple-decrement table.",
         (
@@ -182,7 +184,7 @@ TABLES: tuple[Table, ...] = (
             *_LIMITS,
         ),
     ),
-    Table(
+    TableSchema(
         "cause_deleted",
         "The life table without one cause. The other causes are unchanged.",
         (

@@ -4,8 +4,8 @@ from mimac.store.registry.spec import (
     AGE,
     MOVE,
     PATH_STEP,
-    Column,
-    Table,
+    ColumnSchema,
+    TableSchema,
     integer,
     label,
     limits,
@@ -13,21 +13,23 @@ from mimac.store.registry.spec import (
 )
 
 
-def _limits_of(what: str, prefix: str = "") -> tuple[Column, ...]:
+def _limits_of(what: str, prefix: str = "") -> tuple[ColumnSchema, ...]:
     return limits(f"confidence limit of the {what}", prefix)
 
 
-def _estimate(name: str, meaning: str, prefix: str = "") -> tuple[Column, ...]:
+def _estimate(name: str, meaning: str, prefix: str = "") -> tuple[ColumnSchema, ...]:
     words = name.replace("_", " ")
     se = number(f"{prefix}se", f"The standard error of the {words}.")
     return (number(name, meaning), se, *_limits_of(words, prefix))
 
 
-def _clock(name: str, meaning: str) -> Column:
-    return Column(name, "number", f"{meaning}, if that is the clock.", key=True, optional=True)
+def _clock(name: str, meaning: str) -> ColumnSchema:
+    return ColumnSchema(
+        name, "number", f"{meaning}, if that is the clock.", key=True, optional=True
+    )
 
 
-_EXACT_AGE = Column("age", "number", "Exact age in years.", key=True)
+_EXACT_AGE = ColumnSchema("age", "number", "Exact age in years.", key=True)
 _ON_AGE = _clock("age", "Exact age")
 _ON_FOLLOW_UP = _clock("follow_up", "Years since the person was first observed")
 _ON_DURATION = _clock("duration", "Years in the state")
@@ -50,13 +52,13 @@ _SPAN = (
 _METHOD = label("method", "`long_period`, or `one_step` for the table with a node at each step.")
 _BY_METHOD = (_METHOD, _EXACT_AGE, *_PAIR)
 
-TABLES: tuple[Table, ...] = (
-    Table(
+TABLES: tuple[TableSchema, ...] = (
+    TableSchema(
         "kaplan_meier",
         "Kaplan-Meier survival at each time at which somebody leaves, or at the times in `at`.",
         (*_STEPS, *_estimate("survival", "The probability of no event by this time.")),
     ),
-    Table(
+    TableSchema(
         "kaplan_meier_summary",
         "The median and the restricted mean of each Kaplan-Meier curve.",
         (
@@ -71,12 +73,12 @@ TABLES: tuple[Table, ...] = (
             ),
         ),
     ),
-    Table(
+    TableSchema(
         "nelson_aalen",
         "The Nelson-Aalen estimate for each move.",
         (*MOVE, *_STEPS, *_estimate("cumulative_hazard", "The cumulative hazard by this time.")),
     ),
-    Table(
+    TableSchema(
         "aalen_johansen",
         "Aalen-Johansen probabilities at each age at which an event occurs, or at those in `at`.",
         (
@@ -86,12 +88,12 @@ TABLES: tuple[Table, ...] = (
             *_estimate("probability", "The probability of being in `state`, given `origin`."),
         ),
     ),
-    Table(
+    TableSchema(
         "aalen_johansen_expectancies",
         "Expected years in each state: the areas under the Aalen-Johansen curves.",
         (*_PAIR, *_SPAN, *_estimate("years", "The expected years in `state`, given `origin`.")),
     ),
-    Table(
+    TableSchema(
         "cumulative_incidence",
         "The first exit from each state, by destination, with the others as competing risks.",
         (
@@ -101,17 +103,21 @@ TABLES: tuple[Table, ...] = (
             *_estimate("incidence", "The probability of this exit by this time."),
         ),
     ),
-    Table(
+    TableSchema(
         "turnbull",
         "Turnbull's survival curve. The data do not show where within a row's interval it drops.",
         (
-            Column("after", "number", "The interval begins after this time, in years.", key=True),
-            Column("age", "number", "It ends at this time; `inf` if the data end first.", key=True),
+            ColumnSchema(
+                "after", "number", "The interval begins after this time, in years.", key=True
+            ),
+            ColumnSchema(
+                "age", "number", "It ends at this time; `inf` if the data end first.", key=True
+            ),
             number("probability", "The probability that the event falls in the interval."),
             *_estimate("survival", "The probability of no event by the end of the interval."),
         ),
     ),
-    Table(
+    TableSchema(
         "panel_rates",
         "Rates by maximum likelihood from panel waves.",
         (
@@ -122,7 +128,7 @@ TABLES: tuple[Table, ...] = (
             *_estimate("rate", "Moves per year; missing where the waves do not determine it."),
         ),
     ),
-    Table(
+    TableSchema(
         "panel_fits",
         "Each stratum's fit to the panel waves.",
         (
@@ -131,7 +137,7 @@ TABLES: tuple[Table, ...] = (
             number("log_likelihood", "Its maximum; missing if the fit did not converge."),
         ),
     ),
-    Table(
+    TableSchema(
         "long_period",
         "Expectancies at the nodes, from the long-period table and from the one-step table.",
         (
@@ -140,7 +146,7 @@ TABLES: tuple[Table, ...] = (
             *_limits_of("years"),
         ),
     ),
-    Table(
+    TableSchema(
         "long_period_probabilities",
         "State probabilities from the first node, in the long-period and one-step tables.",
         (
@@ -149,7 +155,7 @@ TABLES: tuple[Table, ...] = (
             *_limits_of("probability"),
         ),
     ),
-    Table(
+    TableSchema(
         "markov_check",
         "Each move's rate by earlier state or duration. In a Markov process every ratio is 1.",
         (
@@ -164,7 +170,7 @@ TABLES: tuple[Table, ...] = (
             number("p_value", "The p-value of a score test of equal rates in all groups."),
         ),
     ),
-    Table(
+    TableSchema(
         "sequences",
         "The most frequent life paths, with a row for each step.",
         (
@@ -173,12 +179,12 @@ TABLES: tuple[Table, ...] = (
             number("persons", "The persons who take the path.", observed=True),
             number("share", "Their share of the stratum."),
             *_limits_of("share"),
-            Column("state", "text", "The state entered at this step."),
+            ColumnSchema("state", "text", "The state entered at this step."),
             number("median_age", "The median age at this step."),
             *_limits_of("median age", "median_age_"),
         ),
     ),
-    Table(
+    TableSchema(
         "occupancy",
         "State occupancy by age, among those under observation.",
         (

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from mimac.store.registry.spec import SCENARIO, Table, integer, label, number
+from mimac.store.registry.spec import SCENARIO, TableSchema, integer, label, number
 
 _LEADING = (
     SCENARIO,
@@ -61,24 +61,24 @@ _INTERVAL = (
 )
 
 TABLES = (
-    Table(
+    TableSchema(
         "population",
         "The projected population on 1 January. In macro's rows, a variable that macro does not "
         "project is empty.",
         (*_LEADING, _AGE, _PERSONS),
     ),
-    Table(
+    TableSchema(
         "events",
         "Projected events, by the variables as they were just before the event. The rows for "
         "`newborn` have the child's variables.",
         (*_LEADING, *_EVENT, number("count", "Events, at real scale.")),
     ),
-    Table(
+    TableSchema(
         "prevalence",
         "The population on 1 January in each category of every projected variable.",
         (*_LEADING, *_CATEGORY, _PERSONS),
     ),
-    Table(
+    TableSchema(
         "indicators",
         "Yearly indicators. The variables of `indicators.by` are empty for the whole population.",
         (
@@ -91,27 +91,27 @@ TABLES = (
             ),
         ),
     ),
-    Table(
+    TableSchema(
         "population_differences",
         "Each scenario's population beside the baseline's.",
         (*_LEADING, _AGE, *_DIFFERENCE),
     ),
-    Table(
+    TableSchema(
         "event_differences",
         "Each scenario's events beside the baseline's.",
         (*_LEADING, *_EVENT, *_DIFFERENCE),
     ),
-    Table(
+    TableSchema(
         "indicator_differences",
         "Each scenario's indicators beside the baseline's.",
         (*_LEADING, *_INDICATOR, *_DIFFERENCE),
     ),
-    Table(
+    TableSchema(
         "intervals",
         "Prediction intervals of the indicators, and of the population by age group.",
         (*_LEADING, *_INDICATOR, *_INTERVAL),
     ),
-    Table(
+    TableSchema(
         "difference_intervals",
         "Prediction intervals of each scenario's difference from the baseline, paired by draw and "
         "run.",

@@ -2,13 +2,22 @@
 
 from dataclasses import replace
 
-from mimac.store.registry.spec import AGE, DURATION, MOVE, PERIOD, Table, label, limits, number
+from mimac.store.registry.spec import (
+    AGE,
+    DURATION,
+    MOVE,
+    PERIOD,
+    TableSchema,
+    label,
+    limits,
+    number,
+)
 
 _MODEL = label("model", "The model's name in the study.")
 _INTERVAL = limits("end of the 95% interval")
 
-TABLES: tuple[Table, ...] = (
-    Table(
+TABLES: tuple[TableSchema, ...] = (
+    TableSchema(
         "coefficients",
         "The rate models' coefficients, on the scale of their link.",
         (
@@ -23,7 +32,7 @@ TABLES: tuple[Table, ...] = (
             *_INTERVAL,
         ),
     ),
-    Table(
+    TableSchema(
         "random_effects",
         "The covariance and correlation matrices of the persons' random effects.",
         (
@@ -35,7 +44,7 @@ TABLES: tuple[Table, ...] = (
             number("correlation", "The correlation. Missing if a variance is zero."),
         ),
     ),
-    Table(
+    TableSchema(
         "model_tests",
         "Tests of the rate models' terms and random effects, and of one model against another.",
         (
@@ -52,7 +61,7 @@ TABLES: tuple[Table, ...] = (
             ),
         ),
     ),
-    Table(
+    TableSchema(
         "fitted_rates",
         "The models' population rates beside the observed ones. A clock or a category that a "
         "model does not use is empty.",

@@ -1,6 +1,14 @@
 """Tables of alignment and of the replay of observed lives."""
 
-from mimac.store.registry.spec import PATH_STEP, SCENARIO, Column, Table, integer, label, number
+from mimac.store.registry.spec import (
+    PATH_STEP,
+    SCENARIO,
+    ColumnSchema,
+    TableSchema,
+    integer,
+    label,
+    number,
+)
 
 _CELL = (
     SCENARIO,
@@ -18,7 +26,7 @@ _CELL = (
 _AFTER = integer("after", "The count with the multiplier applied.")
 
 TABLES = (
-    Table(
+    TableSchema(
         "alignment",
         "Each cell's multiplier. A variable is blank if the event is not aligned by it. The "
         "counts are blank if the multipliers come from the baseline or from an earlier run.",
@@ -29,24 +37,24 @@ TABLES = (
             number("multiplier", "The factor on the event's hazard in this cell."),
         ),
     ),
-    Table(
+    TableSchema(
         "shortfalls",
         "The cells that did not meet their alignment targets exactly.",
         (
             *_CELL,
             _AFTER,
             integer("shortfall", "The target minus the count; negative for an excess."),
-            Column("reason", "text", "Why the target was missed."),
+            ColumnSchema("reason", "text", "Why the target was missed."),
         ),
     ),
-    Table(
+    TableSchema(
         "replay",
         "The most frequent observed paths, compared with the simulated paths of the same persons. "
         "There is one row per step.",
         (
             integer("rank", "1 for the most frequent observed path.", key=True),
             *PATH_STEP,
-            Column("state", "text", "The state entered at this step."),
+            ColumnSchema("state", "text", "The state entered at this step."),
             number("persons", "The persons observed on the path.", observed=True),
             number("share", "Their share of the stratum."),
             number("median_age", "Their median age at this step."),

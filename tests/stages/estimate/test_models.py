@@ -208,4 +208,4 @@ random = "1 | id"
 def test_the_check_names_a_misspelt_covariate(study):
     study = mimac.load_study(study | {"models": {"work": {"formula": "C(age) + sexx"}}})
     with pytest.raises(InputError, match=r"models\.work\.formula.*sexx"):
-        models.check(Context(study, Runner(), "memory://check", {}, thorough=True))
+        models.check(Context(study, Runner(), "memory://check", {}, reads_all_rows=True))

@@ -9,8 +9,8 @@ import xarray as xr
 from mimac.pipeline.run import run_study
 from mimac.rates.grid import band_coordinate, label_coordinate
 from mimac.stages.shared import rate_sources
+from mimac.stages.shared.rate_sources.earlier_stage import EarlierStageSource, RateStructure
 from mimac.stages.shared.rate_sources.panel import PanelSource
-from mimac.stages.shared.rate_sources.stage_output import RateStructure, StageOutput
 from tests.model.helpers import write_study
 
 STUDY = """
@@ -33,7 +33,7 @@ bootstrap = 2
 """
 
 
-class Constant(StageOutput):
+class Constant(EarlierStageSource):
     """Takes the place of the panel's rates: 0.1 a year, and 0.2 in every draw."""
 
     accepts = staticmethod(PanelSource.accepts)

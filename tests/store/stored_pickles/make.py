@@ -141,4 +141,7 @@ if __name__ == "__main__":
     for name, item in objects().items():
         stored[name] = values_of(item)
         (FOLDER / f"{name}.pickle.xz").write_bytes(lzma.compress(pickle.dumps(item)))
+    results = mimac.open(FOLDER.parent / "stored_runs/format-1")
+    results.folder = "format-1"  # Relative, so that it is found in any checkout.
+    (FOLDER / "results.pickle.xz").write_bytes(lzma.compress(pickle.dumps(results)))
     VALUES.write_bytes(lzma.compress(json.dumps(stored).encode()))

@@ -7,7 +7,7 @@ import xarray as xr
 from mimac.rates.bootstrap_rates import resampled_rates
 from mimac.rates.grid import Grid, indices_of
 from mimac.stages.shared.episode_sources import run_source, source_for_check
-from mimac.stages.shared.rate_sources.stage_output import RateStructure, StageOutput
+from mimac.stages.shared.rate_sources.earlier_stage import EarlierStageSource, RateStructure
 from mimac.study.estimation import Estimate, RateSet
 from mimac.study.rate_reference import RateReference
 
@@ -32,7 +32,7 @@ def rate_sets(estimate: Estimate) -> dict[str, tuple[RateSet, Grid]]:
     }
 
 
-class EstimateSource(StageOutput):
+class EstimateSource(EarlierStageSource):
     """`rates = { estimate = true }`, or the name of a set."""
 
     @staticmethod

@@ -12,7 +12,7 @@ import xarray as xr
 from mimac.core.draws import stream
 from mimac.core.errors import InputError
 from mimac.rates.grid import band_coordinate, indices_of
-from mimac.stages.shared.rate_sources.stage_output import RateStructure, StageOutput
+from mimac.stages.shared.rate_sources.earlier_stage import EarlierStageSource, RateStructure
 from mimac.study.rate_reference import RateReference
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ class FittedModels:
     by_name: dict[str, HistoryModel]
 
 
-class ModelSource(StageOutput):
+class ModelSource(EarlierStageSource):
     """`rates = { model = "NAME" }`. With frailty, the cube's `attrs["frailty"]` describes it."""
 
     @staticmethod

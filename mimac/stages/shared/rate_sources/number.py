@@ -8,10 +8,8 @@ from mimac.model.model import Rates
 from mimac.stages.shared.rate_sources.protocol import RateSource
 
 
-class NumberSource(RateSource):
+class NumberSource(RateSource[float | None]):
     """`rates = 0.01`. An event at a fixed age that gives no number has the probability 1."""
-
-    setting: float | None
 
     @staticmethod
     def accepts(setting: object) -> bool:

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from mimac.stages.shared.rate_sources.stage_output import RateStructure, StageOutput
+from mimac.stages.shared.rate_sources.earlier_stage import EarlierStageSource, RateStructure
 from mimac.study.rate_reference import RateReference
 
 if TYPE_CHECKING:
     from mimac.estimators.panel import PanelRates
 
 
-class PanelSource(StageOutput):
+class PanelSource(EarlierStageSource):
     """`rates = { panel = true }`."""
 
     @staticmethod

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar, Generic, TypeVar
 
 from mimac.core.errors import InputError
 
@@ -15,14 +15,16 @@ if TYPE_CHECKING:
     from mimac.stages.protocol import Context
     from mimac.study.estimation import Actuarial
 
+S = TypeVar("S")
 
-class RateSource(ABC):
-    """The rates under one key of the study."""
+
+class RateSource(ABC, Generic[S]):
+    """The rates under one key of the study, whose value is an `S`."""
 
     estimated: ClassVar[bool] = False
     """Whether an earlier stage makes them. They then have draws, and a check cannot read them."""
 
-    def __init__(self, context: Context, setting: Any, key: str) -> None:
+    def __init__(self, context: Context, setting: S, key: str) -> None:
         self.context, self.setting, self.key = context, setting, key
 
     @staticmethod

@@ -12,10 +12,8 @@ from mimac.study.assumptions import RateTable
 from mimac.study.estimation import Actuarial
 
 
-class TableSource(RateSource):
+class TableSource(RateSource[RateTable]):
     """`rates = "mortality.csv"`."""
-
-    setting: RateTable
 
     @staticmethod
     def accepts(setting: object) -> bool:
@@ -32,4 +30,4 @@ class TableSource(RateSource):
         return table_input(self.setting)
 
     def for_actuarial_table(self, section: Actuarial) -> xr.Dataset:
-        return actuarial_inputs.from_file(section)
+        return actuarial_inputs.from_rate_table(self.setting, section)

@@ -38,11 +38,10 @@ class RateStructure:
     has_frailty: bool = False
 
 
-class StageOutput(RateSource):
+class EarlierStageSource(RateSource[RateReference]):
     """A subclass gives `structure`, `all_rates` and `all_draws`."""
 
     estimated = True
-    setting: RateReference
 
     def __init__(self, context: Context, setting: RateReference, key: str) -> None:
         super().__init__(context, setting, key)

@@ -84,7 +84,7 @@ def departures_of(
         return None
     for name in names:
         if name not in macro_space.variables:
-            problem = f"Macro matches the negative counts, and it does not carry {name}"
+            problem = f"Macro matches the negative counts, and it does not include {name}"
             mend = f"Add it to `projection.variables`, or move it from the table to `{key}.set`"
             raise InputError(problem, mend=mend, file=block.file, key=key)
     return Departures(names, ages, counts)

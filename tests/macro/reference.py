@@ -1,4 +1,4 @@
-"""Macro's slow twin: dense exponentials along every life line of a fine lattice.
+"""A slow reference for macro: dense exponentials along every life line of a fine lattice.
 
 It shares no code with macro. Time moves in steps of 1/(2n) of a year and lines are 1/n apart,
 half a space off the lattice, so every edge must be a multiple of 1/n. The error falls as 1/n².
@@ -13,7 +13,7 @@ import pandas as pd
 from scipy.linalg import expm
 
 
-class Twin:
+class Reference:
     def __init__(self, model, n):
         self.model, self.n, self.step = model, n, 1 / (2 * n)
         self.states = list(itertools.product(*(range(len(c)) for c in model.variables.values())))
@@ -130,7 +130,7 @@ class Twin:
             number = min(lines)
             for later, born in self.follow(start + (number + 0.5) / n, *lines.pop(number)).items():
                 if born.any():
-                    assert later > number, "the twin's newborns do not give birth at once"
+                    assert later > number, "the reference's newborns do not give birth at once"
                     line(later)[0][2 * later + 1] += born
                     self.events[start + later // n, "newborn", 0, 0] += born
         return self
@@ -147,7 +147,7 @@ class Twin:
 
 def extrapolated(model, people, n):
     """Population and events with the leading error removed, keyed by category numbers."""
-    coarse, fine = Twin(model, n).run(people), Twin(model, 2 * n).run(people)
+    coarse, fine = Reference(model, n).run(people), Reference(model, 2 * n).run(people)
     return [
         (4 * fine.series(getattr(fine, name))).sub(
             coarse.series(getattr(coarse, name)), fill_value=0
@@ -158,7 +158,7 @@ def extrapolated(model, people, n):
 
 
 def keyed(table, model):
-    """One of macro's tables, keyed like the twin's."""
+    """One of macro's tables, keyed like the reference's."""
     table = table.assign(**{name: table[name].cat.codes for name in model.variables})
     if "to" in table:
         changed = {e.name: model.variables[e.changes] for e in model.events if e.changes}

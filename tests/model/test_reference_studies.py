@@ -27,10 +27,10 @@ def test_brazil(cases, tmp_path):
         assert found == pytest.approx(row.rate)
 
 
-def test_riskpaths_runs_on_two_clocks_which_macro_cannot_carry(cases, tmp_path):
+def test_riskpaths_runs_on_two_clocks_which_macro_cannot_include(cases, tmp_path):
     scenario = assumptions_of(cases / "riskpaths/study.toml", tmp_path).scenarios["baseline"]
     assert scenario.model.clocks == ("union",)
-    assert "`dissolution`, `second_union` and `pregnancy`" in scenario.macro_obstacle
+    assert "`dissolution`, `second_union` and `pregnancy`" in scenario.macro_limitation
     for row in pd.read_csv(cases / "riskpaths/pregnancy.csv").to_dict("records"):
         expected = row.pop("rate")
         assert rate_at(scenario.model, "pregnancy", **row) == pytest.approx(expected)

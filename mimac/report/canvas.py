@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from mimac.report.chart import Chart, Panel, Style, printable, shortened
+from mimac.report.chart import Chart, Style, Subplot, printable, shortened
 from mimac.report.palette import FAINT, GREY, INK
 
 _TOP_MARGIN = 0.1
@@ -52,6 +52,7 @@ _STYLE: dict[Any, Any] = {
 }
 
 
+# Figures that users pickled refer to this name, in this module.
 class NotebookFigure(Figure):
     """A figure that a notebook shows although pyplot has never been imported."""
 
@@ -107,7 +108,7 @@ def png(drawn: Figure) -> bytes:
     return content.getvalue()
 
 
-def svg(panel: Panel) -> bytes:
+def svg(panel: Subplot) -> bytes:
     """One panel as SVG, without its title. Fixed margins are three times as fast as fitted ones."""
     content, width, height = io.BytesIO(), panel.width, panel.height
     inside = (width - panel.left - panel.right, height - panel.bottom - _TOP_MARGIN)
