@@ -50,7 +50,7 @@ def takes_keys(
 
         @functools.wraps(function)
         def call(*arguments: Any, **keywords: Any) -> R:
-            given: dict[str, Any] = {}
+            given: dict[str, Any] = dict.fromkeys(defaults)
             for keyword, value in keywords.items():
                 name = aliases.get(keyword, keyword)
                 if name not in parameters:
@@ -61,7 +61,7 @@ def takes_keys(
                 elif value is not None:
                     problem = f"`{name}` and `{keys[name].alias}` are the same key"
                     raise InputError(problem, mend="Give one of them", key=name)
-            return function(*arguments, **(dict.fromkeys(defaults) | given))
+            return function(*arguments, **given)
 
         if function.__doc__:  # `python -OO` removes docstrings.
             call.__doc__ = _with_keys_described(function.__doc__, keys, parameters)
