@@ -12,15 +12,9 @@ from mimac.core.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from mimac import plot as plot
-    from mimac.api.estimators import aalen_johansen as aalen_johansen
-    from mimac.api.estimators import kaplan_meier as kaplan_meier
-    from mimac.api.estimators import long_period_table as long_period_table
-    from mimac.api.estimators import nelson_aalen as nelson_aalen
-    from mimac.api.estimators import occupancy as occupancy
-    from mimac.api.estimators import panel_rates as panel_rates
-    from mimac.api.estimators import sequences as sequences
-    from mimac.api.estimators import turnbull as turnbull
     from mimac.api.histories import export_histories as export_histories
+    from mimac.api.life_paths import occupancy as occupancy
+    from mimac.api.life_paths import sequences as sequences
     from mimac.api.life_tables import actuarial_table as actuarial_table
     from mimac.api.life_tables import life_table as life_table
     from mimac.api.models import fit_counts as fit_counts
@@ -32,6 +26,12 @@ if TYPE_CHECKING:
     from mimac.api.studies import open as open
     from mimac.api.studies import run as run
     from mimac.api.studies import write_workbook as write_workbook
+    from mimac.api.survival import kaplan_meier as kaplan_meier
+    from mimac.api.survival import nelson_aalen as nelson_aalen
+    from mimac.api.survival import turnbull as turnbull
+    from mimac.api.transitions import aalen_johansen as aalen_johansen
+    from mimac.api.transitions import long_period_table as long_period_table
+    from mimac.api.transitions import panel_rates as panel_rates
     from mimac.core.errors import InputError as InputError
     from mimac.core.errors import MimacWarning as MimacWarning
     from mimac.core.failure import RunError as RunError
