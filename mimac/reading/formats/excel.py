@@ -29,7 +29,7 @@ def open_workbook(request: OpenRequest, kind: str) -> OpenedFile:
     """Read the header of the sheet that holds the table."""
     with open_binary(request.url) as file:
         data = file.read()
-    with request.library_reader():
+    with request.catch_damaged_file():
         sheets, hidden = _xlsx_sheets(data) if kind == "xlsx" else _xls_sheets(data, request)
         if request.source.sheet is None:
             sheets = _with_tables({name: sheets[name] for name in sheets if name not in hidden})
@@ -102,7 +102,7 @@ def _split_rows(sheet: Sheet, header_row: int, width: int, request: OpenRequest)
     numbered = islice(enumerate(sheet(), start=1), header_row, None)
     filled = ((number, row) for number, row in numbered if _width(row[:width]))
     while True:
-        with request.library_reader():
+        with request.catch_damaged_file():
             batch = list(islice(filled, max(slices.PIECE_ROWS // width, 1)))
         if not batch:
             return

@@ -31,7 +31,7 @@ def open_r(request: OpenRequest, kind: str) -> OpenedFile:
     classes = ["data.frame", "factor", "Date", "POSIXct", "integer64", "haven_labelled"]
     with open_binary(request.url) as file:
         data = file.read()
-    with request.library_reader():
+    with request.catch_damaged_file():
         parsed = rdata.parser.parse_file(io.BytesIO(data), extension=f".{kind}")
         content = rdata.conversion.convert(
             parsed,

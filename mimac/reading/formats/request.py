@@ -53,7 +53,7 @@ class OpenRequest:
             raise self.error(f"This format needs the package {package}", mend=mend) from None
 
     @contextmanager
-    def library_reader(self) -> Iterator[None]:
+    def catch_damaged_file(self) -> Iterator[None]:
         """Run another library's reader, which may fail in any way on a damaged file."""
         try:
             with warnings.catch_warnings(action="ignore"):

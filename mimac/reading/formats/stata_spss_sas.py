@@ -48,11 +48,11 @@ def open_statistical(request: OpenRequest, kind: str) -> OpenedFile:
     options: dict[str, Any] = (
         {"encoding": request.source.encoding} if request.source.encoding else {}
     )
-    with _on_disk(request.url) as path, request.library_reader():
+    with _on_disk(request.url) as path, request.catch_damaged_file():
         metadata = read(path, metadataonly=True, **options)[1]
     labels = dict(metadata.variable_value_labels)
     if catalogue := sas_catalogue_of(request.url):
-        with _on_disk(catalogue) as path, request.library_reader():
+        with _on_disk(catalogue) as path, request.catch_damaged_file():
             formats = pyreadstat.read_sas7bcat(path, **options)[1].value_labels
         named = {_format_name(name): codes for name, codes in formats.items()}
         labels |= {
@@ -65,7 +65,7 @@ def open_statistical(request: OpenRequest, kind: str) -> OpenedFile:
     def split() -> Iterator[Slice]:
         with _on_disk(request.url) as path:
             for start in itertools.count(0, size):
-                with request.library_reader():
+                with request.catch_damaged_file():
                     frame = read(path, row_offset=start, **options)[0]
                 columns = [
                     _column(from_series(frame[name]), name, kind, metadata, labels.get(name))
