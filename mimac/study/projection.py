@@ -41,7 +41,7 @@ class Indicators(Section):
     open_age: Age = 100
     """The age at which the last, open band of the life table begins."""
     working_ages: tuple[Age, Age] = (15, 65)
-    """For the dependency ratios: the first working age, and the first age that is no longer one."""
+    """For the dependency ratios: the first working age, and the age at which old age begins."""
 
     @model_validator(mode="after")
     def _check_keys(self) -> Self:

@@ -44,7 +44,7 @@ TABLES = (
             *_CELL,
             _AFTER,
             integer("shortfall", "The target minus the count; negative for an excess."),
-            ColumnSchema("reason", "text", "Why the target was missed."),
+            ColumnSchema("reason", "text", "Why the count differs from the alignment target."),
         ),
     ),
     TableSchema(
