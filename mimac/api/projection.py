@@ -57,7 +57,8 @@ def project(
         Each event by name, with what it does ("exit", "changes", "set" or "child") and its
         "rates": a number, or a table with `rate` and the columns that the rate depends on.
     start, stop : int
-        The projection runs from 1 January of `start` to 1 January of `stop`.
+        The projection runs from 1 January of `start` to 1 January of `stop`. A study, and so an
+        error message, calls these `projection.from` and `projection.to`.
     variables : dict, optional
         Each variable with its categories, such as `{"sex": ["female", "male"]}`.
     impossible : list of dict, optional

@@ -57,7 +57,7 @@ class InputHashes:
     def digest(self, source: Source) -> tuple[str, str]:
         """An input's name and the hash of its content, for a stage's key."""
         key = self._keys.get(id(source))
-        name = f"{name_of(source)} of {key}" if is_frame(source.file) else name_of(source)
+        name = name_of(source, key)
         # Two addresses that differ only in their queries have one name.
         while any(name == name_of(seen) and seen.file != source.file for seen, _ in self._metadata):
             name += f" ({key})"

@@ -18,7 +18,6 @@ from mimac.reading.file_access import (
 )
 from mimac.study.source import Source, dotted, is_frame, redact_url
 
-FRAME_NAME = "the data frame"
 _TABLE_SUFFIX = re.compile(r"\.(parquet|parq|pq|csv|tsv)(\.(gz|bz2|xz))?$", re.IGNORECASE)
 
 
@@ -38,10 +37,10 @@ def sources_in(section: Any, key: str = "") -> list[tuple[str, Source]]:
     return sources
 
 
-def name_of(source: Source) -> str:
-    """What messages call a table."""
+def name_of(source: Source, key: str | None = None) -> str:
+    """What messages call a table. Only its `key` tells one frame from another."""
     if is_frame(source.file):
-        return FRAME_NAME
+        return f"the data frame of {key}" if key else "the data frame"
     return ", ".join(redact_url(path) for path in _paths(source))
 
 

@@ -16,7 +16,7 @@ from mimac.reading.formats.detection import detect_format, open_file, refuse_unu
 from mimac.reading.formats.request import OpenRequest
 from mimac.reading.labels import fold, mask_digits, quoted_list, tidy
 from mimac.reading.slices import ROW_NUMBER, ROW_NUMBER_POSITION, FileSlice, OpenedFile, Spool
-from mimac.reading.source_files import FRAME_NAME, files_of, name_of, partition_values
+from mimac.reading.source_files import files_of, name_of, partition_values
 from mimac.reading.values.dates import form_of
 from mimac.study.source import Source, dotted, format_options, is_frame, redact_url
 
@@ -32,7 +32,7 @@ def open_table(source: Source, *, key: str | None = None, scratch: str | None = 
     if is_frame(source.file):
         from mimac.reading.formats.data_frames import open_frame
 
-        files[FRAME_NAME] = open_frame(source.file, spool)
+        files[name_of(source, key)] = open_frame(source.file, spool)
     for url in files_of(source, key=key):
         request = OpenRequest(url, redact_url(url), source, key, spool)
         with as_input_errors(request.name, key):
@@ -64,7 +64,7 @@ class Table:
     """One table, in one file or many. Names are matched without regard to case and spaces."""
 
     def __init__(self, source: Source, key: str | None, files: dict[str, OpenedFile]) -> None:
-        self.name, self.key, self.source = name_of(source), key, source
+        self.name, self.key, self.source = name_of(source, key), key, source
         self._files = files
         self._positions: dict[str, dict[str, list[int]]] = {}
         spelled: dict[str, str] = {}

@@ -123,6 +123,21 @@ def test_a_wrong_argument_is_explained(keywords, message):
     assert message in str(caught.value)
 
 
+def test_an_error_says_which_frame_is_at_fault():
+    events = MODEL["events"] | {"leaving": {"exit": True, "rates": MORTALITY.assign(rate=[0, -1])}}
+    with pytest.raises(mimac.InputError, match=r"^the data frame of events\.leaving\.rates, row 2"):
+        mimac.project(PEOPLE, **MODEL | {"events": events}, **YEARS)
+
+
+def test_a_faulty_row_is_refused_with_advice_that_works():
+    people = PEOPLE.assign(count=[900, -100])
+    with pytest.raises(mimac.InputError, match='`on_fault = "drop"` beside `file`'):
+        mimac.project(people, **MODEL, **YEARS)
+    with pytest.warns(mimac.MimacWarning, match="1 of 2 rows"):
+        results = mimac.project({"file": people, "on_fault": "drop"}, **MODEL, **YEARS)
+    assert results.tables["population"].query("year == 2025")["count"].sum() == 900
+
+
 def test_the_example_of_the_python_page_prints_what_the_page_shows(capsys):
     page = ROOT / "docs/python.md"
     exec(blocks(page)[0].text, {})

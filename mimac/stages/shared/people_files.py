@@ -215,7 +215,8 @@ def _read_pieces(
             parts.append(part)
     if faults:
         error = faults.error()
-        mend = f'{error.mend.rstrip(".")}.\nTo go on without these rows, set `on_fault = "drop"`'
+        advice = 'To go on without these rows, set `on_fault = "drop"` beside `file`'
+        mend = f"{error.mend.rstrip('.')}.\n{advice}"
         raise InputError(error.problem, mend=mend, file=error.file, row=error.row)
     return _joined(parts, ROW_STRIDE if columns.immigrants else 1)
 
